@@ -1,0 +1,62 @@
+"""MPI-parallel SAV Gauss-collocation solver for the rotating Gross-Pitaevskii equation.
+
+The names in ``__all__`` are the public API. Whatever starts with an underscore may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ._errors import GpsavError, InputError, NumericalError, StorageError
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from ._ground_state.search import GroundState, find_ground_state
+    from ._physics.model import Model
+    from ._physics.state import State
+    from ._physics.vortices import find_vortices
+    from ._simulation import Simulation
+    from ._space.grid import Grid
+    from ._stepping.stepper import Stepper
+    from ._storage.state_file import load_state, save_state
+
+__all__ = [
+    "GpsavError",
+    "Grid",
+    "GroundState",
+    "InputError",
+    "Model",
+    "NumericalError",
+    "Simulation",
+    "State",
+    "Stepper",
+    "StorageError",
+    "__version__",
+    "find_ground_state",
+    "find_vortices",
+    "load_state",
+    "save_state",
+]
+
+# Loaded on first use, so that light commands do not wait for numba.
+_HOMES = {
+    "Grid": "_space.grid",
+    "GroundState": "_ground_state.search",
+    "Model": "_physics.model",
+    "Simulation": "_simulation",
+    "State": "_physics.state",
+    "Stepper": "_stepping.stepper",
+    "find_ground_state": "_ground_state.search",
+    "find_vortices": "_physics.vortices",
+    "load_state": "_storage.state_file",
+    "save_state": "_storage.state_file",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""The terms of the equation and what is measured on a state."""

@@ -1,0 +1,66 @@
+"""Choose how many ways x and z are split. y is always whole; a 2D grid splits x alone."""
+
+from collections.abc import Sequence
+
+from .._errors import InputError
+
+
+def _limits(points: Sequence[int]) -> tuple[int, int]:
+    # Each split trades places with y during a transform, so y must feed it too.
+    along_z = min(points[1], points[2]) if len(points) == 3 else 1
+    return min(points[0], points[1]), along_z
+
+
+def _fitting(points: Sequence[int], ranks: int) -> list[tuple[int, int]]:
+    most_x, most_z = _limits(points)
+    return [
+        (ranks // along_z, along_z)
+        for along_z in range(1, min(most_z, ranks) + 1)
+        if ranks % along_z == 0 and ranks // along_z <= most_x
+    ]
+
+
+def _counts_that_fit(points: Sequence[int], ranks: int) -> list[int]:
+    most_x, most_z = _limits(points)
+    counts = {a * b for b in range(1, most_z + 1) for a in {min(most_x, ranks // b)} if a}
+    return sorted(counts)[-3:]
+
+
+def choose_process_grid(
+    points: Sequence[int], ranks: int, forced: Sequence[int] | None = None
+) -> tuple[int, int]:
+    """The number of blocks along x and along z."""
+    if ranks < 1:
+        raise InputError(f"the number of ranks must be at least 1, not {ranks}")
+    fitting = _fitting(points, ranks)
+    shape = " x ".join(map(str, points))
+    if not fitting:
+        counts = ", ".join(map(str, _counts_that_fit(points, ranks)))
+        raise InputError(
+            f"grid.points: a {shape} grid cannot be split over {ranks} ranks. "
+            f"Use a count that fits, such as {counts}, or more points."
+        )
+    if forced is not None:
+        wanted = (*forced, 1) if len(forced) == 1 else tuple(forced)
+        for candidate in fitting:
+            if candidate == wanted:
+                return candidate
+        choices = " or ".join(str(list(candidate)) for candidate in fitting[:4])
+        raise InputError(
+            f"grid.process_grid: {list(forced)} does not split a {shape} grid over {ranks} "
+            f"rank{'s' * (ranks > 1)}. Use {choices}, or leave the key out."
+        )
+    if fitting[0][1] == 1:
+        return fitting[0]  # slabs need half the exchanges of pencils
+    return min(fitting, key=lambda pair: (_block_size(points, pair), pair[0] + pair[1]))
+
+
+def largest_block(points: Sequence[int], process_grid: Sequence[int]) -> tuple[int, ...]:
+    """The shape of the biggest rank's share."""
+    splits = (process_grid[0], 1, process_grid[1])
+    return tuple(-(-count // split) for count, split in zip(points, splits, strict=False))
+
+
+def _block_size(points: Sequence[int], process_grid: Sequence[int]) -> int:
+    planes, _, depth = largest_block(points, process_grid)
+    return planes * depth

@@ -1,0 +1,43 @@
+"""Compile kernels once and keep them between runs."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from mpi4py import MPI
+
+from .cache import cache_folder
+
+
+@cache
+def _kernel_folder() -> Path | None:
+    """Named after every file with compiled code: numba itself watches only a kernel's own."""
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        text = source.read_bytes()
+        if b"@kernel" in text or b"import numba" in text or b"from numba" in text:
+            digest.update(text)
+    return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """numba's njit, cached in the user's folder so that a read-only install works."""
+    folder = _kernel_folder()
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return numba.njit(cache=folder is not None, error_model="numpy")(function)
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+def compile_first(comm: MPI.Comm, function: Callable[[], object]) -> None:
+    """Run ``function``, which must not communicate, on rank 0 and then on the other ranks."""
+    if comm.rank == 0:
+        function()
+    comm.Barrier()
+    if comm.rank != 0:
+        function()
