@@ -1,0 +1,1 @@
+"""The gpsav command: each module parses, calls and prints."""

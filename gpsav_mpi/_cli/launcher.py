@@ -1,0 +1,85 @@
+"""The process's surroundings: thread limits, starting MPI, and what mpirun or srun promised."""
+
+import io
+import os
+import sys
+import time
+from typing import TYPE_CHECKING
+
+from .._errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+# (task count, own number), innermost launcher first: mpirun itself may run in a SLURM step.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+class _SeparateRanksError(InputError):
+    """Each task of the launch is rank 0 of a world of its own."""
+
+
+def set_up_process() -> None:
+    """Choose defaults that libraries read as they load. The user's own settings stand."""
+    if not any(name in os.environ for name in _THREAD_LIMITS):
+        os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    # State files never change once they have their name, and many cluster mounts cannot lock.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # batch jobs often have an ASCII locale
+
+
+def start_mpi() -> "MPI.Intracomm | None":
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        print(
+            f"gpsav: error: MPI cannot be loaded: {error}\nOn a cluster, load the MPI module that "
+            "gpsav-mpi was installed with. On Debian: sudo apt install openmpi-bin libopenmpi-dev",
+            file=sys.stderr,
+        )
+        return None
+    return MPI.COMM_WORLD
+
+
+def launched_tasks() -> int:
+    return _launch()[1]
+
+
+def check_ranks_are_joined(comm: "MPI.Intracomm") -> None:
+    variable, tasks, own = _launch()
+    if comm.size > 1 or tasks == 1:
+        return
+    if own > 0:
+        time.sleep(2)  # an exit now could get task 0 killed before it has explained
+    raise _SeparateRanksError(
+        f"{tasks} tasks were launched, but MPI sees each as a separate run of 1 rank: the launcher "
+        "does not match the MPI library. With srun, add --mpi=pmix (`srun --mpi=list` shows the "
+        "choices); otherwise use the mpirun of the MPI that mpi4py loads. If one rank is what you "
+        f"meant, unset {variable}."
+    )
+
+
+def should_print(error: Exception) -> bool:
+    """False on the tasks that would only repeat task 0's complaint about the launch."""
+    return not isinstance(error, _SeparateRanksError) or _launch()[2] == 0
+
+
+def _launch() -> tuple[str, int, int]:
+    for count, own in _LAUNCHERS:
+        if os.environ.get(count, "").isdecimal():
+            number = os.environ.get(own, "")
+            return count, int(os.environ[count]), int(number) if number.isdecimal() else 0
+    return "", 1, 0

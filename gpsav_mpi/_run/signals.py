@@ -1,0 +1,42 @@
+"""Turn USR1, TERM and Ctrl-C into a flag that the run looks at between steps."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+_STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+# A launcher may pass on the Ctrl-C that the terminal has just delivered.
+_ECHO_SECONDS = 1.0
+
+# Handlers belong to the process, and so does their record: when each signal first came.
+_arrivals: dict[int, float] = {}
+
+
+def received_signal() -> int:
+    """The first stop signal that this process got, or 0."""
+    return next(iter(list(_arrivals)), 0)
+
+
+@contextmanager
+def stop_signals(*, ignore_afterwards: bool) -> Iterator[None]:
+    """With `ignore_afterwards`, a late signal cannot replace the exit code of a finished run."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = {number: signal.signal(number, _note) for number in _STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_IGN if ignore_afterwards else handler)
+        _arrivals.clear()
+
+
+def _note(number: int, frame: FrameType | None) -> None:
+    now = time.monotonic()
+    first = _arrivals.setdefault(number, now)
+    if number == signal.SIGINT and now - first > _ECHO_SECONDS:
+        raise KeyboardInterrupt  # a second Ctrl-C does not wait for the checkpoint

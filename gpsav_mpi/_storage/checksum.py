@@ -1,0 +1,39 @@
+"""A checksum of a distributed field that does not depend on how the field is split."""
+
+import numpy as np
+
+from .._space.grid import Grid
+from .transfer import pieces
+
+_POSITION = np.uint64(0x9E3779B97F4A7C15)
+_SPREAD = np.uint64(0xBF58476D1CE4E5B9)
+_PIECE_BYTES = 2**18  # the temporaries stay in cache
+
+
+def field_checksum(grid: Grid, field: np.ndarray) -> int:
+    """The sum, modulo 2^64, of each 64-bit word scrambled with its place in the whole field.
+
+    Each operation of the scrambling is invertible, so a change to one word always shows.
+    """
+    words_per_value = field.itemsize // 8
+    first, *others = (
+        np.arange(part.start, part.stop, dtype=np.uint64) for part in grid.local_slices
+    )
+    place_in_plane = np.zeros((), np.uint64)
+    for indices, count in zip(others, grid.points[1:], strict=True):
+        place_in_plane = np.add.outer(place_in_plane * np.uint64(count), indices)
+    place_in_plane = np.add.outer(
+        place_in_plane * np.uint64(words_per_value), np.arange(words_per_value, dtype=np.uint64)
+    ).ravel()
+    plane_start = first * np.uint64(np.prod(grid.points[1:]) * words_per_value)
+
+    total = 0
+    for rows in pieces(field.shape, field.itemsize, _PIECE_BYTES):
+        words = np.add.outer(plane_start[rows], place_in_plane)
+        words *= _POSITION
+        words += field[rows].view(np.uint64).reshape(words.shape)
+        for _ in range(2):
+            words ^= words >> np.uint64(32)
+            words *= _SPREAD
+        total += int(words.sum(dtype=np.uint64))
+    return int(grid.comm.allreduce(total)) % 2**64

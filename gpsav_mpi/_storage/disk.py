@@ -1,0 +1,96 @@
+"""Files that appear whole or not at all, and I/O errors that say what to do."""
+
+import ctypes
+import errno
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from .._errors import StorageError
+
+# With the lock files that Open MPI keeps beside an open file.
+PARTIAL_NAME = re.compile(r"\..+\.[0-9a-f]{8}\.partial(\.locktest\.\d+|[-\d]+\.lock)?")
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def storage_error(action: str, path: Path, error: Exception) -> StorageError:
+    number = getattr(error, "errno", None)
+    if number in _NO_ROOM:
+        remedy = "Free some space or raise the quota; the files written so far are intact."
+    elif "unable to lock" in str(error).lower():
+        remedy = (
+            "Close the program that is writing it. If there is none, this file system has no "
+            "locks: set HDF5_USE_FILE_LOCKING=FALSE."
+        )
+    else:
+        remedy = "Check that the folder exists and that you have the permission."
+    cause = os.strerror(number) if number else str(error)
+    return StorageError(f"cannot {action} {path}: {cause}. {remedy}")
+
+
+@contextmanager
+def storage_errors(action: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise storage_error(action, path, error) from error
+
+
+def partial_path(path: Path) -> Path:
+    """A hidden name beside `path`, to write under until the file is complete."""
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+
+
+def discard(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
+def publish(partial: Path, path: Path) -> None:
+    """Give a complete file its name, so that a power cut leaves the old file or the new one."""
+    _sync(partial)
+    partial.replace(path)
+    with suppress(OSError):  # some network file systems cannot sync a folder
+        _sync(path.parent)
+
+
+def write_text(path: Path, text: str) -> None:
+    partial = partial_path(path)
+    try:
+        with storage_errors("write", path):
+            partial.write_bytes(text.encode(errors="backslashreplace"))
+            publish(partial, path)
+    finally:
+        discard(partial)
+
+
+def reserve(path: Path, size: int) -> None:
+    """Claim `size` bytes for a file, or raise OSError.
+
+    HDF5 cannot close a file after a failed write and may then crash (h5py issue 914), so a full
+    disk has to show before HDF5 meets it.
+    """
+    with path.open("r+b") as file:
+        # Not os.posix_fallocate: where the file system cannot reserve, that writes every block.
+        fallocate = getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None)
+        if fallocate is not None:
+            if fallocate(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(size)) == 0:
+                return
+            if (number := ctypes.get_errno()) in _NO_ROOM:
+                raise OSError(number, os.strerror(number))
+        if shutil.disk_usage(path).free < size:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        file.truncate(size)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

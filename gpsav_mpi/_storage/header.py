@@ -1,0 +1,136 @@
+"""All of a state file except the fields' values. This is the format; docs/files.md describes it.
+
+One rank reads and writes a header, with serial HDF5.
+"""
+
+import io
+import json
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .._errors import InputError
+from .._version import __version__
+from .disk import storage_error
+from .transfer import HDF5_ERRORS
+
+FORMAT_VERSION = 1
+
+
+class DamagedFileError(InputError):
+    """The file is not a state file, or no longer holds what was written."""
+
+
+@dataclass(frozen=True)
+class StoredField:
+    dtype: np.dtype
+    checksum: int | None
+
+
+@dataclass(frozen=True)
+class Header:
+    points: tuple[int, ...]
+    bounds: tuple[tuple[float, float], ...]
+    time: float
+    step: int
+    q: float
+    q_from_psi: bool  # no scheme has set q yet, so the next one takes it afresh
+    work: float
+    previous_step: float
+    fields: dict[str, StoredField]  # by dataset name
+    config: str
+    record: dict[str, Any]  # what a run needs besides the state in order to go on
+    written_by: str = f"gpsav-mpi {__version__}"
+
+
+def encode_header(header: Header, axes: tuple[np.ndarray, ...]) -> bytes:
+    """An HDF5 file in which the fields' datasets exist but take no space yet."""
+    image = io.BytesIO()
+    # The 1.8 layout is the oldest in which HDF5 checksums its own structures and attributes.
+    with h5py.File(image, "w", libver=("v108", "v108")) as file:
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            time=float(header.time),
+            step=int(header.step),
+            q=float(header.q),
+            q_from_psi=int(header.q_from_psi),
+            work=float(header.work),
+            previous_step=float(header.previous_step),
+            bounds=np.array(header.bounds, float),
+            written_by=np.bytes_(header.written_by),
+        )
+        small = dict(zip("xyz", axes, strict=False))
+        for name, text in (("config", header.config), ("record", json.dumps(header.record))):
+            small[name] = np.frombuffer(text.encode(errors="backslashreplace"), np.uint8)
+        for name, values in small.items():
+            file.create_dataset(name, data=values).attrs["crc32"] = zlib.crc32(values.tobytes())
+        for name, field in header.fields.items():
+            dataset = file.create_dataset(name, header.points, field.dtype)
+            dataset.attrs["checksum"] = np.uint64(field.checksum or 0)
+    return image.getvalue()
+
+
+def read_header(path: Path) -> Header:
+    if not path.is_file():
+        raise InputError(f"there is no file {path}. Check the path.")
+    try:
+        with h5py.File(path, "r") as file:
+            return _decode(file, path)
+    except InputError:
+        raise
+    except (*HDF5_ERRORS, ValueError, TypeError) as error:
+        if getattr(error, "errno", None):  # the system refused; the file may be sound
+            raise storage_error("read", path, error) from error
+        raise damaged(path, str(error)) from error
+
+
+def damaged(path: Path, cause: str) -> DamagedFileError:
+    return DamagedFileError(
+        f"{path} is damaged or is not a gpsav state file: {cause}. "
+        "Copy it again, or use an earlier snapshot or checkpoint."
+    )
+
+
+def _decode(file: h5py.File, path: Path) -> Header:
+    attributes = file.attrs
+    if "format_version" not in attributes:
+        raise damaged(path, "it has no format_version")
+    if (version := int(attributes["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has file format {version}, and gpsav-mpi {__version__} reads formats up to "
+            f"{FORMAT_VERSION}. Install a newer gpsav-mpi to open it."
+        )
+
+    def verified(name: str) -> bytes:
+        content: bytes = file[name][()].tobytes()
+        if zlib.crc32(content) != file[name].attrs["crc32"]:
+            raise damaged(path, f"/{name} does not match its checksum")
+        return content
+
+    points = file["psi"].shape
+    for axis in "xyz"[: len(points)]:
+        verified(axis)
+    names = ["psi", *(["previous"] if "previous" in file else [])]
+    names += [f"search/{name}" for name in (file["search"] if "search" in file else ())]  # noqa: SIM401
+    fields = {}
+    for name in names:
+        checksum = file[name].attrs.get("checksum")
+        fields[name] = StoredField(file[name].dtype, None if checksum is None else int(checksum))
+    return Header(
+        points=points,
+        bounds=tuple((float(low), float(high)) for low, high in attributes["bounds"]),
+        time=float(attributes["time"]),
+        step=int(attributes["step"]),
+        q=float(attributes["q"]),
+        q_from_psi=bool(attributes["q_from_psi"]),
+        work=float(attributes["work"]),
+        previous_step=float(attributes["previous_step"]),
+        fields=fields,
+        config=verified("config").decode(),
+        record=json.loads(verified("record")),
+        written_by=attributes["written_by"].decode(),
+    )

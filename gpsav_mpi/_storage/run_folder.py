@@ -1,0 +1,97 @@
+"""The names of a run's files, and which files in a folder are the run's own."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from .disk import PARTIAL_NAME, storage_errors
+
+_OWN_AT_TOP = re.compile(
+    r"(ground_state|final)\.(h5|h5\.damaged|vortices\.csv)|diagnostics\.csv|config\.toml|run\.log"
+)
+_NUMBERED = re.compile(r"(?P<kind>psi|search)_(?P<number>\d{8,})\.(h5|h5\.damaged|vortices\.csv)")
+
+
+@dataclass(frozen=True)
+class Series:
+    """State files that differ by a number, such as snapshots/psi_00000040.h5."""
+
+    folder: Path
+    kind: str
+
+    def path(self, number: int) -> Path:
+        return self.folder / f"{self.kind}_{number:08d}.h5"
+
+    def files(self, suffix: str = ".h5") -> dict[int, Path]:
+        """The files that exist, by rising number."""
+        found = {}
+        for path in _entries(self.folder):
+            match = _NUMBERED.fullmatch(path.name)
+            if match and match["kind"] == self.kind and path.name.endswith(suffix):
+                found[int(match["number"])] = path
+        return dict(sorted(found.items()))
+
+    def keep_last(self, count: int) -> None:
+        remove(*list(self.files().values())[::-1][count:])
+
+    def remove_after(self, number: int) -> None:
+        for suffix in (".h5", ".vortices.csv"):
+            remove(*(path for later, path in self.files(suffix).items() if later > number))
+
+
+class RunFolder:
+    """Its methods touch the disk without communicating, so call them on one rank."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.config = path / "config.toml"
+        self.diagnostics = path / "diagnostics.csv"
+        self.log = path / "run.log"
+        self.ground_state = path / "ground_state.h5"
+        self.final = path / "final.h5"
+        self.snapshots = Series(path / "snapshots", "psi")
+        self.checkpoints = Series(path / "checkpoints", "psi")
+        self.search_checkpoints = Series(path / "checkpoints", "search")
+
+    def own_files(self) -> list[Path]:
+        """Every finished file that a run writes; the log comes last."""
+        numbered = [*_entries(self.checkpoints.folder), *_entries(self.snapshots.folder)]
+        top = [path for path in _entries(self.path) if _OWN_AT_TOP.fullmatch(path.name)]
+        top.sort(key=lambda path: (path == self.log, ".h5" not in path.name))
+        return [path for path in numbered if _NUMBERED.fullmatch(path.name)] + top
+
+    def restart_files(self) -> list[Path]:
+        """The state files that a run could go on from, the furthest first."""
+        steps = [*self.snapshots.files().items(), *self.checkpoints.files().items()]
+        paths = [
+            self.ground_state,
+            *self.search_checkpoints.files().values(),
+            *(path for _, path in sorted(steps, key=lambda pair: pair[0])),
+            self.final,
+        ]
+        return [path for path in reversed(paths) if path.is_file()]
+
+    def remove_partial_files(self) -> None:
+        for folder in (self.path, self.snapshots.folder, self.checkpoints.folder):
+            remove(*(path for path in _entries(folder) if PARTIAL_NAME.fullmatch(path.name)))
+
+
+def vortex_file(state_file: Path) -> Path:
+    return state_file.with_suffix(".vortices.csv")
+
+
+def remove(*paths: Path) -> None:
+    for path in paths:
+        with storage_errors("remove", path):
+            path.unlink(missing_ok=True)
+
+
+def rename(path: Path, target: Path) -> None:
+    with storage_errors("rename", path):
+        target.parent.mkdir(exist_ok=True)
+        path.replace(target)
+
+
+def _entries(folder: Path) -> list[Path]:
+    with storage_errors("list", folder):
+        return sorted(folder.iterdir()) if folder.is_dir() else []

@@ -1,0 +1,128 @@
+"""Write and read state files: one HDF5 file, the same on any number of ranks."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .._errors import StorageError
+from .._physics.state import State
+from .._space.collective import on_root
+from .._space.grid import Grid
+from . import disk
+from .checksum import field_checksum
+from .header import Header, StoredField, damaged, encode_header, read_header
+from .transfer import transfer
+
+
+def save_state(path: str | os.PathLike[str], state: State) -> None:
+    """Write all that a restart needs. Call it on every rank of the state's grid.
+
+    Missing folders are made. An existing file is replaced only once the new one is complete.
+    """
+    write_state(Path(path), state)
+
+
+def load_state(path: str | os.PathLike[str], comm: MPI.Intracomm | None = None) -> State:
+    """Read a state file onto a new grid, spread over `comm` (by default all ranks)."""
+    comm = MPI.COMM_WORLD if comm is None else comm
+    header = on_root(comm, lambda: read_header(Path(path)))
+    return read_state(Path(path), header, Grid(header.points, header.bounds, comm=comm))
+
+
+def write_state(
+    path: Path,
+    state: State,
+    *,
+    config: str = "",
+    record: Mapping[str, Any] | None = None,
+    extra_fields: Mapping[str, np.ndarray] | None = None,
+) -> None:
+    grid = state.grid
+    fields = {"psi": state.psi, **(extra_fields or {})}
+    if state.previous is not None:
+        fields["previous"] = state.previous
+    fields = {name: np.ascontiguousarray(field) for name, field in fields.items()}
+    header = Header(
+        points=grid.points,
+        bounds=grid.bounds,
+        time=state.time,
+        step=state.step,
+        q=_plain_q(state) if state.q is None else state.q,
+        q_from_psi=state.q is None,
+        work=state.work,
+        previous_step=state.previous_step,
+        fields={
+            name: StoredField(field.dtype, field_checksum(grid, field))
+            for name, field in fields.items()
+        },
+        config=config,
+        record=dict(record or {}),
+    )
+
+    def begin() -> Path:
+        image = encode_header(header, tuple(grid.axes))
+        field_bytes = math.prod(grid.points) * sum(field.itemsize for field in fields.values())
+        partial = disk.partial_path(path.absolute())
+        with disk.storage_errors("write", path):
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                partial.write_bytes(image)
+                disk.reserve(partial, len(image) + field_bytes)
+            except OSError:
+                disk.discard(partial)
+                raise
+        return partial
+
+    def finish() -> None:
+        with disk.storage_errors("write", path):
+            disk.publish(partial, path)
+
+    partial = on_root(grid.comm, begin)
+    try:
+        transfer("write", partial, grid, fields)
+        on_root(grid.comm, finish)
+    except StorageError:
+        disk.discard(partial)
+        raise
+
+
+def read_state(path: Path, header: Header, grid: Grid) -> State:
+    fields = read_fields(path, header, grid, [n for n in ("psi", "previous") if n in header.fields])
+    return State(
+        grid,
+        fields["psi"],
+        time=header.time,
+        step=header.step,
+        q=None if header.q_from_psi else header.q,
+        work=header.work,
+        previous=fields.get("previous"),
+        previous_step=header.previous_step,
+    )
+
+
+def read_fields(
+    path: Path, header: Header, grid: Grid, names: Iterable[str]
+) -> dict[str, np.ndarray]:
+    """This rank's block of each named dataset, checked against its checksum."""
+    fields = {name: np.empty(grid.local_shape, header.fields[name].dtype) for name in names}
+    transfer("read", path, grid, fields)
+    for name, field in fields.items():
+        expected = header.fields[name].checksum
+        if expected is not None and field_checksum(grid, field) != expected:
+            raise damaged(
+                path,
+                f"/{name} does not match its checksum (after editing it on purpose, delete its "
+                "attribute 'checksum')",
+            )
+    return fields
+
+
+def _plain_q(state: State) -> float:
+    """The auxiliary variable for c0 = 0, a plane at a time to spare memory."""
+    local = sum(float(np.sum((plane.real**2 + plane.imag**2) ** 2)) for plane in state.psi)
+    return math.sqrt(state.grid.comm.allreduce(local) * state.grid.cell_volume)

@@ -1,0 +1,83 @@
+"""CSV tables of numbers: the diagnostics, which grow row by row, and the vortex lists."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from numbers import Integral
+from pathlib import Path
+
+from .disk import storage_errors, write_text
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[float]]) -> None:
+    with storage_errors("write", path):
+        path.parent.mkdir(exist_ok=True)
+    write_text(path, ",".join(header) + "\n" + "".join(map(_line, rows)))
+
+
+class DiagnosticsTable:
+    """The file diagnostics.csv. Use it on one rank."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def append(self, row: Mapping[str, float]) -> None:
+        """Add a row under the columns that the file already has."""
+        if not self.path.exists():
+            write_table(self.path, list(row), [])
+        with storage_errors("write", self.path), self.path.open("r+b", buffering=0) as file:
+            columns = _columns(file.read(2**14).partition(b"\n")[0])
+            size = file.seek(0, os.SEEK_END)
+            line = _line(row.get(name, float("nan")) for name in columns).encode()
+            try:
+                while line:
+                    line = line[file.write(line) :]
+            except OSError:
+                with suppress(OSError):
+                    file.truncate(size)
+                raise
+
+    def sync(self) -> None:
+        """Put the rows on the disk, before a state file that counts on them."""
+        with storage_errors("write", self.path), self.path.open("r+b") as file:
+            os.fsync(file.fileno())
+
+    def rows(self) -> Iterator[dict[str, float]]:
+        return (row for row, _ in self._whole_rows())
+
+    def cut_after(self, step: int) -> int:
+        """Drop later rows and a torn last one. Returns how many are left."""
+        count = size = 0
+        for row, end in self._whole_rows():
+            if row["step"] > step:
+                break
+            count, size = count + 1, end
+        with storage_errors("write", self.path):
+            if count:
+                os.truncate(self.path, size)
+            else:
+                self.path.unlink(missing_ok=True)
+        return count
+
+    def _whole_rows(self) -> Iterator[tuple[dict[str, float], int]]:
+        """Each sound row, with the offset of its end."""
+        if not self.path.exists():
+            return
+        with storage_errors("read", self.path), self.path.open("rb") as file:
+            columns = _columns(file.readline())
+            for line in file if "step" in columns else ():
+                try:
+                    row = dict(zip(columns, map(float, line.split(b",")), strict=True))
+                except ValueError:
+                    continue
+                if line.endswith(b"\n"):
+                    yield row, file.tell()
+
+
+def _columns(header: bytes) -> list[str]:
+    return header.decode("utf-8-sig", errors="replace").strip().split(",")
+
+
+def _line(values: Iterable[float]) -> str:
+    cells = (str(int(v)) if isinstance(v, Integral) else repr(float(v)) for v in values)
+    return ",".join(cells) + "\n"
