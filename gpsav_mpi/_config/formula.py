@@ -1,0 +1,65 @@
+"""A formula from a config, ready to evaluate on arrays."""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpsav_mpi._config.operations import VARIABLES, Operation
+from gpsav_mpi._config.parser import Parser
+
+
+class Formula:
+    """An expression in x, y, z and t with its parameters bound; InputError if it is not one.
+
+    Two formulas are equal when they compute the same thing in the same way, however spelled.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        *,
+        key: str = "formula",
+        parameters: Mapping[str, float] | None = None,
+        variables: Collection[str] = VARIABLES,
+    ) -> None:
+        parameters = parameters or {}
+        parser = Parser(text, parameters, variables)
+        term = parser.parse()
+        self.key = key
+        self.text = text
+        self.variables = frozenset(parser.used.intersection(VARIABLES))
+        self.parameters = {name: parameters[name] for name in sorted(parser.used - self.variables)}
+        self.is_complex = term.is_complex
+        self._program = tuple(term.program)
+
+    def __call__(
+        self, x: ArrayLike = 0.0, y: ArrayLike = 0.0, z: ArrayLike = 0.0, t: ArrayLike = 0.0
+    ) -> Any:
+        """The value, broadcast over the variables in use only. It may hold inf or NaN."""
+        values = {"x": x, "y": y, "z": z, "t": t}
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step in self._program:
+                if isinstance(step, Operation):
+                    stack[-step.arity :] = [step.function(*stack[-step.arity :])]
+                elif isinstance(step, str):
+                    stack.append(np.asarray(values[step], dtype=np.float64))
+                else:
+                    stack.append(step)
+        return np.asarray(stack.pop())[()]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self._program == other._program
+
+    def __hash__(self) -> int:
+        return hash(self._program)
+
+    def __reduce__(self) -> tuple[Callable[[], "Formula"], tuple[()]]:
+        # A config is broadcast between ranks by pickling, and the program holds lambdas.
+        return partial(Formula, self.text, key=self.key, parameters=self.parameters), ()
+
+    def __repr__(self) -> str:
+        return f"Formula({self.text!r}, key={self.key!r})"

@@ -1,0 +1,222 @@
+"""Turn what TOML gave for a key into a checked value. The caller adds the key and the line."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gpsav_mpi._config.formula import Formula
+from gpsav_mpi._config.messages import shown, suggestion
+from gpsav_mpi._config.tokens import plain_text
+from gpsav_mpi._errors import InputError
+
+MAX_POINTS = 2**20
+MAX_ORDER = 64
+MAX_CHARGE = 1000
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a value's meaning depends on. `used` collects the parameters that formulas name."""
+
+    key: str
+    parameters: Mapping[str, float]
+    axes: tuple[str, ...] = ()
+    folder: Path = Path()
+    used: set[str] = field(default_factory=set)
+
+
+Reader = Callable[[Any, Scope], Any]
+
+
+@dataclass(frozen=True)
+class Vortex:
+    """A vortex to imprint; in 3D, a straight line along z."""
+
+    position: tuple[float, float]
+    charge: int = 1
+
+
+def _formula(value: Any, scope: Scope, variables: tuple[str, ...], expected: str) -> Formula:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise InputError(f"expected {expected}, not {shown(value)}.")
+    if not isinstance(value, str) and not abs(value) <= 1.7976931348623157e308:
+        raise InputError(f"{shown(value)} is not a finite number. Give a finite one.")
+    formula = Formula(str(value), key=scope.key, parameters=scope.parameters, variables=variables)
+    scope.used.update(formula.parameters)
+    return formula
+
+
+def _real(formula: Formula) -> Formula:
+    if formula.is_complex:
+        raise InputError(
+            f"the value must be real, but {shown(formula.text)} is complex. "
+            "Remove i, or take real(...) or abs(...) of the complex part."
+        )
+    return formula
+
+
+def coefficient(value: Any, scope: Scope) -> Formula:
+    return _real(_formula(value, scope, ("t",), "a number or a formula in t"))
+
+
+def real_field(value: Any, scope: Scope) -> Formula:
+    return _real(complex_field(value, scope, "t"))
+
+
+def complex_field(value: Any, scope: Scope, *more_variables: str) -> Formula:
+    expected = 'a formula in quotes, such as "x^2 + y^2"'
+    return _formula(value, scope, scope.axes + more_variables, expected)
+
+
+def number(value: Any, scope: Scope) -> float:
+    return float(_real(_formula(value, scope, (), "a number"))())
+
+
+def positive(value: Any, scope: Scope) -> float:
+    if (result := number(value, scope)) <= 0:
+        raise InputError(f"{shown(value)} is not positive. Give a number greater than 0.")
+    return result
+
+
+def non_negative(value: Any, scope: Scope) -> float:
+    if (result := number(value, scope)) < 0:
+        raise InputError(f"{shown(value)} is negative. Give 0 or more.")
+    return result
+
+
+def whole(lowest: int, highest: int = 2**63 - 1) -> Reader:
+    def read(value: Any, scope: Scope) -> int:
+        if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,20}\s*", value, re.ASCII):
+            value = int(value)  # A float would round a long seed.
+        result = value if type(value) is int else number(value, scope)
+        if result != int(result) or not lowest <= result <= highest:
+            raise InputError(
+                f"expected a whole number from {lowest} to {highest}, not {shown(value)}."
+            )
+        return int(result)
+
+    return read
+
+
+def order(value: Any, scope: Scope) -> int:
+    if (result := number(value, scope)) % 2 or not 2 <= result <= MAX_ORDER:
+        raise InputError(
+            f"the order is twice the stage count, so it cannot be {shown(value)}. "
+            f"Give an even number: 2, 4, 6, ... up to {MAX_ORDER}."
+        )
+    return int(result)
+
+
+def flag(value: Any, scope: Scope) -> bool:
+    word = str(value).strip().lower() if isinstance(value, bool | str) else None
+    if word not in ("true", "false", "yes", "no", "on", "off"):
+        raise InputError(f"expected true or false, not {shown(value)}.")
+    return word in ("true", "yes", "on")
+
+
+def choice(*options: str) -> Reader:
+    def read(value: Any, scope: Scope) -> str:
+        word = value.strip().lower() if isinstance(value, str) else ""
+        if word not in options:
+            raise InputError(f"{shown(value)} is not a choice. {suggestion(word, options)}")
+        return word
+
+    return read
+
+
+def text(value: Any, scope: Scope) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"expected a name in quotes, not {shown(value)}.")
+    if re.search("[\0\ud800-\udfff]", value):
+        raise InputError(f"{shown(value)} holds a NUL or bytes that are not UTF-8. Rename it.")
+    return value
+
+
+def path(value: Any, scope: Scope) -> Path:
+    absolute = os.path.realpath(scope.folder / os.path.expanduser(text(value, scope)))
+    return Path(text(absolute, scope))
+
+
+_SECONDS_IN = {
+    **dict.fromkeys(("ms",), 1e-3),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
+    **dict.fromkeys(("d", "day", "days"), 86400.0),
+}
+_SPAN = r"((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?)\s*([a-z]+)\s*"
+
+
+def duration(value: Any, scope: Scope) -> float:
+    """Seconds, from "30s", "1h 30min" or "1:30:00". A bare number could be simulation time."""
+    words = plain_text(value).strip().lower() if isinstance(value, str) and len(value) < 80 else ""
+    words = re.sub(r"^([0-9]+):([0-9]{2}):([0-9]{2})$", r"\1h\2min\3s", words)
+    spans = re.findall(_SPAN, words) if not re.sub(_SPAN, "", words) else []
+    seconds = sum(float(count) * _SECONDS_IN.get(unit, math.nan) for count, unit in spans)
+    if not 0 < seconds < math.inf:
+        raise InputError(
+            'expected a wall time above zero with its unit, such as "30s", "15min" or "1.5h", '
+            f"not {shown(value)}."
+        )
+    return seconds
+
+
+def _list(value: Any, lengths: tuple[int, ...], expected: str) -> list[Any]:
+    if not isinstance(value, list) or len(value) not in lengths:
+        too_long = isinstance(value, list) and len(value) > max(lengths)
+        hint = " Decimals take a point (0.5, not 0,5)." if too_long else ""
+        raise InputError(f"expected {expected}, not {shown(value)}.{hint}")
+    return value
+
+
+def points(value: Any, scope: Scope) -> tuple[int, ...]:
+    counts = _list(value, (2, 3), "a count for each of two or three axes, such as [64, 64]")
+    return tuple(whole(2, MAX_POINTS)(count, scope) for count in counts)
+
+
+def bounds(value: Any, scope: Scope) -> tuple[tuple[float, float], ...]:
+    expected = "a [lower, upper] pair for each axis, such as [[-8, 8], [-8, 8]]"
+    pairs = []
+    for pair in _list(value, (2, 3), expected):
+        lower, upper = (number(end, scope) for end in _list(pair, (2,), expected))
+        if not 1e-50 < upper - lower < 1e50:
+            raise InputError(
+                f"{shown(pair)} is not a usable interval. Give the lower end first, "
+                "and a length between 1e-50 and 1e50."
+            )
+        pairs.append((lower, upper))
+    return tuple(pairs)
+
+
+def process_grid(value: Any, scope: Scope) -> tuple[int, ...]:
+    counts = _list(value, (1, 2), "the rank counts along x and z, such as [4, 2]")
+    return tuple(whole(1, MAX_POINTS)(count, scope) for count in [*counts, 1][:2])
+
+
+def vortices(value: Any, scope: Scope) -> tuple[Vortex, ...]:
+    expected = "a list such as [{ position = [1.0, 0.0], charge = -1 }]"
+    if not isinstance(value, list) or not all(isinstance(entry, dict) for entry in value):
+        raise InputError(f"expected {expected}, not {shown(value)}.")
+    return tuple(_vortex(entry, scope) for entry in value)
+
+
+def _vortex(entry: dict[str, Any], scope: Scope) -> Vortex:
+    keys = {key.lower(): value for key, value in entry.items()}
+    if len(keys) < len(entry):
+        raise InputError(f"{shown(entry)} gives a key twice. Remove one.")
+    for key in keys:
+        if key not in ("position", "charge"):
+            remedy = suggestion(key, ("position", "charge"))
+            raise InputError(f"a vortex has no key {shown(key)}. {remedy}")
+    if "position" not in keys:
+        raise InputError("a vortex has no position. Add position = [x, y].")
+    expected = "a position [x, y] (in 3D too: the vortex is a line along z)"
+    x, y = (number(value, scope) for value in _list(keys["position"], (2,), expected))
+    charge = whole(-MAX_CHARGE, MAX_CHARGE)(keys.get("charge", 1), scope)
+    if charge == 0:
+        raise InputError("a charge of 0 is no vortex. Give 1, -1, 2, ... or remove the entry.")
+    return Vortex((x, y), charge)

@@ -1,0 +1,79 @@
+"""Write a config back as TOML, and compare two configs."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from gpsav_mpi._config import values
+from gpsav_mpi._config.formula import Formula
+from gpsav_mpi._config.schema import KEYS, Config
+from gpsav_mpi._config.syntax import quoted
+from gpsav_mpi._config.values import Vortex
+
+_HSAV_ONLY = ("order", "c0")
+
+
+def dump_config(config: Config) -> str:
+    """Strict TOML with defaults resolved and absolute paths; it reads back as an equal config."""
+    blocks = []
+    for name, keys in KEYS.items():
+        if (table := getattr(config, name)) is None:
+            continue
+        lines = [f"[{name}]"]
+        for key, declared in keys.items():
+            value = getattr(table, key)
+            if value is None or (key in _HSAV_ONLY and table.scheme != "hsav"):
+                continue
+            if declared.metadata["read"] is values.duration:
+                value = f"{value!r}".removesuffix(".0") + "s"
+            lines.append(f"{key} = {_toml(value)}")
+        blocks.append(lines)
+    if config.parameters:
+        lines = [f"{_bare_key(name)} = {_toml(value)}" for name, value in config.parameters.items()]
+        blocks.insert(1, ["[parameters]", *lines])
+    return "\n\n".join("\n".join(lines) for lines in blocks) + "\n"
+
+
+def _bare_key(name: str) -> str:
+    return name if name.isascii() else quoted(name)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Formula):
+        is_number = re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?(e[+-][0-9]+)?", value.text)
+        return value.text if is_number else quoted(value.text)
+    if isinstance(value, Vortex):
+        return f"{{ position = {_toml(value.position)}, charge = {value.charge} }}"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, str | Path):
+        return quoted(str(value))
+    return str(value).lower()
+
+
+def physics_differences(old: Config, new: Config) -> list[str]:
+    """The keys, or whole tables, whose change makes `new` a different run from `old`."""
+    differences = []
+    for name, keys in KEYS.items():
+        old_table, new_table = getattr(old, name), getattr(new, name)
+        if old_table is None or new_table is None:
+            differences += [name] if old_table is not new_table else []
+            continue
+        for key, declared in keys.items():
+            before, after = getattr(old_table, key), getattr(new_table, key)
+            if not declared.metadata["free"] and before != after:
+                differences += _causes(f"{name}.{key}", before, after)
+    return list(dict.fromkeys(differences))
+
+
+def _causes(key: str, before: Any, after: Any) -> list[str]:
+    """Blame the key that the user changed: a parameter, or the one a default was taken from."""
+    if not isinstance(before, Formula) or not isinstance(after, Formula):
+        return [key]
+    if before.text != after.text:
+        return [after.key]
+    return [
+        f"parameters.{name}"
+        for name, value in after.parameters.items()
+        if before.parameters.get(name) != value
+    ] or [key]
