@@ -1,0 +1,37 @@
+"""Figures that need no display and leave matplotlib's global state alone."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from .._storage.disk import storage_errors
+
+
+def new_figure(width: float, height: float, layout: str = "constrained") -> Figure:
+    figure = Figure(figsize=(width, height), layout=layout)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def label_chart(axes: Axes, x_label: str, y_label: str) -> None:
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Make the folder for `path`, and turn a failure to write into a StorageError."""
+    with storage_errors("write", path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+
+
+def save_figure(figure: Figure, path: Path) -> Path:
+    with writing(path):
+        figure.savefig(path, dpi=120)
+    return path

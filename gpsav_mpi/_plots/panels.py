@@ -1,0 +1,103 @@
+"""One view drawn into one pair of axes, with true aspect and its vortices marked."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from .._storage.frames import Reals
+from .views import Limits, View
+
+_DENSITY_MARK = "#5ff0ff"
+_PHASE_MARK = "#20e070"
+
+# The phase fades to grey between these shares of the peak density; below them it is noise.
+_FADE = (1e-4, 1e-2)
+_GREY = 0.62
+
+
+def density_colours(peak: float) -> ScalarMappable:
+    return ScalarMappable(Normalize(0, peak or 1.0), "inferno")
+
+
+def phase_colours() -> ScalarMappable:
+    return ScalarMappable(Normalize(-np.pi, np.pi), "twilight")
+
+
+def draw_density(axes: Axes, view: View, limits: Mapping[str, Limits], peak: float) -> None:
+    colours = density_colours(peak)
+    axes.imshow(
+        view.density.T,
+        origin="lower",
+        extent=_extent(view),
+        cmap=colours.cmap,
+        norm=colours.norm,
+        interpolation="spline36",
+        interpolation_stage="data",
+    )
+    _finish(axes, view, limits, _DENSITY_MARK)
+
+
+def draw_phase(axes: Axes, view: View, limits: Mapping[str, Limits]) -> None:
+    assert view.phase is not None
+    share = view.density / (view.density.max() or 1.0)
+    weight = np.interp(np.log(np.maximum(share, _FADE[0])), np.log(_FADE), (0, 1)).T[..., None]
+    # Colours are interpolated, not angles, which would draw a false line at the jump of 2π.
+    colours = weight * phase_colours().to_rgba(view.phase.T)[..., :3] + (1 - weight) * _GREY
+    axes.imshow(colours, origin="lower", extent=_extent(view), interpolation="bilinear")
+    _finish(axes, view, limits, _PHASE_MARK)
+
+
+def add_density_bar(axes: Axes | list[Axes], view: View, peak: float) -> None:
+    figure = (axes[0] if isinstance(axes, list) else axes).figure
+    figure.colorbar(density_colours(peak), ax=axes, label=view.density_label, aspect=25)
+
+
+def add_phase_bar(axes: Axes | list[Axes]) -> None:
+    figure = (axes[0] if isinstance(axes, list) else axes).figure
+    bar = figure.colorbar(phase_colours(), ax=axes, label=r"arg $\psi$", aspect=25)
+    bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
+
+
+def side_lengths(view: View, limits: Mapping[str, Limits]) -> tuple[float, float]:
+    width, height = (limits[name][1] - limits[name][0] for name in view.names)
+    return width, height
+
+
+def panel_size(view: View, limits: Mapping[str, Limits], longest: float) -> tuple[float, float]:
+    """Inches for a panel of this view, with room for labels beside a very thin one."""
+    sides = side_lengths(view, limits)
+    width, height = (longest * max(side / max(sides), 0.35) for side in sides)
+    return width, height
+
+
+def _finish(axes: Axes, view: View, limits: Mapping[str, Limits], colour: str) -> None:
+    for line in view.lines:
+        axes.plot(*line.T, color=colour, linewidth=0.9, alpha=0.9)
+    if view.marks is not None:
+        _draw_marks(axes, view.marks, colour)
+    across, up = view.names
+    axes.set(xlim=limits[across], ylim=limits[up], xlabel=f"${across}$", ylabel=f"${up}$")
+    axes.set_title(view.title, fontsize=10)
+
+
+def _draw_marks(axes: Axes, marks: Reals, colour: str) -> None:
+    inches = axes.bbox.width / axes.figure.dpi
+    size = float(np.clip(6 * inches / np.sqrt(len(marks) + 1), 2.5, 7))
+    for symbol, chosen in (("o", marks[:, 2] >= 0), ("v", marks[:, 2] < 0)):
+        if chosen.any():
+            x, y = marks[chosen, :2].T
+            axes.plot(x, y, symbol, color=colour, fillstyle="none", ms=size, mew=size / 7)
+
+
+def _extent(view: View) -> tuple[float, float, float, float]:
+    """Pixels are centred on their grid points."""
+    dx, dy = view.across[1] - view.across[0], view.up[1] - view.up[0]
+    return (
+        view.across[0] - dx / 2,
+        view.across[-1] + dx / 2,
+        view.up[0] - dy / 2,
+        view.up[-1] + dy / 2,
+    )

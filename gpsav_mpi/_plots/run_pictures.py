@@ -1,0 +1,69 @@
+"""All the pictures of one run folder."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from .._errors import InputError
+from .._storage.frames import Frame, list_frames, read_columns
+from .canvas import save_figure
+from .history import ANIMATION_FRAMES, SHEET_FRAMES, contact_sheet, evenly_chosen, save_animation
+from .isosurface import isosurface_figure
+from .series import Table, invariants_figure, observables_figure
+from .states import columns_figure, density_phase_figure, slices_figure
+from .views import plane_view, read_volume
+
+_NEEDED_COLUMNS = {"t", "mass", "modified_energy", "hamiltonian"}
+
+
+def plot_run(
+    directory: Path,
+    warn: Callable[[str], None],
+    *,
+    time: float | None = None,
+    stride: int | None = None,
+    animate: bool = True,
+) -> list[tuple[Path, str]]:
+    """Draw what the run has so far into its plots folder; return each file and what it shows."""
+    frames = list_frames(directory, warn)
+    table = read_columns(directory / "diagnostics.csv")
+    has_series = table.keys() >= _NEEDED_COLUMNS and len(table["t"]) > 1
+    if not frames and not has_series:
+        raise InputError(
+            f"{directory} holds no states or diagnostics to draw. Give the folder that "
+            "`gpsav run` wrote to, or wait for that run's first output."
+        )
+    folder = directory / "plots"
+    pictures = [
+        (save_figure(figure, folder / f"{name}.png"), caption)
+        for name, caption, figure in _figures(table if has_series else {}, frames, time, stride)
+    ]
+    if animate and len(frames) > 1:
+        chosen = evenly_chosen(frames, ANIMATION_FRAMES)
+        path = save_animation(chosen, folder / "animation.gif", stride)
+        pictures.append((path, f"the run in {len(chosen)} frames"))
+    return pictures
+
+
+def _figures(
+    table: Table, frames: Sequence[Frame], time: float | None, stride: int | None
+) -> Iterator[tuple[str, str, Figure]]:
+    if table:
+        yield "invariants", "drift of the mass and the energies", invariants_figure(table)
+        yield "observables", "energies, sizes and vortices over time", observables_figure(table)
+    if not frames:
+        return
+    frame = frames[-1] if time is None else min(frames, key=lambda each: abs(each.time - time))
+    when = f"at t = {frame.time:.6g}"
+    if frame.ndim == 2:
+        figure = density_phase_figure(plane_view(frame, stride), frame.time)
+        yield "density-phase", f"density, phase and vortices {when}", figure
+    else:
+        volume = read_volume(frame, stride)
+        yield "slices", f"density and phase in three planes {when}", slices_figure(volume, stride)
+        yield "columns", f"column densities {when}", columns_figure(volume)
+        yield "isosurface", f"the cloud and its vortex lines {when}", isosurface_figure(volume)
+    if len(frames) > 1:
+        chosen = evenly_chosen(frames, SHEET_FRAMES)
+        yield "contact-sheet", f"the density at {len(chosen)} times", contact_sheet(chosen, stride)

@@ -1,0 +1,105 @@
+"""Charts of diagnostics.csv: the drift of the invariants, and the observables."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .._storage.frames import Reals
+from .canvas import label_chart, new_figure
+
+Table = Mapping[str, Reals]
+
+# Each chart's axis label, then its columns with their legend entries.
+_OBSERVABLES = {
+    "energy": {
+        "hamiltonian": "total",
+        "kinetic_energy": "kinetic",
+        "trap_energy": "trap",
+        "interaction_energy": "interaction",
+        "rotation_energy": "rotation",
+    },
+    "chemical potential": {"chemical_potential": ""},
+    "angular momentum $L_z$": {"lz": ""},
+    "centre of mass": {f"{axis}_mean": f"${axis}$" for axis in "xyz"},
+    "rms size": {f"{axis}_rms": f"${axis}$" for axis in "xyz"},
+    "number of vortices": {"vortex_count": ""},
+    "length of vortex lines": {"vortex_length": ""},
+    "box and grid checks": {"edge_density": "edge density", "nyquist_share": "Nyquist share"},
+    "solver sweeps a step": {"iterations": ""},
+}
+
+
+def draw_drift(axes: Axes, times: Reals, change: Reals, label: str) -> None:
+    """|change| on a logarithmic axis, which has no place for exact zeros."""
+    size = np.abs(change)
+    seen = size > 0
+    if not seen.any():
+        label += " (exactly 0)"
+    axes.plot(times[seen], size[seen], linewidth=1.1, marker=_marker(times[seen]), label=label)
+    axes.set_yscale("log")
+
+
+def invariants_figure(table: Table) -> Figure:
+    figure = new_figure(7.5, 4.2)
+    axes = figure.subplots()
+    axes.update_datalim([(table["t"][0], 1e-16), (table["t"][-1], 1e-13)])
+
+    def draw(change: Reals, scale: float, label: str) -> None:
+        draw_drift(axes, table["t"], change / (abs(scale) or 1.0), label)
+
+    mass, modified, hamiltonian = table["mass"], table["modified_energy"], table["hamiltonian"]
+    draw(mass - mass[0], mass[0], "mass")
+    if "work" in table and table["work"].any():
+        draw(table["energy_balance"], modified[0], "energy balance (change minus work)")
+    else:
+        draw(modified - modified[0], modified[0], "modified energy")
+        draw(hamiltonian - hamiltonian[0], hamiltonian[0], "Hamiltonian")
+    label_chart(axes, "$t$", "relative drift")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def observables_figure(table: Table) -> Figure:
+    charts = {
+        label: present
+        for label, columns in _OBSERVABLES.items()
+        if (present := {name: entry for name, entry in columns.items() if name in table})
+    }
+    rows = -(-len(charts) // 3)
+    figure = new_figure(12, 2.9 * rows)
+    for place, (label, columns) in enumerate(charts.items(), start=1):
+        axes = figure.add_subplot(rows, 3, place)
+        for (name, entry), dashes in zip(
+            columns.items(), ("-", "--", "-.", ":", "-"), strict=False
+        ):
+            axes.plot(table["t"], table[name], dashes, marker=_marker(table["t"]), label=entry)
+        values = np.concatenate([table[name] for name in columns])
+        if "edge_density" in columns and (values > 0).any():
+            axes.set_yscale("log", nonpositive="mask")
+        elif columns.keys() & {"vortex_count", "iterations"}:
+            axes.set_ylim(0, 1.1 * values.max() + 1)
+            axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
+        else:
+            _hide_round_off(axes, values)
+        if len(columns) > 1:
+            axes.legend(
+                loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False
+            )
+        label_chart(axes, "$t$", label)
+    return figure
+
+
+def _hide_round_off(axes: Axes, values: Reals) -> None:
+    """Draw a constant as a flat line, not as its noise magnified to fill the chart."""
+    axes.ticklabel_format(axis="y", useOffset=False)
+    middle = (values.max() + values.min()) / 2
+    margin = 1e-3 * max(abs(middle), 1.0)
+    if np.ptp(values) < margin:
+        axes.set_ylim(middle - margin, middle + margin)
+
+
+def _marker(times: Reals) -> str:
+    return "." if len(times) < 12 else ""

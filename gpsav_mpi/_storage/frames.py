@@ -1,0 +1,137 @@
+"""A serial, read-only view of a run's results, for pictures and export.
+
+The run may still be going, so a file may be missing or half written.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .disk import storage_error, storage_errors
+from .header import DamagedFileError, read_header
+
+Reals = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class VortexLine:
+    """The points of one line, in order along it. A ring does not repeat its first point."""
+
+    points: Reals
+    closed: bool
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One state file. The field stays on disk until a part of it is asked for."""
+
+    path: Path
+    time: float
+    step: int
+    points: tuple[int, ...]
+    bounds: Reals
+
+    @property
+    def ndim(self) -> int:
+        return len(self.points)
+
+    @property
+    def spacing(self) -> Reals:
+        return (self.bounds[:, 1] - self.bounds[:, 0]) / self.points
+
+    def axis(self, index: int) -> Reals:
+        return self.bounds[index, 0] + self.spacing[index] * np.arange(self.points[index])
+
+    def read(self, selection: tuple[slice | int, ...]) -> NDArray[np.complex128]:
+        with storage_errors("read", self.path), h5py.File(self.path, "r") as file:
+            return file["psi"][selection]
+
+    def point_vortices(self) -> Reals:
+        """Rows of x, y and charge, in 2D."""
+        return self._vortex_columns("x", "y", "charge")
+
+    def vortex_lines(self) -> list[VortexLine]:
+        """The lines in 3D, cut where they leave the box and come back on the other side."""
+        rows = self._vortex_columns("line", "closed", "x", "y", "z")
+        half_box = (self.bounds[:, 1] - self.bounds[:, 0]) / 2
+        lines = []
+        for number in np.unique(rows[:, 0]):
+            own = rows[rows[:, 0] == number]
+            points, closed = own[:, 2:], bool(own[0, 1])
+            # jumps[i] is about the segment that ends at point i; the first one closes a ring.
+            jumps = (np.abs(points - np.roll(points, 1, axis=0)) > half_box).any(axis=1)
+            if closed and jumps.any():
+                first = int(np.argmax(jumps))
+                points, jumps = np.roll(points, -first, axis=0), np.roll(jumps, -first)
+                closed = False
+            pieces = np.split(points, np.flatnonzero(jumps[1:]) + 1)
+            lines += [VortexLine(piece, closed) for piece in pieces if len(piece) > 1]
+        return lines
+
+    def _vortex_columns(self, *names: str) -> Reals:
+        table = read_columns(self.path.with_suffix(".vortices.csv"))
+        if not all(name in table for name in names):
+            return np.empty((0, len(names)))
+        return np.column_stack([table[name] for name in names])
+
+
+def read_columns(path: Path) -> dict[str, Reals]:
+    """A numeric CSV file by column, without its torn rows. Empty if there is no such file."""
+    try:
+        text = path.read_text(encoding="utf-8-sig", errors="replace")
+    except FileNotFoundError:
+        return {}
+    except OSError as error:
+        raise storage_error("read", path, error) from error
+    # What follows the last line break is a row that is still being written.
+    lines = text.split("\n")[:-1]
+    if not lines:
+        return {}
+    names = lines[0].split(",")
+    rows = []
+    for line in lines[1:]:
+        try:
+            row = [float(cell) for cell in line.split(",")]
+        except ValueError:
+            continue
+        if len(row) == len(names):
+            rows.append(row)
+    return dict(zip(names, np.reshape(rows, (len(rows), len(names))).T, strict=True))
+
+
+def open_frame(path: Path) -> Frame:
+    header = read_header(path)
+    return Frame(path, header.time, header.step, header.points, np.array(header.bounds))
+
+
+def list_frames(directory: Path, warn: Callable[[str], None]) -> list[Frame]:
+    """The snapshots and the final state in order of time, each step once.
+
+    A run that has neither yet is shown by its newest checkpoint, or else its ground state.
+    """
+    if not directory.is_dir():
+        what = "is a file" if directory.exists() else "does not exist"
+        raise InputError(f"{directory} {what}. Give the folder that `gpsav run` wrote to.")
+    frames = _open_all([*sorted(directory.glob("snapshots/*.h5")), directory / "final.h5"], warn)
+    return (
+        frames
+        or _open_all(sorted(directory.glob("checkpoints/*.h5")), warn)[-1:]
+        or _open_all([directory / "ground_state.h5"], warn)
+    )
+
+
+def _open_all(paths: list[Path], warn: Callable[[str], None]) -> list[Frame]:
+    by_step = {}
+    for path in filter(Path.exists, paths):
+        try:
+            frame = open_frame(path)
+        except DamagedFileError:
+            warn(f"skipping {path}, which is damaged or is not a state file")
+        else:
+            by_step[frame.step] = frame
+    return [by_step[step] for step in sorted(by_step)]

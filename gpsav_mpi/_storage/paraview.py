@@ -1,0 +1,140 @@
+"""A run as two time series in VTK's XML formats: the fields on their grid, and the vortices.
+
+Each state is a file, and a .pvd file lists them with their times. VTKHDF would need fewer files,
+but these formats are read alike by every version of ParaView.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import disk
+from .frames import Frame, Reals
+
+# The field is converted a slab at a time, so that any snapshot fits in memory.
+SLAB_BYTES = 2**27
+
+_OPENING = (
+    '<?xml version="1.0"?>\n'
+    '<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+)
+
+
+def export_frames(frames: Sequence[Frame], folder: Path, stride: int = 1) -> tuple[Path, Path]:
+    """Write both series into `folder` and return their .pvd files."""
+    return (
+        _write_series(folder / "fields", ".vti", frames, lambda *job: _write_fields(*job, stride)),
+        _write_series(folder / "vortices", ".vtp", frames, _write_vortices),
+    )
+
+
+def _write_series(
+    folder: Path, suffix: str, frames: Sequence[Frame], write: Callable[[Path, Frame], None]
+) -> Path:
+    with disk.storage_errors("write", folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    entries = ""
+    for frame in frames:
+        name = f"{folder.name}_{frame.step:08d}{suffix}"
+        write(folder / name, frame)
+        entries += f'<DataSet timestep="{frame.time!r}" file="{folder.name}/{name}"/>\n'
+    listing = folder.with_suffix(".pvd")
+    _write_document(listing, "Collection", entries)
+    return listing
+
+
+def _write_document(path: Path, kind: str, content: str) -> None:
+    opening = _OPENING.format(kind=kind)
+    disk.write_text(path, f"{opening}<{kind}>\n{content}</{kind}>\n</VTKFile>\n")
+
+
+def _write_fields(path: Path, frame: Frame, stride: int) -> None:
+    nx, ny, nz = counts = [*(len(range(0, count, stride)) for count in frame.points), 1][:3]
+    array_bytes = 4 * math.prod(counts)
+    header = _image_header(frame, stride, counts, array_bytes)
+    # Each raw array follows its own 8-byte length.
+    starts = (len(header) + 8, len(header) + 16 + array_bytes)
+    # Slabs of y, since in 3D only those are long runs in both files.
+    rows = max(1, SLAB_BYTES // (16 * nx * nz))
+    every = slice(None, None, stride)
+    partial = disk.partial_path(path)
+    try:
+        with disk.storage_errors("write", path):
+            with partial.open("wb") as file:
+                file.write(header)
+                for start in starts:
+                    file.seek(start - 8)
+                    file.write(array_bytes.to_bytes(8, "little"))
+                for row in range(0, ny, rows):
+                    slab = (every, slice(row * stride, (row + rows) * stride, stride), every)
+                    # VTK's order is z, y, x. Untransposed, the cloud would turn the wrong way.
+                    psi = np.atleast_3d(frame.read(slab[: frame.ndim])).T
+                    for start, values in zip(starts, (abs(psi) ** 2, np.angle(psi)), strict=True):
+                        for z, plane in enumerate(values.astype("<f4", order="C")):
+                            file.seek(start + 4 * nx * (z * ny + row))
+                            file.write(plane.tobytes())
+                file.seek(starts[1] + array_bytes)
+                file.write(b"\n</AppendedData>\n</VTKFile>\n")
+            disk.publish(partial, path)
+    finally:
+        disk.discard(partial)
+
+
+def _image_header(frame: Frame, stride: int, counts: Sequence[int], array_bytes: int) -> bytes:
+    extent = " ".join(f"0 {count - 1}" for count in counts)
+    origin = _words([*frame.bounds[:, 0], 0][:3])
+    spacing = _words([*frame.spacing * stride, 1][:3])
+    return (
+        _OPENING.format(kind="ImageData")
+        + f'<ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}">\n'
+        f'<Piece Extent="{extent}">\n<PointData Scalars="density">\n'
+        '<DataArray Name="density" type="Float32" format="appended" offset="0"/>\n'
+        f'<DataArray Name="phase" type="Float32" format="appended" offset="{array_bytes + 8}"/>\n'
+        '</PointData>\n</Piece>\n</ImageData>\n<AppendedData encoding="raw">\n_'
+    ).encode()
+
+
+def _write_vortices(path: Path, frame: Frame) -> None:
+    if frame.ndim == 2:
+        x, y, charges = frame.point_vortices().T
+        points = np.column_stack([x, y, np.zeros_like(x)])
+        kind, cells = "Verts", [[index] for index in range(len(points))]
+        cell_data = _array("charge", "Int64", charges.astype(int))
+    else:
+        kind, (points, cells) = "Lines", _polylines(frame)
+        lengths = [np.linalg.norm(np.diff(points[ids], axis=0), axis=1).sum() for ids in cells]
+        cell_data = _array("length", "Float64", lengths)
+    connectivity = _array("connectivity", "Int64", [index for ids in cells for index in ids])
+    offsets = _array("offsets", "Int64", np.cumsum([len(ids) for ids in cells]))
+    _write_document(
+        path,
+        "PolyData",
+        f'<Piece NumberOfPoints="{len(points)}" NumberOf{kind}="{len(cells)}">\n'
+        f"<Points>\n{_array('points', 'Float64', points, components=3)}</Points>\n"
+        f"<{kind}>\n{connectivity}{offsets}</{kind}>\n"
+        f"<CellData>\n{cell_data}</CellData>\n</Piece>\n",
+    )
+
+
+def _polylines(frame: Frame) -> tuple[Reals, list[list[int]]]:
+    """All points, and for each line the indices of its own."""
+    lines, cells, first = frame.vortex_lines(), [], 0
+    for line in lines:
+        ids = list(range(first, first + len(line.points)))
+        cells.append([*ids, first] if line.closed else ids)
+        first += len(ids)
+    return np.concatenate([np.empty((0, 3)), *(line.points for line in lines)]), cells
+
+
+def _array(name: str, number_type: str, values: ArrayLike, components: int = 1) -> str:
+    return (
+        f'<DataArray Name="{name}" type="{number_type}" NumberOfComponents="{components}" '
+        f'format="ascii">\n{_words(np.ravel(values))}\n</DataArray>\n'
+    )
+
+
+def _words(numbers: Iterable[float]) -> str:
+    return " ".join(map(str, numbers))
