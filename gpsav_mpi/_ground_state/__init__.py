@@ -1,0 +1,1 @@
+"""Ground states: minimisers, starting guesses and the choice among them."""

@@ -1,0 +1,170 @@
+"""Starting states built from the trap alone. They do not depend on how the grid is split."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._physics.hamiltonian import Hamiltonian
+from .._physics.imprint import vortex_factor
+from .._space.grid import Field, Grid, RealField
+from .trap import effective_potential
+
+# The vortex-free rim of a cloud is about this wide, in units of |Ω|^−½.
+_RIM = 1.3
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_SITE = np.exp(1j * np.pi / 3)
+# Where the cloud's centre lies in a triangular lattice of unit spacing.
+_CENTRES = {"a site": 0j, "a triangle": (1 + _SITE) / 3, "a bond": 0.5 + 0j}
+
+
+@dataclass(frozen=True)
+class Guess:
+    name: str
+    build: Callable[[], Field]
+
+
+def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Guess]:
+    cloud = _Cloud(grid, hamiltonian, mass)
+    guesses = [Guess("Gaussian", cloud.gaussian)]
+    if hamiltonian.beta > 0:
+        guesses.append(Guess("Thomas-Fermi", cloud.thomas_fermi))
+    if hamiltonian.omega != 0:
+        for count, centre, turned in _arrangements(cloud):
+            name = f"{count} {'vortex' if count == 1 else 'vortices'} about {centre}"
+            sites = partial(cloud.lattice, count, _CENTRES[centre], turned)
+            guesses.append(Guess(name + ", turned" * turned, sites))
+    return guesses
+
+
+def _arrangements(cloud: "_Cloud") -> list[tuple[int, str, bool]]:
+    """Counts about the expected one, each centred in several ways."""
+    expected = cloud.expected_vortices
+    if expected < 12:
+        counts = range(max(1, math.floor(0.75 * expected) - 1), math.ceil(1.25 * expected) + 2)
+    else:
+        stride = round(0.07 * expected)
+        counts = range(round(expected) - 2 * stride, round(expected) + 2 * stride + 1, stride)
+    few = {1: ["a site"], 2: ["a bond"], 3: ["a triangle"], 4: ["a bond"], 5: ["a triangle"]}
+    if not cloud.is_round:
+        few = {1: ["a site"], 2: ["a bond"]}
+    turns = [False] if cloud.is_round else [False, True]
+    return [
+        (count, centre, turned)
+        for count in counts
+        for centre in few.get(count, _CENTRES)
+        for turned in (turns if count > 2 else [False])
+    ]
+
+
+class _Cloud:
+    """The size and shape that the condensate should roughly have."""
+
+    def __init__(self, grid: Grid, hamiltonian: Hamiltonian, mass: float) -> None:
+        self._grid, self._hamiltonian, self._omega = grid, hamiltonian, hamiltonian.omega
+        self._zero_point, self._trap_centre, self._widths = self._fit_gaussian()
+        height = self._height(self._omega)
+        self._mu = self._fit_chemical_potential(height, hamiltonian.beta * mass)
+        density = self._profile(height, self._mu)
+        self._centre, covariance = self._moments(density)
+        variances, axes = np.linalg.eigh(covariance[:2, :2])
+        self.is_round = bool(variances[1] < 1.02 * variances[0])
+        self._long_axis = 1 + 0j if self.is_round else _upper(complex(*axes[:, 1]))
+        self._aspect = 1.0 if self.is_round else (variances[1] / variances[0]) ** 0.25
+        x, y = grid.coordinates[:2]
+        radii = self._radius((x + 1j * y - complex(*self._centre[:2])) / self._long_axis)
+        inside = height <= max(self._mu, self._zero_point)
+        radius = float(grid._max(np.where(inside, radii, 0.0).max()))
+        # Feynman's density of Ω/π, over the cloud without its rim.
+        self.expected_vortices = max(math.sqrt(abs(self._omega)) * radius - _RIM, 0.0) ** 2
+
+    def gaussian(self) -> Field:
+        terms = zip(self._grid.coordinates, self._trap_centre, self._widths, strict=True)
+        return self._finish(np.exp(-sum(((c - at) / (2 * width)) ** 2 for c, at, width in terms)))
+
+    def thomas_fermi(self) -> Field:
+        return self._finish(np.sqrt(self._profile(self._height(self._omega), self._mu)))
+
+    def lattice(self, count: int, centre: complex, turned: bool) -> Field:
+        reach = math.ceil(self._aspect * math.sqrt(count)) + 2
+        steps = np.arange(-reach, reach + 1)
+        sites = (steps[:, None] + _SITE * steps - centre).ravel() * (1j if turned else 1)
+        sites *= math.sqrt(2 * math.pi / (math.sqrt(3) * abs(self._omega)))
+        # Rounded, so that round-off cannot choose among sites at the same distance.
+        sites = sites[np.argsort(self._radius(sites).astype(np.float32), kind="stable")[:count]]
+        sites -= sites.mean()
+        sites += (
+            0.02 * abs(self._omega) ** -0.5 * np.exp(1j * _GOLDEN_ANGLE * np.arange(count) ** 2)
+        )
+        sites = complex(*self._centre[:2]) + self._long_axis * sites
+        charge = 1 if self._omega > 0 else -1
+        vortices = [((site.real, site.imag), charge) for site in sites]
+        psi = self.thomas_fermi()
+        psi *= vortex_factor(
+            self._grid, vortices, (max(self._mu, 0) + 4 * self._zero_point) ** -0.5
+        )
+        return psi
+
+    def _finish(self, amplitude: RealField) -> Field:
+        grid = self._grid
+        psi = amplitude.astype(np.complex128)
+        x, y = grid.coordinates[:2]
+        if self._omega != 0:
+            # A cloud off the axis is carried round by the frame.
+            psi *= np.exp(1j * self._omega * (self._centre[0] * y - self._centre[1] * x))
+        if self._omega != 0 or self._hamiltonian.beta < 0:
+            # A symmetric start can end on a saddle, or leave it whichever way round-off points.
+            terms = zip(grid.coordinates, self._centre, self._widths, (1, 0.6j, 0.4), strict=False)
+            psi *= 1 + 0.02 * sum(tilt * np.tanh((c - at) / width) for c, at, width, tilt in terms)
+        return psi
+
+    def _radius(self, offsets: Field) -> RealField:
+        """Distance in the plane, stretched so that the cloud's outline is a circle."""
+        return np.hypot(offsets.real / self._aspect, offsets.imag * self._aspect)
+
+    def _height(self, omega: float) -> RealField:
+        height = effective_potential(self._grid, self._hamiltonian.potential, omega)
+        height += self._grid._max(-height.min())
+        return height
+
+    def _fit_gaussian(self) -> tuple[float, RealField, RealField]:
+        """Find T with exp(−V/T) as wide as its zero-point motion: exact in an isotropic trap."""
+        height, energy = self._height(0.0), 1.0
+        for _ in range(8):
+            centre, covariance = self._moments(np.exp(-height / energy))
+            variances = np.diag(covariance)
+            energy = math.sqrt(energy * np.mean(0.25 / variances))
+        return energy, centre, np.sqrt(variances)
+
+    def _profile(self, height: RealField, mu: float) -> RealField:
+        """β|ψ|² in the Thomas-Fermi limit, with an edge softened by the zero-point energy."""
+        return self._zero_point * np.logaddexp(0.0, (mu - height) / self._zero_point)
+
+    def _fit_chemical_potential(self, height: RealField, strength: float) -> float:
+        mu = -3 * self._zero_point  # low enough that the profile is Boltzmann's
+        for _ in range(50):
+            profile = self._profile(height, mu)
+            total = self._grid.integrate(profile)
+            if total >= 0.99 * strength:
+                break
+            # Newton's method on log(total), which is concave, so it rises to the root.
+            slope = self._grid.integrate(-np.expm1(-profile / self._zero_point))
+            mu += math.log(strength / total) * total / slope
+        return mu
+
+    def _moments(self, density: RealField) -> tuple[RealField, RealField]:
+        """The centre and the covariance, which is at least that of one cell."""
+        grid = self._grid
+        density = density / grid.integrate(density)
+        centre = np.array([grid.integrate(density * c) for c in grid.coordinates])
+        offsets = [c - at for c, at in zip(grid.coordinates, centre, strict=True)]
+        covariance = np.diag([grid.integrate(density * offset**2) for offset in offsets])
+        covariance[0, 1] = covariance[1, 0] = grid.integrate(density * (offsets[0] * offsets[1]))
+        return centre, covariance + np.diag(np.square(grid.spacing) / 12)
+
+
+def _upper(axis: complex) -> complex:
+    """The one of ±axis that does not hang on the eigensolver's choice of sign."""
+    return axis if (axis * np.exp(0.3j)).imag > 0 else -axis

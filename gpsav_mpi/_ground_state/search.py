@@ -1,0 +1,239 @@
+"""Find the state of lowest energy: try each guess briefly, then finish the best."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .._physics.hamiltonian import Hamiltonian
+from .._physics.imprint import normalize
+from .._physics.model import Model
+from .._physics.observables import measure
+from .._physics.state import State
+from .._space.fourier import Fourier
+from .._space.grid import Field, Grid
+from . import stopping
+from .besp import BackwardEuler
+from .guesses import Guess, make_guesses
+from .minimiser import Minimiser
+from .pcg import ConjugateGradients
+from .stopping import Verdict, Window
+from .trap import check_confinement
+
+Snapshot = tuple[dict[str, Field], dict[str, Any]]
+
+_METHODS = {"pcg": ConjugateGradients, "besp": BackwardEuler}
+_MAX_ITERATIONS = 100_000
+_REFRESH_EVERY = 100
+
+
+@dataclass(frozen=True)
+class GroundState:
+    """The best state found. ``residual`` is the L2 norm of (H − μ)ψ, ``iterations`` counts all
+    guesses, and ``reason`` says why the search stopped. μ and ``lz`` are per unit mass."""
+
+    state: State
+    energy: float
+    chemical_potential: float
+    lz: float
+    residual: float
+    iterations: int
+    converged: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class SearchProgress:
+    """The search after an iteration. ``snapshot()`` holds only during the callback."""
+
+    stage: str
+    iterations: int
+    energy: float
+    residual: float
+    snapshot: Callable[[], Snapshot] = field(repr=False)
+
+    def describe(self) -> str:
+        return (
+            f"{self.stage}: iteration {self.iterations}, E = {self.energy:.10g}, "
+            f"residual {self.residual:.1e}"
+        )
+
+
+def find_ground_state(
+    grid: Grid,
+    model: Model,
+    *,
+    guess: State | ArrayLike | Callable[..., ArrayLike] | None = None,
+    mass: float = 1.0,
+    method: str = "pcg",
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+    progress: Callable[[SearchProgress], object] | None = None,
+    resume: Snapshot | None = None,
+) -> GroundState:
+    """Minimise the energy of ``model``, as it is at t = 0, at the given mass.
+
+    Without a ``guess`` several are tried and the lowest is kept. ``method`` is "pcg" or "besp".
+    ``tolerance`` bounds the L2 norm of (H − μ)ψ; without it the search also ends when only a
+    nearly free motion is left. Check ``converged`` on the result. ``progress`` is called on all
+    ranks after each iteration, and its ``snapshot()``, passed as ``resume``, continues the search.
+    """
+    _check_options(mass, method, tolerance, max_iterations)
+    model = model.at(0.0)
+    hamiltonian = Hamiltonian(grid, model)
+    check_confinement(grid, hamiltonian.potential, hamiltonian.omega)
+    if guess is None:
+        guesses = make_guesses(grid, hamiltonian, mass)
+    else:
+        guesses = [Guess("the given guess", lambda: _given_guess(grid, guess, mass))]
+    with Fourier(grid, tuned=True) as fourier:
+        minimiser = _METHODS[method](grid, hamiltonian, fourier, mass)
+        search = _Search(minimiser, guesses, max_iterations or _MAX_ITERATIONS, progress)
+        verdict = search.run(tolerance, resume)
+    state = State(grid, minimiser.psi.reshape(grid.local_shape))
+    energy, mu, residual = minimiser.energy, minimiser.chemical_potential, minimiser.residual
+    iterations = search.iterations
+    del search, minimiser, fourier, hamiltonian, guesses  # measuring needs their room
+    lz = measure(model, state)["lz"]
+    return GroundState(state, energy, mu, lz, residual, iterations, *asdict(verdict).values())
+
+
+class _Search:
+    """``stage`` counts through the guesses; one past the last is the refinement of the best."""
+
+    def __init__(
+        self,
+        minimiser: Minimiser,
+        guesses: list[Guess],
+        max_iterations: int,
+        progress: Callable[[SearchProgress], object] | None,
+    ) -> None:
+        self._minimiser, self._guesses = minimiser, guesses
+        self._max_iterations, self._progress = max_iterations, progress
+        self.iterations = self.stage = self.best_stage = 0
+        self.best_energy: float | None = None
+        self._best: Field | None = None
+        self._window = Window()
+
+    def run(self, tolerance: float | None, resume: Snapshot | None) -> Verdict:
+        minimiser = self._minimiser
+        if resume is not None:
+            self._restore(resume)
+        else:
+            minimiser.start(self._guesses[0].build())
+            self.stage = int(len(self._guesses) == 1)
+        verdict = None
+        while verdict is None:
+            verdict = stopping.breakdown(minimiser) or self._advance(tolerance)
+        minimiser.evaluate()
+        return verdict
+
+    def _advance(self, tolerance: float | None) -> Verdict | None:
+        minimiser = self._minimiser
+        spent = self.iterations >= self._max_iterations
+        if self.stage < len(self._guesses):
+            # The guesses share half of the budget, so that some is left for the winner.
+            share = min(stopping.TRIAL_ITERATIONS, self._max_iterations // (2 * len(self._guesses)))
+            over = stopping.trial_is_over(minimiser, self._window, self.best_energy)
+            if over or spent or self._window.iterations > share:
+                self._next_stage()
+                return None
+        elif verdict := stopping.final_verdict(minimiser, self._window, tolerance):
+            return verdict
+        elif spent:
+            return Verdict(
+                False,
+                f"the limit of {self._max_iterations} iterations was reached. Raise "
+                "max_iterations or the tolerance, or start again from this state",
+            )
+        minimiser.step()
+        self.iterations += 1
+        if self.iterations % _REFRESH_EVERY == 0:
+            minimiser.evaluate()
+        if self._progress is not None:
+            figures = (self.iterations, minimiser.energy, minimiser.residual)
+            self._progress(SearchProgress(self._stage_name(), *figures, self._snapshot))
+        return None
+
+    def _next_stage(self) -> None:
+        minimiser = self._minimiser
+        if self._best is None or stopping.wins(minimiser, self.best_energy):
+            self._best = minimiser.psi.copy()
+            self.best_energy, self.best_stage = minimiser.energy, self.stage
+        self.stage += 1
+        self._window = Window()
+        if self.stage < len(self._guesses):
+            minimiser.start(self._guesses[self.stage].build())
+        else:
+            minimiser.start(self._best)
+            self._best = None
+
+    def _stage_name(self) -> str:
+        count = len(self._guesses)
+        if self.stage < count:
+            return f"guess {self.stage + 1} of {count} ({self._guesses[self.stage].name})"
+        return f"refining {self._guesses[self.best_stage].name}"
+
+    _COUNTERS = ("iterations", "stage", "best_stage", "best_energy")
+
+    def _snapshot(self) -> Snapshot:
+        minimiser = self._minimiser
+        fields = {name: getattr(minimiser, name) for name in ("psi", *minimiser.carried_fields)}
+        if self._best is not None:
+            fields["best"] = self._best
+        record = {
+            **{name: getattr(self, name) for name in self._COUNTERS},
+            "guesses": len(self._guesses),
+            "window": asdict(self._window),
+            "carried": {name: getattr(minimiser, name) for name in minimiser.carried_numbers},
+        }
+        shape = minimiser.grid.local_shape
+        return {name: values.reshape(shape) for name, values in fields.items()}, record
+
+    def _restore(self, snapshot: Snapshot) -> None:
+        minimiser, (fields, record) = self._minimiser, snapshot
+        if record["guesses"] != len(self._guesses):
+            raise InputError(
+                "the saved search began with other guesses, so it cannot be resumed. "
+                "Give it the same model and guess as before, or start afresh."
+            )
+        minimiser.start(fields["psi"])
+        if set(record["carried"]) == set(minimiser.carried_numbers):  # else the method changed
+            for name in minimiser.carried_fields:
+                getattr(minimiser, name)[:] = fields[name].reshape(-1)
+            for name in minimiser.carried_numbers:
+                setattr(minimiser, name, record["carried"][name])
+        for name in self._COUNTERS:
+            setattr(self, name, record[name])
+        self._window = Window(**record["window"])
+        self._best = fields["best"].reshape(-1).copy() if "best" in fields else None
+
+
+def _given_guess(grid: Grid, guess: Any, mass: float) -> Field:
+    if isinstance(guess, State):
+        if (guess.grid.points, guess.grid.bounds) != (grid.points, grid.bounds):
+            raise InputError(f"guess is on {guess.grid}, but the search is on {grid}")
+        guess = guess.psi
+    psi = State(grid, guess).psi.copy()
+    largest = np.abs(psi).max()
+    if not 0 < grid._max(largest if np.isfinite(largest) else np.inf) < np.inf:
+        raise InputError("guess must be finite and not zero everywhere. Mend it, or leave it out.")
+    normalize(grid, psi, mass)
+    return psi
+
+
+def _check_options(mass: Any, method: str, tolerance: Any, max_iterations: Any) -> None:
+    if method not in _METHODS:
+        raise InputError(f'method must be "pcg" or "besp", not {method!r}')
+    for name, value in (("mass", mass), ("tolerance", 1.0 if tolerance is None else tolerance)):
+        if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+            raise InputError(f"{name} must be a positive number, not {value!r}")
+    if max_iterations is not None and not (
+        isinstance(max_iterations, Integral) and int(max_iterations) >= 1
+    ):
+        raise InputError(f"max_iterations must be a whole number from 1, not {max_iterations!r}")

@@ -1,0 +1,115 @@
+"""When to leave a guess, and when the search is over."""
+
+import math
+from dataclasses import dataclass
+
+from .minimiser import Minimiser
+
+# Residuals are in units of ε·√mass and energies of ε·mass, with ε the minimiser's energy scale.
+RESIDUAL = 1e-9
+SETTLED_RESIDUAL = 1e-5
+SETTLED_FALL = 1e-9
+SETTLED_WINDOW = 500
+
+TRIAL_WINDOW = 25
+TRIAL_RESIDUAL = 1e-5
+TRIAL_PATIENCE = 30  # in windows: how long a guess may need to catch up at its present pace
+TRIAL_ITERATIONS = 1500
+WINNING_MARGIN = 1e-7
+
+# β|ψ|²h² is about 0.3 for the narrowest soliton that a grid resolves, and over 2 for a spike.
+_COLLAPSED = 1.5
+
+
+@dataclass(frozen=True)
+class Verdict:
+    converged: bool
+    reason: str
+
+
+@dataclass
+class Window:
+    """The energy, and the lowest residual so far, when the current run of iterations began."""
+
+    iterations: int = 0
+    energy: float | None = None
+    residual: float | None = None
+    lowest_residual: float | None = None
+
+    def note(self, minimiser: Minimiser, length: int) -> tuple[float, float] | None:
+        """At the end of a window: how far the energy fell, and the ratio of the residuals."""
+        lowest = min(minimiser.residual, self.lowest_residual or math.inf)
+        self.lowest_residual = lowest
+        self.iterations += 1
+        if (self.iterations - 1) % length:
+            return None
+        energy, residual = self.energy, self.residual
+        self.energy, self.residual = minimiser.energy, lowest
+        if energy is None or not residual:
+            return None
+        return energy - minimiser.energy, lowest / residual
+
+
+def relative_residual(minimiser: Minimiser) -> float:
+    return minimiser.residual / (minimiser.energy_scale * math.sqrt(minimiser.mass))
+
+
+def trial_is_over(minimiser: Minimiser, window: Window, best_energy: float | None) -> bool:
+    """Whether a guess is near enough to its minimum to be ranked, or has fallen behind."""
+    change = window.note(minimiser, TRIAL_WINDOW)
+    if relative_residual(minimiser) <= TRIAL_RESIDUAL:
+        return True
+    if change is None or best_energy is None:
+        return False
+    return minimiser.energy - best_energy > TRIAL_PATIENCE * change[0]
+
+
+def wins(minimiser: Minimiser, best_energy: float | None) -> bool:
+    """A tie goes to the earlier guess, so that round-off does not choose between twins."""
+    margin = WINNING_MARGIN * minimiser.energy_scale * minimiser.mass
+    return best_energy is None or minimiser.energy < best_energy - margin
+
+
+def final_verdict(minimiser: Minimiser, window: Window, tolerance: float | None) -> Verdict | None:
+    scale = minimiser.energy_scale
+    target = RESIDUAL * scale * math.sqrt(minimiser.mass) if tolerance is None else tolerance
+    if minimiser.residual <= target:
+        minimiser.evaluate()  # the running residual drifts from the true one by round-off
+        if minimiser.residual <= target:
+            return Verdict(True, f"the residual fell below {target:.2g}")
+    change = window.note(minimiser, SETTLED_WINDOW)
+    if change is None:
+        return None
+    fall, ratio = change[0] / (scale * minimiser.mass), change[1]
+    residual = relative_residual(minimiser)
+    if tolerance is None and fall <= SETTLED_FALL and ratio > 0.5 and residual <= SETTLED_RESIDUAL:
+        return Verdict(
+            True,
+            f"the energy settled: it fell by {max(change[0], 0):.1e} in {SETTLED_WINDOW} "
+            "iterations, as when a lattice is almost free to turn",
+        )
+    if residual <= 1e-11 and ratio > 0.9:
+        return Verdict(
+            False,
+            f"round-off holds the residual at {minimiser.residual:.1e}, above the tolerance of "
+            f"{target:.2g}. Raise the tolerance, or leave it out",
+        )
+    return None
+
+
+def breakdown(minimiser: Minimiser) -> Verdict | None:
+    if not math.isfinite(minimiser.energy + minimiser.residual):
+        return Verdict(False, "the energy overflowed. Scale down beta, the mass or the potential")
+    if minimiser.beta >= 0:
+        return None
+    grid = minimiser.grid
+    cell_area = grid.cell_volume ** (2 / grid.ndim)
+    if -minimiser.beta * minimiser.peak_density() * cell_area < _COLLAPSED:
+        return None
+    limit = "−5.85" if grid.ndim == 2 else "about −7.2 in the trap r²/2"
+    return Verdict(
+        False,
+        f"the condensate collapsed to the grid spacing: at beta·mass = "
+        f"{minimiser.beta * minimiser.mass:g} attraction beats the kinetic energy (the limit is "
+        f"{limit}). Weaken beta or lower the mass; if you are within the limit, use more points",
+    )

@@ -1,0 +1,186 @@
+"""From a config to the state that a run starts with: initial state, ground state, imprint."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .._config.formula import Formula
+from .._config.schema import Config, GroundStateTable, ModelTable
+from .._errors import InputError
+from .._ground_state.search import GroundState, SearchProgress, Snapshot, find_ground_state
+from .._ground_state.trap import check_confinement
+from .._physics.imprint import add_noise, imprint_vortices, normalize
+from .._physics.model import Model
+from .._physics.state import State
+from .._space.grid import Field, Grid
+from .._space.resample import resample
+from .._storage.field_source import describe_source, read_field
+
+
+def build_grid(config: Config, comm: MPI.Intracomm) -> Grid:
+    table = config.grid
+    return Grid(table.points, table.bounds, comm=comm, process_grid=table.process_grid)
+
+
+def build_model(table: ModelTable | GroundStateTable) -> Model:
+    """The model of the [model] or the [ground_state] table."""
+    trap = _MovingTrap if "t" in table.potential.variables else _Trap
+    return Model(
+        beta=_coefficient(table.beta),
+        omega=_coefficient(table.omega),
+        potential=trap(table.potential),
+    )
+
+
+def check_preparation(config: Config, grid: Grid) -> None:
+    """Raise now the input errors that the ground state, the imprint or the first step would."""
+    build_model(config.model).at(0.0).potential_at(grid, 0.0)
+    if config.ground_state is not None:
+        model = build_model(config.ground_state).at(0.0)
+        check_confinement(grid, model.potential_at(grid, 0.0), model.omega_at(0.0))
+    if config.imprint is not None:
+        if config.imprint.factor is not None:
+            _check_field(grid, _sample(config.imprint.factor, grid), "imprint.factor")
+        for position in (vortex.position for vortex in config.imprint.vortices):
+            ranges = zip(position, grid.bounds[:2], strict=True)
+            if not all(low <= at <= high for at, (low, high) in ranges):
+                raise InputError(
+                    f"imprint.vortices: the position {list(position)} lies outside the box. "
+                    "Move it, or widen grid.bounds."
+                )
+
+
+def initial_state(config: Config, grid: Grid) -> State | None:
+    """The state that [initial] describes, at time 0."""
+    table = config.initial
+    if table is None:
+        return None
+    if table.file is not None:
+        psi = _read(table.file, table.dataset, grid)
+        _check_field(grid, psi, f"initial.file: the field in {table.file}")
+    elif table.psi is not None:
+        psi = _sample(table.psi, grid)
+        _check_field(grid, psi, "initial.psi")
+    else:
+        return None
+    if table.normalize:
+        normalize(grid, psi, 1.0)
+    return State(grid, psi)
+
+
+def search_ground_state(
+    config: Config,
+    grid: Grid,
+    guess: State | None,
+    *,
+    progress: Callable[[SearchProgress], object] | None = None,
+    resume: Snapshot | None = None,
+) -> GroundState:
+    table = config.ground_state
+    assert table is not None
+    return find_ground_state(
+        grid,
+        build_model(table),
+        guess=guess,
+        mass=table.mass,
+        method=table.method,
+        tolerance=table.tolerance,
+        max_iterations=table.max_iterations,
+        progress=progress,
+        resume=resume,
+    )
+
+
+def apply_imprint(config: Config, state: State) -> None:
+    """Apply the factor, then the vortices, then the noise."""
+    table, grid = config.imprint, state.grid
+    if table is None:
+        return
+    if table.factor is not None:
+        state.psi *= _sample(table.factor, grid)
+        _check_field(grid, state.psi, "imprint.factor times the prepared state")
+    if table.vortices:
+        vortices = [(vortex.position, vortex.charge) for vortex in table.vortices]
+        imprint_vortices(grid, state.psi, vortices, build_model(config.model).beta_at(0.0))
+    if table.noise:
+        add_noise(grid, state.psi, table.noise, table.seed)
+    state.q = None
+
+
+def _read(path: Path, dataset: str | None, grid: Grid) -> Field:
+    points, bounds = describe_source(path, dataset, grid.comm)
+    if len(points) != grid.ndim or min(points) < 2:
+        raise InputError(
+            f"initial.file: {path} holds a field of shape {points}, but the grid has {grid.ndim} "
+            "axes. Give a field with as many axes, each of at least 2 points."
+        )
+    if bounds is not None and not np.allclose(
+        bounds, grid.bounds, rtol=0, atol=1e-6 * min(grid.spacing)
+    ):
+        raise InputError(
+            f"initial.file: {path} is on another box. Only the number of points may differ: "
+            f"set grid.bounds = {[list(pair) for pair in bounds]}."
+        )
+    if points == grid.points:
+        return read_field(path, dataset, grid)
+
+    def load(source: Grid) -> Field:
+        field = read_field(path, dataset, source)
+        _check_field(source, field, f"initial.file: the field in {path}")
+        return field
+
+    return resample(points, load, grid)
+
+
+def _sample(formula: Formula, grid: Grid) -> Field:
+    return grid.sample(_Trap(formula))
+
+
+def _check_field(grid: Grid, field: Field, name: str) -> None:
+    largest = np.abs(field).max()
+    largest = grid._max(largest if np.isfinite(largest) else np.inf)
+    if not np.isfinite(largest):
+        raise InputError(
+            f"{name} is not finite at some grid points. Look for a division by zero, an overflow "
+            "or a logarithm of zero."
+        )
+    # Beyond these, the integral of |ψ|⁴ leaves the range of a double.
+    if largest < 1e-70:
+        raise InputError(
+            f"{name} is zero on the whole grid. Check that it is centred inside grid.bounds "
+            "and wider than the grid spacing."
+        )
+    if largest > 1e70:
+        raise InputError(
+            f"{name} reaches {largest:.3g}, too large to compute with. "
+            "Check the sign of its exponent, or scale it down."
+        )
+
+
+def _coefficient(formula: Formula) -> float | Callable[[float], float]:
+    return _Ramp(formula) if "t" in formula.variables else float(formula())
+
+
+class _Bound:
+    """A formula with the signature that Model reads, and the key that it names in errors."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.formula, self.key = formula, formula.key
+
+
+class _Ramp(_Bound):
+    def __call__(self, t: float) -> Any:
+        return self.formula(t=t)
+
+
+class _Trap(_Bound):
+    def __call__(self, *coordinates: Any) -> Any:
+        return self.formula(*coordinates)
+
+
+class _MovingTrap(_Bound):
+    def __call__(self, *coordinates: Any, t: float) -> Any:
+        return self.formula(**dict(zip("xyz", coordinates, strict=False)), t=t)

@@ -1,0 +1,73 @@
+"""The full Fourier transform of a distributed field."""
+
+import math
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+from mpi4py_fft import fftw
+
+from .grid import Field, Grid
+
+
+class Fourier:
+    """Unscaled transforms between the buffers ``field`` and ``spectrum``, which may overlap.
+
+    Either transform destroys its input. ``modes`` holds the signed mode numbers of this rank's
+    block of the spectrum, an array an axis. Use it in a ``with`` block, which frees the MPI types.
+    ``tuned`` spends time on planning, for callers that transform many times.
+    """
+
+    def __init__(self, grid: Grid, *, tuned: bool = False) -> None:
+        blocks = [comm.size for comm in grid._subcomm]
+        whole = [axis for axis, count in enumerate(blocks) if count == 1]
+        # The first axis to be gathered takes over the split of the second, so it must be the
+        # one that is known to have enough points.
+        split = sorted(set(range(grid.ndim)) - set(whole), key=lambda axis: -blocks[axis])
+        pencils = [grid._pencil]
+        for axis in split:
+            pencils.append(pencils[-1].pencil(axis))
+        size = max(math.prod(pencil.subshape) for pencil in pencils)
+        memory = [fftw.aligned((size,), dtype=np.complex128) for _ in pencils[:2]]
+        self._buffers: list[Field] = [
+            memory[stage % 2][: math.prod(pencil.subshape)].reshape(pencil.subshape)
+            for stage, pencil in enumerate(pencils)
+        ]
+        stages = list(zip(self._buffers, [whole, *([axis] for axis in split)], strict=True))
+        self._forward = [_plan(fftw.fftn, buffer, axes, tuned) for buffer, axes in stages]
+        self._backward = [_plan(fftw.ifftn, buffer, axes, tuned) for buffer, axes in stages]
+        self._transfers = [a.transfer(b, np.complex128) for a, b in pairwise(pencils)]
+        self.field, self.spectrum = self._buffers[0], self._buffers[-1]
+        last = pencils[-1]
+        self.modes = tuple(
+            (np.arange(start, start + count) + points // 2) % points - points // 2
+            for start, count, points in zip(last.substart, last.subshape, grid.points, strict=True)
+        )
+        self.wavenumbers = tuple(
+            2 * np.pi / (high - low) * modes
+            for modes, (low, high) in zip(self.modes, grid.bounds, strict=True)
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        for transfer in self._transfers:
+            transfer.destroy()
+
+    def forward(self) -> None:
+        self._forward[0]()
+        for stage, transfer in enumerate(self._transfers):
+            transfer.forward(self._buffers[stage], self._buffers[stage + 1])
+            self._forward[stage + 1]()
+
+    def backward(self) -> None:
+        for stage, transfer in reversed(list(enumerate(self._transfers))):
+            self._backward[stage + 1]()
+            transfer.backward(self._buffers[stage + 1], self._buffers[stage])
+        self._backward[0]()
+
+
+def _plan(planner: Any, buffer: Field, axes: list[int], tuned: bool) -> Any:
+    effort = fftw.FFTW_MEASURE if tuned else fftw.FFTW_ESTIMATE
+    return planner(buffer, axes=tuple(axes), flags=(effort,), output_array=buffer)
