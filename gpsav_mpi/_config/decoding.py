@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from gpsav_mpi._errors import InputError
+from .._errors import InputError
 
 MAX_FILE_BYTES = 2**20
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpsav_mpi._config.operations import VARIABLES, Operation
-from gpsav_mpi._config.parser import Parser
+from .operations import VARIABLES, Operation
+from .parser import Parser
 
 
 class Formula:

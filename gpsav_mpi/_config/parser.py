@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpsav_mpi._config.messages import nearest, shown
-from gpsav_mpi._config.operations import (
+from .._errors import InputError
+from .messages import nearest, shown
+from .operations import (
     COMPARISONS,
     CONSTANTS,
     FUNCTIONS,
@@ -17,8 +18,7 @@ from gpsav_mpi._config.operations import (
     VARIABLES,
     Operation,
 )
-from gpsav_mpi._config.tokens import Token, tokenize
-from gpsav_mpi._errors import InputError
+from .tokens import Token, tokenize
 
 MAX_FORMULA_DEPTH = 100
 

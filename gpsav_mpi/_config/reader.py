@@ -7,15 +7,15 @@ from dataclasses import MISSING, replace
 from pathlib import Path
 from typing import Any
 
-from gpsav_mpi._config import values
-from gpsav_mpi._config.decoding import read_text
-from gpsav_mpi._config.messages import nearest, shown
-from gpsav_mpi._config.operations import CONSTANTS, VARIABLES
-from gpsav_mpi._config.schema import KEYS, TABLES, Config, TimeTable
-from gpsav_mpi._config.settings import Setting, Table, collect, override
-from gpsav_mpi._config.tokens import KEYWORDS, NAME
-from gpsav_mpi._config.values import Reader, Scope
-from gpsav_mpi._errors import InputError
+from .._errors import InputError
+from . import values
+from .decoding import read_text
+from .messages import nearest, shown
+from .operations import CONSTANTS, VARIABLES
+from .schema import KEYS, TABLES, Config, TimeTable
+from .settings import Setting, Table, collect, override
+from .tokens import KEYWORDS, NAME
+from .values import Reader, Scope
 
 MAX_STEPS = 10**12
 

@@ -10,9 +10,9 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from gpsav_mpi._config import values
-from gpsav_mpi._config.formula import Formula
-from gpsav_mpi._config.values import Reader, Vortex
+from . import values
+from .formula import Formula
+from .values import Reader, Vortex
 
 SCHEMES = ("hsav", "cnfd", "sifd", "lifp")
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gpsav_mpi._config import values
-from gpsav_mpi._config.messages import nearest, shown, suggestion
-from gpsav_mpi._config.schema import KEYS
-from gpsav_mpi._config.syntax import LineError, parse_toml
-from gpsav_mpi._config.tokens import plain_text
-from gpsav_mpi._errors import InputError
+from .._errors import InputError
+from . import values
+from .messages import nearest, shown, suggestion
+from .schema import KEYS
+from .syntax import LineError, parse_toml
+from .tokens import plain_text
 
 _TABLE_NAMES = ("parameters", *KEYS)
 # What other codes call these; too unlike our names for a spelling match.

@@ -9,8 +9,8 @@ import re
 import tomllib
 from typing import Any
 
-from gpsav_mpi._config.messages import shown
-from gpsav_mpi._errors import InputError
+from .._errors import InputError
+from .messages import shown
 
 MAX_NESTING = 20
 

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from gpsav_mpi._config.messages import shown
-from gpsav_mpi._errors import InputError
+from .._errors import InputError
+from .messages import shown
 
 MAX_FORMULA_LENGTH = 100_000
 

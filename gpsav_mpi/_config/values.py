@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gpsav_mpi._config.formula import Formula
-from gpsav_mpi._config.messages import shown, suggestion
-from gpsav_mpi._config.tokens import plain_text
-from gpsav_mpi._errors import InputError
+from .._errors import InputError
+from .formula import Formula
+from .messages import shown, suggestion
+from .tokens import plain_text
 
 MAX_POINTS = 2**20
 MAX_ORDER = 64

@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gpsav_mpi._config import values
-from gpsav_mpi._config.formula import Formula
-from gpsav_mpi._config.schema import KEYS, Config
-from gpsav_mpi._config.syntax import quoted
-from gpsav_mpi._config.values import Vortex
+from . import values
+from .formula import Formula
+from .schema import KEYS, Config
+from .syntax import quoted
+from .values import Vortex
 
 _HSAV_ONLY = ("order", "c0")
 

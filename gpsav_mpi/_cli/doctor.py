@@ -1,0 +1,207 @@
+"""Try MPI, FFTW, numba and HDF5, and give a remedy for each fault."""
+
+import argparse
+import math
+import platform
+import secrets
+import sys
+import textwrap
+from collections.abc import Callable
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from .._errors import GpsavError, InputError
+from .._version import __version__
+from . import launcher
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from .._space.grid import Grid
+
+_BUILD_H5PY = (
+    "In a checkout, `make setup` builds the parallel one. Otherwise, with a parallel HDF5 "
+    "(Debian: apt install libhdf5-openmpi-dev pkg-config; on a cluster, load its module and put "
+    "HDF5_DIR=PREFIX in place of HDF5_PKGCONFIG_NAME):\n"
+    "pip install --upgrade cython pkgconfig setuptools wheel\n"
+    "CC=mpicc HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi pip install --force-reinstall "
+    "--no-deps --no-build-isolation --no-cache-dir --no-binary=h5py h5py"
+)
+_REBUILD_FFT = (
+    "Load the FFTW module used at install time, or install FFTW (Debian: apt install "
+    "libfftw3-dev) and rebuild:\npip install --force-reinstall --no-deps --no-cache-dir mpi4py-fft"
+)
+
+
+class Finding(NamedTuple):
+    """`advice` is a paragraph, then commands a line each. A note does not stop a run."""
+
+    verdict: str
+    text: str
+    advice: str = ""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--dir", type=Path, default=Path(), help="the folder to try a write in (default: here)"
+    )
+
+
+def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
+    from .._space.collective import on_root
+
+    if not on_root(comm, args.dir.is_dir):
+        raise InputError(f"--dir: {args.dir} is not a folder. Name one that exists.")
+    try:
+        launcher.check_ranks_are_joined(comm)
+    except InputError as error:
+        if launcher.should_print(error):
+            _print("MPI", Finding("FAULT", "the ranks cannot see each other", str(error)))
+        return 1
+    if comm.rank == 0:
+        print(f"gpsav-mpi {__version__}, Python {platform.python_version()} at {sys.executable}")
+    checks: list[tuple[str, tuple[str, ...], Callable[[], Finding], str]] = [
+        ("MPI", ("numpy",), lambda: _try_mpi(comm), "Run: pip install --force-reinstall numpy"),
+        ("FFTW", ("mpi4py_fft.fftw",), lambda: _try_transform(comm), _REBUILD_FFT),
+        ("numba", ("numba",), _try_numba, "Run: pip install --upgrade numba"),
+        ("HDF5", ("h5py",), lambda: _try_write(comm, args.dir), f"h5py is broken. {_BUILD_H5PY}"),
+        ("plots", (), _look_for_plots, ""),
+    ]
+    faults: list[str] = []
+    for part, modules, check, remedy in checks:
+        if part == "HDF5" and "FFTW" in faults:
+            finding = Finding("note", "not tried, since a write needs mpi4py-fft")
+        else:
+            finding = _attempt(comm, modules, check, remedy)
+        faults += [part] if finding.verdict == "FAULT" else []
+        if comm.rank == 0:
+            _print(part, finding)
+    if comm.rank == 0:
+        print(f"Faults in: {', '.join(faults)}." if faults else "Ready to run.")
+        if comm.size == 1 and not faults:
+            print("To try the launcher too: mpirun -n 2 gpsav doctor (or srun gpsav doctor)")
+        sys.stdout.flush()
+    comm.Barrier()  # the first non-zero exit makes mpirun kill the rest
+    return 1 if faults else 0
+
+
+def _attempt(
+    comm: "MPI.Intracomm", modules: tuple[str, ...], check: Callable[[], Finding], remedy: str
+) -> Finding:
+    """A library may be missing on one node only, so all agree on that before a joint trial."""
+
+    def load() -> Finding:
+        for module in modules:
+            import_module(module)
+        return Finding("ok", "")
+
+    for stage in (load, check):
+        try:
+            finding = stage()
+        except GpsavError as error:
+            finding = Finding("FAULT", "the trial failed", str(error))
+        except Exception as error:
+            finding = Finding("FAULT", f"rank {comm.rank}: {type(error).__name__}: {error}", remedy)
+        findings = comm.allgather(finding)
+        if faults := [finding for finding in findings if finding.verdict == "FAULT"]:
+            return faults[0]
+    return findings[0]
+
+
+def _print(part: str, finding: Finding) -> None:
+    print(f"{finding.verdict:5}  {part:5}  {finding.text}")
+    paragraph, *commands = finding.advice.split("\n")
+    for line in textwrap.wrap(paragraph, 84, break_on_hyphens=False, break_long_words=False):
+        print(" " * 14 + line)
+    for command in commands:
+        print(" " * 16 + command)
+    sys.stdout.flush()
+
+
+def _try_mpi(comm: "MPI.Intracomm") -> Finding:
+    from mpi4py import MPI
+
+    library = " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())
+    nodes = len(set(comm.allgather(MPI.Get_processor_name())))
+    text = f"{library}, mpi4py {metadata.version('mpi4py')}: {comm.size} rank(s), {nodes} node(s)"
+    return Finding("ok", text)
+
+
+def _small_grid(comm: "MPI.Intracomm") -> "Grid":
+    from .._space.grid import Grid
+
+    side = max(8, comm.size)
+    return Grid((side + 1, side), [(0, 2 * math.pi)] * 2, comm=comm)
+
+
+def _try_transform(comm: "MPI.Intracomm") -> Finding:
+    import numpy as np
+
+    from .._space.fourier import Fourier
+
+    grid = _small_grid(comm)
+    wave = grid.sample(lambda x, y: np.exp(1j * (2 * x - 3 * y)))
+    with Fourier(grid) as fourier:
+        fourier.field[...] = wave / math.prod(grid.points)
+        fourier.forward()
+        error = np.abs(fourier.spectrum - np.outer(fourier.modes[0] == 2, fourier.modes[1] == -3))
+        fourier.backward()
+        worst = float(grid._max(max(error.max(), np.abs(fourier.field - wave).max())))
+    text = f"mpi4py-fft {metadata.version('mpi4py-fft')}: a plane wave's transform is off by"
+    if not worst < 1e-12:
+        return Finding("FAULT", f"{text} {worst:.0e}", _REBUILD_FFT)
+    return Finding("ok", f"{text} only {worst:.0e}")
+
+
+def _try_numba() -> Finding:
+    import numba
+    import numpy as np
+
+    from .._space.cache import cache_folder
+
+    text = f"numba {numba.__version__}, NumPy {np.__version__}"
+    if numba.config.DISABLE_JIT:
+        return Finding("FAULT", f"{text}: compiling is switched off", "Unset NUMBA_DISABLE_JIT.")
+    numba.njit(lambda value: value * value)(1j)
+    if (cache := cache_folder("")) is None:
+        advice = "Every run will compile and plan anew. Set GPSAV_CACHE to a writable folder."
+        return Finding("note", f"{text}: compiles, but has nowhere to keep the result", advice)
+    return Finding("ok", f"{text}: compiles; the cache is {cache}")
+
+
+def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
+    import h5py
+    import numpy as np
+
+    from .._physics.state import State
+    from .._space.collective import on_root
+    from .._storage.disk import discard
+    from .._storage.state_file import load_state, save_state
+
+    state = State(_small_grid(comm), lambda x, y: 1 + x + 1j * y)
+    path = folder / on_root(comm, lambda: f".gpsav-doctor-{secrets.token_hex(4)}.h5")
+    try:
+        save_state(path, state)
+        intact = np.array_equal(load_state(path, comm).psi, state.psi)
+        comm.Barrier()  # every rank has read it
+    finally:
+        discard(path)
+    parallel = h5py.get_config().mpi
+    text = f"HDF5 {h5py.version.hdf5_version}, {'parallel' if parallel else 'serial'} h5py "
+    text += f"{h5py.__version__}: a state file in {folder.absolute()}"
+    if not intact:
+        return Finding("FAULT", f"{text} came back changed", "Try another file system with --dir.")
+    if parallel:
+        return Finding("ok", f"{text} was written and read")
+    advice = f"Files go through rank 0, which is slow for large runs. {_BUILD_H5PY}"
+    return Finding("note", f"{text} was written and read", advice)
+
+
+def _look_for_plots() -> Finding:
+    names = ("matplotlib", "scikit-image")
+    try:
+        return Finding("ok", ", ".join(f"{name} {metadata.version(name)}" for name in names))
+    except metadata.PackageNotFoundError as error:
+        advice = f"Only the figures need it. Run:\npip install {' '.join(names)}"
+        return Finding("note", f"{error.name} is not installed", advice)
