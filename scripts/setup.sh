@@ -1,0 +1,169 @@
+#!/usr/bin/env bash
+# Set up what is missing: system packages, .venv with the project and parallel h5py, and
+# .venv-serial with PyPI's serial h5py for the tests. docs/install.md lists the settings.
+set -euo pipefail
+cd -P "$(dirname "$0")/.."
+
+python=$PWD/.venv/bin/python
+site_record=.venv/site-mpicc
+
+fail() {
+    echo "setup: $*" >&2
+    exit 1
+}
+
+pip() {
+    "$python" -m pip --disable-pip-version-check --quiet "$@"
+}
+
+# The folder above the bin/ that holds a command.
+prefix_of() {
+    local path
+    path=$(command -v "$1") && (cd -P "$(dirname "$path")/.." && pwd)
+}
+
+# The compiler wrapper of an MPI that is not Debian's own, such as a cluster's module.
+find_site_mpicc() {
+    local wrapper=${MPICC:-mpicc}
+    wrapper=${wrapper%% *}
+    if [[ $(prefix_of "$wrapper") != /usr ]] || ! command -v apt-get >/dev/null; then
+        command -v "$wrapper" || [[ -z ${MPICC:-} ]] || fail "MPICC=$MPICC is not a command."
+    fi
+}
+
+find_site_hdf5() {
+    local prefix
+    for prefix in "${HDF5_DIR:-}" "${HDF5_ROOT:-}" "${HDF5_HOME:-}" "${EBROOTHDF5:-}" \
+        "$(prefix_of h5pcc)" "$(prefix_of h5cc)"; do
+        if [[ $prefix ]] && grep -qs '^#define H5_HAVE_PARALLEL' "$prefix/include/H5pubconf.h"; then
+            echo "$prefix"
+            return
+        fi
+    done
+}
+
+find_site_fftw() {
+    local prefix
+    for prefix in "${FFTW_ROOT:-}" "${FFTW_DIR:-}" "${FFTW_HOME:-}" "${EBROOTFFTW:-}" \
+        "$(prefix_of fftw-wisdom)" "$(pkg-config --variable=prefix fftw3 2>/dev/null)" /usr; do
+        if [[ $prefix && -f $prefix/include/fftw3.h ]]; then
+            echo "$prefix"
+            return
+        fi
+    done
+}
+
+# How h5py's build is to find a parallel HDF5; empty if there is none.
+choose_hdf5() {
+    local prefix
+    if [[ -z $site_mpicc ]]; then
+        hdf5=(CC=mpicc.openmpi HDF5_PKGCONFIG_NAME=hdf5-openmpi)
+    elif [[ ${HDF5_PKGCONFIG_NAME:-} ]]; then
+        hdf5=("CC=${MPICC:-mpicc}" "HDF5_PKGCONFIG_NAME=$HDF5_PKGCONFIG_NAME")
+    elif prefix=$(find_site_hdf5) && [[ $prefix ]]; then
+        hdf5=("CC=${MPICC:-mpicc}" "HDF5_DIR=$prefix")
+    else
+        hdf5=()
+        echo "setup: no parallel HDF5 is loaded, so files will go through rank 0." \
+            "Load one, or set HDF5_DIR, and run the set-up again." >&2
+    fi
+}
+
+install_debian_packages() {
+    local packages=(gcc libc6-dev openmpi-bin libopenmpi-dev libhdf5-openmpi-dev libfftw3-dev)
+    command -v pkg-config >/dev/null || packages+=(pkg-config)
+    if [[ ! -f .venv/bin/pip ]]; then
+        case $(command -v "${PYTHON:-python3}" || true) in
+        "" | /usr/bin/python3 | /bin/python3) packages+=(python3-venv python3-dev) ;;
+        esac
+    fi
+    scripts/apt-install.sh "${packages[@]}"
+}
+
+make_venv() {
+    local base=${PYTHON:-python3}
+    "$base" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        fail "Python 3.11 or newer is needed. Load one, or name it: PYTHON=python3.12 make setup"
+    echo "Making .venv"
+    rm -rf .venv
+    "$base" -m venv .venv
+    [[ -z $site_mpicc ]] || echo "$site_mpicc" >"$site_record"
+}
+
+install_build_tools() {
+    pip install --upgrade pip setuptools wheel
+    if [[ $site_mpicc ]] && ! pip show mpi4py 2>/dev/null; then
+        echo "Building mpi4py with $site_mpicc (a few minutes)"
+        pip install --no-cache-dir --no-binary=mpi4py mpi4py
+    fi
+    # numba limits NumPy's version, and h5py must be built against the one that stays.
+    pip install cython pkgconfig numba numpy mpi4py
+}
+
+install_project() {
+    lacks project || return 0
+    echo "Installing gpsav-mpi and its Python packages"
+    if [[ $site_mpicc ]]; then
+        # A cached wheel of mpi4py-fft may be linked to another FFTW.
+        FFTW_ROOT=$(find_site_fftw) pip install --no-cache-dir mpi4py-fft
+    fi
+    pip install --editable '.[plot,dev]'
+}
+
+build_h5py() {
+    lacks parallel-h5py || return 0
+    echo "Building parallel h5py (about two minutes)"
+    # An isolated build would compile an mpi4py of its own first.
+    env -u HDF5_DIR -u HDF5_INCLUDEDIR -u HDF5_LIBDIR -u HDF5_PKGCONFIG_NAME \
+        "${hdf5[@]}" HDF5_MPI=ON CFLAGS="-O1 -g0" "$python" -m pip --quiet wheel \
+        --no-build-isolation --no-cache-dir --no-deps --no-binary=h5py --wheel-dir "$wheels" h5py
+}
+
+survey() {
+    missing=$("$python" scripts/missing.py)
+    ((${#hdf5[@]})) || missing=$(grep -vx parallel-h5py <<<"$missing" || true)
+}
+
+lacks() {
+    grep -qx "$1" <<<"$missing"
+}
+
+site_mpicc=$(find_site_mpicc)
+if [[ -x $python && $(cat "$site_record" 2>/dev/null) != "$site_mpicc" ]]; then
+    fail ".venv was built with $(cat "$site_record" 2>/dev/null || echo "Debian's MPI"), but" \
+        "${site_mpicc:-no MPI module} is loaded now. Load the same modules, or remove .venv."
+fi
+if [[ $site_mpicc ]]; then
+    [[ $(find_site_fftw) ]] || fail "FFTW was not found. Load its module, or set FFTW_ROOT."
+elif command -v apt-get >/dev/null; then
+    install_debian_packages
+else
+    fail "mpicc was not found. Load or install MPI, parallel HDF5 and FFTW: see docs/install.md."
+fi
+choose_hdf5
+
+# The scripts of a .venv hold its path, so one that was moved or copied is made again.
+if [[ ! -x $python ]] || ! grep -qsF -e "$python" -e "$(realpath .venv)/bin/" .venv/bin/pip; then
+    make_venv
+fi
+survey
+[[ $missing ]] || exit 0
+
+if lacks project || lacks parallel-h5py; then
+    install_build_tools
+    wheels=$(mktemp -d)
+    trap 'rm -rf "$wheels"' EXIT
+    # Side by side. Unlike a background job, both halves of a pipeline hear Ctrl-C.
+    build_h5py >&2 | install_project
+    if lacks parallel-h5py; then
+        pip install --force-reinstall --no-deps "$wheels"/h5py-*.whl
+    fi
+fi
+if lacks serial-h5py; then
+    rm -rf .venv-serial
+    pip install --no-deps --only-binary=h5py --target .venv-serial h5py
+fi
+
+survey
+[[ -z $missing ]] || fail "still missing: ${missing//$'\n'/, }. Run .venv/bin/gpsav doctor."
+echo "Set-up is complete. To put gpsav on your PATH: source .venv/bin/activate"
