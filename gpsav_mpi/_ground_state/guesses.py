@@ -27,16 +27,18 @@ class Guess:
 
 
 def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Guess]:
+    """The likeliest first, since an early good energy cuts the later trials short."""
     cloud = _Cloud(grid, hamiltonian, mass)
-    guesses = [Guess("Gaussian", cloud.gaussian)]
-    if hamiltonian.beta > 0:
-        guesses.append(Guess("Thomas-Fermi", cloud.thomas_fermi))
-    if hamiltonian.omega != 0:
-        for count, centre, turned in _arrangements(cloud):
-            name = f"{count} {'vortex' if count == 1 else 'vortices'} about {centre}"
-            sites = partial(cloud.lattice, count, _CENTRES[centre], turned)
-            guesses.append(Guess(name + ", turned" * turned, sites))
-    return guesses
+    smooth = [Guess("Thomas-Fermi", cloud.thomas_fermi)] if hamiltonian.beta > 0 else []
+    smooth.append(Guess("Gaussian", cloud.gaussian))
+    if hamiltonian.omega == 0:
+        return smooth
+    lattices = []
+    for count, centre, turned in _arrangements(cloud):
+        name = f"{count} {'vortex' if count == 1 else 'vortices'} about {centre}"
+        build = partial(cloud.lattice, count, _CENTRES[centre], turned)
+        lattices.append(Guess(name + ", turned" * turned, build))
+    return smooth + lattices if cloud.expected_vortices < 1 else lattices + smooth
 
 
 def _arrangements(cloud: "_Cloud") -> list[tuple[int, str, bool]]:
@@ -53,7 +55,7 @@ def _arrangements(cloud: "_Cloud") -> list[tuple[int, str, bool]]:
     turns = [False] if cloud.is_round else [False, True]
     return [
         (count, centre, turned)
-        for count in counts
+        for count in sorted(counts, key=lambda count: abs(count - expected))
         for centre in few.get(count, _CENTRES)
         for turned in (turns if count > 2 else [False])
     ]

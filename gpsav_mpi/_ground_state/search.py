@@ -91,7 +91,7 @@ def find_ground_state(
         guesses = make_guesses(grid, hamiltonian, mass)
     else:
         guesses = [Guess("the given guess", lambda: _given_guess(grid, guess, mass))]
-    with Fourier(grid, tuned=True) as fourier:
+    with Fourier(grid) as fourier:
         minimiser = _METHODS[method](grid, hamiltonian, fourier, mass)
         search = _Search(minimiser, guesses, max_iterations or _MAX_ITERATIONS, progress)
         verdict = search.run(tolerance, resume)

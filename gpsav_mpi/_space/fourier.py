@@ -2,12 +2,12 @@
 
 import math
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from mpi4py_fft import fftw
 
 from .grid import Field, Grid
+from .plans import aligned, plan
 
 
 class Fourier:
@@ -15,10 +15,9 @@ class Fourier:
 
     Either transform destroys its input. ``modes`` holds the signed mode numbers of this rank's
     block of the spectrum, an array an axis. Use it in a ``with`` block, which frees the MPI types.
-    ``tuned`` spends time on planning, for callers that transform many times.
     """
 
-    def __init__(self, grid: Grid, *, tuned: bool = False) -> None:
+    def __init__(self, grid: Grid) -> None:
         blocks = [comm.size for comm in grid._subcomm]
         whole = [axis for axis, count in enumerate(blocks) if count == 1]
         # The first axis to be gathered takes over the split of the second, so it must be the
@@ -28,14 +27,13 @@ class Fourier:
         for axis in split:
             pencils.append(pencils[-1].pencil(axis))
         size = max(math.prod(pencil.subshape) for pencil in pencils)
-        memory = [fftw.aligned((size,), dtype=np.complex128) for _ in pencils[:2]]
+        memory = [aligned((size,), np.complex128) for _ in pencils[:2]]
         self._buffers: list[Field] = [
             memory[stage % 2][: math.prod(pencil.subshape)].reshape(pencil.subshape)
             for stage, pencil in enumerate(pencils)
         ]
-        stages = list(zip(self._buffers, [whole, *([axis] for axis in split)], strict=True))
-        self._forward = [_plan(fftw.fftn, buffer, axes, tuned) for buffer, axes in stages]
-        self._backward = [_plan(fftw.ifftn, buffer, axes, tuned) for buffer, axes in stages]
+        stages = zip(self._buffers, [tuple(whole), *((axis,) for axis in split)], strict=True)
+        self._forward, self._backward = zip(*(plan(*stage) for stage in stages), strict=True)
         self._transfers = [a.transfer(b, np.complex128) for a, b in pairwise(pencils)]
         self.field, self.spectrum = self._buffers[0], self._buffers[-1]
         last = pencils[-1]
@@ -66,8 +64,3 @@ class Fourier:
             self._backward[stage + 1]()
             transfer.backward(self._buffers[stage + 1], self._buffers[stage])
         self._backward[0]()
-
-
-def _plan(planner: Any, buffer: Field, axes: list[int], tuned: bool) -> Any:
-    effort = fftw.FFTW_MEASURE if tuned else fftw.FFTW_ESTIMATE
-    return planner(buffer, axes=tuple(axes), flags=(effort,), output_array=buffer)
