@@ -1,6 +1,7 @@
 """Compile kernels once and keep them between runs."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -18,7 +19,7 @@ def _kernel_folder() -> Path | None:
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         text = source.read_bytes()
-        if b"@kernel" in text or b"import numba" in text or b"from numba" in text:
+        if re.search(rb"@kernel|@inlined|(import|from) numba", text):
             digest.update(text)
     return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
 
@@ -32,6 +33,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(cache=folder is not None, error_model="numpy")(function)
     finally:
         numba.config.CACHE_DIR = users_choice
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper that is compiled into each kernel that calls it. It cannot allocate arrays."""
+    return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
 
 
 def compile_first(comm: MPI.Comm, function: Callable[[], object]) -> None:

@@ -1,0 +1,81 @@
+"""−½Δ − Ω L_z as the sum of two operators, each diagonal after a partial transform.
+
+    within the x-planes:  ½ky² + ½kz² − Ω x ky        along x:  ½kx² + Ω y kx
+
+On a tile indexed [field, row, column] both are  rows[0] + columns[0] + Ω rows[1] columns[1].
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._space.grid import Grid, RealField
+from .._space.jit import kernel
+from .._space.lanes import LANES, load, store
+from .._space.split_transform import layouts, wavenumbers
+
+
+class Symbol(NamedTuple):
+    rows: NDArray[Any]
+    columns: NDArray[Any]
+    scale: float  # undoes the growth of a forward and a backward transform
+
+
+def split_symbols(grid: Grid, finite_differences: bool = False) -> tuple[Symbol, Symbol]:
+    """The part within the planes and the part along x, on this rank's share of each."""
+    slopes, kinetic = zip(
+        *(_derivatives(grid, axis, finite_differences) for axis in range(grid.ndim)), strict=True
+    )
+    in_planes, along_x = layouts(grid)
+    x = grid.axes[0][in_planes[0]]
+    plane_kinetic = sum(on_columns(kinetic[a], a, in_planes) for a in range(1, grid.ndim))
+    y = on_columns(grid.axes[1], 1, along_x)
+    return (
+        Symbol(
+            np.array([np.zeros_like(x), -x]),
+            np.array([plane_kinetic, on_columns(slopes[1], 1, in_planes)]),
+            1 / math.prod(grid.points[1:]),
+        ),
+        Symbol(
+            np.array([kinetic[0], slopes[0]]), np.array([np.zeros_like(y), y]), 1 / grid.points[0]
+        ),
+    )
+
+
+def on_columns(values: NDArray[Any], axis: int, layout: list[slice]) -> NDArray[Any]:
+    """A function of y or of z alone, at each of a layout's columns."""
+    indices = np.mgrid[tuple(layout[1:])]
+    return values[indices[axis - 1].ravel()]
+
+
+def _derivatives(grid: Grid, axis: int, finite_differences: bool) -> tuple[RealField, RealField]:
+    """The multipliers of −i∂ and of −½∂²."""
+    k, h = wavenumbers(grid, axis), grid.spacing[axis]
+    slope = np.sin(k * h) / h if finite_differences else k.copy()
+    if len(k) % 2 == 0:
+        slope[len(k) // 2] = 0  # the Nyquist mode has no direction
+    return slope, 2 * (np.sin(k * h / 2) / h) ** 2 if finite_differences else k**2 / 2
+
+
+@kernel
+def multiply(
+    tile: NDArray[Any],
+    first_row: int,
+    first_column: int,
+    rows: RealField,
+    columns: RealField,
+    scale: float,
+    omega: RealField,
+) -> None:
+    """Apply a symbol to a tile of spectra, each field with its own Ω."""
+    for field in range(tile.shape[0]):
+        for row in range(tile.shape[1]):
+            level = rows[0, first_row + row]
+            tilt = omega[field] * rows[1, first_row + row]
+            for column in range(0, tile.shape[2], LANES):
+                at = first_column + column
+                symbol = level + load(columns, (0, at)) + tilt * load(columns, (1, at))
+                here = (field, row, column)
+                store(tile, here, scale * symbol * load(tile, here))

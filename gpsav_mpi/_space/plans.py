@@ -1,0 +1,64 @@
+"""In-place FFTW plans, measured once for each kind of CPU and then remembered."""
+
+import contextlib
+import math
+import os
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from llvmlite.binding import get_host_cpu_name
+from mpi4py import MPI
+from mpi4py_fft import fftw
+from numpy.typing import DTypeLike, NDArray
+
+from .cache import cache_folder
+
+Transform = Callable[[], object]
+
+# mpi4py-fft has single precision only if FFTW had it when it was built.
+FAST_COMPLEX = np.dtype(np.complex64 if "F" in fftw.fftlib else np.complex128)
+
+_CACHE_LINE = 64
+_WORTH_SAVING_SECONDS = 0.01
+
+
+def aligned(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros that start on a cache line. Pages that are never written cost no memory."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    skip = -raw.ctypes.data % _CACHE_LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def plan(array: NDArray[Any], axes: tuple[int, ...]) -> tuple[Transform, Transform]:
+    """The forward and the backward transform, neither scaled. Planning overwrites the array."""
+    precision = array.dtype.char
+    wisdom = _wisdom_file(precision)
+    began = time.perf_counter()
+    forward, backward = (
+        fftw.get_planned_FFT(array, array, axes, direction, 1, (fftw.FFTW_MEASURE,), 1.0)
+        for direction in (fftw.FFTW_FORWARD, fftw.FFTW_BACKWARD)
+    )
+    measured = time.perf_counter() - began > _WORTH_SAVING_SECONDS
+    if measured and wisdom and MPI.COMM_WORLD.rank == 0:
+        draft = wisdom.with_suffix(f".{uuid.uuid4().hex}")
+        with contextlib.suppress(OSError):  # without it the next start is only slower
+            if fftw.fftlib[precision].export_wisdom(bytearray(os.fsencode(draft))):
+                draft.replace(wisdom)
+    return forward, backward
+
+
+@cache
+def _wisdom_file(precision: str) -> Path | None:
+    """Where this precision's plans are kept; the first call loads them."""
+    folder = cache_folder("plans")
+    if folder is None:
+        return None
+    path = folder / f"{get_host_cpu_name()}-{precision}.wisdom"
+    fftw.fftlib[precision].import_wisdom(bytearray(os.fsencode(path)))
+    return path

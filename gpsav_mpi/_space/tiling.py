@@ -1,0 +1,30 @@
+"""How a rank's block is cut into pieces that stay in cache while they are worked on."""
+
+import math
+from collections.abc import Sequence
+
+from .decomposition import largest_block
+
+_PLANE_TILE_VALUES = 2**15
+_LINE_TILE_VALUES = 2**15
+# With pencils each tile is an exchange of its own, so few and large is better.
+_PENCIL_TILE_VALUES = 2**19
+
+
+def planes_per_tile(points: Sequence[int], process_grid: Sequence[int], batch: int) -> int:
+    """The same on all ranks, because those that share x-planes transform them together."""
+    planes, *plane = largest_block(points, process_grid)
+    budget = _PLANE_TILE_VALUES if process_grid[1] == 1 else _PENCIL_TILE_VALUES
+    most = max(1, budget // (batch * math.prod(plane)))
+    return math.ceil(planes / math.ceil(planes / most))
+
+
+def lines_per_tile(length: int, lines: int, batch: int) -> int:
+    """An odd number of 16-value runs: FFTW is slow on strides that are powers of two."""
+    runs = max(3, _LINE_TILE_VALUES // (16 * batch * length))
+    return min(lines, 16 * (runs - 1 + runs % 2))
+
+
+def pieces(length: int, size: int) -> list[tuple[int, int]]:
+    """The start and the length of each piece."""
+    return [(start, min(size, length - start)) for start in range(0, length, size)]
