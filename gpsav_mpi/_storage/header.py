@@ -24,6 +24,8 @@ FORMAT_VERSION = 1
 class DamagedFileError(InputError):
     """The file is not a state file, or no longer holds what was written."""
 
+    cause = ""
+
 
 @dataclass(frozen=True)
 class StoredField:
@@ -44,6 +46,7 @@ class Header:
     fields: dict[str, StoredField]  # by dataset name
     config: str
     record: dict[str, Any]  # what a run needs besides the state in order to go on
+    format_version: int = FORMAT_VERSION
     written_by: str = f"gpsav-mpi {__version__}"
 
 
@@ -53,7 +56,7 @@ def encode_header(header: Header, axes: tuple[np.ndarray, ...]) -> bytes:
     # The 1.8 layout is the oldest in which HDF5 checksums its own structures and attributes.
     with h5py.File(image, "w", libver=("v108", "v108")) as file:
         file.attrs.update(
-            format_version=FORMAT_VERSION,
+            format_version=header.format_version,
             time=float(header.time),
             step=int(header.step),
             q=float(header.q),
@@ -89,10 +92,12 @@ def read_header(path: Path) -> Header:
 
 
 def damaged(path: Path, cause: str) -> DamagedFileError:
-    return DamagedFileError(
+    error = DamagedFileError(
         f"{path} is damaged or is not a gpsav state file: {cause}. "
         "Copy it again, or use an earlier snapshot or checkpoint."
     )
+    error.cause = cause
+    return error
 
 
 def _decode(file: h5py.File, path: Path) -> Header:
@@ -115,7 +120,8 @@ def _decode(file: h5py.File, path: Path) -> Header:
     for axis in "xyz"[: len(points)]:
         verified(axis)
     names = ["psi", *(["previous"] if "previous" in file else [])]
-    names += [f"search/{name}" for name in (file["search"] if "search" in file else ())]  # noqa: SIM401
+    if "search" in file:
+        names += [f"search/{name}" for name in file["search"]]
     fields = {}
     for name in names:
         checksum = file[name].attrs.get("checksum")
@@ -132,5 +138,6 @@ def _decode(file: h5py.File, path: Path) -> Header:
         fields=fields,
         config=verified("config").decode(),
         record=json.loads(verified("record")),
+        format_version=version,
         written_by=attributes["written_by"].decode(),
     )

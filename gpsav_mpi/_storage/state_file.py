@@ -114,11 +114,7 @@ def read_fields(
     for name, field in fields.items():
         expected = header.fields[name].checksum
         if expected is not None and field_checksum(grid, field) != expected:
-            raise damaged(
-                path,
-                f"/{name} does not match its checksum (after editing it on purpose, delete its "
-                "attribute 'checksum')",
-            )
+            raise damaged(path, f"/{name} does not match its checksum")
     return fields
 
 

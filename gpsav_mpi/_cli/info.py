@@ -1,0 +1,27 @@
+"""Show what a state file or a run's folder holds, and how far the run got."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "path", metavar="FILE_OR_DIR", type=Path, help="a state file or a run's folder"
+    )
+    parser.add_argument(
+        "--config", action="store_true", help="print only the config that it was run with"
+    )
+
+
+def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
+    from .._run.report import describe, stored_config
+    from .._space.collective import on_root
+
+    text = on_root(comm, lambda: (stored_config if args.config else describe)(args.path))
+    if comm.rank == 0:
+        print(text.rstrip("\n"))
+    return 0

@@ -1,0 +1,87 @@
+"""The rows of diagnostics.csv: their drift columns, and the warnings that they give cause for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from .._errors import NumericalError
+from .._physics.vortices import Vortices
+from .._storage.table import DiagnosticsTable
+from .job import Job
+from .resume import EVOLUTION
+
+_LEADING = (
+    *("step", "t", "mass", "modified_energy", "hamiltonian", "chemical_potential", "lz"),
+    *("x_mean", "y_mean", "z_mean", "x_rms", "y_rms", "z_rms", "iterations"),
+)
+_DRIFTS = {
+    "mass_drift": "mass",
+    "energy_drift": "modified_energy",
+    "hamiltonian_drift": "hamiltonian",
+}
+# Both columns are squares of the amplitude: at the limit, psi is off by about 1e-3 of its size.
+_TRUST_LIMIT = 1e-6
+_DOUBTS = {
+    "edge_density": "the box may be too small: at t = {t:.6g} the density at its edge is "
+    "{value:.1e} of the peak, and the box is periodic. Unless the cloud is meant to fill it, widen "
+    "grid.bounds, and raise grid.points to keep the spacing.",
+    "nyquist_share": "the grid may be too coarse: at t = {t:.6g}, {value:.1e} of the mass is in "
+    "the shortest waves that it can hold. Raise grid.points; initial.file carries a state over to "
+    "a finer grid.",
+}
+
+
+@dataclass
+class History:
+    """What the rows so far leave to later ones. Every state file carries it."""
+
+    rows: int = 0
+    last_row_step: int = -1
+    initial: dict[str, float] = field(default_factory=dict)
+    largest: dict[str, float] = field(default_factory=dict)
+    warned: list[str] = field(default_factory=list)
+
+
+class Diagnostics:
+    def __init__(self, job: Job, record: Mapping[str, Any]) -> None:
+        """`record` is that of the state file to go on from, or empty."""
+        self._job = job
+        self._table = DiagnosticsTable(job.folder.diagnostics)
+        self.history = History(**{key: record[key] for key in asdict(History()) if key in record})
+
+    def add(self, measured: Mapping[str, float], vortices: Vortices) -> None:
+        if overflowed := [name for name, value in measured.items() if not math.isfinite(value)]:
+            raise NumericalError(
+                f"{overflowed[0]} is not finite at t = {measured['t']:.10g}. "
+                "Reduce time.step, or the size of the state or of the coefficients."
+            )
+        history = self.history
+        initial = history.initial = history.initial or {n: measured[n] for n in _DRIFTS.values()}
+        departures = {
+            column: (measured[name] - initial[name]) / (abs(initial[name]) or 1.0)
+            for column, name in _DRIFTS.items()
+        }
+        change = measured["modified_energy"] - initial["modified_energy"]
+        departures["energy_balance"] = change - measured["work"]
+
+        row = {name: measured[name] for name in _LEADING if name in measured}
+        row |= {**measured, **departures, "vortex_count": vortices.count}
+        if self._job.grid.ndim == 3:
+            row["vortex_length"] = vortices.total_length
+        self._job.on_root(lambda: self._table.append(row))
+
+        history.rows += 1
+        history.last_row_step = int(row["step"])
+        for column, value in departures.items():
+            history.largest[column] = max(abs(value), history.largest.get(column, 0.0))
+        for column, doubt in _DOUBTS.items():
+            if row[column] > _TRUST_LIMIT and column not in history.warned:
+                history.warned.append(column)
+                self._job.log.warn(doubt.format(t=row["t"], value=row[column]))
+
+    def record(self) -> dict[str, Any]:
+        """The record for a state file, once the rows that it counts are safe on disk."""
+        if self.history.rows:
+            self._job.on_root(self._table.sync)
+        return {"stage": EVOLUTION, **asdict(self.history)}

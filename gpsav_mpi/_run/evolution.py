@@ -1,0 +1,167 @@
+"""The last stage of a run: step to time.end, writing rows, snapshots and checkpoints on the way."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .._errors import NumericalError
+from .._physics.observables import measure
+from .._physics.state import State
+from .._physics.vortices import Vortices, find_vortices
+from .._schedule import count_steps, is_due
+from .._simulation import Simulation
+from . import wording
+from .diagnostics import Diagnostics
+from .job import Job
+from .prepare import build_model
+from .resources import diagnostics_interval
+from .watch import StoppedEarly
+
+_HALVINGS_SHOWN = 3  # the rest go to run.log alone
+
+
+def finish_without_evolution(job: Job, state: State) -> None:
+    """A run with no [time] table has one row, and its prepared state is the final one."""
+    values = measure(build_model(job.config.model), state)
+    unevolved = {"modified_energy": values["hamiltonian"], "iterations": 0, "work": 0.0}
+    diagnostics, vortices = Diagnostics(job, {}), find_vortices(state)
+    diagnostics.add({"step": 0, "t": 0.0, **values, **unevolved}, vortices)
+    job.save(job.folder.final, state, diagnostics.record(), vortices=vortices)
+    job.log.say("Finished with the prepared state, since the config has no [time] table")
+
+
+class Evolution:
+    def __init__(self, job: Job, state: State, record: Mapping[str, Any]) -> None:
+        table = job.config.time
+        assert table is not None
+        self._job, self._state, self._time = job, state, table
+        self._model = build_model(job.config.model)
+        self._simulation = Simulation(
+            self._model, state, step=table.step, scheme=table.scheme, order=table.order, c0=table.c0
+        )
+        self._diagnostics = Diagnostics(job, record)
+        self._vortices: tuple[int, Vortices] | None = None
+        self._steps = self._sweeps = self._halved_steps = 0
+        self._stepping_seconds = 0.0
+
+    def run(self) -> None:
+        job, state = self._job, self._state
+        try:
+            reason = self._step_to_the_end()
+        except NumericalError as error:
+            path = self._checkpoint()
+            raise NumericalError(
+                f"{error}\nThe last good state (t = {state.time:.10g}, step {state.step}) "
+                f"is in {path}."
+            ) from error
+        if reason:
+            path = self._checkpoint()
+            self._summarise()
+            raise StoppedEarly(
+                f"Stopped {reason} at t = {state.time:.10g} of {self._time.end:g}; wrote {path}."
+            )
+        record = self._diagnostics.record()
+        job.save(job.folder.final, state, record, vortices=self._current_vortices())
+        job.log.say(f"Finished at t = {state.time:.10g}, step {state.step}")
+        self._summarise()
+
+    def _step_to_the_end(self) -> str | None:
+        """Returns the reason, if it had to stop before."""
+        job, state, end = self._job, self._state, self._time.end
+        rows_every, snapshots_every = (
+            diagnostics_interval(job.config),
+            job.config.output.snapshot_every,
+        )
+        if state.step == 0:
+            self._add_row()
+            if snapshots_every:
+                self._snapshot()
+        to_do = count_steps(state.time, end, self._time.step)
+        job.log.say(
+            f"Evolving from t = {state.time:g} to {end:g}: {wording.counted(to_do, 'step')}"
+        )
+        job.log.begin_stage()
+
+        began = step_began = time.monotonic()
+        for before in self._simulation._steps(end):
+            self._count_step(time.monotonic() - step_began)
+            if is_due(rows_every, before, state.time):
+                self._add_row()
+            if snapshots_every and is_due(snapshots_every, before, state.time):
+                self._snapshot()
+            if self._steps == 1:
+                began = time.monotonic()  # the first step also loads the kernels
+            self._show_progress(to_do, time.monotonic() - began)
+            due, reason = job.watch.look()
+            if due and self._steps < to_do:
+                if reason:
+                    return reason
+                self._checkpoint()
+            step_began = time.monotonic()
+        if self._diagnostics.history.last_row_step != state.step:
+            self._add_row()
+        return None
+
+    def _count_step(self, seconds: float) -> None:
+        stepper, log = self._simulation._stepper, self._job.log
+        self._steps += 1
+        self._sweeps += stepper.iterations
+        self._stepping_seconds += seconds
+        if stepper.halvings:
+            self._halved_steps += 1
+            (log.say if self._halved_steps <= _HALVINGS_SHOWN else log.note)(
+                f"  step {self._state.step}, to t = {self._state.time:.10g}, did not converge "
+                f"whole and was retried in halves ({wording.counted(stepper.halvings, 'halving')})"
+            )
+
+    def _show_progress(self, to_do: int, seconds_since_first: float) -> None:
+        state, remaining = self._state, to_do - self._steps
+        text = f"t = {state.time:.6g}  step {state.step}/{state.step + remaining}"
+        if self._steps > 1:
+            text += (
+                f"  {wording.duration(remaining * seconds_since_first / (self._steps - 1))} left"
+            )
+        self._job.log.progress(text, state.step / (state.step + remaining))
+
+    def _current_vortices(self) -> Vortices:
+        if self._vortices is None or self._vortices[0] != self._state.step:
+            self._vortices = self._state.step, find_vortices(self._state)
+        return self._vortices[1]
+
+    def _add_row(self) -> None:
+        self._diagnostics.add(self._simulation.measure(), self._current_vortices())
+
+    def _snapshot(self) -> None:
+        path = self._job.folder.snapshots.path(self._state.step)
+        record = self._diagnostics.record()
+        self._job.save(path, self._state, record, vortices=self._current_vortices())
+
+    def _checkpoint(self) -> Path:
+        job, state = self._job, self._state
+        return job.checkpoint(job.folder.checkpoints, state.step, state, self._diagnostics.record())
+
+    def _summarise(self) -> None:
+        lines = {
+            "Largest drift": wording.conservation(
+                self._diagnostics.history.largest, driven=self._model.driven
+            )
+        }
+        if self._vortices is not None and self._vortices[0] == self._state.step:
+            found = self._vortices[1]
+            length = found.total_length if self._job.grid.ndim == 3 else None
+            lines["At the end"] = wording.vortices(found.count, length)
+        if self._steps:
+            lines["Stepping"] = (
+                f"{wording.counted(self._steps, 'step')} in "
+                f"{wording.duration(self._stepping_seconds)}, "
+                f"{self._stepping_seconds / self._steps:.3g} s and "
+                f"{self._sweeps / self._steps:.1f} sweeps a step"
+            )
+        if self._halved_steps:
+            lines["Halved"] = (
+                f"{wording.counted(self._halved_steps, 'step')}, listed in run.log; "
+                "a smaller time.step would waste less work"
+            )
+        for label, text in lines.items():
+            self._job.log.say(wording.labelled(label, text))

@@ -1,0 +1,57 @@
+"""The lines that describe a run before it starts; `gpsav check` prints the same."""
+
+from textwrap import shorten
+
+from .._config import Config
+from .._schedule import count_steps
+from .._space.decomposition import largest_block
+from . import wording
+from .resources import disk_needs, is_driven, memory_per_rank
+
+
+def describe_plan(config: Config, process_grid: tuple[int, int]) -> list[str]:
+    points, disk = config.grid.points, disk_needs(config)
+    ranks, memory = process_grid[0] * process_grid[1], memory_per_rank(config, process_grid)
+    split = "1"
+    if ranks > 1:
+        kind = "slabs" if 1 in process_grid else f"{wording.shape(process_grid)} pencils"
+        block = wording.shape(largest_block(points, process_grid))
+        split = f"{ranks}, as {kind} of up to {block} points"
+    snapshots = wording.counted(disk.snapshots, "snapshot")
+    lines = {
+        "Grid": f"{wording.shape(points)} on {wording.box(config.grid.bounds)}",
+        "Ranks": split,
+        "Model": describe_model(config),
+        "Stages": describe_stages(config),
+        "Memory": f"{wording.size(memory)} a rank, {wording.size(memory * ranks)} in all",
+        "Disk": f"up to {wording.size(disk.total)}, with {snapshots}"
+        f"; a state file takes {wording.size(disk.state_file)}",
+        "Folder": str(config.output.directory),
+    }
+    notes = [("Note", note) for note in config.notes]
+    return [wording.labelled(label, text) for label, text in (*lines.items(), *notes)]
+
+
+def describe_model(config: Config) -> str:
+    model = config.model
+    values = {"beta": model.beta.text, "omega": model.omega.text, "V": model.potential.text}
+    values |= {name: f"{value:.10g}" for name, value in config.parameters.items()}
+    return ", ".join(
+        f"{name} = {shorten(text, 120, placeholder=' ...')}" for name, text in values.items()
+    )
+
+
+def describe_stages(config: Config) -> str:
+    stages = []
+    if config.initial is not None:
+        stages.append(f"state from {config.initial.file or 'initial.psi'}")
+    if config.ground_state is not None:
+        stages.append(f"ground state by {config.ground_state.method}")
+    if config.imprint is not None:
+        stages.append("imprint")
+    if (time := config.time) is not None:
+        steps = wording.counted(count_steps(0.0, time.end, time.step), "step")
+        scheme = f"hsav of order {time.order}" if time.scheme == "hsav" else time.scheme
+        driven = ", driven" if is_driven(config) else ""
+        stages.append(f"{steps} of {time.step:g} to t = {time.end:g} by {scheme}{driven}")
+    return ", then ".join(stages)

@@ -1,0 +1,98 @@
+"""What `gpsav check` can tell about a config without allocating its grid. For one rank."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from mpi4py import MPI
+
+from .._config import Config, Formula
+from .._errors import InputError
+from .._space.decomposition import choose_process_grid
+from .._storage.field_source import describe_source
+from .._storage.run_folder import RunFolder
+from . import resources, wording
+from .plan import describe_plan
+
+_MOST_SAMPLES = 2**22
+
+
+def preflight(config: Config, ranks: int) -> list[str]:
+    """The lines to print, or InputError."""
+    process_grid = choose_process_grid(config.grid.points, ranks, config.grid.process_grid)
+    per_rank = resources.memory_per_rank(config, process_grid)
+    resources.refuse_too_little_memory(config, per_rank, ranks_on_node=1)
+    _check_formulas(config)
+    _check_source(config)
+
+    notes = []
+    if per_rank * ranks > (memory := resources.machine_memory()):
+        notes.append(
+            f"a node like this one ({wording.size(memory)}) holds "
+            f"{wording.counted(memory // per_rank, 'rank')}, so the run needs at least "
+            f"{math.ceil(ranks / (memory // per_rank))} nodes."
+        )
+    if warning := resources.disk_warning(config):
+        notes.append(warning)
+    if RunFolder(config.output.directory).log.exists():
+        notes.append("the folder holds a run already; `gpsav run` needs --resume or --overwrite.")
+    return describe_plan(config, process_grid) + [wording.labelled("Note", note) for note in notes]
+
+
+def _check_formulas(config: Config) -> None:
+    """At t = 0, on every grid point, or on an even sample of a large grid's points."""
+    tables = filter(None, (config.model, config.ground_state))
+    coefficients = [value for t in tables for value in (t.beta, t.omega, t.potential)]
+    fields = [config.initial and config.initial.psi, config.imprint and config.imprint.factor]
+    axes = _sampled_axes(config)
+    sampled_all = tuple(map(len, axes)) == config.grid.points
+    for formula in (*coefficients, *filter(None, fields)):
+        any_nonzero = False
+        for values in _planes(formula, axes):
+            if not np.isfinite(values).all():
+                raise InputError(
+                    f"{formula.key} is not finite at some grid points. Look for a division by "
+                    "zero, an overflow, or a root or logarithm of a negative number."
+                )
+            any_nonzero = any_nonzero or bool(values.any())
+        is_field = any(formula is field for field in fields)
+        if is_field and sampled_all and not any_nonzero:
+            raise InputError(
+                f"{formula.key} is zero on the whole grid. Check that it is centred inside "
+                "grid.bounds and wider than the grid spacing."
+            )
+
+
+def _sampled_axes(config: Config) -> list[np.ndarray]:
+    points = config.grid.points
+    stride = math.ceil((math.prod(points) / _MOST_SAMPLES) ** (1 / len(points)))
+    axes = []
+    for count, (low, high) in zip(points, config.grid.bounds, strict=True):
+        spacing = (high - low) / count
+        origin = round(-low / spacing) % count  # where formulas most often blow up
+        axes.append(low + spacing * np.arange(origin % stride, count, stride))
+    return axes
+
+
+def _planes(formula: Formula, axes: list[np.ndarray]) -> Iterator[np.ndarray]:
+    x, *others = np.ix_(*axes)
+    for plane in x if "x" in formula.variables else x[:1]:
+        yield np.asarray(formula(plane, *others))
+
+
+def _check_source(config: Config) -> None:
+    if config.initial is None or (path := config.initial.file) is None:
+        return
+    shape, bounds = describe_source(path, config.initial.dataset, MPI.COMM_SELF)
+    grid = config.grid
+    if len(shape) != len(grid.points):
+        raise InputError(
+            f"initial.file: {path} holds a field of shape {shape}, but the grid has "
+            f"{len(grid.points)} axes. Give a field with as many axes."
+        )
+    spacing = min(np.ptp(grid.bounds, axis=1) / grid.points)
+    if bounds is not None and not np.allclose(bounds, grid.bounds, rtol=0, atol=1e-6 * spacing):
+        raise InputError(
+            f"initial.file: {path} is on another box. Only the number of points may differ: "
+            f"set grid.bounds = {[list(pair) for pair in bounds]}."
+        )

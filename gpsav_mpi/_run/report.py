@@ -1,0 +1,114 @@
+"""What `gpsav info` says about a state file or a run. It reads no field. For one rank."""
+
+from collections import deque
+from pathlib import Path
+
+from .._config import parse_config
+from .._errors import InputError
+from .._storage.disk import storage_errors
+from .._storage.header import DamagedFileError, Header, read_header
+from .._storage.lock import lock_holder
+from .._storage.run_folder import RunFolder
+from .._storage.table import DiagnosticsTable
+from . import wording
+from .plan import describe_model, describe_stages
+from .resources import is_driven
+from .resume import EVOLUTION, GROUND_STATE, SEARCH
+
+Lines = list[tuple[str, str]]
+
+
+def describe(path: Path) -> str:
+    lines = _describe_run(_run_folder(path)) if path.is_dir() else _describe_file(path)
+    return "\n".join(wording.labelled(label, text) for label, text in lines)
+
+
+def stored_config(path: Path) -> str:
+    if path.is_dir():
+        file = _run_folder(path).config
+        with storage_errors("read", file):
+            return file.read_text("utf-8", errors="replace")
+    if text := read_header(path).config:
+        return text
+    raise InputError(f"{path} holds no config: it was saved from Python, not by gpsav run.")
+
+
+def _run_folder(path: Path) -> RunFolder:
+    folder = RunFolder(path)
+    if folder.own_files() in ([], [folder.config]):
+        raise InputError(
+            f"{path} holds no run. Give a folder that `gpsav run` wrote, or a state file."
+        )
+    return folder
+
+
+def _describe_file(path: Path) -> Lines:
+    header = read_header(path)
+    written = f"format {header.format_version}, written by {header.written_by}"
+    return [
+        ("State file", f"{path} ({wording.size(path.stat().st_size)}, {written})"),
+        ("Holds", _position(header)),
+        *_setting(header, path),
+    ]
+
+
+def _describe_run(folder: RunFolder) -> Lines:
+    headers, damaged = {}, []
+    for path in folder.restart_files():
+        if not headers or path == folder.ground_state:
+            try:
+                headers[path] = read_header(path)
+            except DamagedFileError as error:
+                damaged.append(("Damaged", f"{path}: {error.cause}"))
+    furthest = next(iter(headers), None)
+
+    if holder := lock_holder(folder.path):
+        status = f"running, as {holder}"
+    elif furthest == folder.final:
+        status = "finished"
+    else:
+        status = "not finished; run.log has its last words, and `gpsav run` with --resume goes on"
+    lines = [("Run", str(folder.path)), ("Status", status), *damaged]
+    if furthest is not None:
+        header = headers[furthest]
+        lines.append(("Saved", f"{_position(header)}, in {furthest.relative_to(folder.path)}"))
+        lines += _setting(header, furthest)
+    if folder.ground_state in headers and furthest != folder.ground_state:
+        lines.append(("Ground state", wording.ground_state(headers[folder.ground_state].record)))
+
+    numbered_rows = enumerate(DiagnosticsTable(folder.diagnostics).rows(), 1)
+    for count, row in deque(numbered_rows, maxlen=1):
+        text = f"{wording.counted(count, 'row')}, the last at t = {row.get('t', 0):.10g}"
+        if "vortex_count" in row:
+            text += f" with {wording.vortices(row['vortex_count'], row.get('vortex_length'))}"
+        lines.append(("Diagnostics", text))
+    checkpoints = len(folder.checkpoints.files()) + len(folder.search_checkpoints.files())
+    files = (
+        f"{wording.counted(len(folder.snapshots.files()), 'snapshot')}, "
+        f"{wording.counted(checkpoints, 'checkpoint')}"
+    )
+    return [*lines, ("Files", files)]
+
+
+def _position(header: Header) -> str:
+    stage = header.record.get("stage")
+    if stage == SEARCH:
+        return "a ground-state search in progress"
+    if stage == GROUND_STATE:
+        converged = header.record["converged"]
+        return "the ground state" if converged else "the best state of an unconverged search"
+    return f"t = {header.time:.10g}, step {header.step}, q = {header.q:.10g}"
+
+
+def _setting(header: Header, path: Path) -> Lines:
+    lines = [("Grid", f"{wording.shape(header.points)} on {wording.box(header.bounds)}")]
+    if not header.config:
+        return lines
+    config, record = parse_config(header.config, folder=path.parent, name=str(path)), header.record
+    lines += [("Model", describe_model(config)), ("Stages", describe_stages(config))]
+    if record.get("stage") == GROUND_STATE:
+        lines.append(("Ground state", wording.ground_state(record)))
+    if record.get("stage") == EVOLUTION and header.step > 0:
+        drift = wording.conservation(record["largest"], driven=is_driven(config))
+        lines.append(("Largest drift", drift))
+    return lines

@@ -1,0 +1,137 @@
+"""The memory and disk that a run needs, and what the machine has. It allocates no field."""
+
+import math
+import os
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpi4py import MPI
+
+from .._config import Config
+from .._errors import InputError, StorageError
+from .._ground_state.memory import search_bytes
+from .._schedule import count_steps
+from .._space.collective import together
+from .._space.decomposition import largest_block
+from .._stepping.memory import stepping_bytes
+from . import wording
+
+# Resident size of a rank on a tiny grid: Python, NumPy, numba with its kernels, MPI and HDF5.
+_INTERPRETER_BYTES = 190 * 2**20
+_PREPARATION_FIELDS = 4  # the state, a formula's temporaries, and measuring
+_HEADER_BYTES = 2**14
+_ROW_BYTES = 550
+_DEFAULT_STEPS_A_ROW = 10
+_THREE_LEVEL_SCHEMES = ("sifd", "lifp")
+
+
+@dataclass(frozen=True)
+class DiskNeeds:
+    state_file: int
+    snapshots: int
+    total: int
+
+
+def diagnostics_interval(config: Config) -> float:
+    assert config.time is not None
+    return config.output.diagnostics_every or _DEFAULT_STEPS_A_ROW * config.time.step
+
+
+def is_driven(config: Config) -> bool:
+    model = config.model
+    return any("t" in value.variables for value in (model.beta, model.omega, model.potential))
+
+
+def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
+    """The peak on the rank with the largest block. The stages never hold memory together."""
+    points, time = config.grid.points, config.time
+    stages = [_PREPARATION_FIELDS * 16 * math.prod(largest_block(points, process_grid))]
+    if config.ground_state is not None:
+        stages.append(search_bytes(points, process_grid, config.ground_state.method))
+    if time is not None:
+        stages.append(
+            stepping_bytes(points, process_grid, time.scheme, time.order, is_driven(config))
+        )
+    return _INTERPRETER_BYTES + max(stages)
+
+
+def disk_needs(config: Config) -> DiskNeeds:
+    time, output = config.time, config.output
+    field = 16 * math.prod(config.grid.points)
+    state_file, snapshots, rows = field + _HEADER_BYTES, 0, 1
+    total = state_file if config.ground_state is not None else 0
+    if time is not None:
+        state_file += field * (time.scheme in _THREE_LEVEL_SCHEMES)
+        steps = count_steps(0.0, time.end, time.step)
+        rows += math.ceil(min(steps, time.end / diagnostics_interval(config)))
+        if output.snapshot_every:
+            snapshots = 1 + int(min(steps, time.end / output.snapshot_every + 1e-9))
+    # The final state takes the room of the one extra checkpoint that exists during a write.
+    total += (snapshots + output.keep_checkpoints + 1) * state_file + rows * _ROW_BYTES
+    return DiskNeeds(state_file, snapshots, total)
+
+
+def machine_memory() -> int:
+    """This node's memory, or the job's share of it where a control group sets one."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers not in ("", "memory"):
+                continue
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for level in (own := Path(group.lstrip("/")), *own.parents):
+                with suppress(OSError, ValueError):  # absent, or "max"
+                    limits.append(int(Path("/sys/fs/cgroup", controllers, level, name).read_text()))
+    return min(limits)
+
+
+def refuse_too_little_memory(config: Config, per_rank: int, ranks_on_node: int) -> None:
+    needed, memory = per_rank * ranks_on_node, machine_memory()
+    if needed > memory:
+        raise InputError(
+            f"grid.points: a {wording.shape(config.grid.points)} grid needs about "
+            f"{wording.size(needed)} of memory for {wording.counted(ranks_on_node, 'rank')} on "
+            f"this node, which allows {wording.size(memory)}. Use fewer points, a lower time.order "
+            "or more nodes; `gpsav check CONFIG --ranks N` shows what each of N ranks needs."
+        )
+
+
+def check_memory(config: Config, process_grid: tuple[int, int], comm: MPI.Intracomm) -> None:
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    ranks_on_node = node.size
+    node.Free()
+    with together(comm):
+        refuse_too_little_memory(config, memory_per_rank(config, process_grid), ranks_on_node)
+
+
+def free_disk(folder: Path) -> int | None:
+    for path in (folder, *folder.absolute().parents):
+        with suppress(OSError):
+            usage = shutil.disk_usage(path)
+            return usage.free if usage.total else None  # some mounts report nothing
+    return None
+
+
+def refuse_full_disk(config: Config, *, reclaimed: int) -> None:
+    """Do not compute for hours what could never be saved."""
+    folder, needed = config.output.directory, disk_needs(config).state_file
+    free = free_disk(folder)
+    if free is not None and free + reclaimed < needed:
+        raise StorageError(
+            f"the disk of {folder} has {wording.size(free)} free, and one state file takes "
+            f"{wording.size(needed)}. Free some space, or choose another folder with --out."
+        )
+
+
+def disk_warning(config: Config, *, written: int = 0) -> str | None:
+    folder, needed = config.output.directory, disk_needs(config).total - written
+    free = free_disk(folder)
+    if free is None or needed <= free:
+        return None
+    return (
+        f"the run will write about {wording.size(needed)}, but the disk of {folder} has "
+        f"{wording.size(free)} free. Free some space, or raise output.snapshot_every."
+    )

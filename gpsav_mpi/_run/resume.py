@@ -1,0 +1,130 @@
+"""Find where a run's folder lets it go on from. Nothing is changed until `tidy` is called."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._config import Config, parse_config, physics_differences
+from .._errors import InputError
+from .._physics.state import State
+from .._space.collective import on_root
+from .._space.grid import Grid
+from .._storage.header import DamagedFileError, Header, read_header
+from .._storage.run_folder import RunFolder, remove, rename, vortex_file
+from .._storage.state_file import read_fields, read_state
+from .._storage.table import DiagnosticsTable
+from .log import RunLog
+
+# The stages that a state file's record names.
+SEARCH, GROUND_STATE, EVOLUTION = "search", "ground_state", "evolution"
+
+
+@dataclass
+class Start:
+    """Where a job begins. Without a path, it begins from the config."""
+
+    path: Path | None = None
+    record: dict[str, Any] = field(default_factory=dict)
+    state: State | None = None
+    search_fields: dict[str, np.ndarray] = field(default_factory=dict)
+    damaged: dict[Path, str] = field(default_factory=dict)
+
+    @property
+    def stage(self) -> str | None:
+        return self.record.get("stage")
+
+    @property
+    def needs_search(self) -> bool:
+        return self.stage != EVOLUTION and not self.record.get("converged")
+
+    def take_state(self) -> State | None:
+        """Hand the state over, so that its memory goes when its user is done with it."""
+        state, self.state = self.state, None
+        return state
+
+
+def find_start(folder: RunFolder, config: Config, grid: Grid) -> Start:
+    """The furthest sound state file. Collective."""
+    damaged = {}
+    for path in on_root(grid.comm, folder.restart_files):
+        try:
+            start = _load(path, folder, config, grid)
+        except DamagedFileError as error:
+            damaged[path] = error.cause
+        else:
+            start.damaged = damaged
+            return start
+    on_root(grid.comm, lambda: _check_rows_without_a_state(folder, config))
+    return Start(damaged=damaged)
+
+
+def tidy(folder: RunFolder, start: Start, log: RunLog) -> None:
+    """Put the folder back as it was when the start's file was written. On one rank."""
+    for path, cause in start.damaged.items():
+        rename(path, path.with_name(f"{path.name}.damaged"))
+        log.warn(f"{path} is damaged ({cause}). Set aside as {path.name}.damaged; falling back.")
+
+    step = start.state.step if start.stage == EVOLUTION and start.state else -1
+    if start.path == folder.final:  # so that final.h5 exists only while the run is finished
+        rename(folder.final, folder.checkpoints.path(step))
+    remove(vortex_file(folder.final))
+    folder.snapshots.remove_after(step)
+    if not start.needs_search:
+        folder.search_checkpoints.keep_last(0)
+    # A run at step 0 writes its first row, whether or not it is resumed.
+    rows = DiagnosticsTable(folder.diagnostics).cut_after(step if step > 0 else -1)
+    if step > 0 and rows < start.record["rows"]:
+        log.warn(
+            f"{folder.diagnostics} has {rows} of the {start.record['rows']} rows that were written "
+            f"up to step {step}. The run goes on without the others; --overwrite starts it again."
+        )
+        start.record["rows"] = rows
+
+
+def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> Start:
+    header = on_root(grid.comm, lambda: _checked_header(path, folder, config))
+    start = Start(path, header.record)
+    if start.stage == SEARCH:
+        stored = read_fields(path, header, grid, header.fields)
+        start.search_fields = {name.removeprefix("search/"): stored[name] for name in stored}
+    else:
+        start.state = read_state(path, header, grid)
+    return start
+
+
+def _checked_header(path: Path, folder: RunFolder, config: Config) -> Header:
+    header = read_header(path)
+    if "stage" not in header.record:
+        raise InputError(
+            f"{path} was not written by gpsav run, so there is no run to resume. To start from it, "
+            "name it in initial.file and choose another folder with --out."
+        )
+    searched = not Start(path, header.record).needs_search
+    _refuse_other_physics(header.config, path, folder, config, searched=searched)
+    return header
+
+
+def _check_rows_without_a_state(folder: RunFolder, config: Config) -> None:
+    """Starting afresh replaces the diagnostics, which is harmless only if they come out again."""
+    if folder.diagnostics.exists() and folder.config.is_file():
+        text = folder.config.read_text("utf-8", errors="replace")
+        _refuse_other_physics(text, folder.config, folder, config, searched=False)
+
+
+def _refuse_other_physics(
+    text: str, source: Path, folder: RunFolder, config: Config, *, searched: bool
+) -> None:
+    stored = parse_config(text, folder=folder.path, name=str(source))
+    keys = physics_differences(stored, config)
+    old, new = stored.ground_state, config.ground_state
+    if searched and old and new and old.tolerance != new.tolerance:
+        keys.append("ground_state.tolerance")  # too late: the search is over
+    if keys:
+        state_file = source if source.suffix == ".h5" else "a state file"
+        raise InputError(
+            f"cannot resume {folder.path}: it was run with other values of {', '.join(keys)} "
+            f"(see {folder.config}). To go on with the new values, start a run in another folder "
+            f"with initial.file naming {state_file}. To discard the old run, use --overwrite."
+        )

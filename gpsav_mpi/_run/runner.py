@@ -1,0 +1,197 @@
+"""One `gpsav run`: check everything, claim the folder, and go through the stages."""
+
+import os
+import platform
+import resource
+import shlex
+import sys
+import time
+from datetime import datetime
+from importlib.metadata import version
+from typing import Literal
+
+import h5py
+from mpi4py import MPI
+
+from .._config import Config, dump_config
+from .._errors import GpsavError, InputError
+from .._schedule import reached
+from .._space.collective import on_root
+from .._space.decomposition import choose_process_grid
+from .._space.grid import Grid
+from .._storage.disk import write_text
+from .._storage.lock import FolderLock
+from .._storage.run_folder import RunFolder, remove
+from .._version import __version__
+from . import resources, wording
+from .evolution import Evolution, finish_without_evolution
+from .job import Job
+from .log import RunLog
+from .plan import describe_plan
+from .prepare import apply_imprint, build_grid, check_preparation, initial_state
+from .resume import EVOLUTION, Start, find_start, tidy
+from .search_stage import run_search
+from .watch import StoppedEarly, Watch
+
+Mode = Literal["new", "resume", "overwrite"]
+
+STOPPED_EARLY = 75
+
+
+def run(
+    config: Config, comm: MPI.Intracomm, *, mode: Mode, began: float, seconds: float | None
+) -> int:
+    """Returns the exit code. The job may take `seconds` from `began`, on the monotonic clock."""
+    table = config.grid
+    process_grid = choose_process_grid(table.points, comm.size, table.process_grid)
+    resources.check_memory(config, process_grid, comm)
+    grid = build_grid(config, comm)
+    folder = RunFolder(config.output.directory)
+    lock = FolderLock(folder.path)
+    try:
+        locked = on_root(comm, lock.acquire)
+        on_root(comm, lambda: _refuse_to_lose_files(folder, config, mode))
+        start = find_start(folder, config, grid) if mode == "resume" else Start()
+        if _already_finished(start, folder, config, grid):
+            return 0
+        if start.path is None:
+            start.state = initial_state(config, grid)
+            check_preparation(config, grid)
+
+        # Nothing has been changed so far.
+        watch = Watch(
+            comm,
+            None if seconds is None else began + seconds,
+            config.output.checkpoint_every,
+            resources.disk_needs(config).state_file,
+        )
+        job = Job(config, grid, folder, RunLog(folder.log, speaks=comm.rank == 0), watch)
+        job.on_root(lambda: _open_folder(job, start, mode, seconds))
+        if not locked:
+            job.log.warn(
+                "this file system has no locks, so nothing keeps a second job out of the folder. "
+                "On Lustre, ask for the mount option flock."
+            )
+        return _run_and_report(job, start, began)
+    finally:
+        lock.release()
+
+
+def _refuse_to_lose_files(folder: RunFolder, config: Config, mode: Mode) -> None:
+    own = folder.own_files()
+    if own == [folder.config]:  # a run writes its log first
+        raise InputError(
+            f"{folder.config} is not from a run, and a run in {folder.path} would replace it. "
+            "Choose another folder with --out, or rename the file."
+        )
+    if own and mode == "new":
+        raise InputError(
+            f"{folder.path} already holds a run. Add --resume to go on with it, --overwrite to "
+            "replace it, or --out DIR to use another folder."
+        )
+    source = config.initial.file if config.initial is not None else None
+    if source is not None and source.resolve() in {path.resolve() for path in own}:
+        raise InputError(
+            f"initial.file: {source} is one of the files that this run would replace. "
+            "Choose another folder with --out, or copy the file elsewhere first."
+        )
+
+
+def _already_finished(start: Start, folder: RunFolder, config: Config, grid: Grid) -> bool:
+    if start.stage != EVOLUTION or start.state is None:
+        return False
+    now = start.state.time
+    end, step = (config.time.end, config.time.step) if config.time else (0.0, 0.0)
+    if start.path == folder.final and reached(now, end, step):
+        if grid.comm.rank == 0:
+            print(f"{folder.path} is finished, at t = {now:.10g}. A later time.end extends it.")
+        return True
+    if not reached(end, now, step):
+        raise InputError(
+            f"time.end: the run in {folder.path} is already at t = {now!r}, past {end:g}. "
+            "Give an end no earlier than that, or start again with --overwrite."
+        )
+    return False
+
+
+def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> None:
+    config, folder, log = job.config, job.folder, job.log
+    folder.remove_partial_files()
+    written = sum(path.lstat().st_size for path in folder.own_files())
+    resources.refuse_full_disk(config, reclaimed=written if mode == "overwrite" else 0)
+    if mode == "overwrite":
+        remove(*folder.own_files())
+        written = 0
+
+    log.note(f"--- {datetime.now().astimezone():%Y-%m-%d %H:%M:%S %z} on {platform.node()}")
+    log.note(_surroundings())
+    log.say(f"gpsav-mpi {__version__}")
+    for line in describe_plan(config, job.grid.process_grid):
+        log.say(line)
+    if seconds is not None:
+        log.say(wording.labelled("Time limit", wording.duration(seconds)))
+    if warning := resources.disk_warning(config, written=written):
+        log.warn(warning)
+    if mode == "resume":
+        tidy(folder, start, log)
+        log.say(
+            f"Resuming from {start.path}" if start.path else "Nothing to resume; starting afresh"
+        )
+    write_text(folder.config, dump_config(config))
+
+
+def _run_and_report(job: Job, start: Start, began: float) -> int:
+    code = 0
+    try:
+        _run_stages(job, start)
+    except StoppedEarly as stop:
+        job.log.say(f"{stop} Run again with --resume to go on.")
+        code = STOPPED_EARLY
+    except GpsavError as error:
+        job.log.note(f"error: {error}")
+        raise
+    finally:
+        job.log.clear_bar()
+
+    own_peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak = job.grid.comm.allreduce(own_peak, MPI.MAX) * (1 if sys.platform == "darwin" else 1024)
+    cost = (
+        f"{wording.duration(time.monotonic() - began)} in all, "
+        f"{wording.duration(job.writing_seconds)} of it writing; "
+        f"peak memory {wording.size(peak)} a rank"
+    )
+    job.log.say(wording.labelled("Cost", cost))
+    if code == 0:
+        place = shlex.quote(str(job.folder.path))
+        job.log.say(
+            wording.labelled("Results", f"{job.folder.path}; to see them: gpsav plot {place}")
+        )
+    return code
+
+
+def _run_stages(job: Job, start: Start) -> None:
+    config = job.config
+    searching = config.ground_state is not None and start.needs_search
+    state = run_search(job, start) if searching else start.take_state()
+    assert state is not None
+    if start.stage != EVOLUTION:
+        apply_imprint(config, state)
+    if config.time is None:
+        finish_without_evolution(job, state)
+    else:
+        Evolution(job, state, start.record if state.step > 0 else {}).run()
+
+
+def _surroundings() -> str:
+    """The command, the job and the versions, for run.log."""
+    packages = ("numpy", "numba", "mpi4py", "mpi4py-fft", "h5py")
+    build = "parallel" if h5py.get_config().mpi else "serial"
+    lines = {
+        "Command": shlex.join(sys.orig_argv),
+        "SLURM job": os.environ.get("SLURM_JOB_ID"),
+        "Versions": f"Python {platform.python_version()}, "
+        + ", ".join(f"{name} {version(name)}" for name in packages),
+        "MPI": MPI.Get_library_version().strip("\0").splitlines()[0].partition(",")[0],
+        "HDF5": f"{h5py.version.hdf5_version}, {build}",
+    }
+    return "\n".join(wording.labelled(label, text) for label, text in lines.items() if text)

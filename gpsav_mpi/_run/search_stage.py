@@ -1,0 +1,85 @@
+"""The ground-state stage of a run: progress, checkpoints and ground_state.h5."""
+
+import time
+from pathlib import Path
+
+from .._errors import NumericalError
+from .._ground_state.search import GroundState, SearchProgress
+from .._physics.state import State
+from .._physics.vortices import find_vortices
+from . import wording
+from .job import Job
+from .prepare import search_ground_state
+from .resume import GROUND_STATE, SEARCH, Start
+from .watch import StoppedEarly
+
+
+def run_search(job: Job, start: Start) -> State:
+    """Search from the start's state, if it has one, or go on from its checkpoint."""
+    began = time.monotonic()
+    number = start.record.get("number", 0)
+    guess = start.take_state()
+    if start.record.get("had_guess"):  # the search must not turn to its own guesses now
+        guess = State(job.grid, start.search_fields["psi"])
+
+    def progress(report: SearchProgress) -> None:
+        nonlocal number
+        start.search_fields.clear()  # the search has copied them
+        job.log.progress(report.describe())
+        due, reason = job.watch.look()
+        if due:
+            number += 1
+            path = _checkpoint(job, report, number, had_guess=guess is not None)
+            if reason:
+                raise StoppedEarly(f"Stopped {reason} in the ground-state search; wrote {path}.")
+
+    job.log.say("Searching for the ground state")
+    job.log.begin_stage()
+    found = search_ground_state(
+        job.config,
+        job.grid,
+        guess,
+        progress=progress,
+        resume=(start.search_fields, start.record["search"]) if start.stage == SEARCH else None,
+    )
+    _keep(job, found, time.monotonic() - began)
+    if not found.converged:
+        raise NumericalError(
+            f"the ground-state search did not converge: {found.reason.rstrip('.')}. "
+            f"Its best state is in {job.folder.ground_state}, and --resume searches on from there."
+        )
+    return found.state
+
+
+def _checkpoint(job: Job, report: SearchProgress, number: int, *, had_guess: bool) -> Path:
+    fields, search = report.snapshot()
+    return job.checkpoint(
+        job.folder.search_checkpoints,
+        number,
+        State(job.grid, fields["psi"]),
+        {"stage": SEARCH, "number": number, "had_guess": had_guess, "search": search},
+        {f"search/{name}": field for name, field in fields.items() if name != "psi"},
+    )
+
+
+def _keep(job: Job, found: GroundState, seconds: float) -> None:
+    vortices = find_vortices(found.state)
+    record = {
+        "stage": GROUND_STATE,
+        "converged": bool(found.converged),
+        "energy": float(found.energy),
+        "chemical_potential": float(found.chemical_potential),
+        "lz": float(found.lz),
+        "residual": float(found.residual),
+        "iterations": int(found.iterations),
+        "reason": found.reason,
+    }
+    job.save(job.folder.ground_state, found.state, record, vortices=vortices)
+    job.on_root(lambda: job.folder.search_checkpoints.keep_last(0))
+    job.log.say(wording.labelled("Ground state", wording.ground_state(record)))
+    for text in (
+        wording.vortices(vortices.count, vortices.total_length if job.grid.ndim == 3 else None),
+        f"{wording.counted(found.iterations, 'iteration')} in {wording.duration(seconds)}: "
+        f"{found.reason}",
+    ):
+        job.log.say(wording.labelled("", text))

@@ -1,0 +1,61 @@
+"""Decide, on all ranks alike, when to write a checkpoint and when to stop."""
+
+import signal
+import time
+from collections import deque
+
+import numpy as np
+from mpi4py import MPI
+
+from .signals import received_signal
+
+_ASSUMED_BYTES_A_SECOND = 100e6  # until a write has been timed
+_MOST_EXIT_SECONDS = 30.0
+
+
+class StoppedEarly(Exception):
+    """The run has written a checkpoint and ends here. Raised on all ranks."""
+
+
+class Watch:
+    """`deadline` is on this rank's monotonic clock."""
+
+    def __init__(
+        self, comm: MPI.Intracomm, deadline: float | None, checkpoint_every: float, file_bytes: int
+    ) -> None:
+        now = time.monotonic()
+        self._comm = comm
+        self._checkpoint_every = checkpoint_every
+        self._write_seconds = file_bytes / _ASSUMED_BYTES_A_SECOND
+        self._recent_gaps: deque[float] = deque(maxlen=50)
+        self._looked_at: float | None = None
+        self._checkpointed_at = now
+        # Some time is kept back for MPI to shut down and a job script to requeue.
+        self._deadline = deadline and deadline - min(_MOST_EXIT_SECONDS, (deadline - now) / 20)
+
+    def look(self) -> tuple[bool, str | None]:
+        """Whether a checkpoint is due, and the reason to stop after it, if any. Collective."""
+        now = time.monotonic()
+        self._recent_gaps.append(now - (self._looked_at or now))
+        self._looked_at = now
+        needed = 2 * (max(self._recent_gaps) + self._write_seconds)
+        flags = np.array(
+            [
+                received_signal(),
+                self._deadline is not None and now + needed >= self._deadline,
+                now - self._checkpointed_at >= self._checkpoint_every,
+            ]
+        )
+        self._comm.Allreduce(MPI.IN_PLACE, flags, op=MPI.MAX)
+        number, out_of_time, due = flags.tolist()
+        if number:
+            return True, f"on {signal.Signals(number).name}"
+        if out_of_time:
+            return True, "ahead of the wall-time limit"
+        return bool(due), None
+
+    def wrote_file(self, seconds: float) -> None:
+        self._write_seconds = seconds
+
+    def wrote_checkpoint(self) -> None:
+        self._checkpointed_at = time.monotonic()

@@ -1,0 +1,61 @@
+"""Sizes, durations and results as people read them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def size(count: float) -> str:
+    for unit in ("B", "KiB", "MiB", "GiB"):
+        if count < 1000:
+            return f"{count:.3g} {unit}"
+        count /= 1024
+    return f"{count:.3g} TiB" if count < 1000 else f"{count:,.0f} TiB"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02d}:{second:02d}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def shape(counts: Sequence[int]) -> str:
+    return " x ".join(map(str, counts))
+
+
+def box(bounds: Sequence[Sequence[float]]) -> str:
+    return " x ".join(f"[{low:g}, {high:g})" for low, high in bounds)
+
+
+def labelled(label: str, text: str) -> str:
+    return f"{label:<14}{text}"
+
+
+def ground_state(record: Mapping[str, Any]) -> str:
+    return (
+        f"E = {record['energy']:.12g}, mu = {record['chemical_potential']:.10g}, "
+        f"Lz = {record['lz']:.8g}, residual {record['residual']:.1e}"
+    )
+
+
+def vortices(count: float, length: float | None) -> str:
+    """`length` is None in 2D."""
+    if length is None or count == 0:
+        return f"{count:.0f} {'vortex' if count == 1 else 'vortices'}"
+    return f"{counted(int(count), 'vortex line')} of total length {length:.4g}"
+
+
+def conservation(largest: Mapping[str, float], *, driven: bool) -> str:
+    """The largest departures from the first row. A drive changes the energy by its work."""
+    mass = f"mass {largest['mass_drift']:.1e}"
+    if driven:
+        balance = f"energy balance (change minus work) {largest['energy_balance']:.1e}"
+        return f"{mass} (relative), {balance}"
+    return (
+        f"{mass}, modified energy {largest['energy_drift']:.1e}, "
+        f"Hamiltonian {largest['hamiltonian_drift']:.1e} (relative)"
+    )
