@@ -7,8 +7,10 @@ import pytest
 from PIL import Image
 from synthetic_runs import POINT_VORTICES, TIMES, field, write_run
 
+from gpsav_mpi import Grid, State, save_state
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._plots import views
+from gpsav_mpi._plots.isosurface import isosurface_triangles
 from gpsav_mpi._plots.series import invariants_figure
 from gpsav_mpi._plots.states import density_phase_figure
 from gpsav_mpi._storage.frames import Frame, open_frame, read_columns
@@ -67,6 +69,22 @@ def test_columns_hold_the_mass_and_slices_mark_the_lines(tmp_path):
     assert view.title == "$z$ = 0.5"
     np.testing.assert_allclose(view.phase, np.angle(field(0, *np.ix_(view.across, view.up), 0.5)))
     np.testing.assert_allclose(view.marks, [[1.1, -0.5, 0]])
+
+
+def test_the_isosurface_lies_where_the_density_has_its_level(tmp_path):
+    write_run(tmp_path, (48, 50, 32))
+    volume = views.read_volume(open_frame(tmp_path / "final.h5"))
+    triangles, _ = isosurface_triangles(volume)
+    density = abs(field(TIMES[-1], *triangles.reshape(-1, 3).T)) ** 2
+    np.testing.assert_allclose(density, 0.05 * volume.density.max(), rtol=0.08)
+
+
+@pytest.mark.parametrize("points", [(6, 5), (6, 5, 2)])
+def test_a_uniform_state_without_vortices_is_drawn(tmp_path, points):
+    grid = Grid(points, [(0, 1)] * len(points))
+    save_state(tmp_path / "final.h5", State(grid, grid.zeros() + 1))
+    assert main(["plot", tmp_path]) == 0
+    assert pictures(tmp_path) & {"density-phase.png", "isosurface.png"}
 
 
 def test_a_large_snapshot_is_never_read_whole(tmp_path, monkeypatch):

@@ -19,6 +19,8 @@ from .views import View, cloud_limits, column_view, plane_view, read_volume
 SHEET_FRAMES = 12
 ANIMATION_FRAMES = 100
 
+_SHEET_COLUMNS = 4
+
 
 def evenly_chosen(frames: Sequence[Frame], most: int) -> list[Frame]:
     """At most `most` frames, the first and the last among them."""
@@ -27,14 +29,16 @@ def evenly_chosen(frames: Sequence[Frame], most: int) -> list[Frame]:
 
 
 def contact_sheet(
-    frames: Sequence[Frame], stride: int | None = None, along: int = 2, columns: int = 4
+    frames: Sequence[Frame], stride: int | None = None, *, marked: bool = True
 ) -> Figure:
-    """The density of each frame; in 3D, its column density along the given axis."""
+    """The density of each frame; in 3D, its column density along z."""
     views = [
-        replace(_views(frame, stride, [along])[0], title=time_label(frame.time)) for frame in frames
+        replace(_views(frame, stride, [2])[0], title=time_label(frame.time)) for frame in frames
     ]
+    if not marked:
+        views = [replace(view, marks=None) for view in views]
     limits, peak = cloud_limits(views), max(view.density.max() for view in views)
-    rows = -(-len(views) // columns)
+    rows = -(-len(views) // _SHEET_COLUMNS)
     columns = -(-len(views) // rows)
     width, height = panel_size(views[0], limits, 2.4)
     figure = new_figure(columns * (width + 0.1) + 1.6, rows * (height + 0.3) + 0.5, "compressed")
@@ -95,7 +99,7 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
 def _save_gif(pictures: Sequence[Image.Image], path: Path) -> None:
     # One palette for all frames, so that the colours do not flicker.
     sample = np.concatenate([np.asarray(pictures[0]), np.asarray(pictures[-1])])
-    palette = Image.fromarray(sample).quantize(255, Image.Quantize.MAXCOVERAGE)
+    palette = Image.fromarray(sample).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
     first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
     milliseconds = int(np.clip(5000 / len(pictures), 80, 400))
     first.save(path, save_all=True, append_images=rest, duration=milliseconds, loop=0)

@@ -1,11 +1,15 @@
 """The cloud as a glassy isosurface of the density, with its vortex lines as tubes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from mpl_toolkits.mplot3d import Axes3D
-from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
+from numpy.typing import NDArray
 from skimage.measure import marching_cubes
+from skimage.transform import rescale
 
 from .._storage.frames import Reals
 from .canvas import new_figure
@@ -18,13 +22,15 @@ LEVEL = 0.05
 _CLOUD_COLOUR = "#2f8fe0"
 _LINE_COLOUR = "#ff7a1a"
 _TUBE_SIDES = 8
+_SMOOTH_POINTS = 48
 
 
 def isosurface_figure(volume: Volume) -> Figure:
-    figure = new_figure(7, 6.4)
+    figure = new_figure(6.6, 6)
     axes = figure.add_subplot(projection="3d")
-    draw_isosurface(axes, volume)
-    key = ", and the vortex lines" if volume.frame.vortex_lines() else ""
+    paths = vortex_paths(volume.frame)
+    draw_isosurface(axes, volume, elevation=24, azimuth=clearest_azimuth(paths))
+    key = ", and the vortex lines" if paths else ""
     figure.suptitle(rf"$|\psi|^2$ at {LEVEL:.0%} of its peak{key}, {time_label(volume.frame.time)}")
     return figure
 
@@ -32,55 +38,90 @@ def isosurface_figure(volume: Volume) -> Figure:
 def draw_isosurface(
     axes: Axes3D,
     volume: Volume,
-    elevation: float = 24,
-    azimuth: float = -58,
+    elevation: float,
+    azimuth: float,
     box: Reals | None = None,
+    zoom: float = 1.0,
 ) -> None:
     """Draw into 3D axes. `box` (3 x 2) fixes their limits, which otherwise fit the cloud."""
     up, around = np.radians([elevation, azimuth])
     eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
-    surface, surface_normals = _surface(volume)
+    surface, surface_normals = isosurface_triangles(volume)
     paths = vortex_paths(volume.frame)
     if box is None:
-        box = _box_round(np.concatenate([surface.reshape(-1, 3), *paths]), volume)
+        box = cloud_box([volume])
     sides = box[:, 1] - box[:, 0]
 
     # Like glass, the surface is clear where we look straight through it.
     rim = (1 - np.abs(surface_normals @ eye)) ** 2
     triangles = [surface]
-    colours = [_shaded(_CLOUD_COLOUR, surface_normals, eye, 0.10 + 0.45 * rim)]
+    colours = [_shaded(_CLOUD_COLOUR, surface_normals, eye, 0.12 + 0.6 * rim)]
     for path in paths:
         tube, normals = _tube(path, 0.009 * sides.max())
         triangles.append(tube)
         colours.append(_shaded(_LINE_COLOUR, normals, eye, np.ones(len(tube))))
     # One collection, since matplotlib sorts by depth only within each.
     if sum(map(len, triangles)):
+        faces = np.concatenate(colours)
+        edges = faces.copy()  # they close the seams of the tubes, but would show in the glass
+        edges[: len(surface), 3] = 0
         axes.add_collection3d(
             Poly3DCollection(
                 np.concatenate(triangles),
-                facecolors=np.concatenate(colours),
-                linewidths=0,
-                antialiaseds=False,
+                facecolors=faces,
+                edgecolors=edges,
+                linewidths=0.3,
+                clip_on=False,
             )
         )
     axes.view_init(elevation, azimuth)
     axes.set(xlim=box[0], ylim=box[1], zlim=box[2], xlabel="$x$", ylabel="$y$", zlabel="$z$")
-    axes.set_box_aspect(sides, zoom=0.92)
+    axes.set_box_aspect(sides, zoom=zoom)
     axes.locator_params(nbins=5)
     axes.grid(False)
 
 
-def _surface(volume: Volume) -> tuple[Reals, Reals]:
+def clearest_azimuth(paths: Sequence[Reals]) -> float:
+    """Of the usual angles of view, the one at which the lines hide each other least."""
+    angles = np.arange(-70, -19)
+    if len(paths) < 2:
+        return -55.0
+    x, y, _ = np.transpose([path.mean(axis=0) for path in paths])
+    across = np.outer(np.cos(np.radians(angles)), y) - np.outer(np.sin(np.radians(angles)), x)
+    return float(angles[np.diff(np.sort(across)).min(axis=1).argmax()])
+
+
+def cloud_box(volumes: Sequence[Volume]) -> Reals:
+    """Limits (3 x 2) that hold the isosurfaces and the vortex lines of all the volumes."""
+    points = []
+    for volume in volumes:
+        corners = np.array(_cloud_corners(volume)) * volume.spacing
+        points += [volume.frame.bounds[:, 0] + corners, *vortex_paths(volume.frame)]
+    every = np.concatenate(points)
+    return np.column_stack([every.min(axis=0), every.max(axis=0)])
+
+
+def isosurface_triangles(volume: Volume) -> tuple[Reals, Reals]:
     """Triangles (n x 3 x 3) and their unit normals; none for a cloud that fills the box."""
-    level = LEVEL * volume.density.max()
-    if volume.density.min() >= level:
+    low, high = _cloud_corners(volume)
+    low = np.maximum(low - 1, 0)
+    share = volume.density[tuple(map(slice, low, high + 2))] / (volume.density.max() or 1.0)
+    # A cloud of few cells would show its facets.
+    finer = 2 if max(share.shape) <= _SMOOTH_POINTS else 1
+    share = rescale(share, finer, order=3, mode="edge") if finer > 1 else share
+    if not share.min() < LEVEL < share.max():
         return np.empty((0, 3, 3)), np.empty((0, 3))
-    corners, faces, normals, _ = marching_cubes(
-        volume.density / level, 1.0, spacing=volume.spacing, allow_degenerate=False
-    )
-    # The normals come in grid units.
-    normals = _unit(normals[faces].mean(axis=1) / volume.spacing)
-    return corners[faces] + volume.frame.bounds[:, 0], normals
+    corners, faces, normals, _ = marching_cubes(share, LEVEL)
+    # Both come in units of the finer cells, whose centres lie within the grid's own.
+    places = low + (corners + 0.5) / finer - 0.5
+    points = volume.frame.bounds[:, 0] + places * volume.spacing
+    return points[faces], _unit(normals[faces].mean(axis=1) / volume.spacing)
+
+
+def _cloud_corners(volume: Volume) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The indices just outside the isosurface, below and above."""
+    inside = np.argwhere(volume.density >= LEVEL * volume.density.max())
+    return inside.min(axis=0) - 1, inside.max(axis=0) + 1
 
 
 def _tube(path: Reals, radius: float) -> tuple[Reals, Reals]:
@@ -107,13 +148,6 @@ def _shaded(colour: str, normals: Reals, eye: Reals, opacity: Reals) -> Reals:
     gloss = 0.5 * np.clip(facing @ _unit(lamp + eye), 0, 1) ** 30
     rgb = np.clip(diffuse[:, None] * to_rgb(colour) + gloss[:, None], 0, 1)
     return np.column_stack([rgb, opacity])
-
-
-def _box_round(points: Reals, volume: Volume) -> Reals:
-    if not len(points) or volume.density.min() >= LEVEL * volume.density.max():
-        return volume.frame.bounds
-    pad = np.array(volume.spacing)
-    return np.column_stack([points.min(axis=0) - pad, points.max(axis=0) + pad])
 
 
 def _unit(vectors: Reals) -> Reals:

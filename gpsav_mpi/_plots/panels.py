@@ -10,8 +10,9 @@ from matplotlib.colors import Normalize
 from .._storage.frames import Reals
 from .views import Limits, View
 
+_DENSITY_MAP = "inferno"
 _DENSITY_MARK = "#5ff0ff"
-_PHASE_MARK = "#20e070"
+_PHASE_MARK = "#00d040"
 
 # The phase fades to grey between these shares of the peak density; below them it is noise.
 _FADE = (1e-4, 1e-2)
@@ -19,7 +20,7 @@ _GREY = 0.62
 
 
 def density_colours(peak: float) -> ScalarMappable:
-    return ScalarMappable(Normalize(0, peak or 1.0), "inferno")
+    return ScalarMappable(Normalize(0, peak or 1.0), _DENSITY_MAP)
 
 
 def phase_colours() -> ScalarMappable:
@@ -27,13 +28,14 @@ def phase_colours() -> ScalarMappable:
 
 
 def draw_density(axes: Axes, view: View, limits: Mapping[str, Limits], peak: float) -> None:
-    colours = density_colours(peak)
+
     axes.imshow(
         view.density.T,
         origin="lower",
         extent=_extent(view),
-        cmap=colours.cmap,
-        norm=colours.norm,
+        cmap=_DENSITY_MAP,
+        vmin=0,
+        vmax=peak or 1.0,
         interpolation="spline36",
         interpolation_stage="data",
     )
@@ -89,7 +91,7 @@ def _draw_marks(axes: Axes, marks: Reals, colour: str) -> None:
     for symbol, chosen in (("o", marks[:, 2] >= 0), ("v", marks[:, 2] < 0)):
         if chosen.any():
             x, y = marks[chosen, :2].T
-            axes.plot(x, y, symbol, color=colour, fillstyle="none", ms=size, mew=size / 7)
+            axes.plot(x, y, symbol, color=colour, fillstyle="none", ms=size, mew=size / 6)
 
 
 def _extent(view: View) -> tuple[float, float, float, float]:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from .._errors import InputError
 from .._storage.frames import Frame, list_frames, read_columns
+from .._storage.run_folder import RunFolder
 from .canvas import save_figure
 from .history import ANIMATION_FRAMES, SHEET_FRAMES, contact_sheet, evenly_chosen, save_animation
 from .isosurface import isosurface_figure
@@ -27,7 +28,7 @@ def plot_run(
 ) -> list[tuple[Path, str]]:
     """Draw what the run has so far into its plots folder; return each file and what it shows."""
     frames = list_frames(directory, warn)
-    table = read_columns(directory / "diagnostics.csv")
+    table = read_columns(RunFolder(directory).diagnostics)
     has_series = table.keys() >= _NEEDED_COLUMNS and len(table["t"]) > 1
     if not frames and not has_series:
         raise InputError(

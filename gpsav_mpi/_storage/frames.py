@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .._errors import InputError
 from .disk import storage_error, storage_errors
 from .header import DamagedFileError, read_header
+from .run_folder import RunFolder, vortex_file
 
 Reals = NDArray[np.float64]
 
@@ -74,7 +75,7 @@ class Frame:
         return lines
 
     def _vortex_columns(self, *names: str) -> Reals:
-        table = read_columns(self.path.with_suffix(".vortices.csv"))
+        table = read_columns(vortex_file(self.path))
         if not all(name in table for name in names):
             return np.empty((0, len(names)))
         return np.column_stack([table[name] for name in names])
@@ -112,17 +113,18 @@ def open_frame(path: Path) -> Frame:
 def list_frames(directory: Path, warn: Callable[[str], None]) -> list[Frame]:
     """The snapshots and the final state in order of time, each step once.
 
-    A run that has neither yet is shown by its newest checkpoint, or else its ground state.
+    A run that has neither yet is shown by its furthest state: a checkpoint or the ground state.
     """
     if not directory.is_dir():
         what = "is a file" if directory.exists() else "does not exist"
         raise InputError(f"{directory} {what}. Give the folder that `gpsav run` wrote to.")
-    frames = _open_all([*sorted(directory.glob("snapshots/*.h5")), directory / "final.h5"], warn)
-    return (
-        frames
-        or _open_all(sorted(directory.glob("checkpoints/*.h5")), warn)[-1:]
-        or _open_all([directory / "ground_state.h5"], warn)
-    )
+    folder = RunFolder(directory)
+    if frames := _open_all([*folder.snapshots.files().values(), folder.final], warn):
+        return frames
+    for path in folder.restart_files():
+        if frames := _open_all([path], warn):
+            break
+    return frames
 
 
 def _open_all(paths: list[Path], warn: Callable[[str], None]) -> list[Frame]:

@@ -4,6 +4,7 @@ Each state is a file, and a .pvd file lists them with their times. VTKHDF would 
 but these formats are read alike by every version of ParaView.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -25,8 +26,9 @@ _OPENING = (
 
 def export_frames(frames: Sequence[Frame], folder: Path, stride: int = 1) -> tuple[Path, Path]:
     """Write both series into `folder` and return their .pvd files."""
+    write_fields = functools.partial(_write_fields, stride=stride)
     return (
-        _write_series(folder / "fields", ".vti", frames, lambda *job: _write_fields(*job, stride)),
+        _write_series(folder / "fields", ".vti", frames, write_fields),
         _write_series(folder / "vortices", ".vtp", frames, _write_vortices),
     )
 

@@ -1,0 +1,42 @@
+"""The error of each method against its step and against its running time."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from .canvas import label_chart, new_figure
+
+_MARKERS = "osD^vP<>"
+
+
+def convergence_figure(runs: Iterable[tuple[str, float, float, float]]) -> Figure:
+    """Each run is its method's name, its step, its seconds and its error."""
+    curves: dict[str, list[tuple[float, float, float]]] = {}
+    for method, step, seconds, error in runs:
+        if error > 0:
+            curves.setdefault(method, []).append((step, seconds, error))
+    figure = new_figure(9.5, 4.2)
+    by_step, by_time = figure.subplots(1, 2, sharey=True)
+    for index, (method, curve) in enumerate(curves.items()):
+        steps, times, errors = np.transpose(curve)
+        marker = _MARKERS[index % len(_MARKERS)]
+        by_step.loglog(steps, errors, marker=marker, fillstyle="none", label=method)
+        by_time.loglog(times, errors, marker=marker, fillstyle="none")
+    label_chart(by_step, r"step $\tau$", r"largest error in $\psi$")
+    label_chart(by_time, "seconds", "")
+    if curves:
+        _plain_ticks(by_step)
+        _plain_ticks(by_time)
+        figure.legend(loc="outside upper center", ncols=5, frameon=False)
+    return figure
+
+
+def _plain_ticks(axes: Axes) -> None:
+    """Steps and times often span less than a decade, where powers of ten are no guide."""
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
