@@ -1,0 +1,58 @@
+"""The s-stage Gauss collocation method, in the basis of Legendre polynomials.
+
+With W[i, j] the j-th orthonormal Legendre polynomial of [0, 1] at node i, the Butcher matrix is
+A = W X W⁻¹, where W⁻¹ = Wᵀ diag(b) and X is tridiagonal: ½ in the corner, otherwise skew (the
+W-transformation of Hairer and Wanner). Unlike A's eigenvectors, W stays well conditioned.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._space.grid import RealField
+
+
+class Gauss(NamedTuple):
+    nodes: RealField  # c
+    weights: RealField  # b
+    coupling: RealField  # X[j + 1, j] = −X[j, j + 1], and a last zero
+    to_nodes: RealField  # W: coefficients to values at the nodes
+    from_nodes: RealField  # W⁻¹
+    integrate: RealField  # W X: coefficients to integrals from 0 to each node
+
+
+def gauss(stages: int) -> Gauss:
+    roots, weights = legendre.leggauss(stages)
+    nodes, weights = (roots + 1) / 2, weights / 2
+    coupling = 0.5 / np.sqrt(4.0 * np.arange(1, stages) ** 2 - 1)
+    tridiagonal = np.diag(coupling, -1) - np.diag(coupling, 1)
+    tridiagonal[0, 0] = 0.5
+    to_nodes = _basis(nodes, stages)
+    return Gauss(
+        nodes,
+        weights,
+        np.append(coupling, 0.0),
+        to_nodes,
+        np.ascontiguousarray(to_nodes.T * weights),
+        to_nodes @ tridiagonal,
+    )
+
+
+def extrapolation(method: Gauss, ratio: float) -> RealField:
+    """Carries one step's slopes on to a next step that is ``ratio`` times as long."""
+    return ratio * method.from_nodes @ _basis(1 + ratio * method.nodes, len(method.nodes))
+
+
+def differentiation(method: Gauss) -> RealField:
+    """From a function's values at 0, the nodes and 1 to its derivative at the nodes."""
+    points = np.concatenate([[0], method.nodes, [1]])
+    gaps = points[:, None] - points + np.eye(len(points))
+    spread = gaps.prod(axis=1)
+    matrix = spread[:, None] / spread / gaps
+    return (matrix - np.diag(matrix.sum(axis=1)))[1:-1]
+
+
+def _basis(points: RealField, count: int) -> RealField:
+    values = legendre.legvander(2 * points - 1, count - 1) * np.sqrt(2 * np.arange(count) + 1)
+    return np.ascontiguousarray(values)

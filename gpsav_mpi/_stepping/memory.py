@@ -1,0 +1,37 @@
+"""The memory of time stepping, worked out without allocating any."""
+
+import math
+from collections.abc import Sequence
+
+from .._space.decomposition import largest_block
+from .._space.tiling import lines_per_tile, planes_per_tile
+
+_COMPLEX_BYTES = 16
+# Levels and whole-field temporaries of the second-order schemes.
+_EXTRA_FIELDS = {"hsav": 0.0, "cnfd": 2.5, "sifd": 5.0, "lifp": 3.5}
+
+
+def stepping_bytes(
+    points: Sequence[int], process_grid: Sequence[int], scheme: str, order: int, driven: bool
+) -> int:
+    """The peak on the fullest rank, ψ included."""
+    stages = order // 2 if scheme == "hsav" else 1
+    block = largest_block(points, process_grid)
+    size = math.prod(block)
+    exchange = 2 - 1 / process_grid[0]  # the x-lines, and the blocks for the other ranks
+    fields = (
+        1  # ψ
+        + stages * (2 + exchange)  # the slopes, and two corrections in single precision
+        + 1  # the trap; its remainder and the mean field in single precision
+        + _EXTRA_FIELDS[scheme]
+    )
+    if driven:
+        fields += 0.75 * stages + 0.75  # the trap at each stage, or a stage's value for L_z
+
+    def tile(batch: int) -> int:
+        planes = batch * planes_per_tile(points, process_grid, batch) * size // block[0]
+        lines = batch * points[0] * lines_per_tile(points[0], size // points[0] + 1, batch)
+        return max(planes, lines) + planes * (process_grid[1] > 1)
+
+    # Two tiles in double precision and one in single; the observer's one with its temporaries.
+    return round(_COMPLEX_BYTES * (fields * size + 2.5 * tile(stages) + 2.5 * tile(1)))

@@ -1,0 +1,180 @@
+"""Double-precision work on the stages of one tile of planes, which starts at plane ``first``.
+
+``slopes`` holds K, the Legendre coefficients of τ dψ/dt over the step, indexed
+[coefficient, plane, column]. ``potential`` has one field for all stages, or one for each.
+"""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._space.grid import Field, RealField
+from .._space.jit import inlined, kernel
+from .._space.lanes import (
+    LANES,
+    Lanes,
+    cast_like,
+    dot,
+    i_times,
+    load,
+    stack,
+    store,
+    total,
+    zero_like,
+)
+
+# Rows of the sums kept for each stage: Σn, Σn², and Σn Re(Ū τk), where n = |U|².
+MASS, QUARTIC, QUARTIC_RATE = range(3)
+SUMS = 3
+
+
+@inlined
+def mix(matrix: NDArray[Any], row: int, values: Lanes) -> Lanes:
+    """One entry of a matrix times a stack of lanes."""
+    result = matrix[row, 0] * values[0]
+    for j in range(1, matrix.shape[1]):
+        result += matrix[row, j] * values[j]
+    return result
+
+
+@inlined
+def clear_sums(running: Lanes, sums: RealField) -> None:
+    for entry in range(sums.size):
+        running[entry] = zero_like(sums)
+
+
+@inlined
+def tally(running: Lanes, stage: int, value: Lanes, slope: Lanes) -> None:
+    n = dot(value, value)
+    running[SUMS * stage + MASS] += n
+    running[SUMS * stage + QUARTIC] += n * n
+    running[SUMS * stage + QUARTIC_RATE] += n * dot(slope, value)
+
+
+@inlined
+def add_sums(running: Lanes, sums: RealField) -> None:
+    for stage in range(sums.shape[1]):
+        for kind in range(SUMS):
+            sums[kind, stage] += total(running[SUMS * stage + kind])
+
+
+@kernel
+def extrapolate(slopes: Field, first: int, planes: int, matrix: RealField) -> None:
+    stages, _, columns = slopes.shape
+    k = stack(zero_like(slopes), stages)
+    for plane in range(first, first + planes):
+        for column in range(0, columns, LANES):
+            for j in range(stages):
+                k[j] = load(slopes, (j, plane, column))
+            for j in range(stages):
+                store(slopes, (j, plane, column), mix(matrix, j, k))
+
+
+@kernel
+def stage_values(tile: Field, first: int, psi: Field, slopes: Field, integrate: RealField) -> None:
+    """tile = U, the stage values."""
+    stages, planes, columns = tile.shape
+    k = stack(zero_like(slopes), stages)
+    for plane in range(planes):
+        for column in range(0, columns, LANES):
+            start = load(psi, (first + plane, column))
+            for j in range(stages):
+                k[j] = load(slopes, (j, first + plane, column))
+            for i in range(stages):
+                store(tile, (i, plane, column), start + mix(integrate, i, k))
+
+
+@kernel
+def stage_sums(
+    sums: RealField,
+    first: int,
+    planes: int,
+    psi: Field,
+    slopes: Field,
+    integrate: RealField,
+    to_nodes: RealField,
+) -> None:
+    stages, _, columns = slopes.shape
+    k = stack(zero_like(slopes), stages)
+    running = stack(zero_like(sums), sums.size)
+    clear_sums(running, sums)
+    for plane in range(first, first + planes):
+        for column in range(0, columns, LANES):
+            start = load(psi, (plane, column))
+            for j in range(stages):
+                k[j] = load(slopes, (j, plane, column))
+            for i in range(stages):
+                tally(running, i, start + mix(integrate, i, k), mix(to_nodes, i, k))
+    add_sums(running, sums)
+
+
+@kernel
+def residual(
+    out: NDArray[Any],
+    first: int,
+    in_planes: Field,
+    along_x: Field,
+    psi: Field,
+    slopes: Field,
+    potential: RealField,
+    strength: RealField,
+    integrate: RealField,
+    from_nodes: RealField,
+    step: float,
+    unit: float,
+) -> None:
+    """out = (−iτ W⁻¹[L_h U + g|U|²U] − K) / unit, given the two differential parts of L_h U."""
+    stages, planes, columns = in_planes.shape
+    k, force = stack(zero_like(slopes), stages), stack(zero_like(slopes), stages)
+    for plane in range(planes):
+        row = first + plane
+        for column in range(0, columns, LANES):
+            start = load(psi, (row, column))
+            for j in range(stages):
+                k[j] = load(slopes, (j, row, column))
+            for i in range(stages):
+                u = start + mix(integrate, i, k)
+                trap = load(potential, (min(i, len(potential) - 1), row, column))
+                here = (i, plane, column)
+                derivatives = load(in_planes, here) + load(along_x, here)
+                force[i] = derivatives + (trap + strength[i] * dot(u, u)) * u
+            for j in range(stages):
+                misfit = i_times(-step, mix(from_nodes, j, force)) - k[j]
+                store(out, (j, row, column), (1 / unit) * misfit)
+
+
+@kernel
+def add_correction(slopes: Field, first: int, tile: NDArray[Any], unit: float) -> None:
+    stages, planes, columns = tile.shape
+    for j in range(stages):
+        for plane in range(planes):
+            for column in range(0, columns, LANES):
+                here = (j, first + plane, column)
+                change = cast_like(load(tile, (j, plane, column)), slopes)
+                store(slopes, here, load(slopes, here) + unit * change)
+
+
+@kernel
+def trap_work(
+    psi: Field, slopes: Field, potentials: RealField, integrate: RealField, rates: RealField
+) -> float:
+    """Σ_ij rates[i, j] Σ V_j |U_i|² over the whole block, for the traps V_j at several times."""
+    stages, planes, columns = slopes.shape
+    k = stack(zero_like(slopes), stages)
+    traps = stack(zero_like(potentials), len(potentials))
+    result = 0.0
+    for plane in range(planes):
+        running = zero_like(potentials)
+        for column in range(0, columns, LANES):
+            start = load(psi, (plane, column))
+            for j in range(stages):
+                k[j] = load(slopes, (j, plane, column))
+            # Differences, so that what stands still does no work even in round-off.
+            fixed = load(potentials, (0, plane, column))
+            for j in range(len(potentials)):
+                traps[j] = load(potentials, (j, plane, column)) - fixed
+            for i in range(stages):
+                u = start + mix(integrate, i, k)
+                running += mix(rates, i, traps) * dot(u, u)
+        result += total(running)
+    return result

@@ -1,0 +1,175 @@
+"""Solve the collocation equations  K = −iτ W⁻¹[L_h U + g|U|²U],  U = ψ + W X K,  to round-off.
+
+This is iterative refinement: a residual in double precision, then sweeps in single precision
+until they have used up its digits, twice or three times a step. The residual alone defines the
+answer; the sweeps only decide how fast it is reached.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._physics.hamiltonian import as_planes
+from .._physics.symbols import Symbol, multiply
+from .._space.grid import Field, Grid, RealField
+from .._space.plans import aligned
+from .._space.split_transform import SplitTransform
+from . import stage_kernels as kernels
+from .convergence import Convergence, NotConverged
+from .gauss import Gauss, extrapolation
+from .sweeps import Sweeps
+
+# A typical correction over the rms of ψ; single precision then has range to spare on both sides.
+_TYPICAL_CORRECTION = 1e-8
+# g comes from sums over the grid; chasing their round-off would keep the sweeps from settling.
+_STRENGTH_NOISE = 3e-15
+
+
+class StageIntegrals(NamedTuple):
+    quartic: RealField  # ∫|U|⁴ at each stage
+    quartic_rate: RealField  # τ Re⟨k, |U|²U⟩
+
+
+Strength = Callable[[StageIntegrals], RealField]
+
+
+class StageSolver:
+    """Keeps K, in ``slopes``, from one solve to the next, as the start of the iteration."""
+
+    def __init__(self, grid: Grid, method: Gauss, symbols: tuple[Symbol, Symbol]) -> None:
+        self._grid, self._method, self._symbols = grid, method, symbols
+        stages = len(method.nodes)
+        self._transform = SplitTransform(grid, stages, np.complex128)
+        self.storage = self._transform.exchange.storage
+        self.slopes = aligned((stages, *grid.local_shape), np.complex128)
+        self._slopes = self.slopes.reshape(stages, grid.local_shape[0], -1)
+        self._spare = aligned((self._transform.tiles[0][1].values.size,), np.complex128)
+        self._sweeps = Sweeps(grid, method, symbols, self._slopes, self.storage)
+        self._largest_rotation = sum(
+            float(grid._max(abs(part.rows[1]).max() * abs(part.columns[1]).max()))
+            for part in symbols
+        )
+        self._prediction: RealField | None = None
+        self._last_step = 0.0
+        self.sweep_count = 0
+
+    def set_trap(self, potential: RealField) -> None:
+        """One field for all stages, or a stack of one for each. It is used, not copied."""
+        self._potential = potential.reshape(-1, *self._slopes.shape[1:])
+        self._sweeps.set_trap(self._potential)
+
+    def predict(self, step: float) -> None:
+        """Start the next solve from the last solution, carried on past the end of its step."""
+        if 0 < step <= 2.5 * self._last_step:
+            self._prediction = extrapolation(self._method, step / self._last_step)
+        elif self._last_step:
+            self.forget()
+
+    def forget(self) -> None:
+        """Start the next solve from K = 0."""
+        self.slopes[...] = 0
+        self._prediction, self._last_step = None, 0.0
+
+    def solve(
+        self, psi: Field, step: float, omega: RealField, beta: float, strength: Strength
+    ) -> StageIntegrals:
+        """Find K, with Ω given at each stage and g = ``strength(integrals)``, near ``beta``."""
+        try:
+            with np.errstate(all="ignore"):  # a diverging iteration is reported as such
+                integrals = self._refine(as_planes(psi), step, omega, beta, strength)
+        except NotConverged:
+            self.forget()
+            raise
+        self._last_step = step
+        return integrals
+
+    def _refine(
+        self, psi: Field, step: float, omega: RealField, beta: float, strength: Strength
+    ) -> StageIntegrals:
+        sweeps, weights = self._sweeps, self._method.weights
+        mean_omega = float(omega[0] + weights @ (omega - omega[0]))
+        sweeps.begin_step(psi, step, mean_omega, beta)
+        mismatch = 0.5 * step * float(abs(omega - mean_omega).max()) * self._largest_rotation
+        progress = Convergence(min(mismatch, 1e-2))
+        sums = self._start(psi)
+        norm = float(sums[kernels.MASS].min()) ** 0.5
+        sweeps.unit = _TYPICAL_CORRECTION * norm / np.prod(self._grid.points) ** 0.5
+
+        typical_density = float(sums[kernels.QUARTIC].max() / sums[kernels.MASS].max())
+
+        def record(squares: float, change: RealField) -> None:
+            self.sweep_count += 1
+            progress.record(
+                np.sqrt(squares) / norm, step * typical_density * (weights @ abs(change))
+            )
+
+        while True:
+            g = strength(self._integrals(sums))
+            self._find_residual(psi, step, omega, g)
+            progress.begin_round()
+            change = np.zeros_like(g)
+            record(sweeps.open(), change)
+            while not progress.is_round_over:
+                squares, sums = sweeps.follow(g, change)
+                g = g + change
+                change = strength(self._integrals(sums)) - g
+                change[abs(change) <= _STRENGTH_NOISE * abs(g)] = 0
+                record(squares, change)
+            sums = self._finish_round(psi)
+            if progress.is_solved:
+                return self._integrals(sums)
+            self._put_stage_values(psi)
+
+    def _integrals(self, sums: RealField) -> StageIntegrals:
+        volume = self._grid.cell_volume
+        return StageIntegrals(sums[kernels.QUARTIC] * volume, sums[kernels.QUARTIC_RATE] * volume)
+
+    def _tally(self, sums: RealField, first: int, planes: int, psi: Field) -> None:
+        method = self._method
+        kernels.stage_sums(
+            sums, first, planes, psi, self._slopes, method.integrate, method.to_nodes
+        )
+
+    def _start(self, psi: Field) -> RealField:
+        sums = np.zeros((kernels.SUMS, len(self._slopes)))
+
+        def predict_and_tally(first: int, planes: int) -> None:
+            if self._prediction is not None:
+                kernels.extrapolate(self._slopes, first, planes, self._prediction)
+            self._tally(sums, first, planes, psi)
+
+        self._put_stage_values(psi, predict_and_tally)
+        self._prediction = None
+        return self._grid._sum(sums)
+
+    def _finish_round(self, psi: Field) -> RealField:
+        sums = np.zeros((kernels.SUMS, len(self._slopes)))
+        self._sweeps.close(lambda first, planes: self._tally(sums, first, planes, psi))
+        return self._grid._sum(sums)
+
+    def _put_stage_values(
+        self, psi: Field, before: Callable[[int, int], None] | None = None
+    ) -> None:
+        for first, tile in self._transform.tiles:
+            if before:
+                before(first, tile.values.shape[1])
+            kernels.stage_values(tile.values, first, psi, self._slopes, self._method.integrate)
+            self._transform.exchange.put(tile.values, first)
+
+    def _find_residual(self, psi: Field, step: float, omega: RealField, g: RealField) -> None:
+        """From the stage values in the exchange to the residual that the sweeps open with."""
+        transform, sweeps, method = self._transform, self._sweeps, self._method
+        in_planes, along_x = self._symbols
+        transform.along_x(lambda tile, first: multiply(tile, 0, first, *along_x, omega))
+        terms = (psi, self._slopes, self._potential, g, method.integrate, method.from_nodes)
+        for first, tile in transform.tiles:
+            kernels.stage_values(tile.values, first, psi, self._slopes, method.integrate)
+            tile.forward()
+            multiply(tile.spectrum, first, 0, *in_planes, omega)
+            tile.backward()
+            returned = self._spare[: tile.values.size].reshape(tile.values.shape)
+            transform.exchange.get(returned, first)
+            kernels.residual(
+                sweeps.residual, first, tile.values, returned, *terms, step, sweeps.unit
+            )

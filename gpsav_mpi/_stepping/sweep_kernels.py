@@ -1,0 +1,190 @@
+"""The fused kernels of a sweep. ``sweeps`` has the equations and says what the letters mean."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._space.grid import Field, RealField
+from .._space.jit import inlined, kernel
+from .._space.lanes import (
+    LANES,
+    Lanes,
+    cast_like,
+    dot,
+    i_times,
+    load,
+    stack,
+    store,
+    total,
+    zero_like,
+)
+from .stage_kernels import add_sums, clear_sums, mix, tally
+
+Corrections = NDArray[Any]  # complex, in single precision where FFTW has it
+Reals = NDArray[Any]  # real, in the precision of the corrections
+
+
+@inlined
+def _times_x(values: Lanes, j: int, coupling: Reals) -> Lanes:
+    """Entry j of X times a stack of lanes."""
+    result = 0.5 * values[0] if j == 0 else coupling[j - 1] * values[j - 1]
+    if j + 1 < len(coupling):
+        result -= coupling[j] * values[j + 1]
+    return result
+
+
+@inlined
+def _solve(values: Lanes, z: Lanes, coupling: Reals, pivots: Lanes) -> None:
+    """values = (1 + izX)⁻¹ values. The pivots are ratios of Padé denominators, never zero."""
+    pivot = 1 / (1 + i_times(0.5, z))
+    solved = pivot * values[0]
+    for j in range(len(coupling) - 1):
+        values[j], pivots[j] = solved, pivot
+        link = coupling[j] * z
+        pivot = 1 / (1 - link * link * pivot)
+        solved = pivot * (values[j + 1] - i_times(link, solved))
+    values[len(coupling) - 1] = solved
+    for j in range(len(coupling) - 2, -1, -1):
+        solved = values[j] + i_times(coupling[j] * z, pivots[j] * solved)
+        values[j] = solved
+
+
+@kernel
+def solve_spectrum(
+    tile: Corrections,
+    first_row: int,
+    first_column: int,
+    rows: Reals,
+    columns: Reals,
+    scale: float,
+    omega: float,
+    step: float,
+    shift: float,
+    boost: float,
+    coupling: Reals,
+    sums: RealField,
+) -> None:
+    """v = (1 + iτ(h + shift)X)⁻¹ (1 + iτ boost X) w, adding Σ|v|² and Σh|v|² to ``sums``."""
+    stages, row_count, column_count = tile.shape
+    given, v = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
+    pivots = stack(zero_like(tile), stages)
+    power, moment = zero_like(rows), zero_like(rows)
+    for row in range(row_count):
+        level, tilt = rows[0, first_row + row], omega * rows[1, first_row + row]
+        for column in range(0, column_count, LANES):
+            at = first_column + column
+            h = level + load(columns, (0, at)) + tilt * load(columns, (1, at))
+            for j in range(stages):
+                v[j] = given[j] = scale * load(tile, (j, row, column))
+            if boost != 0:
+                for j in range(stages):
+                    v[j] += i_times(step * boost, _times_x(given, j, coupling))
+            _solve(v, step * (h + shift), coupling, pivots)
+            size = zero_like(rows)
+            for j in range(stages):
+                store(tile, (j, row, column), v[j])
+                size += dot(v[j], v[j])
+            power += size
+            moment += h * size
+    sums[0] += total(power) / scale
+    sums[1] += total(moment) / scale
+
+
+@kernel
+def solve_pointwise(
+    tile: Corrections,
+    first: int,
+    plane_part: Corrections,
+    point_part: Corrections,
+    is_opening: bool,
+    mean_field: Reals,
+    step: float,
+    coupling: Reals,
+) -> None:
+    """From v in the tile and e in ``plane_part``, to a there and t in the tile and ``point_part``."""
+    stages, planes, columns = tile.shape
+    t, pivots = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
+    for plane in range(planes):
+        row = first + plane
+        for column in range(0, columns, LANES):
+            for j in range(stages):
+                a = load(tile, (j, plane, column))
+                if not is_opening:
+                    a -= load(plane_part, (j, row, column))
+                store(plane_part, (j, row, column), a)
+                t[j] = a
+            _solve(t, step * load(mean_field, (row, column)), coupling, pivots)
+            for j in range(stages):
+                store(tile, (j, plane, column), t[j])
+                store(point_part, (j, row, column), t[j])
+
+
+@kernel
+def absorb(
+    tile: Corrections,
+    first: int,
+    plane_part: Corrections,
+    point_part: Corrections,
+    psi: Field,
+    slopes: Field,
+    remainder: Reals,
+    strength: RealField,
+    strength_change: RealField,
+    shifts: tuple[float, float, float],
+    step: float,
+    unit: float,
+    integrate: RealField,
+    to_nodes: RealField,
+    from_nodes: Reals,
+    coupling: Reals,
+    sums: RealField,
+) -> None:
+    """Add δ, in the tile, to K and tally the stages; leave w in the tile and e in ``plane_part``."""
+    stages, planes, columns = tile.shape
+    k, change = stack(zero_like(slopes), stages), stack(zero_like(slopes), stages)
+    direct, shifted = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
+    force = stack(zero_like(tile), stages)
+    running = stack(zero_like(sums), sums.size)
+    clear_sums(running, sums)
+    p, r, next_p = shifts
+    for plane in range(planes):
+        row = first + plane
+        for column in range(0, columns, LANES):
+            for j in range(stages):
+                here = (j, row, column)
+                delta = load(tile, (j, plane, column))
+                a, t = load(plane_part, here), load(point_part, here)
+                store(plane_part, here, delta - a)
+                direct[j] = delta - t
+                shifted[j] = (p + r) * t + (next_p - p) * a - (r + next_p) * delta
+                change[j] = unit * cast_like(delta, slopes)
+                k[j] = load(slopes, here) + change[j]
+                store(slopes, here, k[j])
+            start = load(psi, (row, column))
+            for i in range(stages):
+                moved, du, slope = zero_like(slopes), zero_like(slopes), zero_like(slopes)
+                for j in range(stages):
+                    moved += integrate[i, j] * k[j]
+                    du += integrate[i, j] * change[j]
+                    slope += to_nodes[i, j] * k[j]
+                u = start + moved
+                tally(running, i, u, slope)
+                # The change of g|U|²U, written so that nothing cancels.
+                n, before = dot(u, u), u - du
+                trap = load(remainder, (min(i, len(remainder) - 1), row, column))
+                grown = strength[i] * dot(du, u + before) + strength_change[i] * n
+                gain = grown * before + (trap + (strength[i] + strength_change[i]) * n) * du
+                force[i] = cast_like((1 / unit) * gain, tile)
+            for j in range(stages):
+                pushed = _times_x(shifted, j, coupling) + mix(from_nodes, j, force)
+                store(tile, (j, plane, column), direct[j] + i_times(-step, pushed))
+    add_sums(running, sums)
+
+
+@kernel
+def mean_field(out: Reals, remainder: Reals, psi: Field, beta: float) -> None:
+    """D, from the density at the start of the step."""
+    for plane in range(psi.shape[0]):
+        for column in range(psi.shape[1]):
+            value = psi[plane, column]
+            out[plane, column] = remainder[plane, column] + beta * (value.real**2 + value.imag**2)
