@@ -1,0 +1,196 @@
+"""Measure errors, rates and times over lists of steps, orders or schemes."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._errors import InputError, NumericalError
+from .viewing import finite_number, positive_count, warn
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+    from .._config import Config
+    from .._config.schema import TimeTable
+    from .._run.convergence import Result
+
+_TABLE = "convergence.csv"
+_ROW = "{:<7}{:>5}{:>11}{:>12}{:>7}{:>13}{:>10}{:>8}  {}"
+
+# A relative error below this is mostly round-off.
+_ROUND_OFF = 1e-13
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", metavar="CONFIG", type=Path, help="a config with a [time] table")
+    for flag, metavar, kind, text in (
+        ("--steps", "STEP", _step, "time steps (default: twice, once and half time.step)"),
+        ("--orders", "ORDER", _order, "orders of hsav (default: time.order)"),
+        ("--schemes", "SCHEME", _scheme, "of hsav, cnfd, sifd and lifp (default: time.scheme)"),
+    ):
+        parser.add_argument(flag, metavar=metavar, type=kind, nargs="+", action="extend", help=text)
+    parser.add_argument(
+        "--reference-step", metavar="STEP", type=_step, help="default: half the shortest step"
+    )
+    parser.add_argument(
+        "--reference-order",
+        metavar="ORDER",
+        type=_order,
+        help="default: 2 above the highest order, and at least 6",
+    )
+    parser.add_argument(
+        "--set",
+        metavar="table.key=VALUE",
+        action="append",
+        default=[],
+        help="change a key of the config, such as time.end=1; may be repeated",
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, help="default: output.directory with -convergence added"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier study in DIR")
+
+
+def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
+    from .._config import load_config
+    from .._run.convergence import FINITE_DIFFERENCES, Study, write_results
+    from .._space.collective import on_root
+
+    def say(line: str) -> None:
+        if comm.rank == 0:
+            print(line, flush=True)
+
+    config = on_root(comm, lambda: load_config(args.config, args.set))
+    cases, reference = _plan(config, args)
+    study = Study(config, reference, comm, say)
+    folder = args.out or Path(f"{config.output.directory}-convergence")
+    on_root(comm, lambda: _claim(folder, args.overwrite))
+    for note in config.notes:
+        say(note)
+
+    results: list[Result] = []
+    for result in study.run(cases):
+        if not results:
+            titles = "scheme", "order", "step", "max error", "rate", "relative L2", "seconds"
+            say(_ROW.format(*titles, "sweeps", "").rstrip())
+        results.append(result)
+        say(_row(result))
+        on_root(comm, lambda: write_results(folder / _TABLE, results))
+    if reference.scheme == "hsav" and any(case.scheme in FINITE_DIFFERENCES for case in cases):
+        say(
+            "cnfd and sifd use finite differences, so their errors include the grid's. "
+            "List them without hsav and lifp to see the error of the step alone."
+        )
+    say(f"Table: {folder / _TABLE}")
+    on_root(comm, lambda: _draw(results, folder / "convergence.png"))
+    if all(math.isnan(result.max_error) for result in results):
+        raise NumericalError("every run but the reference failed. Give shorter --steps.")
+    return 0
+
+
+def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["TimeTable"], "TimeTable"]:
+    from .._run.convergence import choose_reference, list_cases
+
+    base = config.time
+    if base is None or base.end == 0:
+        raise InputError(
+            "time.end: a convergence study needs a time to run to. Give the config a [time] "
+            "table with an end above 0, or add --set time.step=0.01 --set time.end=1."
+        )
+    schemes = args.schemes or ["hsav" if args.orders else base.scheme]
+    if args.orders and "hsav" not in schemes:
+        raise InputError(
+            "--orders is for hsav alone. Add hsav to --schemes, or leave --orders out."
+        )
+    longest = min(2 * base.step, base.end)
+    steps = args.steps or [longest, longest / 2, longest / 4]
+    if max(steps) > base.end:
+        raise InputError(
+            f"--steps: {max(steps):g} is longer than the whole run, time.end = {base.end:g}. "
+            "Give shorter steps, or a later end with --set time.end=..."
+        )
+    orders = args.orders or [base.order if base.scheme == "hsav" else 4]
+    cases = list_cases(base, schemes, orders, steps)
+    reference = choose_reference(cases, args.reference_order, args.reference_step)
+    for case in cases:
+        if reference.step >= case.step and reference.order <= case.order:
+            raise InputError(
+                f"the reference (order {reference.order}, step {reference.step:g}) is no finer "
+                f"than the run with order {case.order} and step {case.step:g}. "
+                "Give a shorter --reference-step or a higher --reference-order."
+            )
+    return cases, reference
+
+
+def _claim(folder: Path, overwrite: bool) -> None:
+    from .._storage.disk import storage_errors
+
+    with storage_errors("write", folder):
+        if (folder / _TABLE).exists() and not overwrite:
+            raise InputError(
+                f"{folder} already holds a convergence study. Add --overwrite to replace it, "
+                "or --out DIR to use another folder."
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+
+
+def _row(result: "Result") -> str:
+    def shown(value: float, style: str) -> str:
+        return "-" if math.isnan(value) else format(value, style)
+
+    remark = ""
+    if math.isnan(result.max_error):
+        remark = "failed"
+    elif result.halved_steps:
+        remark = f"steps retried in halves: {result.halved_steps}"
+    elif result.relative_l2_error < _ROUND_OFF:
+        remark = "near round-off"
+    return _ROW.format(
+        result.scheme,
+        result.order,
+        f"{result.step:.5g}",
+        shown(result.max_error, ".4e"),
+        shown(result.rate, ".2f"),
+        shown(result.relative_l2_error, ".4e"),
+        shown(result.seconds, ".2f"),
+        shown(result.sweeps_per_step, ".1f"),
+        remark,
+    ).rstrip()
+
+
+def _draw(results: list["Result"], path: Path) -> None:
+    from .._plots import require_plot_extra
+
+    try:
+        require_plot_extra()
+    except InputError as error:
+        warn(f"no plot: {error}")
+        return
+    from .._plots.canvas import save_figure
+    from .._plots.convergence import convergence_figure
+
+    runs = ((each.method, each.step, each.seconds, each.max_error) for each in results)
+    print(f"Plot:  {save_figure(convergence_figure(runs), path)}")
+
+
+def _step(text: str) -> float:
+    if (step := finite_number(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"a step must be above 0, not {text}")
+    return step
+
+
+def _order(text: str) -> int:
+    from .._config.values import MAX_ORDER
+
+    if (order := positive_count(text)) % 2 or order > MAX_ORDER:
+        raise argparse.ArgumentTypeError(f"an order is 2, 4, 6, ... up to {MAX_ORDER}, not {text}")
+    return order
+
+
+def _scheme(text: str) -> str:
+    from .._config.schema import SCHEMES
+
+    if text.lower() not in SCHEMES:
+        raise argparse.ArgumentTypeError(f"choose from {' '.join(SCHEMES)}, not {text!r}")
+    return text.lower()

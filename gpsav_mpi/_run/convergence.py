@@ -1,0 +1,182 @@
+"""One problem solved with several steps, orders or schemes, each against a finer reference."""
+
+import csv
+import io
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import astuple, dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from .._config import Config
+from .._config.schema import TimeTable
+from .._config.values import MAX_ORDER
+from .._errors import NumericalError
+from .._physics.model import Model
+from .._physics.state import State
+from .._simulation import Simulation
+from .._storage.disk import write_text
+from . import resources, wording
+from .prepare import (
+    apply_imprint,
+    build_grid,
+    build_model,
+    check_preparation,
+    initial_state,
+    search_ground_state,
+)
+
+FINITE_DIFFERENCES = ("cnfd", "sifd")
+
+
+@dataclass(frozen=True)
+class Result:
+    """A row of convergence.csv. A run that failed has nan for its errors."""
+
+    scheme: str
+    order: int
+    step: float
+    max_error: float = math.nan
+    rate: float = math.nan
+    relative_l2_error: float = math.nan
+    seconds: float = math.nan
+    sweeps_per_step: float = math.nan
+    halved_steps: int = 0
+
+    @property
+    def method(self) -> str:
+        return method_name(self.scheme, self.order)
+
+
+@dataclass(frozen=True)
+class _Cost:
+    seconds: float
+    sweeps_per_step: float
+    halved_steps: int
+
+
+def method_name(scheme: str, order: int) -> str:
+    return f"hsav, order {order}" if scheme == "hsav" else scheme
+
+
+def list_cases(
+    base: TimeTable, schemes: Sequence[str], orders: Sequence[int], steps: Sequence[float]
+) -> list[TimeTable]:
+    """Every combination once, from the longest step down. Only hsav has a choice of order."""
+    return [
+        replace(base, scheme=scheme, order=order, step=step, c0=base.c0 * (scheme == "hsav"))
+        for scheme in dict.fromkeys(schemes)
+        for order in (sorted(set(orders)) if scheme == "hsav" else [2])
+        for step in sorted(set(steps), reverse=True)
+    ]
+
+
+def choose_reference(
+    cases: Sequence[TimeTable], order: int | None = None, step: float | None = None
+) -> TimeTable:
+    """A run whose error in time is far below that of every case."""
+    finest = min(cases, key=lambda case: case.step)
+    if order is None and all(case.scheme in FINITE_DIFFERENCES for case in cases):
+        # Against a spectral reference, their error in space would hide the one in time.
+        return replace(finest, scheme="cnfd", step=step or finest.step / 10)
+    order = order or min(max(6, *(case.order + 2 for case in cases)), MAX_ORDER)
+    return replace(finest, scheme="hsav", order=order, step=step or finest.step / 2)
+
+
+class Study:
+    """Prepares the config's state once; every run starts from a copy of it."""
+
+    def __init__(
+        self, config: Config, reference: TimeTable, comm: MPI.Intracomm, say: Callable[[str], None]
+    ) -> None:
+        self._config, self._reference, self._say = config, reference, say
+        self._grid = build_grid(config, comm)
+        resources.check_memory(replace(config, time=reference), self._grid.process_grid, comm)
+        self._guess = initial_state(config, self._grid)
+        check_preparation(config, self._grid)
+
+    def run(self, cases: Sequence[TimeTable]) -> Iterator[Result]:
+        model, start = build_model(self._config.model), self._prepare()
+        reference = self._solve_reference(model, start)
+        last = None
+        for case in cases:
+            result = Result(case.scheme, case.order, case.step)
+            try:
+                state, cost = _solve(model, start, case)
+            except NumericalError as error:
+                self._say(f"{result.method} failed with step {case.step:g}: {error}")
+            else:
+                result = _compared(replace(result, **vars(cost)), state, reference)
+                del state
+            if last is not None and last.method == result.method:
+                result = replace(result, rate=_rate(last, result))
+            yield (last := result)
+
+    def _prepare(self) -> State:
+        state, self._guess = self._guess, None
+        if self._config.ground_state is not None:
+            self._say("Searching for the ground state")
+            found = search_ground_state(self._config, self._grid, state)
+            self._say(wording.labelled("Ground state", wording.ground_state(vars(found))))
+            if not found.converged:
+                self._say(
+                    f"It has not converged ({found.reason}); all runs start from it as it is."
+                )
+            state = found.state
+        assert state is not None
+        apply_imprint(self._config, state)
+        return state
+
+    def _solve_reference(self, model: Model, start: State) -> State:
+        case = self._reference
+        name = f"{method_name(case.scheme, case.order)}, step {case.step:g}, to t = {case.end:g}"
+        self._say(wording.labelled("Reference", name))
+        try:
+            return _solve(model, start, case)[0]
+        except NumericalError as error:
+            raise NumericalError(
+                f"the reference run failed; try a shorter --reference-step. {error}"
+            ) from error
+
+
+def _solve(model: Model, start: State, case: TimeTable) -> tuple[State, _Cost]:
+    def begin() -> Simulation:
+        state = State(start.grid, start.psi.copy())
+        return Simulation(
+            model, state, step=case.step, scheme=case.scheme, order=case.order, c0=case.c0
+        )
+
+    # Compiling and planning stay out of the time. The three-level schemes begin differently.
+    begin().run(min(2 * case.step, case.end))
+    simulation, sweeps, halved_steps = begin(), 0, 0
+    start.grid.comm.Barrier()
+    began = time.perf_counter()
+    for _ in simulation._steps(case.end):
+        sweeps += simulation._stepper.iterations
+        halved_steps += simulation._stepper.halvings > 0
+    seconds = float(start.grid._max(time.perf_counter() - began))
+    return simulation.state, _Cost(seconds, sweeps / simulation.state.step, halved_steps)
+
+
+def _compared(result: Result, state: State, reference: State) -> Result:
+    grid, difference = state.grid, state.psi - reference.psi
+    share = grid.inner(difference, difference).real / grid.inner(reference.psi, reference.psi).real
+    largest = float(grid._max(np.abs(difference).max()))
+    return replace(result, max_error=largest, relative_l2_error=math.sqrt(share))
+
+
+def _rate(coarse: Result, fine: Result) -> float:
+    if not (coarse.max_error > 0 and fine.max_error > 0):
+        return math.nan
+    return math.log(coarse.max_error / fine.max_error) / math.log(coarse.step / fine.step)
+
+
+def write_results(path: Path, results: Sequence[Result]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(column.name for column in fields(Result))
+    writer.writerows(map(astuple, results))
+    write_text(path, text.getvalue())
