@@ -11,6 +11,7 @@ from .syntax import quoted
 from .values import Vortex
 
 _HSAV_ONLY = ("order", "c0")
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?(e[+-][0-9]+)?")
 
 
 def dump_config(config: Config) -> str:
@@ -40,8 +41,7 @@ def _bare_key(name: str) -> str:
 
 def _toml(value: Any) -> str:
     if isinstance(value, Formula):
-        is_number = re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?(e[+-][0-9]+)?", value.text)
-        return value.text if is_number else quoted(value.text)
+        return value.text if _NUMBER.fullmatch(value.text) else quoted(value.text)
     if isinstance(value, Vortex):
         return f"{{ position = {_toml(value.position)}, charge = {value.charge} }}"
     if isinstance(value, tuple):
