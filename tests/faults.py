@@ -6,13 +6,13 @@ import signal
 import sys
 import time
 
-from gpsav_mpi._stepping.stepper import Stepper
 from mpi4py import MPI
 
 from gpsav_mpi import StorageError
 from gpsav_mpi._cli.main import main
-from gpsav_mpi._run import job
 from gpsav_mpi._run.signals import received_signal
+from gpsav_mpi._stepping.stepper import Stepper
+from gpsav_mpi._storage import state_file
 
 RANK, SIZE = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
 
@@ -22,9 +22,10 @@ def at_step(number, action, patch=setattr):
     advance, taken = Stepper.advance, []
 
     def counted(self, step):
-        taken.append(step)
-        if len(taken) == int(number):
-            action()
+        if self.state.grid.comm.size == SIZE:  # not the rehearsal that compiles the kernels
+            taken.append(step)
+            if len(taken) == int(number):
+                action()
         advance(self, step)
 
     patch(Stepper, "advance", counted)
@@ -82,16 +83,16 @@ def kill(place, step, fraction, rank):
     """SIGKILL one rank, `fraction` of the way through a write, or through a step and its output."""
     if int(rank) % SIZE != RANK:
         return
-    fuse, write_state = Fuse(float(fraction)), job.write_state
+    fuse, transfer = Fuse(float(fraction)), state_file.transfer
 
-    def watched_write(*args, **options):
+    def watched_write(*args):
         sys.setprofile(fuse)
-        write_state(*args, **options)
+        transfer(*args)
         sys.setprofile(None)
         fuse.light()
 
     if place == "write":
-        at_step(step, lambda: setattr(job, "write_state", watched_write))
+        at_step(step, lambda: setattr(state_file, "transfer", watched_write))
     else:
         at_step(step, lambda: sys.setprofile(fuse))
         at_step(int(step) + 1, fuse.light)

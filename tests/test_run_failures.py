@@ -44,6 +44,7 @@ def kill_and_resume(folder, seed, kills):
         )
         assert killed.returncode in (-signal.SIGKILL, 128 + signal.SIGKILL), (fault, killed.stderr)
         assert "damaged" not in killed.stderr
+        assert place == "step" or list(folder.rglob("*.partial"))
     assert run(folder / "out", "--resume", *settings, text=BOX) == 0
     assert_same_run(folder / "out", folder / "unbroken")
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 COMMANDS = ("run", "check", "doctor", "info", "example", "plot", "export", "converge")
 
 _INTERRUPTED = 130
-_SECONDS_TO_MEET = 10
+_SECONDS_TO_MEET = 5
 
 
 def build_parser() -> argparse.ArgumentParser:

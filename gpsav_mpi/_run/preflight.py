@@ -41,9 +41,13 @@ def preflight(config: Config, ranks: int) -> list[str]:
 
 def _check_formulas(config: Config) -> None:
     """At t = 0, on every grid point, or on an even sample of a large grid's points."""
-    tables = filter(None, (config.model, config.ground_state))
-    coefficients = [value for t in tables for value in (t.beta, t.omega, t.potential)]
-    fields = [config.initial and config.initial.psi, config.imprint and config.imprint.factor]
+    coefficients = [config.model.beta, config.model.omega, config.model.potential]
+    if (search := config.ground_state) is not None:
+        coefficients += [search.beta, search.omega, search.potential]
+    fields = [
+        config.initial.psi if config.initial else None,
+        config.imprint.factor if config.imprint else None,
+    ]
     axes = _sampled_axes(config)
     sampled_all = tuple(map(len, axes)) == config.grid.points
     for formula in (*coefficients, *filter(None, fields)):

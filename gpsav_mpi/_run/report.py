@@ -53,7 +53,8 @@ def _describe_file(path: Path) -> Lines:
 
 
 def _describe_run(folder: RunFolder) -> Lines:
-    headers, damaged = {}, []
+    headers: dict[Path, Header] = {}
+    damaged: Lines = []
     for path in folder.restart_files():
         if not headers or path == folder.ground_state:
             try:

@@ -19,8 +19,8 @@ from .._stepping.memory import stepping_bytes
 from . import wording
 
 # Resident size of a rank on a tiny grid: Python, NumPy, numba with its kernels, MPI and HDF5.
-_INTERPRETER_BYTES = 190 * 2**20
-_PREPARATION_FIELDS = 4  # the state, a formula's temporaries, and measuring
+_INTERPRETER_BYTES = 196 * 2**20
+_PREPARATION_FIELDS = 2.5  # the state, a formula's temporaries, and measuring
 _HEADER_BYTES = 2**14
 _ROW_BYTES = 550
 _DEFAULT_STEPS_A_ROW = 10
@@ -47,7 +47,7 @@ def is_driven(config: Config) -> bool:
 def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
     """The peak on the rank with the largest block. The stages never hold memory together."""
     points, time = config.grid.points, config.time
-    stages = [_PREPARATION_FIELDS * 16 * math.prod(largest_block(points, process_grid))]
+    stages = [round(_PREPARATION_FIELDS * 16 * math.prod(largest_block(points, process_grid)))]
     if config.ground_state is not None:
         stages.append(search_bytes(points, process_grid, config.ground_state.method))
     if time is not None:
