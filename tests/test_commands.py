@@ -11,11 +11,11 @@ import time
 import numpy as np
 import pytest
 from launch import environment, gpsav, python
-from runs import BOX, PLANE, RAMP, arguments, assert_same_run, columns, contents, names, run
 
 from gpsav_mpi import InputError, load_state
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._run.deadline import parse_walltime, slurm_seconds_left
+from runs import BOX, PLANE, RAMP, arguments, assert_same_run, columns, contents, names, run
 
 
 @pytest.fixture(scope="module")
@@ -133,6 +133,14 @@ def test_a_users_config_toml_is_never_replaced(tmp_path):
     (tmp_path / "config.toml").write_text(PLANE)
     assert main(["run", str(tmp_path / "config.toml"), "--out", str(tmp_path), "--overwrite"]) == 2
     assert contents(tmp_path) == {tmp_path / "config.toml": PLANE.encode()}
+
+
+def test_resume_spares_another_programs_table(tmp_path):
+    (tmp_path / "out").mkdir()
+    for name in ("diagnostics.csv", "run.log"):
+        (tmp_path / "out" / name).write_text("mine")
+    assert run(tmp_path / "out", "--resume") == 2
+    assert list(contents(tmp_path / "out").values()) == [b"mine", b"mine"]
 
 
 @pytest.mark.parametrize(

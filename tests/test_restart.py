@@ -9,6 +9,10 @@ import numpy as np
 import pytest
 from faults import at_step
 from launch import gpsav
+
+from gpsav_mpi import load_state
+from gpsav_mpi._cli.main import main
+from gpsav_mpi._ground_state.search import SearchProgress
 from runs import (
     BOX,
     EVERY_STEP,
@@ -23,9 +27,6 @@ from runs import (
     run_with_fault,
     state_in,
 )
-
-from gpsav_mpi import load_state
-from gpsav_mpi._cli.main import main
 
 STORED = Path(__file__).with_name("data") / "format_1"
 SEARCH = PLANE.replace("[time]", "[ground_state]\nomega = 0\n[imprint]\nnoise = 0.01\n[time]")
@@ -206,6 +207,24 @@ def test_a_search_goes_on_from_its_checkpoint(tmp_path, capsys, settings):
     assert "search_00000002.h5\nSearching" in capsys.readouterr().out
     assert names(out / "checkpoints") == []
     assert_same_run(out, tmp_path / "unbroken", tolerance=1e-10)
+
+
+def test_a_search_stopped_among_its_guesses_keeps_the_best_so_far(tmp_path, monkeypatch):
+    settings, describe = ("initial=none", "ground_state.omega=0.6"), SearchProgress.describe
+
+    def stop_at_the_second_guess(report):
+        if report.stage.startswith("guess 2"):
+            signal.raise_signal(signal.SIGUSR1)
+        return describe(report)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(SearchProgress, "describe", stop_at_the_second_guess)
+        assert run(tmp_path / "out", *settings, text=SEARCH) == 75
+    with h5py.File(tmp_path / "out/checkpoints/search_00000001.h5") as file:
+        assert "search/best" in file
+    assert run(tmp_path / "out", "--resume", *settings, text=SEARCH) == 0
+    assert run(tmp_path / "unbroken", *settings, text=SEARCH) == 0
+    assert_same_run(tmp_path / "out", tmp_path / "unbroken", tolerance=1e-10)
 
 
 def test_a_found_ground_state_is_not_searched_for_again(tmp_path, capsys):

@@ -34,7 +34,7 @@ def preflight(config: Config, ranks: int) -> list[str]:
         )
     if warning := resources.disk_warning(config):
         notes.append(warning)
-    if RunFolder(config.output.directory).log.exists():
+    if RunFolder(config.output.directory).holds_run():
         notes.append("the folder holds a run already; `gpsav run` needs --resume or --overwrite.")
     return describe_plan(config, process_grid) + [wording.labelled("Note", note) for note in notes]
 

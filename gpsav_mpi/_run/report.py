@@ -35,7 +35,7 @@ def stored_config(path: Path) -> str:
 
 def _run_folder(path: Path) -> RunFolder:
     folder = RunFolder(path)
-    if folder.own_files() in ([], [folder.config]):
+    if not folder.holds_run():
         raise InputError(
             f"{path} holds no run. Give a folder that `gpsav run` wrote, or a state file."
         )

@@ -79,9 +79,10 @@ def run(
 
 def _refuse_to_lose_files(folder: RunFolder, config: Config, mode: Mode) -> None:
     own = folder.own_files()
-    if own == [folder.config]:  # a run writes its log first
+    # A run writes its log before anything else. The log is empty if the disk was full by then.
+    if (namesakes := [path for path in own if path != folder.log]) and not folder.holds_run():
         raise InputError(
-            f"{folder.config} is not from a run, and a run in {folder.path} would replace it. "
+            f"{namesakes[0]} is not from a run, and a run in {folder.path} would replace it. "
             "Choose another folder with --out, or rename the file."
         )
     if own and mode == "new":
@@ -123,7 +124,8 @@ def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> N
         remove(*folder.own_files())
         written = 0
 
-    log.note(f"--- {datetime.now().astimezone():%Y-%m-%d %H:%M:%S %z} on {platform.node()}")
+    now = datetime.now().astimezone()
+    log.note(f"--- gpsav-mpi started at {now:%Y-%m-%d %H:%M:%S %z} on {platform.node()}")
     log.note(_surroundings())
     log.say(f"gpsav-mpi {__version__}")
     for line in describe_plan(config, job.grid.process_grid):

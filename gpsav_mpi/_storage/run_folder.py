@@ -60,6 +60,15 @@ class RunFolder:
         top.sort(key=lambda path: (path == self.log, ".h5" not in path.name))
         return [path for path in numbered if _NUMBERED.fullmatch(path.name)] + top
 
+    def holds_run(self) -> bool:
+        """False if all it has are namesakes, such as the user's own config.toml."""
+        if self.restart_files():
+            return True
+        if not self.log.is_file():
+            return False
+        with storage_errors("read", self.log), self.log.open("rb") as log:
+            return b"gpsav-mpi" in log.read(2**16)
+
     def restart_files(self) -> list[Path]:
         """The state files that a run could go on from, the furthest first."""
         steps = [*self.snapshots.files().items(), *self.checkpoints.files().items()]

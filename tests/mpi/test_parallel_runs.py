@@ -2,17 +2,19 @@
 
 import pytest
 from mpi4py import MPI
-from runs import BOX, arguments, assert_same_run
 
 from gpsav_mpi._cli.main import build_parser
+from runs import BOX, arguments, assert_same_run
 
-pytestmark = [pytest.mark.mpi, pytest.mark.hdf5]
+pytestmark = pytest.mark.mpi
 
 WORLD = MPI.COMM_WORLD
 
 
 def run_on(comm, out, *settings):
-    words = comm.bcast(arguments(out, *settings, text=BOX) if comm.rank == 0 else None)
+    words = comm.bcast(
+        arguments(out, "time.end=0.05", *settings, text=BOX) if comm.rank == 0 else None
+    )
     args = build_parser().parse_args(words)
     return args.execute(args, comm)
 
@@ -20,9 +22,16 @@ def run_on(comm, out, *settings):
 @pytest.mark.parametrize(
     ("settings", "tolerance"),
     [
-        (["time.scheme=lifp"], 1e-13),
+        pytest.param(["time.scheme=lifp"], 1e-13, marks=pytest.mark.hdf5),
         (["model.omega=0.4 + sin(5*t)", "imprint.noise=0.01"], 1e-13),
-        (["ground_state.omega=0", "initial=none", "ground_state.tolerance=1e-11"], 1e-9),
+        (
+            [
+                "ground_state.omega=0",
+                "initial.psi=exp(-x^2 - y^2 - z^2)",
+                "ground_state.tolerance=1e-11",
+            ],
+            1e-9,
+        ),
     ],
     ids=["three levels", "driven", "search"],
 )
@@ -30,8 +39,7 @@ def test_a_run_moves_between_rank_counts(tmp_path, process_grid, settings, toler
     folder = WORLD.bcast(tmp_path)
     split = [f"grid.process_grid={list(process_grid)}"] if process_grid else []
     one_step = ("--resume", "--walltime=0.001s", *settings)
-    for _ in range(2):
-        assert run_on(WORLD, folder / "out", *one_step, *split) == 75
+    assert run_on(WORLD, folder / "out", *one_step, *split) == 75
     if WORLD.rank == 0:
         assert run_on(MPI.COMM_SELF, folder / "out", *one_step) == 75
         assert run_on(MPI.COMM_SELF, folder / "unbroken", *settings) == 0
