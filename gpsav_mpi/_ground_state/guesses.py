@@ -18,12 +18,23 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _SITE = np.exp(1j * np.pi / 3)
 # Where the cloud's centre lies in a triangular lattice of unit spacing.
 _CENTRES = {"a site": 0j, "a triangle": (1 + _SITE) / 3, "a bond": 0.5 + 0j}
+# In a round trap a few vortices form one ring, or a ring about one vortex, so one centre will do.
+_CLUSTERS = {
+    **dict.fromkeys((1, 6, 7, 8, 9), ("a site",)),
+    **dict.fromkeys((2, 4, 10), ("a bond",)),
+    **dict.fromkeys((3, 5), ("a triangle",)),
+}
+# A square grid exerts no torque on a triangular lattice at 0° or 15°, even where that is a saddle.
+_OFF_AXIS = np.exp(1j * np.pi / 24)
 
 
 @dataclass(frozen=True)
 class Guess:
+    """``twin`` builds the same state at another angle. No ``build`` means the best one's twin."""
+
     name: str
-    build: Callable[[], Field]
+    build: Callable[[], Field] | None
+    twin: Callable[[], Field] | None = None
 
 
 def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Guess]:
@@ -36,9 +47,11 @@ def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Gues
     lattices = []
     for count, centre, turned in _arrangements(cloud):
         name = f"{count} {'vortex' if count == 1 else 'vortices'} about {centre}"
-        build = partial(cloud.lattice, count, _CENTRES[centre], turned)
-        lattices.append(Guess(name + ", turned" * turned, build))
-    return smooth + lattices if cloud.expected_vortices < 1 else lattices + smooth
+        lattice = partial(cloud.lattice, count, _CENTRES[centre])
+        twin = partial(lattice, _OFF_AXIS) if count > 1 else None
+        lattices.append(Guess(name + ", turned" * turned, partial(lattice, 1j**turned), twin))
+    guesses = smooth + lattices if cloud.expected_vortices < 1 else lattices + smooth
+    return [*guesses, Guess("the best so far, turned", None)] if cloud.is_round else guesses
 
 
 def _arrangements(cloud: "_Cloud") -> list[tuple[int, str, bool]]:
@@ -49,14 +62,11 @@ def _arrangements(cloud: "_Cloud") -> list[tuple[int, str, bool]]:
     else:
         stride = round(0.07 * expected)
         counts = range(round(expected) - 2 * stride, round(expected) + 2 * stride + 1, stride)
-    few = {1: ["a site"], 2: ["a bond"], 3: ["a triangle"], 4: ["a bond"], 5: ["a triangle"]}
-    if not cloud.is_round:
-        few = {1: ["a site"], 2: ["a bond"]}
     turns = [False] if cloud.is_round else [False, True]
     return [
         (count, centre, turned)
         for count in sorted(counts, key=lambda count: abs(count - expected))
-        for centre in few.get(count, _CENTRES)
+        for centre in (_CLUSTERS.get(count) if cloud.is_round or count < 3 else None) or _CENTRES
         for turned in (turns if count > 2 else [False])
     ]
 
@@ -89,10 +99,10 @@ class _Cloud:
     def thomas_fermi(self) -> Field:
         return self._finish(np.sqrt(self._profile(self._height(self._omega), self._mu)))
 
-    def lattice(self, count: int, centre: complex, turned: bool) -> Field:
+    def lattice(self, count: int, centre: complex, turn: complex) -> Field:
         reach = math.ceil(self._aspect * math.sqrt(count)) + 2
         steps = np.arange(-reach, reach + 1)
-        sites = (steps[:, None] + _SITE * steps - centre).ravel() * (1j if turned else 1)
+        sites = (steps[:, None] + _SITE * steps - centre).ravel() * turn
         sites *= math.sqrt(2 * math.pi / (math.sqrt(3) * abs(self._omega)))
         # Rounded, so that round-off cannot choose among sites at the same distance.
         sites = sites[np.argsort(self._radius(sites).astype(np.float32), kind="stable")[:count]]

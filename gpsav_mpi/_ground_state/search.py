@@ -125,8 +125,8 @@ class _Search:
         if resume is not None:
             self._restore(resume)
         else:
-            minimiser.start(self._guesses[0].build())
-            self.stage = int(len(self._guesses) == 1)
+            self._start_stage()
+            self.stage = int(len(self._guesses) == 1)  # a lone guess needs no trial
         verdict = None
         while verdict is None:
             verdict = stopping.breakdown(minimiser) or self._advance(tolerance)
@@ -139,7 +139,9 @@ class _Search:
         if self.stage < len(self._guesses):
             # The guesses share half of the budget, so that some is left for the winner.
             share = min(stopping.TRIAL_ITERATIONS, self._max_iterations // (2 * len(self._guesses)))
-            over = stopping.trial_is_over(minimiser, self._window, self.best_energy)
+            # A twin differs little and slowly, so it is not dropped for being behind.
+            to_beat = self.best_energy if self._guesses[self.stage].build else None
+            over = stopping.trial_is_over(minimiser, self._window, to_beat)
             if over or spent or self._window.iterations > share:
                 self._next_stage()
                 return None
@@ -166,18 +168,24 @@ class _Search:
             self._best = minimiser.psi.copy()
             self.best_energy, self.best_stage = minimiser.energy, self.stage
         self.stage += 1
+        self._start_stage()
+
+    def _start_stage(self) -> None:
         self._window = Window()
-        if self.stage < len(self._guesses):
-            minimiser.start(self._guesses[self.stage].build())
-        else:
-            minimiser.start(self._best)
-            self._best = None
+        for guess in self._guesses[self.stage :]:
+            if build := guess.build or self._guesses[self.best_stage].twin:
+                self._minimiser.start(build())
+                return
+            self.stage += 1
+        assert self._best is not None
+        self._minimiser.start(self._best)
+        self._best = None
 
     def _stage_name(self) -> str:
         count = len(self._guesses)
         if self.stage < count:
             return f"guess {self.stage + 1} of {count} ({self._guesses[self.stage].name})"
-        return f"refining {self._guesses[self.best_stage].name}"
+        return f"refining guess {self.best_stage + 1} ({self._guesses[self.best_stage].name})"
 
     _COUNTERS = ("iterations", "stage", "best_stage", "best_energy")
 

@@ -14,6 +14,7 @@ SETTLED_WINDOW = 500
 TRIAL_WINDOW = 25
 TRIAL_RESIDUAL = 1e-5
 TRIAL_PATIENCE = 30  # in windows: how long a guess may need to catch up at its present pace
+TRIAL_GAIN = 3e-6  # a guess that cannot lead by this much is on its way to the same minimum
 TRIAL_ITERATIONS = 1500
 WINNING_MARGIN = 1e-7
 
@@ -61,7 +62,10 @@ def trial_is_over(minimiser: Minimiser, window: Window, best_energy: float | Non
         return True
     if change is None or best_energy is None:
         return False
-    return minimiser.energy - best_energy > TRIAL_PATIENCE * change[0]
+    gain = best_energy - minimiser.energy + TRIAL_PATIENCE * change[0]
+    return gain < TRIAL_GAIN * minimiser.energy_scale * minimiser.mass and not wins(
+        minimiser, best_energy
+    )
 
 
 def wins(minimiser: Minimiser, best_energy: float | None) -> bool:
