@@ -9,7 +9,7 @@ SINGLE_PRECISION = 1e-7
 # A round's rounding errors have no bias, so they may be as large as ψ's own.
 _ROUNDING_ALLOWED = 1e-16
 _MOST_SWEEPS = 100
-_DIVERGED = 1e3  # times the smallest correction so far, or than the noise of a fresh residual
+_DIVERGED = 100  # times a round's first correction, or the noise of a fresh residual
 _NOISE = 1e-13
 
 
@@ -27,10 +27,11 @@ class Convergence:
     def __init__(self, mismatch: float) -> None:
         self.sizes: list[float] = []
         self._mismatch = mismatch
-        self._largest = self._pending = 0.0
+        self.begin_round()
 
     def begin_round(self) -> None:
-        self._largest = 0.0
+        self._round_start = len(self.sizes)
+        self._largest = self._pending = 0.0
 
     def record(self, size: float, pending: float = 0.0) -> None:
         """``pending`` is the correction that a change of g, not yet applied, will bring."""
@@ -39,7 +40,7 @@ class Convergence:
             raise NotConverged("met a value that is not finite")
         self.sizes.append(size)
         self._largest = max(self._largest, size)
-        if size > _DIVERGED * max(min(self.sizes), _NOISE):
+        if size > _DIVERGED * max(self.sizes[self._round_start], _NOISE):
             raise NotConverged("diverged")
         if len(self.sizes) >= _MOST_SWEEPS and not self.is_solved:
             raise NotConverged(f"did not converge in {_MOST_SWEEPS} sweeps")

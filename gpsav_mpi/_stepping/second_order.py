@@ -29,12 +29,13 @@ class _SecondOrder(Scheme):
         self.solver.solve(start, span, self.drive.omega, g, lambda _: strength)
         return self.solver.slopes[0]
 
-    def _add_work(self, start: Field, share: float) -> None:
-        if self.model.driven:
-            slopes = self.solver.slopes
-            quartic = np.array([self.state.grid.integrate(density(start + slopes[0] / 2) ** 2)])
-            work = self.drive.work(start, slopes, quartic, self.observer, self.symbols)
-            self.state.work += share * work
+    def _add_work(self, step: float, after: Field) -> None:
+        """By the midpoint rule, over the step from the state to ``after``."""
+        state = self.state
+        self.drive.sample(state.time, step)
+        quartic = np.array([state.grid.integrate(density((state.psi + after) / 2) ** 2)])
+        slopes = (after - state.psi)[None]
+        state.work += self.drive.work(state.psi, slopes, quartic, self.observer, self.symbols)
 
     def _linear_energy(self, psi: Field, time: float) -> float:
         sums = self.observer.spectral_sums(psi, self.symbols)
@@ -64,7 +65,8 @@ class Cnfd(_SecondOrder):
             change = self._midpoint(psi, step, extra, beta)
             used, extra = extra, beta / 4 * density(change)
             if step * grid._max(np.abs(extra - used).max()) <= self._SETTLED:
-                self._add_work(psi, 1.0)
+                if self.model.driven:
+                    self._add_work(step, psi + change)
                 psi += change
                 return
         self.solver.forget()
@@ -84,7 +86,8 @@ class _ThreeLevel(_SecondOrder):
         span = earlier + step
         self.drive.sample(state.time - earlier, span)
         after = self._leap(before, span, float(self.drive.beta[0]) * density(state.psi))
-        self._add_work(before, step / span)
+        if self.model.driven:
+            self._add_work(step, after)
         state.previous, state.previous_step = state.psi.copy(), step
         state.psi[...] = after
 

@@ -40,7 +40,8 @@ class Stepper:
         if not 0 <= c0 < math.inf:
             raise InputError(f"c0 must be finite and not negative, not {c0!r}")
         self.model, self.state = model, state
-        self.iterations = self.halvings = 0
+        self.iterations: int = 0
+        self.halvings: int = 0
         self._c0 = c0
         self._ensure_q()
         if state.grid.comm.size > 1:

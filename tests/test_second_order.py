@@ -1,0 +1,67 @@
+"""CNFD, SIFD and LIFP: their equations, their order and what each conserves."""
+
+import numpy as np
+import pytest
+from cases import LOPSIDED_3D, blob, evolve, harmonic, rates, skewed_trap
+from dense import Dense, central_differences, spectral_derivatives
+
+from gpsav_mpi import Grid, Model, State, Stepper
+
+SCHEMES = ["cnfd", "sifd", "lifp"]
+MODEL = Model(beta=10, omega=0.5, potential=harmonic)
+BOX = ((24, 27), [(-6, 6), (-7, 6)])
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_levels_satisfy_the_schemes_equation(scheme):
+    beta, tau, state = 6.0, 0.02, State(Grid(*LOPSIDED_3D), blob)
+    stepper = Stepper(Model(beta=beta, omega=0.6, potential=skewed_trap), state, scheme=scheme)
+    levels = []
+    for _ in range(3):
+        stepper.advance(tau)
+        levels.append(state.psi.flatten())
+    old, now, new = levels
+    derivatives = spectral_derivatives if scheme == "lifp" else central_differences
+    linear = Dense(*LOPSIDED_3D, derivatives).linear(skewed_trap, 0.6)
+    if scheme == "cnfd":
+        mean, rate = (new + now) / 2, (new - now) / tau
+        nonlinear = (abs(new) ** 2 + abs(now) ** 2) / 2 * mean
+    else:
+        mean, rate = (new + old) / 2, (new - old) / (2 * tau)
+        nonlinear = abs(now) ** 2 * (mean if scheme == "lifp" else now)
+    assert abs(1j * rate - linear @ mean - beta * nonlinear).max() < 1e-12
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_order_two_in_time(scheme):
+    grid = Grid(*BOX)
+    runs = [evolve(MODEL, State(grid, blob), 0.5, n, scheme=scheme) for n in (200, 400, 800)]
+    gaps = abs(np.diff([run.state.psi for run in runs], axis=0)).max(axis=(1, 2))
+    assert rates(gaps) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_order_two_towards_the_true_solution_as_step_and_spacing_halve(scheme):
+    errors = []
+    for points, steps in [(64, 40), (128, 80)]:
+        grid = Grid((points, points), [(-7, 7)] * 2)
+        exact = evolve(MODEL, State(grid, blob), 0.1, 20, order=8).state.psi
+        stepper = evolve(MODEL, State(grid, blob), 0.1, steps, scheme=scheme)
+        stepper.advance(0.001)  # a shorter last step must not cost the order
+        reference = evolve(MODEL, State(grid, exact), 0.001, 1, order=8).state.psi
+        errors.append(abs(stepper.state.psi - reference).max())
+    assert rates(errors) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_what_each_scheme_conserves(scheme):
+    stepper = Stepper(MODEL, State(Grid(*BOX), blob), scheme=scheme)
+    start = stepper.measure()
+    for step in [0.005] * 200 + [0.002, 0.005]:
+        stepper.advance(step)
+    now = stepper.measure()
+    drifts = [abs(now[name] / start[name] - 1) for name in ("mass", "modified_energy")]
+    if scheme == "sifd":
+        assert min(drifts) > 1e-9
+    else:
+        assert max(drifts) < 1e-13

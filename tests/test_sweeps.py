@@ -1,0 +1,67 @@
+"""The tuned sweeps against the plain iteration that they stand for."""
+
+import numpy as np
+import pytest
+from cases import LOPSIDED_3D, blob, skewed_trap
+from dense import Dense
+
+from gpsav_mpi import Grid
+from gpsav_mpi._physics.symbols import split_symbols
+from gpsav_mpi._stepping.gauss import gauss
+from gpsav_mpi._stepping.sweeps import Sweeps
+
+
+def dense_parts(grid, symbols, potential):
+    """H_p and H_x with their shares of the trap, and the remainder."""
+    along_x = potential.min(axis=(1, 2), keepdims=True)
+    across = (potential - along_x).min(axis=0, keepdims=True)
+    basis = np.eye(potential.size).reshape(-1, *grid.points)
+    parts = []
+    for symbol, axes, trap in zip(symbols, [(2, 3), (1,)], [along_x, across], strict=True):
+        rows, columns = symbol.rows[:, :, None], symbol.columns
+        h = (rows[0] + columns[0] + 0.6 * rows[1] * columns[1]).reshape(grid.points) + trap
+        images = np.fft.ifftn(h * np.fft.fftn(basis, axes=axes), axes=axes)
+        parts.append(images.reshape(len(basis), -1).T)
+    return *parts, (potential - along_x - across).ravel()
+
+
+@pytest.mark.parametrize("stages", [1, 2, 5])
+def test_sweeps_follow_the_plain_iteration(stages):
+    grid, method, tau, beta = Grid(*LOPSIDED_3D), gauss(stages), 0.2, 4.0
+    symbols, potential = split_symbols(grid), grid.sample(skewed_trap).real.copy()
+    h_p, h_x, remainder = dense_parts(grid, symbols, potential)
+    linear = Dense(*LOPSIDED_3D).linear(skewed_trap, 0.6)
+    np.testing.assert_allclose(h_p + h_x + np.diag(remainder), linear, rtol=0, atol=1e-12)
+    psi, m = grid.sample(blob).ravel(), -1j * tau * method.from_nodes @ method.integrate
+    same = np.eye(psi.size)
+
+    def residual(k, g):
+        u = psi + method.integrate @ k
+        return -1j * tau * method.from_nodes @ (u @ linear.T + g[:, None] * abs(u) ** 2 * u) - k
+
+    def solve(operator, right):
+        matrix = np.eye(right.size) - np.kron(m, operator)
+        return np.linalg.solve(matrix, right.ravel()).reshape(right.shape)
+
+    slopes = np.zeros((stages, 5, 42), complex)
+    sweeps = Sweeps(grid, method, symbols, slopes, np.zeros(slopes.size, complex))
+    sweeps.set_trap(potential.reshape(1, 5, 42))
+    sweeps.begin_step(psi.reshape(5, 42), tau, 0.6, beta)
+    k, g = np.zeros((stages, psi.size), complex), np.full(stages, beta)
+    sweeps.residual[...] = residual(k, g).reshape(slopes.shape)
+    for sweep in range(3):
+        change = 0.01 * sweep * np.arange(1.0, stages + 1)
+        squares = sweeps.follow(g, change)[0] if sweep else sweeps.open()
+        g = g + change
+        p, r = sweeps._plane_shift, sweeps._line_shift
+        a = solve(h_p + p * same, residual(k, g))
+        t = solve(np.diag(remainder + beta * abs(psi) ** 2), a)
+        delta = solve(h_x + r * same, t - (p + r) * m @ t)
+        k += delta
+        assert squares == pytest.approx(np.sum(abs(delta) ** 2), rel=1e-3)
+        assert sweeps._next_plane_shift == pytest.approx(
+            np.vdot(delta, delta @ h_x.T).real / squares, rel=1e-3
+        )
+    sweeps.close(lambda first, planes: None)
+    # Single precision, relative to the first correction.
+    np.testing.assert_allclose(slopes.reshape(k.shape), k, rtol=0, atol=2e-6 * abs(k).max())
