@@ -107,15 +107,16 @@ install_project() {
         # A cached wheel of mpi4py-fft may be linked to another FFTW.
         FFTW_ROOT=$(find_site_fftw) pip install --no-cache-dir mpi4py-fft
     fi
-    pip install --editable '.[plot,dev]'
+    pip install --quiet --editable '.[plot,dev]'
 }
 
 build_h5py() {
     lacks parallel-h5py || return 0
     echo "Building parallel h5py (about two minutes)"
     # An isolated build would compile an mpi4py of its own first.
+    # Optimising would only lengthen the wait: the work is done inside HDF5.
     env -u HDF5_DIR -u HDF5_INCLUDEDIR -u HDF5_LIBDIR -u HDF5_PKGCONFIG_NAME \
-        "${hdf5[@]}" HDF5_MPI=ON CFLAGS="-O1 -g0" "$python" -m pip --quiet wheel \
+        "${hdf5[@]}" HDF5_MPI=ON CFLAGS="-O0 -g0" "$python" -m pip --quiet wheel \
         --no-build-isolation --no-cache-dir --no-deps --no-binary=h5py --wheel-dir "$wheels" h5py
 }
 
