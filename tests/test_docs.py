@@ -20,7 +20,7 @@ from pathlib import Path
 import launch
 import pytest
 
-from gpsav_mpi._cli.main import build_parser
+from gpsav_mpi._cli.main import build_parser, main
 from gpsav_mpi._config import load_config
 
 CHECKOUT = Path(__file__).resolve().parent.parent
@@ -98,6 +98,12 @@ def check_gpsav_options(arguments):
 
 
 def run_shell(block):
+    commands = list(block.commands())
+    if all(words[0] == "gpsav" for words in commands) and not set(block.text) & set("$|<>&~"):
+        # No shell is needed, and each launch saved is seconds.
+        for words in commands:
+            assert main(words[1:]) == 0, shlex.join(words)
+        return
     environment = launch.environment(
         OMPI_MCA_rmaps_base_oversubscribe="1",
         PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe",
