@@ -26,8 +26,9 @@ def dense_parts(grid, symbols, potential):
 
 
 @pytest.mark.parametrize("stages", [1, 2, 5])
-def test_sweeps_follow_the_plain_iteration(stages):
-    grid, method, tau, beta = Grid(*LOPSIDED_3D), gauss(stages), 0.2, 4.0
+@pytest.mark.parametrize(("tau", "solves_pointwise"), [(0.2, True), (0.04, False)])
+def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise):
+    grid, method, beta = Grid(*LOPSIDED_3D), gauss(stages), 4.0
     symbols, potential = split_symbols(grid), grid.sample(skewed_trap).real.copy()
     h_p, h_x, remainder = dense_parts(grid, symbols, potential)
     linear = Dense(*LOPSIDED_3D).linear(skewed_trap, 0.6)
@@ -55,7 +56,7 @@ def test_sweeps_follow_the_plain_iteration(stages):
         g = g + change
         p, r = sweeps._plane_shift, sweeps._line_shift
         a = solve(h_p + p * same, residual(k, g))
-        t = solve(np.diag(remainder + beta * abs(psi) ** 2), a)
+        t = solve(np.diag(remainder + beta * abs(psi) ** 2), a) if solves_pointwise else a
         delta = solve(h_x + r * same, t - (p + r) * m @ t)
         k += delta
         assert squares == pytest.approx(np.sum(abs(delta) ** 2), rel=1e-3)

@@ -7,7 +7,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from .._space.grid import Field, Grid, RealField
-from .._space.jit import compile_first, kernel
+from .._space.jit import compile_first, lean_kernel
 from .._space.lanes import LANES, load, store
 from .._space.split_transform import SplitTransform
 from .model import Model
@@ -52,7 +52,7 @@ def as_planes(field: NDArray[Any]) -> NDArray[Any]:
     return field.reshape(len(field), -1)
 
 
-@kernel
+@lean_kernel
 def _add_terms(out: Field, in_planes: Field, potential: RealField, psi: Field) -> None:
     for plane in range(out.shape[0]):
         for column in range(0, out.shape[1], LANES):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._space.grid import Grid, RealField
-from .._space.jit import kernel
+from .._space.jit import lean_kernel
 from .._space.lanes import LANES, load, store
 from .._space.split_transform import layouts, wavenumbers
 
@@ -59,7 +59,7 @@ def _derivatives(grid: Grid, axis: int, finite_differences: bool) -> tuple[RealF
     return slope, 2 * (np.sin(k * h / 2) / h) ** 2 if finite_differences else k**2 / 2
 
 
-@kernel
+@lean_kernel
 def multiply(
     tile: NDArray[Any],
     first_row: int,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .grid import Grid
-from .jit import inlined, kernel
+from .jit import inlined, lean_kernel
 from .lanes import LANES, load, store
 from .plans import aligned
 
@@ -78,7 +78,7 @@ def _copy_run(source: NDArray[Any], target: NDArray[Any]) -> None:
         store(target, (start,), load(source, (start,)))
 
 
-@kernel
+@lean_kernel
 def _copy_planes(
     tile: NDArray[Any], buffer: NDArray[Any], blocks: NDArray[Any], first: int, packing: bool
 ) -> None:
@@ -97,7 +97,7 @@ def _copy_planes(
                 place += count
 
 
-@kernel
+@lean_kernel
 def _copy_lines(tile: NDArray[Any], lines: NDArray[Any], first: int, packing: bool) -> None:
     batch, length, count = tile.shape
     for x in range(length):

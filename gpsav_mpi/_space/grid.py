@@ -110,9 +110,11 @@ class Grid:
 
 @cache
 def _splits_key() -> int:
-    return MPI.Comm.Create_keyval(
-        delete_fn=lambda comm, key, splits: [split.destroy() for split in splits.values()]
-    )
+    def free(comm: MPI.Comm, key: int, splits: dict[Any, Subcomm]) -> None:
+        for split in splits.values():
+            split.destroy()
+
+    return MPI.Comm.Create_keyval(delete_fn=free)
 
 
 def _split(comm: MPI.Intracomm, blocks: tuple[int, ...]) -> Subcomm:

@@ -19,18 +19,27 @@ def _kernel_folder() -> Path | None:
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         text = source.read_bytes()
-        if re.search(rb"@kernel|@inlined|(import|from) numba", text):
+        if re.search(rb"@(lean_)?kernel|@inlined|(import|from) numba", text):
             digest.update(text)
     return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """numba's njit, cached in the user's folder so that a read-only install works."""
+    return _cached(function)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that allocates no array, and so can skip numba's costly reference counts."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
     folder = _kernel_folder()
     users_choice = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return numba.njit(cache=folder is not None, error_model="numpy")(function)
+        return numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = users_choice
 

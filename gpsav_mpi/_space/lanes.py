@@ -18,6 +18,8 @@ LANES = 16
 
 Lanes = Any  # for annotations: the type exists only in compiled code
 _Typed = tuple[Any, Callable[..., Any]]
+_RUNS_AHEAD = 4
+_INTO_L2 = 2
 _FUSED = ("contract",)
 _INT = ir.IntType(32)
 
@@ -70,6 +72,8 @@ class _Emitter(NamedTuple):
     def run(self, kinds: Any, values: Any, kind: _LanesType) -> tuple[Any, Any, Any]:
         """The address of a run of lanes, whether all of it is in the array, and which part is."""
         builder, context = self.builder, self.context
+        # Otherwise LLVM unrolls and vectorises the short loops over stages, to great cost.
+        builder.function.attributes.add("optsize")
         array = context.make_array(kinds[0])(context, builder, values[0])
         index = [
             context.cast(builder, value, given, types.intp)
@@ -78,8 +82,18 @@ class _Emitter(NamedTuple):
         width = LANES * (1 + kind.is_complex)
         pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
         pointer = builder.bitcast(pointer, ir.VectorType(kind.vector.element, width).as_pointer())
+        self.prefetch(pointer, width * kind.real.bitwidth // 8)
         left = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], index[-1])
         return pointer, builder.icmp_signed(">=", left, left.type(LANES)), left
+
+    def prefetch(self, pointer: Any, size: int) -> None:
+        """Ask early for a later run: kernels walk more streams than the hardware keeps up with."""
+        builder, byte = self.builder, ir.IntType(8).as_pointer()
+        signature = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        for line in range(0, size, 64):
+            ahead = builder.gep(builder.bitcast(pointer, byte), [_INT(_RUNS_AHEAD * size + line)])
+            builder.call(function, [ahead, _INT(0), _INT(_INTO_L2), _INT(1)])
 
     def mask(self, left: Any, kind: _LanesType) -> Any:
         lane = [i // (1 + kind.is_complex) for i in range(LANES * (1 + kind.is_complex))]

@@ -2,8 +2,10 @@
 
 import math
 
-# Below the rounding of ψ itself: an error that is left in every step adds up as a linear drift.
-TOLERANCE = 2e-17
+# An error that is left in every step adds up as a linear drift. Held to the rounding of K itself,
+# the drift over a given time does not depend on the step; far below ψ's rounding nothing is gained.
+_TOLERANCE_OF_SLOPES = 1e-15
+_TOLERANCE_RANGE = (1e-17, 3e-16)
 # What single precision leaves wrong, as a share of a round's largest correction.
 SINGLE_PRECISION = 1e-7
 # A round's rounding errors have no bias, so they may be as large as ψ's own.
@@ -20,11 +22,13 @@ class NotConverged(Exception):
 class Convergence:
     """Follows one solve. It sees only reduced numbers, so all ranks decide alike.
 
-    ``mismatch`` bounds the share of a correction that the sweeps get wrong because they know
-    only one Ω for all stages.
+    ``motion`` is the size of K. ``mismatch`` bounds the share of a correction that the sweeps
+    get wrong because they know only one Ω for all stages.
     """
 
-    def __init__(self, mismatch: float) -> None:
+    def __init__(self, motion: float, mismatch: float) -> None:
+        least, most = _TOLERANCE_RANGE
+        self._tolerance = min(max(least, _TOLERANCE_OF_SLOPES * motion), most)
         self.sizes: list[float] = []
         self._mismatch = mismatch
         self.begin_round()
@@ -59,7 +63,7 @@ class Convergence:
 
     @property
     def is_solved(self) -> bool:
-        return self._blur <= _ROUNDING_ALLOWED and self._remaining <= TOLERANCE
+        return self._blur <= _ROUNDING_ALLOWED and self._remaining <= self._tolerance
 
     @property
     def is_round_over(self) -> bool:

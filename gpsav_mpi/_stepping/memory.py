@@ -21,12 +21,12 @@ def stepping_bytes(
     exchange = 2 - 1 / process_grid[0]  # the x-lines, and the blocks for the other ranks
     fields = (
         1  # ψ
-        + stages * (2 + exchange)  # the slopes, and two corrections in single precision
-        + 1  # the trap; its remainder and the mean field in single precision
+        + stages * (1.5 + exchange)  # the slopes, and a correction in single precision
+        + 0.75  # the trap, and its remainder in single precision
         + _EXTRA_FIELDS[scheme]
     )
     if driven:
-        fields += 0.75 * stages + 0.75  # the trap at each stage, or a stage's value for L_z
+        fields += 0.75 * stages + 1.25  # the trap at each stage, and a stage's value for L_z
 
     def tile(batch: int) -> int:
         planes = batch * planes_per_tile(points, process_grid, batch) * size // block[0]

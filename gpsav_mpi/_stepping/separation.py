@@ -18,10 +18,11 @@ from .._space.split_transform import layouts
 
 def separate(
     grid: Grid, potential: RealField, remainder: NDArray[Any]
-) -> tuple[RealField, RealField]:
-    """V_x on this rank's planes and V_yz on its x-lines, from the middle stage's trap.
+) -> tuple[RealField, RealField, float]:
+    """V_x on this rank's planes and V_yz on its x-lines, and its largest remainder.
 
-    ``potential`` and ``remainder``, which is filled in, are indexed [stage, plane, column].
+    ``potential`` and ``remainder``, which is filled in, are indexed [stage, plane, column]. The
+    middle stage decides the split.
     """
     middle = potential[len(potential) // 2]
     along_x = middle.min(axis=1)
@@ -31,7 +32,8 @@ def separate(
     grid._subcomm[0].Allreduce(MPI.IN_PLACE, across, op=MPI.MIN)
     _subtract(potential, along_x, across, remainder)
     ours, depth = layouts(grid)[1][1], math.prod(grid.local_shape[2:])
-    return along_x, across[ours.start * depth : ours.stop * depth]
+    largest = float(remainder[len(potential) // 2].max())
+    return along_x, across[ours.start * depth : ours.stop * depth], largest
 
 
 @kernel

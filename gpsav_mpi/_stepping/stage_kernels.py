@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .._space.grid import Field, RealField
-from .._space.jit import inlined, kernel
+from .._space.jit import inlined, lean_kernel
 from .._space.lanes import (
     LANES,
     Lanes,
@@ -23,9 +23,9 @@ from .._space.lanes import (
     zero_like,
 )
 
-# Rows of the sums kept for each stage: Σn, Σn², and Σn Re(Ū τk), where n = |U|².
-MASS, QUARTIC, QUARTIC_RATE = range(3)
-SUMS = 3
+# Rows of the sums kept for each stage: Σn, Σn², Σn Re(Ū τk) and Σ|τk|², where n = |U|².
+MASS, QUARTIC, QUARTIC_RATE, MOTION = range(4)
+SUMS = 4
 
 
 @inlined
@@ -49,6 +49,7 @@ def tally(running: Lanes, stage: int, value: Lanes, slope: Lanes) -> None:
     running[SUMS * stage + MASS] += n
     running[SUMS * stage + QUARTIC] += n * n
     running[SUMS * stage + QUARTIC_RATE] += n * dot(slope, value)
+    running[SUMS * stage + MOTION] += dot(slope, slope)
 
 
 @inlined
@@ -58,7 +59,7 @@ def add_sums(running: Lanes, sums: RealField) -> None:
             sums[kind, stage] += total(running[SUMS * stage + kind])
 
 
-@kernel
+@lean_kernel
 def extrapolate(slopes: Field, first: int, planes: int, matrix: RealField) -> None:
     stages, _, columns = slopes.shape
     k = stack(zero_like(slopes), stages)
@@ -70,7 +71,7 @@ def extrapolate(slopes: Field, first: int, planes: int, matrix: RealField) -> No
                 store(slopes, (j, plane, column), mix(matrix, j, k))
 
 
-@kernel
+@lean_kernel
 def stage_values(tile: Field, first: int, psi: Field, slopes: Field, integrate: RealField) -> None:
     """tile = U, the stage values."""
     stages, planes, columns = tile.shape
@@ -84,7 +85,7 @@ def stage_values(tile: Field, first: int, psi: Field, slopes: Field, integrate: 
                 store(tile, (i, plane, column), start + mix(integrate, i, k))
 
 
-@kernel
+@lean_kernel
 def stage_sums(
     sums: RealField,
     first: int,
@@ -108,7 +109,7 @@ def stage_sums(
     add_sums(running, sums)
 
 
-@kernel
+@lean_kernel
 def residual(
     out: NDArray[Any],
     first: int,
@@ -143,7 +144,7 @@ def residual(
                 store(out, (j, row, column), (1 / unit) * misfit)
 
 
-@kernel
+@lean_kernel
 def add_correction(slopes: Field, first: int, tile: NDArray[Any], unit: float) -> None:
     stages, planes, columns = tile.shape
     for j in range(stages):
@@ -154,7 +155,7 @@ def add_correction(slopes: Field, first: int, tile: NDArray[Any], unit: float) -
                 store(slopes, here, load(slopes, here) + unit * change)
 
 
-@kernel
+@lean_kernel
 def trap_work(
     psi: Field, slopes: Field, potentials: RealField, integrate: RealField, rates: RealField
 ) -> float:

@@ -91,18 +91,18 @@ class StageSolver:
         mean_omega = float(omega[0] + weights @ (omega - omega[0]))
         sweeps.begin_step(psi, step, mean_omega, beta)
         mismatch = 0.5 * step * float(abs(omega - mean_omega).max()) * self._largest_rotation
-        progress = Convergence(min(mismatch, 1e-2))
         sums = self._start(psi)
         norm = float(sums[kernels.MASS].min()) ** 0.5
+        motion = float(sums[kernels.MOTION].min()) ** 0.5 / norm
+        progress = Convergence(motion, min(mismatch, 1e-2))
         sweeps.unit = _TYPICAL_CORRECTION * norm / np.prod(self._grid.points) ** 0.5
 
         typical_density = float(sums[kernels.QUARTIC].max() / sums[kernels.MASS].max())
 
         def record(squares: float, change: RealField) -> None:
             self.sweep_count += 1
-            progress.record(
-                np.sqrt(squares) / norm, step * typical_density * (weights @ abs(change))
-            )
+            pending = step * typical_density * float(weights @ abs(change))
+            progress.record(np.sqrt(squares) / norm, pending)
 
         while True:
             g = strength(self._integrals(sums))

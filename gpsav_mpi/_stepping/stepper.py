@@ -39,10 +39,11 @@ class Stepper:
             raise InputError(f"order must be an even whole number (2, 4, 6, ...), not {order!r}")
         if not 0 <= c0 < math.inf:
             raise InputError(f"c0 must be finite and not negative, not {c0!r}")
-        self.model, self.state = model, state
+        self.model: Model = model
+        self.state: State = state
         self.iterations: int = 0
         self.halvings: int = 0
-        self._c0 = c0
+        self._c0: float = c0
         self._ensure_q()
         if state.grid.comm.size > 1:
             compile_first(state.grid.comm, _rehearse)

@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .._space.grid import Field, RealField
-from .._space.jit import inlined, kernel
+from .._space.jit import inlined, lean_kernel
 from .._space.lanes import (
     LANES,
     Lanes,
@@ -49,7 +49,7 @@ def _solve(values: Lanes, z: Lanes, coupling: Reals, pivots: Lanes) -> None:
         values[j] = solved
 
 
-@kernel
+@lean_kernel
 def solve_spectrum(
     tile: Corrections,
     first_row: int,
@@ -90,36 +90,44 @@ def solve_spectrum(
     sums[1] += total(moment) / scale
 
 
-@kernel
+@lean_kernel
+def leave_planes(tile: Corrections, first: int, plane_part: Corrections, is_opening: bool) -> None:
+    """From v in the tile and e in ``plane_part`` to a in both."""
+    stages, planes, columns = tile.shape
+    for j in range(stages):
+        for plane in range(planes):
+            for column in range(0, columns, LANES):
+                a = load(tile, (j, plane, column))
+                if not is_opening:
+                    a -= load(plane_part, (j, first + plane, column))
+                    store(tile, (j, plane, column), a)
+                store(plane_part, (j, first + plane, column), a)
+
+
+@lean_kernel
 def solve_pointwise(
     tile: Corrections,
     first: int,
-    plane_part: Corrections,
     point_part: Corrections,
-    is_opening: bool,
     mean_field: Reals,
     step: float,
     coupling: Reals,
 ) -> None:
-    """From v in the tile and e in ``plane_part``, to a there and t in the tile and ``point_part``."""
+    """From a in the tile to t there and in ``point_part``."""
     stages, planes, columns = tile.shape
     t, pivots = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
     for plane in range(planes):
         row = first + plane
         for column in range(0, columns, LANES):
             for j in range(stages):
-                a = load(tile, (j, plane, column))
-                if not is_opening:
-                    a -= load(plane_part, (j, row, column))
-                store(plane_part, (j, row, column), a)
-                t[j] = a
+                t[j] = load(tile, (j, plane, column))
             _solve(t, step * load(mean_field, (row, column)), coupling, pivots)
             for j in range(stages):
                 store(tile, (j, plane, column), t[j])
                 store(point_part, (j, row, column), t[j])
 
 
-@kernel
+@lean_kernel
 def absorb(
     tile: Corrections,
     first: int,
@@ -139,7 +147,7 @@ def absorb(
     coupling: Reals,
     sums: RealField,
 ) -> None:
-    """Add δ, in the tile, to K and tally the stages; leave w in the tile and e in ``plane_part``."""
+    """Add the tile, δ, to K and tally the stages; leave w in the tile and e in ``plane_part``."""
     stages, planes, columns = tile.shape
     k, change = stack(zero_like(slopes), stages), stack(zero_like(slopes), stages)
     direct, shifted = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
@@ -181,7 +189,7 @@ def absorb(
     add_sums(running, sums)
 
 
-@kernel
+@lean_kernel
 def mean_field(out: Reals, remainder: Reals, psi: Field, beta: float) -> None:
     """D, from the density at the start of the step."""
     for plane in range(psi.shape[0]):

@@ -5,9 +5,9 @@ From a residual R, a sweep finds the correction δ in three tridiagonal solves:
 
     (1 − M(H_p + p)) a = R,      (1 − M D) t = a,      (1 − M(H_x + r)) δ = (1 − M(p + r)) t
 
-D is the remainder plus the mean field. The error shrinks by about M²(H_x − p)(H_p − r), so the
-shifts p and r follow the Rayleigh quotients of the latest corrections: each sweep removes what
-is then largest, and that is what makes large steps converge.
+D is the remainder plus the mean field, or zero where the remainder is small. The error shrinks by
+about M²(H_x − p)(H_p − r), so the shifts p and r follow the Rayleigh quotients of the latest
+corrections: each sweep removes what is then largest, and that is what makes large steps converge.
 
 The next residual is never formed. All of it but M H_p e, with e = δ − a, is known from these
 equations, and that term joins the next solve within the planes. With p′ the next shift,
@@ -34,6 +34,9 @@ from .gauss import Gauss
 from .separation import separate
 from .stage_kernels import SUMS, add_correction
 
+# τ times the trap's remainder, below which the pointwise solve saves less than it costs.
+_STIFF = 0.2
+
 
 class Sweeps:
     """Corrects ``slopes`` in place. Corrections are held as multiples of ``unit``."""
@@ -47,21 +50,28 @@ class Sweeps:
         storage: NDArray[Any],
     ) -> None:
         self._grid, self._method, self._symbols, self._slopes = grid, method, symbols, slopes
-        self._real = np.finfo(FAST_COMPLEX).dtype
+        self._real = np.zeros(0, FAST_COMPLEX).real.dtype
         self._coupling = method.coupling.astype(self._real)
         self._from_nodes = method.from_nodes.astype(self._real)
         self._transform = SplitTransform(grid, len(slopes), FAST_COMPLEX, storage)
         self._plane_part = aligned(slopes.shape, FAST_COMPLEX)
-        self._point_part = aligned(slopes.shape, FAST_COMPLEX)
+        # In single precision the exchange leaves the upper half of its storage free.
+        free = storage.view(FAST_COMPLEX)[storage.size :][: slopes.size]
+        self._point_part = (
+            free.reshape(slopes.shape)
+            if free.size == slopes.size
+            else aligned(slopes.shape, FAST_COMPLEX)
+        )
         self._mean_field = aligned(slopes.shape[1:], self._real)
         self._remainder = aligned((0,), self._real)
-        self.residual = self._point_part  # free until the opening sweep has read it
+        self.residual = self._plane_part  # free until the opening sweep has read it
         self.unit = 1.0
 
     def set_trap(self, potential: RealField) -> None:
         if self._remainder.shape != potential.shape:
             self._remainder = aligned(potential.shape, self._real)
-        along_x, across = separate(self._grid, potential, self._remainder)
+        along_x, across, largest = separate(self._grid, potential, self._remainder)
+        self._largest_remainder = float(self._grid._max(largest))
         self._in_planes = self._lifted(self._symbols[0], along_x, 0.0)
         self._along_x = self._lifted(self._symbols[1], 0.0, across)
 
@@ -74,8 +84,10 @@ class Sweeps:
     def begin_step(self, psi: Field, step: float, omega: float, beta: float) -> None:
         self._psi, self._step, self._omega = psi, step, omega
         self._plane_shift = self._line_shift = self._next_plane_shift = 0.0
-        middle = self._remainder[len(self._remainder) // 2]
-        kernels.mean_field(self._mean_field, middle, psi, beta)
+        self._is_stiff = step * self._largest_remainder > _STIFF
+        if self._is_stiff:
+            middle = self._remainder[len(self._remainder) // 2]
+            kernels.mean_field(self._mean_field, middle, psi, beta)
 
     def open(self) -> float:
         """Sweep on what was put in ``residual``. Gives Σ|δ|², for a δ that is not yet added."""
@@ -91,7 +103,8 @@ class Sweeps:
         scalars = np.zeros(2 + SUMS * stages)
         sums = scalars[2:].reshape(SUMS, stages)
         shifts = (self._plane_shift, self._line_shift, self._next_plane_shift)
-        fields = (self._plane_part, self._point_part, self._psi, self._slopes, self._remainder)
+        point_part = self._point_part if self._is_stiff else self._plane_part
+        fields = (self._plane_part, point_part, self._psi, self._slopes, self._remainder)
         numbers = (strength, change, shifts, self._step, self.unit)
         matrices = (method.integrate, method.to_nodes, self._from_nodes, self._coupling)
 
@@ -114,13 +127,15 @@ class Sweeps:
         transform, coupling, omega, step = self._transform, self._coupling, self._omega, self._step
         p = self._plane_shift = self._next_plane_shift
         within = (*self._in_planes, omega, step, p, 0.0, coupling, scalars)
-        pointwise = (self._plane_part, self._point_part, is_opening, self._mean_field, step)
+        pointwise = (self._point_part, self._mean_field, step, coupling)
         for first, tile in transform.tiles:
             fill(first, tile)
             tile.forward()
             kernels.solve_spectrum(tile.spectrum, first, 0, *within)
             tile.backward()
-            kernels.solve_pointwise(tile.values, first, *pointwise, coupling)
+            kernels.leave_planes(tile.values, first, self._plane_part, is_opening)
+            if self._is_stiff:
+                kernels.solve_pointwise(tile.values, first, *pointwise)
             transform.exchange.put(tile.values, first)
         scalars[:] = self._grid._sum(scalars)
         r = self._line_shift = _rayleigh_quotient(scalars)
