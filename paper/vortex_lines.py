@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gpsav_mpi._plots.canvas import new_figure
-from gpsav_mpi._plots.isosurface import cloud_box, draw_isosurface
+from gpsav_mpi._plots.isosurface import clearest_azimuth, cloud_box, draw_isosurface
 from gpsav_mpi._plots.panels import add_phase_bar, draw_phase
 from gpsav_mpi._plots.states import time_label
-from gpsav_mpi._plots.views import cloud_limits, read_volume, slice_view
+from gpsav_mpi._plots.views import cloud_limits, read_volume, slice_view, vortex_paths
 from gpsav_mpi._storage.frames import Frame, list_frames
 
 from .drift import diagnostics, save_drifts
@@ -27,7 +27,7 @@ _EARLY = (1.0, 1.3, 2.7, 3.3, 4.2, 5.2)
 _LATE = (7.0, 8.5, 10, 14, 15, 20)
 
 # Elevation and azimuth in degrees.
-_SIDE, _SLANT, _ABOVE = (8, -80), (28, -50), (90, -90)
+_SIDE, _ABOVE = (8, -80), (90, -90)
 
 
 def reproduce(workspace: Workspace) -> None:
@@ -55,17 +55,22 @@ def reproduce(workspace: Workspace) -> None:
     workspace.save_table("lines", ["Quantity", "Measured"], facts)
     workspace.save_picture("paper-lines-ground-state", _ground_state_figure(frames[0]))
     workspace.save_picture("paper-lines", _history_figure(frames))
-    workspace.save_picture("vortex-lines", _cover_figure(frames_at(frames, (0, 1.0, 2.0))))
+    cover = _cover_figure(frames_at(frames, (0, 1.0, 2.0)))
+    workspace.save_picture("vortex-lines", cover, palette=False)
     runs = {f"order {order}": diagnostics(run(order)) for order in ORDERS}
     save_drifts(workspace, "lines-invariants", runs)
 
 
+def _slant(frame: Frame) -> tuple[float, float]:
+    return 28, clearest_azimuth(vortex_paths(frame))
+
+
 def _ground_state_figure(frame: Frame) -> Figure:
-    figure, volume = new_figure(12, 3.2), read_volume(frame)
-    for place, (title, angles) in enumerate(
-        {"from the side": _SIDE, "at a slant": _SLANT, "from above": _ABOVE}.items(), start=1
-    ):
-        axes = figure.add_subplot(1, 4, place, projection="3d", proj_type="ortho", title=title)
+    figure, volume = new_figure(12, 3.4), read_volume(frame)
+    views = {"from the side": _SIDE, "at a slant": _slant(frame), "from above": _ABOVE}
+    for place, (title, angles) in enumerate(views.items(), start=1):
+        axes = figure.add_subplot(1, 4, place, projection="3d", proj_type="ortho")
+        axes.set_title(title, y=-0.05)
         draw_isosurface(axes, volume, *angles, zoom=1.35)
         axes.set_axis_off()
     flat, view = figure.add_subplot(1, 4, 4), slice_view(volume, normal=2)
@@ -75,7 +80,7 @@ def _ground_state_figure(frame: Frame) -> Figure:
 
 
 def _history_figure(frames: Sequence[Frame]) -> Figure:
-    figure = new_figure(10, 4.4)
+    figure = new_figure(10, 4)
     rows = figure.subplots(2, 6, subplot_kw={"projection": "3d", "proj_type": "ortho"})
     for row, times, angles in zip(rows, (_EARLY, _LATE), (_SIDE, _ABOVE), strict=True):
         volumes = [read_volume(frame) for frame in frames_at(frames, times)]
@@ -93,7 +98,7 @@ def _cover_figure(frames: Sequence[Frame]) -> Figure:
     box = cloud_box(volumes)
     panels = figure.subplots(1, len(volumes), subplot_kw={"projection": "3d"})
     for axes, volume in zip(panels, volumes, strict=True):
-        draw_isosurface(axes, volume, *_SLANT, box=box, zoom=1.6)
+        draw_isosurface(axes, volume, *_slant(volume.frame), box=box, zoom=1.55, colour="#45c0ff")
         axes.set_axis_off()
         axes.set_facecolor("none")
         axes.text2D(0.02, 0, time_label(volume.frame.time), color="0.8", transform=axes.transAxes)

@@ -25,6 +25,8 @@ _GO_ON = "Run the same command again to go on."
 _PATIENCE_SECONDS = 1800
 _LONGEST_RUN_SECONDS = 6 * 3600
 
+_PICTURE_WIDTH = 900
+
 Settings = Mapping[str, object]
 
 
@@ -76,13 +78,16 @@ class Workspace:
         (self.results / f"{name}.md").write_text(text, encoding="utf-8")
         print(f"\n{text}", flush=True)
 
-    def save_picture(self, name: str, figure: Figure, width: int = 900) -> None:
-        """Scaled down and with a palette, so that it is small enough to keep with the docs."""
-        path = save_figure(figure, self.results / f"{name}.png", 2 * width / figure.get_figwidth())
+    def save_picture(self, name: str, figure: Figure, *, palette: bool = True) -> None:
+        """Small enough to keep with the docs. Drawing it twice as large smooths its edges."""
+        path = save_figure(
+            figure, self.results / f"{name}.png", 2 * _PICTURE_WIDTH / figure.get_figwidth()
+        )
         with Image.open(path) as large:
             small = large.convert("RGB").reduce(2)
-        palette = small.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
-        palette.save(path, optimize=True)
+        if palette:
+            small = small.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
+        small.save(path, optimize=True)
         print(f"Picture: {path}", flush=True)
 
     def _seconds_left(self) -> float:

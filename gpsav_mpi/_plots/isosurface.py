@@ -42,6 +42,7 @@ def draw_isosurface(
     azimuth: float,
     box: Reals | None = None,
     zoom: float = 1.0,
+    colour: str = _CLOUD_COLOUR,
 ) -> None:
     """Draw into 3D axes. `box` (3 x 2) fixes their limits, which otherwise fit the cloud."""
     up, around = np.radians([elevation, azimuth])
@@ -55,7 +56,7 @@ def draw_isosurface(
     # Like glass, the surface is clear where we look straight through it.
     rim = (1 - np.abs(surface_normals @ eye)) ** 2
     triangles = [surface]
-    colours = [_shaded(_CLOUD_COLOUR, surface_normals, eye, 0.12 + 0.6 * rim)]
+    colours = [_shaded(colour, surface_normals, eye, 0.12 + 0.6 * rim)]
     for path in paths:
         tube, normals = _tube(path, 0.009 * sides.max())
         triangles.append(tube)
