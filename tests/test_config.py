@@ -13,6 +13,7 @@ from gpsav_mpi._config import dump_config, load_config, parse_config, physics_di
 from gpsav_mpi._config.decoding import MAX_FILE_BYTES
 from gpsav_mpi._config.operations import FUNCTIONS
 from gpsav_mpi._config.parser import MAX_FORMULA_DEPTH
+from gpsav_mpi._config.reader import MAX_PARAMETERS
 from gpsav_mpi._config.schema import KEYS
 from gpsav_mpi._config.syntax import MAX_NESTING, quoted
 from gpsav_mpi._config.tokens import MAX_FORMULA_LENGTH
@@ -102,6 +103,8 @@ SAVED = {
     "no-break spaces": CLEAN.replace(" ", "\xa0").encode(),
     "Unicode minus": CLEAN.replace("-", "−").encode(),
     "curly quotes": re.sub('"(.*?)"', r"“\1”", CLEAN).encode(),
+    "Markdown fence": f"```toml\n{CLEAN}```\n".encode(),
+    "full-width letters": edited("besp", "ｂｅｓｐ").encode(),
     "no quotes": CLEAN.replace('"', "").encode(),
     "quoted numbers": re.sub(r"(?m)= ([\d.]+|true)$", r'= "\1"', CLEAN).encode(),
     "quoted counts": edited("[64, 48]", "['64', \" 48.0 \"]").encode(),
@@ -162,6 +165,7 @@ def test_a_config_as_people_save_it_gives_the_same_run(data, tmp_path):
         ("normalize = true", 'dataset = "a"', 15, ["initial.dataset"]),
         ("true", "1", 15, ["initial.normalize", "true or false"]),
         ("gamma = 0.5", "t = 1", 6, ["parameters.t", "Choose another"]),
+        ("gamma = 0.5", "".join(f"a{n} = 1\n" for n in range(2000)), 1006, ["limit is 1000"]),
         ("order = 6", "order = 3", 24, ["time.order", "even"]),
         ("0.01", "0", 25, ["time.step", "greater than 0"]),
         ("0.01", "1e-300", 25, ["time.step", "larger"]),
@@ -372,4 +376,6 @@ def test_the_reference_matches_the_schema():
             assert getattr(getattr(stated, table), key) == declared.default, name
     assert [name for name in FUNCTIONS if f"`{name}`" not in page] == []
     limits = (MAX_FILE_BYTES, MAX_FORMULA_LENGTH, MAX_FORMULA_DEPTH, MAX_NESTING, MAX_POINTS)
-    assert [limit for limit in (*limits, MAX_ORDER) if f" {limit:,} " not in page] == []
+    assert [
+        limit for limit in (*limits, MAX_ORDER, MAX_PARAMETERS) if f" {limit:,} " not in page
+    ] == []

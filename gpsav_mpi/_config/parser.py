@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -201,18 +202,24 @@ class Parser:
             )
         return Term([name])
 
+    @cached_property
+    def _names_by_lower_case(self) -> dict[str, list[str]]:
+        names: dict[str, list[str]] = {}
+        for name in (*self._parameters, *VARIABLES, *CONSTANTS):
+            names.setdefault(name.lower(), []).append(name)
+        return names
+
     def _resolve(self, spelling: str) -> str:
         """The name as it is defined: the exact spelling, or else the only one in another case."""
         if spelling in self._parameters or spelling in VARIABLES or spelling in CONSTANTS:
             return spelling
-        known = [*self._parameters, *VARIABLES, *CONSTANTS]
-        matches = [name for name in known if name.lower() == spelling.lower()]
+        matches = self._names_by_lower_case.get(spelling.lower(), [])
         # In t/T the two are surely meant to differ, and T was never defined.
         if len(matches) == 1 and matches[0] not in self._spellings:
             return matches[0]
         if spelling.lower() in FUNCTIONS:
             raise InputError(f"{spelling} is a function. Write {spelling}(...) with brackets.")
-        match = None if matches else nearest(spelling, known)
+        match = None if matches else nearest(spelling, [*self._parameters, *VARIABLES, *CONSTANTS])
         remedy = _NAME_REMEDIES.get(spelling.lower()) or (
             f"Did you mean {match}? If not, define it under [parameters]."
             if match

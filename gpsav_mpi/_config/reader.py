@@ -18,6 +18,7 @@ from .tokens import KEYWORDS, NAME
 from .values import Reader, Scope
 
 MAX_STEPS = 10**12
+MAX_PARAMETERS = 1000
 
 
 def load_config(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Config:
@@ -109,6 +110,9 @@ class _ConfigReader:
 
     def _read_parameters(self) -> None:
         settings = self._tables["parameters"].settings
+        if len(settings) > MAX_PARAMETERS:
+            message = f"the limit is {MAX_PARAMETERS} parameters. Write some as numbers."
+            raise self._error("parameters", list(settings)[MAX_PARAMETERS], message)
         # Those that --set adds come first, so that the file's own can use them.
         for name in sorted(settings, key=lambda name: not settings[name].is_new_override):
             if name in VARIABLES or name in CONSTANTS or name.lower() in KEYWORDS:

@@ -16,7 +16,8 @@ MAX_NESTING = 20
 
 KeyLines = dict[tuple[str, ...], int]
 
-_BLANK = re.compile(r"(?:[^\S\n]|[\ufeff\u200b\u2060])+|#[^\n]*")
+# Spaces, a comment, or a Markdown fence that was copied with the config.
+_BLANK = re.compile(r"(?:[^\S\n]|[\ufeff\u200b\u2060])+|#[^\n]*|```\w*")
 _PART = r"""(?:[\w-]++|"[^"\n\\]*+"|'[^'\n]*+')"""
 _GAP = r"(?:[^\S\n]|[\u200b\u2060])*+"
 _DOTTED = rf"{_PART}(?:{_GAP}\.{_GAP}{_PART}){{0,{MAX_NESTING}}}"

@@ -120,7 +120,7 @@ def flag(value: Any, scope: Scope) -> bool:
 
 def choice(*options: str) -> Reader:
     def read(value: Any, scope: Scope) -> str:
-        word = value.strip().lower() if isinstance(value, str) else ""
+        word = plain_text(value).strip().lower() if isinstance(value, str) else ""
         if word not in options:
             raise InputError(f"{shown(value)} is not a choice. {suggestion(word, options)}")
         return word
@@ -142,7 +142,7 @@ def path(value: Any, scope: Scope) -> Path:
 
 
 _SECONDS_IN = {
-    **dict.fromkeys(("ms",), 1e-3),
+    "ms": 1e-3,
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
