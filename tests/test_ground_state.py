@@ -118,7 +118,7 @@ def test_a_ground_state_only_turns_its_phase():
 
 
 def test_an_isotropic_quench_breathes_at_twice_the_trap_frequency_and_keeps_lz():
-    grid, gamma = cube(120, 11), 1.3
+    grid, gamma = cube(128, 9), 1.3
     state = solve(grid, 100, 0.6).state
     model = Model(beta=100, omega=0.6, potential=lambda x, y: gamma**2 * isotropic(x, y))
     stepper = Stepper(model, state, order=8)
