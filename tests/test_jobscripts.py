@@ -159,3 +159,16 @@ def test_the_array_runs_each_rate_and_requeues_only_the_stopped_task(tmp_path, r
     assert_same_run(run / "omega-0.5", unbroken)
     assert tomllib.loads((run / "omega--0.2" / "config.toml").read_text())["model"]["omega"] == -0.2
     assert (run / "omega--0.2" / "final.h5").exists()
+
+
+def test_the_manuals_recipe_for_mpirun_passes_the_signal_on(tmp_path, run):
+    manual = (ROOT / "docs" / "cluster.md").read_text(encoding="utf-8")
+    recipe = re.search(r"(?s)```sh\n(mpirun .*?)```", manual)[1]
+    shipped = (ROOT / "jobscripts" / "multi-node.sh").read_text()
+    script = tmp_path / "with-mpirun.sh"
+    script.write_text(re.sub(r"(?m)^srun .*\nstatus=\$\?\n", lambda _: recipe, shipped))
+    job = Job(tmp_path, script, MAX_RESTARTS="0", OMPI_MCA_hwloc_base_binding_policy="none")
+    job.wait_until_stepping(run)
+    slurm("scancel", "--batch", "--signal=USR1", job.id)
+    assert job.outcome() == (75, 0), job.output()
+    assert list(run.glob("checkpoints/*.h5"))
