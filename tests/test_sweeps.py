@@ -60,9 +60,9 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise):
         delta = solve(h_x + r * same, t - (p + r) * m @ t)
         k += delta
         assert squares == pytest.approx(np.sum(abs(delta) ** 2), rel=1e-3)
-        assert sweeps._next_plane_shift == pytest.approx(
-            np.vdot(delta, delta @ h_x.T).real / squares, rel=1e-3
-        )
+        left = delta @ h_x.T - p * delta
+        rayleigh = np.vdot(left, left @ h_x.T).real / np.sum(abs(left) ** 2)
+        assert sweeps._next_plane_shift == pytest.approx(rayleigh, rel=1e-3)
     sweeps.close(lambda first, planes: None)
     # Single precision, relative to the first correction.
     np.testing.assert_allclose(slopes.reshape(k.shape), k, rtol=0, atol=2e-6 * abs(k).max())

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from .decomposition import largest_block
 
 _PLANE_TILE_VALUES = 2**15
-_LINE_TILE_VALUES = 2**15
+_LINE_TILE_VALUES = 2**16
 # With pencils each tile is an exchange of its own, so few and large is better.
 _PENCIL_TILE_VALUES = 2**19
 
@@ -21,7 +21,7 @@ def planes_per_tile(points: Sequence[int], process_grid: Sequence[int], batch: i
 
 def lines_per_tile(length: int, lines: int, batch: int) -> int:
     """An odd number of 16-value runs: FFTW is slow on strides that are powers of two."""
-    runs = max(3, _LINE_TILE_VALUES // (16 * batch * length))
+    runs = max(3, min(lines, _LINE_TILE_VALUES // (batch * length)) // 16)
     return min(lines, 16 * (runs - 1 + runs % 2))
 
 

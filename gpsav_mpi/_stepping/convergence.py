@@ -2,10 +2,11 @@
 
 import math
 
-# An error that is left in every step adds up as a linear drift. Held to the rounding of K itself,
-# the drift over a given time does not depend on the step; far below ψ's rounding nothing is gained.
-_TOLERANCE_OF_SLOPES = 1e-15
-_TOLERANCE_RANGE = (1e-17, 3e-16)
+# An error that is left in every step adds up as a linear drift. Short steps are many, and what
+# they leave lies along ψ; long ones are few, and leave it where ψ has next to no weight. So the
+# tolerance goes with the square of ψ's change in a step. It was set by the drift of long runs.
+_TOLERANCE_FACTOR = 7e-14
+_TOLERANCE_RANGE = (1e-17, 3e-15)
 # What single precision leaves wrong, as a share of a round's largest correction.
 SINGLE_PRECISION = 1e-7
 # A round's rounding errors have no bias, so they may be as large as ψ's own.
@@ -22,13 +23,13 @@ class NotConverged(Exception):
 class Convergence:
     """Follows one solve. It sees only reduced numbers, so all ranks decide alike.
 
-    ``motion`` is the size of K. ``mismatch`` bounds the share of a correction that the sweeps
-    get wrong because they know only one Ω for all stages.
+    ``motion`` is the predicted change of ψ. ``mismatch`` bounds the share of a correction that
+    the sweeps get wrong because they know only one Ω for all stages.
     """
 
     def __init__(self, motion: float, mismatch: float) -> None:
         least, most = _TOLERANCE_RANGE
-        self._tolerance = min(max(least, _TOLERANCE_OF_SLOPES * motion), most)
+        self._tolerance = min(max(least, _TOLERANCE_FACTOR * motion**2), most)
         self.sizes: list[float] = []
         self._mismatch = mismatch
         self.begin_round()

@@ -23,9 +23,9 @@ from .._space.lanes import (
     zero_like,
 )
 
-# Rows of the sums kept for each stage: Σn, Σn², Σn Re(Ū τk) and Σ|τk|², where n = |U|².
-MASS, QUARTIC, QUARTIC_RATE, MOTION = range(4)
-SUMS = 4
+# Rows of the sums kept for each stage: Σn² and Σn Re(Ū τk), where n = |U|².
+QUARTIC, QUARTIC_RATE = range(2)
+SUMS = 2
 
 
 @inlined
@@ -46,10 +46,8 @@ def clear_sums(running: Lanes, sums: RealField) -> None:
 @inlined
 def tally(running: Lanes, stage: int, value: Lanes, slope: Lanes) -> None:
     n = dot(value, value)
-    running[SUMS * stage + MASS] += n
     running[SUMS * stage + QUARTIC] += n * n
     running[SUMS * stage + QUARTIC_RATE] += n * dot(slope, value)
-    running[SUMS * stage + MOTION] += dot(slope, slope)
 
 
 @inlined
@@ -107,6 +105,19 @@ def stage_sums(
             for i in range(stages):
                 tally(running, i, start + mix(integrate, i, k), mix(to_nodes, i, k))
     add_sums(running, sums)
+
+
+@lean_kernel
+def sizes(out: RealField, first: int, planes: int, psi: Field, slopes: Field) -> None:
+    """Add Σ|ψ|² and Σ|K₀|², the change of ψ over the step, to ``out``."""
+    mass, motion = zero_like(out), zero_like(out)
+    for plane in range(first, first + planes):
+        for column in range(0, psi.shape[1], LANES):
+            value, change = load(psi, (plane, column)), load(slopes, (0, plane, column))
+            mass += dot(value, value)
+            motion += dot(change, change)
+    out[0] += total(mass)
+    out[1] += total(motion)
 
 
 @lean_kernel

@@ -91,13 +91,10 @@ class StageSolver:
         mean_omega = float(omega[0] + weights @ (omega - omega[0]))
         sweeps.begin_step(psi, step, mean_omega, beta)
         mismatch = 0.5 * step * float(abs(omega - mean_omega).max()) * self._largest_rotation
-        sums = self._start(psi)
-        norm = float(sums[kernels.MASS].min()) ** 0.5
-        motion = float(sums[kernels.MOTION].min()) ** 0.5 / norm
-        progress = Convergence(motion, min(mismatch, 1e-2))
+        sums, mass, motion = self._start(psi)
+        norm, typical_density = np.sqrt(mass), sums[kernels.QUARTIC].max() / mass
+        progress = Convergence(np.sqrt(motion / mass), min(mismatch, 1e-2))
         sweeps.unit = _TYPICAL_CORRECTION * norm / np.prod(self._grid.points) ** 0.5
-
-        typical_density = float(sums[kernels.QUARTIC].max() / sums[kernels.MASS].max())
 
         def record(squares: float, change: RealField) -> None:
             self.sweep_count += 1
@@ -131,17 +128,21 @@ class StageSolver:
             sums, first, planes, psi, self._slopes, method.integrate, method.to_nodes
         )
 
-    def _start(self, psi: Field) -> RealField:
-        sums = np.zeros((kernels.SUMS, len(self._slopes)))
+    def _start(self, psi: Field) -> tuple[RealField, float, float]:
+        """Predict K and put the stage values out. Gives the stage sums, Σ|ψ|² and Σ|K₀|²."""
+        scalars = np.zeros(2 + kernels.SUMS * len(self._slopes))
+        sums = scalars[2:].reshape(kernels.SUMS, -1)
 
         def predict_and_tally(first: int, planes: int) -> None:
             if self._prediction is not None:
                 kernels.extrapolate(self._slopes, first, planes, self._prediction)
             self._tally(sums, first, planes, psi)
+            kernels.sizes(scalars, first, planes, psi, self._slopes)
 
         self._put_stage_values(psi, predict_and_tally)
         self._prediction = None
-        return self._grid._sum(sums)
+        scalars[:] = self._grid._sum(scalars)
+        return sums, scalars[0], scalars[1]
 
     def _finish_round(self, psi: Field) -> RealField:
         sums = np.zeros((kernels.SUMS, len(self._slopes)))

@@ -61,14 +61,18 @@ def solve_spectrum(
     step: float,
     shift: float,
     boost: float,
+    removed: float,
     coupling: Reals,
     sums: RealField,
 ) -> None:
-    """v = (1 + iτ(h + shift)X)⁻¹ (1 + iτ boost X) w, adding Σ|v|² and Σh|v|² to ``sums``."""
+    """v = (1 + iτ(h + shift)X)⁻¹ (1 + iτ boost X) w.
+
+    Adds Σ|v|² to ``sums``, then Σu and Σhu, where u weighs what a shift at ``removed`` leaves.
+    """
     stages, row_count, column_count = tile.shape
     given, v = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
     pivots = stack(zero_like(tile), stages)
-    power, moment = zero_like(rows), zero_like(rows)
+    power, left, moment = zero_like(rows), zero_like(rows), zero_like(rows)
     for row in range(row_count):
         level, tilt = rows[0, first_row + row], omega * rows[1, first_row + row]
         for column in range(0, column_count, LANES):
@@ -85,9 +89,13 @@ def solve_spectrum(
                 store(tile, (j, row, column), v[j])
                 size += dot(v[j], v[j])
             power += size
-            moment += h * size
+            distance = step * (h - removed)
+            surviving = distance * distance * size
+            left += surviving
+            moment += h * surviving
     sums[0] += total(power) / scale
-    sums[1] += total(moment) / scale
+    sums[1] += total(left)
+    sums[2] += total(moment)
 
 
 @lean_kernel

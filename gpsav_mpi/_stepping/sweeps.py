@@ -6,8 +6,8 @@ From a residual R, a sweep finds the correction δ in three tridiagonal solves:
     (1 − M(H_p + p)) a = R,      (1 − M D) t = a,      (1 − M(H_x + r)) δ = (1 − M(p + r)) t
 
 D is the remainder plus the mean field, or zero where the remainder is small. The error shrinks by
-about M²(H_x − p)(H_p − r), so the shifts p and r follow the Rayleigh quotients of the latest
-corrections: each sweep removes what is then largest, and that is what makes large steps converge.
+about M²(H_x − p)(H_p − r), so the shifts p and r follow the Rayleigh quotients of what the last
+sweep left: each removes what is then largest, and that is what makes large steps converge.
 
 The next residual is never formed. All of it but M H_p e, with e = δ − a, is known from these
 equations, and that term joins the next solve within the planes. With p′ the next shift,
@@ -95,13 +95,13 @@ class Sweeps:
         def fill(first: int, tile: PlaneTile) -> None:
             tile.values[...] = self.residual[:, first : first + tile.values.shape[1]]
 
-        return self._sweep(fill, np.zeros(2), is_opening=True)
+        return self._sweep(fill, np.zeros(3), is_opening=True)
 
     def follow(self, strength: RealField, change: RealField) -> tuple[float, RealField]:
         """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and the stage sums."""
         method, stages = self._method, len(self._slopes)
-        scalars = np.zeros(2 + SUMS * stages)
-        sums = scalars[2:].reshape(SUMS, stages)
+        scalars = np.zeros(3 + SUMS * stages)
+        sums = scalars[3:].reshape(SUMS, stages)
         shifts = (self._plane_shift, self._line_shift, self._next_plane_shift)
         point_part = self._point_part if self._is_stiff else self._plane_part
         fields = (self._plane_part, point_part, self._psi, self._slopes, self._remainder)
@@ -126,7 +126,7 @@ class Sweeps:
     ) -> float:
         transform, coupling, omega, step = self._transform, self._coupling, self._omega, self._step
         p = self._plane_shift = self._next_plane_shift
-        within = (*self._in_planes, omega, step, p, 0.0, coupling, scalars)
+        within = (*self._in_planes, omega, step, p, 0.0, self._line_shift, coupling, scalars)
         pointwise = (self._point_part, self._mean_field, step, coupling)
         for first, tile in transform.tiles:
             fill(first, tile)
@@ -140,8 +140,8 @@ class Sweeps:
         scalars[:] = self._grid._sum(scalars)
         r = self._line_shift = _rayleigh_quotient(scalars)
 
-        line_sums = np.zeros(2)
-        along = (*self._along_x, omega, step, r, p + r, coupling, line_sums)
+        line_sums = np.zeros(3)
+        along = (*self._along_x, omega, step, r, p + r, p, coupling, line_sums)
         transform.along_x(lambda tile, first: kernels.solve_spectrum(tile, 0, first, *along))
         line_sums = self._grid._sum(line_sums)
         self._next_plane_shift = _rayleigh_quotient(line_sums)
@@ -149,4 +149,4 @@ class Sweeps:
 
 
 def _rayleigh_quotient(sums: RealField) -> float:
-    return float(sums[1]) / float(sums[0]) if sums[0] > 0 else 0.0
+    return float(sums[2]) / float(sums[1]) if sums[1] > 0 else 0.0
