@@ -78,3 +78,17 @@ def test_the_warning_signs_see_every_axis(axis):
     spots = State(grid, grid.zeros())
     spots.psi[5, 5, 5], spots.psi[tuple(np.roll([19, 5, 5], axis))] = 2, 1
     assert measure(MODEL, spots)["edge_density"] == 0.25
+
+
+def test_an_untrapped_axis_has_no_edge_if_the_gas_fills_it():
+    grid = Grid((32, 32, 8), [(-8, 8), (-8, 8), (-2, 2)])
+
+    def edge(trap, psi):
+        return measure(Model(beta=1, potential=trap), State(grid, psi))["edge_density"]
+
+    def tube(x, y, z):
+        return np.exp(-harmonic(x, y))
+
+    assert edge(lambda x, y, z: harmonic(x, y), tube) < 1e-20
+    assert edge(harmonic, tube) == 1
+    assert edge(0, lambda *r: np.exp(-harmonic(*r))) == pytest.approx(np.exp(-(1.5**2)))

@@ -22,6 +22,15 @@ class SpectralSums(NamedTuple):
     near_nyquist: float  # the mass there, along the worst axis
 
 
+class DensitySums(NamedTuple):
+    mass: float
+    trap_energy: float
+    quartic: float
+    first_moments: list[float]
+    second_moments: list[float]
+    edge_density: float  # over the peak density
+
+
 class Observer:
     """``storage`` lends it the memory of an exchange that is idle between steps."""
 
@@ -41,12 +50,11 @@ class Observer:
         """Energies are totals; μ, L_z and the moments are per unit mass."""
         grid = self._grid
         spectral = self.spectral_sums(psi)
-        (mass, trap, quartic, *moments), (peak, edge) = self._density_sums(psi, potential)
+        mass, trap, quartic, means, squares, edge = self._density_sums(psi, potential)
         rotation, interaction = -omega * spectral.angular_momentum + 0.0, beta / 2 * quartic
         energy = spectral.kinetic + trap + rotation + interaction
         per_mass = 1 / mass if mass else math.nan
         names = "xyz"[: grid.ndim]
-        means, squares = moments[: grid.ndim], moments[grid.ndim :]
         return {
             "mass": mass,
             "hamiltonian": energy,
@@ -60,7 +68,7 @@ class Observer:
             "trap_energy": trap,
             "rotation_energy": rotation,
             "interaction_energy": interaction,
-            "edge_density": edge / peak if peak else math.nan,
+            "edge_density": edge,
             "nyquist_share": spectral.near_nyquist * per_mass,
         }
 
@@ -89,24 +97,40 @@ class Observer:
         sums = (self._grid._sum(local) * self._grid.cell_volume).tolist()
         return SpectralSums(sums[0] + sums[3], -sums[1] - sums[4], max(sums[2], *sums[5:]))
 
-    def _density_sums(self, psi: Field, potential: RealField) -> tuple[list[float], list[float]]:
-        """∫n, ∫Vn, ∫n², ∫xn.., ∫x²n..; and the largest density anywhere, and on a face."""
-        grid, sums, peak, edge = self._grid, [], 0.0, 0.0
+    def _density_sums(self, psi: Field, potential: RealField) -> DensitySums:
+        grid, sums = self._grid, []
         axes = range(grid.ndim)
+        # Of the density and of the trap, along each axis; and the largest density on its faces.
+        profiles, largest = np.zeros((2, grid.ndim, max(grid.points))), np.zeros(grid.ndim + 1)
         for first, tile in self._transform.tiles:
             planes = slice(first, first + tile.values.shape[1])
-            n = density(psi[planes])
-            where = [coordinate.ravel() for coordinate in grid.coordinates]
-            where[0] = where[0][planes]
-            profiles = [n.sum(axis=tuple(b for b in axes if b != a)) for a in axes]
-            moments = [where[a] ** power @ profiles[a] for power in (1, 2) for a in axes]
-            sums.append([n.sum(), (potential[planes] * n).sum(), (n * n).sum(), *moments])
-            peak = max(peak, n.max())
+            n, trap = density(psi[planes]), potential[planes]
+            sums.append([n.sum(), (trap * n).sum(), (n * n).sum()])
+            largest[-1] = max(largest[-1], n.max())
             for a in axes:
-                on_face = (where[a] == grid.axes[a][0]) | (where[a] == grid.axes[a][-1])
-                edge = max(edge, n.take(on_face.nonzero()[0], axis=a).max(initial=0))
-        totals = grid._sum(_add_up(sums)) * grid.cell_volume
-        return totals.tolist(), grid._max([peak, edge]).tolist()
+                where = grid.local_slices[a].start + first * (a == 0) + np.arange(n.shape[a])
+                others = tuple(b for b in axes if b != a)
+                profiles[:, a, where] += n.sum(axis=others), trap.sum(axis=others)
+                (faces,) = np.nonzero((where == 0) | (where == grid.points[a] - 1))
+                largest[a] = max(largest[a], n.take(faces, axis=a).max(initial=0))
+        mass, trap_energy, quartic = (grid._sum(_add_up(sums)) * grid.cell_volume).tolist()
+        profiles, largest = grid._sum(profiles) * grid.cell_volume, grid._max(largest)
+        along = [profiles[:, a, : grid.points[a]] for a in axes]
+        edge = max((largest[a] for a in axes if not _is_filled(*along[a])), default=0.0)
+        return DensitySums(
+            mass,
+            trap_energy,
+            quartic,
+            [float(grid.axes[a] @ along[a][0]) for a in axes],
+            [float(grid.axes[a] ** 2 @ along[a][0]) for a in axes],
+            float(edge / largest[-1]) if largest[-1] else math.nan,
+        )
+
+
+def _is_filled(density_profile: RealField, trap_profile: RealField) -> bool:
+    """Whether an axis has no trap and the gas spans it: then it is meant to be periodic."""
+    is_flat = np.ptp(trap_profile) <= 1e-9 * abs(trap_profile).max()
+    return bool(is_flat and density_profile[0] >= density_profile.mean() / 4)
 
 
 def measure(model: Model, state: State) -> dict[str, float]:
