@@ -5,7 +5,7 @@ import pytest
 from cases import LOPSIDED_3D, blob, evolve, harmonic, rates, skewed_trap
 from dense import Dense, central_differences, spectral_derivatives
 
-from gpsav_mpi import Grid, Model, State, Stepper
+from gpsav_mpi import Grid, Model, NumericalError, State, Stepper
 
 SCHEMES = ["cnfd", "sifd", "lifp"]
 MODEL = Model(beta=10, omega=0.5, potential=harmonic)
@@ -65,3 +65,23 @@ def test_what_each_scheme_conserves(scheme):
         assert min(drifts) > 1e-9
     else:
         assert max(drifts) < 1e-13
+
+
+def test_schemes_can_take_over_from_each_other():
+    """Neither a stale q nor a stale level before may reach the next scheme."""
+    state = State(Grid(*BOX), blob)
+    for first, second in [("lifp", "hsav"), ("lifp", "cnfd"), ("hsav", "sifd"), ("cnfd", "lifp")]:
+        evolve(MODEL, state, 0.02, 4, scheme="sifd")
+        evolve(MODEL, state, 0.02, 4, scheme=first)
+        fresh = State(state.grid, state.psi.copy())
+        for each in (state, fresh):
+            evolve(MODEL, each, 0.01, 2, scheme=second)
+        assert abs(state.psi - fresh.psi).max() < 1e-13
+
+
+def test_an_unstable_run_of_sifd_ends_in_an_error_and_a_finite_state():
+    stepper = Stepper(Model(beta=300, potential=harmonic), State(Grid(*BOX), blob), scheme="sifd")
+    with pytest.raises(NumericalError, match="blew up"):
+        for _ in range(500):
+            stepper.advance(0.02)
+    assert np.isfinite(list(stepper.measure().values())).all()

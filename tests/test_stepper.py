@@ -59,7 +59,7 @@ def test_a_value_that_is_not_finite_fails_the_step():
 def test_psi_can_be_replaced_between_steps():
     model, grid = Model(beta=5, potential=harmonic), Grid(*BOX)
     stepper = evolve(model, State(grid, lambda x, y: np.exp(-harmonic(x, y))), 0.1, 5)
-    stepper.state.psi, stepper.state.q = np.asfortranarray(grid.sample(blob)), None
+    stepper.state.psi = np.asfortranarray(grid.sample(blob))
     stepper.advance(0.02)
     assert (
         abs(stepper.state.psi - evolve(model, State(grid, blob), 0.02, 1).state.psi).max() < 1e-14

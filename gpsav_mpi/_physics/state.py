@@ -14,11 +14,16 @@ class State:
     """A wave function on a grid at one time.
 
     ``psi`` is this rank's block, or a function of (x, y[, z]). A contiguous complex128 block is
-    used as it is, not copied, and steps change it in place. ``q`` is the scalar auxiliary
-    variable; None means that the next step takes it from ``psi``, so set it to None after
-    changing ``psi`` by hand. ``work`` is what the drive has done so far. The three-level schemes
-    keep the level before in ``previous``, ``previous_step`` earlier.
+    used as it is, not copied, and steps change it in place. ``q`` is the scalar auxiliary variable;
+    None means that the next step takes it from ``psi``. ``work`` is what the drive has done so far.
+    The three-level schemes keep the level before in ``previous``, ``previous_step`` earlier.
+    Assigning to ``psi``, with ``=`` or ``*=``, clears all three, since they belonged to the old
+    one.
     """
+
+    q: float | None
+    previous: Field | None
+    previous_step: float
 
     def __init__(
         self,
@@ -56,3 +61,4 @@ class State:
                     f"{self.grid.local_shape}. Cut a whole array with grid.local_slices."
                 )
         self._psi = block
+        self.q, self.previous, self.previous_step = None, None, 0.0

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from .._config import Config, Formula
 from .._errors import InputError
 from .._space.decomposition import choose_process_grid
-from .._storage.field_source import describe_source
+from .._storage.field_source import fitting_shape
 from .._storage.run_folder import RunFolder
 from . import resources, wording
 from .plan import describe_plan
@@ -23,7 +23,9 @@ def preflight(config: Config, ranks: int) -> list[str]:
     per_rank = resources.memory_per_rank(config, process_grid)
     resources.refuse_too_little_memory(config, per_rank, ranks_on_node=1)
     _check_formulas(config)
-    _check_source(config)
+    if config.initial is not None and config.initial.file is not None:
+        source, grid = config.initial, config.grid
+        fitting_shape(config.initial.file, source.dataset, grid.points, grid.bounds, MPI.COMM_SELF)
 
     notes = []
     if per_rank * ranks > (memory := resources.machine_memory()):
@@ -82,21 +84,3 @@ def _planes(formula: Formula, axes: list[np.ndarray]) -> Iterator[np.ndarray]:
     x, *others = np.ix_(*axes)
     for plane in x if "x" in formula.variables else x[:1]:
         yield np.asarray(formula(plane, *others))
-
-
-def _check_source(config: Config) -> None:
-    if config.initial is None or (path := config.initial.file) is None:
-        return
-    shape, bounds = describe_source(path, config.initial.dataset, MPI.COMM_SELF)
-    grid = config.grid
-    if len(shape) != len(grid.points):
-        raise InputError(
-            f"initial.file: {path} holds a field of shape {shape}, but the grid has "
-            f"{len(grid.points)} axes. Give a field with as many axes."
-        )
-    spacing = min(np.ptp(grid.bounds, axis=1) / grid.points)
-    if bounds is not None and not np.allclose(bounds, grid.bounds, rtol=0, atol=1e-6 * spacing):
-        raise InputError(
-            f"initial.file: {path} is on another box. Only the number of points may differ: "
-            f"set grid.bounds = {[list(pair) for pair in bounds]}."
-        )

@@ -17,7 +17,7 @@ from .._physics.model import Model
 from .._physics.state import State
 from .._space.grid import Field, Grid
 from .._space.resample import resample
-from .._storage.field_source import describe_source, read_field
+from .._storage.field_source import fitting_shape, read_field
 
 
 def build_grid(config: Config, comm: MPI.Intracomm) -> Grid:
@@ -111,19 +111,7 @@ def apply_imprint(config: Config, state: State) -> None:
 
 
 def _read(path: Path, dataset: str | None, grid: Grid) -> Field:
-    points, bounds = describe_source(path, dataset, grid.comm)
-    if len(points) != grid.ndim or min(points) < 2:
-        raise InputError(
-            f"initial.file: {path} holds a field of shape {points}, but the grid has {grid.ndim} "
-            "axes. Give a field with as many axes, each of at least 2 points."
-        )
-    if bounds is not None and not np.allclose(
-        bounds, grid.bounds, rtol=0, atol=1e-6 * min(grid.spacing)
-    ):
-        raise InputError(
-            f"initial.file: {path} is on another box. Only the number of points may differ: "
-            f"set grid.bounds = {[list(pair) for pair in bounds]}."
-        )
+    points = fitting_shape(path, dataset, grid.points, grid.bounds, grid.comm)
     if points == grid.points:
         return read_field(path, dataset, grid)
 

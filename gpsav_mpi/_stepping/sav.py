@@ -48,6 +48,7 @@ class Sav(Scheme):
             state.work += drive.work(state.psi, solver.slopes, quartic, self.observer, self.symbols)
         np.add(state.psi, solver.slopes[0], out=state.psi)  # τ Σ b_i k_i is K's first coefficient
         state.q = q + float(b @ tau_l(integrals))
+        state.previous, state.previous_step = None, 0.0
 
     def energy(self, observed: dict[str, float]) -> float:
         assert self.state.q is not None

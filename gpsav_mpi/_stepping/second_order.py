@@ -9,11 +9,14 @@ from abc import abstractmethod
 import numpy as np
 
 from .._physics.model import Model
-from .._physics.observables import density
+from .._physics.observables import density, quartic_integral
 from .._physics.state import State
 from .._space.grid import Field, RealField
 from .convergence import NotConverged
 from .scheme import Scheme
+
+# Growth of ∫|ψ|⁴ in one step. SIFD's explicit term can be unstable while every solve converges.
+_BLOWN_UP = 100
 
 
 class _SecondOrder(Scheme):
@@ -29,11 +32,24 @@ class _SecondOrder(Scheme):
         self.solver.solve(start, span, self.drive.omega, g, lambda _: strength)
         return self.solver.slopes[0]
 
+    def _accept(self, step: float, after: Field, previous: Field | None) -> None:
+        state = self.state
+        with np.errstate(over="ignore"):
+            quartic = quartic_integral(state.grid, after)
+        if not quartic < _BLOWN_UP * (state.q or 0) ** 2:
+            self.solver.forget()
+            raise NotConverged("blew up")
+        if self.model.driven:
+            self._add_work(step, after)
+        state.psi[...] = after
+        state.q = quartic**0.5  # so that the SAV scheme can take over from here
+        state.previous, state.previous_step = previous, 0.0 if previous is None else step
+
     def _add_work(self, step: float, after: Field) -> None:
         """By the midpoint rule, over the step from the state to ``after``."""
         state = self.state
         self.drive.sample(state.time, step)
-        quartic = np.array([state.grid.integrate(density((state.psi + after) / 2) ** 2)])
+        quartic = np.array([quartic_integral(state.grid, (state.psi + after) / 2)])
         slopes = (after - state.psi)[None]
         state.work += self.drive.work(state.psi, slopes, quartic, self.observer, self.symbols)
 
@@ -65,9 +81,7 @@ class Cnfd(_SecondOrder):
             change = self._midpoint(psi, step, extra, beta)
             used, extra = extra, beta / 4 * density(change)
             if step * grid._max(np.abs(extra - used).max()) <= self._SETTLED:
-                if self.model.driven:
-                    self._add_work(step, psi + change)
-                psi += change
+                self._accept(step, psi + change, None)
                 return
         self.solver.forget()
         raise NotConverged(f"did not settle in {self._MOST_PASSES} passes")
@@ -86,10 +100,7 @@ class _ThreeLevel(_SecondOrder):
         span = earlier + step
         self.drive.sample(state.time - earlier, span)
         after = self._leap(before, span, float(self.drive.beta[0]) * density(state.psi))
-        if self.model.driven:
-            self._add_work(step, after)
-        state.previous, state.previous_step = state.psi.copy(), step
-        state.psi[...] = after
+        self._accept(step, after, state.psi.copy())
 
     def _level_before(self) -> tuple[Field, float]:
         state = self.state

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from .._errors import InputError, NumericalError
 from .._physics.model import Model
-from .._physics.observables import density
+from .._physics.observables import quartic_integral
 from .._physics.state import State
 from .._space.grid import Grid
 from .._space.jit import compile_first
@@ -39,8 +39,8 @@ class Stepper:
             raise InputError(f"order must be an even whole number (2, 4, 6, ...), not {order!r}")
         if not 0 <= c0 < math.inf:
             raise InputError(f"c0 must be finite and not negative, not {c0!r}")
-        self.model: Model = model
-        self.state: State = state
+        self._model: Model = model
+        self._state: State = state
         self.iterations: int = 0
         self.halvings: int = 0
         self._c0: float = c0
@@ -52,6 +52,11 @@ class Stepper:
             if scheme == "hsav"
             else _SECOND_ORDER[scheme](model, state)
         )
+
+    @property
+    def state(self) -> State:
+        """The state that was passed in, as it is now."""
+        return self._state
 
     def advance(self, step: float) -> None:
         """Take one step. If this raises, the state is as it was before."""
@@ -78,8 +83,8 @@ class Stepper:
         observed = scheme.observer.measure(
             state.psi,
             scheme.drive.trap_at(time),
-            self.model.omega_at(time),
-            self.model.beta_at(time),
+            self._model.omega_at(time),
+            self._model.beta_at(time),
         )
         energy = scheme.energy(observed)
         return observed | {
@@ -117,8 +122,7 @@ class Stepper:
         if state.q is not None:
             return
         with np.errstate(over="ignore", invalid="ignore"):
-            local = np.sum([np.sum(density(plane) ** 2) for plane in state.psi])
-        quartic = float(state.grid._sum(local)) * state.grid.cell_volume
+            quartic = quartic_integral(state.grid, state.psi)
         if not 0 < quartic < math.inf:
             problem = "zero everywhere" if quartic == 0 else "not finite"
             raise InputError(f"psi is {problem}, so there is nothing to evolve")

@@ -1,5 +1,6 @@
 """Fields to start from: our state files, .npy arrays and datasets of other programs' HDF5 files."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import h5py
@@ -25,6 +26,25 @@ def describe_source(
     """The field's shape, and its box if the file records one. Collective."""
     shape, where = on_root(comm, lambda: _inspect(Path(path), dataset))
     return shape, where.bounds if isinstance(where, Header) else None
+
+
+def fitting_shape(
+    path: Path, dataset: str | None, points: Sequence[int], bounds: Bounds, comm: MPI.Intracomm
+) -> tuple[int, ...]:
+    """The field's shape, if it can be resampled to this grid. Collective."""
+    shape, box = describe_source(path, dataset, comm)
+    if len(shape) != len(points) or min(shape) < 2:
+        raise InputError(
+            f"initial.file: {path} holds a field of shape {shape}, but the grid has {len(points)} "
+            "axes. Give a field with as many axes, each of at least 2 points."
+        )
+    spacing = min(np.ptp(bounds, axis=1) / points)
+    if box is not None and not np.allclose(box, bounds, rtol=0, atol=1e-6 * spacing):
+        raise InputError(
+            f"initial.file: {path} is on another box. Only the number of points may differ: "
+            f"set grid.bounds = {[list(pair) for pair in box]}."
+        )
+    return shape
 
 
 def read_field(path: Path, dataset: str | None, grid: Grid) -> np.ndarray:
