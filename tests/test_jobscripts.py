@@ -172,3 +172,9 @@ def test_the_manuals_recipe_for_mpirun_passes_the_signal_on(tmp_path, run):
     slurm("scancel", "--batch", "--signal=USR1", job.id)
     assert job.outcome() == (75, 0), job.output()
     assert list(run.glob("checkpoints/*.h5"))
+
+
+def test_scaling_times_each_rank_count(tmp_path, run):
+    job = Job(tmp_path, "scaling.sh", "--set", "time.end=0.02", FEWEST_RANKS="1")
+    assert job.outcome() == (0, 0), job.output()
+    assert re.findall(r"(\d) ranks: 20 steps in .* a step", job.output()) == ["2", "1"]
