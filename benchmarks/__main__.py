@@ -1,0 +1,66 @@
+"""Run the parts named on the command line, or all, and keep the figures in results.json."""
+
+import argparse
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from . import step_cost, whole_runs
+from .figure import draw
+from .precision import work_precision
+from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, FOLDER
+from .scaling_model import scaling_model
+
+_EXAMPLES = {f"precision-{each.name}": each for each in (EXAMPLE_1, EXAMPLE_2, EXAMPLE_3)}
+
+
+def _ranks() -> dict[str, Any]:
+    measured = whole_runs.two_ranks()
+    return measured | {"model": scaling_model(1e-3 * measured["one"]["step_ms"] / 128**3)}
+
+
+_PARTS: dict[str, Callable[[], dict[str, Any]]] = {
+    "printed": step_cost.against_printed,
+    "sweep": step_cost.sweep_cost,
+    "stirrer": step_cost.stirrer,
+    "large-steps": step_cost.large_steps,
+    "ranks": _ranks,
+    "memory": whole_runs.memory,
+    "start-up": whole_runs.start_up,
+    "ground-state": whole_runs.ground_state,
+    **{name: partial(work_precision, problem) for name, problem in _EXAMPLES.items()},
+}
+
+
+def _show(figures: dict[str, Any], indent: str = "  ") -> None:
+    for name, value in figures.items():
+        if isinstance(value, dict):
+            print(f"{indent}{name}")
+            _show(value, indent + "  ")
+        elif not isinstance(value, list):
+            print(f"{indent}{name:26} {format(value, '.6g' if isinstance(value, float) else '')}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(_PARTS))
+    chosen = parser.parse_args().parts or list(_PARTS)
+    if unknown := set(chosen) - set(_PARTS):
+        parser.error(f"no part {min(unknown)}; choose from {', '.join(_PARTS)}")
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    path = FOLDER / "results.json"
+    results = json.loads(path.read_text()) if path.exists() else {}
+    for name in chosen:
+        print(name, flush=True)
+        results[name] = _PARTS[name]()
+        _show(results[name])
+        path.write_text(json.dumps(results, indent=1))
+    if set(chosen) & set(_EXAMPLES) and set(_EXAMPLES) <= set(results):
+        panels = {problem.name: results[name] for name, problem in _EXAMPLES.items()}
+        draw(panels, Path("docs/images/work-precision.png"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""Measurements that run under mpirun: ``python -m benchmarks.ranks`` prints them as JSON."""
+
+import json
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from gpsav_mpi import Grid, Stepper
+from gpsav_mpi._space import split_transform
+from gpsav_mpi._space.exchange import Exchange
+
+from .step_cost import refined
+from .timing import advance, best_of_turns, seconds
+
+_POINTS = 128
+
+
+def step_seconds() -> float:
+    problem, step = refined(_POINTS)
+    stepper = Stepper(problem.model(), problem.state())
+    advance(stepper, step, 2)
+    return best_of_turns(lambda: advance(stepper, step, 1)[0])[0]
+
+
+def shares() -> dict[str, float]:
+    """A step's time by kind. What is not a transform, an exchange or a reduction is a kernel."""
+    spent: Counter[str] = Counter()
+
+    def clocked(function: Callable[..., Any], kind: str) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            began = time.perf_counter_ns()
+            result = function(*arguments)
+            spent[kind] += time.perf_counter_ns() - began
+            return result
+
+        return call
+
+    plan = split_transform.plan
+    replacements: list[tuple[Any, str, Callable[..., Any]]] = [
+        (split_transform, "plan", lambda *given: [clocked(f, "transforms") for f in plan(*given)]),
+        (Grid, "_reduce", clocked(Grid._reduce, "reductions")),
+    ]
+    for kind, names in {
+        "packing": "put get put_lines get_lines",
+        "exchanges": "to_lines to_planes",
+    }.items():
+        replacements += [(Exchange, n, clocked(getattr(Exchange, n), kind)) for n in names.split()]
+    for owner, name, replacement in replacements:
+        setattr(owner, name, replacement)
+
+    problem, step = refined(_POINTS)
+    stepper = Stepper(problem.model(), problem.state())
+    advance(stepper, step, 2)
+    spent.clear()
+    whole = 1e9 * advance(stepper, step, 3)[0]
+    return {kind: part / whole for kind, part in spent.items()} | {
+        "kernels": 1 - spent.total() / whole
+    }
+
+
+def exchange_against_transfer() -> float:
+    """How many times faster the packed exchange moves a field there and back, packing counted."""
+    grid = refined(_POINTS)[0].grid()
+    exchange = Exchange(grid, 1, np.complex128)
+    transfer = grid._pencil.transfer(exchange.pencil, np.complex128)
+    field, lines = grid.zeros() + 1, np.ones(exchange.pencil.subshape, np.complex128)
+    planes = field.reshape(1, len(field), -1)
+
+    def packed() -> None:
+        exchange.put(planes, 0)
+        exchange.to_lines()
+        exchange.to_planes()
+        exchange.get(planes, 0)
+
+    ours, library = best_of_turns(
+        lambda: seconds(packed),
+        lambda: seconds(lambda: (transfer.forward(field, lines), transfer.backward(lines, field))),
+    )
+    transfer.destroy()
+    return library / ours
+
+
+if __name__ == "__main__":
+    figures = {
+        "step_ms": 1e3 * step_seconds(),
+        "exchange_times_faster": exchange_against_transfer(),
+        "shares": shares(),
+    }
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(figures))

@@ -1,0 +1,106 @@
+"""What a step costs on one rank: against the printed solver, against FFTW, and when driven."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpsav_mpi import Model, Stepper
+from gpsav_mpi._config import Formula
+
+from .printed import PrintedSolver
+from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem, largest_gap
+from .timing import REPEATS, advance, best_of_turns, pair_timer, seconds
+
+
+def against_printed() -> dict[str, Any]:
+    problem, step = EXAMPLE_3, 0.005
+    printed = PrintedSolver(problem, problem.state().psi, 4, step)
+    ours = Stepper(problem.model(), problem.state())
+    for _ in range(3):
+        printed.advance()
+        ours.advance(step)
+    agreement = largest_gap(ours.state.psi, printed.psi)
+    before = printed.sweeps
+    theirs, own, pair = best_of_turns(
+        lambda: seconds(printed.advance),
+        lambda: advance(ours, step, 10)[0] / 10,
+        pair_timer(problem.shape),
+    )
+    return {
+        "times_faster": theirs / own,
+        "pairs_a_step": own / pair,
+        "our_ms": 1e3 * own,
+        "printed_ms": 1e3 * theirs,
+        "our_sweeps": ours.iterations,
+        "printed_sweeps": (printed.sweeps - before) / REPEATS,
+        "largest_difference": agreement,
+    }
+
+
+def refined(points: int) -> tuple[Problem, float]:
+    """Example 6.1 on a finer grid, with a step that takes six sweeps or so at order 4."""
+    return replace(EXAMPLE_1, points=points), 0.005
+
+
+def sweep_cost() -> dict[str, Any]:
+    """A whole step's time, residuals and all, over its stages and sweeps."""
+    result: dict[str, Any] = {}
+    for points in (64, 128, 256):
+        problem, step = refined(points)
+        stepper = Stepper(problem.model(), problem.state())
+        advance(stepper, step, 2)
+
+        def stage_sweep(
+            stepper: Stepper = stepper, step: float = step, points: int = points
+        ) -> float:
+            elapsed, sweeps = advance(stepper, step, max(1, (128 // points) ** 3))
+            return elapsed / (2 * sweeps)
+
+        own, pair = best_of_turns(stage_sweep, pair_timer(problem.shape), repeats=3)
+        result |= {
+            f"pairs_{points}": own / pair,
+            f"pair_ms_{points}": 1e3 * pair,
+            f"sweeps_{points}": stepper.iterations,
+        }
+    return result | {"growth_over_fftw": result["pairs_256"] / result["pairs_64"]}
+
+
+def stirrer() -> dict[str, Any]:
+    """A Gaussian beam, written as a config would, circling against standing still."""
+    result = {}
+    for problem, trap in ((EXAMPLE_2, "(x^2 + y^2)/2"), (EXAMPLE_3, "(x^2 + y^2 + z^2)/2")):
+        beam = trap + " + 10 * exp(-((x - 3*cos(CLOCK))^2 + (y - 3*sin(CLOCK))^2))"
+        steppers = [
+            Stepper(_model(problem, beam.replace("CLOCK", clock)), problem.state())
+            for clock in ("0", "t")
+        ]
+        timers = [lambda each=each: advance(each, 0.004, 10)[0] for each in steppers]
+        still, moving = best_of_turns(*timers)
+        result[f"ratio_{len(problem.shape)}d"] = moving / still
+    return result
+
+
+def _model(problem: Problem, potential: str) -> Model:
+    formula = Formula(potential, key="model.potential", parameters={})
+
+    def moving(x: Any, y: Any, z: Any = 0.0, *, t: float) -> Any:
+        return formula(x=x, y=y, z=z, t=t)
+
+    model = Model(beta=problem.beta, omega=problem.omega, potential=moving)
+    return model if "t" in formula.variables else model.at(0)
+
+
+def large_steps() -> dict[str, Any]:
+    """Order 6 to T = 1 at steps where the printed iteration diverges."""
+    result: dict[str, Any] = {}
+    for problem, step in ((EXAMPLE_2, 0.02), (EXAMPLE_3, 0.03)):
+        stepper = Stepper(problem.model(), problem.state(), order=6)
+        start, sweeps, halvings = stepper.measure(), [], 0
+        while stepper.state.time < 1 - step / 2:
+            stepper.advance(step)
+            sweeps.append(stepper.iterations)
+            halvings += stepper.halvings
+        drift = stepper.measure()["modified_energy"] / start["modified_energy"] - 1
+        result[problem.name] = {"sweeps": np.mean(sweeps), "halvings": halvings, "drift": drift}
+    return result

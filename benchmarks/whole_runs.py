@@ -1,0 +1,101 @@
+"""Measurements on whole processes: two ranks, peak memory, start-up and a ground state."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from typing import Any
+
+from .problems import FOLDER
+from .timing import best_of_turns, seconds
+
+# MPI leaves variables behind that would make a child think it is one of our ranks.
+_ENVIRONMENT = {
+    name: value
+    for name, value in os.environ.items()
+    if name.startswith("OMPI_ALLOW") or not name.startswith(("PMIX_", "OMPI_", "ORTE_", "PRTE_"))
+}
+_REPORT_PEAK = """
+import re, sys
+from gpsav_mpi._cli.main import main
+code = main(sys.argv[1:])
+print("peak", re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+sys.exit(code)
+"""
+
+
+def _python(*arguments: str, ranks: int = 1) -> str:
+    launcher = ["mpirun", "--timeout", "900", "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, sys.executable, *arguments]
+    return subprocess.check_output(command, env=_ENVIRONMENT, text=True, timeout=960)
+
+
+def _settings(config: str, *settings: str) -> list[str]:
+    return [f"configs/{config}.toml", *(f"--set={each}" for each in settings)]
+
+
+def _run(config: str, *settings: str) -> list[str]:
+    return ["run", *_settings(config, *settings), f"--out={FOLDER / 'run'}", "--overwrite"]
+
+
+def two_ranks() -> dict[str, Any]:
+    turns = [
+        [json.loads(_python("-m", "benchmarks.ranks", ranks=n)) for n in (1, 2)] for _ in range(3)
+    ]
+    one, two = (min(runs, key=lambda run: run["step_ms"]) for runs in zip(*turns, strict=True))
+    return {
+        "times_faster": one["step_ms"] / two["step_ms"],
+        "exchange_times_faster": two.pop("exchange_times_faster"),
+        "one": {"step_ms": one["step_ms"], **one["shares"]},
+        "two": {"step_ms": two["step_ms"], **two["shares"]},
+    }
+
+
+def memory() -> dict[str, Any]:
+    """Peak resident memory of whole runs at 192³, less that of the same run at 16³."""
+    result = {}
+    cases = {
+        "order 4": (1, ["time.order=4"]),
+        "order 8": (1, ["time.order=8"]),
+        "order 4, 2 ranks": (2, ["time.order=4"]),
+        "order 8, 2 ranks": (2, ["time.order=8"]),
+        "order 4, 2 ranks, driven": (
+            2,
+            ["time.order=4", "model.omega=t", "model.potential=(1+t)*x^2"],
+        ),
+        "lifp": (1, ["time.scheme=lifp"]),
+    }
+    for name, (ranks, settings) in cases.items():
+        peaks = []
+        for points in (16, 192):
+            given = [*settings, f"grid.points={[points] * 3}", "time.step=0.001", "time.end=0.003"]
+            output = _python("-c", _REPORT_PEAK, *_run("example-6-1", *given), ranks=ranks)
+            peaks.append(1024 * max(map(int, re.findall(r"peak (\d+)", output))))
+        report = _python(
+            "-m", "gpsav_mpi", "check", *_settings("example-6-1", *given), f"--ranks={ranks}"
+        )
+        amount, unit = re.findall(r"(?i)memory\D*([\d.]+) (\w)", report)[0]
+        predicted = float(amount) * {"M": 2**20, "G": 2**30}[unit]
+        fields = (peaks[1] - peaks[0]) / (16 * 192**3 / ranks)
+        result[name] = {"fields": fields, "predicted_over_measured": predicted / peaks[1]}
+    return result
+
+
+def start_up() -> dict[str, Any]:
+    """A whole run of one step on 64³, from launch to exit, with kernels and plans cached."""
+    run = _run("example-6-1", "grid.points=[64, 64, 64]", "time.step=0.005", "time.end=0.005")
+    one, two = best_of_turns(
+        lambda: seconds(lambda: _python("-m", "gpsav_mpi", *run)),
+        lambda: seconds(lambda: _python("-m", "gpsav_mpi", *run, ranks=2)),
+    )
+    return {"one_rank_seconds": one, "two_ranks_seconds": two}
+
+
+def ground_state() -> dict[str, Any]:
+    """Example 6.2's lattice with default settings, from launch to exit on two ranks."""
+    run = _run("example-6-2-case-1", "time=none", "model.potential=(x^2 + y^2)/2")
+    elapsed = seconds(lambda: _python("-m", "gpsav_mpi", *run, ranks=2))
+    header, row = (FOLDER / "run" / "diagnostics.csv").read_text().split()
+    found = dict(zip(header.split(","), map(float, row.split(",")), strict=True))
+    return {"seconds": elapsed, "energy": found["hamiltonian"], "vortices": found["vortex_count"]}
