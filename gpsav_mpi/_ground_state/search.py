@@ -49,13 +49,13 @@ class GroundState:
 
 @dataclass(frozen=True)
 class SearchProgress:
-    """The search after an iteration. ``snapshot()`` holds only during the callback."""
+    """The search after an iteration. ``_snapshot()`` holds only during the callback."""
 
     stage: str
     iterations: int
     energy: float
     residual: float
-    snapshot: Callable[[], Snapshot] = field(repr=False)
+    _snapshot: Callable[[], Snapshot] = field(repr=False)
 
     def describe(self) -> str:
         return (
@@ -74,14 +74,14 @@ def find_ground_state(
     tolerance: float | None = None,
     max_iterations: int | None = None,
     progress: Callable[[SearchProgress], object] | None = None,
-    resume: Snapshot | None = None,
+    _resume: Snapshot | None = None,  # from SearchProgress._snapshot, to continue a search
 ) -> GroundState:
     """Minimise the energy of ``model``, as it is at t = 0, at the given mass.
 
     Without a ``guess`` several are tried and the lowest is kept. ``method`` is "pcg" or "besp".
     ``tolerance`` bounds the L2 norm of (H − μ)ψ; without it the search also ends when only a
     nearly free motion is left. Check ``converged`` on the result. ``progress`` is called on all
-    ranks after each iteration, and its ``snapshot()``, passed as ``resume``, continues the search.
+    ranks after each iteration, with the stage, iterations, energy and residual.
     """
     _check_options(mass, method, tolerance, max_iterations)
     model = model.at(0.0)
@@ -94,7 +94,7 @@ def find_ground_state(
     with Fourier(grid) as fourier:
         minimiser = _METHODS[method](grid, hamiltonian, fourier, mass)
         search = _Search(minimiser, guesses, max_iterations or _MAX_ITERATIONS, progress)
-        verdict = search.run(tolerance, resume)
+        verdict = search.run(tolerance, _resume)
     state = State(grid, minimiser.psi.reshape(grid.local_shape))
     energy, mu, residual = minimiser.energy, minimiser.chemical_potential, minimiser.residual
     iterations = search.iterations

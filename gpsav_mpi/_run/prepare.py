@@ -90,7 +90,7 @@ def search_ground_state(
         tolerance=table.tolerance,
         max_iterations=table.max_iterations,
         progress=progress,
-        resume=resume,
+        _resume=resume,
     )
 
 

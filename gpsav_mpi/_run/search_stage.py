@@ -52,7 +52,7 @@ def run_search(job: Job, start: Start) -> State:
 
 
 def _checkpoint(job: Job, report: SearchProgress, number: int, *, had_guess: bool) -> Path:
-    fields, search = report.snapshot()
+    fields, search = report._snapshot()
     return job.checkpoint(
         job.folder.search_checkpoints,
         number,

@@ -49,7 +49,7 @@ def test_a_snapshot_from_one_rank_continues_on_all(method, moment):
 
     def save(now):
         if now.iterations == moment:
-            fields, record = now.snapshot()
+            fields, record = now._snapshot()
             saved.extend(({name: f.copy() for name, f in fields.items()}, json.dumps(record)))
 
     options = {"method": method, "max_iterations": 120}
@@ -57,7 +57,7 @@ def test_a_snapshot_from_one_rank_continues_on_all(method, moment):
     grid, seen = Grid(*PLANE), []
     fields = {name: field[grid.local_slices] for name, field in saved[0].items()}
     resumed = find_ground_state(
-        grid, ROUND, resume=(fields, json.loads(saved[1])), progress=seen.append, **options
+        grid, ROUND, _resume=(fields, json.loads(saved[1])), progress=seen.append, **options
     )
     assert [now.iterations for now in seen] == list(range(moment + 1, 121))
     np.testing.assert_allclose(resumed.state.psi, whole.state.psi[grid.local_slices], atol=1e-10)
