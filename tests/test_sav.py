@@ -5,7 +5,7 @@ import pytest
 from cases import LOPSIDED_2D, LOPSIDED_3D, blob, evolve, example_6_1, harmonic, rates, skewed_trap
 from dense import Dense
 
-from gpsav_mpi import Grid, Model, State, Stepper
+from gpsav_mpi import Grid, Model, State, Stepper, find_ground_state
 
 
 @pytest.mark.parametrize("box", [LOPSIDED_2D, LOPSIDED_3D], ids=["2d", "3d"])
@@ -107,3 +107,26 @@ def test_round_off_is_not_mistaken_for_divergence(step):
     start, steps = state.psi.copy(), round(1 / step)
     evolve(Model(beta=0), state, 1, steps, order=2)
     assert abs(state.psi - start * ((1 - 1j * step) / (1 + 1j * step)) ** steps).max() < 1e-13
+
+
+@pytest.mark.parametrize(
+    ("points", "width", "beta", "omega", "quenched", "step"),
+    [
+        ((128, 128), 16, 1000, 0.9, lambda x, y: 1.4**2 * harmonic(x, y), 0.02),
+        pytest.param(
+            *((64, 64, 64), 10, 400, 0.8, lambda x, y, z: x**2 + y**2 + z**2 / 2, 0.03),
+            marks=pytest.mark.slow,
+        ),
+    ],
+    ids=["example 6.2", "example 6.3"],
+)
+def test_large_steps_converge_whole(points, width, beta, omega, quenched, step):
+    grid = Grid(points, [(-width, width)] * len(points))
+    round_trap = Model(beta=beta, omega=omega, potential=harmonic)
+    state = find_ground_state(grid, round_trap, tolerance=1e-3, max_iterations=4000).state
+    model = Model(beta=beta, omega=omega, potential=quenched)
+    start = Stepper(model, state).measure()
+    assert start["lz"] > 4
+    now = evolve(model, state, 50 * step, 50, order=6).measure()
+    for name in ("mass", "modified_energy"):
+        assert now[name] == pytest.approx(start[name], rel=1e-13)
