@@ -79,7 +79,7 @@ def observables_figure(table: Table) -> Figure:
         values = np.concatenate([table[name] for name in columns])
         if "edge_density" in columns and (values > 0).any():
             axes.set_yscale("log", nonpositive="mask")
-        elif columns.keys() & {"vortex_count", "iterations"}:
+        elif columns.keys() & {"vortex_count", "vortex_length", "iterations"}:
             axes.set_ylim(0, 1.1 * values.max() + 1)
             axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
         else:
