@@ -1,5 +1,7 @@
 """The process's surroundings: thread limits, starting MPI, and what mpirun or srun promised."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -36,6 +38,10 @@ def set_up_process() -> None:
         os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     # State files never change once they have their name, and many cluster mounts cannot lock.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    # Loading numba makes a great many objects that never die; searching them for garbage, again
+    # and again and once more at the exit, would be a fifth of a short run's time.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # batch jobs often have an ASCII locale

@@ -60,5 +60,9 @@ def _wisdom_file(precision: str) -> Path | None:
     if folder is None:
         return None
     path = folder / f"{get_host_cpu_name()}-{precision}.wisdom"
+    # The library sets up FFTW's threads with its first plan, and until then FFTW refuses wisdom
+    # that was saved with them.
+    tiny = np.zeros(2, precision)
+    fftw.get_planned_FFT(tiny, tiny, flags=(fftw.FFTW_ESTIMATE,))
     fftw.fftlib[precision].import_wisdom(bytearray(os.fsencode(path)))
     return path
