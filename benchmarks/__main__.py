@@ -40,7 +40,7 @@ def _show(figures: dict[str, Any], indent: str = "  ") -> None:
             print(f"{indent}{name}")
             _show(value, indent + "  ")
         elif not isinstance(value, list):
-            print(f"{indent}{name:26} {format(value, '.6g' if isinstance(value, float) else '')}")
+            print(f"{indent}{name:26} {format(value, '.7g' if isinstance(value, float) else '')}")
 
 
 def main() -> None:

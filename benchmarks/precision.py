@@ -30,15 +30,15 @@ _XMDS_STEPS: dict[Problem, dict[Settings, list[float]]] = {
         _SPLIT: [136, 140, 200],
         _EXPLICIT: [140],
         _PICTURE: [100, 200],
-        _ADAPTIVE: [1e-7, 1e-9],
+        _ADAPTIVE: [1e-5, 1e-6, 1e-7, 1e-9],
     },
     EXAMPLE_2: {
         _SPLIT: [250, 260, 400],
         _EXPLICIT: [260],
         _PICTURE: [220],
-        _ADAPTIVE: [1e-6, 2e-7],
+        _ADAPTIVE: [1e-6, 5e-7, 2e-7],
     },
-    EXAMPLE_3: {_SPLIT: [114, 117, 120], _EXPLICIT: [120], _PICTURE: [80], _ADAPTIVE: [1e-5]},
+    EXAMPLE_3: {_SPLIT: [114, 117, 120], _EXPLICIT: [120], _PICTURE: [80], _ADAPTIVE: [1e-3, 1e-5]},
 }
 _SPLITTING_STEPS: dict[Problem, dict[int, list[int]]] = {
     EXAMPLE_1: {2: [150, 600, 2400], 4: [150, 600, 2400]},
@@ -114,7 +114,7 @@ def work_precision(problem: Problem) -> dict[str, Any]:
         for solver in (OURS, XMDS)
     )
     timers = (partial(_elapsed, run_ours), partial(_elapsed, run_theirs))
-    ours.seconds, theirs.seconds = best_of_turns(*timers, repeats=3)
+    ours.seconds, theirs.seconds = best_of_turns(*timers)
     return {
         "target_error": problem.target_error,
         "ours": asdict(ours),

@@ -63,23 +63,30 @@ def shares() -> dict[str, float]:
 
 
 def exchange_against_transfer() -> float:
-    """How many times faster the packed exchange moves a field there and back, packing counted."""
+    """How many times faster the packed exchange takes every plane from a tile and back to it."""
     grid = refined(_POINTS)[0].grid()
     exchange = Exchange(grid, 1, np.complex128)
     transfer = grid._pencil.transfer(exchange.pencil, np.complex128)
     field, lines = grid.zeros() + 1, np.ones(exchange.pencil.subshape, np.complex128)
-    planes = field.reshape(1, len(field), -1)
+    tile = field[:1].reshape(1, 1, -1).copy()
 
     def packed() -> None:
-        exchange.put(planes, 0)
+        for plane in range(len(field)):
+            exchange.put(tile, plane)
         exchange.to_lines()
         exchange.to_planes()
-        exchange.get(planes, 0)
+        for plane in range(len(field)):
+            exchange.get(tile, plane)
 
-    ours, library = best_of_turns(
-        lambda: seconds(packed),
-        lambda: seconds(lambda: (transfer.forward(field, lines), transfer.backward(lines, field))),
-    )
+    def by_transfer() -> None:
+        for plane in field:
+            np.copyto(plane.reshape(tile.shape), tile)
+        transfer.forward(field, lines)
+        transfer.backward(lines, field)
+        for plane in field:
+            np.copyto(tile, plane.reshape(tile.shape))
+
+    ours, library = best_of_turns(lambda: seconds(packed), lambda: seconds(by_transfer))
     transfer.destroy()
     return library / ours
 

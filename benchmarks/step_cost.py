@@ -39,8 +39,8 @@ def against_printed() -> dict[str, Any]:
 
 
 def refined(points: int) -> tuple[Problem, float]:
-    """Example 6.1 on a finer grid, with a step that takes six sweeps or so at order 4."""
-    return replace(EXAMPLE_1, points=points), 0.005
+    """Example 6.1 on a finer grid, with the step cut so that the sweeps do not grow in number."""
+    return replace(EXAMPLE_1, points=points), 0.005 * (64 / points) ** 2
 
 
 def sweep_cost() -> dict[str, Any]:

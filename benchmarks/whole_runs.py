@@ -53,7 +53,7 @@ def two_ranks() -> dict[str, Any]:
 
 
 def memory() -> dict[str, Any]:
-    """Peak resident memory of whole runs at 192³, less that of the same run at 16³."""
+    """Peak resident memory of whole runs at 192³, less that of the same run at 24³."""
     result = {}
     cases = {
         "order 4": (1, ["time.order=4"]),
@@ -68,7 +68,7 @@ def memory() -> dict[str, Any]:
     }
     for name, (ranks, settings) in cases.items():
         peaks = []
-        for points in (16, 192):
+        for points in (24, 192):
             given = [*settings, f"grid.points={[points] * 3}", "time.step=0.001", "time.end=0.003"]
             output = _python("-c", _REPORT_PEAK, *_run("example-6-1", *given), ranks=ranks)
             peaks.append(1024 * max(map(int, re.findall(r"peak (\d+)", output))))
@@ -77,7 +77,7 @@ def memory() -> dict[str, Any]:
         )
         amount, unit = re.findall(r"(?i)memory\D*([\d.]+) (\w)", report)[0]
         predicted = float(amount) * {"M": 2**20, "G": 2**30}[unit]
-        fields = (peaks[1] - peaks[0]) / (16 * 192**3 / ranks)
+        fields = (peaks[1] - peaks[0]) / (16 * (192**3 - 24**3) / ranks)
         result[name] = {"fields": fields, "predicted_over_measured": predicted / peaks[1]}
     return result
 
