@@ -130,3 +130,9 @@ def test_large_steps_converge_whole(points, width, beta, omega, quenched, step):
     now = evolve(model, state, 50 * step, 50, order=6).measure()
     for name in ("mass", "modified_energy"):
         assert now[name] == pytest.approx(start[name], rel=1e-13)
+
+
+def test_the_highest_order_that_a_config_allows_takes_whole_steps():
+    grid, model = Grid(*LOPSIDED_2D), Model(beta=5, omega=0.5, potential=skewed_trap)
+    highest, high = (evolve(model, State(grid, blob), 0.1, 5, order=order) for order in (64, 16))
+    assert abs(highest.state.psi - high.state.psi).max() < 1e-13

@@ -47,12 +47,12 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise):
     slopes = np.zeros((stages, 5, 42), complex)
     sweeps = Sweeps(grid, method, symbols, slopes, np.zeros(slopes.size, complex))
     sweeps.set_trap(potential.reshape(1, 5, 42))
-    sweeps.begin_step(psi.reshape(5, 42), tau, 0.6, beta)
+    sweeps.begin_step(psi.reshape(5, 42), 0.3, tau, 0.6, beta)
     k, g = np.zeros((stages, psi.size), complex), np.full(stages, beta)
-    sweeps.residual[...] = residual(k, g).reshape(slopes.shape)
+    sweeps.residual[...] = residual(k, g).reshape(slopes.shape) / sweeps.unit
     for sweep in range(3):
         change = 0.01 * sweep * np.arange(1.0, stages + 1)
-        squares = sweeps.follow(g, change)[0] if sweep else sweeps.open()
+        squares = sweeps.follow(g, change, False)[0] if sweep else sweeps.open()
         g = g + change
         p, r = sweeps._plane_shift, sweeps._line_shift
         a = solve(h_p + p * same, residual(k, g))
@@ -63,6 +63,6 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise):
         left = delta @ h_x.T - p * delta
         rayleigh = np.vdot(left, left @ h_x.T).real / np.sum(abs(left) ** 2)
         assert sweeps._next_plane_shift == pytest.approx(rayleigh, rel=1e-3)
-    sweeps.close(lambda first, planes: None)
+    sweeps.close()
     # Single precision, relative to the first correction.
     np.testing.assert_allclose(slopes.reshape(k.shape), k, rtol=0, atol=2e-6 * abs(k).max())

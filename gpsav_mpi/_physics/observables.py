@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._space.grid import Field, Grid, RealField
 from .._space.split_transform import SplitTransform, layouts, wavenumbers
+from .density import density
 from .hamiltonian import as_planes
 from .model import Model
 from .state import State
@@ -138,16 +139,6 @@ def measure(model: Model, state: State) -> dict[str, float]:
     grid, time = state.grid, state.time
     potential = model.potential_at(grid, time)
     return Observer(grid).measure(state.psi, potential, model.omega_at(time), model.beta_at(time))
-
-
-def density(psi: Field) -> RealField:
-    return psi.real**2 + psi.imag**2
-
-
-def quartic_integral(grid: Grid, psi: Field) -> float:
-    """∫|ψ|⁴, in a few pieces so that no temporary is as large as ψ."""
-    pieces = np.array_split(psi, 1 + psi.size // 2**15)
-    return float(grid._sum(np.sum([np.sum(density(n) ** 2) for n in pieces]))) * grid.cell_volume
 
 
 def _is_near_nyquist(grid: Grid, axis: int) -> RealField:

@@ -45,7 +45,7 @@ def _cached(function: Callable[..., Any], **options: bool) -> Callable[..., Any]
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A helper that is compiled into each kernel that calls it. It cannot allocate arrays."""
+    """A function that is compiled into each kernel that calls it. It cannot allocate arrays."""
     return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
 
 

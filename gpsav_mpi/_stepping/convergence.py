@@ -1,6 +1,7 @@
 """When to stop iterating. Sizes are norms of corrections to K, relative to the norm of ψ."""
 
 import math
+from itertools import pairwise
 
 # An error that is left in every step adds up as a linear drift. Short steps are many, and what
 # they leave lies along ψ; long ones are few, and leave it where ψ has next to no weight. So the
@@ -12,6 +13,7 @@ SINGLE_PRECISION = 1e-7
 # A round's rounding errors have no bias, so they may be as large as ψ's own.
 _ROUNDING_ALLOWED = 1e-16
 _MOST_SWEEPS = 100
+_MARGIN = 10
 _DIVERGED = 100  # times a round's first correction, or the noise of a fresh residual
 _NOISE = 1e-13
 
@@ -24,52 +26,66 @@ class Convergence:
     """Follows one solve. It sees only reduced numbers, so all ranks decide alike.
 
     ``motion`` is the predicted change of ψ. ``mismatch`` bounds the share of a correction that
-    the sweeps get wrong because they know only one Ω for all stages.
+    the sweeps get wrong because they know only one Ω for all stages. ``feedback`` is the share
+    that came back through g in the solve before.
     """
 
-    def __init__(self, motion: float, mismatch: float) -> None:
+    def __init__(self, motion: float, mismatch: float, feedback: float) -> None:
         least, most = _TOLERANCE_RANGE
         self._tolerance = min(max(least, _TOLERANCE_FACTOR * motion**2), most)
-        self.sizes: list[float] = []
-        self._mismatch = mismatch
+        self._blur_share = SINGLE_PRECISION + mismatch
+        self._earlier_feedback, self.feedback = feedback, 0.0
+        self._sizes: list[float] = []
         self.begin_round()
 
     def begin_round(self) -> None:
-        self._round_start = len(self.sizes)
-        self._largest = self._pending = 0.0
+        self._round_start = self._tallied = len(self._sizes)
+        self._pending = 0.0
 
-    def record(self, size: float, pending: float = 0.0) -> None:
-        """``pending`` is the correction that a change of g, not yet applied, will bring."""
-        self._pending = pending
+    def record_g(self, pending: float) -> None:
+        """g was worked out from all corrections so far; its change will bring ``pending``."""
+        if cause := max(self._sizes[self._tallied :]):
+            self.feedback = max(self.feedback, pending / cause)
+        self._tallied, self._pending = len(self._sizes), pending
+
+    def record_no_g(self) -> None:
+        self._pending = 0.0
+
+    def record(self, size: float) -> None:
         if not math.isfinite(size):
             raise NotConverged("met a value that is not finite")
-        self.sizes.append(size)
-        self._largest = max(self._largest, size)
-        if size > _DIVERGED * max(self.sizes[self._round_start], _NOISE):
+        self._sizes.append(size)
+        if size > _DIVERGED * max(self._sizes[self._round_start], _NOISE):
             raise NotConverged("diverged")
-        if len(self.sizes) >= _MOST_SWEEPS and not self.is_solved:
+        if len(self._sizes) > _MOST_SWEEPS:
             raise NotConverged(f"did not converge in {_MOST_SWEEPS} sweeps")
 
     @property
-    def _remaining(self) -> float:
-        """The size that the next correction is expected to have."""
-        *earlier, last = self.sizes[-3:]
-        ratios = [b / a for a, b in zip(earlier, self.sizes[-len(earlier) :], strict=False) if a]
-        return last * min(1.0, max(ratios, default=1.0)) + self._pending
+    def wants_g(self) -> bool:
+        """Whether g has moved enough to matter. At high order it hardly ever has."""
+        feedback = max(self.feedback, self._earlier_feedback)
+        return _MARGIN * feedback * max(self._sizes[self._tallied :]) > self._goal
+
+    @property
+    def is_round_over(self) -> bool:
+        """Whether the size that the next correction is expected to have is small enough."""
+        *earlier, last = self._sizes[-3:]
+        ratios = [b / a for a, b in pairwise((*earlier, last)) if a]
+        return last * min(1.0, max(ratios, default=1.0)) + self._pending <= self._goal
+
+    @property
+    def is_solved(self) -> bool:
+        """After a round, once g has been recorded."""
+        return self._blur <= _ROUNDING_ALLOWED and self._pending <= self._tolerance
 
     @property
     def _blur(self) -> float:
         """The error that only a fresh residual can reveal."""
-        return self._largest * (SINGLE_PRECISION + self._mismatch)
+        return max(self._sizes[self._round_start :]) * self._blur_share
 
     @property
-    def is_solved(self) -> bool:
-        return self._blur <= _ROUNDING_ALLOWED and self._remaining <= self._tolerance
-
-    @property
-    def is_round_over(self) -> bool:
+    def _goal(self) -> float:
         if self._blur <= _ROUNDING_ALLOWED:
-            return self.is_solved
+            return self._tolerance
         # Go on until more sweeps would gain nothing, or one more round is sure to be the last.
-        last_round = 0.3 * _ROUNDING_ALLOWED / (SINGLE_PRECISION + self._mismatch)
-        return self._remaining <= max(3 * self._blur, last_round)
+        return max(3 * self._blur, 0.3 * _ROUNDING_ALLOWED / self._blur_share)

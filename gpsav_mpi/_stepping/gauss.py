@@ -12,6 +12,9 @@ from numpy.polynomial import legendre
 
 from .._space.grid import RealField
 
+# Each degree magnifies round-off about six times more than the one before.
+_MOST_EXTRAPOLATED = 10
+
 
 class Gauss(NamedTuple):
     nodes: RealField  # c
@@ -41,7 +44,9 @@ def gauss(stages: int) -> Gauss:
 
 def extrapolation(method: Gauss, ratio: float) -> RealField:
     """Carries one step's slopes on to a next step that is ``ratio`` times as long."""
-    return ratio * method.from_nodes @ _basis(1 + ratio * method.nodes, len(method.nodes))
+    ahead = _basis(1 + ratio * method.nodes, len(method.nodes))
+    ahead[:, _MOST_EXTRAPOLATED:] = 0
+    return ratio * method.from_nodes @ ahead
 
 
 def differentiation(method: Gauss) -> RealField:

@@ -8,8 +8,8 @@ from abc import abstractmethod
 
 import numpy as np
 
+from .._physics.density import density, quartic_integral
 from .._physics.model import Model
-from .._physics.observables import density, quartic_integral
 from .._physics.state import State
 from .._space.grid import Field, RealField
 from .convergence import NotConverged

@@ -37,26 +37,6 @@ def mix(matrix: NDArray[Any], row: int, values: Lanes) -> Lanes:
     return result
 
 
-@inlined
-def clear_sums(running: Lanes, sums: RealField) -> None:
-    for entry in range(sums.size):
-        running[entry] = zero_like(sums)
-
-
-@inlined
-def tally(running: Lanes, stage: int, value: Lanes, slope: Lanes) -> None:
-    n = dot(value, value)
-    running[SUMS * stage + QUARTIC] += n * n
-    running[SUMS * stage + QUARTIC_RATE] += n * dot(slope, value)
-
-
-@inlined
-def add_sums(running: Lanes, sums: RealField) -> None:
-    for stage in range(sums.shape[1]):
-        for kind in range(SUMS):
-            sums[kind, stage] += total(running[SUMS * stage + kind])
-
-
 @lean_kernel
 def extrapolate(slopes: Field, first: int, planes: int, matrix: RealField) -> None:
     stages, _, columns = slopes.shape
@@ -95,16 +75,25 @@ def stage_sums(
 ) -> None:
     stages, _, columns = slopes.shape
     k = stack(zero_like(slopes), stages)
-    running = stack(zero_like(sums), sums.size)
-    clear_sums(running, sums)
+    quartic, rate = stack(zero_like(sums), stages), stack(zero_like(sums), stages)
+    for i in range(stages):
+        quartic[i] = rate[i] = zero_like(sums)
     for plane in range(first, first + planes):
         for column in range(0, columns, LANES):
             start = load(psi, (plane, column))
             for j in range(stages):
                 k[j] = load(slopes, (j, plane, column))
             for i in range(stages):
-                tally(running, i, start + mix(integrate, i, k), mix(to_nodes, i, k))
-    add_sums(running, sums)
+                u, slope = start, zero_like(slopes)
+                for j in range(stages):
+                    u += integrate[i, j] * k[j]
+                    slope += to_nodes[i, j] * k[j]
+                n = dot(u, u)
+                quartic[i] += n * n
+                rate[i] += n * dot(slope, u)
+    for i in range(stages):
+        sums[QUARTIC, i] += total(quartic[i])
+        sums[QUARTIC_RATE, i] += total(rate[i])
 
 
 @lean_kernel

@@ -14,14 +14,12 @@ from .._physics.hamiltonian import as_planes
 from .._physics.symbols import Symbol, multiply
 from .._space.grid import Field, Grid, RealField
 from .._space.plans import aligned
-from .._space.split_transform import SplitTransform
+from .._space.split_transform import PlaneTile, SplitTransform
 from . import stage_kernels as kernels
 from .convergence import Convergence, NotConverged
 from .gauss import Gauss, extrapolation
 from .sweeps import Sweeps
 
-# A typical correction over the rms of ψ; single precision then has range to spare on both sides.
-_TYPICAL_CORRECTION = 1e-8
 # g comes from sums over the grid; chasing their round-off would keep the sweeps from settling.
 _STRENGTH_NOISE = 3e-15
 
@@ -52,6 +50,7 @@ class StageSolver:
         )
         self._prediction: RealField | None = None
         self._last_step = 0.0
+        self._feedback = 1.0
         self.sweep_count = 0
 
     def set_trap(self, potential: RealField) -> None:
@@ -69,7 +68,7 @@ class StageSolver:
     def forget(self) -> None:
         """Start the next solve from K = 0."""
         self.slopes[...] = 0
-        self._prediction, self._last_step = None, 0.0
+        self._prediction, self._last_step, self._feedback = None, 0.0, 1.0
 
     def solve(
         self, psi: Field, step: float, omega: RealField, beta: float, strength: Strength
@@ -88,75 +87,68 @@ class StageSolver:
         self, psi: Field, step: float, omega: RealField, beta: float, strength: Strength
     ) -> StageIntegrals:
         sweeps, weights = self._sweeps, self._method.weights
-        mean_omega = float(omega[0] + weights @ (omega - omega[0]))
-        sweeps.begin_step(psi, step, mean_omega, beta)
-        mismatch = 0.5 * step * float(abs(omega - mean_omega).max()) * self._largest_rotation
         sums, mass, motion = self._start(psi)
         norm, typical_density = np.sqrt(mass), sums[kernels.QUARTIC].max() / mass
-        progress = Convergence(np.sqrt(motion / mass), min(mismatch, 1e-2))
-        sweeps.unit = _TYPICAL_CORRECTION * norm / np.prod(self._grid.points) ** 0.5
+        mean_omega = float(omega[0] + weights @ (omega - omega[0]))
+        sweeps.begin_step(psi, norm / np.prod(self._grid.points) ** 0.5, step, mean_omega, beta)
+        mismatch = 0.5 * step * float(abs(omega - mean_omega).max()) * self._largest_rotation
+        progress = Convergence(np.sqrt(motion / mass), min(mismatch, 1e-2), self._feedback)
 
-        def record(squares: float, change: RealField) -> None:
+        def record(squares: float) -> None:
             self.sweep_count += 1
-            pending = step * typical_density * float(weights @ abs(change))
-            progress.record(np.sqrt(squares) / norm, pending)
+            progress.record(np.sqrt(squares) / norm)
+
+        def change_of(g: RealField, sums: RealField | None) -> RealField:
+            if sums is None:
+                progress.record_no_g()
+                return np.zeros_like(g)
+            change = strength(self._integrals(sums)) - g
+            change[abs(change) <= _STRENGTH_NOISE * abs(g)] = 0
+            progress.record_g(step * typical_density * float(weights @ abs(change)))
+            return change
 
         while True:
             g = strength(self._integrals(sums))
             self._find_residual(psi, step, omega, g)
             progress.begin_round()
+            record(sweeps.open())
             change = np.zeros_like(g)
-            record(sweeps.open(), change)
             while not progress.is_round_over:
-                squares, sums = sweeps.follow(g, change)
+                squares, fresh_sums = sweeps.follow(g, change, progress.wants_g)
                 g = g + change
-                change = strength(self._integrals(sums)) - g
-                change[abs(change) <= _STRENGTH_NOISE * abs(g)] = 0
-                record(squares, change)
-            sums = self._finish_round(psi)
+                change = change_of(g, fresh_sums)
+                record(squares)
+            sums = sweeps.close()
+            change_of(g, sums)
             if progress.is_solved:
+                self._feedback = progress.feedback
                 return self._integrals(sums)
-            self._put_stage_values(psi)
+            for first, tile in self._transform.tiles:
+                self._put_stage_values(psi, first, tile)
 
     def _integrals(self, sums: RealField) -> StageIntegrals:
         volume = self._grid.cell_volume
         return StageIntegrals(sums[kernels.QUARTIC] * volume, sums[kernels.QUARTIC_RATE] * volume)
 
-    def _tally(self, sums: RealField, first: int, planes: int, psi: Field) -> None:
-        method = self._method
-        kernels.stage_sums(
-            sums, first, planes, psi, self._slopes, method.integrate, method.to_nodes
-        )
-
     def _start(self, psi: Field) -> tuple[RealField, float, float]:
         """Predict K and put the stage values out. Gives the stage sums, Σ|ψ|² and Σ|K₀|²."""
-        scalars = np.zeros(2 + kernels.SUMS * len(self._slopes))
+        method, slopes = self._method, self._slopes
+        scalars = np.zeros(2 + kernels.SUMS * len(slopes))
         sums = scalars[2:].reshape(kernels.SUMS, -1)
-
-        def predict_and_tally(first: int, planes: int) -> None:
+        for first, tile in self._transform.tiles:
+            planes = tile.values.shape[1]
             if self._prediction is not None:
-                kernels.extrapolate(self._slopes, first, planes, self._prediction)
-            self._tally(sums, first, planes, psi)
-            kernels.sizes(scalars, first, planes, psi, self._slopes)
-
-        self._put_stage_values(psi, predict_and_tally)
+                kernels.extrapolate(slopes, first, planes, self._prediction)
+            kernels.stage_sums(sums, first, planes, psi, slopes, method.integrate, method.to_nodes)
+            kernels.sizes(scalars, first, planes, psi, slopes)
+            self._put_stage_values(psi, first, tile)
         self._prediction = None
         scalars[:] = self._grid._sum(scalars)
         return sums, scalars[0], scalars[1]
 
-    def _finish_round(self, psi: Field) -> RealField:
-        sums = np.zeros((kernels.SUMS, len(self._slopes)))
-        self._sweeps.close(lambda first, planes: self._tally(sums, first, planes, psi))
-        return self._grid._sum(sums)
-
-    def _put_stage_values(
-        self, psi: Field, before: Callable[[int, int], None] | None = None
-    ) -> None:
-        for first, tile in self._transform.tiles:
-            if before:
-                before(first, tile.values.shape[1])
-            kernels.stage_values(tile.values, first, psi, self._slopes, self._method.integrate)
-            self._transform.exchange.put(tile.values, first)
+    def _put_stage_values(self, psi: Field, first: int, tile: PlaneTile) -> None:
+        kernels.stage_values(tile.values, first, psi, self._slopes, self._method.integrate)
+        self._transform.exchange.put(tile.values, first)
 
     def _find_residual(self, psi: Field, step: float, omega: RealField, g: RealField) -> None:
         """From the stage values in the exchange to the residual that the sweeps open with."""

@@ -8,8 +8,8 @@ import numpy as np
 from mpi4py import MPI
 
 from .._errors import InputError, NumericalError
+from .._physics.density import quartic_integral
 from .._physics.model import Model
-from .._physics.observables import quartic_integral
 from .._physics.state import State
 from .._space.grid import Grid
 from .._space.jit import compile_first

@@ -18,10 +18,16 @@ from .._space.lanes import (
     total,
     zero_like,
 )
-from .stage_kernels import add_sums, clear_sums, mix, tally
+from .stage_kernels import mix
 
 Corrections = NDArray[Any]  # complex, in single precision where FFTW has it
 Reals = NDArray[Any]  # real, in the precision of the corrections
+
+# Corrections are held in units of this times the rms of ψ, and stage values in units of the rms,
+# so that single precision has range to spare on both sides.
+TYPICAL_CORRECTION = 1e-8
+# Added to stage values. It is lost in the cloud, and keeps the outskirts from subnormal numbers.
+_FLOOR = 1e-9
 
 
 @inlined
@@ -144,57 +150,50 @@ def absorb(
     psi: Field,
     slopes: Field,
     remainder: Reals,
-    strength: RealField,
-    strength_change: RealField,
+    strengths: Reals,
     shifts: tuple[float, float, float],
     step: float,
-    unit: float,
-    integrate: RealField,
-    to_nodes: RealField,
+    rms: float,
+    integrate: Reals,
     from_nodes: Reals,
     coupling: Reals,
-    sums: RealField,
 ) -> None:
-    """Add the tile, δ, to K and tally the stages; leave w in the tile and e in ``plane_part``."""
+    """Add the tile, δ, to K; leave w in the tile and e in ``plane_part``.
+
+    ``strengths`` holds g as it was, its change, and their sum, in the units of the corrections.
+    """
     stages, planes, columns = tile.shape
-    k, change = stack(zero_like(slopes), stages), stack(zero_like(slopes), stages)
-    direct, shifted = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
-    force = stack(zero_like(tile), stages)
-    running = stack(zero_like(sums), sums.size)
-    clear_sums(running, sums)
+    zero = zero_like(tile)
+    k, deltas, force = stack(zero, stages), stack(zero, stages), stack(zero, stages)
+    direct, shifted = stack(zero, stages), stack(zero, stages)
     p, r, next_p = shifts
     for plane in range(planes):
         row = first + plane
         for column in range(0, columns, LANES):
             for j in range(stages):
                 here = (j, row, column)
-                delta = load(tile, (j, plane, column))
+                delta = deltas[j] = load(tile, (j, plane, column))
                 a, t = load(plane_part, here), load(point_part, here)
                 store(plane_part, here, delta - a)
                 direct[j] = delta - t
                 shifted[j] = (p + r) * t + (next_p - p) * a - (r + next_p) * delta
-                change[j] = unit * cast_like(delta, slopes)
-                k[j] = load(slopes, here) + change[j]
-                store(slopes, here, k[j])
-            start = load(psi, (row, column))
+                slope = load(slopes, here) + TYPICAL_CORRECTION * rms * cast_like(delta, slopes)
+                store(slopes, here, slope)
+                k[j] = cast_like((1 / rms) * slope, tile)
+            start = cast_like((1 / rms) * load(psi, (row, column)), tile) + _FLOOR
             for i in range(stages):
-                moved, du, slope = zero_like(slopes), zero_like(slopes), zero_like(slopes)
+                u, du = start, zero
                 for j in range(stages):
-                    moved += integrate[i, j] * k[j]
-                    du += integrate[i, j] * change[j]
-                    slope += to_nodes[i, j] * k[j]
-                u = start + moved
-                tally(running, i, u, slope)
+                    u += integrate[i, j] * k[j]
+                    du += integrate[i, j] * deltas[j]
                 # The change of g|U|²U, written so that nothing cancels.
-                n, before = dot(u, u), u - du
+                n, before = dot(u, u), u - TYPICAL_CORRECTION * du
                 trap = load(remainder, (min(i, len(remainder) - 1), row, column))
-                grown = strength[i] * dot(du, u + before) + strength_change[i] * n
-                gain = grown * before + (trap + (strength[i] + strength_change[i]) * n) * du
-                force[i] = cast_like((1 / unit) * gain, tile)
+                grown = strengths[0, i] * dot(du, u + before) + strengths[1, i] * n
+                force[i] = grown * before + (trap + strengths[2, i] * n) * du
             for j in range(stages):
                 pushed = _times_x(shifted, j, coupling) + mix(from_nodes, j, force)
                 store(tile, (j, plane, column), direct[j] + i_times(-step, pushed))
-    add_sums(running, sums)
 
 
 @lean_kernel

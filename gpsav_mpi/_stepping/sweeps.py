@@ -32,7 +32,7 @@ from .._space.split_transform import PlaneTile, SplitTransform
 from . import sweep_kernels as kernels
 from .gauss import Gauss
 from .separation import separate
-from .stage_kernels import SUMS, add_correction
+from .stage_kernels import SUMS, add_correction, stage_sums
 
 # τ times the trap's remainder, below which the pointwise solve saves less than it costs.
 _STIFF = 0.2
@@ -53,6 +53,7 @@ class Sweeps:
         self._real = np.zeros(0, FAST_COMPLEX).real.dtype
         self._coupling = method.coupling.astype(self._real)
         self._from_nodes = method.from_nodes.astype(self._real)
+        self._integrate = method.integrate.astype(self._real)
         self._transform = SplitTransform(grid, len(slopes), FAST_COMPLEX, storage)
         self._plane_part = aligned(slopes.shape, FAST_COMPLEX)
         # In single precision the exchange leaves the upper half of its storage free.
@@ -65,7 +66,6 @@ class Sweeps:
         self._mean_field = aligned(slopes.shape[1:], self._real)
         self._remainder = aligned((0,), self._real)
         self.residual = self._plane_part  # free until the opening sweep has read it
-        self.unit = 1.0
 
     def set_trap(self, potential: RealField) -> None:
         if self._remainder.shape != potential.shape:
@@ -81,8 +81,9 @@ class Sweeps:
         columns[0] += on_columns
         return Symbol(rows, columns, symbol.scale)
 
-    def begin_step(self, psi: Field, step: float, omega: float, beta: float) -> None:
-        self._psi, self._step, self._omega = psi, step, omega
+    def begin_step(self, psi: Field, rms: float, step: float, omega: float, beta: float) -> None:
+        self._psi, self._rms, self._step, self._omega = psi, rms, step, omega
+        self.unit = kernels.TYPICAL_CORRECTION * rms
         self._plane_shift = self._line_shift = self._next_plane_shift = 0.0
         self._is_stiff = step * self._largest_remainder > _STIFF
         if self._is_stiff:
@@ -97,29 +98,39 @@ class Sweeps:
 
         return self._sweep(fill, np.zeros(3), is_opening=True)
 
-    def follow(self, strength: RealField, change: RealField) -> tuple[float, RealField]:
-        """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and the stage sums."""
-        method, stages = self._method, len(self._slopes)
-        scalars = np.zeros(3 + SUMS * stages)
-        sums = scalars[3:].reshape(SUMS, stages)
+    def follow(
+        self, g: RealField, change: RealField, tallies: bool
+    ) -> tuple[float, RealField | None]:
+        """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and any stage sums."""
+        scalars = np.zeros(3 + SUMS * len(g))
+        sums = scalars[3:].reshape(SUMS, -1)
         shifts = (self._plane_shift, self._line_shift, self._next_plane_shift)
         point_part = self._point_part if self._is_stiff else self._plane_part
         fields = (self._plane_part, point_part, self._psi, self._slopes, self._remainder)
-        numbers = (strength, change, shifts, self._step, self.unit)
-        matrices = (method.integrate, method.to_nodes, self._from_nodes, self._coupling)
+        strengths = np.array([g, change / kernels.TYPICAL_CORRECTION, g + change]) * self._rms**2
+        numbers = (strengths.astype(self._real), shifts, self._step, self._rms)
+        matrices = (self._integrate, self._from_nodes, self._coupling)
 
         def fill(first: int, tile: PlaneTile) -> None:
             self._transform.exchange.get(tile.values, first)
-            kernels.absorb(tile.values, first, *fields, *numbers, *matrices, sums)
+            kernels.absorb(tile.values, first, *fields, *numbers, *matrices)
+            if tallies:
+                self._tally(sums, first, tile)
 
-        return self._sweep(fill, scalars, is_opening=False), sums
+        return self._sweep(fill, scalars, is_opening=False), sums if tallies else None
 
-    def close(self, then: Callable[[int, int], object]) -> None:
-        """Add the last δ, and call ``then(first, planes)`` while each tile is still in cache."""
+    def close(self) -> RealField:
+        """Add the last δ. Gives the stage sums."""
+        sums = np.zeros((SUMS, len(self._slopes)))
         for first, tile in self._transform.tiles:
             self._transform.exchange.get(tile.values, first)
             add_correction(self._slopes, first, tile.values, self.unit)
-            then(first, tile.values.shape[1])
+            self._tally(sums, first, tile)
+        return self._grid._sum(sums)
+
+    def _tally(self, sums: RealField, first: int, tile: PlaneTile) -> None:
+        matrices = (self._method.integrate, self._method.to_nodes)
+        stage_sums(sums, first, tile.values.shape[1], self._psi, self._slopes, *matrices)
 
     def _sweep(
         self, fill: Callable[[int, PlaneTile], None], scalars: RealField, is_opening: bool

@@ -72,8 +72,8 @@ def write_text(path: Path, text: str) -> None:
 def reserve(path: Path, size: int) -> None:
     """Claim `size` bytes for a file, or raise OSError.
 
-    HDF5 cannot close a file after a failed write and may then crash (h5py issue 914), so a full
-    disk has to show before HDF5 meets it.
+    HDF5 cannot close a file after a failed write and may then crash, so a full disk has
+    to show before HDF5 meets it.
     """
     with path.open("r+b") as file:
         # Not os.posix_fallocate: where the file system cannot reserve, that writes every block.

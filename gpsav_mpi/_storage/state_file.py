@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .._errors import StorageError
+from .._physics.density import quartic_integral
 from .._physics.state import State
 from .._space.collective import on_root
 from .._space.grid import Grid
@@ -52,7 +53,7 @@ def write_state(
         bounds=grid.bounds,
         time=state.time,
         step=state.step,
-        q=_plain_q(state) if state.q is None else state.q,
+        q=math.sqrt(quartic_integral(grid, state.psi)) if state.q is None else state.q,
         q_from_psi=state.q is None,
         work=state.work,
         previous_step=state.previous_step,
@@ -116,9 +117,3 @@ def read_fields(
         if expected is not None and field_checksum(grid, field) != expected:
             raise damaged(path, f"/{name} does not match its checksum")
     return fields
-
-
-def _plain_q(state: State) -> float:
-    """The auxiliary variable for c0 = 0, a plane at a time to spare memory."""
-    local = sum(float(np.sum((plane.real**2 + plane.imag**2) ** 2)) for plane in state.psi)
-    return math.sqrt(state.grid.comm.allreduce(local) * state.grid.cell_volume)
