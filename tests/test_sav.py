@@ -136,3 +136,11 @@ def test_the_highest_order_that_a_config_allows_takes_whole_steps():
     grid, model = Grid(*LOPSIDED_2D), Model(beta=5, omega=0.5, potential=skewed_trap)
     highest, high = (evolve(model, State(grid, blob), 0.1, 5, order=order) for order in (64, 16))
     assert abs(highest.state.psi - high.state.psi).max() < 1e-13
+
+
+def test_long_steps_of_a_dense_cloud_leave_no_drift():
+    """Here what the iteration leaves lies along ψ, so a fixed tolerance would let it add up."""
+    grid = Grid((40, 40), [(-7.5, 7.5)] * 2)
+    state = find_ground_state(grid, Model(beta=100, omega=0.6, potential=harmonic)).state
+    model = Model(beta=100, omega=0.6, potential=lambda x, y: 1.3 * harmonic(x, y))
+    assert largest_drift(model, state, 100, 2000, order=6) < 1e-13

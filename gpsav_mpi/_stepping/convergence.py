@@ -2,15 +2,18 @@
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 # An error that is left in every step adds up as a linear drift. Short steps are many, and what
-# they leave lies along ψ; long ones are few, and leave it where ψ has next to no weight. So the
-# tolerance goes with the square of ψ's change in a step. It was set by the drift of long runs.
+# they leave lies along ψ; long ones are few, and mostly leave it where ψ has next to no weight.
+# So the tolerance goes with the square of ψ's change in a step, and tightens if mass is lost.
 _TOLERANCE_FACTOR = 7e-14
 _TOLERANCE_RANGE = (1e-17, 3e-15)
+_MASS_DEFECT = 4e-16  # times ψ's change in the step: the round-off of that change
+_STRICTEST = 0.01
 # What single precision leaves wrong, as a share of a round's largest correction.
-SINGLE_PRECISION = 1e-7
-# A round's rounding errors have no bias, so they may be as large as ψ's own.
+_SINGLE_PRECISION = 1e-7
+# That much of the last round may stay: about ψ's own rounding, and less if mass is lost.
 _ROUNDING_ALLOWED = 1e-16
 _MOST_SWEEPS = 100
 _MARGIN = 10
@@ -22,19 +25,27 @@ class NotConverged(Exception):
     """The stage equations of a step were not solved. The text says how the iteration failed."""
 
 
+class Experience(NamedTuple):
+    """What one solve passes on to the next."""
+
+    feedback: float = 1.0  # the share of a correction that came back through g
+    slack: float = 1.0  # the share of the tolerance that may be used
+
+
 class Convergence:
     """Follows one solve. It sees only reduced numbers, so all ranks decide alike.
 
     ``motion`` is the predicted change of ψ. ``mismatch`` bounds the share of a correction that
-    the sweeps get wrong because they know only one Ω for all stages. ``feedback`` is the share
-    that came back through g in the solve before.
+    the sweeps get wrong because they know only one Ω for all stages.
     """
 
-    def __init__(self, motion: float, mismatch: float, feedback: float) -> None:
+    def __init__(self, motion: float, mismatch: float, earlier: Experience) -> None:
         least, most = _TOLERANCE_RANGE
-        self._tolerance = min(max(least, _TOLERANCE_FACTOR * motion**2), most)
-        self._blur_share = SINGLE_PRECISION + mismatch
-        self._earlier_feedback, self.feedback = feedback, 0.0
+        self._tolerance = max(least, earlier.slack * min(_TOLERANCE_FACTOR * motion**2, most))
+        self._allowed_blur = _ROUNDING_ALLOWED * max(earlier.slack, 0.1)
+        self._allowed_defect = _MASS_DEFECT * motion or math.inf  # a first step predicts none
+        self._blur_share = _SINGLE_PRECISION + mismatch
+        self._earlier, self._feedback = earlier, 0.0
         self._sizes: list[float] = []
         self.begin_round()
 
@@ -45,7 +56,7 @@ class Convergence:
     def record_g(self, pending: float) -> None:
         """g was worked out from all corrections so far; its change will bring ``pending``."""
         if cause := max(self._sizes[self._tallied :]):
-            self.feedback = max(self.feedback, pending / cause)
+            self._feedback = max(self._feedback, pending / cause)
         self._tallied, self._pending = len(self._sizes), pending
 
     def record_no_g(self) -> None:
@@ -60,10 +71,15 @@ class Convergence:
         if len(self._sizes) > _MOST_SWEEPS:
             raise NotConverged(f"did not converge in {_MOST_SWEEPS} sweeps")
 
+    def experience(self, mass_defect: float) -> Experience:
+        """Given the relative change of mass over the solved step, which should be none."""
+        slack = self._earlier.slack * (0.3 if abs(mass_defect) > self._allowed_defect else 1.15)
+        return Experience(self._feedback, min(max(_STRICTEST, slack), 1.0))
+
     @property
     def wants_g(self) -> bool:
         """Whether g has moved enough to matter. At high order it hardly ever has."""
-        feedback = max(self.feedback, self._earlier_feedback)
+        feedback = max(self._feedback, self._earlier.feedback)
         return _MARGIN * feedback * max(self._sizes[self._tallied :]) > self._goal
 
     @property
@@ -76,7 +92,7 @@ class Convergence:
     @property
     def is_solved(self) -> bool:
         """After a round, once g has been recorded."""
-        return self._blur <= _ROUNDING_ALLOWED and self._pending <= self._tolerance
+        return self._blur <= self._allowed_blur and self._pending <= self._tolerance
 
     @property
     def _blur(self) -> float:
@@ -85,7 +101,7 @@ class Convergence:
 
     @property
     def _goal(self) -> float:
-        if self._blur <= _ROUNDING_ALLOWED:
+        if self._blur <= self._allowed_blur:
             return self._tolerance
         # Go on until more sweeps would gain nothing, or one more round is sure to be the last.
-        return max(3 * self._blur, 0.3 * _ROUNDING_ALLOWED / self._blur_share)
+        return max(3 * self._blur, 0.3 * self._allowed_blur / self._blur_share)

@@ -179,3 +179,16 @@ def trap_work(
                 running += mix(rates, i, traps) * dot(u, u)
         result += total(running)
     return result
+
+
+@lean_kernel
+def mass_change(psi: Field, slopes: Field) -> float:
+    """Σ|ψ + K₀|² − Σ|ψ|², with the round-off of the change and not of the mass."""
+    result = 0.0
+    for plane in range(psi.shape[0]):
+        running = dot(zero_like(psi), zero_like(psi))
+        for column in range(0, psi.shape[1], LANES):
+            change = load(slopes, (0, plane, column))
+            running += dot(2 * load(psi, (plane, column)) + change, change)
+        result += total(running)
+    return result

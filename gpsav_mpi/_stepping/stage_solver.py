@@ -16,7 +16,7 @@ from .._space.grid import Field, Grid, RealField
 from .._space.plans import aligned
 from .._space.split_transform import PlaneTile, SplitTransform
 from . import stage_kernels as kernels
-from .convergence import Convergence, NotConverged
+from .convergence import Convergence, Experience, NotConverged
 from .gauss import Gauss, extrapolation
 from .sweeps import Sweeps
 
@@ -50,7 +50,7 @@ class StageSolver:
         )
         self._prediction: RealField | None = None
         self._last_step = 0.0
-        self._feedback = 1.0
+        self._experience = Experience()
         self.sweep_count = 0
 
     def set_trap(self, potential: RealField) -> None:
@@ -68,7 +68,7 @@ class StageSolver:
     def forget(self) -> None:
         """Start the next solve from K = 0."""
         self.slopes[...] = 0
-        self._prediction, self._last_step, self._feedback = None, 0.0, 1.0
+        self._prediction, self._last_step, self._experience = None, 0.0, Experience()
 
     def solve(
         self, psi: Field, step: float, omega: RealField, beta: float, strength: Strength
@@ -92,7 +92,7 @@ class StageSolver:
         mean_omega = float(omega[0] + weights @ (omega - omega[0]))
         sweeps.begin_step(psi, norm / np.prod(self._grid.points) ** 0.5, step, mean_omega, beta)
         mismatch = 0.5 * step * float(abs(omega - mean_omega).max()) * self._largest_rotation
-        progress = Convergence(np.sqrt(motion / mass), min(mismatch, 1e-2), self._feedback)
+        progress = Convergence(np.sqrt(motion / mass), min(mismatch, 1e-2), self._experience)
 
         def record(squares: float) -> None:
             self.sweep_count += 1
@@ -121,7 +121,8 @@ class StageSolver:
             sums = sweeps.close()
             change_of(g, sums)
             if progress.is_solved:
-                self._feedback = progress.feedback
+                defect = float(self._grid._sum(kernels.mass_change(psi, self._slopes))) / mass
+                self._experience = progress.experience(defect)
                 return self._integrals(sums)
             for first, tile in self._transform.tiles:
                 self._put_stage_values(psi, first, tile)
