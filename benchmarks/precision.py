@@ -38,13 +38,14 @@ _XMDS_STEPS: dict[Problem, dict[Settings, list[float]]] = {
         _PICTURE: [220],
         _ADAPTIVE: [1e-6, 5e-7, 2e-7],
     },
-    EXAMPLE_3: {_SPLIT: [114, 117, 120], _EXPLICIT: [120], _PICTURE: [80], _ADAPTIVE: [1e-3, 1e-5]},
+    EXAMPLE_3: {_SPLIT: [114, 117, 120], _EXPLICIT: [120], _PICTURE: [80], _ADAPTIVE: [1e-7]},
 }
 _SPLITTING_STEPS: dict[Problem, dict[int, list[int]]] = {
     EXAMPLE_1: {2: [150, 600, 2400], 4: [150, 600, 2400]},
     EXAMPLE_2: {2: [200, 800, 3200], 4: [200, 800, 3200]},
     EXAMPLE_3: {2: [50, 200], 4: [50, 200]},
 }
+_SHORT_SECONDS = 2.0  # shorter runs are noisy, and cheap to repeat
 _REFERENCE = {EXAMPLE_1: (14, 100), EXAMPLE_2: (14, 100), EXAMPLE_3: (14, 50)}
 
 Run = Callable[[], tuple[Field, float]]
@@ -99,6 +100,8 @@ def work_precision(problem: Problem) -> dict[str, Any]:
     for solver, variant, control, run in _runs(problem):
         with np.errstate(all="ignore"):
             psi, elapsed = run()
+            if elapsed < _SHORT_SECONDS:
+                elapsed = min(elapsed, _elapsed(run))
         point = Point(solver, variant, control, largest_gap(psi, exact), elapsed)
         print(
             f"  {solver:10} {variant:12} {control:6g}  error {point.error:8.1e}  {elapsed:7.2f} s"
