@@ -133,5 +133,7 @@ class Stepper:
 def _rehearse() -> None:
     """Use every kernel once, on this rank alone."""
     grid = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF)
-    model = Model(beta=1, potential=lambda x, y, t: t * x)
-    Stepper(model, State(grid, lambda x, y: 1 + x * y)).advance(0.01)
+    model = Model(beta=1, potential=lambda x, y, t: (200 + t) * x * y)  # stiff, and driven
+    stepper = Stepper(model, State(grid, lambda x, y: 1 + x * y))
+    for _ in range(2):  # the second step is the first to be predicted
+        stepper.advance(0.01)
