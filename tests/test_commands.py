@@ -11,11 +11,11 @@ import time
 import numpy as np
 import pytest
 from launch import environment, gpsav, python
+from runs import BOX, PLANE, RAMP, arguments, assert_same_run, columns, contents, names, run
 
 from gpsav_mpi import InputError, load_state
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._run.deadline import parse_walltime, slurm_seconds_left
-from runs import BOX, PLANE, RAMP, arguments, assert_same_run, columns, contents, names, run
 
 
 @pytest.fixture(scope="module")

@@ -9,10 +9,6 @@ import numpy as np
 import pytest
 from faults import at_step
 from launch import gpsav
-
-from gpsav_mpi import load_state
-from gpsav_mpi._cli.main import main
-from gpsav_mpi._ground_state.search import SearchProgress
 from runs import (
     BOX,
     EVERY_STEP,
@@ -27,6 +23,10 @@ from runs import (
     run_with_fault,
     state_in,
 )
+
+from gpsav_mpi import load_state
+from gpsav_mpi._cli.main import main
+from gpsav_mpi._ground_state.search import SearchProgress
 
 STORED = Path(__file__).with_name("data") / "format_1"
 SEARCH = PLANE.replace("[time]", "[ground_state]\nomega = 0\n[imprint]\nnoise = 0.01\n[time]")

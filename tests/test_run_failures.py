@@ -11,9 +11,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from launch import environment, gpsav, mpirun
-
-from gpsav_mpi import load_state
-from gpsav_mpi._cli.main import main
 from runs import (
     BOX,
     EVERY_STEP,
@@ -26,6 +23,9 @@ from runs import (
     run_with_fault,
     state_in,
 )
+
+from gpsav_mpi import load_state
+from gpsav_mpi._cli.main import main
 
 
 def kill_and_resume(folder, seed, kills):

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from launch import gpsav
-
 from runs import columns
 
 CONFIGS = Path(__file__).parents[1] / "configs"

@@ -2,9 +2,9 @@
 
 import pytest
 from mpi4py import MPI
+from runs import BOX, arguments, assert_same_run
 
 from gpsav_mpi._cli.main import build_parser
-from runs import BOX, arguments, assert_same_run
 
 pytestmark = pytest.mark.mpi
 
