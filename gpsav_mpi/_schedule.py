@@ -6,8 +6,13 @@ from fractions import Fraction
 _SLACK = 1e-6  # of a step: times this close are the same time
 
 
-def reached(time: float, end: float, step: float) -> bool:
-    return time >= end or math.isclose(time, end, rel_tol=1e-14, abs_tol=1e-9 * step)
+def reached(time: float, end: float, step: float | None) -> bool:
+    return time >= end or math.isclose(time, end, rel_tol=1e-14, abs_tol=1e-9 * (step or 0.0))
+
+
+def time_rounding(start: float, end: float) -> float:
+    """How far apart round-off can put two spellings of one time in a step."""
+    return 16 * math.ulp(max(abs(start), abs(end)))
 
 
 def next_time(time: float, end: float, step: float) -> float:
@@ -21,6 +26,19 @@ def step_size(time: float, target: float, step: float) -> float:
     """The distance to `target`, free of the round-off in the two times."""
     distance = target - time
     return step if abs(distance - step) <= 4 * math.ulp(max(abs(time), abs(target))) else distance
+
+
+def exact_distance(time: float, target: float, step: float) -> float:
+    """A length, `step` if it will do, that takes `time` to `target` with no round-off."""
+    distance = target - time
+    near = (step, distance, math.nextafter(distance, 0), math.nextafter(distance, math.inf))
+    return next((length for length in near if time + length == target), distance)
+
+
+def next_output(time: float, end: float, interval: float) -> float:
+    """The first multiple of `interval` that `is_due` has not yet counted, or `end`."""
+    multiple = float((_multiples(time, interval) + 1) * Fraction(repr(interval)))
+    return end if multiple > end or math.isclose(multiple, end, rel_tol=1e-13) else multiple
 
 
 def count_steps(time: float, end: float, step: float) -> int:

@@ -1,14 +1,25 @@
 """The time loop, with callbacks on a schedule."""
 
 import math
-from collections.abc import Callable, Iterator
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from inspect import currentframe
+from itertools import takewhile
 from numbers import Real
+from traceback import walk_stack
 
+from ._accuracy import DEFAULT_ORDER, DEFAULT_TOLERANCE
+from ._control.box_watch import BoxWatch
+from ._control.choices import order_for
+from ._control.controller import Controller
+from ._control.fixed_step import FixedStep
+from ._control.tolerance import Tolerance
 from ._errors import InputError
 from ._physics.model import Model
 from ._physics.state import State
-from ._schedule import is_due, next_time, reached, step_size
+from ._schedule import is_due, reached
 from ._stepping.stepper import Stepper
 
 
@@ -22,8 +33,12 @@ class _Scheduled:
 class Simulation:
     """Evolves ``state`` in place under ``model``. All ranks of its grid make the same calls.
 
-    Steps end on the multiples of ``step``, whatever the callbacks, so a run that is saved, loaded
+    With ``step`` alone, steps end on its multiples. With ``tolerance``, the relative L2 error of ψ
+    allowed per unit of time, they are chosen, and so is ``order`` if it is left out; ``step`` is
+    then the longest. With neither the tolerance is 1e-6. Either way, a run that is saved, loaded
     and continued takes the same steps as an unbroken one.
+
+    A step, a box or a grid that spoils the result gives a RuntimeWarning on rank 0.
     """
 
     def __init__(
@@ -31,14 +46,40 @@ class Simulation:
         model: Model,
         state: State,
         *,
-        step: float,
+        step: float | None = None,
+        tolerance: float | None = None,
         scheme: str = "hsav",
-        order: int = 4,
+        order: int | None = None,
         c0: float = 0.0,
+        energy_shift: float | None = None,
+        _warn: Callable[[str], None] | None = None,
     ) -> None:
-        self._step = _positive("step", step)
+        self._step = step = None if step is None else _positive("step", step)
+        if tolerance is not None or step is None:
+            tolerance = (
+                DEFAULT_TOLERANCE if tolerance is None else _positive("tolerance", tolerance)
+            )
+        if order is None:
+            order = DEFAULT_ORDER if tolerance is None else order_for(tolerance)
         self._state = state
-        self._stepper = Stepper(model, state, scheme=scheme, order=order, c0=c0)
+        self._stepper = stepper = Stepper(
+            model, state, scheme=scheme, order=order, c0=c0, energy_shift=energy_shift
+        )
+        warn = _warn or self._warn_in_python
+        settings = [
+            scheme,
+            int(stepper._scheme.order),
+            step,
+            tolerance,
+            stepper._scheme.shift.given,
+        ]
+        self._controller: Controller
+        if tolerance is None:
+            assert step is not None
+            self._controller = FixedStep(stepper, step, settings, warn)
+        else:
+            self._controller = Tolerance(stepper, tolerance, step, settings, warn)
+        self._box = BoxWatch(stepper._scheme, warn)
         self._scheduled: list[_Scheduled] = []
 
     @property
@@ -47,14 +88,22 @@ class Simulation:
         return self._state
 
     def measure(self) -> dict[str, float]:
-        """The step count, the time ``t`` and the observables, the same on every rank."""
-        return {"step": self._state.step, "t": self._state.time, **self._stepper.measure()}
+        """The step count, the time ``t``, the observables and the error, on every rank."""
+        state = self._state
+        return {
+            "step": state.step,
+            "t": state.time,
+            **self._stepper.measure(),
+            "error_estimate": state._accuracy.error,
+            "step_size": state._accuracy.last_step,
+        }
 
     def every(self, interval: float, callback: Callable[["Simulation"], object]) -> None:
         """Call ``callback(simulation)`` on every rank, at intervals of simulation time.
 
         It is called before the first step, and after each step that reaches or passes a multiple
-        of ``interval``. No step is shortened for it.
+        of ``interval``. Under a tolerance steps end on those multiples; a fixed step is never
+        shortened for them.
         """
         if not callable(callback):
             raise InputError(f"callback must be a function of the simulation, not {callback!r}")
@@ -78,15 +127,25 @@ class Simulation:
                 if is_due(entry.interval, before, self._state.time):
                     entry.callback(self)
 
-    def _steps(self, end: float) -> Iterator[float]:
+    def _steps(self, end: float, output_intervals: Sequence[float] = ()) -> Iterator[float]:
         """Take the steps to ``end``, yielding after each the time at which it began."""
         state = self._state
         while not reached(state.time, end, self._step):
             before = state.time
-            target = next_time(before, end, self._step)
-            self._stepper.advance(step_size(before, target, self._step))
-            state.time = target
+            intervals = [*output_intervals, *(entry.interval for entry in self._scheduled)]
+            self._controller.advance(end, intervals)
+            self._box.look(at_spectrum=state.time == end)
             yield before
+
+    def _warn_in_python(self, text: str) -> None:
+        if self._state.grid.comm.rank == 0:
+            # Point at the user's own line, and name the arguments as Python has them.
+            callers = (
+                frame.f_globals.get("__package__") or "" for frame, _ in walk_stack(currentframe())
+            )
+            depth = sum(1 for _ in takewhile(lambda name: name.startswith(__package__), callers))
+            text = re.sub(r"\b(time|grid)\.(?=[a-z])", "", text)
+            warnings.warn(text, RuntimeWarning, stacklevel=depth + 1)
 
 
 def _positive(name: str, value: float) -> float:

@@ -21,8 +21,7 @@ class Hamiltonian:
         if grid.comm.size > 1:
             compile_first(grid.comm, _rehearse)
         self.grid = grid
-        self.beta = model.beta_at(time)
-        self.omega = model.omega_at(time)
+        ((self.beta, self.omega),) = model._numbers_at(grid.comm, [time])
         self.potential = model.potential_at(grid, time)
         self._symbols = split_symbols(grid)
         self._transform = SplitTransform(grid, 1, np.complex128)

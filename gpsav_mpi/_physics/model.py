@@ -1,17 +1,19 @@
 """The coefficients of  i ψ_t = [−½Δ + V − Ω L_z + β|ψ|²] ψ,  with no reference to a grid."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from .._errors import GpsavError, InputError, NumericalError
 from .._space.collective import together
 from .._space.grid import Grid, RealField
+from .pointwise import refuse_block_dependence
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,17 +21,27 @@ class Model:
     """The interaction strength, the rotation rate about z and the trap.
 
     ``beta`` and ``omega`` are numbers or functions of time. ``potential`` is a number or a
-    function of (x, y[, z]) arrays; it varies in time if it has a parameter named ``t``.
+    function of (x, y[, z]) arrays, which span this rank's whole block; it varies in time if it has
+    a parameter named ``t``. ``switch_times`` lists when any of the functions jumps or kinks, so
+    that steps can end there.
     """
 
     beta: float | Callable[[float], float]
     omega: float | Callable[[float], float] = 0.0
     potential: float | Callable[..., ArrayLike] = 0.0
+    switch_times: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         for name in ("beta", "omega", "potential"):
             if not callable(getattr(self, name)):
                 self._number(name, 0.0)
+        try:
+            times = np.unique(np.array(self.switch_times, float))
+        except (TypeError, ValueError):
+            times = np.array([np.nan])
+        if not np.isfinite(times).all():
+            raise InputError(f"switch_times must list finite times, not {self.switch_times!r}")
+        object.__setattr__(self, "switch_times", tuple(times.tolist()))
 
     @property
     def driven(self) -> bool:
@@ -54,19 +66,44 @@ class Model:
         values = np.empty(grid.local_shape)
         with together(grid.comm):
             self._sample_potential(grid, time, values)
+        if callable(self.potential) and not _is_formula(self.potential):
+            refuse_block_dependence(grid, partial(self._trap_values, time=time), values)
         return values
 
+    def _numbers_at(self, comm: MPI.Comm, times: Sequence[float]) -> list[list[float]]:
+        """β and Ω at each time. They are rank 0's, since a random function differs by rank."""
+        with together(comm):
+            numbers = [[self.beta_at(time), self.omega_at(time)] for time in times]
+        return comm.bcast(numbers) if comm.size > 1 else numbers
+
+    def _special_times(self, start: float, end: float) -> tuple[RealField, RealField]:
+        """The switches and the landmarks: those that were listed, and those that formulas know."""
+        found: list[Any] = [(self.switch_times, ())]
+        found += [each.special_times(start, end) for each in self._varying if _is_formula(each)]
+        switches, landmarks = (np.unique(np.concatenate(each)) for each in zip(*found, strict=True))
+        return switches, landmarks
+
+    @property
+    def _is_opaque(self) -> bool:
+        """Whether some drive is a Python function, of which only samples can be known."""
+        return not all(map(_is_formula, self._varying))
+
+    @property
+    def _varying(self) -> list[Any]:
+        trap = self.potential if self._trap_moves else 0
+        return [each for each in (self.beta, self.omega, trap) if callable(each)]
+
     def _sample_potential(self, grid: Grid, time: float, out: RealField) -> None:
-        """Fill ``out`` without communicating, in pieces whose temporaries stay in cache."""
+        """Fill ``out`` without communicating."""
         if not callable(self.potential):
             out[...] = self.potential
             return
-        when = {"t": time} if self._trap_moves else {}
         x, *others = grid.coordinates
-        planes = max(1, _PIECE_POINTS // out[0].size)
+        # A formula works point by point, so it can take pieces whose temporaries stay in cache.
+        planes = max(1, _PIECE_POINTS // out[0].size) if _is_formula(self.potential) else len(out)
         for start in range(0, len(out), planes):
             piece = slice(start, start + planes)
-            values = self._real("potential", self.potential(x[piece], *others, **when), time)
+            values = self._trap_values(x[piece], *others, time=time)
             try:
                 out[piece] = values
             except ValueError:
@@ -75,9 +112,17 @@ class Model:
                     f"{out[piece].shape}. Compute it from the x, y and z that it is given."
                 ) from None
 
+    def _trap_values(self, *coordinates: RealField, time: float) -> RealField:
+        assert callable(self.potential)
+        when = {"t": time} if self._trap_moves else {}
+        return self._real("potential", self.potential(*coordinates, **when), time)
+
     @cached_property
     def _trap_moves(self) -> bool:
         if not callable(self.potential):
+            return False
+        # A signature still lists an argument that partial has bound by name.
+        if isinstance(self.potential, partial) and "t" in self.potential.keywords:
             return False
         try:
             return "t" in inspect.signature(self.potential).parameters
@@ -114,10 +159,17 @@ class Model:
 _PIECE_POINTS = 2**15
 
 
+def _is_formula(coefficient: object) -> bool:
+    """A config's formulas have a method that finds their special times."""
+    if isinstance(coefficient, _FrozenTrap):
+        return _is_formula(coefficient.trap)
+    return hasattr(coefficient, "special_times")
+
+
 class _FrozenTrap:
     def __init__(self, trap: Callable[..., ArrayLike], time: float) -> None:
-        self._trap, self._time = trap, time
+        self.trap, self._time = trap, time
         self.key = getattr(trap, "key", "potential")
 
     def __call__(self, *coordinates: RealField) -> ArrayLike:
-        return self._trap(*coordinates, t=self._time)
+        return self.trap(*coordinates, t=self._time)

@@ -1,6 +1,7 @@
 """What is measured on a state. All of it is worked out a tile at a time, without a spare field."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._space.grid import Field, Grid, RealField
 from .._space.split_transform import SplitTransform, layouts, wavenumbers
+from . import box
 from .density import density
 from .hamiltonian import as_planes
 from .model import Model
@@ -29,7 +31,6 @@ class DensitySums(NamedTuple):
     quartic: float
     first_moments: list[float]
     second_moments: list[float]
-    edge_density: float  # over the peak density
 
 
 class Observer:
@@ -46,12 +47,22 @@ class Observer:
         )
 
     def measure(
-        self, psi: Field, potential: RealField, omega: float, beta: float
+        self,
+        psi: Field,
+        potential: RealField,
+        beta: float,
+        omega: float,
+        periodic: Sequence[bool] | None,
     ) -> dict[str, float]:
-        """Energies are totals; μ, L_z and the moments are per unit mass."""
+        """Energies are totals; μ, L_z and the moments are per unit mass.
+
+        ``periodic`` marks the axes that the gas was meant to fill; None judges by this state.
+        """
         grid = self._grid
+        periodic = periodic or box.periodic_axes(grid, psi, potential)
+        edge = box.edge_density(grid, psi, box.bounded_axes(grid, potential, omega, periodic))
         spectral = self.spectral_sums(psi)
-        mass, trap, quartic, means, squares, edge = self._density_sums(psi, potential)
+        mass, trap, quartic, means, squares = self._density_sums(psi, potential)
         rotation, interaction = -omega * spectral.angular_momentum + 0.0, beta / 2 * quartic
         energy = spectral.kinetic + trap + rotation + interaction
         per_mass = 1 / mass if mass else math.nan
@@ -101,44 +112,32 @@ class Observer:
     def _density_sums(self, psi: Field, potential: RealField) -> DensitySums:
         grid, sums = self._grid, []
         axes = range(grid.ndim)
-        # Of the density and of the trap, along each axis; and the largest density on its faces.
-        profiles, largest = np.zeros((2, grid.ndim, max(grid.points))), np.zeros(grid.ndim + 1)
+        profiles = np.zeros((grid.ndim, max(grid.points)))  # of the density, along each axis
         for first, tile in self._transform.tiles:
             planes = slice(first, first + tile.values.shape[1])
-            n, trap = density(psi[planes]), potential[planes]
-            sums.append([n.sum(), (trap * n).sum(), (n * n).sum()])
-            largest[-1] = max(largest[-1], n.max())
+            n = density(psi[planes])
+            sums.append([n.sum(), (potential[planes] * n).sum(), (n * n).sum()])
             for a in axes:
                 where = grid.local_slices[a].start + first * (a == 0) + np.arange(n.shape[a])
-                others = tuple(b for b in axes if b != a)
-                profiles[:, a, where] += n.sum(axis=others), trap.sum(axis=others)
-                (faces,) = np.nonzero((where == 0) | (where == grid.points[a] - 1))
-                largest[a] = max(largest[a], n.take(faces, axis=a).max(initial=0))
+                profiles[a, where] += n.sum(axis=tuple(b for b in axes if b != a))
         mass, trap_energy, quartic = (grid._sum(_add_up(sums)) * grid.cell_volume).tolist()
-        profiles, largest = grid._sum(profiles) * grid.cell_volume, grid._max(largest)
-        along = [profiles[:, a, : grid.points[a]] for a in axes]
-        edge = max((largest[a] for a in axes if not _is_filled(*along[a])), default=0.0)
+        profiles = grid._sum(profiles) * grid.cell_volume
+        along = [profiles[a, : grid.points[a]] for a in axes]
         return DensitySums(
             mass,
             trap_energy,
             quartic,
-            [float(grid.axes[a] @ along[a][0]) for a in axes],
-            [float(grid.axes[a] ** 2 @ along[a][0]) for a in axes],
-            float(edge / largest[-1]) if largest[-1] else math.nan,
+            [float(grid.axes[a] @ along[a]) for a in axes],
+            [float(grid.axes[a] ** 2 @ along[a]) for a in axes],
         )
-
-
-def _is_filled(density_profile: RealField, trap_profile: RealField) -> bool:
-    """Whether an axis has no trap and the gas spans it: then it is meant to be periodic."""
-    is_flat = np.ptp(trap_profile) <= 1e-9 * abs(trap_profile).max()
-    return bool(is_flat and density_profile[0] >= density_profile.mean() / 4)
 
 
 def measure(model: Model, state: State) -> dict[str, float]:
     """The observables of a state, with the model's coefficients at the state's time."""
     grid, time = state.grid, state.time
-    potential = model.potential_at(grid, time)
-    return Observer(grid).measure(state.psi, potential, model.omega_at(time), model.beta_at(time))
+    ((beta, omega),) = model._numbers_at(grid.comm, [time])
+    potential, periodic = model.potential_at(grid, time), state._accuracy.periodic_axes
+    return Observer(grid).measure(state.psi, potential, beta, omega, periodic)
 
 
 def _is_near_nyquist(grid: Grid, axis: int) -> RealField:

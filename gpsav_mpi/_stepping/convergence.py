@@ -16,6 +16,7 @@ _SINGLE_PRECISION = 1e-7
 # That much of the last round may stay: about ψ's own rounding, and less if mass is lost.
 _ROUNDING_ALLOWED = 1e-16
 _MOST_SWEEPS = 100
+_NEARLY_SOLVED = 1e-8  # an iteration that has got this far may take twice as many
 _MARGIN = 10
 _DIVERGED = 100  # times a round's first correction, or the noise of a fresh residual
 _NOISE = 1e-13
@@ -68,8 +69,9 @@ class Convergence:
         self._sizes.append(size)
         if size > _DIVERGED * max(self._sizes[self._round_start], _NOISE):
             raise NotConverged("diverged")
-        if len(self._sizes) > _MOST_SWEEPS:
-            raise NotConverged(f"did not converge in {_MOST_SWEEPS} sweeps")
+        most = _MOST_SWEEPS * (2 if size < _NEARLY_SOLVED else 1)
+        if len(self._sizes) > most:
+            raise NotConverged(f"did not converge in {most} sweeps")
 
     def experience(self, mass_defect: float) -> Experience:
         """Given the relative change of mass over the solved step, which should be none."""

@@ -31,7 +31,7 @@ def gauss(stages: int) -> Gauss:
     coupling = 0.5 / np.sqrt(4.0 * np.arange(1, stages) ** 2 - 1)
     tridiagonal = np.diag(coupling, -1) - np.diag(coupling, 1)
     tridiagonal[0, 0] = 0.5
-    to_nodes = _basis(nodes, stages)
+    to_nodes = legendre_basis(nodes, stages)
     return Gauss(
         nodes,
         weights,
@@ -42,22 +42,34 @@ def gauss(stages: int) -> Gauss:
     )
 
 
-def extrapolation(method: Gauss, ratio: float) -> RealField:
-    """Carries one step's slopes on to a next step that is ``ratio`` times as long."""
-    ahead = _basis(1 + ratio * method.nodes, len(method.nodes))
+def extrapolation(method: Gauss, ratio: float, start: float = 1.0) -> RealField:
+    """Carries a step's slopes to one ``ratio`` times as long, that begins at its 0 or its 1."""
+    ahead = legendre_basis(start + ratio * method.nodes, len(method.nodes))
     ahead[:, _MOST_EXTRAPOLATED:] = 0
     return ratio * method.from_nodes @ ahead
 
 
+def sample_points(method: Gauss) -> RealField:
+    """Where the drive is sampled: 0, the nodes and 1."""
+    return np.concatenate([[0], method.nodes, [1]])
+
+
+def to_legendre(method: Gauss) -> tuple[RealField, RealField]:
+    """From values at the sample points to the coefficients of their polynomial, and back."""
+    points = sample_points(method)
+    back = legendre_basis(points, len(points))
+    return np.ascontiguousarray(np.linalg.inv(back)), back
+
+
 def differentiation(method: Gauss) -> RealField:
-    """From a function's values at 0, the nodes and 1 to its derivative at the nodes."""
-    points = np.concatenate([[0], method.nodes, [1]])
+    """From a function's values at the sample points to its derivative at the nodes."""
+    points = sample_points(method)
     gaps = points[:, None] - points + np.eye(len(points))
     spread = gaps.prod(axis=1)
     matrix = spread[:, None] / spread / gaps
     return (matrix - np.diag(matrix.sum(axis=1)))[1:-1]
 
 
-def _basis(points: RealField, count: int) -> RealField:
+def legendre_basis(points: RealField, count: int) -> RealField:
     values = legendre.legvander(2 * points - 1, count - 1) * np.sqrt(2 * np.arange(count) + 1)
     return np.ascontiguousarray(values)

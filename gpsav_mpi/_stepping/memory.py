@@ -8,11 +8,16 @@ from .._space.tiling import lines_per_tile, planes_per_tile
 
 _COMPLEX_BYTES = 16
 # Levels and whole-field temporaries of the second-order schemes.
-_EXTRA_FIELDS = {"hsav": 0.0, "cnfd": 2.5, "sifd": 5.0, "lifp": 3.5}
+_EXTRA_FIELDS = {"hsav": 0.0, "cnfd": 2.5, "sifd": 8.0, "lifp": 6.5}
 
 
 def stepping_bytes(
-    points: Sequence[int], process_grid: Sequence[int], scheme: str, order: int, driven: bool
+    points: Sequence[int],
+    process_grid: Sequence[int],
+    scheme: str,
+    order: int,
+    driven: bool,
+    has_tolerance: bool,
 ) -> int:
     """The peak on the fullest rank, ψ included."""
     stages = order // 2 if scheme == "hsav" else 1
@@ -23,6 +28,7 @@ def stepping_bytes(
         1  # ψ
         + stages * (1.5 + exchange)  # the slopes, and a correction in single precision
         + 0.75  # the trap, and its remainder in single precision
+        + (2 if has_tolerance else 1)  # to check a step, and to take it back
         + _EXTRA_FIELDS[scheme]
     )
     if driven:

@@ -13,7 +13,8 @@ from .._physics.model import Model
 from .._physics.state import State
 from .._space.grid import Field, RealField
 from .convergence import NotConverged
-from .scheme import Scheme
+from .energy_shift import turn_phase
+from .scheme import Scheme, StepError, relative_gap
 
 # Growth of ∫|ψ|⁴ in one step. SIFD's explicit term can be unstable while every solve converges.
 _BLOWN_UP = 100
@@ -25,38 +26,40 @@ class _SecondOrder(Scheme):
     def __init__(self, model: Model, state: State) -> None:
         super().__init__(model, state, 1, self.finite_differences)
 
-    def _midpoint(self, start: Field, span: float, extra: RealField | float, g: float) -> Field:
-        """The change over ``span`` under  i ψ_t = (L + extra + g|ψ|²) ψ."""
+    def _midpoint(
+        self, start: Field, span: float, shifts: RealField, extra: RealField | float, g: float
+    ) -> Field:
+        """The change over ``span`` under  i ψ_t = (L − shift + extra + g|ψ|²) ψ."""
         strength = np.array([g])
-        self.solver.set_trap(self.drive.potential + extra)
+        self.solver.set_trap(self.drive.potential + extra, shifts[1:-1])
         self.solver.solve(start, span, self.drive.omega, g, lambda _: strength)
         return self.solver.slopes[0]
 
-    def _accept(self, step: float, after: Field, previous: Field | None) -> None:
-        state = self.state
+    def _accept(self, step: float, after: Field, angle: float, shifts: RealField | None) -> None:
+        """``after`` still lacks the phase ``angle``, which the energy shift took from it."""
+        state, drive = self.state, self.drive
         with np.errstate(over="ignore"):
             quartic = quartic_integral(state.grid, after)
-        if not quartic < _BLOWN_UP * (state.q or 0) ** 2:
+        if not quartic < _BLOWN_UP * state._quartic:
             self.solver.forget()
             raise NotConverged("blew up")
-        if self.model.driven:
-            self._add_work(step, after)
+        if self.model.driven:  # the work, by the midpoint rule
+            middle = np.array([quartic_integral(state.grid, (state.psi + after) / 2)])
+            state.work += drive.jump_work_at_start(state._quartic, self.symbols)
+            state.work += drive.work((after - state.psi)[None], middle, self.symbols, shifts)
+        previous = state.psi.copy() if isinstance(self, _ThreeLevel) else None
         state.psi[...] = after
+        turn_phase(state.psi, angle)
         state.q = quartic**0.5  # so that the SAV scheme can take over from here
         state.previous, state.previous_step = previous, 0.0 if previous is None else step
-
-    def _add_work(self, step: float, after: Field) -> None:
-        """By the midpoint rule, over the step from the state to ``after``."""
-        state = self.state
-        self.drive.sample(state.time, step)
-        quartic = np.array([quartic_integral(state.grid, (state.psi + after) / 2)])
-        slopes = (after - state.psi)[None]
-        state.work += self.drive.work(state.psi, slopes, quartic, self.observer, self.symbols)
+        state.work += drive.jump_work_at_end(quartic, self.symbols)
+        self.shift.note_state()
 
     def _linear_energy(self, psi: Field, time: float) -> float:
         sums = self.observer.spectral_sums(psi, self.symbols)
-        trap = self.state.grid.integrate(self.drive.trap_at(time) * density(psi))
-        return sums.kinetic + trap - self.model.omega_at(time) * sums.angular_momentum
+        potential, _, omega = self.drive.at(time)
+        trap = self.state.grid.integrate(potential * density(psi))
+        return sums.kinetic + trap - omega * sums.angular_momentum
 
     def energy(self, observed: dict[str, float]) -> float:
         return self._linear_energy(self.state.psi, self.state.time) + observed["interaction_energy"]
@@ -69,19 +72,18 @@ class Cnfd(_SecondOrder):
     _MOST_PASSES = 30
     _SETTLED = 1e-15
 
-    def advance(self, step: float) -> None:
+    def advance(self, step: float, end: float) -> None:
         psi, grid = self.state.psi, self.state.grid
-        self.drive.sample(self.state.time, step)
-        beta = float(self.drive.beta[0])
-        self.solver.predict(step)
+        shifts = self._sample(step, end)
+        beta, angle = float(self.drive.beta[0]), self._predict(step, shifts)
         # The mean of the two densities is the midpoint's plus |ψ⁺ − ψ|²/4, which is small and
         # can lag. Its error moves ψ by about τ times as much.
         extra = beta / 4 * density(self.solver.slopes[0])
         for _ in range(self._MOST_PASSES):
-            change = self._midpoint(psi, step, extra, beta)
+            change = self._midpoint(psi, step, shifts, extra, beta)
             used, extra = extra, beta / 4 * density(change)
             if step * grid._max(np.abs(extra - used).max()) <= self._SETTLED:
-                self._accept(step, psi + change, None)
+                self._accept(step, psi + change, angle, shifts)
                 return
         self.solver.forget()
         raise NotConverged(f"did not settle in {self._MOST_PASSES} passes")
@@ -91,23 +93,69 @@ class _ThreeLevel(_SecondOrder):
     """Steps from the level before, ψ⁻, to ψ⁺. At the start ψ⁻ is ψ itself, no time earlier.
 
     That first step, like any of a new length, is off by O(τ²) once, which keeps order 2. It
-    also keeps LIFP's mass and energy exactly as they were at the start.
+    also keeps LIFP's mass and energy exactly as they were at the start. No leap spans a switch
+    of the drive: the scheme starts afresh there.
     """
 
-    def advance(self, step: float) -> None:
-        state = self.state
+    def advance(self, step: float, end: float) -> None:
+        state, drive = self.state, self.drive
         before, earlier = self._level_before()
-        span = earlier + step
-        self.drive.sample(state.time - earlier, span)
-        after = self._leap(before, span, float(self.drive.beta[0]) * density(state.psi))
-        self._accept(step, after, state.psi.copy())
+        if self.switches.is_at(state.time, step):
+            before, earlier = state.psi, 0.0
+        after, angle, is_shifted = self._next_level(before, earlier, step, end)
+        drive.sample(state.time, end)
+        self._accept(step, after, angle, drive.samples[:, 0] if is_shifted else None)
+
+    def step_error(self, step: float, end: float, whole: Field, pieces: int) -> StepError:
+        """Two half steps of the midpoint rule stand in for the exact solution.
+
+        Against ``whole`` they show the gap between the even and the odd levels, which does not add
+        up from step to step. So what a step adds is taken from a leap over their middle.
+        """
+        state, grid = self.state, self.state.grid
+        start, middle = state.psi.copy(), state.time + step / 2
+        state.psi[...] = self._midpoint_step(step / 2, middle)
+        state.time, state.q = middle, quartic_integral(grid, state.psi) ** 0.5
+        halves = self._midpoint_step(step / 2, end)
+        leapt, angle, _ = self._next_level(start, step / 2, step / 2, end)
+        turn_phase(leapt, angle)
+        # The halves keep a quarter of the error. A real leap is twice as long and serves two steps.
+        local = 4 / 3 * 2**3 / 2 * relative_gap(grid, leapt, halves)
+        return StepError(local, relative_gap(grid, whole, halves))
+
+    def _midpoint_step(self, step: float, end: float) -> Field:
+        psi, shifts = self.state.psi, self._sample(step, end)
+        after = psi + self._midpoint(psi, step, shifts, 0.0, float(self.drive.beta[0]))
+        turn_phase(after, step * float(shifts[1]))
+        return after
+
+    def _next_level(
+        self, before: Field, earlier: float, step: float, end: float
+    ) -> tuple[Field, float, bool]:
+        """ψ⁺ less the shift's phase, that phase, and whether there was a shift."""
+        state, drive = self.state, self.drive
+        now = drive.mean_at(state.time, state.psi) if self.model.driven else None
+        drive.sample(state.time - earlier, end)
+        shifts = self.shift.at_samples(step, now)
+        # The trapezoidal rule on either side, so that two leaps agree on the step that they share.
+        present = shifts[0]
+        if earlier and now and self.shift.given is None and shifts.any():
+            present += now.trap - drive.samples[0, 0]
+        if angle := earlier * float(shifts[0] + present) / 2:
+            before = before.copy()
+            turn_phase(before, angle)
+        mean_field = float(drive.beta[0]) * density(state.psi)
+        after = self._leap(before, earlier + step, shifts, mean_field)
+        return after, step * float(present + shifts[-1]) / 2, bool(shifts.any())
 
     def _level_before(self) -> tuple[Field, float]:
         state = self.state
         return (state.psi, 0.0) if state.previous is None else (state.previous, state.previous_step)
 
     @abstractmethod
-    def _leap(self, before: Field, span: float, mean_field: RealField) -> Field: ...
+    def _leap(
+        self, before: Field, span: float, shifts: RealField, mean_field: RealField
+    ) -> Field: ...
 
 
 class Sifd(_ThreeLevel):
@@ -115,11 +163,11 @@ class Sifd(_ThreeLevel):
 
     finite_differences = True
 
-    def _leap(self, before: Field, span: float, mean_field: RealField) -> Field:
+    def _leap(self, before: Field, span: float, shifts: RealField, mean_field: RealField) -> Field:
         # Half of the explicit term on either side of a linear step is the same equation.
         kick = -0.5j * span * mean_field * self.state.psi
         start = before + kick
-        start += self._midpoint(start, span, 0.0, 0.0) + kick
+        start += self._midpoint(start, span, shifts, 0.0, 0.0) + kick
         return start
 
 
@@ -128,12 +176,13 @@ class Lifp(_ThreeLevel):
 
     finite_differences = False
 
-    def _leap(self, before: Field, span: float, mean_field: RealField) -> Field:
-        return before + self._midpoint(before, span, mean_field, 0.0)
+    def _leap(self, before: Field, span: float, shifts: RealField, mean_field: RealField) -> Field:
+        return before + self._midpoint(before, span, shifts, mean_field, 0.0)
 
     def energy(self, observed: dict[str, float]) -> float:
         state = self.state
         before, _ = self._level_before()
         linear = sum(self._linear_energy(level, state.time) for level in (state.psi, before))
         overlap = state.grid.integrate(density(state.psi) * density(before))
-        return (linear + self.model.beta_at(state.time) * overlap) / 2
+        _, beta, _ = self.drive.at(state.time)
+        return (linear + beta * overlap) / 2

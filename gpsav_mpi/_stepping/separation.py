@@ -17,12 +17,12 @@ from .._space.split_transform import layouts
 
 
 def separate(
-    grid: Grid, potential: RealField, remainder: NDArray[Any]
+    grid: Grid, potential: RealField, levels: RealField, remainder: NDArray[Any]
 ) -> tuple[RealField, RealField, float]:
     """V_x on this rank's planes and V_yz on its x-lines, and its largest remainder.
 
     ``potential`` and ``remainder``, which is filled in, are indexed [stage, plane, column]. The
-    middle stage decides the split.
+    middle stage decides the split, and ``levels`` lowers each stage's remainder.
     """
     middle = potential[len(potential) // 2]
     along_x = middle.min(axis=1)
@@ -30,7 +30,7 @@ def separate(
         grid._subcomm[2].Allreduce(MPI.IN_PLACE, along_x, op=MPI.MIN)
     across = _lowest_above(middle, along_x)
     grid._subcomm[0].Allreduce(MPI.IN_PLACE, across, op=MPI.MIN)
-    _subtract(potential, along_x, across, remainder)
+    _subtract(potential, levels, along_x, across, remainder)
     ours, depth = layouts(grid)[1][1], math.prod(grid.local_shape[2:])
     largest = float(remainder[len(potential) // 2].max())
     return along_x, across[ours.start * depth : ours.stop * depth], largest
@@ -46,9 +46,11 @@ def _lowest_above(trap: RealField, along_x: RealField) -> RealField:
 
 
 @kernel
-def _subtract(traps: RealField, along_x: RealField, across: RealField, out: NDArray[Any]) -> None:
+def _subtract(
+    traps: RealField, levels: RealField, along_x: RealField, across: RealField, out: NDArray[Any]
+) -> None:
     for stage in range(traps.shape[0]):
         for plane in range(traps.shape[1]):
-            level = along_x[plane]
+            level = along_x[plane] + levels[stage]
             for column in range(traps.shape[2]):
                 out[stage, plane, column] = traps[stage, plane, column] - level - across[column]

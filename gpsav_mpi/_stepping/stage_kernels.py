@@ -38,14 +38,26 @@ def mix(matrix: NDArray[Any], row: int, values: Lanes) -> Lanes:
 
 
 @lean_kernel
-def extrapolate(slopes: Field, first: int, planes: int, matrix: RealField) -> None:
+def extrapolate(
+    slopes: Field,
+    first: int,
+    planes: int,
+    psi: Field,
+    matrix: RealField,
+    phase: complex,
+    shift_change: float,
+) -> None:
+    """K = phase · matrix K, and K₀ gains i ``shift_change`` ψ."""
     stages, _, columns = slopes.shape
     k = stack(zero_like(slopes), stages)
     for plane in range(first, first + planes):
         for column in range(0, columns, LANES):
             for j in range(stages):
-                k[j] = load(slopes, (j, plane, column))
-            for j in range(stages):
+                old = load(slopes, (j, plane, column))
+                k[j] = phase.real * old + i_times(phase.imag, old)
+            gain = i_times(shift_change, load(psi, (plane, column)))
+            store(slopes, (0, plane, column), mix(matrix, 0, k) + gain)
+            for j in range(1, stages):
                 store(slopes, (j, plane, column), mix(matrix, j, k))
 
 
@@ -118,13 +130,14 @@ def residual(
     psi: Field,
     slopes: Field,
     potential: RealField,
+    shifts: RealField,
     strength: RealField,
     integrate: RealField,
     from_nodes: RealField,
     step: float,
     unit: float,
 ) -> None:
-    """out = (−iτ W⁻¹[L_h U + g|U|²U] − K) / unit, given the two differential parts of L_h U."""
+    """out = (−iτ W⁻¹[(L_h − shift) U + g|U|²U] − K) / unit, given L_h's two differential parts."""
     stages, planes, columns = in_planes.shape
     k, force = stack(zero_like(slopes), stages), stack(zero_like(slopes), stages)
     for plane in range(planes):
@@ -135,7 +148,7 @@ def residual(
                 k[j] = load(slopes, (j, row, column))
             for i in range(stages):
                 u = start + mix(integrate, i, k)
-                trap = load(potential, (min(i, len(potential) - 1), row, column))
+                trap = load(potential, (min(i, len(potential) - 1), row, column)) - shifts[i]
                 here = (i, plane, column)
                 derivatives = load(in_planes, here) + load(along_x, here)
                 force[i] = derivatives + (trap + strength[i] * dot(u, u)) * u
@@ -156,39 +169,15 @@ def add_correction(slopes: Field, first: int, tile: NDArray[Any], unit: float) -
 
 
 @lean_kernel
-def trap_work(
-    psi: Field, slopes: Field, potentials: RealField, integrate: RealField, rates: RealField
-) -> float:
-    """Σ_ij rates[i, j] Σ V_j |U_i|² over the whole block, for the traps V_j at several times."""
-    stages, planes, columns = slopes.shape
-    k = stack(zero_like(slopes), stages)
-    traps = stack(zero_like(potentials), len(potentials))
-    result = 0.0
-    for plane in range(planes):
-        running = zero_like(potentials)
-        for column in range(0, columns, LANES):
-            start = load(psi, (plane, column))
-            for j in range(stages):
-                k[j] = load(slopes, (j, plane, column))
-            # Differences, so that what stands still does no work even in round-off.
-            fixed = load(potentials, (0, plane, column))
-            for j in range(len(potentials)):
-                traps[j] = load(potentials, (j, plane, column)) - fixed
-            for i in range(stages):
-                u = start + mix(integrate, i, k)
-                running += mix(rates, i, traps) * dot(u, u)
-        result += total(running)
-    return result
-
-
-@lean_kernel
-def mass_change(psi: Field, slopes: Field) -> float:
-    """Σ|ψ + K₀|² − Σ|ψ|², with the round-off of the change and not of the mass."""
-    result = 0.0
+def step_sums(out: RealField, psi: Field, slopes: Field) -> None:
+    """out = Σ|ψ + K₀|² − Σ|ψ|², with the round-off of the change, and Σ|K_last|²."""
+    last = zero_like(out)
     for plane in range(psi.shape[0]):
-        running = dot(zero_like(psi), zero_like(psi))
+        running = zero_like(out)
         for column in range(0, psi.shape[1], LANES):
             change = load(slopes, (0, plane, column))
+            highest = load(slopes, (len(slopes) - 1, plane, column))
             running += dot(2 * load(psi, (plane, column)) + change, change)
-        result += total(running)
-    return result
+            last += dot(highest, highest)
+        out[0] += total(running)
+    out[1] = total(last)

@@ -5,6 +5,7 @@ until they have used up its digits, twice or three times a step. The residual al
 answer; the sweeps only decide how fast it is reached.
 """
 
+import cmath
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -48,20 +49,39 @@ class StageSolver:
             float(grid._max(abs(part.rows[1]).max() * abs(part.columns[1]).max()))
             for part in symbols
         )
-        self._prediction: RealField | None = None
+        self._prediction: tuple[RealField, complex, float] | None = None
         self._last_step = 0.0
         self._experience = Experience()
+        self._shifts = np.zeros(stages)
         self.sweep_count = 0
+        self.curvature = 0.0  # ‖K's last coefficient‖ / ‖ψ‖
 
-    def set_trap(self, potential: RealField) -> None:
-        """One field for all stages, or a stack of one for each. It is used, not copied."""
+    def set_trap(self, potential: RealField, shifts: RealField | None = None) -> None:
+        """One field for all stages, or a stack of one for each. It is used, not copied.
+
+        ``shifts``, one for each stage, are taken from it.
+        """
         self._potential = potential.reshape(-1, *self._slopes.shape[1:])
-        self._sweeps.set_trap(self._potential)
+        self._shifts[:] = 0 if shifts is None else shifts
+        self._sweeps.set_trap(self._potential, shifts)
 
-    def predict(self, step: float) -> None:
-        """Start the next solve from the last solution, carried on past the end of its step."""
+    def set_energy_shift(self, shift: float) -> None:
+        """Another shift for a trap that stands still."""
+        if shift != self._shifts[0]:
+            self._shifts[:] = shift
+            self._sweeps.set_energy_shift(shift)
+
+    def predict(
+        self, step: float, *, again: bool = False, angle: float = 0.0, shift_change: float = 0.0
+    ) -> None:
+        """Start the next solve from the last solution, carried on past the end of its step.
+
+        With ``again``, the next step starts where the last one did. Since then ψ has been
+        multiplied by exp(−i ``angle``), and the energy shift has risen by ``shift_change``.
+        """
         if 0 < step <= 2.5 * self._last_step:
-            self._prediction = extrapolation(self._method, step / self._last_step)
+            matrix = extrapolation(self._method, step / self._last_step, 0.0 if again else 1.0)
+            self._prediction = matrix, cmath.exp(-1j * angle), step * shift_change
         elif self._last_step:
             self.forget()
 
@@ -121,7 +141,10 @@ class StageSolver:
             sums = sweeps.close()
             change_of(g, sums)
             if progress.is_solved:
-                defect = float(self._grid._sum(kernels.mass_change(psi, self._slopes))) / mass
+                totals = np.zeros(2)
+                kernels.step_sums(totals, psi, self._slopes)
+                defect, highest = (self._grid._sum(totals) / mass).tolist()
+                self.curvature = highest**0.5
                 self._experience = progress.experience(defect)
                 return self._integrals(sums)
             for first, tile in self._transform.tiles:
@@ -139,7 +162,7 @@ class StageSolver:
         for first, tile in self._transform.tiles:
             planes = tile.values.shape[1]
             if self._prediction is not None:
-                kernels.extrapolate(slopes, first, planes, self._prediction)
+                kernels.extrapolate(slopes, first, planes, psi, *self._prediction)
             kernels.stage_sums(sums, first, planes, psi, slopes, method.integrate, method.to_nodes)
             kernels.sizes(scalars, first, planes, psi, slopes)
             self._put_stage_values(psi, first, tile)
@@ -156,7 +179,8 @@ class StageSolver:
         transform, sweeps, method = self._transform, self._sweeps, self._method
         in_planes, along_x = self._symbols
         transform.along_x(lambda tile, first: multiply(tile, 0, first, *along_x, omega))
-        terms = (psi, self._slopes, self._potential, g, method.integrate, method.from_nodes)
+        matrices = (method.integrate, method.from_nodes)
+        terms = (psi, self._slopes, self._potential, self._shifts, g, *matrices)
         for first, tile in transform.tiles:
             kernels.stage_values(tile.values, first, psi, self._slopes, method.integrate)
             tile.forward()

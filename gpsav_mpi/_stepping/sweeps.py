@@ -67,13 +67,22 @@ class Sweeps:
         self._remainder = aligned((0,), self._real)
         self.residual = self._plane_part  # free until the opening sweep has read it
 
-    def set_trap(self, potential: RealField) -> None:
+    def set_trap(self, potential: RealField, shifts: RealField | None = None) -> None:
+        """The trap less ``shifts``, the energy shift at each of its stages."""
         if self._remainder.shape != potential.shape:
             self._remainder = aligned(potential.shape, self._real)
-        along_x, across, largest = separate(self._grid, potential, self._remainder)
-        self._largest_remainder = float(self._grid._max(largest))
-        self._in_planes = self._lifted(self._symbols[0], along_x, 0.0)
+        shifts = np.zeros(len(potential)) if shifts is None else shifts
+        middle = float(shifts[len(shifts) // 2])
+        self._trap_along_x, across, largest = separate(
+            self._grid, potential, shifts[: len(potential)] - middle, self._remainder
+        )
+        self.largest_remainder = float(self._grid._max(largest))
         self._along_x = self._lifted(self._symbols[1], 0.0, across)
+        self.set_energy_shift(middle)
+
+    def set_energy_shift(self, shift: float) -> None:
+        # In double precision, where a deep trap and its shift cancel without loss.
+        self._in_planes = self._lifted(self._symbols[0], self._trap_along_x - shift, 0.0)
 
     def _lifted(self, symbol: Symbol, on_rows: Any, on_columns: Any) -> Symbol:
         rows, columns = symbol.rows.astype(self._real), symbol.columns.astype(self._real)
@@ -85,7 +94,7 @@ class Sweeps:
         self._psi, self._rms, self._step, self._omega = psi, rms, step, omega
         self.unit = kernels.TYPICAL_CORRECTION * rms
         self._plane_shift = self._line_shift = self._next_plane_shift = 0.0
-        self._is_stiff = step * self._largest_remainder > _STIFF
+        self._is_stiff = step * self.largest_remainder > _STIFF
         if self._is_stiff:
             middle = self._remainder[len(self._remainder) // 2]
             kernels.mean_field(self._mean_field, middle, psi, beta)

@@ -5,8 +5,10 @@ One rank reads and writes a header, with serial HDF5.
 
 import io
 import json
+import tomllib
 import zlib
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +48,9 @@ class Header:
     fields: dict[str, StoredField]  # by dataset name
     config: str
     record: dict[str, Any]  # what a run needs besides the state in order to go on
+    # Older files have neither of these.
+    c0: float | None = None  # the one in q
+    accuracy: dict[str, Any] = field(default_factory=dict)
     format_version: int = FORMAT_VERSION
     written_by: str = f"gpsav-mpi {__version__}"
 
@@ -66,14 +71,17 @@ def encode_header(header: Header, axes: tuple[np.ndarray, ...]) -> bytes:
             bounds=np.array(header.bounds, float),
             written_by=np.bytes_(header.written_by),
         )
+        if header.c0 is not None:
+            file.attrs["c0"] = float(header.c0)
         small = dict(zip("xyz", axes, strict=False))
-        for name, text in (("config", header.config), ("record", json.dumps(header.record))):
+        records = {"record": json.dumps(header.record), "accuracy": json.dumps(header.accuracy)}
+        for name, text in {"config": header.config, **records}.items():
             small[name] = np.frombuffer(text.encode(errors="backslashreplace"), np.uint8)
         for name, values in small.items():
             file.create_dataset(name, data=values).attrs["crc32"] = zlib.crc32(values.tobytes())
-        for name, field in header.fields.items():
-            dataset = file.create_dataset(name, header.points, field.dtype)
-            dataset.attrs["checksum"] = np.uint64(field.checksum or 0)
+        for name, stored in header.fields.items():
+            dataset = file.create_dataset(name, header.points, stored.dtype)
+            dataset.attrs["checksum"] = np.uint64(stored.checksum or 0)
     return image.getvalue()
 
 
@@ -126,6 +134,7 @@ def _decode(file: h5py.File, path: Path) -> Header:
     for name in names:
         checksum = file[name].attrs.get("checksum")
         fields[name] = StoredField(file[name].dtype, None if checksum is None else int(checksum))
+    config = verified("config").decode()
     return Header(
         points=points,
         bounds=tuple((float(low), float(high)) for low, high in attributes["bounds"]),
@@ -136,8 +145,17 @@ def _decode(file: h5py.File, path: Path) -> Header:
         work=float(attributes["work"]),
         previous_step=float(attributes["previous_step"]),
         fields=fields,
-        config=verified("config").decode(),
+        config=config,
         record=json.loads(verified("record")),
+        c0=float(attributes["c0"]) if "c0" in attributes else _c0_of_run(config),
+        accuracy=json.loads(verified("accuracy")) if "accuracy" in file else {},
         format_version=version,
         written_by=attributes["written_by"].decode(),
     )
+
+
+def _c0_of_run(config: str) -> float | None:
+    """For a file that does not state the c0 in its q. One that Python saved has no config."""
+    with suppress(tomllib.TOMLDecodeError, KeyError, ValueError):
+        return float(tomllib.loads(config)["time"].get("c0", 0.0))
+    return None

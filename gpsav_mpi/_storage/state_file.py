@@ -3,12 +3,14 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+from .._accuracy import Accuracy
 from .._errors import StorageError
 from .._physics.density import quartic_integral
 from .._physics.state import State
@@ -63,6 +65,8 @@ def write_state(
         },
         config=config,
         record=dict(record or {}),
+        c0=0.0 if state.q is None else state.c0,
+        accuracy=asdict(state._accuracy),
     )
 
     def begin() -> Path:
@@ -94,7 +98,7 @@ def write_state(
 
 def read_state(path: Path, header: Header, grid: Grid) -> State:
     fields = read_fields(path, header, grid, [n for n in ("psi", "previous") if n in header.fields])
-    return State(
+    state = State(
         grid,
         fields["psi"],
         time=header.time,
@@ -103,7 +107,10 @@ def read_state(path: Path, header: Header, grid: Grid) -> State:
         work=header.work,
         previous=fields.get("previous"),
         previous_step=header.previous_step,
+        c0=None if header.q_from_psi else header.c0,
     )
+    state._accuracy = Accuracy.from_record(header.accuracy)
+    return state
 
 
 def read_fields(

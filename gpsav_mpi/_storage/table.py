@@ -22,9 +22,10 @@ class DiagnosticsTable:
         self.path = path
 
     def append(self, row: Mapping[str, float]) -> None:
-        """Add a row under the columns that the file already has."""
+        """Add a row under the columns that the file already has, and any new ones after them."""
         if not self.path.exists():
             write_table(self.path, list(row), [])
+        self._widen(list(row))
         with storage_errors("write", self.path), self.path.open("r+b", buffering=0) as file:
             columns = _columns(file.read(2**14).partition(b"\n")[0])
             size = file.seek(0, os.SEEK_END)
@@ -36,6 +37,16 @@ class DiagnosticsTable:
                 with suppress(OSError):
                     file.truncate(size)
                 raise
+
+    def _widen(self, names: list[str]) -> None:
+        """An earlier release wrote fewer columns. Its rows get nan in the others."""
+        with storage_errors("read", self.path), self.path.open("rb") as file:
+            columns = _columns(file.readline())
+            if not (added := [name for name in names if name not in columns]):
+                return
+            rows = file.read().decode(errors="replace").splitlines()
+        lines = [",".join(columns + added), *(row + ",nan" * len(added) for row in rows)]
+        write_text(self.path, "\n".join(lines) + "\n")
 
     def sync(self) -> None:
         """Put the rows on the disk, before a state file that counts on them."""

@@ -1,0 +1,1 @@
+"""Which steps are taken, and how far their result can be trusted."""

@@ -1,0 +1,83 @@
+"""Watch the box and the grid at every step, whatever is written, and keep their worst figures."""
+
+from collections.abc import Callable, Mapping
+
+from .._accuracy import LIMITS, Accuracy, severity
+from .._physics import box
+from .._stepping.scheme import Scheme
+
+_WORSE = 100  # times the figure last warned of
+_STEPS_A_SPECTRUM = 16
+
+
+class BoxWatch:
+    def __init__(self, scheme: Scheme, warn: Callable[[str], None]) -> None:
+        self._scheme, self._warn = scheme, warn
+        self._axes: list[int] = []
+        self._key: object = None  # what they depend on, beside the trap
+
+    def look(self, *, at_spectrum: bool = False) -> None:
+        """The faces cost next to nothing. The spectrum takes a transform, so is seen less often."""
+        scheme, state = self._scheme, self._scheme.state
+        trap, _, omega = scheme.drive.at(state.time)
+        periodic = state._accuracy.periodic_axes
+        assert periodic is not None
+        key = (tuple(periodic), bool(omega))
+        if key != self._key or scheme.drive.trap_moves:
+            self._key, self._axes = key, box.bounded_axes(state.grid, trap, omega, periodic)
+        figures = {"edge_density": box.edge_density(state.grid, state.psi, self._axes)}
+        if at_spectrum or state.step % _STEPS_A_SPECTRUM == 0:
+            mass = state.grid.inner(state.psi, state.psi).real
+            figures["nyquist_share"] = scheme.observer.spectral_sums(state.psi).near_nyquist / mass
+        self.note(figures)
+
+    def note(self, figures: Mapping[str, float]) -> None:
+        """Take in figures of the present state."""
+        state = self._scheme.state
+        _, _, omega = self._scheme.drive.at(state.time)
+        note_figures(state._accuracy, figures, state.time, omega, self._warn)
+
+
+def note_figures(
+    accuracy: Accuracy,
+    figures: Mapping[str, float],
+    time: float,
+    omega: float,
+    warn: Callable[[str], None],
+) -> None:
+    """Warn when a figure passes its limit, and again each time it gets a hundred times worse."""
+    for name in [name for name in LIMITS if name in figures]:
+        value = figures[name]
+        if name not in accuracy.worst or value > accuracy.worst[name][0]:
+            accuracy.worst[name] = [value, time]
+        if value > max(LIMITS[name], _WORSE * accuracy.warned.get(name, 0.0)):
+            accuracy.warned[name] = value
+            verdict = f"{severity(name, value).capitalize()}."
+            if name == "nyquist_share":
+                warn(_coarse_grid(time, value, verdict))
+            else:
+                is_filled = bool(omega) and any((accuracy.periodic_axes or [])[:2])
+                warn((_rotating_gas if is_filled else _small_box)(time, value, verdict))
+
+
+def _small_box(time: float, value: float, verdict: str) -> str:
+    return (
+        f"the box may be too small: at t = {time:.6g} the density at its edge is {value:.1e} of "
+        f"the peak, and the box is periodic. {verdict} Unless the cloud is meant to pass through "
+        "the faces, widen grid.bounds, and raise grid.points to keep the spacing."
+    )
+
+
+def _rotating_gas(time: float, value: float, verdict: str) -> str:
+    return (
+        f"the gas touches the sides of the box while the frame rotates: at t = {time:.6g} the "
+        f"density at its edge is {value:.1e} of the peak, and L_z is not periodic. {verdict} "
+        "Hold the gas clear of the sides with a trap or a round wall, or set omega to 0."
+    )
+
+
+def _coarse_grid(time: float, value: float, verdict: str) -> str:
+    return (
+        f"the grid may be too coarse: at t = {time:.6g}, {value:.1e} of the mass is in the "
+        f"shortest waves that it can hold. {verdict} Raise grid.points."
+    )

@@ -1,0 +1,77 @@
+"""What the two ways of choosing steps share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .._accuracy import DEFAULT_TOLERANCE, WARNING_ERROR
+from .._schedule import exact_distance
+from .._stepping.stepper import Stepper
+from .estimate import ErrorEstimate
+from .trial import Trial
+
+# What a recommended setting aims at, so that it is safely under the warning.
+RECOMMENDED_ERROR = 0.2 * WARNING_ERROR
+
+
+class Controller(ABC):
+    """Takes steps with ``stepper`` and keeps the estimate. All ranks decide alike."""
+
+    may_reject: bool
+    longest_interval: int  # in steps, between two measurements of the error
+
+    def __init__(self, stepper: Stepper, settings: list[Any], warn: Callable[[str], None]) -> None:
+        self._stepper, self._scheme, self._state = stepper, stepper._scheme, stepper.state
+        self._accuracy, self._warn = self._state._accuracy, warn
+        self._estimate = ErrorEstimate(self._scheme, settings, self.longest_interval)
+        self._trial = Trial(self._scheme, may_undo=self.may_reject)
+        self.rejections = 0
+
+    def advance(self, end: float, output_intervals: Sequence[float]) -> None:
+        """Take one step towards ``end``. If this raises, the state is as it was before."""
+        self._stepper._take_up_state()
+        self._estimate.take_up_state()
+        self._advance(end, output_intervals)
+        expected = self._accuracy.error + self._rate_ahead() * (end - self._state.time)
+        if expected > WARNING_ERROR and self._is_new("error"):
+            size = f"{100 * expected:.2g} %" if expected < 0.995 else "100 % or more"
+            self._warn(
+                f"the steps are too long: the error of psi from time stepping is expected to reach "
+                f"{size} by t = {end:g} (it is {self._accuracy.error:.1e} at "
+                f"t = {self._state.time:.6g}). Run it again {self._remedy(expected, end)}."
+            )
+
+    @abstractmethod
+    def _advance(self, end: float, output_intervals: Sequence[float]) -> None: ...
+
+    @abstractmethod
+    def _remedy(self, expected: float, end: float) -> str:
+        """The setting that would bring the ``expected`` error down far enough."""
+
+    def _rate_ahead(self) -> float:
+        return self._estimate.rate
+
+    def _step_to(self, target: float, step: float) -> None:
+        state = self._state
+        # The drive must be sampled at the very time that the state gets, or a jump there is missed.
+        self._stepper.advance(
+            exact_distance(state.time, target, step) if self._scheme.model.driven else step
+        )
+        state.time = target
+        self._estimate.note_step()
+
+    def _tolerance_for(self, end: float) -> float:
+        """A power of ten that would do for the whole run."""
+        duration = end - min(
+            self._accuracy.since or 0.0, self._state.time - self._accuracy.last_step
+        )
+        return min(DEFAULT_TOLERANCE, 10.0 ** math.floor(math.log10(RECOMMENDED_ERROR / duration)))
+
+    def _is_new(self, warning: str) -> bool:
+        """Each warning is given once for the same settings, across restarts too."""
+        warned = self._accuracy.sampling.warned
+        if warning in warned:
+            return False
+        warned.append(warning)
+        return True

@@ -1,0 +1,107 @@
+"""The error of a step that is too long to follow the drive, and may not even see a pulse.
+
+Step doubling can miss a pulse twice over. So the drive is looked at between its samples, at the
+times that may hide one, and compared with the polynomial through the samples. Their misfit acts
+on ψ as a perturbation would.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import NumericalError
+from .._space.grid import RealField
+from .._stepping.kicks import TYPICAL_LZ
+from .._stepping.scheme import Scheme
+
+_MOST_LANDMARKS = 16
+_BETWEEN_NODES = (0.37, 0.58)  # shares of the step that are far from a node of any low order
+# The misfit over the drive's whole change in the step, beyond which the step does not follow it.
+_UNRESOLVED = 0.1
+_MOST_BISECTIONS = 40
+
+
+class DriveError(NamedTuple):
+    error: float = 0.0  # relative, in ψ
+    time: float = 0.0
+    width: float | None = None  # the rise time of what the step does not follow, if anything
+
+
+def drive_error(
+    scheme: Scheme, end: float, negligible: float, spacing: float | None = None
+) -> DriveError:
+    """For the step from the state to ``end``. With a ``spacing``, look at least that closely."""
+    if not scheme.model.driven:
+        return DriveError()
+    drive, start, stages = scheme.drive, scheme.state.time, scheme.order // 2
+    drive.look_ahead(start, end)
+    step = end - start
+    # What a unit of V, of β and of Ω does to ψ in a unit of time.
+    effects = np.array([1.0, scheme.state._quartic / drive.mass, TYPICAL_LZ])
+    spectra = drive.spectra * effects
+
+    times = scheme.switches.landmarks(start, end)
+    times = times[:: 1 + len(times) // _MOST_LANDMARKS]
+    if spacing is not None:
+        count = math.ceil(step / spacing)
+        times += (start + step * (np.arange(count) + 0.5) / count).tolist()
+    if step * sum(map(_beyond_quadrature, spectra.T.tolist())) > negligible:
+        times += [start + step * share for share in _BETWEEN_NODES]
+    if not times:
+        return DriveError()
+
+    def misfit(time: float, *, from_start: bool = False) -> RealField:
+        with suppress(NumericalError):  # such as sin(t)/t at 0, where no step need land
+            return drive.misfit(time, from_start=from_start) * effects
+        return np.zeros(3)
+
+    misfits = np.array([misfit(time) for time in times])
+    # Below this the polynomial's own round-off is all that is seen.
+    misfits[misfits < 1e-14 * stages * abs(drive.samples).max(axis=0) * effects] = 0
+    shares = misfits / np.maximum(np.maximum(misfits, spectra.max(axis=0)), 1e-300)
+    # The misfit is of degree s + 2, but the Gauss rule errs only from degree 2s.
+    errors = step * misfits * shares ** (max(stages - 2, 0) / (stages + 1))
+    worst, which = np.unravel_index(errors.argmax(), errors.shape)
+    if shares[worst, which] < _UNRESOLVED:
+        return DriveError(0.3 * float(errors.max()))
+
+    def change(time: float) -> float:
+        return float(misfit(time, from_start=True)[which])
+
+    changes = {time: change(time) for time in (*drive.times, *times)}
+    gauss_rule = step * float(scheme.method.weights @ [changes[time] for time in drive.times[1:-1]])
+    return _against_bisection(change, changes, gauss_rule)
+
+
+def _against_bisection(
+    function: Callable[[float], float], known: dict[float, float], gauss_rule: float
+) -> DriveError:
+    """The error of an integral, by the trapezoidal rule on points added where they help most."""
+    for _ in range(_MOST_BISECTIONS):
+        times, values = np.array(sorted(known.items())).T
+        rises, gaps = abs(np.diff(values)), np.diff(times)
+        error, doubts = abs(np.trapezoid(values, times) - gauss_rule), rises * gaps / 2
+        if doubts.sum() < error / 2:
+            break
+        middle = float(times[doubts.argmax()] + gaps[doubts.argmax()] / 2)
+        known[middle] = function(middle)
+    if not rises.any():
+        return DriveError()
+    steepest = np.argmax(rises / gaps * (rises > rises.max() / 10))
+    width = values.max() * gaps[steepest] / rises[steepest]
+    return DriveError(
+        min(float(max(error, doubts.sum())), 2.0), float(times[steepest]), float(width)
+    )
+
+
+def _beyond_quadrature(sizes: list[float]) -> float:
+    """A cautious guess at the Legendre coefficient of degree 2s, from those of 1 to s + 1."""
+    largest, stages = max(sizes), len(sizes) - 1
+    if not largest:
+        return 0.0
+    # The last two, since a pulse in the middle of the step has no odd ones.
+    decay = max((sizes[k] / largest) ** (1 / k) for k in (stages - 1, stages) if k)
+    return largest * decay ** (2 * stages - 1)
