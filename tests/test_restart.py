@@ -132,8 +132,8 @@ def test_changed_physics_is_refused(unbroken, capsys):
     before = contents(unbroken)
     assert run(unbroken, "--resume", "model.beta=11", "time.order=6", "time.end=1") == 2
     message = capsys.readouterr().err
-    assert "model.beta, time.order" in message
-    assert "initial.file" in message
+    assert "other values of model.beta (" in message
+    assert "--continue-from" in message
     assert contents(unbroken) == before
 
 

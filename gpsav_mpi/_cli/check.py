@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from .config_options import add_config_arguments, read_config
+from .viewing import warn
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -21,9 +22,11 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     from .._space.collective import on_root
 
     config = read_config(args, comm)
-    lines = on_root(
+    lines, warnings = on_root(
         comm, lambda: preflight(config, comm.size if args.ranks is None else args.ranks)
     )
     if comm.rank == 0:
+        for warning in warnings:
+            warn(warning)
         print("\n".join([*lines, f"{args.config} is ready to run."]))
     return 0

@@ -23,20 +23,27 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
         dest="overrides",
         help="override one key of the config; may be repeated",
     )
+    parser.add_argument(
+        "--continue-from",
+        metavar="FILE_OR_DIR",
+        help="start a new run from this state file, or a run's furthest state, at its own time",
+    )
 
 
 def read_config(args: argparse.Namespace, comm: "MPI.Intracomm") -> "Config":
     """Read on one rank, so that all have the same config even if the file is being edited."""
-    from .._config import load_config
     from .._config.syntax import quoted
     from .._errors import InputError
+    from .._run import own_config
     from .._space.collective import on_root
 
     overrides = list(args.overrides)
-    if args.out == "":  # an unset shell variable
-        raise InputError("--out is empty. Give a folder, or leave the option out.")
-    if args.out is not None:
-        overrides.append(
-            f"output.directory={quoted(os.path.abspath(os.path.expanduser(args.out)))}"
-        )
-    return on_root(comm, lambda: load_config(args.config, overrides))
+    for option, key, path in (
+        ("--out", "output.directory", args.out),
+        ("--continue-from", "initial.continue_from", args.continue_from),
+    ):
+        if path == "":  # an unset shell variable
+            raise InputError(f"{option} is empty. Give a path, or leave the option out.")
+        if path is not None:
+            overrides.append(f"{key}={quoted(os.path.abspath(os.path.expanduser(path)))}")
+    return on_root(comm, lambda: own_config.read_config(args.config, overrides))

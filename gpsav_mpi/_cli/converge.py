@@ -12,8 +12,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
     from .._config import Config
-    from .._config.schema import TimeTable
-    from .._run.convergence import Result
+    from .._run.convergence import Case, Result
 
 _TABLE = "convergence.csv"
 _ROW = "{:<7}{:>5}{:>11}{:>12}{:>7}{:>13}{:>10}{:>8}  {}"
@@ -53,21 +52,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
-    from .._config import load_config
     from .._run.convergence import FINITE_DIFFERENCES, Study, write_results
+    from .._run.own_config import read_config
     from .._space.collective import on_root
 
     def say(line: str) -> None:
         if comm.rank == 0:
             print(line, flush=True)
 
-    config = on_root(comm, lambda: load_config(args.config, args.set))
+    config = on_root(comm, lambda: read_config(args.config, args.set))
     cases, reference = _plan(config, args)
     study = Study(config, reference, comm, say)
     folder = args.out or Path(f"{config.output.directory}-convergence")
     on_root(comm, lambda: _claim(folder, args.overwrite))
     for note in config.notes:
         say(note)
+    for warning in config.warnings if comm.rank == 0 else ():
+        warn(warning)
 
     results: list[Result] = []
     for result in study.run(cases):
@@ -89,8 +90,9 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     return 0
 
 
-def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["TimeTable"], "TimeTable"]:
+def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Case"]:
     from .._run.convergence import choose_reference, list_cases
+    from .._run.resources import order_of
 
     base = config.time
     if base is None or base.end == 0:
@@ -103,14 +105,19 @@ def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["TimeTable"]
         raise InputError(
             "--orders is for hsav alone. Add hsav to --schemes, or leave --orders out."
         )
-    longest = min(2 * base.step, base.end)
+    if base.step is None and not args.steps:
+        raise InputError(
+            "the config has no time.step, since a tolerance chooses its steps. List the fixed "
+            "steps to compare, such as --steps 0.02 0.01 0.005."
+        )
+    longest = min(2 * (base.step or 0.0), base.end)
     steps = args.steps or [longest, longest / 2, longest / 4]
     if max(steps) > base.end:
         raise InputError(
             f"--steps: {max(steps):g} is longer than the whole run, time.end = {base.end:g}. "
             "Give shorter steps, or a later end with --set time.end=..."
         )
-    orders = args.orders or [base.order if base.scheme == "hsav" else 4]
+    orders = args.orders or [order_of(base) if base.scheme == "hsav" else 4]
     cases = list_cases(base, schemes, orders, steps)
     reference = choose_reference(cases, args.reference_order, args.reference_step)
     for case in cases:

@@ -32,30 +32,21 @@ class Formula:
         self.text = text
         self.variables = frozenset(parser.used.intersection(VARIABLES))
         self.parameters = {name: parameters[name] for name in sorted(parser.used - self.variables)}
+        self.respelled = parser.respelled
         self.is_complex = term.is_complex
-        self._program = tuple(term.program)
+        self.program = tuple(term.program)
 
     def __call__(
         self, x: ArrayLike = 0.0, y: ArrayLike = 0.0, z: ArrayLike = 0.0, t: ArrayLike = 0.0
     ) -> Any:
         """The value, broadcast over the variables in use only. It may hold inf or NaN."""
-        values = {"x": x, "y": y, "z": z, "t": t}
-        stack: list[Any] = []
-        with np.errstate(all="ignore"):
-            for step in self._program:
-                if isinstance(step, Operation):
-                    stack[-step.arity :] = [step.function(*stack[-step.arity :])]
-                elif isinstance(step, str):
-                    stack.append(np.asarray(values[step], dtype=np.float64))
-                else:
-                    stack.append(step)
-        return np.asarray(stack.pop())[()]
+        return evaluate(self.program, x=x, y=y, z=z, t=t)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Formula) and self._program == other._program
+        return isinstance(other, Formula) and self.program == other.program
 
     def __hash__(self) -> int:
-        return hash(self._program)
+        return hash(self.program)
 
     def __reduce__(self) -> tuple[Callable[[], "Formula"], tuple[()]]:
         # A config is broadcast between ranks by pickling, and the program holds lambdas.
@@ -63,3 +54,17 @@ class Formula:
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r}, key={self.key!r})"
+
+
+def evaluate(program: tuple[Any, ...], **values: ArrayLike) -> Any:
+    """Run a postfix program, or the part of one that makes an argument."""
+    stack: list[Any] = []
+    with np.errstate(all="ignore"):
+        for step in program:
+            if isinstance(step, Operation):
+                stack[-step.arity :] = [step.function(*stack[-step.arity :])]
+            elif isinstance(step, str):
+                stack.append(np.asarray(values[step], dtype=np.float64))
+            else:
+                stack.append(step)
+    return np.asarray(stack.pop())[()]

@@ -78,7 +78,10 @@ def _apply(name: str, operation: Operation, *terms: Term) -> Term:
 
 
 class Parser:
-    """Precedence climbing. Afterwards `used` holds the variables and parameters that were met."""
+    """Precedence climbing. Afterwards `used` holds the variables and parameters that were met.
+
+    `respelled` then gives the name that each spelling in another letter case was taken for.
+    """
 
     def __init__(self, text: str, parameters: Mapping[str, float], variables: Collection[str]):
         self._tokens = tokenize(text)
@@ -87,6 +90,7 @@ class Parser:
         self._parameters = parameters
         self._variables = variables
         self.used: set[str] = set()
+        self.respelled: dict[str, str] = {}
 
     def parse(self) -> Term:
         if self._next.kind == "end":
@@ -216,6 +220,7 @@ class Parser:
         matches = self._names_by_lower_case.get(spelling.lower(), [])
         # In t/T the two are surely meant to differ, and T was never defined.
         if len(matches) == 1 and matches[0] not in self._spellings:
+            self.respelled[spelling] = matches[0]
             return matches[0]
         if spelling.lower() in FUNCTIONS:
             raise InputError(f"{spelling} is a function. Write {spelling}(...) with brackets.")

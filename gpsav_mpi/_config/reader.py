@@ -7,12 +7,14 @@ from dataclasses import MISSING, replace
 from pathlib import Path
 from typing import Any
 
+from .._accuracy import DEFAULT_ORDER, DEFAULT_TOLERANCE
 from .._errors import InputError
 from . import values
 from .decoding import read_text
+from .formula import Formula
 from .messages import nearest, shown
 from .operations import CONSTANTS, VARIABLES
-from .schema import KEYS, TABLES, Config, TimeTable
+from .schema import KEYS, TABLES, Config, GridTable, InitialTable, TimeTable
 from .settings import Setting, Table, collect, override
 from .tokens import KEYWORDS, NAME
 from .values import Reader, Scope
@@ -21,11 +23,18 @@ MAX_STEPS = 10**12
 MAX_PARAMETERS = 1000
 
 
-def load_config(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Config:
+def load_config(
+    path: str | os.PathLike[str], overrides: Sequence[str] = (), *, stored: bool = False
+) -> Config:
     """Read a config file, with `table.key=VALUE` overrides. InputError says what to mend."""
     file = Path(path)
     return parse_config(
-        read_text(file), folder=file.parent, name=file.stem, overrides=overrides, source=str(file)
+        read_text(file),
+        folder=file.parent,
+        name=file.stem,
+        overrides=overrides,
+        source=str(file),
+        stored=stored,
     )
 
 
@@ -36,8 +45,12 @@ def parse_config(
     name: str,
     overrides: Sequence[str] = (),
     source: str | None = None,
+    stored: bool = False,
 ) -> Config:
-    """Read a config's text. initial.file is relative to `folder`; runs/`name` is the default."""
+    """Read a config's text. initial.file is relative to `folder`; runs/`name` is the default.
+
+    A config that a run has `stored` must open again, so its doubtful names only give warnings.
+    """
     source = source or name
     tables = collect(text, source, Path(folder))
     if not tables:
@@ -52,19 +65,22 @@ def parse_config(
             f"{source}: there is no state to start from. "
             "Add [initial] with psi or file, or add [ground_state]."
         )
-    return _ConfigReader(tables).read()
+    return _ConfigReader(tables, stored).read()
 
 
 class _ConfigReader:
-    def __init__(self, tables: dict[str, Table]) -> None:
-        self._tables = tables
+    def __init__(self, tables: dict[str, Table], stored: bool) -> None:
+        self._tables, self._stored = tables, stored
         self._parameters: dict[str, float] = {}
         self._scope = Scope("", self._parameters)
         self._notes: list[str] = []
+        self._warnings: list[str] = []
+        self._as_written: dict[str, Any] = {}
 
     def read(self) -> Config:
         self._read_parameters()
         grid = self._table("grid")
+        self._check_grid(grid)
         self._scope = replace(self._scope, axes=VARIABLES[: len(grid.points)])
         model = self._table("model")
         config = Config(
@@ -74,28 +90,54 @@ class _ConfigReader:
             initial=self._table("initial"),
             ground_state=self._table("ground_state", **vars(model)),
             imprint=self._table("imprint"),
-            time=self._settle_scheme(self._table("time")),
+            time=self._settle_time(self._table("time")),
             output=self._table("output"),
-            notes=tuple(self._notes),
         )
-        self._check_grid(config)
+        config = self._drop_unused_preparation(config)
         self._check_initial(config)
         self._check_vortices(config)
         self._check_step_count(config)
         self._check_new_parameters()
-        return config
+        notes, warnings = tuple(self._notes), tuple(self._warnings)
+        return replace(config, notes=notes, warnings=warnings, as_written=self._as_written)
+
+    def _located(self, table: str, key: str, message: str) -> str:
+        given = self._tables[table].settings.get(key, self._tables[table])
+        return f"{given.origin}: {table}.{shown(key)[1:-1]}: {message}"
 
     def _error(self, table: str, key: str, message: str) -> InputError:
-        given = self._tables[table].settings.get(key, self._tables[table])
-        return InputError(f"{given.origin}: {table}.{shown(key)[1:-1]}: {message}")
+        return InputError(self._located(table, key, message))
 
     def _value(self, table: str, key: str, read: Reader) -> Any:
         setting = self._tables[table].settings[key]
-        scope = replace(self._scope, key=f"{table}.{key}", folder=setting.folder)
+        scope = replace(
+            self._scope, key=f"{table}.{key}", folder=setting.folder, used=set(), respelled={}
+        )
         try:
-            return read(setting.value, scope)
+            value = read(setting.value, scope)
         except InputError as error:
             raise self._error(table, key, str(error)) from None
+        self._scope.used.update(scope.used)
+        if scope.used and not isinstance(value, Formula):
+            self._as_written[scope.key] = setting.value
+        for spelling, name in scope.respelled.items():
+            self._doubt_spelling(table, key, spelling, name)
+        return value
+
+    def _doubt_spelling(self, table: str, key: str, spelling: str, name: str) -> None:
+        """In physics R and r, or Ω and ω, are different things. X for x is only a habit."""
+        if name not in self._parameters and name != "t":
+            return
+        remedy = f"Write {name} if you mean that, or else define {spelling} under [parameters]."
+        is_stored = self._stored and not self._tables[table].settings[key].is_override
+        if len(name) == 1 and name != "t" and not is_stored:
+            if spelling == "r":
+                remedy += " The radius is sqrt(x^2 + y^2)."
+            message = f"the name {spelling!r} is unknown: {name} is another name. {remedy}"
+            raise self._error(table, key, message)
+        meaning = "the time t" if name == "t" else f"the parameter {name}"
+        message = f"{spelling} is not defined, and is read as {meaning}. {remedy}"
+        self._warnings.append(self._located(table, key, message))
 
     def _table(self, name: str, **found: Any) -> Any:
         if name not in self._tables:
@@ -135,11 +177,27 @@ class _ConfigReader:
                     remedy = "Use it in a formula, or leave it out."
                 raise self._error("parameters", name, f"no formula uses this name. {remedy}")
 
-    def _settle_scheme(self, time: TimeTable | None) -> TimeTable | None:
-        """The rivals have order 2. Switching to one must work, and must not claim another."""
-        if time is None or time.scheme == "hsav":
-            return time
-        if time.order != 2 and "order" in self._tables["time"].settings:
+    def _drop_unused_preparation(self, config: Config) -> Config:
+        if config.continue_from is None:
+            return config
+        unused = [f"[{name}]" for name in ("ground_state", "imprint") if getattr(config, name)]
+        unused += [
+            f"initial.{key}" for key in self._tables["initial"].settings if key != "continue_from"
+        ]
+        if unused:
+            self._notes.append(f"the state is continued as it is, without {', '.join(unused)}.")
+        initial = InitialTable(continue_from=config.continue_from)
+        return replace(config, initial=initial, ground_state=None, imprint=None)
+
+    def _settle_time(self, time: TimeTable | None) -> TimeTable | None:
+        if time is None:
+            return None
+        if time.step is None and time.tolerance is None:
+            time = replace(time, tolerance=DEFAULT_TOLERANCE)
+        if time.scheme == "hsav":
+            return time if time.order or time.tolerance else replace(time, order=DEFAULT_ORDER)
+        # The rivals have order 2. Switching to one must work, and must not claim another.
+        if time.order not in (None, 2):
             self._notes.append(
                 f"time.order = {time.order} applies to hsav only; {time.scheme} runs at order 2."
             )
@@ -147,8 +205,7 @@ class _ConfigReader:
             self._notes.append(f"time.c0 applies to hsav only; {time.scheme} does not use it.")
         return replace(time, order=2, c0=0.0)
 
-    def _check_grid(self, config: Config) -> None:
-        grid = config.grid
+    def _check_grid(self, grid: GridTable) -> None:
         if len(grid.points) != len(grid.bounds):
             raise self._error(
                 "grid",
@@ -161,7 +218,7 @@ class _ConfigReader:
             raise self._error("grid", "process_grid", message)
 
     def _check_initial(self, config: Config) -> None:
-        if (initial := config.initial) is None:
+        if (initial := config.initial) is None or initial.continue_from is not None:
             return
         if initial.psi is None and initial.file is None:
             message = 'missing. Under [initial], add psi = "exp(-x^2 - y^2)" or file = "state.h5"'
@@ -182,6 +239,12 @@ class _ConfigReader:
                     raise self._error("imprint", "vortices", message)
 
     def _check_step_count(self, config: Config) -> None:
-        if config.time and config.time.end > config.time.step * MAX_STEPS:
-            message = f"time.end is over {MAX_STEPS:.0e} steps away. Take larger steps."
-            raise self._error("time", "step", message)
+        if (time := config.time) is None:
+            return
+        limits = [("time", "step")]
+        if time.tolerance:  # steps then end on the output times
+            limits += [("output", "diagnostics_every"), ("output", "snapshot_every")]
+        for table, key in limits:
+            if time.end > (getattr(getattr(config, table), key) or time.end) * MAX_STEPS:
+                message = f"time.end is over {MAX_STEPS:.0e} steps away. Give a larger value."
+                raise self._error(table, key, message)

@@ -42,6 +42,7 @@ class InitialTable:
     file: Path | None = _key(values.path, None)
     dataset: str | None = _key(values.text, None)
     normalize: bool = _key(values.flag, False)
+    continue_from: Path | None = _key(values.path, None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,11 +67,14 @@ class ImprintTable:
 
 @dataclass(frozen=True, kw_only=True)
 class TimeTable:
-    scheme: str = _key(values.choice(*SCHEMES), "hsav")
-    order: int = _key(values.order, 4)
-    step: float = _key(values.positive, example="0.01")
+    scheme: str = _key(values.choice(*SCHEMES), "hsav", free=True)
+    # The reader settles what is left out of the next three, but for the order under a tolerance.
+    order: int | None = _key(values.order, None, free=True)
+    step: float | None = _key(values.positive, None, free=True)
+    tolerance: float | None = _key(values.positive, None, free=True)
     end: float = _key(values.non_negative, example="10", free=True)
-    c0: float = _key(values.non_negative, 0.0)
+    c0: float = _key(values.non_negative, 0.0, free=True)
+    energy_shift: float | None = _key(values.number, None, free=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +89,11 @@ class OutputTable:
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """A checked config. `notes` are remarks to show the user, on keys that have no effect."""
+    """A checked config.
+
+    `notes` are remarks on keys that have no effect, and `warnings` on what may be misread.
+    `as_written` keeps the numbers and lists that use parameters, by table.key.
+    """
 
     grid: GridTable
     parameters: Mapping[str, float]
@@ -96,6 +104,12 @@ class Config:
     time: TimeTable | None
     output: OutputTable
     notes: tuple[str, ...] = field(default=(), compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    as_written: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    @property
+    def continue_from(self) -> Path | None:
+        return None if self.initial is None else self.initial.continue_from
 
 
 TABLES: dict[str, Any] = {

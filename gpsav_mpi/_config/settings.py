@@ -24,9 +24,13 @@ _OTHER_NAMES = {
     "v": "model.potential",
     "trap": "model.potential",
     "tol": "ground_state.tolerance",
+    "rtol": "time.tolerance",
     "dir": "output.directory",
 }
-_REPLACED_BY_OVERRIDE = {"psi": ("file", "dataset"), "file": ("psi",)}
+_REPLACED_BY_OVERRIDE = {
+    "psi": ("file", "dataset", "continue_from"),
+    "file": ("psi", "continue_from"),
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Setting:
     value: Any
     origin: str
     folder: Path
+    is_override: bool = False
     is_new_override: bool = False
 
 
@@ -102,11 +107,11 @@ def override(tables: dict[str, Table], assignment: str, folder: Path) -> None:
         for other in _REPLACED_BY_OVERRIDE.get(key, ()):
             settings.pop(other, None)
         # The shell completes paths from the working directory, so that is tried first.
-        if key == "file" and isinstance(value, str):
+        if key in ("file", "continue_from") and isinstance(value, str):
             beside_config = not os.path.exists(value) and os.path.exists(folder / value)
             start = folder if beside_config else start
     is_new = key not in settings or settings[key].is_new_override
-    settings[key] = Setting(value, origin, start, is_new)
+    settings[key] = Setting(value, origin, start, True, is_new)
 
 
 def _parse_value(text: str, origin: str) -> Any:
@@ -151,6 +156,8 @@ def _likely_key(spelling: str, table: str | None = None) -> str | None:
     """The table.key most likely meant: the same key in another table, or a near miss."""
     key = _folded(spelling)
     homes = {name: home for home in reversed(KEYS) for name in KEYS[home]}
+    if table and key == "tol" and "tolerance" in KEYS[table]:
+        return f"{table}.tolerance"
     if key in homes:
         return f"{homes[key]}.{key}"
     if table and (match := nearest(key, KEYS[table])):

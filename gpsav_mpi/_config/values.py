@@ -20,13 +20,18 @@ MAX_CHARGE = 1000
 
 @dataclass(frozen=True)
 class Scope:
-    """What a value's meaning depends on. `used` collects the parameters that formulas name."""
+    """What a value's meaning depends on.
+
+    `used` collects the parameters that formulas name, and `respelled` the names that they write in
+    another letter case.
+    """
 
     key: str
     parameters: Mapping[str, float]
     axes: tuple[str, ...] = ()
     folder: Path = Path()
     used: set[str] = field(default_factory=set)
+    respelled: dict[str, str] = field(default_factory=dict)
 
 
 Reader = Callable[[Any, Scope], Any]
@@ -47,6 +52,7 @@ def _formula(value: Any, scope: Scope, variables: tuple[str, ...], expected: str
         raise InputError(f"{shown(value)} is not a finite number. Give a finite one.")
     formula = Formula(str(value), key=scope.key, parameters=scope.parameters, variables=variables)
     scope.used.update(formula.parameters)
+    scope.respelled.update(formula.respelled)
     return formula
 
 

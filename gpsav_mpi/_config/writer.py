@@ -14,8 +14,12 @@ _HSAV_ONLY = ("order", "c0")
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?(e[+-][0-9]+)?")
 
 
-def dump_config(config: Config) -> str:
-    """Strict TOML with defaults resolved and absolute paths; it reads back as an equal config."""
+def dump_config(config: Config, *, with_directory: bool = True) -> str:
+    """Strict TOML with defaults resolved and absolute paths; it reads back as an equal config.
+
+    What followed from another key or from a parameter still does, so that --set acts on this text
+    as it did on the user's own. A run leaves its directory out, so that a copy cannot act on it.
+    """
     blocks = []
     for name, keys in KEYS.items():
         if (table := getattr(config, name)) is None:
@@ -25,12 +29,18 @@ def dump_config(config: Config) -> str:
             value = getattr(table, key)
             if value is None or (key in _HSAV_ONLY and table.scheme != "hsav"):
                 continue
+            is_inherited = isinstance(value, Formula) and value.key != f"{name}.{key}"
+            if is_inherited or (key == "directory" and not with_directory):
+                continue
             if declared.metadata["read"] is values.duration:
                 value = f"{value!r}".removesuffix(".0") + "s"
-            lines.append(f"{key} = {_toml(value)}")
+            lines.append(f"{key} = {_toml(config.as_written.get(f'{name}.{key}', value))}")
         blocks.append(lines)
     if config.parameters:
-        lines = [f"{_bare_key(name)} = {_toml(value)}" for name, value in config.parameters.items()]
+        lines = [
+            f"{_bare_key(name)} = {_toml(config.as_written.get(f'parameters.{name}', value))}"
+            for name, value in config.parameters.items()
+        ]
         blocks.insert(1, ["[parameters]", *lines])
     return "\n\n".join("\n".join(lines) for lines in blocks) + "\n"
 
@@ -44,7 +54,9 @@ def _toml(value: Any) -> str:
         return value.text if _NUMBER.fullmatch(value.text) else quoted(value.text)
     if isinstance(value, Vortex):
         return f"{{ position = {_toml(value.position)}, charge = {value.charge} }}"
-    if isinstance(value, tuple):
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(entry)}' for key, entry in value.items())} }}"
+    if isinstance(value, tuple | list):
         return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, str | Path):
         return quoted(str(value))

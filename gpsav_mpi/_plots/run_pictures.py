@@ -11,7 +11,7 @@ from .._storage.run_folder import RunFolder
 from .canvas import save_figure
 from .history import ANIMATION_FRAMES, SHEET_FRAMES, contact_sheet, evenly_chosen, save_animation
 from .isosurface import isosurface_figure
-from .series import Table, invariants_figure, observables_figure
+from .series import Table, accuracy_figure, invariants_figure, observables_figure
 from .states import columns_figure, density_phase_figure, slices_figure
 from .views import plane_view, read_volume
 
@@ -53,6 +53,8 @@ def _figures(
     if table:
         yield "invariants", "drift of the mass and the energies", invariants_figure(table)
         yield "observables", "energies, sizes and vortices over time", observables_figure(table)
+    if "error_estimate" in table and "step_size" in table and (table["error_estimate"] > 0).any():
+        yield "accuracy", "the estimated error and the step over time", accuracy_figure(table)
     if not frames:
         return
     frame = frames[-1] if time is None else min(frames, key=lambda each: abs(each.time - time))

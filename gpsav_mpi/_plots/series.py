@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from .._accuracy import WARNING_ERROR
 from .._storage.frames import Reals
 from .canvas import label_chart, new_figure
 
@@ -59,6 +60,23 @@ def invariants_figure(table: Table) -> Figure:
         draw(hamiltonian - hamiltonian[0], hamiltonian[0], "Hamiltonian")
     label_chart(axes, "$t$", "relative drift")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def accuracy_figure(table: Table) -> Figure:
+    """The estimated error and the step. Rows from before they were recorded hold nan."""
+    figure = new_figure(7.5, 5.2)
+    above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
+    times, errors, steps = table["t"], table["error_estimate"], table["step_size"]
+    draw_drift(above, times, errors, "estimate")
+    if np.nanmax(errors) > WARNING_ERROR / 100:
+        above.axhline(WARNING_ERROR, color="tab:red", linestyle="--", linewidth=1, label="1 %")
+        above.legend(frameon=False)
+    label_chart(above, "", "estimated error of $\\psi$ (relative $L^2$)")
+    taken = steps > 0
+    below.plot(times[taken], steps[taken], drawstyle="steps-pre", marker=_marker(times[taken]))
+    below.set_ylim(0, 1.15 * steps[taken].max())
+    label_chart(below, "$t$", "step")
     return figure
 
 

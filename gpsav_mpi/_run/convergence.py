@@ -14,22 +14,39 @@ from mpi4py import MPI
 from .._config import Config
 from .._config.schema import TimeTable
 from .._config.values import MAX_ORDER
-from .._errors import NumericalError
+from .._errors import InputError, NumericalError
 from .._physics.model import Model
 from .._physics.state import State
-from .._simulation import Simulation
+from .._schedule import next_time, reached, step_size
+from .._stepping.stepper import Stepper
 from .._storage.disk import write_text
 from . import resources, wording
 from .prepare import (
     apply_imprint,
+    begin_preparation,
     build_grid,
     build_model,
-    check_preparation,
-    initial_state,
     search_ground_state,
 )
 
 FINITE_DIFFERENCES = ("cnfd", "sifd")
+
+
+@dataclass(frozen=True)
+class Case:
+    """One run of a study: the config's [time] table with a fixed step."""
+
+    scheme: str
+    order: int
+    step: float
+    base: TimeTable
+
+    @property
+    def table(self) -> TimeTable:
+        c0 = self.base.c0 * (self.scheme == "hsav")
+        return replace(
+            self.base, scheme=self.scheme, order=self.order, step=self.step, tolerance=None, c0=c0
+        )
 
 
 @dataclass(frozen=True)
@@ -64,10 +81,10 @@ def method_name(scheme: str, order: int) -> str:
 
 def list_cases(
     base: TimeTable, schemes: Sequence[str], orders: Sequence[int], steps: Sequence[float]
-) -> list[TimeTable]:
+) -> list[Case]:
     """Every combination once, from the longest step down. Only hsav has a choice of order."""
     return [
-        replace(base, scheme=scheme, order=order, step=step, c0=base.c0 * (scheme == "hsav"))
+        Case(scheme, order, step, base)
         for scheme in dict.fromkeys(schemes)
         for order in (sorted(set(orders)) if scheme == "hsav" else [2])
         for step in sorted(set(steps), reverse=True)
@@ -75,8 +92,8 @@ def list_cases(
 
 
 def choose_reference(
-    cases: Sequence[TimeTable], order: int | None = None, step: float | None = None
-) -> TimeTable:
+    cases: Sequence[Case], order: int | None = None, step: float | None = None
+) -> Case:
     """A run whose error in time is far below that of every case."""
     finest = min(cases, key=lambda case: case.step)
     if order is None and all(case.scheme in FINITE_DIFFERENCES for case in cases):
@@ -90,15 +107,14 @@ class Study:
     """Prepares the config's state once; every run starts from a copy of it."""
 
     def __init__(
-        self, config: Config, reference: TimeTable, comm: MPI.Intracomm, say: Callable[[str], None]
+        self, config: Config, reference: Case, comm: MPI.Intracomm, say: Callable[[str], None]
     ) -> None:
         self._config, self._reference, self._say = config, reference, say
         self._grid = build_grid(config, comm)
-        resources.check_memory(replace(config, time=reference), self._grid.process_grid, comm)
-        self._guess = initial_state(config, self._grid)
-        check_preparation(config, self._grid)
+        resources.check_memory(replace(config, time=reference.table), self._grid.process_grid, comm)
+        self._guess = begin_preparation(config, self._grid)
 
-    def run(self, cases: Sequence[TimeTable]) -> Iterator[Result]:
+    def run(self, cases: Sequence[Case]) -> Iterator[Result]:
         model, start = build_model(self._config.model), self._prepare()
         reference = self._solve_reference(model, start)
         last = None
@@ -126,13 +142,18 @@ class Study:
                     f"It has not converged ({found.reason}); all runs start from it as it is."
                 )
             state = found.state
+            try:
+                apply_imprint(self._config, state)
+            except InputError as error:  # exit code 2 promises that nothing was touched
+                raise NumericalError(str(error)) from error
         assert state is not None
-        apply_imprint(self._config, state)
         return state
 
     def _solve_reference(self, model: Model, start: State) -> State:
         case = self._reference
-        name = f"{method_name(case.scheme, case.order)}, step {case.step:g}, to t = {case.end:g}"
+        name = (
+            f"{method_name(case.scheme, case.order)}, step {case.step:g}, to t = {case.base.end:g}"
+        )
         self._say(wording.labelled("Reference", name))
         try:
             return _solve(model, start, case)[0]
@@ -142,23 +163,35 @@ class Study:
             ) from error
 
 
-def _solve(model: Model, start: State, case: TimeTable) -> tuple[State, _Cost]:
-    def begin() -> Simulation:
-        state = State(start.grid, start.psi.copy())
-        return Simulation(
-            model, state, step=case.step, scheme=case.scheme, order=case.order, c0=case.c0
+def _solve(model: Model, start: State, case: Case) -> tuple[State, _Cost]:
+    """With no estimate of the error: the study measures it, and times the steps alone."""
+    table, grid = case.table, start.grid
+
+    def run(end: float) -> tuple[State, _Cost]:
+        state = State(grid, start.psi.copy(), time=start.time)
+        stepper = Stepper(
+            model,
+            state,
+            scheme=case.scheme,
+            order=case.order,
+            c0=table.c0,
+            energy_shift=table.energy_shift,
         )
+        sweeps = halved_steps = 0
+        grid.comm.Barrier()
+        began = time.perf_counter()
+        while not reached(state.time, end, case.step):
+            target = next_time(state.time, end, case.step)
+            stepper.advance(step_size(state.time, target, case.step))
+            state.time = target
+            sweeps += stepper.iterations
+            halved_steps += stepper.halvings > 0
+        seconds = float(grid._max(time.perf_counter() - began))
+        return state, _Cost(seconds, sweeps / state.step, halved_steps)
 
     # Compiling and planning stay out of the time. The three-level schemes begin differently.
-    begin().run(min(2 * case.step, case.end))
-    simulation, sweeps, halved_steps = begin(), 0, 0
-    start.grid.comm.Barrier()
-    began = time.perf_counter()
-    for _ in simulation._steps(case.end):
-        sweeps += simulation._stepper.iterations
-        halved_steps += simulation._stepper.halvings > 0
-    seconds = float(start.grid._max(time.perf_counter() - began))
-    return simulation.state, _Cost(seconds, sweeps / simulation.state.step, halved_steps)
+    run(min(start.time + 2 * case.step, table.end))
+    return run(table.end)
 
 
 def _compared(result: Result, state: State, reference: State) -> Result:

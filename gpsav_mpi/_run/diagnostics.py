@@ -1,4 +1,4 @@
-"""The rows of diagnostics.csv: their drift columns, and the warnings that they give cause for."""
+"""The rows of diagnostics.csv, with their drift columns."""
 
 import math
 from collections.abc import Mapping
@@ -20,16 +20,8 @@ _DRIFTS = {
     "energy_drift": "modified_energy",
     "hamiltonian_drift": "hamiltonian",
 }
-# Both columns are squares of the amplitude: at the limit, psi is off by about 1e-3 of its size.
-_TRUST_LIMIT = 1e-6
-_DOUBTS = {
-    "edge_density": "the box may be too small: at t = {t:.6g} the density at its edge is "
-    "{value:.1e} of the peak, and the box is periodic. Unless the cloud is meant to fill it, widen "
-    "grid.bounds, and raise grid.points to keep the spacing.",
-    "nyquist_share": "the grid may be too coarse: at t = {t:.6g}, {value:.1e} of the mass is in "
-    "the shortest waves that it can hold. Raise grid.points; initial.file carries a state over to "
-    "a finer grid.",
-}
+# After all others, so that the columns of an earlier release keep their places.
+_TRAILING = ("error_estimate", "step_size")
 
 
 @dataclass
@@ -40,7 +32,6 @@ class History:
     last_row_step: int = -1
     initial: dict[str, float] = field(default_factory=dict)
     largest: dict[str, float] = field(default_factory=dict)
-    warned: list[str] = field(default_factory=list)
 
 
 class Diagnostics:
@@ -69,16 +60,17 @@ class Diagnostics:
         row |= {**measured, **departures, "vortex_count": vortices.count}
         if self._job.grid.ndim == 3:
             row["vortex_length"] = vortices.total_length
+        row |= {name: row.pop(name) for name in _TRAILING}
         self._job.on_root(lambda: self._table.append(row))
 
         history.rows += 1
         history.last_row_step = int(row["step"])
         for column, value in departures.items():
             history.largest[column] = max(abs(value), history.largest.get(column, 0.0))
-        for column, doubt in _DOUBTS.items():
-            if row[column] > _TRUST_LIMIT and column not in history.warned:
-                history.warned.append(column)
-                self._job.log.warn(doubt.format(t=row["t"], value=row[column]))
+
+    def redefine_energy(self, change: float) -> None:
+        """Another scheme has another discrete energy. The difference is no drift."""
+        self.history.initial["modified_energy"] += change
 
     def record(self) -> dict[str, Any]:
         """The record for a state file, once the rows that it counts are safe on disk."""

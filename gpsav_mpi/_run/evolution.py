@@ -1,21 +1,25 @@
 """The last stage of a run: step to time.end, writing rows, snapshots and checkpoints on the way."""
 
+import math
 import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .._config.schema import TimeTable
+from .._control.box_watch import note_figures
 from .._errors import NumericalError
+from .._physics.box import periodic_axes
 from .._physics.observables import measure
 from .._physics.state import State
 from .._physics.vortices import Vortices, find_vortices
-from .._schedule import count_steps, is_due
-from .._simulation import Simulation
+from .._schedule import count_steps, is_due, reached
+from .._stepping.stepper import Stepper
 from . import wording
 from .diagnostics import Diagnostics
 from .job import Job
-from .prepare import build_model
-from .resources import diagnostics_interval
+from .prepare import build_model, build_simulation
+from .resources import STEPS_A_ROW, diagnostics_interval
 from .watch import StoppedEarly
 
 _HALVINGS_SHOWN = 3  # the rest go to run.log alone
@@ -23,27 +27,43 @@ _HALVINGS_SHOWN = 3  # the rest go to run.log alone
 
 def finish_without_evolution(job: Job, state: State) -> None:
     """A run with no [time] table has one row, and its prepared state is the final one."""
-    values = measure(build_model(job.config.model), state)
+    model = build_model(job.config.model)
+    values, accuracy = measure(model, state), state._accuracy
     unevolved = {"modified_energy": values["hamiltonian"], "iterations": 0, "work": 0.0}
+    unevolved |= {"error_estimate": 0.0, "step_size": 0.0}
     diagnostics, vortices = Diagnostics(job, {}), find_vortices(state)
     diagnostics.add({"step": 0, "t": 0.0, **values, **unevolved}, vortices)
+    accuracy.periodic_axes = periodic_axes(job.grid, state.psi, model.potential_at(job.grid, 0.0))
+    note_figures(accuracy, values, 0.0, model.omega_at(0.0), job.log.warn)
     job.save(job.folder.final, state, diagnostics.record(), vortices=vortices)
     job.log.say("Finished with the prepared state, since the config has no [time] table")
+    for label, text in wording.trust(accuracy):
+        job.log.say(wording.labelled(label, text))
 
 
 class Evolution:
-    def __init__(self, job: Job, state: State, record: Mapping[str, Any]) -> None:
+    def __init__(
+        self, job: Job, state: State, record: Mapping[str, Any], before: TimeTable | None
+    ) -> None:
+        """`record` and `before` say how the run got to `state`, if it is resumed."""
         table = job.config.time
         assert table is not None
         self._job, self._state, self._time = job, state, table
         self._model = build_model(job.config.model)
-        self._simulation = Simulation(
-            self._model, state, step=table.step, scheme=table.scheme, order=table.order, c0=table.c0
-        )
         self._diagnostics = Diagnostics(job, record)
+        if before is not None and before.scheme != table.scheme:
+            old, new = (self._energy_under(each) for each in (before, table))
+            self._diagnostics.redefine_energy(new - old)
+        self._simulation = build_simulation(self._model, state, table, job.log.warn)
         self._vortices: tuple[int, Vortices] | None = None
         self._steps = self._sweeps = self._halved_steps = 0
         self._stepping_seconds = 0.0
+        self._resumed_at, self._began_at = state.time, state.time if state.step == 0 else 0.0
+        self._shortest_step, self._longest_step = math.inf, 0.0
+
+    def _energy_under(self, table: TimeTable) -> float:
+        stepper = Stepper(self._model, self._state, scheme=table.scheme, order=2, c0=table.c0)
+        return stepper.measure()["modified_energy"]
 
     def run(self) -> None:
         job, state = self._job, self._state
@@ -77,24 +97,28 @@ class Evolution:
             self._add_row()
             if snapshots_every:
                 self._snapshot()
-        to_do = count_steps(state.time, end, self._time.step)
-        job.log.say(
-            f"Evolving from t = {state.time:g} to {end:g}: {wording.counted(to_do, 'step')}"
-        )
+        to_do = self._steps_left()
+        count = "" if to_do is None else f": {wording.counted(to_do, 'step')}"
+        job.log.say(f"Evolving from t = {state.time:g} to {end:g}{count}")
         job.log.begin_stage()
 
         began = step_began = time.monotonic()
-        for before in self._simulation._steps(end):
+        intervals = [interval for interval in (rows_every, snapshots_every) if interval]
+        for before in self._simulation._steps(end, intervals):
             self._count_step(time.monotonic() - step_began)
-            if is_due(rows_every, before, state.time):
+            if (
+                is_due(rows_every, before, state.time)
+                if rows_every
+                else state.step % STEPS_A_ROW == 0
+            ):
                 self._add_row()
             if snapshots_every and is_due(snapshots_every, before, state.time):
                 self._snapshot()
             if self._steps == 1:
                 began = time.monotonic()  # the first step also loads the kernels
-            self._show_progress(to_do, time.monotonic() - began)
+            self._show_progress(time.monotonic() - began)
             due, reason = job.watch.look()
-            if due and self._steps < to_do:
+            if due and not reached(state.time, end, self._time.step):
                 if reason:
                     return reason
                 self._checkpoint()
@@ -108,6 +132,9 @@ class Evolution:
         self._steps += 1
         self._sweeps += stepper.iterations
         self._stepping_seconds += seconds
+        step = self._state._accuracy.last_step
+        self._shortest_step = min(step, self._shortest_step)
+        self._longest_step = max(step, self._longest_step)
         if stepper.halvings:
             self._halved_steps += 1
             (log.say if self._halved_steps <= _HALVINGS_SHOWN else log.note)(
@@ -115,14 +142,26 @@ class Evolution:
                 f"whole and was retried in halves ({wording.counted(stepper.halvings, 'halving')})"
             )
 
-    def _show_progress(self, to_do: int, seconds_since_first: float) -> None:
-        state, remaining = self._state, to_do - self._steps
-        text = f"t = {state.time:.6g}  step {state.step}/{state.step + remaining}"
+    def _steps_left(self) -> int | None:
+        """Not known under a tolerance. Switches of the drive may add some."""
+        if self._time.tolerance or self._time.step is None:
+            return None
+        return count_steps(self._state.time, self._time.end, self._time.step)
+
+    def _show_progress(self, seconds_since_first: float) -> None:
+        state, remaining = self._state, self._steps_left()
+        text = f"t = {state.time:.6g}  step {state.step}"
+        if remaining is None:
+            mean_step = (state.time - self._resumed_at) / self._steps
+            remaining = math.ceil((self._time.end - state.time) / mean_step)
+            fraction = (state.time - self._began_at) / (self._time.end - self._began_at)
+        else:
+            text += f"/{state.step + remaining}"
+            fraction = state.step / (state.step + remaining)
         if self._steps > 1:
-            text += (
-                f"  {wording.duration(remaining * seconds_since_first / (self._steps - 1))} left"
-            )
-        self._job.log.progress(text, state.step / (state.step + remaining))
+            seconds = remaining * seconds_since_first / (self._steps - 1)
+            text += f"  {wording.duration(seconds)} left"
+        self._job.log.progress(text, fraction)
 
     def _current_vortices(self) -> Vortices:
         if self._vortices is None or self._vortices[0] != self._state.step:
@@ -130,7 +169,9 @@ class Evolution:
         return self._vortices[1]
 
     def _add_row(self) -> None:
-        self._diagnostics.add(self._simulation.measure(), self._current_vortices())
+        measured = self._simulation.measure()
+        self._diagnostics.add(measured, self._current_vortices())
+        self._simulation._box.note(measured)
 
     def _snapshot(self) -> None:
         path = self._job.folder.snapshots.path(self._state.step)
@@ -145,15 +186,18 @@ class Evolution:
         lines = {
             "Largest drift": wording.conservation(
                 self._diagnostics.history.largest, driven=self._model.driven
-            )
+            ),
+            **dict(wording.trust(self._state._accuracy)),
         }
         if self._vortices is not None and self._vortices[0] == self._state.step:
             found = self._vortices[1]
             length = found.total_length if self._job.grid.ndim == 3 else None
             lines["At the end"] = wording.vortices(found.count, length)
         if self._steps:
+            lengths = dict.fromkeys(f"{s:.3g}" for s in (self._shortest_step, self._longest_step))
+            chosen = f" of {' to '.join(lengths)}" if self._time.tolerance else ""
             lines["Stepping"] = (
-                f"{wording.counted(self._steps, 'step')} in "
+                f"{wording.counted(self._steps, 'step')}{chosen} in "
                 f"{wording.duration(self._stepping_seconds)}, "
                 f"{self._stepping_seconds / self._steps:.3g} s and "
                 f"{self._sweeps / self._steps:.1f} sweeps a step"

@@ -31,6 +31,10 @@ class Job:
     watch: Watch
     writing_seconds: float = 0.0
 
+    @property
+    def config_text(self) -> str:
+        return dump_config(self.config, with_directory=False)
+
     def on_root(self, function: Callable[[], Result]) -> Result:
         return on_root(self.grid.comm, function)
 
@@ -47,9 +51,7 @@ class Job:
         # The state file comes last: once it exists, a resumed run takes the rest as done.
         if vortices is not None:
             self.on_root(lambda: write_table(vortex_file(path), vortices.header, vortices.rows()))
-        write_state(
-            path, state, config=dump_config(self.config), record=record, extra_fields=extra_fields
-        )
+        write_state(path, state, config=self.config_text, record=record, extra_fields=extra_fields)
         seconds = time.monotonic() - began
         self.writing_seconds += seconds
         self.watch.wrote_file(seconds)

@@ -3,10 +3,11 @@
 from textwrap import shorten
 
 from .._config import Config
+from .._config.schema import TimeTable
 from .._schedule import count_steps
 from .._space.decomposition import largest_block
 from . import wording
-from .resources import disk_needs, is_driven, memory_per_rank
+from .resources import disk_needs, is_driven, memory_per_rank, order_of
 
 
 def describe_plan(config: Config, process_grid: tuple[int, int]) -> list[str]:
@@ -43,15 +44,25 @@ def describe_model(config: Config) -> str:
 
 def describe_stages(config: Config) -> str:
     stages = []
-    if config.initial is not None:
-        stages.append(f"state from {config.initial.file or 'initial.psi'}")
-    if config.ground_state is not None:
-        stages.append(f"ground state by {config.ground_state.method}")
+    if (initial := config.initial) is not None:
+        stages.append(f"state from {initial.continue_from or initial.file or 'initial.psi'}")
+    if (search := config.ground_state) is not None:
+        differing = [key for key, own in vars(config.model).items() if getattr(search, key) != own]
+        quench = f" with its own {' and '.join(differing)}" if differing else ""
+        stages.append(f"ground state by {search.method}{quench}")
     if config.imprint is not None:
         stages.append("imprint")
     if (time := config.time) is not None:
-        steps = wording.counted(count_steps(0.0, time.end, time.step), "step")
-        scheme = f"hsav of order {time.order}" if time.scheme == "hsav" else time.scheme
-        driven = ", driven" if is_driven(config) else ""
-        stages.append(f"{steps} of {time.step:g} to t = {time.end:g} by {scheme}{driven}")
+        scheme = f"hsav of order {order_of(time)}" if time.scheme == "hsav" else time.scheme
+        steps, driven = _steps(time, config.continue_from is None), ", driven" * is_driven(config)
+        stages.append(f"{steps} to t = {time.end:g} by {scheme}{driven}")
     return ", then ".join(stages)
+
+
+def _steps(time: TimeTable, starts_at_zero: bool) -> str:
+    if time.tolerance is not None:
+        longest = f" of up to {time.step:g}" if time.step else ""
+        return f"steps{longest} within a tolerance of {time.tolerance:g}"
+    assert time.step is not None
+    count = wording.counted(count_steps(0.0, time.end, time.step), "step")
+    return f"{count if starts_at_zero else 'steps'} of {time.step:g}"

@@ -12,17 +12,19 @@ from .._space.decomposition import choose_process_grid
 from .._storage.field_source import fitting_shape
 from .._storage.run_folder import RunFolder
 from . import resources, wording
+from .continuation import find_source, restart_warnings
 from .plan import describe_plan
 
 _MOST_SAMPLES = 2**22
 
 
-def preflight(config: Config, ranks: int) -> list[str]:
-    """The lines to print, or InputError."""
+def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
+    """The lines to print and the warnings, or InputError."""
     process_grid = choose_process_grid(config.grid.points, ranks, config.grid.process_grid)
     per_rank = resources.memory_per_rank(config, process_grid)
     resources.refuse_too_little_memory(config, per_rank, ranks_on_node=1)
-    _check_formulas(config)
+    start = find_source(config).header.time if config.continue_from else 0.0
+    _check_formulas(config, start)
     if config.initial is not None and config.initial.file is not None:
         source, grid = config.initial, config.grid
         fitting_shape(config.initial.file, source.dataset, grid.points, grid.bounds, MPI.COMM_SELF)
@@ -38,11 +40,12 @@ def preflight(config: Config, ranks: int) -> list[str]:
         notes.append(warning)
     if RunFolder(config.output.directory).holds_run():
         notes.append("the folder holds a run already; `gpsav run` needs --resume or --overwrite.")
-    return describe_plan(config, process_grid) + [wording.labelled("Note", note) for note in notes]
+    lines = describe_plan(config, process_grid) + [wording.labelled("Note", note) for note in notes]
+    return lines, [*config.warnings, *restart_warnings(config)]
 
 
-def _check_formulas(config: Config) -> None:
-    """At t = 0, on every grid point, or on an even sample of a large grid's points."""
+def _check_formulas(config: Config, time: float) -> None:
+    """At the start, on every grid point, or on an even sample of a large grid's points."""
     coefficients = [config.model.beta, config.model.omega, config.model.potential]
     if (search := config.ground_state) is not None:
         coefficients += [search.beta, search.omega, search.potential]
@@ -54,7 +57,7 @@ def _check_formulas(config: Config) -> None:
     sampled_all = tuple(map(len, axes)) == config.grid.points
     for formula in (*coefficients, *filter(None, fields)):
         any_nonzero = False
-        for values in _planes(formula, axes):
+        for values in _planes(formula, axes, time):
             if not np.isfinite(values).all():
                 raise InputError(
                     f"{formula.key} is not finite at some grid points. Look for a division by "
@@ -80,7 +83,7 @@ def _sampled_axes(config: Config) -> list[np.ndarray]:
     return axes
 
 
-def _planes(formula: Formula, axes: list[np.ndarray]) -> Iterator[np.ndarray]:
+def _planes(formula: Formula, axes: list[np.ndarray], time: float) -> Iterator[np.ndarray]:
     x, *others = np.ix_(*axes)
     for plane in x if "x" in formula.variables else x[:1]:
-        yield np.asarray(formula(plane, *others))
+        yield np.asarray(formula(**dict(zip("xyz", (plane, *others), strict=False)), t=time))

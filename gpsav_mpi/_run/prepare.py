@@ -8,16 +8,21 @@ import numpy as np
 from mpi4py import MPI
 
 from .._config.formula import Formula
-from .._config.schema import Config, GroundStateTable, ModelTable
-from .._errors import InputError
+from .._config.schema import Config, GroundStateTable, ModelTable, TimeTable
+from .._config.timeline import special_times
+from .._errors import InputError, NumericalError
 from .._ground_state.search import GroundState, SearchProgress, Snapshot, find_ground_state
 from .._ground_state.trap import check_confinement
 from .._physics.imprint import add_noise, imprint_vortices, normalize
 from .._physics.model import Model
 from .._physics.state import State
-from .._space.grid import Field, Grid
+from .._simulation import Simulation
+from .._space.collective import on_root
+from .._space.grid import Field, Grid, RealField
 from .._space.resample import resample
 from .._storage.field_source import fitting_shape, read_field
+from .._storage.state_file import read_state
+from .continuation import find_source
 
 
 def build_grid(config: Config, comm: MPI.Intracomm) -> Grid:
@@ -35,9 +40,32 @@ def build_model(table: ModelTable | GroundStateTable) -> Model:
     )
 
 
-def check_preparation(config: Config, grid: Grid) -> None:
+def build_simulation(
+    model: Model, state: State, table: TimeTable, warn: Callable[[str], None]
+) -> Simulation:
+    """Each key of [time] but the end is an argument of the same name."""
+    options = {key: value for key, value in vars(table).items() if key != "end"}
+    return Simulation(model, state, **options, _warn=warn)
+
+
+def begin_preparation(config: Config, grid: Grid) -> State | None:
+    """All that can be done before a search, so that bad input shows before anything is written.
+
+    Gives the state to evolve if there is no search, and else the search's guess, if any.
+    """
+    state = initial_state(config, grid)
+    check_preparation(config, grid, 0.0 if state is None else state.time)
+    if state is not None and config.ground_state is None:
+        apply_imprint(config, state)
+    return state
+
+
+def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
     """Raise now the input errors that the ground state, the imprint or the first step would."""
-    build_model(config.model).at(0.0).potential_at(grid, 0.0)
+    try:
+        build_model(config.model).at(time).potential_at(grid, time)
+    except NumericalError as error:
+        raise InputError(str(error)) from None
     if config.ground_state is not None:
         model = build_model(config.ground_state).at(0.0)
         check_confinement(grid, model.potential_at(grid, 0.0), model.omega_at(0.0))
@@ -54,10 +82,12 @@ def check_preparation(config: Config, grid: Grid) -> None:
 
 
 def initial_state(config: Config, grid: Grid) -> State | None:
-    """The state that [initial] describes, at time 0."""
+    """The state that [initial] describes: at time 0, unless it continues another run."""
     table = config.initial
     if table is None:
         return None
+    if table.continue_from is not None:
+        return _continued_state(config, grid)
     if table.file is not None:
         psi = _read(table.file, table.dataset, grid)
         _check_field(grid, psi, f"initial.file: the field in {table.file}")
@@ -110,6 +140,21 @@ def apply_imprint(config: Config, state: State) -> None:
     state.q = None
 
 
+def _continued_state(config: Config, grid: Grid) -> State:
+    """The steps and the work count from here, as in any new run."""
+    source = on_root(grid.comm, lambda: find_source(config))
+    if source.header.points == grid.points:
+        state = read_state(source.path, source.header, grid)
+        state.step, state.work = 0, 0.0
+        if not source.has_same_model:  # a leap from the level before would change the past
+            state.previous, state.previous_step = None, 0.0
+    else:
+        state = State(grid, _read(source.path, None, grid), time=source.header.time)
+    _check_field(grid, state.psi, f"--continue-from: the field in {source.path}")
+    state._accuracy = source.carried_accuracy()
+    return state
+
+
 def _read(path: Path, dataset: str | None, grid: Grid) -> Field:
     points = fitting_shape(path, dataset, grid.points, grid.bounds, grid.comm)
     if points == grid.points:
@@ -157,6 +202,9 @@ class _Bound:
 
     def __init__(self, formula: Formula) -> None:
         self.formula, self.key = formula, formula.key
+
+    def special_times(self, start: float, end: float) -> tuple[RealField, RealField]:
+        return special_times(self.formula, start, end)
 
 
 class _Ramp(_Bound):

@@ -3,6 +3,7 @@
 from collections import deque
 from pathlib import Path
 
+from .._accuracy import LIMITS, Accuracy
 from .._config import parse_config
 from .._errors import InputError
 from .._storage.disk import storage_errors
@@ -74,6 +75,8 @@ def _describe_run(folder: RunFolder) -> Lines:
         header = headers[furthest]
         lines.append(("Saved", f"{_position(header)}, in {furthest.relative_to(folder.path)}"))
         lines += _setting(header, furthest)
+        if not header.accuracy:
+            lines += wording.trust(_worst_in_rows(folder))
     if folder.ground_state in headers and furthest != folder.ground_state:
         lines.append(("Ground state", wording.ground_state(headers[folder.ground_state].record)))
 
@@ -91,6 +94,13 @@ def _describe_run(folder: RunFolder) -> Lines:
     return [*lines, ("Files", files)]
 
 
+def _worst_in_rows(folder: RunFolder) -> Accuracy:
+    """For a run whose state files are too old to hold these figures."""
+    rows = list(DiagnosticsTable(folder.diagnostics).rows())
+    found = {name: [[row[name], row["t"]] for row in rows if name in row] for name in LIMITS}
+    return Accuracy(worst={name: max(pairs) for name, pairs in found.items() if pairs})
+
+
 def _position(header: Header) -> str:
     stage = header.record.get("stage")
     if stage == SEARCH:
@@ -103,13 +113,15 @@ def _position(header: Header) -> str:
 
 def _setting(header: Header, path: Path) -> Lines:
     lines = [("Grid", f"{wording.shape(header.points)} on {wording.box(header.bounds)}")]
+    trust = wording.trust(Accuracy.from_record(header.accuracy))
     if not header.config:
-        return lines
-    config, record = parse_config(header.config, folder=path.parent, name=str(path)), header.record
+        return lines + trust
+    config = parse_config(header.config, folder=path.parent, name=str(path), stored=True)
+    record = header.record
     lines += [("Model", describe_model(config)), ("Stages", describe_stages(config))]
     if record.get("stage") == GROUND_STATE:
         lines.append(("Ground state", wording.ground_state(record)))
     if record.get("stage") == EVOLUTION and header.step > 0:
         drift = wording.conservation(record["largest"], driven=is_driven(config))
         lines.append(("Largest drift", drift))
-    return lines
+    return lines + trust

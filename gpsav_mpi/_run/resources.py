@@ -9,7 +9,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from .._accuracy import DEFAULT_TOLERANCE
 from .._config import Config
+from .._config.schema import TimeTable
+from .._control.choices import order_for
 from .._errors import InputError, StorageError
 from .._ground_state.memory import search_bytes
 from .._schedule import count_steps
@@ -22,8 +25,9 @@ from . import wording
 _INTERPRETER_BYTES = 196 * 2**20
 _PREPARATION_FIELDS = 2.5  # the state, a formula's temporaries, and measuring
 _HEADER_BYTES = 2**14
-_ROW_BYTES = 550
-_DEFAULT_STEPS_A_ROW = 10
+_ROW_BYTES = 600
+STEPS_A_ROW = 10  # without output.diagnostics_every
+_TYPICAL_STEP = 0.01  # under a tolerance, to guess the number of rows
 _THREE_LEVEL_SCHEMES = ("sifd", "lifp")
 
 
@@ -34,9 +38,16 @@ class DiskNeeds:
     total: int
 
 
-def diagnostics_interval(config: Config) -> float:
-    assert config.time is not None
-    return config.output.diagnostics_every or _DEFAULT_STEPS_A_ROW * config.time.step
+def diagnostics_interval(config: Config) -> float | None:
+    """None where the steps are not known beforehand, and rows go by their count."""
+    time = config.time
+    assert time is not None
+    default = STEPS_A_ROW * time.step if time.step and not time.tolerance else None
+    return config.output.diagnostics_every or default
+
+
+def order_of(time: TimeTable) -> int:
+    return time.order or order_for(time.tolerance or DEFAULT_TOLERANCE)
 
 
 def is_driven(config: Config) -> bool:
@@ -51,9 +62,8 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
     if config.ground_state is not None:
         stages.append(search_bytes(points, process_grid, config.ground_state.method))
     if time is not None:
-        stages.append(
-            stepping_bytes(points, process_grid, time.scheme, time.order, is_driven(config))
-        )
+        method = (time.scheme, order_of(time), is_driven(config), time.tolerance is not None)
+        stages.append(stepping_bytes(points, process_grid, *method))
     return _INTERPRETER_BYTES + max(stages)
 
 
@@ -64,8 +74,11 @@ def disk_needs(config: Config) -> DiskNeeds:
     total = state_file if config.ground_state is not None else 0
     if time is not None:
         state_file += field * (time.scheme in _THREE_LEVEL_SCHEMES)
-        steps = count_steps(0.0, time.end, time.step)
-        rows += math.ceil(min(steps, time.end / diagnostics_interval(config)))
+        steps = (
+            count_steps(0.0, time.end, time.step) if time.step and not time.tolerance else math.inf
+        )
+        interval = diagnostics_interval(config) or STEPS_A_ROW * _TYPICAL_STEP
+        rows += math.ceil(min(steps, time.end / interval))
         if output.snapshot_every:
             snapshots = 1 + int(min(steps, time.end / output.snapshot_every + 1e-9))
     # The final state takes the room of the one extra checkpoint that exists during a write.

@@ -1,5 +1,6 @@
 """Find where a run's folder lets it go on from. Nothing is changed until `tidy` is called."""
 
+import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._config import Config, parse_config, physics_differences
+from .._config.schema import TimeTable
 from .._errors import InputError
 from .._physics.state import State
 from .._space.collective import on_root
@@ -30,6 +32,8 @@ class Start:
     state: State | None = None
     search_fields: dict[str, np.ndarray] = field(default_factory=dict)
     damaged: dict[Path, str] = field(default_factory=dict)
+    time: TimeTable | None = None  # as it was run so far
+    new_time_keys: list[str] = field(default_factory=list)
 
     @property
     def stage(self) -> str | None:
@@ -85,7 +89,12 @@ def tidy(folder: RunFolder, start: Start, log: RunLog) -> None:
 
 def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> Start:
     header = on_root(grid.comm, lambda: _checked_header(path, folder, config))
-    start = Start(path, header.record)
+    start = Start(path, header.record, time=_stored(header.config, path, folder).time)
+    if start.stage == EVOLUTION and start.time and config.time:
+        old, new = vars(start.time), vars(config.time)
+        start.new_time_keys = [
+            f"time.{key}" for key in new if key != "end" and old[key] != new[key]
+        ]
     if start.stage == SEARCH:
         stored = read_fields(path, header, grid, header.fields)
         start.search_fields = {name.removeprefix("search/"): stored[name] for name in stored}
@@ -99,10 +108,11 @@ def _checked_header(path: Path, folder: RunFolder, config: Config) -> Header:
     if "stage" not in header.record:
         raise InputError(
             f"{path} was not written by gpsav run, so there is no run to resume. To start from it, "
-            "name it in initial.file and choose another folder with --out."
+            f"give --continue-from {path} and choose another folder with --out."
         )
     searched = not Start(path, header.record).needs_search
-    _refuse_other_physics(header.config, path, folder, config, searched=searched)
+    evolved = header.record["stage"] == EVOLUTION
+    _refuse_other_physics(header.config, path, folder, config, searched=searched, evolved=evolved)
     return header
 
 
@@ -110,21 +120,37 @@ def _check_rows_without_a_state(folder: RunFolder, config: Config) -> None:
     """Starting afresh replaces the diagnostics, which is harmless only if they come out again."""
     if folder.diagnostics.exists() and folder.config.is_file():
         text = folder.config.read_text("utf-8", errors="replace")
-        _refuse_other_physics(text, folder.config, folder, config, searched=False)
+        _refuse_other_physics(text, folder.config, folder, config, searched=False, evolved=False)
+
+
+def _stored(text: str, source: Path, folder: RunFolder) -> Config:
+    return parse_config(text, folder=folder.path, name=str(source), stored=True)
 
 
 def _refuse_other_physics(
-    text: str, source: Path, folder: RunFolder, config: Config, *, searched: bool
+    text: str, source: Path, folder: RunFolder, config: Config, *, searched: bool, evolved: bool
 ) -> None:
-    stored = parse_config(text, folder=folder.path, name=str(source))
+    stored = _stored(text, source, folder)
     keys = physics_differences(stored, config)
     old, new = stored.ground_state, config.ground_state
     if searched and old and new and old.tolerance != new.tolerance:
         keys.append("ground_state.tolerance")  # too late: the search is over
-    if keys:
-        state_file = source if source.suffix == ".h5" else "a state file"
-        raise InputError(
-            f"cannot resume {folder.path}: it was run with other values of {', '.join(keys)} "
-            f"(see {folder.config}). To go on with the new values, start a run in another folder "
-            f"with initial.file naming {state_file}. To discard the old run, use --overwrite."
+    if not keys:
+        return
+    remedy = "To run the new values from the start, give another folder with --out"
+    # Continuing would ignore a new preparation, and cannot change the box.
+    is_new = (stored.model, stored.grid.points, bool(stored.time)) != (
+        config.model,
+        config.grid.points,
+        bool(config.time),
+    )
+    if evolved and is_new and config.time and stored.grid.bounds == config.grid.bounds:
+        remedy = (
+            "To go on from its last state with the new values, replace --resume by --continue-from "
+            f"{shlex.quote(str(folder.path))}, and give another folder with --out and a later "
+            "time.end"
         )
+    raise InputError(
+        f"cannot resume {folder.path}: it was run with other values of {', '.join(keys)} "
+        f"(see {folder.config}). {remedy}. To discard the old run, use --overwrite."
+    )

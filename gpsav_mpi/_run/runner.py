@@ -7,14 +7,15 @@ import shlex
 import sys
 import time
 from datetime import datetime
+from functools import partial
 from importlib.metadata import version
 from typing import Literal
 
 import h5py
 from mpi4py import MPI
 
-from .._config import Config, dump_config
-from .._errors import GpsavError, InputError
+from .._config import Config
+from .._errors import GpsavError, InputError, NumericalError
 from .._schedule import reached
 from .._space.collective import on_root
 from .._space.decomposition import choose_process_grid
@@ -24,11 +25,13 @@ from .._storage.lock import FolderLock
 from .._storage.run_folder import RunFolder, remove
 from .._version import __version__
 from . import resources, wording
+from .continuation import restart_warnings
 from .evolution import Evolution, finish_without_evolution
 from .job import Job
 from .log import RunLog
+from .own_config import as_continued
 from .plan import describe_plan
-from .prepare import apply_imprint, build_grid, check_preparation, initial_state
+from .prepare import apply_imprint, begin_preparation, build_grid
 from .resume import EVOLUTION, Start, find_start, tidy
 from .search_stage import run_search
 from .watch import StoppedEarly, Watch
@@ -42,11 +45,12 @@ def run(
     config: Config, comm: MPI.Intracomm, *, mode: Mode, began: float, seconds: float | None
 ) -> int:
     """Returns the exit code. The job may take `seconds` from `began`, on the monotonic clock."""
-    table = config.grid
+    table, folder = config.grid, RunFolder(config.output.directory)
+    if mode == "resume":
+        config = on_root(comm, partial(as_continued, config, folder))
     process_grid = choose_process_grid(table.points, comm.size, table.process_grid)
     resources.check_memory(config, process_grid, comm)
     grid = build_grid(config, comm)
-    folder = RunFolder(config.output.directory)
     lock = FolderLock(folder.path)
     try:
         locked = on_root(comm, lock.acquire)
@@ -54,9 +58,10 @@ def run(
         start = find_start(folder, config, grid) if mode == "resume" else Start()
         if _already_finished(start, folder, config, grid):
             return 0
+        warnings = list(config.warnings)
         if start.path is None:
-            start.state = initial_state(config, grid)
-            check_preparation(config, grid)
+            start.state = begin_preparation(config, grid)
+            warnings += on_root(comm, lambda: restart_warnings(config))
 
         # Nothing has been changed so far.
         watch = Watch(
@@ -67,6 +72,8 @@ def run(
         )
         job = Job(config, grid, folder, RunLog(folder.log, speaks=comm.rank == 0), watch)
         job.on_root(lambda: _open_folder(job, start, mode, seconds))
+        for warning in warnings:
+            job.log.warn(warning)
         if not locked:
             job.log.warn(
                 "this file system has no locks, so nothing keeps a second job out of the folder. "
@@ -90,10 +97,11 @@ def _refuse_to_lose_files(folder: RunFolder, config: Config, mode: Mode) -> None
             f"{folder.path} already holds a run. Add --resume to go on with it, --overwrite to "
             "replace it, or --out DIR to use another folder."
         )
-    source = config.initial.file if config.initial is not None else None
+    source = config.continue_from or (config.initial.file if config.initial else None)
     if source is not None and source.resolve() in {path.resolve() for path in own}:
+        key = "--continue-from" if config.continue_from else "initial.file"
         raise InputError(
-            f"initial.file: {source} is one of the files that this run would replace. "
+            f"{key}: {source} is one of the files that this run would replace. "
             "Choose another folder with --out, or copy the file elsewhere first."
         )
 
@@ -102,10 +110,16 @@ def _already_finished(start: Start, folder: RunFolder, config: Config, grid: Gri
     if start.stage != EVOLUTION or start.state is None:
         return False
     now = start.state.time
-    end, step = (config.time.end, config.time.step) if config.time else (0.0, 0.0)
+    end, step = (config.time.end, config.time.step) if config.time else (0.0, None)
     if start.path == folder.final and reached(now, end, step):
         if grid.comm.rank == 0:
             print(f"{folder.path} is finished, at t = {now:.10g}. A later time.end extends it.")
+            if start.new_time_keys:
+                keys = ", ".join(start.new_time_keys)
+                print(
+                    f"warning: no step was taken with the new {keys}; --overwrite runs it again.",
+                    file=sys.stderr,
+                )
         return True
     if not reached(end, now, step):
         raise InputError(
@@ -139,7 +153,9 @@ def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> N
         log.say(
             f"Resuming from {start.path}" if start.path else "Nothing to resume; starting afresh"
         )
-    write_text(folder.config, dump_config(config))
+        if start.new_time_keys:
+            log.say(f"From here on with the new {', '.join(start.new_time_keys)}")
+    write_text(folder.config, job.config_text)
 
 
 def _run_and_report(job: Job, start: Start, began: float) -> int:
@@ -151,6 +167,8 @@ def _run_and_report(job: Job, start: Start, began: float) -> int:
         code = STOPPED_EARLY
     except GpsavError as error:
         job.log.note(f"error: {error}")
+        if isinstance(error, InputError):  # exit code 2 promises that nothing was touched
+            raise NumericalError(str(error)) from error
         raise
     finally:
         job.log.clear_bar()
@@ -176,12 +194,13 @@ def _run_stages(job: Job, start: Start) -> None:
     searching = config.ground_state is not None and start.needs_search
     state = run_search(job, start) if searching else start.take_state()
     assert state is not None
-    if start.stage != EVOLUTION:
+    if config.ground_state is not None and start.stage != EVOLUTION:
         apply_imprint(config, state)
     if config.time is None:
         finish_without_evolution(job, state)
     else:
-        Evolution(job, state, start.record if state.step > 0 else {}).run()
+        record = dict(start.record) if state.step > 0 else {}
+        Evolution(job, state, record, start.time if record else None).run()
 
 
 def _surroundings() -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .._accuracy import LIMITS, WARNING_ERROR, Accuracy, severity
+
 
 def size(count: float) -> str:
     for unit in ("B", "KiB", "MiB", "GiB"):
@@ -59,3 +61,23 @@ def conservation(largest: Mapping[str, float], *, driven: bool) -> str:
         f"{mass}, modified energy {largest['energy_drift']:.1e}, "
         f"Hamiltonian {largest['hamiltonian_drift']:.1e} (relative)"
     )
+
+
+def trust(accuracy: Accuracy) -> list[tuple[str, str]]:
+    """Labelled lines on the error from time stepping, and the worst figures of box and grid."""
+    lines = []
+    if accuracy.since is not None:
+        text = f"{accuracy.error:.1e} in psi (relative L2), estimated for the time stepping"
+        if accuracy.is_partial:
+            text += f" since t = {accuracy.since:.6g}"
+        if accuracy.error > WARNING_ERROR:
+            text += "; the steps were too long"
+        lines.append(("Error", text))
+    for label, name in (("Box", "edge_density"), ("Resolution", "nyquist_share")):
+        if name in accuracy.worst:
+            value, time = accuracy.worst[name]
+            text = f"{name} at most {value:.1e}"
+            if value > LIMITS[name]:
+                text += f", at t = {time:.6g}: {severity(name, value)}"
+            lines.append((label, text))
+    return lines

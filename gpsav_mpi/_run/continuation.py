@@ -1,0 +1,96 @@
+"""Start a new run from the state of another, at that state's own time."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._accuracy import Accuracy
+from .._config import Config, parse_config
+from .._errors import InputError
+from .._schedule import reached
+from .._storage.header import Header, read_header
+from .._storage.run_folder import RunFolder
+
+_FLAG = "--continue-from"
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    header: Header
+    has_same_model: bool
+
+    def carried_accuracy(self) -> Accuracy:
+        """The error so far is still in the state. All else belongs to the earlier run."""
+        old = Accuracy.from_record(self.header.accuracy)
+        is_partial = old.is_partial or (old.since is None and self.header.step > 0)
+        since = self.header.time if old.since is None else old.since
+        return Accuracy(
+            old.error, since, is_partial, periodic_axes=old.periodic_axes, worst=old.worst
+        )
+
+
+def find_source(config: Config) -> Source:
+    """The state file that `config` continues from, if it suits. It reads no field. For one rank."""
+    given = config.continue_from
+    assert given is not None
+    if given == config.output.directory:
+        raise InputError(
+            f"{_FLAG}: {given} is this run's own folder. Give the new run another with --out, "
+            f"or go on with the old one by --resume in place of {_FLAG}."
+        )
+    path = _furthest_state(given) if given.is_dir() else given
+    if not path.exists():
+        raise InputError(f"{_FLAG}: there is no {path}. Give a run's folder or a state file.")
+    header = read_header(path)
+    if header.record.get("stage") == "search" or header.record.get("converged") is False:
+        raise InputError(
+            f"{_FLAG}: {path} is from a ground-state search that has not converged. Finish that "
+            "run with --resume, or give the file as a guess in initial.file."
+        )
+    bounds, points = config.grid.bounds, config.grid.points
+    spacing = min(np.ptp(bounds, axis=1) / points)
+    if len(header.bounds) != len(bounds) or not np.allclose(
+        header.bounds, bounds, 0, 1e-6 * spacing
+    ):
+        raise InputError(
+            f"{_FLAG}: {path} is on another box. Only the number of points may differ: "
+            f"set grid.bounds = {[list(pair) for pair in header.bounds]}."
+        )
+    if config.time is None or reached(header.time, config.time.end, config.time.step):
+        raise InputError(
+            f"time.end: {path} is already at t = {header.time:.10g}, and the clock runs on from "
+            f"there. Give a later end, such as --set time.end={max(2 * header.time, 1):g}."
+        )
+    is_same = False
+    if header.config:
+        stored = parse_config(header.config, folder=path.parent, name=str(path), stored=True)
+        is_same = stored.model == config.model
+    return Source(path, header, is_same)
+
+
+def _furthest_state(directory: Path) -> Path:
+    if files := RunFolder(directory).restart_files():
+        return files[0]
+    raise InputError(f"{_FLAG}: {directory} holds no state file. Give a folder that a run wrote.")
+
+
+def restart_warnings(config: Config) -> list[str]:
+    """For an initial.file that looks as if it was meant to be continued. For one rank."""
+    if config.initial is None or (path := config.initial.file) is None:
+        return []
+    try:
+        time = read_header(path).time
+    except InputError:  # another program's file
+        return []
+    effects = ["the clock goes back to t = 0"]
+    if config.ground_state is not None:
+        effects.append("[ground_state] relaxes it, which undoes its motion")
+    if config.imprint is not None:
+        effects.append("[imprint] is applied to it")
+    text = (
+        f"initial.file holds a state at t = {time:.10g}, but {', and '.join(effects)}. "
+        f"To go on from it as it is, use {_FLAG} {path} in place of initial.file."
+    )
+    return [text] if time else []
