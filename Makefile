@@ -26,7 +26,7 @@ setup:
 	@scripts/setup.sh
 
 test: setup
-	$(PYTEST) -m "not slow and not slurm" --ignore tests/mpi
+	$(PYTEST) -n $(RUN_RANKS) -m "not slow and not slurm" --ignore tests/mpi
 	$(call mpi_tests,1,parallel,not slow)
 	$(call mpi_tests,2,parallel,not slow)
 	$(call mpi_tests,3,parallel,not slow)

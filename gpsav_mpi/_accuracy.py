@@ -44,7 +44,7 @@ class StepChoice:
     solvable: float | None = None  # since a longer step did not converge
     driven: float | None = None  # while the drive is abrupt
     held: int = 0  # steps to go before the first two may grow again
-    crawled: int = 0  # recent steps in which the drive was rough, however short they were
+    crawled: int = 0  # recent steps that were too short ever to reach the end
 
 
 @dataclass

@@ -49,3 +49,15 @@ def evolve(model, state, end, steps, **options):
 def rates(errors):
     """The orders of convergence between errors at steps that halve."""
     return np.log2(np.divide(errors[:-1], errors[1:]))
+
+
+def relative_gap(psi, exact):
+    return np.linalg.norm(psi - exact) / np.linalg.norm(exact)
+
+
+def swinging_gaussian(grid, time, omega=0.0):
+    """The exact solution at β = 0 in the round trap, let go at x = 1, seen from a turning frame."""
+    x, y = grid.coordinates
+    along = x * np.cos(omega * time) - y * np.sin(omega * time)
+    exponent = -(x**2 + y**2) / 2 + along * np.exp(-1j * time) - (1 + np.exp(-2j * time)) / 4
+    return np.exp(exponent - 1j * time) / np.sqrt(np.pi)

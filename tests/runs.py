@@ -47,6 +47,22 @@ diagnostics_every = 0.02
 snapshot_every = 0.04
 """
 
+# Kohn's theorem gives this cloud's centre exactly, under any uniform force.
+CLOUD = """
+[grid]
+points = [40, 36]
+bounds = [[-8, 8], [-7, 7]]
+[model]
+beta = 5
+potential = "(x^2 + y^2) / 2"
+[initial]
+psi = "exp(-(x^2 + y^2) / 3)"
+normalize = true
+[time]
+step = 0.01
+end = 1
+"""
+
 RAMP = (
     "model.beta=10 + 30*t",
     "model.omega=0.4 + sin(5*t)",

@@ -380,3 +380,39 @@ def test_the_reference_matches_the_schema():
     assert [
         limit for limit in (*limits, MAX_ORDER, MAX_PARAMETERS) if f" {limit:,} " not in page
     ] == []
+
+
+@pytest.mark.parametrize(
+    ("parameter", "formula", "name"),
+    [("Ω", "ω * x^2", "ω"), ("R", "r^2 / 2", "r"), ("a", "A * x", "A")],
+)
+def test_a_one_letter_parameter_in_the_wrong_case_is_refused(parameter, formula, name):
+    text = edited("gamma = 0.5", f'gamma = 0.5\n"{parameter}" = 2')
+    assert f"the name '{name}' is unknown" in refusal(text, f"model.potential={formula}")
+
+
+@pytest.mark.parametrize(
+    ("formula", "warning"),
+    [("x^2 * min(T, 1)", "T is not defined, and is read as the time t"), ("Gamma * x", "gamma")],
+)
+def test_a_name_that_may_be_misread_is_warned_of(formula, warning):
+    (given,) = read(CLEAN, f"model.potential={formula}").warnings
+    assert warning in given
+    assert not read(CLEAN, "model.potential=EXP(-X^2)").warnings
+
+
+def test_counts_and_bounds_that_disagree_are_named_before_the_formulas():
+    message = refusal(CLEAN, "grid.bounds=[[-1, 1], [-1, 1], [-1, 1]]", "model.potential=z^2")
+    assert "grid.bounds" in message and "cannot depend" not in message
+
+
+def test_what_follows_a_parameter_still_does_in_the_written_config():
+    text = dump_config(
+        read(edited("gamma = 0.5", 'gamma = 0.5\nlast = "4 * gamma"'), "time.end=last")
+    )
+    assert read(text, "parameters.gamma=2").time.end == 8
+
+
+def test_a_config_with_no_step_gets_the_default_tolerance():
+    assert read(CLEAN).time.tolerance is None
+    assert read(CLEAN, "time.step=none").time.tolerance == 1e-6

@@ -33,13 +33,16 @@ class Controller(ABC):
         self._stepper._take_up_state()
         self._estimate.take_up_state()
         self._advance(end, output_intervals)
-        expected = self._accuracy.error + self._rate_ahead() * (end - self._state.time)
-        if expected > WARNING_ERROR and self._is_new("error"):
+        error, remaining = self._accuracy.error, end - self._state.time
+        least = error + self._rate_ahead() * remaining
+        if least > WARNING_ERROR and self._is_new("error"):
+            # The warning waits until it is sure. Its remedy must allow for more of the same.
+            expected = max(least, error + error / self._elapsed() * remaining)
             size = f"{100 * expected:.2g} %" if expected < 0.995 else "100 % or more"
             self._warn(
                 f"the steps are too long: the error of psi from time stepping is expected to reach "
-                f"{size} by t = {end:g} (it is {self._accuracy.error:.1e} at "
-                f"t = {self._state.time:.6g}). Run it again {self._remedy(expected, end)}."
+                f"{size} by t = {end:g} (it is {error:.1e} at t = {self._state.time:.6g}). "
+                f"Run it again {self._remedy(expected, end)}."
             )
 
     @abstractmethod
@@ -61,11 +64,14 @@ class Controller(ABC):
         state.time = target
         self._estimate.note_step()
 
+    def _elapsed(self) -> float:
+        """Since the estimate began, and at least the last step."""
+        accuracy = self._accuracy
+        return max(self._state.time - (accuracy.since or 0.0), accuracy.last_step)
+
     def _tolerance_for(self, end: float) -> float:
         """A power of ten that would do for the whole run."""
-        duration = end - min(
-            self._accuracy.since or 0.0, self._state.time - self._accuracy.last_step
-        )
+        duration = self._elapsed() + end - self._state.time
         return min(DEFAULT_TOLERANCE, 10.0 ** math.floor(math.log10(RECOMMENDED_ERROR / duration)))
 
     def _is_new(self, warning: str) -> bool:

@@ -28,7 +28,8 @@ _SHORT_STEP_ALLOWANCE = 0.1
 _STEPS_AHEAD = 4  # how far ahead a switch is prepared for
 # A Python function gives no sign of where a pulse lies, so it is looked at this often.
 _OPAQUE_SPACING, _MOST_LOOKS = 0.002, 128
-_CRAWL, _MOST_CRAWLED = 1e-3, 2000
+# A pace that would take this many steps to the end is put up with for only so many.
+_ENDLESS, _MOST_CRAWLED = 1e8, 2000
 _MOST_TRIES = 80
 
 
@@ -60,7 +61,7 @@ class Tolerance(Controller):
             usual = min(choice.accurate, choice.solvable or math.inf, self._longest)
             step, target = self._even_step(stop, min(usual, choice.driven or math.inf))
             if self._try(step, target, usual):
-                self._refuse_to_crawl(step)
+                self._refuse_to_crawl(step, end)
                 return
             if step < 64 * time_rounding(time, target):
                 break
@@ -109,9 +110,6 @@ class Tolerance(Controller):
         else:
             estimate.add_unmeasured(step, drive.error)
         choice.held = max(choice.held - 1, 0)
-        # Noise is unresolved at any step, and misleads the measured error too.
-        is_rough = drive.width is not None or (choice.driven and step < _CRAWL * usual)
-        choice.crawled = choice.crawled + 1 if is_rough else max(choice.crawled - 2, 0)
         if choice.driven and drive.error < allowed / 2 ** (order + 1):
             choice.driven = 2 * choice.driven if choice.driven < usual else None
         return True
@@ -158,15 +156,16 @@ class Tolerance(Controller):
         rate = abs(beta) * peak_density(self._state.grid, self._state.psi)
         return _MEAN_FIELD_TURN / rate if rate else math.inf
 
-    def _refuse_to_crawl(self, step: float) -> None:
+    def _refuse_to_crawl(self, step: float, end: float) -> None:
         choice, time = self._accuracy.choice, self._state.time
-        if choice.crawled <= _MOST_CRAWLED:
-            return
-        choice.crawled = 0
-        if step < _CRAWL * self._first_step():
+        is_crawling = step < self._longest / 2 and end - time > _ENDLESS * step
+        choice.crawled = choice.crawled + 1 if is_crawling else max(choice.crawled - 2, 0)
+        if choice.crawled > _MOST_CRAWLED:
+            choice.crawled = 0
             raise NumericalError(
-                f"near t = {time:.10g} the drive is so rough that time.tolerance allows steps of "
-                f"only {step:.1e}. Smooth it, or give a time.step and no time.tolerance."
+                f"near t = {time:.10g}, time.tolerance allows steps of only {step:.1e}, which "
+                f"would never reach t = {end:g}. Smooth a noisy drive, loosen the tolerance, or "
+                "give a time.step and no time.tolerance."
             )
 
     def _rate_ahead(self) -> float:

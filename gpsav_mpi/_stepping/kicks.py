@@ -11,7 +11,8 @@ import numpy as np
 from .._physics.density import density
 from .scheme import Scheme
 
-_TURN_A_PIECE = 0.1  # radians
+# In radians. Each leaves a relative error of about 1e-5 or less in the kick.
+_TURN_A_PIECE, _TURN_AT_ORDER_2 = 0.1, 0.01
 _MOST_PIECES = 256
 TYPICAL_LZ = 10.0  # stands in for the spread of L_z, which would take a transform to measure
 
@@ -31,4 +32,5 @@ def pieces_for(scheme: Scheme, end: float) -> int:
         mass, first, second = state.grid._sum(sums).tolist()
         variance = max(second / mass - (first / mass) ** 2, 0.0)
         spread = max(spread, math.sqrt(variance) + TYPICAL_LZ * abs(omega))
-    return max(1, math.ceil(min(spread * (end - state.time) / _TURN_A_PIECE, _MOST_PIECES)))
+    turn = _TURN_A_PIECE if scheme.order > 2 else _TURN_AT_ORDER_2
+    return max(1, math.ceil(min(spread * (end - state.time) / turn, _MOST_PIECES)))

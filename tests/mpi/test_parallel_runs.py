@@ -25,6 +25,10 @@ def run_on(comm, out, *settings):
         pytest.param(["time.scheme=lifp"], 1e-13, marks=pytest.mark.hdf5),
         (["model.omega=0.4 + sin(5*t)", "imprint.noise=0.01"], 1e-13),
         (
+            ["time.step=none", "model.potential=x^2 + y^2 + z^2 + 99 * x * (0.03 < t < 0.031)"],
+            1e-13,
+        ),
+        (
             [
                 "ground_state.omega=0",
                 "initial.psi=exp(-x^2 - y^2 - z^2)",
@@ -33,7 +37,7 @@ def run_on(comm, out, *settings):
             1e-9,
         ),
     ],
-    ids=["three levels", "driven", "search"],
+    ids=["three levels", "driven", "tolerance", "search"],
 )
 def test_a_run_moves_between_rank_counts(tmp_path, process_grid, settings, tolerance):
     folder = WORLD.bcast(tmp_path)
