@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import step_cost, whole_runs
+from . import step_cost, tolerance, whole_runs
 from .figure import draw
 from .precision import work_precision
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, FOLDER
@@ -31,6 +31,11 @@ _PARTS: dict[str, Callable[[], dict[str, Any]]] = {
     "start-up": whole_runs.start_up,
     "ground-state": whole_runs.ground_state,
     **{name: partial(work_precision, problem) for name, problem in _EXAMPLES.items()},
+    "estimate": tolerance.estimate_cost,
+    **{
+        f"tolerance-{name}": partial(tolerance.against_fixed_steps, name)
+        for name in tolerance.CASES
+    },
 }
 
 

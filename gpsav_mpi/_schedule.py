@@ -1,7 +1,7 @@
 """When steps end and when output is due. Both follow from the time alone, so a restart agrees."""
 
 import math
-from fractions import Fraction
+from decimal import Decimal
 
 _SLACK = 1e-6  # of a step: times this close are the same time
 
@@ -17,8 +17,7 @@ def time_rounding(start: float, end: float) -> float:
 
 def next_time(time: float, end: float, step: float) -> float:
     """The next multiple of `step`, or `end` if that comes first."""
-    # In decimal, so that three steps of 0.1 end at 0.3 and not at 0.30000000000000004.
-    multiple = float((math.floor(time / step + _SLACK) + 1) * Fraction(repr(step)))
+    multiple = _times(math.floor(time / step + _SLACK) + 1, step)
     return end if multiple > end - _SLACK * step else multiple
 
 
@@ -37,7 +36,7 @@ def exact_distance(time: float, target: float, step: float) -> float:
 
 def next_output(time: float, end: float, interval: float) -> float:
     """The first multiple of `interval` that `is_due` has not yet counted, or `end`."""
-    multiple = float((_multiples(time, interval) + 1) * Fraction(repr(interval)))
+    multiple = _times(_multiples(time, interval) + 1, interval)
     return end if multiple > end or math.isclose(multiple, end, rel_tol=1e-13) else multiple
 
 
@@ -52,6 +51,12 @@ def is_due(interval: float, before: float, after: float) -> bool:
     if interval <= after - before:
         return True
     return _multiples(after, interval) > _multiples(before, interval)
+
+
+def _times(count: int, length: float) -> float:
+    """In decimal, so that three steps of 0.1 end at 0.3 and not at 0.30000000000000004."""
+    numerator, denominator = Decimal(repr(length)).as_integer_ratio()
+    return count * numerator / denominator
 
 
 def _multiples(time: float, interval: float) -> int:

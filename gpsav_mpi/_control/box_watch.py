@@ -7,7 +7,7 @@ from .._physics import box
 from .._stepping.scheme import Scheme
 
 _WORSE = 100  # times the figure last warned of
-_STEPS_A_SPECTRUM = 16
+_STEPS_A_SPECTRUM = 32
 
 
 class BoxWatch:

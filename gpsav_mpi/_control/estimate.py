@@ -13,8 +13,8 @@ from .._stepping.scheme import Scheme, StepError
 ROUND_OFF = 2e-15  # a gap below this says nothing about the step
 _LEAST_CURVATURE = 1e-12
 _FIRST_INTERVAL, _INTERVAL_GROWTH = 3, 4
-# A measurement costs under two steps, so one in this many stays under 3 % of a run.
-_STEPS_A_CREDIT = 64
+# A measurement costs about two steps, so one in this many takes 2 % of a run.
+_STEPS_A_CREDIT = 100
 _MOST_CREDIT = 4.0
 # Changes of the expected error that call for a measurement, if it can be afforded, and regardless.
 _RISE, _FALL, _SURGE = 8, 30, 1000

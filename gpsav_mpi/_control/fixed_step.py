@@ -22,7 +22,7 @@ _MOST_TRIES = 6
 
 class FixedStep(Controller):
     may_reject = False
-    longest_interval = 80
+    longest_interval = 128
 
     def __init__(
         self, stepper: Stepper, step: float, settings: list[Any], warn: Callable[[str], None]

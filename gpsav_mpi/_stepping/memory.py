@@ -8,7 +8,7 @@ from .._space.tiling import lines_per_tile, planes_per_tile
 
 _COMPLEX_BYTES = 16
 # Levels and whole-field temporaries of the second-order schemes.
-_EXTRA_FIELDS = {"hsav": 0.0, "cnfd": 2.5, "sifd": 8.0, "lifp": 6.5}
+_EXTRA_FIELDS = {"hsav": 0.0, "cnfd": 3.5, "sifd": 8.5, "lifp": 6.0}
 
 
 def stepping_bytes(
