@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import step_cost, tolerance, whole_runs
+from . import released, step_cost, tolerance, whole_runs
 from .figure import draw
 from .precision import work_precision
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, FOLDER
@@ -25,6 +25,8 @@ _PARTS: dict[str, Callable[[], dict[str, Any]]] = {
     "printed": step_cost.against_printed,
     "sweep": step_cost.sweep_cost,
     "stirrer": step_cost.stirrer,
+    "terms": step_cost.further_terms,
+    "released": released.against_first_release,
     "large-steps": step_cost.large_steps,
     "ranks": _ranks,
     "memory": whole_runs.memory,

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from gpsav_mpi import Grid, Stepper
+from gpsav_mpi import Stepper
 from gpsav_mpi._space import split_transform
 from gpsav_mpi._space.exchange import Exchange
+from gpsav_mpi._space.layout import Layout
 
 from .step_cost import refined
 from .timing import advance, best_of_turns, seconds
@@ -42,7 +43,7 @@ def shares() -> dict[str, float]:
     plan = split_transform.plan
     replacements: list[tuple[Any, str, Callable[..., Any]]] = [
         (split_transform, "plan", lambda *given: [clocked(f, "transforms") for f in plan(*given)]),
-        (Grid, "_reduce", clocked(Grid._reduce, "reductions")),
+        (Layout, "_reduce", clocked(Layout._reduce, "reductions")),
     ]
     for kind, names in {
         "packing": "put get put_lines get_lines",
@@ -66,7 +67,7 @@ def exchange_against_transfer() -> float:
     """How many times faster the packed exchange takes every plane from a tile and back to it."""
     grid = refined(_POINTS)[0].grid()
     exchange = Exchange(grid, 1, np.complex128)
-    transfer = grid._pencil.transfer(exchange.pencil, np.complex128)
+    transfer = grid.layout.pencil.transfer(exchange.pencil, np.complex128)
     field, lines = grid.zeros() + 1, np.ones(exchange.pencil.subshape, np.complex128)
     tile = field[:1].reshape(1, 1, -1).copy()
 

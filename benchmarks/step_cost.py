@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gpsav_mpi import Model, Stepper
+from gpsav_mpi import Model, State, Stepper
 from gpsav_mpi._config import Formula
 
 from .printed import PrintedSolver
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem, largest_gap
-from .timing import REPEATS, advance, best_of_turns, pair_timer, seconds
+from .timing import REPEATS, advance, best_of_turns, median_ratio, pair_timer, seconds
 
 
 def against_printed() -> dict[str, Any]:
@@ -89,6 +89,37 @@ def _model(problem: Problem, potential: str) -> Model:
 
     model = Model(beta=problem.beta, omega=problem.omega, potential=moving)
     return model if "t" in formula.variables else model.at(0)
+
+
+def further_terms() -> dict[str, Any]:
+    """A step's time over that of one component with contact interaction, at order 4."""
+    result: dict[str, Any] = {}
+    for problem, step, count in (
+        (EXAMPLE_1, 0.01, 4),
+        (EXAMPLE_2, 0.004, 4),
+        (EXAMPLE_3, 0.005, 1),
+    ):
+        plain, beta = problem.model(), problem.beta
+        mixture = replace(plain, beta=[[beta, 0.9 * beta], [0.9 * beta, 1.1 * beta]])
+        models = {
+            "two components": mixture,
+            "two coupled": replace(mixture, coupling=[[0, 0.5], [0.5, 0]]),
+            "damping": replace(plain, damping=0.03),
+            "losses": replace(plain, absorption=lambda *r: sum(r) ** 4 / 1e3, three_body_loss=beta),
+        }
+        result[problem.name] = {}
+        for name, model in models.items():
+            start, share = problem.state(), model.components**-0.5
+            state = State(start.grid, [share * start.psi] * model.components)
+            steppers = (Stepper(model, state), Stepper(plain, start))
+            timers = [
+                lambda each=each, n=count, tau=step: advance(each, tau, n)[0] for each in steppers
+            ]
+            result[problem.name][name] = median_ratio(timers[0], timers[1], 30)
+            result[problem.name][f"{name}, sweeps"] = " against ".join(
+                str(each.iterations) for each in steppers
+            )
+    return result
 
 
 def large_steps() -> dict[str, Any]:

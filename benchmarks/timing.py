@@ -38,3 +38,9 @@ def advance(stepper: Stepper, step: float, count: int) -> tuple[float, int]:
         stepper.advance(step)
         sweeps += stepper.iterations
     return time.perf_counter() - began, sweeps
+
+
+def median_ratio(first: Callable[[], float], second: Callable[[], float], turns: int) -> float:
+    """Of two timers' figures, over short turns. It resolves a few per cent on a noisy machine."""
+    first(), second()
+    return float(np.median([first() / second() for _ in range(turns)]))

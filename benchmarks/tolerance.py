@@ -14,7 +14,8 @@ import numpy as np
 from gpsav_mpi import Model, Simulation, State, Stepper, find_ground_state
 from gpsav_mpi._config import load_config
 from gpsav_mpi._control.box_watch import BoxWatch
-from gpsav_mpi._run.prepare import build_grid, build_model
+from gpsav_mpi._run.config_model import build_model
+from gpsav_mpi._run.prepare import build_grid
 from gpsav_mpi._space.grid import Field
 from gpsav_mpi._stepping.drive import Drive
 

@@ -20,6 +20,7 @@ from ._errors import InputError
 from ._physics.model import Model
 from ._physics.state import State
 from ._schedule import is_due, reached
+from ._schemes import DEFAULT_SCHEME
 from ._stepping.stepper import Stepper
 
 
@@ -48,7 +49,7 @@ class Simulation:
         *,
         step: float | None = None,
         tolerance: float | None = None,
-        scheme: str = "hsav",
+        scheme: str = DEFAULT_SCHEME,
         order: int | None = None,
         c0: float = 0.0,
         energy_shift: float | None = None,

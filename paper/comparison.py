@@ -1,7 +1,7 @@
 """Example 6.1 by all five schemes: error against running time, and the invariants."""
 
 from gpsav_mpi._plots.convergence import convergence_figure
-from gpsav_mpi._run.convergence import FINITE_DIFFERENCES, method_name
+from gpsav_mpi._schemes import SCHEMES, method_name
 
 from .drift import diagnostics, save_drifts
 from .error_table import REFERENCE
@@ -46,7 +46,7 @@ def invariants(workspace: Workspace) -> None:
             "output.snapshot_every": "none",
         }
         table = diagnostics(workspace.run(f"invariants-{scheme}-{order}", "example-6-1", settings))
-        if scheme in FINITE_DIFFERENCES:
+        if SCHEMES[scheme].finite_differences:
             # It is only fair to judge them by the Hamiltonian of their own operator.
             table = {**table, "hamiltonian": table["modified_energy"]}
         runs[method_name(scheme, order)] = table

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gpsav_mpi._plots.canvas import label_chart, new_figure
 from gpsav_mpi._plots.series import Table, draw_drift
-from gpsav_mpi._storage.frames import read_columns
+from gpsav_mpi._storage.table import read_columns
 
 from .workspace import Workspace
 

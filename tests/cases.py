@@ -61,3 +61,27 @@ def swinging_gaussian(grid, time, omega=0.0):
     along = x * np.cos(omega * time) - y * np.sin(omega * time)
     exponent = -(x**2 + y**2) / 2 + along * np.exp(-1j * time) - (1 + np.exp(-2j * time)) / 4
     return np.exp(exponent - 1j * time) / np.sqrt(np.pi)
+
+
+def other_blob(x, y=0.0, z=0.0):
+    return (0.5 - 0.4j * y) * np.exp(-((x + 0.4) ** 2 + (y - 0.3) ** 2 + z**2) / 2 - 0.3j * x)
+
+
+def rim(x, y=0.0, z=0.0, *, t):
+    return (1 + t) * 0.3 * (x**2 + y**2 + z**2)
+
+
+def rabi(t):
+    return (0.7 + 0.4j) * (1 + np.sin(3 * t))
+
+
+# The arguments of models that have more than the paper's equation.
+MIXTURE = {
+    "beta": [[8, 5], [5, lambda t: 6 + 3 * t]],
+    "omega": 0.5,
+    "potential": [skewed_trap, lambda x, y, z=0.0, *, t: harmonic(x - t, y, z)],
+    "particle_mass": [1.0, 1.7],
+}
+COUPLED = MIXTURE | {"coupling": [[0.3, rabi], [lambda t: np.conj(rabi(t)), lambda t: -2 * t]]}
+LOSSES = {"damping": lambda t: 0.1 + 0.2 * t, "absorption": [rim, 0.2], "three_body_loss": [2, 3]}
+EVERY_TERM = COUPLED | LOSSES

@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InputError, NumericalError
+from .._schemes import DEFAULT_SCHEME, SCHEMES, refusal_of_terms, schemes_with
 from .viewing import finite_number, positive_count, warn
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
     from .._config import Config
-    from .._run.convergence import Case, Result
+    from .._run.study import Case, Result
 
+_ANY_ORDER = schemes_with("any_order")
 _TABLE = "convergence.csv"
 _ROW = "{:<7}{:>5}{:>11}{:>12}{:>7}{:>13}{:>10}{:>8}  {}"
 
@@ -25,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", metavar="CONFIG", type=Path, help="a config with a [time] table")
     for flag, metavar, kind, text in (
         ("--steps", "STEP", _step, "time steps (default: twice, once and half time.step)"),
-        ("--orders", "ORDER", _order, "orders of hsav (default: time.order)"),
-        ("--schemes", "SCHEME", _scheme, "of hsav, cnfd, sifd and lifp (default: time.scheme)"),
+        ("--orders", "ORDER", _order, f"orders of {_ANY_ORDER} (default: time.order)"),
+        ("--schemes", "SCHEME", _scheme, f"of {', '.join(SCHEMES)} (default: time.scheme)"),
     ):
         parser.add_argument(flag, metavar=metavar, type=kind, nargs="+", action="extend", help=text)
     parser.add_argument(
@@ -52,8 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
-    from .._run.convergence import FINITE_DIFFERENCES, Study, write_results
     from .._run.own_config import read_config
+    from .._run.study import Study, write_results
     from .._space.collective import on_root
 
     def say(line: str) -> None:
@@ -78,7 +80,7 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
         results.append(result)
         say(_row(result))
         on_root(comm, lambda: write_results(folder / _TABLE, results))
-    if reference.scheme == "hsav" and any(case.scheme in FINITE_DIFFERENCES for case in cases):
+    if len({SCHEMES[case.scheme].finite_differences for case in (reference, *cases)}) > 1:
         say(
             "cnfd and sifd use finite differences, so their errors include the grid's. "
             "List them without hsav and lifp to see the error of the step alone."
@@ -91,8 +93,9 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 
 
 def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Case"]:
-    from .._run.convergence import choose_reference, list_cases
+    from .._config.consistency import beyond_the_paper
     from .._run.resources import order_of
+    from .._run.study import choose_reference, list_cases
 
     base = config.time
     if base is None or base.end == 0:
@@ -100,11 +103,14 @@ def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Ca
             "time.end: a convergence study needs a time to run to. Give the config a [time] "
             "table with an end above 0, or add --set time.step=0.01 --set time.end=1."
         )
-    schemes = args.schemes or ["hsav" if args.orders else base.scheme]
-    if args.orders and "hsav" not in schemes:
+    schemes = args.schemes or [DEFAULT_SCHEME if args.orders else base.scheme]
+    if args.orders and not any(SCHEMES[scheme].any_order for scheme in schemes):
         raise InputError(
-            "--orders is for hsav alone. Add hsav to --schemes, or leave --orders out."
+            f"--orders is for {_ANY_ORDER} alone. Add it to --schemes, or leave --orders out."
         )
+    for scheme in schemes:
+        if refusal := refusal_of_terms(scheme, beyond_the_paper(config)):
+            raise InputError(f"--schemes: {refusal}")
     if base.step is None and not args.steps:
         raise InputError(
             "the config has no time.step, since a tolerance chooses its steps. List the fixed "
@@ -117,7 +123,7 @@ def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Ca
             f"--steps: {max(steps):g} is longer than the whole run, time.end = {base.end:g}. "
             "Give shorter steps, or a later end with --set time.end=..."
         )
-    orders = args.orders or [order_of(base) if base.scheme == "hsav" else 4]
+    orders = args.orders or [order_of(base) if SCHEMES[base.scheme].any_order else 4]
     cases = list_cases(base, schemes, orders, steps)
     reference = choose_reference(cases, args.reference_order, args.reference_step)
     for case in cases:
@@ -196,8 +202,6 @@ def _order(text: str) -> int:
 
 
 def _scheme(text: str) -> str:
-    from .._config.schema import SCHEMES
-
     if text.lower() not in SCHEMES:
         raise argparse.ArgumentTypeError(f"choose from {' '.join(SCHEMES)}, not {text!r}")
     return text.lower()

@@ -147,7 +147,7 @@ def _try_transform(comm: "MPI.Intracomm") -> Finding:
         fourier.forward()
         error = np.abs(fourier.spectrum - np.outer(fourier.modes[0] == 2, fourier.modes[1] == -3))
         fourier.backward()
-        worst = float(grid._max(max(error.max(), np.abs(fourier.field - wave).max())))
+        worst = float(grid.layout.max(max(error.max(), np.abs(fourier.field - wave).max())))
     text = f"mpi4py-fft {metadata.version('mpi4py-fft')}: a plane wave's transform is off by"
     if not worst < 1e-12:
         return Finding("FAULT", f"{text} {worst:.0e}", _REBUILD_FFT)
@@ -158,7 +158,7 @@ def _try_numba() -> Finding:
     import numba
     import numpy as np
 
-    from .._space.cache import cache_folder
+    from .._compiled.cache import cache_folder
 
     text = f"numba {numba.__version__}, NumPy {np.__version__}"
     if numba.config.DISABLE_JIT:

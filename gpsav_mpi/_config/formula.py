@@ -68,3 +68,20 @@ def evaluate(program: tuple[Any, ...], **values: ArrayLike) -> Any:
             else:
                 stack.append(step)
     return np.asarray(stack.pop())[()]
+
+
+def formulas_in(value: Any) -> list[Formula]:
+    """Those of a key's value, which may be one formula, a list or a matrix of them, or None."""
+    if isinstance(value, tuple):
+        return [formula for entry in value for formula in formulas_in(entry)]
+    return [value] if isinstance(value, Formula) else []
+
+
+def map_formulas(function: Callable[[Formula], Any], value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map_formulas(function, entry) for entry in value)
+    return function(value)
+
+
+def is_zero(value: Any) -> bool:
+    return all(not formula.variables and formula() == 0 for formula in formulas_in(value))

@@ -9,9 +9,11 @@ from typing import Any
 
 from .._accuracy import DEFAULT_ORDER, DEFAULT_TOLERANCE
 from .._errors import InputError
+from .._schemes import SCHEMES, schemes_with
 from . import values
+from .consistency import faults
 from .decoding import read_text
-from .formula import Formula
+from .formula import formulas_in, is_zero
 from .messages import nearest, shown
 from .operations import CONSTANTS, VARIABLES
 from .schema import KEYS, TABLES, Config, GridTable, InitialTable, TimeTable
@@ -83,18 +85,23 @@ class _ConfigReader:
         self._check_grid(grid)
         self._scope = replace(self._scope, axes=VARIABLES[: len(grid.points)])
         model = self._table("model")
+        shared = {key: value for key, value in vars(model).items() if key in KEYS["ground_state"]}
         config = Config(
             grid=grid,
             parameters=self._parameters,
             model=model,
             initial=self._table("initial"),
-            ground_state=self._table("ground_state", **vars(model)),
+            ground_state=self._table("ground_state", **shared),
             imprint=self._table("imprint"),
             time=self._settle_time(self._table("time")),
             output=self._table("output"),
         )
         config = self._drop_unused_preparation(config)
         self._check_initial(config)
+        for fault in faults(config):
+            raise self._error(*fault)
+        if model.chemical_potential is not None and is_zero(model.damping):
+            self._notes.append("model.chemical_potential has no effect without model.damping.")
         self._check_vortices(config)
         self._check_step_count(config)
         self._check_new_parameters()
@@ -118,7 +125,7 @@ class _ConfigReader:
         except InputError as error:
             raise self._error(table, key, str(error)) from None
         self._scope.used.update(scope.used)
-        if scope.used and not isinstance(value, Formula):
+        if scope.used and not formulas_in(value):
             self._as_written[scope.key] = setting.value
         for spelling, name in scope.respelled.items():
             self._doubt_spelling(table, key, spelling, name)
@@ -194,16 +201,21 @@ class _ConfigReader:
             return None
         if time.step is None and time.tolerance is None:
             time = replace(time, tolerance=DEFAULT_TOLERANCE)
-        if time.scheme == "hsav":
-            return time if time.order or time.tolerance else replace(time, order=DEFAULT_ORDER)
-        # The rivals have order 2. Switching to one must work, and must not claim another.
-        if time.order not in (None, 2):
+        # Switching to a scheme that has no use for a key must work, and must not claim to use it.
+        name, scheme = time.scheme, SCHEMES[time.scheme]
+        if not scheme.any_order:
+            if time.order not in (None, 2):
+                self._notes.append(
+                    f"time.order = {time.order} applies to {schemes_with('any_order')} only; "
+                    f"{name} runs at order 2."
+                )
+            time = replace(time, order=2)
+        if time.c0 and not scheme.uses_c0:
             self._notes.append(
-                f"time.order = {time.order} applies to hsav only; {time.scheme} runs at order 2."
+                f"time.c0 applies to {schemes_with('uses_c0')} only; {name} does not use it."
             )
-        if time.c0:
-            self._notes.append(f"time.c0 applies to hsav only; {time.scheme} does not use it.")
-        return replace(time, order=2, c0=0.0)
+            time = replace(time, c0=0.0)
+        return time if time.order or time.tolerance else replace(time, order=DEFAULT_ORDER)
 
     def _check_grid(self, grid: GridTable) -> None:
         if len(grid.points) != len(grid.bounds):
@@ -228,7 +240,7 @@ class _ConfigReader:
         if initial.dataset is not None and initial.file is None:
             message = "this names a dataset in initial.file. Give that file, or remove the key."
             raise self._error("initial", "dataset", message)
-        if initial.psi is not None and not initial.psi.variables and initial.psi() == 0:
+        if initial.psi is not None and is_zero(initial.psi):
             raise self._error("initial", "psi", "the state is zero. Give one that has mass.")
 
     def _check_vortices(self, config: Config) -> None:

@@ -5,21 +5,65 @@ The reader, the writer and the test of docs/config.md all work from these declar
 
 # ruff: noqa: RUF009  (_key returns a dataclasses.field)
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from .._schemes import DEFAULT_SCHEME, SCHEMES
+from .._terms import TERMS
+from .._terms.term import Form, Term
 from . import values
 from .formula import Formula
 from .values import Reader, Vortex
 
-SCHEMES = ("hsav", "cnfd", "sifd", "lifp")
+# One formula, or tuples of them: a list with one for each component, or a matrix.
+Formulas = Any
 
 
-def _key(read: Reader, default: Any = MISSING, *, example: str = "", free: bool = False) -> Any:
-    """A key without a default needs an `example`. A resume may change only the `free` keys."""
-    return field(default=default, metadata={"read": read, "example": example, "free": free})
+def _key(
+    read: Reader,
+    default: Any = MISSING,
+    *,
+    example: str = "",
+    free: bool = False,
+    form: Form | None = None,
+    in_space: bool = False,
+    is_loss: bool = False,
+) -> Any:
+    """A key without a default needs an `example`. A resume may change only the `free` keys.
+
+    With a `form`, the value must suit the number of components. A loss must not be negative.
+    """
+    wrap = {"list": values.one_or_list, "matrix": values.one_or_matrix}.get(form or "")
+    facts = {"example": example, "free": free, "form": form, "in_space": in_space}
+    metadata = {"read": wrap(read) if wrap else read, "is_loss": is_loss, **facts}
+    return field(default=default, metadata=metadata)
+
+
+def _term_key(term: type[Term], *, example: str = "") -> Any:
+    read = values.complex_coefficient if term.is_complex else values.coefficient
+    return _key(
+        values.real_field if term.varies_in_space else read,
+        MISSING if term.example else None,
+        example=example,
+        form=term.form,
+        in_space=term.varies_in_space,
+        is_loss=term.is_loss,
+    )
+
+
+def _with_terms(*, losses: bool) -> Callable[[Any], Any]:
+    """Adds the keys of the optional terms to a table."""
+
+    def add_keys(table: Any) -> Any:
+        for key, term in TERMS.items():
+            if not term.example and (losses or not term.is_loss):
+                table.__annotations__[key] = Formulas
+                setattr(table, key, _term_key(term))
+        return table
+
+    return add_keys
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,15 +74,21 @@ class GridTable:
 
 
 @dataclass(frozen=True, kw_only=True)
+@_with_terms(losses=True)
 class ModelTable:
-    beta: Formula = _key(values.coefficient, example="100")
+    beta: Formulas = _term_key(TERMS["beta"], example=TERMS["beta"].example)
     omega: Formula = _key(values.coefficient, Formula("0", key="model.omega"))
-    potential: Formula = _key(values.real_field, example='"(x^2 + y^2) / 2", or 0 for no trap')
+    potential: Formulas = _key(
+        values.real_field, example='"(x^2 + y^2) / 2", or 0 for no trap', form="list", in_space=True
+    )
+    particle_mass: Formulas = _key(values.particle_mass, None, form="list")
+    damping: Formula | None = _key(values.coefficient, None, form="number", is_loss=True)
+    chemical_potential: Formulas = _key(values.coefficient, None, form="list")
 
 
 @dataclass(frozen=True, kw_only=True)
 class InitialTable:
-    psi: Formula | None = _key(values.complex_field, None)
+    psi: Formulas = _key(values.complex_field, None, form="list")
     file: Path | None = _key(values.path, None)
     dataset: str | None = _key(values.text, None)
     normalize: bool = _key(values.flag, False)
@@ -46,20 +96,22 @@ class InitialTable:
 
 
 @dataclass(frozen=True, kw_only=True)
+@_with_terms(losses=False)
 class GroundStateTable:
-    # The reader takes the first three from [model] where they are left out.
-    beta: Formula = _key(values.coefficient)
+    # The reader takes the keys that [model] has too from there, where they are left out.
+    beta: Formulas = _term_key(TERMS["beta"])
     omega: Formula = _key(values.coefficient)
-    potential: Formula = _key(values.real_field)
+    potential: Formulas = _key(values.real_field, form="list")
+    particle_mass: Formulas = _key(values.particle_mass, None, form="list")
     method: str = _key(values.choice("pcg", "besp"), "pcg")
     tolerance: float | None = _key(values.positive, None, free=True)
-    mass: float = _key(values.positive, 1.0)
+    mass: float | tuple[float, ...] = _key(values.non_negative, 1.0, form="list")
     max_iterations: int | None = _key(values.whole(1), None, free=True)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ImprintTable:
-    factor: Formula | None = _key(values.complex_field, None)
+    factor: Formulas = _key(values.complex_field, None, form="list")
     vortices: tuple[Vortex, ...] = _key(values.vortices, ())
     noise: float = _key(values.non_negative, 0.0)
     seed: int = _key(values.whole(0), 0)
@@ -67,7 +119,7 @@ class ImprintTable:
 
 @dataclass(frozen=True, kw_only=True)
 class TimeTable:
-    scheme: str = _key(values.choice(*SCHEMES), "hsav", free=True)
+    scheme: str = _key(values.choice(*SCHEMES), DEFAULT_SCHEME, free=True)
     # The reader settles what is left out of the next three, but for the order under a tolerance.
     order: int | None = _key(values.order, None, free=True)
     step: float | None = _key(values.positive, None, free=True)
@@ -106,6 +158,11 @@ class Config:
     notes: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
     as_written: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    @property
+    def components(self) -> int:
+        beta = self.model.beta
+        return len(beta) if isinstance(beta, tuple) else 1
 
     @property
     def continue_from(self) -> Path | None:

@@ -1,6 +1,5 @@
 """Turn what TOML gave for a key into a checked value. The caller adds the key and the line."""
 
-import math
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -8,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from .._coefficient_rules import MAX_COMPONENTS
+from .._durations import seconds_in
 from .._errors import InputError
 from .formula import Formula
 from .messages import shown, suggestion
@@ -16,6 +17,8 @@ from .tokens import plain_text
 MAX_POINTS = 2**20
 MAX_ORDER = 64
 MAX_CHARGE = 1000
+_SIZES = tuple(range(1, MAX_COMPONENTS + 1))
+_VORTEX_KEYS = ("position", "charge", "component")
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Vortex:
 
     position: tuple[float, float]
     charge: int = 1
+    component: int | None = None  # counted from 1; None is all of them
 
 
 def _formula(value: Any, scope: Scope, variables: tuple[str, ...], expected: str) -> Formula:
@@ -67,6 +71,43 @@ def _real(formula: Formula) -> Formula:
 
 def coefficient(value: Any, scope: Scope) -> Formula:
     return _real(_formula(value, scope, ("t",), "a number or a formula in t"))
+
+
+def complex_coefficient(value: Any, scope: Scope) -> Formula:
+    return _formula(value, scope, ("t",), "a number or a formula in t")
+
+
+def particle_mass(value: Any, scope: Scope) -> Formula:
+    positive(value, scope)
+    return _formula(value, scope, (), "a number")
+
+
+def one_or_list(read: Reader) -> Reader:
+    """One value, or one for each component."""
+
+    def read_each(value: Any, scope: Scope) -> Any:
+        if not isinstance(value, list):
+            return read(value, scope)
+        expected = f"one value, or a list of up to {MAX_COMPONENTS}"
+        return tuple(read(entry, scope) for entry in _list(value, _SIZES, expected))
+
+    return read_each
+
+
+def one_or_matrix(read: Reader) -> Reader:
+    def read_rows(value: Any, scope: Scope) -> Any:
+        if not isinstance(value, list):
+            return read(value, scope)
+        if len(value) not in _SIZES or any(
+            not isinstance(row, list) or len(row) != len(value) for row in value
+        ):
+            raise InputError(
+                f"expected a number, a formula in t, or a square matrix of up to {MAX_COMPONENTS} "
+                f"rows such as [[10, 8], [8, 10]], not {shown(value)}."
+            )
+        return tuple(tuple(read(entry, scope) for entry in row) for row in value)
+
+    return read_rows
 
 
 def real_field(value: Any, scope: Scope) -> Formula:
@@ -147,23 +188,10 @@ def path(value: Any, scope: Scope) -> Path:
     return Path(text(absolute, scope))
 
 
-_SECONDS_IN = {
-    "ms": 1e-3,
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
-    **dict.fromkeys(("d", "day", "days"), 86400.0),
-}
-_SPAN = r"((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?)\s*([a-z]+)\s*"
-
-
 def duration(value: Any, scope: Scope) -> float:
     """Seconds, from "30s", "1h 30min" or "1:30:00". A bare number could be simulation time."""
-    words = plain_text(value).strip().lower() if isinstance(value, str) and len(value) < 80 else ""
-    words = re.sub(r"^([0-9]+):([0-9]{2}):([0-9]{2})$", r"\1h\2min\3s", words)
-    spans = re.findall(_SPAN, words) if not re.sub(_SPAN, "", words) else []
-    seconds = sum(float(count) * _SECONDS_IN.get(unit, math.nan) for count, unit in spans)
-    if not 0 < seconds < math.inf:
+    seconds = seconds_in(plain_text(value)) if isinstance(value, str) else None
+    if not seconds:
         raise InputError(
             'expected a wall time above zero with its unit, such as "30s", "15min" or "1.5h", '
             f"not {shown(value)}."
@@ -180,14 +208,14 @@ def _list(value: Any, lengths: tuple[int, ...], expected: str) -> list[Any]:
 
 
 def points(value: Any, scope: Scope) -> tuple[int, ...]:
-    counts = _list(value, (2, 3), "a count for each of two or three axes, such as [64, 64]")
+    counts = _list(value, (1, 2, 3), "a count for each of up to three axes, such as [64, 64]")
     return tuple(whole(2, MAX_POINTS)(count, scope) for count in counts)
 
 
 def bounds(value: Any, scope: Scope) -> tuple[tuple[float, float], ...]:
     expected = "a [lower, upper] pair for each axis, such as [[-8, 8], [-8, 8]]"
     pairs = []
-    for pair in _list(value, (2, 3), expected):
+    for pair in _list(value, (1, 2, 3), expected):
         lower, upper = (number(end, scope) for end in _list(pair, (2,), expected))
         if not 1e-50 < upper - lower < 1e50:
             raise InputError(
@@ -215,8 +243,8 @@ def _vortex(entry: dict[str, Any], scope: Scope) -> Vortex:
     if len(keys) < len(entry):
         raise InputError(f"{shown(entry)} gives a key twice. Remove one.")
     for key in keys:
-        if key not in ("position", "charge"):
-            remedy = suggestion(key, ("position", "charge"))
+        if key not in _VORTEX_KEYS:
+            remedy = suggestion(key, _VORTEX_KEYS)
             raise InputError(f"a vortex has no key {shown(key)}. {remedy}")
     if "position" not in keys:
         raise InputError("a vortex has no position. Add position = [x, y].")
@@ -225,4 +253,5 @@ def _vortex(entry: dict[str, Any], scope: Scope) -> Vortex:
     charge = whole(-MAX_CHARGE, MAX_CHARGE)(keys.get("charge", 1), scope)
     if charge == 0:
         raise InputError("a charge of 0 is no vortex. Give 1, -1, 2, ... or remove the entry.")
-    return Vortex((x, y), charge)
+    component = whole(1, MAX_COMPONENTS)(keys["component"], scope) if "component" in keys else None
+    return Vortex((x, y), charge, component)

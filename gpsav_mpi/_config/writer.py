@@ -4,13 +4,14 @@ import re
 from pathlib import Path
 from typing import Any
 
+from .._schemes import SCHEMES
 from . import values
-from .formula import Formula
+from .formula import Formula, formulas_in
 from .schema import KEYS, Config
 from .syntax import quoted
 from .values import Vortex
 
-_HSAV_ONLY = ("order", "c0")
+_SCHEME_FEATURES = {"order": "any_order", "c0": "uses_c0"}  # that a key of [time] needs
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?(e[+-][0-9]+)?")
 
 
@@ -27,9 +28,10 @@ def dump_config(config: Config, *, with_directory: bool = True) -> str:
         lines = [f"[{name}]"]
         for key, declared in keys.items():
             value = getattr(table, key)
-            if value is None or (key in _HSAV_ONLY and table.scheme != "hsav"):
+            feature = _SCHEME_FEATURES.get(key)
+            if value is None or (feature and not getattr(SCHEMES[table.scheme], feature)):
                 continue
-            is_inherited = isinstance(value, Formula) and value.key != f"{name}.{key}"
+            is_inherited = any(each.key != f"{name}.{key}" for each in formulas_in(value))
             if is_inherited or (key == "directory" and not with_directory):
                 continue
             if declared.metadata["read"] is values.duration:
@@ -53,7 +55,7 @@ def _toml(value: Any) -> str:
     if isinstance(value, Formula):
         return value.text if _NUMBER.fullmatch(value.text) else quoted(value.text)
     if isinstance(value, Vortex):
-        return f"{{ position = {_toml(value.position)}, charge = {value.charge} }}"
+        return _toml({key: entry for key, entry in vars(value).items() if entry is not None})
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{key} = {_toml(entry)}' for key, entry in value.items())} }}"
     if isinstance(value, tuple | list):
@@ -80,12 +82,12 @@ def physics_differences(old: Config, new: Config) -> list[str]:
 
 def _causes(key: str, before: Any, after: Any) -> list[str]:
     """Blame the key that the user changed: a parameter, or the one a default was taken from."""
-    if not isinstance(before, Formula) or not isinstance(after, Formula):
-        return [key]
-    if before.text != after.text:
-        return [after.key]
+    old, new = formulas_in(before), formulas_in(after)
+    if [each.text for each in old] != [each.text for each in new] or not old:
+        return [(new or old)[0].key if new or old else key]
     return [
         f"parameters.{name}"
-        for name, value in after.parameters.items()
-        if before.parameters.get(name) != value
+        for was, now in zip(old, new, strict=True)
+        for name, value in now.parameters.items()
+        if was.parameters.get(name) != value
     ] or [key]

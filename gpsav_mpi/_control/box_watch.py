@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Mapping
 
+import numpy as np
+
 from .._accuracy import LIMITS, Accuracy, severity
 from .._physics import box
+from .._physics.losses import remnant_weight
 from .._stepping.scheme import Scheme
 
 _WORSE = 100  # times the figure last warned of
@@ -13,28 +16,31 @@ _STEPS_A_SPECTRUM = 32
 class BoxWatch:
     def __init__(self, scheme: Scheme, warn: Callable[[str], None]) -> None:
         self._scheme, self._warn = scheme, warn
-        self._axes: list[int] = []
-        self._key: object = None  # what they depend on, beside the trap
+        self._faces = np.ones(0)
+        self._key: object = None  # what they depend on, beside the fields
 
     def look(self, *, at_spectrum: bool = False) -> None:
         """The faces cost next to nothing. The spectrum takes a transform, so is seen less often."""
         scheme, state = self._scheme, self._scheme.state
-        trap, _, omega = scheme.drive.at(state.time)
+        now = scheme.drive.at(state.time)
         periodic = state._accuracy.periodic_axes
         assert periodic is not None
-        key = (tuple(periodic), bool(omega))
-        if key != self._key or scheme.drive.trap_moves:
-            self._key, self._axes = key, box.bounded_axes(state.grid, trap, omega, periodic)
-        figures = {"edge_density": box.edge_density(state.grid, state.psi, self._axes)}
+        key = (tuple(periodic), bool(now.omega))
+        if key != self._key or scheme.drive.traps.varies or scheme.drive.layers.varies:
+            masses = scheme.equation.particle_masses
+            self._key, self._faces = key, box.face_weights(state.grid, now, periodic, masses)
+        weight = remnant_weight(state)
+        figures = {"edge_density": weight * box.edge_density(state.grid, state.psi, self._faces)}
         if at_spectrum or state.step % _STEPS_A_SPECTRUM == 0:
             mass = state.grid.inner(state.psi, state.psi).real
-            figures["nyquist_share"] = scheme.observer.spectral_sums(state.psi).near_nyquist / mass
+            near_nyquist = scheme.observer.spectral_sums(state.psi).near_nyquist.sum()
+            figures["nyquist_share"] = weight * float(near_nyquist) / mass
         self.note(figures)
 
     def note(self, figures: Mapping[str, float]) -> None:
         """Take in figures of the present state."""
         state = self._scheme.state
-        _, _, omega = self._scheme.drive.at(state.time)
+        omega = self._scheme.drive.at(state.time).omega
         note_figures(state._accuracy, figures, state.time, omega, self._warn)
 
 

@@ -59,7 +59,7 @@ class Controller(ABC):
         state = self._state
         # The drive must be sampled at the very time that the state gets, or a jump there is missed.
         self._stepper.advance(
-            exact_distance(state.time, target, step) if self._scheme.model.driven else step
+            exact_distance(state.time, target, step) if self._scheme.equation.driven else step
         )
         state.time = target
         self._estimate.note_step()

@@ -50,7 +50,7 @@ class ErrorEstimate:
 
         One alone could be of a brief event, and under a drive so could two.
         """
-        sampling, needed = self._sampling, 3 if self._scheme.model.driven else 2
+        sampling, needed = self._sampling, 3 if self._scheme.equation.driven else 2
         if len(sampling.rates) < needed:
             return 0.0
         return min(*sampling.rates[-needed:], sampling.error / sampling.step)

@@ -6,9 +6,9 @@ from typing import Any
 
 from .._errors import NumericalError
 from .._schedule import next_time, step_size
-from .._stepping.convergence import NotConverged
 from .._stepping.kicks import pieces_for
 from .._stepping.stepper import Stepper
+from .._stepping.stopping_rule import NotConverged
 from .choices import round_down
 from .controller import RECOMMENDED_ERROR, Controller
 from .estimate import ROUND_OFF
@@ -63,7 +63,7 @@ class FixedStep(Controller):
         if self._is_new("pulse"):
             jump = (
                 "; if it jumps or kinks there, list the time in switch_times"
-                * self._scheme.model._is_opaque
+                * self._scheme.equation.is_opaque
             )
             self._warn(
                 f"near t = {drive.time:.6g} the drive changes faster than a step of {self._step:g} "

@@ -14,7 +14,6 @@ import numpy as np
 
 from .._errors import NumericalError
 from .._space.grid import RealField
-from .._stepping.kicks import TYPICAL_LZ
 from .._stepping.scheme import Scheme
 
 _MOST_LANDMARKS = 16
@@ -34,13 +33,12 @@ def drive_error(
     scheme: Scheme, end: float, negligible: float, spacing: float | None = None
 ) -> DriveError:
     """For the step from the state to ``end``. With a ``spacing``, look at least that closely."""
-    if not scheme.model.driven:
+    if not scheme.equation.driven:
         return DriveError()
     drive, start, stages = scheme.drive, scheme.state.time, scheme.order // 2
     drive.look_ahead(start, end)
     step = end - start
-    # What a unit of V, of β and of Ω does to ψ in a unit of time.
-    effects = np.array([1.0, scheme.state._quartic / drive.mass, TYPICAL_LZ])
+    effects = drive.effects()
     spectra = drive.spectra * effects
 
     times = scheme.switches.landmarks(start, end)
@@ -56,11 +54,11 @@ def drive_error(
     def misfit(time: float, *, from_start: bool = False) -> RealField:
         with suppress(NumericalError):  # such as sin(t)/t at 0, where no step need land
             return drive.misfit(time, from_start=from_start) * effects
-        return np.zeros(3)
+        return np.zeros_like(effects)
 
     misfits = np.array([misfit(time) for time in times])
     # Below this the polynomial's own round-off is all that is seen.
-    misfits[misfits < 1e-14 * stages * abs(drive.samples).max(axis=0) * effects] = 0
+    misfits[misfits < 1e-14 * stages * drive.sizes() * effects] = 0
     shares = misfits / np.maximum(np.maximum(misfits, spectra.max(axis=0)), 1e-300)
     # The misfit is of degree s + 2, but the Gauss rule errs only from degree 2s.
     errors = step * misfits * shares ** (max(stages - 2, 0) / (stages + 1))

@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._errors import NumericalError
-from .._physics.box import peak_density
 from .._schedule import next_output, time_rounding
 from .._stepping.stepper import StepFailed, Stepper
 from .choices import round_down
@@ -47,7 +46,7 @@ class Tolerance(Controller):
     ) -> None:
         super().__init__(stepper, settings, warn)
         self._tolerance, self._longest = tolerance, longest or math.inf
-        self._spacing = _OPAQUE_SPACING if self._scheme.model._is_opaque else None
+        self._spacing = _OPAQUE_SPACING if self._scheme.equation.is_opaque else None
         # A step that cannot be solved is shortened here, for the later steps too.
         stepper._most_halvings = 0
         self._scheme.shift.threshold = 0.0
@@ -146,14 +145,14 @@ class Tolerance(Controller):
         """A quarter of a radian at the state's fastest rate. It is measured before it counts."""
         scheme, state = self._scheme, self._state
         sums = scheme.observer.spectral_sums(state.psi)
-        scheme.drive.mean_at(state.time, state.psi)
+        row = scheme.drive.row_at(state.time)
         widest = max(high - low for low, high in state.grid.bounds)
-        kinetic = max(sums.kinetic / scheme.drive.mass, 2 * (math.pi / widest) ** 2)
-        return round_down(0.25 / (4 * kinetic + _MEAN_FIELD_TURN / self._mean_field_limit()))
+        kinetic = max(sums.kinetic.sum() / scheme.drive.masses.sum(), 2 * (math.pi / widest) ** 2)
+        coupling = abs(scheme.drive.numbers_in(row).strengths) @ scheme.equation.terms.is_mixing
+        return round_down(0.25 / float(4 * kinetic + coupling + scheme.mean_field_rate()))
 
     def _mean_field_limit(self) -> float:
-        _, beta, _ = self._scheme.drive.at(self._state.time)
-        rate = abs(beta) * peak_density(self._state.grid, self._state.psi)
+        rate = self._scheme.mean_field_rate()
         return _MEAN_FIELD_TURN / rate if rate else math.inf
 
     def _refuse_to_crawl(self, step: float, end: float) -> None:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import NumericalError
+from .._physics.losses import remnant_weight
 from .._space.grid import Field
-from .._stepping.convergence import NotConverged
 from .._stepping.scheme import Scheme, StepError
+from .._stepping.stopping_rule import NotConverged
 
 
 class Trial:
@@ -30,10 +31,13 @@ class Trial:
     def error(self, step: float, halvings: int = 0) -> StepError | None:
         """Of the step since ``begin``, or None if the finer steps fail. The state is kept."""
         state, after = self._state, dict(vars(self._state))
-        _pass_on(self._start, state.psi, self._result)
+        plane = state.grid.layout.planes(state.psi)[0, 0].size
+        _pass_on(*(each.reshape(-1, plane) for each in (self._start, state.psi, self._result)))
+        weight = remnant_weight(state) ** 0.5
         vars(state).update(self._before)
         try:
-            return self._scheme.step_error(step, after["time"], self._result, 2 ** (halvings + 1))
+            error = self._scheme.step_error(step, after["time"], self._result, 2 ** (halvings + 1))
+            return StepError(weight * error.local, weight * error.standing)
         except (NotConverged, NumericalError):
             return None
         finally:

@@ -1,7 +1,7 @@
 """Starting states built from the trap alone. They do not depend on how the grid is split."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,9 +15,9 @@ from .trap import effective_potential
 # The vortex-free rim of a cloud is about this wide, in units of |Ω|^−½.
 _RIM = 1.3
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-_SITE = np.exp(1j * np.pi / 3)
+TRIANGULAR = np.exp(1j * np.pi / 3)
 # Where the cloud's centre lies in a triangular lattice of unit spacing.
-_CENTRES = {"a site": 0j, "a triangle": (1 + _SITE) / 3, "a bond": 0.5 + 0j}
+_CENTRES = {"a site": 0j, "a triangle": (1 + TRIANGULAR) / 3, "a bond": 0.5 + 0j}
 # In a round trap a few vortices form one ring, or a ring about one vortex, so one centre will do.
 _CLUSTERS = {
     **dict.fromkeys((1, 6, 7, 8, 9), ("a site",)),
@@ -30,7 +30,10 @@ _OFF_AXIS = np.exp(1j * np.pi / 24)
 
 @dataclass(frozen=True)
 class Guess:
-    """``twin`` builds the same state at another angle. No ``build`` means the best one's twin."""
+    """``twin`` builds the same lattice at another angle.
+
+    A guess with no ``build`` stands for the twin of whichever earlier guess has done best.
+    """
 
     name: str
     build: Callable[[], Field] | None
@@ -39,8 +42,8 @@ class Guess:
 
 def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Guess]:
     """The likeliest first, since an early good energy cuts the later trials short."""
-    cloud = _Cloud(grid, hamiltonian, mass)
-    smooth = [Guess("Thomas-Fermi", cloud.thomas_fermi)] if hamiltonian.beta > 0 else []
+    cloud = cloud_of(grid, hamiltonian, [mass], 0)
+    smooth = [Guess("Thomas-Fermi", cloud.thomas_fermi)] if cloud.strength > 0 else []
     smooth.append(Guess("Gaussian", cloud.gaussian))
     if hamiltonian.omega == 0:
         return smooth
@@ -54,33 +57,55 @@ def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Gues
     return [*guesses, Guess("the best so far, turned", None)] if cloud.is_round else guesses
 
 
-def _arrangements(cloud: "_Cloud") -> list[tuple[int, str, bool]]:
-    """Counts about the expected one, each centred in several ways."""
-    expected = cloud.expected_vortices
+def cloud_of(
+    grid: Grid, hamiltonian: Hamiltonian, masses: Sequence[float] | RealField, c: int
+) -> "Cloud":
+    """Component c, as if all had its shape. Times m, its equation is that of unit particle mass."""
+    contact, mass = hamiltonian.terms.terms[0], float(hamiltonian.particle_masses[c])
+    strength = contact.potential(
+        list(masses), hamiltonian.strengths[: len(contact.labels)].tolist()
+    )
+    trap = hamiltonian.trap_of(c)
+    return Cloud(
+        grid, trap if mass == 1 else mass * trap, mass * hamiltonian.omega, mass * strength[c]
+    )
+
+
+def vortex_counts(expected: float) -> list[int]:
+    """Counts about the expected one, the nearest first."""
     if expected < 12:
         counts = range(max(1, math.floor(0.75 * expected) - 1), math.ceil(1.25 * expected) + 2)
     else:
         stride = round(0.07 * expected)
         counts = range(round(expected) - 2 * stride, round(expected) + 2 * stride + 1, stride)
+    return sorted(counts, key=lambda count: abs(count - expected))
+
+
+def _arrangements(cloud: "Cloud") -> list[tuple[int, str, bool]]:
+    """Each count, centred in several ways."""
     turns = [False] if cloud.is_round else [False, True]
     return [
         (count, centre, turned)
-        for count in sorted(counts, key=lambda count: abs(count - expected))
+        for count in vortex_counts(cloud.expected_vortices)
         for centre in (_CLUSTERS.get(count) if cloud.is_round or count < 3 else None) or _CENTRES
         for turned in (turns if count > 2 else [False])
     ]
 
 
-class _Cloud:
+class Cloud:
     """The size and shape that the condensate should roughly have."""
 
-    def __init__(self, grid: Grid, hamiltonian: Hamiltonian, mass: float) -> None:
-        self._grid, self._hamiltonian, self._omega = grid, hamiltonian, hamiltonian.omega
+    def __init__(self, grid: Grid, trap: RealField, omega: float, strength: float) -> None:
+        """``strength`` is β times the mass."""
+        self._grid, self._trap, self._omega, self.strength = grid, trap, omega, strength
         self._zero_point, self._trap_centre, self._widths = self._fit_gaussian()
         height = self._height(self._omega)
-        self._mu = self._fit_chemical_potential(height, hamiltonian.beta * mass)
+        self._mu = self._fit_chemical_potential(height, strength)
         density = self._profile(height, self._mu)
         self._centre, covariance = self._moments(density)
+        self.expected_vortices = 0.0
+        if not omega:
+            return
         variances, axes = np.linalg.eigh(covariance[:2, :2])
         self.is_round = bool(variances[1] < 1.02 * variances[0])
         self._long_axis = 1 + 0j if self.is_round else _upper(complex(*axes[:, 1]))
@@ -88,7 +113,7 @@ class _Cloud:
         x, y = grid.coordinates[:2]
         radii = self._radius((x + 1j * y - complex(*self._centre[:2])) / self._long_axis)
         inside = height <= max(self._mu, self._zero_point)
-        radius = float(grid._max(np.where(inside, radii, 0.0).max()))
+        radius = float(grid.layout.max(np.where(inside, radii, 0.0).max()))
         # Feynman's density of Ω/π, over the cloud without its rim.
         self.expected_vortices = max(math.sqrt(abs(self._omega)) * radius - _RIM, 0.0) ** 2
 
@@ -99,20 +124,31 @@ class _Cloud:
     def thomas_fermi(self) -> Field:
         return self._finish(np.sqrt(self._profile(self._height(self._omega), self._mu)))
 
-    def lattice(self, count: int, centre: complex, turn: complex) -> Field:
+    def lattice(
+        self,
+        count: int,
+        centre: complex,
+        turn: complex,
+        site: complex = TRIANGULAR,
+        *,
+        is_centred: bool = True,
+    ) -> Field:
+        """The ``count`` vortices nearest to ``centre`` in the lattice of basis 1 and ``site``."""
+        if not count:
+            return self.thomas_fermi()
         reach = math.ceil(self._aspect * math.sqrt(count)) + 2
         steps = np.arange(-reach, reach + 1)
-        sites = (steps[:, None] + _SITE * steps - centre).ravel() * turn
-        sites *= math.sqrt(2 * math.pi / (math.sqrt(3) * abs(self._omega)))
+        sites = (steps[:, None] + site * steps - centre).ravel() * turn
+        sites *= math.sqrt(math.pi / (site.imag * abs(self._omega)))
         # Rounded, so that round-off cannot choose among sites at the same distance.
         sites = sites[np.argsort(self._radius(sites).astype(np.float32), kind="stable")[:count]]
-        sites -= sites.mean()
+        sites -= sites.mean() * is_centred
         sites += (
             0.02 * abs(self._omega) ** -0.5 * np.exp(1j * _GOLDEN_ANGLE * np.arange(count) ** 2)
         )
         sites = complex(*self._centre[:2]) + self._long_axis * sites
         charge = 1 if self._omega > 0 else -1
-        vortices = [((site.real, site.imag), charge) for site in sites]
+        vortices = [((at.real, at.imag), charge) for at in sites]
         psi = self.thomas_fermi()
         psi *= vortex_factor(
             self._grid, vortices, (max(self._mu, 0) + 4 * self._zero_point) ** -0.5
@@ -122,11 +158,11 @@ class _Cloud:
     def _finish(self, amplitude: RealField) -> Field:
         grid = self._grid
         psi = amplitude.astype(np.complex128)
-        x, y = grid.coordinates[:2]
         if self._omega != 0:
+            x, y = grid.coordinates[:2]
             # A cloud off the axis is carried round by the frame.
             psi *= np.exp(1j * self._omega * (self._centre[0] * y - self._centre[1] * x))
-        if self._omega != 0 or self._hamiltonian.beta < 0:
+        if self._omega != 0 or self.strength < 0:
             # A symmetric start can end on a saddle, or leave it whichever way round-off points.
             terms = zip(grid.coordinates, self._centre, self._widths, (1, 0.6j, 0.4), strict=False)
             psi *= 1 + 0.02 * sum(tilt * np.tanh((c - at) / width) for c, at, width, tilt in terms)
@@ -137,8 +173,8 @@ class _Cloud:
         return np.hypot(offsets.real / self._aspect, offsets.imag * self._aspect)
 
     def _height(self, omega: float) -> RealField:
-        height = effective_potential(self._grid, self._hamiltonian.potential, omega)
-        height += self._grid._max(-height.min())
+        height = effective_potential(self._grid, self._trap, omega)
+        height += self._grid.layout.max(-height.min())
         return height
 
     def _fit_gaussian(self) -> tuple[float, RealField, RealField]:
@@ -173,7 +209,10 @@ class _Cloud:
         centre = np.array([grid.integrate(density * c) for c in grid.coordinates])
         offsets = [c - at for c, at in zip(grid.coordinates, centre, strict=True)]
         covariance = np.diag([grid.integrate(density * offset**2) for offset in offsets])
-        covariance[0, 1] = covariance[1, 0] = grid.integrate(density * (offsets[0] * offsets[1]))
+        if grid.ndim > 1:
+            covariance[0, 1] = covariance[1, 0] = grid.integrate(
+                density * (offsets[0] * offsets[1])
+            )
         return centre, covariance + np.diag(np.square(grid.spacing) / 12)
 
 

@@ -1,148 +1,201 @@
-"""The minimisers' pointwise work, one pass each. Arrays are flat; sums are this rank's share."""
+"""The minimisers' pointwise work, one pass each. Sums are this rank's share.
 
-import math
+Fields are indexed [component, point]. ``g`` holds the terms' strengths in its one row.
+"""
 
-import numpy as np
+from typing import NamedTuple
 
+from .._compiled.jit import lean_kernel, template
+from .._compiled.lanes import LANES, dot, load, sqrt, stack, store, total, zero_like
+from .._physics.term_kernels import (
+    COMPONENTS,
+    INTEGRANDS,
+    add_integrands,
+    add_mixing,
+    add_potentials,
+    add_rates,
+)
 from .._space.grid import Field, RealField
-from .._space.jit import kernel
 
 
-@kernel
-def dot(a: complex, b: complex) -> float:
-    return a.real * b.real + a.imag * b.imag
+class Fields(NamedTuple):
+    psi: Field
+    linear: Field  # Lψ
+    direction: Field  # d
+    work: Field  # Ld before a move, and the residual r = (H − μ)ψ after it
+    gradient: Field  # the residual, preconditioned
 
 
-@kernel
-def times(factor: float, a: complex) -> complex:
-    return complex(factor * a.real, factor * a.imag)
+@template
+def energy_sums(out: RealField, psi: Field, linear: Field) -> None:
+    """out = each Σf_a, each Σ|ψ_c|² and each Σ ψ_c·Lψ_c."""
+    real = zero_like(out)
+    u, n = stack(zero_like(psi), COMPONENTS), stack(real, COMPONENTS)
+    sums = stack(real, INTEGRANDS + 2 * COMPONENTS)
+    for k in range(INTEGRANDS + 2 * COMPONENTS):
+        sums[k] = real
+    for point in range(0, psi.shape[1], LANES):
+        for c in range(COMPONENTS):
+            u[c] = load(psi, (c, point))
+            n[c] = dot(u[c], u[c])
+            sums[INTEGRANDS + c] += n[c]
+            sums[INTEGRANDS + COMPONENTS + c] += dot(u[c], load(linear, (c, point)))
+        add_integrands(sums, 0, n, u, n)
+    for k in range(INTEGRANDS + 2 * COMPONENTS):
+        out[k] = total(sums[k])
 
 
-@kernel
-def energy_sums(psi: Field, linear: Field) -> RealField:
-    """Σ|ψ|², Σ ψ·Lψ and Σ|ψ|⁴."""
-    mass = quadratic = quartic = 0.0
-    for n in range(psi.size):
-        density = dot(psi[n], psi[n])
-        mass += density
-        quadratic += dot(psi[n], linear[n])
-        quartic += density * density
-    return np.array([mass, quadratic, quartic])
+@template
+def move(out: RealField, fields: Fields, factors: RealField, g: RealField) -> None:
+    """ψ ← keep·ψ + along·d, and Lψ likewise. ``factors`` has each component's keep, along and μ.
 
-
-@kernel
-def move(
-    psi: Field,
-    linear: Field,
-    direction: Field,
-    work: Field,
-    keep: float,
-    along: float,
-    beta: float,
-    mu: float,
-) -> RealField:
-    """ψ ← keep·ψ + along·d, and Lψ likewise. ``work`` brings Ld and takes r = (H − μ)ψ.
-
-    Returns Σ|ψ|², Σ ψ·Lψ, Σ|ψ|⁴ and Σ|r|² of the new ψ.
+    ``out`` gets what ``energy_sums`` gives for the new ψ, and then Σ|r|².
     """
-    mass = quadratic = quartic = residual = 0.0
-    for n in range(psi.size):
-        value = times(keep, psi[n]) + times(along, direction[n])
-        image = times(keep, linear[n]) + times(along, work[n])
-        density = dot(value, value)
-        error = image + times(beta * density - mu, value)
-        psi[n], linear[n], work[n] = value, image, error
-        mass += density
-        quadratic += dot(value, image)
-        quartic += density * density
-        residual += dot(error, error)
-    return np.array([mass, quadratic, quartic, residual])
+    psi, linear, direction, work, _ = fields
+    zero, real = zero_like(psi), zero_like(out)
+    u, force = stack(zero, COMPONENTS), stack(zero, COMPONENTS)
+    n, potential = stack(real, COMPONENTS), stack(real, COMPONENTS)
+    sums, residual = stack(real, INTEGRANDS + 2 * COMPONENTS), real
+    for k in range(INTEGRANDS + 2 * COMPONENTS):
+        sums[k] = real
+    for point in range(0, psi.shape[1], LANES):
+        for c in range(COMPONENTS):
+            at, keep, along = (c, point), factors[c, 0], factors[c, 1]
+            u[c] = keep * load(psi, at) + along * load(direction, at)
+            force[c] = keep * load(linear, at) + along * load(work, at)
+            store(psi, at, u[c])
+            store(linear, at, force[c])
+            n[c], potential[c] = dot(u[c], u[c]), real - factors[c, 2]
+            sums[INTEGRANDS + c] += n[c]
+            sums[INTEGRANDS + COMPONENTS + c] += dot(u[c], force[c])
+        add_integrands(sums, 0, n, u, n)
+        add_potentials(potential, n, g, 0)
+        add_mixing(force, u, g, 0)
+        for c in range(COMPONENTS):
+            error = force[c] + potential[c] * u[c]
+            store(work, (c, point), error)
+            residual += dot(error, error)
+    for k in range(INTEGRANDS + 2 * COMPONENTS):
+        out[k] = total(sums[k])
+    out[-1] = total(residual)
 
 
-@kernel
+@template
 def trap_weights(
-    psi: Field, potential: RealField, shift: float, beta: float, out: RealField
+    out: RealField, psi: Field, traps: RealField, shifts: RealField, g: RealField
 ) -> None:
-    for n in range(psi.size):
-        out[n] = 1 / math.sqrt(shift + potential[n] + beta * dot(psi[n], psi[n]))
+    """out = (shift + V + the mean field)^−½."""
+    real = zero_like(out)
+    n, potential = stack(real, COMPONENTS), stack(real, COMPONENTS)
+    for point in range(0, psi.shape[1], LANES):
+        for c in range(COMPONENTS):
+            u = load(psi, (c, point))
+            n[c], potential[c] = dot(u, u), shifts[c] + load(traps, (min(c, len(traps) - 1), point))
+        add_potentials(potential, n, g, 0)
+        for c in range(COMPONENTS):
+            store(out, (c, point), 1 / sqrt(potential[c]))
 
 
-@kernel
+@template
+def line_sums(out: RealField, fields: Fields, nodes: RealField) -> None:
+    """out = each Σ ψ_c·Ld_c and Σ d_c·Ld_c, then for each node t the Σ df_a/dt at ψ + t·d."""
+    psi, _, direction, work, _ = fields
+    zero, real = zero_like(psi), zero_like(out)
+    start, d, u = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(zero, COMPONENTS)
+    n, dn, sums = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, len(out))
+    for k in range(len(out)):
+        sums[k] = real
+    for point in range(0, psi.shape[1], LANES):
+        for c in range(COMPONENTS):
+            start[c], d[c] = load(psi, (c, point)), load(direction, (c, point))
+            image = load(work, (c, point))
+            sums[c] += dot(start[c], image)
+            sums[COMPONENTS + c] += dot(d[c], image)
+        for j in range(len(nodes)):
+            for c in range(COMPONENTS):
+                u[c] = start[c] + nodes[j] * d[c]
+                n[c], dn[c] = dot(u[c], u[c]), 2 * dot(u[c], d[c])
+            add_rates(sums, 2 * COMPONENTS + j * INTEGRANDS, n, u, dn, d)
+    for k in range(len(out)):
+        out[k] = total(sums[k])
+
+
+@template
+def add_terms(psi: Field, search: Field, image: Field, shifts: RealField, g: RealField) -> float:
+    """image += (shift + the terms, with ψ's mean field)·search. Returns search·image."""
+    zero, curvature = zero_like(psi), zero_like(g)
+    s, force = stack(zero, COMPONENTS), stack(zero, COMPONENTS)
+    n, potential = stack(curvature, COMPONENTS), stack(curvature, COMPONENTS)
+    for point in range(0, psi.shape[1], LANES):
+        for c in range(COMPONENTS):
+            u, s[c], force[c] = (
+                load(psi, (c, point)),
+                load(search, (c, point)),
+                load(image, (c, point)),
+            )
+            n[c], potential[c] = dot(u, u), zero_like(g) + shifts[c]
+        add_potentials(potential, n, g, 0)
+        add_mixing(force, s, g, 0)
+        for c in range(COMPONENTS):
+            value = force[c] + potential[c] * s[c]
+            store(image, (c, point), value)
+            curvature += dot(s[c], value)
+    return total(curvature)
+
+
+@lean_kernel
 def weigh(values: Field, weights: RealField, out: Field) -> None:
-    for n in range(values.size):
-        out[n] = times(weights[n], values[n])
+    """For one component."""
+    for point in range(0, len(values), LANES):
+        store(out, (point,), load(weights, (point,)) * load(values, (point,)))
 
 
-@kernel
+@lean_kernel
 def divide_by_sum(spectrum: Field, rows: RealField, columns: RealField) -> None:
-    for row in range(rows.size):
-        line = spectrum[row * columns.size : (row + 1) * columns.size]
-        for column in range(columns.size):
-            line[column] = times(1 / (rows[row] + columns[column]), line[column])
+    """``spectrum`` is one component's, indexed [row, column]."""
+    for row in range(len(rows)):
+        for column in range(0, len(columns), LANES):
+            factor = 1 / (rows[row] + load(columns, (column,)))
+            store(spectrum, (row, column), factor * load(spectrum, (row, column)))
 
 
-@kernel
-def gradient_sums(
-    psi: Field, residual: Field, fresh: Field, gradient: Field, direction: Field
-) -> RealField:
-    """Replace ``gradient`` by ``fresh``. Returns r·g new, r·g old, r·d, ψ·g and ψ·d."""
-    new = old = slope = psi_gradient = psi_direction = 0.0
-    for n in range(psi.size):
-        new += dot(residual[n], fresh[n])
-        old += dot(residual[n], gradient[n])
-        slope += dot(residual[n], direction[n])
-        psi_gradient += dot(psi[n], fresh[n])
-        psi_direction += dot(psi[n], direction[n])
-        gradient[n] = fresh[n]
-    return np.array([new, old, slope, psi_gradient, psi_direction])
+@lean_kernel
+def gradient_sums(out: RealField, fields: Fields, c: int, fresh: Field) -> None:
+    """Make ``fresh`` the gradient p of component c.  out = r·p new, r·p old, r·d, ψ·p and ψ·d."""
+    psi, _, direction, work, gradient = fields
+    new = old = slope = psi_gradient = psi_direction = zero_like(out)
+    for point in range(0, len(fresh), LANES):
+        at, p = (c, point), load(fresh, (point,))
+        u, r, d = load(psi, at), load(work, at), load(direction, at)
+        new += dot(r, p)
+        old += dot(r, load(gradient, at))
+        slope += dot(r, d)
+        psi_gradient += dot(u, p)
+        psi_direction += dot(u, d)
+        store(gradient, at, p)
+    out[0], out[1], out[2] = total(new), total(old), total(slope)
+    out[3], out[4] = total(psi_gradient), total(psi_direction)
 
 
-@kernel
-def turn(direction: Field, gradient: Field, psi: Field, memory: float, overlap: float) -> None:
-    for n in range(psi.size):
-        direction[n] = times(memory, direction[n]) - gradient[n] - times(overlap, psi[n])
+@lean_kernel
+def turn(out: RealField, fields: Fields, c: int, memory: float, overlap: float) -> None:
+    """d ← memory·d − p − overlap·ψ for component c, and out[c] = Σ|d|²."""
+    psi, _, direction, _, gradient = fields
+    squares = zero_like(out)
+    for point in range(0, psi.shape[1], LANES):
+        at = (c, point)
+        d = memory * load(direction, at) - load(gradient, at) - overlap * load(psi, at)
+        store(direction, at, d)
+        squares += dot(d, d)
+    out[c] = total(squares)
 
 
-@kernel
-def line_sums(psi: Field, direction: Field, image: Field) -> RealField:
-    """With a = |ψ|², b = ψ·d, c = |d|²: the sums of c, ψ·Ld, d·Ld, ab, ac, b², bc and c²."""
-    norm = mixed = curvature = ab = ac = bb = bc = cc = 0.0
-    for n in range(psi.size):
-        a, b, c = dot(psi[n], psi[n]), dot(psi[n], direction[n]), dot(direction[n], direction[n])
-        norm += c
-        mixed += dot(psi[n], image[n])
-        curvature += dot(direction[n], image[n])
-        ab += a * b
-        ac += a * c
-        bb += b * b
-        bc += b * c
-        cc += c * c
-    return np.array([norm, mixed, curvature, ab, ac, bb, bc, cc])
-
-
-@kernel
-def add_diagonal(psi: Field, search: Field, image: Field, shift: float, beta: float) -> float:
-    """image += (shift + β|ψ|²)·search. Returns search·image."""
-    curvature = 0.0
-    for n in range(psi.size):
-        image[n] += times(shift + beta * dot(psi[n], psi[n]), search[n])
-        curvature += dot(search[n], image[n])
-    return curvature
-
-
-@kernel
+@lean_kernel
 def combine(target: Field, keep: float, other: Field, along: float) -> None:
-    for n in range(target.size):
-        target[n] = times(keep, target[n]) + times(along, other[n])
-
-
-def compile_kernels() -> None:
-    field, real = np.ones(1, np.complex128), np.ones(1)
-    energy_sums(field, field)
-    move(field, field, field, field, 1.0, 0.0, 0.0, 0.0)
-    trap_weights(field, real, 1.0, 0.0, real)
-    weigh(field, real, field)
-    divide_by_sum(field, real, real)
-    gradient_sums(field, field, field, field, field)
-    turn(field, field, field, 0.0, 0.0)
-    line_sums(field, field, field)
+    for c in range(len(target)):
+        for point in range(0, target.shape[1], LANES):
+            store(
+                target,
+                (c, point),
+                keep * load(target, (c, point)) + along * load(other, (c, point)),
+            )

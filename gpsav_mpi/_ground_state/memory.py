@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from .._space.decomposition import largest_block
 
 
-def search_bytes(points: Sequence[int], process_grid: Sequence[int], method: str) -> int:
+def search_bytes(
+    points: Sequence[int], process_grid: Sequence[int], components: int, traps: int
+) -> int:
     """The peak on the biggest rank. Both methods use the same arrays."""
-    minimiser = 5.5
-    trap, best_so_far, next_guess = 0.5, 1, 1
+    minimiser = 5.5 * components
+    trap, best_so_far, next_guess = 0.5 * traps, components, components + 3 * (components > 1)
     transforms = 1 if math.prod(process_grid) == 1 else 2
     hamiltonian = 2 - 1 / process_grid[0]
     fields = minimiser + trap + best_so_far + next_guess + transforms + hamiltonian

@@ -1,26 +1,27 @@
 """Find the state of lowest energy: try each guess briefly, then finish the best."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from .._coefficient_rules import shape_fault
 from .._errors import InputError
 from .._physics.hamiltonian import Hamiltonian
 from .._physics.imprint import normalize
 from .._physics.model import Model
 from .._physics.observables import measure
-from .._physics.state import State
+from .._physics.state import State, components_of
 from .._space.fourier import Fourier
 from .._space.grid import Field, Grid
 from . import stopping
 from .besp import BackwardEuler
 from .guesses import Guess, make_guesses
 from .minimiser import Minimiser
+from .mixture_guesses import mixture_guesses
 from .pcg import ConjugateGradients
 from .stopping import Verdict, Window
 from .trap import check_confinement
@@ -35,7 +36,8 @@ _REFRESH_EVERY = 100
 @dataclass(frozen=True)
 class GroundState:
     """The best state found. ``residual`` is the L2 norm of (H − μ)ψ, ``iterations`` counts all
-    guesses, and ``reason`` says why the search stopped. μ and ``lz`` are per unit mass."""
+    guesses, and ``reason`` says why the search stopped. μ and ``lz`` are per unit mass, and
+    ``chemical_potentials`` has the μ of each component."""
 
     state: State
     energy: float
@@ -45,6 +47,7 @@ class GroundState:
     iterations: int
     converged: bool
     reason: str
+    chemical_potentials: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,8 @@ def find_ground_state(
     grid: Grid,
     model: Model,
     *,
-    guess: State | ArrayLike | Callable[..., ArrayLike] | None = None,
-    mass: float = 1.0,
+    guess: Any = None,
+    mass: float | Sequence[float] = 1.0,
     method: str = "pcg",
     tolerance: float | None = None,
     max_iterations: int | None = None,
@@ -78,29 +81,47 @@ def find_ground_state(
 ) -> GroundState:
     """Minimise the energy of ``model``, as it is at t = 0, at the given mass.
 
+    One number fixes the total mass, and a list that of each component. Damping and losses play no
+    part. ``guess`` is a State, or what one takes for psi.
+
     Without a ``guess`` several are tried and the lowest is kept. ``method`` is "pcg" or "besp".
     ``tolerance`` bounds the L2 norm of (H − μ)ψ; without it the search also ends when only a
     nearly free motion is left. Check ``converged`` on the result. ``progress`` is called on all
     ranks after each iteration, with the stage, iterations, energy and residual.
     """
-    _check_options(mass, method, tolerance, max_iterations)
+    masses = _checked_masses(mass, model.components)
+    _check_options(method, tolerance, max_iterations)
     model = model.at(0.0)
     hamiltonian = Hamiltonian(grid, model)
-    check_confinement(grid, hamiltonian.potential, hamiltonian.omega)
-    if guess is None:
-        guesses = make_guesses(grid, hamiltonian, mass)
+    check_confinement(grid, hamiltonian.traps, hamiltonian.omega, hamiltonian.particle_masses)
+    if guess is not None:
+        count = model.components
+        guesses = [Guess("the given guess", lambda: checked_guess(grid, guess, masses, count))]
+    elif model.components == 1:
+        guesses = make_guesses(grid, hamiltonian, masses[0])
     else:
-        guesses = [Guess("the given guess", lambda: _given_guess(grid, guess, mass))]
+        guesses = mixture_guesses(grid, hamiltonian, masses)
     with Fourier(grid) as fourier:
-        minimiser = _METHODS[method](grid, hamiltonian, fourier, mass)
+        minimiser = _METHODS[method](grid, hamiltonian, fourier, masses)
         search = _Search(minimiser, guesses, max_iterations or _MAX_ITERATIONS, progress)
         verdict = search.run(tolerance, _resume)
-    state = State(grid, minimiser.psi.reshape(grid.local_shape))
-    energy, mu, residual = minimiser.energy, minimiser.chemical_potential, minimiser.residual
+    state = State(grid, minimiser.psi.reshape(-1, *grid.local_shape))
+    energy, each_mu, residual = minimiser.energy, minimiser.chemical_potentials, minimiser.residual
+    mu = each_mu[0] if len(masses) == 1 else float(np.average(each_mu, weights=masses))
     iterations = search.iterations
     del search, minimiser, fourier, hamiltonian, guesses  # measuring needs their room
     lz = measure(model, state)["lz"]
-    return GroundState(state, energy, mu, lz, residual, iterations, *asdict(verdict).values())
+    return GroundState(
+        state,
+        energy,
+        mu,
+        lz,
+        residual,
+        iterations,
+        verdict.converged,
+        verdict.reason,
+        tuple(each_mu),
+    )
 
 
 class _Search:
@@ -200,7 +221,8 @@ class _Search:
             "window": asdict(self._window),
             "carried": {name: getattr(minimiser, name) for name in minimiser.carried_numbers},
         }
-        shape = minimiser.grid.local_shape
+        count = len(minimiser.psi)
+        shape = (count,) * (count > 1) + minimiser.grid.local_shape
         return {name: values.reshape(shape) for name, values in fields.items()}, record
 
     def _restore(self, snapshot: Snapshot) -> None:
@@ -213,34 +235,58 @@ class _Search:
         minimiser.start(fields["psi"])
         if set(record["carried"]) == set(minimiser.carried_numbers):  # else the method changed
             for name in minimiser.carried_fields:
-                getattr(minimiser, name)[:] = fields[name].reshape(-1)
+                getattr(minimiser, name)[:] = fields[name].reshape(minimiser.psi.shape)
             for name in minimiser.carried_numbers:
                 setattr(minimiser, name, record["carried"][name])
         for name in self._COUNTERS:
             setattr(self, name, record[name])
         self._window = Window(**record["window"])
-        self._best = fields["best"].reshape(-1).copy() if "best" in fields else None
+        self._best = fields["best"].copy() if "best" in fields else None
 
 
-def _given_guess(grid: Grid, guess: Any, mass: float) -> Field:
+def checked_guess(grid: Grid, guess: Any, masses: Sequence[float], components: int) -> Field:
+    """A copy of it, with the given masses."""
     if isinstance(guess, State):
         if (guess.grid.points, guess.grid.bounds) != (grid.points, grid.bounds):
             raise InputError(f"guess is on {guess.grid}, but the search is on {grid}")
         guess = guess.psi
-    psi = State(grid, guess).psi.copy()
-    largest = np.abs(psi).max()
-    if not 0 < grid._max(largest if np.isfinite(largest) else np.inf) < np.inf:
-        raise InputError("guess must be finite and not zero everywhere. Mend it, or leave it out.")
-    normalize(grid, psi, mass)
+    psi = components_of(State(grid, guess)).copy()
+    if len(psi) != components:
+        raise InputError(
+            f"guess has {len(psi)} component{'s' * (len(psi) > 1)}, but the size of beta gives "
+            f"{components}. Give a list with an entry for each, or leave the guess out."
+        )
+    parts = [psi] if len(masses) == 1 else list(psi)
+    for number, (part, mass) in enumerate(zip(parts, masses, strict=True), 1):
+        largest = np.abs(part).max()
+        largest = grid.layout.max(largest if np.isfinite(largest) else np.inf)
+        if largest == np.inf or (mass and not largest):
+            name = "guess" if len(parts) == 1 else f"component {number} of the guess"
+            raise InputError(
+                f"{name} must be finite and not zero everywhere. Mend it, or leave the guess out."
+            )
+        if largest:
+            normalize(grid, part, mass)
     return psi
 
 
-def _check_options(mass: Any, method: str, tolerance: Any, max_iterations: Any) -> None:
+def _checked_masses(mass: Any, components: int) -> list[float]:
+    masses = list(mass) if isinstance(mass, list | tuple) or np.ndim(mass) else [mass]
+    are_numbers = all(isinstance(each, Real) and 0 <= float(each) < math.inf for each in masses)
+    if not (are_numbers and any(masses)):
+        raise InputError(f"mass must be a positive number, or a list of masses, not {mass!r}")
+    if fault := shape_fault(np.shape(mass), "list", components):
+        raise InputError(f"mass {fault}.")
+    return [float(each) for each in masses]
+
+
+def _check_options(method: str, tolerance: Any, max_iterations: Any) -> None:
     if method not in _METHODS:
         raise InputError(f'method must be "pcg" or "besp", not {method!r}')
-    for name, value in (("mass", mass), ("tolerance", 1.0 if tolerance is None else tolerance)):
-        if not (isinstance(value, Real) and 0 < float(value) < math.inf):
-            raise InputError(f"{name} must be a positive number, not {value!r}")
+    if tolerance is not None and not (
+        isinstance(tolerance, Real) and 0 < float(tolerance) < math.inf
+    ):
+        raise InputError(f"tolerance must be a positive number, not {tolerance!r}")
     if max_iterations is not None and not (
         isinstance(max_iterations, Integral) and int(max_iterations) >= 1
     ):

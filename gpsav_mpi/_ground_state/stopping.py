@@ -104,16 +104,19 @@ def final_verdict(minimiser: Minimiser, window: Window, tolerance: float | None)
 def breakdown(minimiser: Minimiser) -> Verdict | None:
     if not math.isfinite(minimiser.energy + minimiser.residual):
         return Verdict(False, "the energy overflowed. Scale down beta, the mass or the potential")
-    if minimiser.beta >= 0:
-        return None
-    grid = minimiser.grid
+    grid, depths = minimiser.grid, -minimiser.deepest_mean_fields()
     cell_area = grid.cell_volume ** (2 / grid.ndim)
-    if -minimiser.beta * minimiser.peak_density() * cell_area < _COLLAPSED:
+    if (depths * minimiser.hamiltonian.particle_masses).max() * cell_area < _COLLAPSED:
         return None
-    limit = "−5.85" if grid.ndim == 2 else "about −7.2 in the trap r²/2"
+    cause = "attraction beats the kinetic energy"
+    if minimiser.terms.count == 1 and grid.ndim > 1:
+        strength = (
+            minimiser.strengths[0] * minimiser.mass * minimiser.hamiltonian.particle_masses[0]
+        )
+        limit = "−5.85" if grid.ndim == 2 else "about −7.2 in the trap r²/2"
+        cause = f"at beta·mass = {strength:g} {cause} (the limit is {limit})"
     return Verdict(
         False,
-        f"the condensate collapsed to the grid spacing: at beta·mass = "
-        f"{minimiser.beta * minimiser.mass:g} attraction beats the kinetic energy (the limit is "
-        f"{limit}). Weaken beta or lower the mass; if you are within the limit, use more points",
+        f"the condensate collapsed to the grid spacing: {cause}. Weaken beta or lower the mass; "
+        "if you are within the limit, use more points",
     )

@@ -9,51 +9,99 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from .._compiled.jit import lean_kernel
 from .._space.grid import Field, Grid, RealField
-from .._space.jit import lean_kernel
 from .density import density
+from .equation import Instant
 
 
-def periodic_axes(grid: Grid, psi: Field, potential: RealField) -> list[bool]:
-    """Ask this of the first state only: a cloud that has expanded round the box fills it too."""
-    pieces = np.array_split(psi, min(len(psi), 1 + psi.size // 2**15))
-    gas, trap = _profiles(grid, map(density, pieces)), _profiles(grid, [potential])
-    return [_is_filled(gas[a]) and _joins_up(grid, a, trap[a]) for a in range(grid.ndim)]
+def periodic_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
+    """For each component, each axis. An empty component is judged by the whole gas.
+
+    Ask this of the first state only: a cloud that has expanded round the box fills it too.
+    """
+    count = min(grid.local_shape[0], 1 + math.prod(grid.local_shape) // 2**15)
+    gases = [_profiles(grid, map(density, np.array_split(f, count))) for f in _stack(grid, psi)]
+    whole = [np.sum([gas[axis] for gas in gases], axis=0) for axis in range(grid.ndim)]
+    flags = []
+    for component, gas in enumerate(gases):
+        trap = _profiles(grid, [traps[component % len(traps)]])
+        flags += [
+            _is_filled(gas[a] if gas[a].any() else whole[a]) and _joins_up(grid, a, trap[a])
+            for a in range(grid.ndim)
+        ]
+    return flags
 
 
-def bounded_axes(
-    grid: Grid, potential: RealField, omega: float, periodic: Sequence[bool]
-) -> list[int]:
-    """The axes whose faces the gas should stay clear of. L_z is not periodic in x or y."""
-    exempt = [axis for axis in range(2 if omega else 0, grid.ndim) if periodic[axis]]
-    trap = _profiles(grid, [potential]) if exempt else []
-    return [a for a in range(grid.ndim) if a not in exempt or not _joins_up(grid, a, trap[a])]
+def face_weights(
+    grid: Grid, now: Instant, periodic: Sequence[bool], masses: RealField
+) -> RealField:
+    """For each component and axis, how much the density on its faces counts, from 0 to 1.
+
+    L_z is not periodic in x or y. An absorbing layer takes most of what passes through a face.
+    """
+    weights = np.ones((len(masses), grid.ndim))
+    for c, flags in enumerate(np.reshape(periodic, weights.shape)):
+        if len(now.layers):
+            weights[c] = _transmissions(grid, now.layers[c :: len(masses)].sum(axis=0), masses[c])
+        exempt = [axis for axis in range(2 if now.omega else 0, grid.ndim) if flags[axis]]
+        trap = _profiles(grid, [now.traps[c % len(now.traps)]]) if exempt else []
+        weights[c, [axis for axis in exempt if _joins_up(grid, axis, trap[axis])]] = 0
+    return weights
 
 
-def edge_density(grid: Grid, psi: Field, axes: Sequence[int]) -> float:
-    """The largest density on the faces across ``axes``, over the peak density."""
-    on_faces = np.zeros((3, 2), bool)
-    for axis in axes:
-        block = grid.local_slices[axis]
-        on_faces[axis] = block.start == 0, block.stop == grid.points[axis]
-    if grid.ndim == 2:  # a single row for each x keeps the inner loop long
-        psi, on_faces = psi.reshape(len(psi), 1, -1), on_faces[[0, 2, 1]]
-    edge, peak = grid._max(_largest_densities(psi, on_faces)).tolist()
-    return edge / peak if peak else np.nan
+def edge_density(grid: Grid, psi: Field, weights: RealField) -> float:
+    """The largest weighted density of any component on the faces, over the highest peak."""
+    edges, peaks = _largest(grid, psi)
+    return float((weights * edges).max() / peaks.max()) if peaks.max() else np.nan
 
 
-def peak_density(grid: Grid, psi: Field) -> float:
-    _, peak = _largest_densities(psi.reshape(len(psi), 1, -1), np.zeros((3, 2), bool))
-    return float(grid._max(peak))
+def peak_densities(grid: Grid, psi: Field) -> list[float]:
+    """By component."""
+    return _largest(grid, psi)[1].tolist()
+
+
+def _largest(grid: Grid, psi: Field) -> tuple[RealField, RealField]:
+    """Each component's largest density on the faces across each axis, and anywhere."""
+    # The last axis stays last in the kernel, to keep its inner loop long.
+    places = {1: [2], 2: [0, 2], 3: [0, 1, 2]}[grid.ndim]
+    shape, on_faces = [1, 1, 1], np.zeros((3, 2), bool)
+    for place, block, count in zip(places, grid.local_slices, grid.points, strict=True):
+        shape[place], on_faces[place] = (
+            block.stop - block.start,
+            (block.start == 0, block.stop == count),
+        )
+    found = grid.layout.max([_largest_densities(f, on_faces) for f in psi.reshape(-1, *shape)])
+    return found[:, places], found[:, 3]
+
+
+def _transmissions(grid: Grid, absorption: RealField, particle_mass: float) -> RealField:
+    """Along each axis, the share of a fast wave that gets from a face back to the clear region.
+
+    The wave takes the path of least absorption, at half the grid's highest speed.
+    """
+    lowest = np.full((grid.ndim, max(grid.points)), np.inf)
+    for axis, block in enumerate(grid.local_slices):
+        lowest[axis, block] = absorption.min(axis=tuple(set(range(grid.ndim)) - {axis}))
+    lowest, shares = -grid.layout.max(-lowest), []
+    for profile, count, spacing in zip(lowest, grid.points, grid.spacing, strict=True):
+        layer = profile[:count] - profile[:count].min()
+        clear = int(layer.argmin())
+        depth = spacing * min(layer[:clear].sum(), layer[clear:].sum())
+        shares.append(math.exp(-2 * depth * particle_mass * 2 * spacing / math.pi))
+    return np.array(shares)
+
+
+def _stack(grid: Grid, psi: Field) -> Field:
+    return psi.reshape(-1, *grid.local_shape)
 
 
 @lean_kernel
-def _largest_densities(psi: Field, on_faces: np.ndarray) -> tuple[float, float]:
-    """On the block's sides that are marked in on_faces[axis, lower or upper], and anywhere."""
+def _largest_densities(psi: Field, on_faces: np.ndarray) -> tuple[float, float, float, float]:
+    """For each axis, on the sides marked in on_faces[axis, lower or upper]; and anywhere."""
     planes, rows, columns = psi.shape
-    edge = peak = 0.0
+    first = second = third = peak = 0.0
     for i in range(planes):
-        is_face = (i == 0 and on_faces[0, 0]) or (i == planes - 1 and on_faces[0, 1])
         for j in range(rows):
             line, largest = psi[i, j], 0.0
             for value in line:
@@ -61,13 +109,15 @@ def _largest_densities(psi: Field, on_faces: np.ndarray) -> tuple[float, float]:
                 if n > largest:
                     largest = n
             peak = max(peak, largest)
-            if is_face or (j == 0 and on_faces[1, 0]) or (j == rows - 1 and on_faces[1, 1]):
-                edge = max(edge, largest)
+            if (i == 0 and on_faces[0, 0]) or (i == planes - 1 and on_faces[0, 1]):
+                first = max(first, largest)
+            if (j == 0 and on_faces[1, 0]) or (j == rows - 1 and on_faces[1, 1]):
+                second = max(second, largest)
             for side in range(2):
                 if on_faces[2, side]:
                     value = line[side * (columns - 1)]
-                    edge = max(edge, value.real**2 + value.imag**2)
-    return edge, peak
+                    third = max(third, value.real**2 + value.imag**2)
+    return first, second, third, peak
 
 
 def _profiles(grid: Grid, pieces: Iterable[RealField]) -> list[RealField]:
@@ -79,7 +129,7 @@ def _profiles(grid: Grid, pieces: Iterable[RealField]) -> list[RealField]:
             others = tuple(other for other in range(grid.ndim) if other != axis)
             sums[axis, start : start + piece.shape[axis]] += piece.sum(axis=others)
         first += len(piece)
-    sums = grid._sum(sums) / math.prod(grid.points)
+    sums = grid.layout.sum(sums) / math.prod(grid.points)
     return [count * sums[axis, :count] for axis, count in enumerate(grid.points)]
 
 

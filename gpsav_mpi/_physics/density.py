@@ -10,6 +10,7 @@ def density(psi: Field) -> RealField:
 
 
 def quartic_integral(grid: Grid, psi: Field) -> float:
-    """∫|ψ|⁴, in a few pieces so that no temporary is as large as ψ."""
-    pieces = np.array_split(psi, 1 + psi.size // 2**15)
-    return float(grid._sum(np.sum([np.sum(density(n) ** 2) for n in pieces]))) * grid.cell_volume
+    """∫|ψ|⁴, where |ψ|² is the density of all components together."""
+    planes = grid.layout.planes(psi)
+    sums = [np.sum(density(planes[:, piece]).sum(axis=0) ** 2) for piece in grid.layout.pieces()]
+    return float(grid.layout.sum(np.sum(sums))) * grid.cell_volume

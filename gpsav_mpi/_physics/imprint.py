@@ -25,21 +25,24 @@ def vortex_factor(grid: Grid, vortices: Iterable[Vortex], core: float) -> Field:
 
 def normalize(grid: Grid, psi: Field, mass: float) -> None:
     """Scale ``psi``, which must not vanish, to the given mass in place."""
-    psi /= grid._max(np.abs(psi).max())  # so that its square neither overflows nor underflows
+    psi /= grid.layout.max(np.abs(psi).max())  # so that its square neither overflows nor underflows
     psi *= np.sqrt(mass / grid.inner(psi, psi).real)
 
 
-def imprint_vortices(grid: Grid, psi: Field, vortices: Iterable[Vortex], beta: float) -> None:
-    """Add straight vortices with cores of about the healing length, and keep the mass."""
+def imprint_vortices(grid: Grid, psi: Field, vortices: Iterable[Vortex], mean_field: float) -> None:
+    """Add straight vortices to one component, and keep its mass.
+
+    The cores are about as wide as the healing length, where ``mean_field`` is the peak of mβ|ψ|².
+    """
     density = np.abs(psi) ** 2
-    mass, peak = grid.integrate(density), float(grid._max(density.max()))
+    mass = grid.integrate(density)
     x, y = grid.coordinates[:2]
     spread = sum(
         grid.integrate(density * (c - grid.integrate(density * c) / mass) ** 2) / mass
         for c in (x, y)
     )
     # Without repulsion a core is as wide as the cloud.
-    core = (max(beta, 0.0) * peak + 1 / max(spread, min(grid.spacing) ** 2)) ** -0.5
+    core = (max(mean_field, 0.0) + 1 / max(spread, min(grid.spacing) ** 2)) ** -0.5
     psi *= vortex_factor(grid, vortices, core)
     normalize(grid, psi, mass)
 

@@ -25,7 +25,7 @@ def smooth_noise(grid: Grid, seed: int) -> Field:
         fourier.spectrum[...] = 0
         fourier.spectrum[np.ix_(*kept)] = np.exp(2j * np.pi * (bits / 2.0**64))
         fourier.backward()
-        return fourier.field / np.sqrt(grid._sum(bits.size))
+        return fourier.field / np.sqrt(grid.layout.sum(bits.size))
 
 
 def _scramble(bits: NDArray[Any]) -> NDArray[Any]:

@@ -1,95 +1,102 @@
 """What is measured on a state. All of it is worked out a tile at a time, without a spare field."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._space.grid import Field, Grid, RealField
-from .._space.split_transform import SplitTransform, layouts, wavenumbers
+from .._space.split_transform import SplitTransform, spectrum_blocks
 from . import box
 from .density import density
-from .hamiltonian import as_planes
-from .model import Model
-from .state import State
+from .equation import Equation, Instant
+from .losses import remnant_weight
+from .model import Model, equation_of
+from .state import State, components_of
 from .symbols import Symbol, on_columns, split_symbols
 
 _NEAR_NYQUIST = 0.9
 
 
 class SpectralSums(NamedTuple):
-    kinetic: float
-    angular_momentum: float
-    near_nyquist: float  # the mass there, along the worst axis
+    """By component."""
+
+    kinetic: RealField
+    angular_momentum: RealField
+    near_nyquist: RealField  # the mass there, along the worst axis
 
 
-class DensitySums(NamedTuple):
+class _Shares(NamedTuple):
+    """Integrals that are reported per unit mass."""
+
     mass: float
-    trap_energy: float
-    quartic: float
-    first_moments: list[float]
-    second_moments: list[float]
+    mu: float
+    angular_momentum: float
+    first_moments: RealField
+    second_moments: RealField
 
 
 class Observer:
     """``storage`` lends it the memory of an exchange that is idle between steps."""
 
-    def __init__(self, grid: Grid, storage: NDArray[Any] | None = None) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, equation: Equation, storage: NDArray[Any] | None = None) -> None:
+        self._grid, self._equation = grid, equation
         self._transform = SplitTransform(grid, 1, np.complex128, storage)
         self._symbols = split_symbols(grid)
-        high = [_is_near_nyquist(grid, axis) for axis in range(grid.ndim)]
-        self._high_x = high[0]
+        high = [_is_near_nyquist(grid, axis) for axis in range(grid.layout.ndim)]
+        self._high_x, block = high[0], spectrum_blocks(grid)[0]
         self._high_in_planes = np.array(
-            [on_columns(high[axis], axis, layouts(grid)[0]) for axis in range(1, grid.ndim)]
+            [on_columns(high[axis], axis, block) for axis in range(1, len(high))]
         )
 
-    def measure(
-        self,
-        psi: Field,
-        potential: RealField,
-        beta: float,
-        omega: float,
-        periodic: Sequence[bool] | None,
-    ) -> dict[str, float]:
-        """Energies are totals; μ, L_z and the moments are per unit mass.
-
-        ``periodic`` marks the axes that the gas was meant to fill; None judges by this state.
-        """
-        grid = self._grid
-        periodic = periodic or box.periodic_axes(grid, psi, potential)
-        edge = box.edge_density(grid, psi, box.bounded_axes(grid, potential, omega, periodic))
+    def measure(self, state: State, now: Instant) -> dict[str, float]:
+        """Energies are totals; μ, L_z and the moments are per unit mass."""
+        grid, terms, psi = self._grid, self._equation.terms, state.psi
+        periodic = state._accuracy.periodic_axes or box.periodic_axes(grid, psi, now.traps)
+        faces = box.face_weights(grid, now, periodic, self._equation.particle_masses)
+        edge = box.edge_density(grid, psi, faces)
         spectral = self.spectral_sums(psi)
-        mass, trap, quartic, means, squares = self._density_sums(psi, potential)
-        rotation, interaction = -omega * spectral.angular_momentum + 0.0, beta / 2 * quartic
-        energy = spectral.kinetic + trap + rotation + interaction
-        per_mass = 1 / mass if mass else math.nan
-        names = "xyz"[: grid.ndim]
-        return {
+        moments = [
+            _density_sums(grid, field, now.traps[c % len(now.traps)])
+            for c, field in enumerate(components_of(state))
+        ]
+        masses, trap, means, squares = map(np.array, zip(*moments, strict=True))
+        rotation = -now.omega * spectral.angular_momentum + 0.0
+        energies = now.strengths * terms.energy_integrals(grid, psi)
+        linear = spectral.kinetic + trap + rotation
+        mu = linear + energies @ terms.powers  # by Euler's theorem on homogeneous functions
+        parts = (masses, mu, spectral.angular_momentum, means, squares)
+        whole = _per_unit_mass(_Shares(*(part.sum(axis=0) for part in parts)), math.nan)
+        weight, mass = remnant_weight(state), whole.pop("mass")
+        found = {
             "mass": mass,
-            "hamiltonian": energy,
-            "chemical_potential": (energy + interaction) * per_mass,
-            "lz": spectral.angular_momentum * per_mass,
-            **{f"{a}_mean": sum_ * per_mass for a, sum_ in zip(names, means, strict=True)},
-            **{
-                f"{a}_rms": (sum_ * per_mass) ** 0.5 for a, sum_ in zip(names, squares, strict=True)
-            },
-            "kinetic_energy": spectral.kinetic,
-            "trap_energy": trap,
-            "rotation_energy": rotation,
-            "interaction_energy": interaction,
-            "edge_density": edge,
-            "nyquist_share": spectral.near_nyquist * per_mass,
+            "hamiltonian": linear.sum() + energies.sum(),
+            **whole,
+            "kinetic_energy": spectral.kinetic.sum(),
+            "trap_energy": trap.sum(),
+            "rotation_energy": rotation.sum(),
+            **{t.column: energies[at].sum() for t, at in terms.places.items() if not t.is_loss},
+            "edge_density": weight * edge,
+            "nyquist_share": weight * spectral.near_nyquist.sum() / (mass or math.nan),
         }
+        for c in range(state.components) if state.components > 1 else ():
+            own = _per_unit_mass(_Shares(*(part[c] for part in parts)), 0.0)
+            found |= {f"{name}_{c + 1}": value for name, value in own.items()}
+        return {name: float(value) for name, value in found.items()}
 
     def spectral_sums(
         self, psi: Field, symbols: tuple[Symbol, Symbol] | None = None
     ) -> SpectralSums:
         """By Parseval's identity. ``symbols`` replaces the spectral derivatives."""
-        in_planes, along_x = symbols or self._symbols
-        transform, source = self._transform, as_planes(psi)
+        grid = self._grid
+        local = [self._local_sums(f, symbols or self._symbols) for f in grid.layout.planes(psi)]
+        sums = grid.layout.sum(local).T * grid.cell_volume
+        kinetic = (sums[0] + sums[3]) / self._equation.particle_masses
+        return SpectralSums(kinetic, -sums[1] - sums[4], np.max([sums[2], *sums[5:]], axis=0))
+
+    def _local_sums(self, source: Field, symbols: tuple[Symbol, Symbol]) -> list[float]:
+        (in_planes, along_x), transform = symbols, self._transform
         plane_sums, line_sums = [], []
         for first, tile in transform.tiles:
             tile.values[0] = source[first : first + tile.values.shape[1]]
@@ -105,44 +112,46 @@ class Observer:
             line_sums.append([*_symbol_sums(power, along_x, 0, first), high])
 
         transform.along_x(add_lines, and_back=False)
-        local = [*(_add_up(line_sums) * along_x.scale), *(_add_up(plane_sums) * in_planes.scale)]
-        sums = (self._grid._sum(local) * self._grid.cell_volume).tolist()
-        return SpectralSums(sums[0] + sums[3], -sums[1] - sums[4], max(sums[2], *sums[5:]))
-
-    def _density_sums(self, psi: Field, potential: RealField) -> DensitySums:
-        grid, sums = self._grid, []
-        axes = range(grid.ndim)
-        profiles = np.zeros((grid.ndim, max(grid.points)))  # of the density, along each axis
-        for first, tile in self._transform.tiles:
-            planes = slice(first, first + tile.values.shape[1])
-            n = density(psi[planes])
-            sums.append([n.sum(), (potential[planes] * n).sum(), (n * n).sum()])
-            for a in axes:
-                where = grid.local_slices[a].start + first * (a == 0) + np.arange(n.shape[a])
-                profiles[a, where] += n.sum(axis=tuple(b for b in axes if b != a))
-        mass, trap_energy, quartic = (grid._sum(_add_up(sums)) * grid.cell_volume).tolist()
-        profiles = grid._sum(profiles) * grid.cell_volume
-        along = [profiles[a, : grid.points[a]] for a in axes]
-        return DensitySums(
-            mass,
-            trap_energy,
-            quartic,
-            [float(grid.axes[a] @ along[a]) for a in axes],
-            [float(grid.axes[a] ** 2 @ along[a]) for a in axes],
-        )
+        return [*(_add_up(line_sums) * along_x.scale), *(_add_up(plane_sums) * in_planes.scale)]
 
 
 def measure(model: Model, state: State) -> dict[str, float]:
     """The observables of a state, with the model's coefficients at the state's time."""
-    grid, time = state.grid, state.time
-    ((beta, omega),) = model._numbers_at(grid.comm, [time])
-    potential, periodic = model.potential_at(grid, time), state._accuracy.periodic_axes
-    return Observer(grid).measure(state.psi, potential, beta, omega, periodic)
+    grid, equation = state.grid, equation_of(model)
+    return Observer(grid, equation).measure(state, equation.instant(grid, state.time))
+
+
+def _density_sums(grid: Grid, psi: Field, potential: RealField) -> tuple[Any, ...]:
+    """The mass, the trap's energy, and the first and second moments of one component."""
+    axes, sums = range(grid.ndim), []
+    profiles = np.zeros((grid.ndim, max(grid.points)))  # of the density, along each axis
+    for planes in grid.layout.pieces() if grid.ndim > 1 else [slice(0, None)]:
+        n = density(psi[planes])
+        sums.append([n.sum(), (potential[planes] * n).sum()])
+        for a in axes:
+            where = grid.local_slices[a].start + planes.start * (a == 0) + np.arange(n.shape[a])
+            profiles[a, where] += n.sum(axis=tuple(b for b in axes if b != a))
+    mass, trap_energy = grid.layout.sum(_add_up(sums)) * grid.cell_volume
+    profiles = grid.layout.sum(profiles) * grid.cell_volume
+    along = [profiles[a, : grid.points[a]] for a in axes]
+    return mass, trap_energy, *([grid.axes[a] ** k @ along[a] for a in axes] for k in (1, 2))
+
+
+def _per_unit_mass(shares: _Shares, if_empty: float) -> dict[str, float]:
+    per_mass = 1 / shares.mass if shares.mass > 1e-300 else if_empty
+    means, squares = shares.first_moments * per_mass, shares.second_moments * per_mass
+    return {
+        "mass": shares.mass,
+        "chemical_potential": shares.mu * per_mass,
+        "lz": shares.angular_momentum * per_mass + 0.0,
+        **{f"{axis}_mean": mean for axis, mean in zip("xyz", means, strict=False)},
+        **{f"{axis}_rms": square**0.5 for axis, square in zip("xyz", squares, strict=False)},
+    }
 
 
 def _is_near_nyquist(grid: Grid, axis: int) -> RealField:
-    size = np.abs(wavenumbers(grid, axis))
-    return (size >= _NEAR_NYQUIST * size.max()).astype(float)
+    size = np.abs(grid.layout.wavenumbers(axis))
+    return ((size >= _NEAR_NYQUIST * size.max()) & (size > 0)).astype(float)
 
 
 def _symbol_sums(power: RealField, symbol: Symbol, row: int, column: int) -> tuple[float, float]:

@@ -8,7 +8,9 @@ from .._errors import InputError
 from .._space.grid import Grid, RealField
 
 
-def refuse_block_dependence(grid: Grid, trap: Callable[..., RealField], values: RealField) -> None:
+def refuse_block_dependence(
+    grid: Grid, key: str, trap: Callable[..., RealField], values: RealField
+) -> None:
     """Move an outer plane of rank 0's block, and see whether the others' ``values`` notice.
 
     They do if ``trap`` uses x.mean(), x.max() or the like. Every rank makes the same number of
@@ -24,7 +26,7 @@ def refuse_block_dependence(grid: Grid, trap: Callable[..., RealField], values: 
             return False
         return bool(abs(again - values)[where].max(initial=0) > 1e-9 * abs(values).max())
 
-    if grid._max(int(differs(list(grid.coordinates)))):
+    if grid.layout.max(int(differs(list(grid.coordinates)))):
         return  # it is random, so nothing can be learnt
     is_first = grid.comm.rank == 0
     for axis, count in enumerate(grid.comm.bcast(grid.local_shape)):
@@ -35,11 +37,13 @@ def refuse_block_dependence(grid: Grid, trap: Callable[..., RealField], values: 
         if is_first:
             coordinates[axis].flat[-1] = grid.axes[axis][-1]
         changed = differs(coordinates, (*[slice(None)] * axis, slice(-1)))
-        on_first, elsewhere = grid._max([int(changed and is_first), int(changed and not is_first)])
+        on_first, elsewhere = grid.layout.max(
+            [int(changed and is_first), int(changed and not is_first)]
+        )
         if on_first and not elsewhere:  # a function that sums over all ranks changes them all
             name = "xyz"[axis]
             raise InputError(
-                f"potential depends on the whole array {name}, as {name}.mean() or {name}.max() "
-                f"do. Each rank is given only its own part of {name}, so the trap would differ "
+                f"{key} depends on the whole array {name}, as {name}.mean() or {name}.max() "
+                f"do. Each rank is given only its own part of {name}, so it would differ "
                 f"from rank to rank. Take such figures from grid.axes[{axis}]."
             )

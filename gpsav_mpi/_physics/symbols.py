@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._compiled.jit import lean_kernel
+from .._compiled.lanes import LANES, load, store
 from .._space.grid import Grid, RealField
-from .._space.jit import lean_kernel
-from .._space.lanes import LANES, load, store
-from .._space.split_transform import layouts, wavenumbers
+from .._space.split_transform import spectrum_blocks
 
 
 class Symbol(NamedTuple):
@@ -22,37 +22,44 @@ class Symbol(NamedTuple):
     columns: NDArray[Any]
     scale: float  # undoes the growth of a forward and a backward transform
 
+    def for_mass(self, particle_mass: float) -> "Symbol":
+        divisors = np.array([[particle_mass], [1.0]])
+        return Symbol(self.rows / divisors, self.columns / divisors, self.scale)
+
 
 def split_symbols(grid: Grid, finite_differences: bool = False) -> tuple[Symbol, Symbol]:
     """The part within the planes and the part along x, on this rank's share of each."""
     slopes, kinetic = zip(
-        *(_derivatives(grid, axis, finite_differences) for axis in range(grid.ndim)), strict=True
+        *(_derivatives(grid, axis, finite_differences) for axis in range(grid.layout.ndim)),
+        strict=True,
     )
-    in_planes, along_x = layouts(grid)
-    x = grid.axes[0][in_planes[0]]
-    plane_kinetic = sum(on_columns(kinetic[a], a, in_planes) for a in range(1, grid.ndim))
-    y = on_columns(grid.axes[1], 1, along_x)
+    in_planes, along_x = spectrum_blocks(grid)
+    x = grid.layout.axes[0][in_planes[0]]
+    plane_kinetic = sum(on_columns(kinetic[a], a, in_planes) for a in range(1, grid.layout.ndim))
+    y = on_columns(grid.layout.axes[1], 1, along_x)
     return (
         Symbol(
             np.array([np.zeros_like(x), -x]),
             np.array([plane_kinetic, on_columns(slopes[1], 1, in_planes)]),
-            1 / math.prod(grid.points[1:]),
+            1 / math.prod(grid.layout.points[1:]),
         ),
         Symbol(
-            np.array([kinetic[0], slopes[0]]), np.array([np.zeros_like(y), y]), 1 / grid.points[0]
+            np.array([kinetic[0], slopes[0]]),
+            np.array([np.zeros_like(y), y]),
+            1 / grid.layout.points[0],
         ),
     )
 
 
-def on_columns(values: NDArray[Any], axis: int, layout: list[slice]) -> NDArray[Any]:
-    """A function of y or of z alone, at each of a layout's columns."""
-    indices = np.mgrid[tuple(layout[1:])]
+def on_columns(values: NDArray[Any], axis: int, block: list[slice]) -> NDArray[Any]:
+    """A function of y or of z alone, at each of a block's columns."""
+    indices = np.mgrid[tuple(block[1:])]
     return values[indices[axis - 1].ravel()]
 
 
 def _derivatives(grid: Grid, axis: int, finite_differences: bool) -> tuple[RealField, RealField]:
     """The multipliers of −i∂ and of −½∂²."""
-    k, h = wavenumbers(grid, axis), grid.spacing[axis]
+    k, h = grid.layout.wavenumbers(axis), grid.layout.spacing[axis]
     slope = np.sin(k * h) / h if finite_differences else k.copy()
     if len(k) % 2 == 0:
         slope[len(k) // 2] = 0  # the Nyquist mode has no direction
@@ -64,18 +71,17 @@ def multiply(
     tile: NDArray[Any],
     first_row: int,
     first_column: int,
-    rows: RealField,
-    columns: RealField,
-    scale: float,
+    symbol: Symbol,
     omega: RealField,
 ) -> None:
     """Apply a symbol to a tile of spectra, each field with its own Ω."""
+    rows, columns, scale = symbol
     for field in range(tile.shape[0]):
         for row in range(tile.shape[1]):
             level = rows[0, first_row + row]
             tilt = omega[field] * rows[1, first_row + row]
             for column in range(0, tile.shape[2], LANES):
                 at = first_column + column
-                symbol = level + load(columns, (0, at)) + tilt * load(columns, (1, at))
+                value = level + load(columns, (0, at)) + tilt * load(columns, (1, at))
                 here = (field, row, column)
-                store(tile, here, scale * symbol * load(tile, here))
+                store(tile, here, scale * value * load(tile, here))

@@ -28,7 +28,6 @@ def phase_colours() -> ScalarMappable:
 
 
 def draw_density(axes: Axes, view: View, limits: Mapping[str, Limits], peak: float) -> None:
-
     axes.imshow(
         view.density.T,
         origin="lower",
@@ -45,10 +44,16 @@ def draw_density(axes: Axes, view: View, limits: Mapping[str, Limits], peak: flo
 def draw_phase(axes: Axes, view: View, limits: Mapping[str, Limits]) -> None:
     assert view.phase is not None
     share = view.density / (view.density.max() or 1.0)
-    weight = np.interp(np.log(np.maximum(share, _FADE[0])), np.log(_FADE), (0, 1)).T[..., None]
+    weight = np.interp(np.log(np.maximum(share, _FADE[0])), np.log(_FADE), (0, 1))[..., None]
     # Colours are interpolated, not angles, which would draw a false line at the jump of 2π.
-    colours = weight * phase_colours().to_rgba(view.phase.T)[..., :3] + (1 - weight) * _GREY
-    axes.imshow(colours, origin="lower", extent=_extent(view), interpolation="bilinear")
+    colours = weight * phase_colours().to_rgba(view.phase)[..., :3] + (1 - weight) * _GREY
+    draw_colours(axes, view, limits, colours)
+
+
+def draw_colours(axes: Axes, view: View, limits: Mapping[str, Limits], colours: Reals) -> None:
+    """``colours`` is indexed [across, up, red or green or blue]."""
+    image = colours.transpose(1, 0, 2)
+    axes.imshow(image, origin="lower", extent=_extent(view), interpolation="bilinear")
     _finish(axes, view, limits, _PHASE_MARK)
 
 

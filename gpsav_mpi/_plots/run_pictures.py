@@ -6,11 +6,14 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .._errors import InputError
-from .._storage.frames import Frame, list_frames, read_columns
+from .._storage.frames import Frame, list_frames
 from .._storage.run_folder import RunFolder
+from .._storage.table import read_columns
 from .canvas import save_figure
 from .history import ANIMATION_FRAMES, SHEET_FRAMES, contact_sheet, evenly_chosen, save_animation
 from .isosurface import isosurface_figure
+from .mixtures import components_figure
+from .profiles import CARPET_FRAMES, carpet_figure, profile_figure
 from .series import Table, accuracy_figure, invariants_figure, observables_figure
 from .states import columns_figure, density_phase_figure, slices_figure
 from .views import plane_view, read_volume
@@ -40,10 +43,10 @@ def plot_run(
         (save_figure(figure, folder / f"{name}.png"), caption)
         for name, caption, figure in _figures(table if has_series else {}, frames, time, stride)
     ]
-    if animate and len(frames) > 1:
-        chosen = evenly_chosen(frames, ANIMATION_FRAMES)
-        path = save_animation(chosen, folder / "animation.gif", stride)
-        pictures.append((path, f"the run in {len(chosen)} frames"))
+    if animate and len(frames) > 1 and frames[0].ndim > 1:
+        for parts in _by_component(evenly_chosen(frames, ANIMATION_FRAMES)):
+            name, caption = _labelled(parts[0], "animation", f"the run in {len(parts)} frames")
+            pictures.append((save_animation(parts, folder / f"{name}.gif", stride), caption))
     return pictures
 
 
@@ -59,14 +62,41 @@ def _figures(
         return
     frame = frames[-1] if time is None else min(frames, key=lambda each: abs(each.time - time))
     when = f"at t = {frame.time:.6g}"
+    if frame.ndim == 1:
+        yield "density-phase", f"density and phase {when}", profile_figure(frame, stride)
+        if len(frames) > 1:
+            figure = carpet_figure(evenly_chosen(frames, CARPET_FRAMES), stride)
+            yield "space-time", "the density over space and time", figure
+        return
+    if frame.components > 1:
+        yield "components", f"all components {when}", components_figure(frame, stride)
+    sheets = _by_component(evenly_chosen(frames, SHEET_FRAMES))
+    for part, sheet in zip(frame.parts(), sheets, strict=True):
+        for name, caption, figure in _component_figures(part, sheet, when, stride):
+            if part.component:
+                figure.supxlabel(f"component {part.component}")
+            yield *_labelled(part, name, caption), figure
+
+
+def _component_figures(
+    frame: Frame, sheet: Sequence[Frame], when: str, stride: int | None
+) -> Iterator[tuple[str, str, Figure]]:
     if frame.ndim == 2:
         figure = density_phase_figure(plane_view(frame, stride), frame.time)
         yield "density-phase", f"density, phase and vortices {when}", figure
-    else:
-        volume = read_volume(frame, stride)
+    elif (volume := read_volume(frame, stride)).density.any():
         yield "slices", f"density and phase in three planes {when}", slices_figure(volume, stride)
         yield "columns", f"column densities {when}", columns_figure(volume)
         yield "isosurface", f"the cloud and its vortex lines {when}", isosurface_figure(volume)
-    if len(frames) > 1:
-        chosen = evenly_chosen(frames, SHEET_FRAMES)
-        yield "contact-sheet", f"the density at {len(chosen)} times", contact_sheet(chosen, stride)
+    if len(sheet) > 1:
+        yield "contact-sheet", f"the density at {len(sheet)} times", contact_sheet(sheet, stride)
+
+
+def _by_component(frames: Sequence[Frame]) -> list[Sequence[Frame]]:
+    return list(zip(*(frame.parts() for frame in frames), strict=True))
+
+
+def _labelled(part: Frame, name: str, caption: str) -> tuple[str, str]:
+    if part.component is None:
+        return name, caption
+    return f"{name}-{part.component}", f"component {part.component}: {caption}"

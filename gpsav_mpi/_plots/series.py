@@ -1,6 +1,7 @@
 """Charts of diagnostics.csv: the drift of the invariants, and the observables."""
 
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,10 +9,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._accuracy import WARNING_ERROR
+from .._coefficient_rules import MAX_COMPONENTS
 from .._storage.frames import Reals
+from .._terms import TERMS
 from .canvas import label_chart, new_figure
 
 Table = Mapping[str, Reals]
+
+
+def _by_component(name: str) -> dict[str, str]:
+    return {f"{name}_{c}": f"component {c}" for c in range(1, MAX_COMPONENTS + 1)}
+
 
 # Each chart's axis label, then its columns with their legend entries.
 _OBSERVABLES = {
@@ -19,14 +27,23 @@ _OBSERVABLES = {
         "hamiltonian": "total",
         "kinetic_energy": "kinetic",
         "trap_energy": "trap",
-        "interaction_energy": "interaction",
+        **{
+            term.column: term.column.removesuffix("_energy")
+            for term in TERMS.values()
+            if not term.is_loss
+        },
         "rotation_energy": "rotation",
     },
-    "chemical potential": {"chemical_potential": ""},
-    "angular momentum $L_z$": {"lz": ""},
+    "mass": _by_component("mass"),
+    "mass lost": {
+        name: name.removeprefix("lost_to_").replace("_", " ")
+        for name in ("lost_to_damping", *(term.column for term in TERMS.values() if term.is_loss))
+    },
+    "chemical potential": {"chemical_potential": "all", **_by_component("chemical_potential")},
+    "angular momentum $L_z$": {"lz": "all", **_by_component("lz")},
     "centre of mass": {f"{axis}_mean": f"${axis}$" for axis in "xyz"},
     "rms size": {f"{axis}_rms": f"${axis}$" for axis in "xyz"},
-    "number of vortices": {"vortex_count": ""},
+    "number of vortices": {"vortex_count": "all", **_by_component("vortex_count")},
     "length of vortex lines": {"vortex_length": ""},
     "box and grid checks": {"edge_density": "edge density", "nyquist_share": "Nyquist share"},
     "solver sweeps a step": {"iterations": ""},
@@ -52,8 +69,13 @@ def invariants_figure(table: Table) -> Figure:
         draw_drift(axes, table["t"], change / (abs(scale) or 1.0), label)
 
     mass, modified, hamiltonian = table["mass"], table["modified_energy"], table["hamiltonian"]
-    draw(mass - mass[0], mass[0], "mass")
-    if "work" in table and table["work"].any():
+    if "mass_balance" in table:
+        draw(table["mass_balance"], mass[0], "mass balance")
+    else:
+        draw(mass - mass[0], mass[0], "mass")
+    if "mass_balance" in table:
+        draw(table["energy_balance"], modified[0], "energy balance")
+    elif "work" in table and table["work"].any():
         draw(table["energy_balance"], modified[0], "energy balance (change minus work)")
     else:
         draw(modified - modified[0], modified[0], "modified energy")
@@ -81,6 +103,8 @@ def accuracy_figure(table: Table) -> Figure:
 
 
 def observables_figure(table: Table) -> Figure:
+    if "y_mean" not in table and "x_mean" in table:  # in 1D nothing rotates
+        table = {n: v for n, v in table.items() if not n.startswith(("lz", "vortex", "rotation"))}
     charts = {
         label: present
         for label, columns in _OBSERVABLES.items()
@@ -90,9 +114,7 @@ def observables_figure(table: Table) -> Figure:
     figure = new_figure(12, 2.9 * rows)
     for place, (label, columns) in enumerate(charts.items(), start=1):
         axes = figure.add_subplot(rows, 3, place)
-        for (name, entry), dashes in zip(
-            columns.items(), ("-", "--", "-.", ":", "-"), strict=False
-        ):
+        for (name, entry), dashes in zip(columns.items(), cycle(("-", "--", "-.", ":"))):
             axes.plot(table["t"], table[name], dashes, marker=_marker(table["t"]), label=entry)
         values = np.concatenate([table[name] for name in columns])
         if "edge_density" in columns and (values > 0).any():
@@ -102,7 +124,7 @@ def observables_figure(table: Table) -> Figure:
             axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
         else:
             _hide_round_off(axes, values)
-        if len(columns) > 1:
+        if len(columns) > 1 or label == "mass lost":
             axes.legend(
                 loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False
             )

@@ -50,14 +50,14 @@ class Volume:
 
 
 def read_volume(frame: Frame, stride: int | None = None) -> Volume:
-    selection = _thinned(frame, stride, VOLUME_POINTS)
+    selection = thinned(frame, stride, VOLUME_POINTS)
     axes = [frame.axis(index)[part] for index, part in enumerate(selection)]
     return Volume(frame, axes, np.abs(frame.read(selection)) ** 2)
 
 
 def plane_view(frame: Frame, stride: int | None = None) -> View:
     """The whole of a 2D state."""
-    selection = _thinned(frame, stride, PLANE_POINTS)
+    selection = thinned(frame, stride, PLANE_POINTS)
     psi = frame.read(selection)
     x, y = (frame.axis(index)[part] for index, part in enumerate(selection))
     return View(
@@ -71,14 +71,14 @@ def slice_view(volume: Volume, normal: int, stride: int | None = None) -> View:
     centre = np.average(volume.axes[normal], weights=volume.profile(normal) + np.finfo(float).tiny)
     index = int(np.argmin(np.abs(frame.axis(normal) - centre)))
     position = frame.axis(normal)[index]
-    thinned = _thinned(frame, stride, PLANE_POINTS)
-    psi = frame.read((*thinned[:normal], index, *thinned[normal + 1 :]))
+    selection = thinned(frame, stride, PLANE_POINTS)
+    psi = frame.read((*selection[:normal], index, *selection[normal + 1 :]))
     crossings = [_crossings(path, normal, position) for path in vortex_paths(frame)]
     marks = np.concatenate([np.empty((0, 3)), *crossings])[:, kept]
     return View(
         ("xyz"[kept[0]], "xyz"[kept[1]]),
-        frame.axis(kept[0])[thinned[kept[0]]],
-        frame.axis(kept[1])[thinned[kept[1]]],
+        frame.axis(kept[0])[selection[kept[0]]],
+        frame.axis(kept[1])[selection[kept[1]]],
         np.abs(psi) ** 2,
         title=f"${'xyz'[normal]}$ = {round(position, 9) + 0:.3g}",
         phase=np.angle(psi),
@@ -111,7 +111,7 @@ def vortex_paths(frame: Frame) -> list[Reals]:
 def cloud_limits(views: Sequence[View]) -> dict[str, Limits]:
     """For each axis name, a range that holds the cloud in all the views."""
     limits: dict[str, Limits] = {}
-    for view in views:
+    for view in [view for view in views if view.density.any()] or views:
         visible = view.density >= _VISIBLE * view.density.max()
         for index, (name, axis) in enumerate(zip(view.names, (view.across, view.up), strict=True)):
             low, high = _padded_range(axis, np.any(visible, axis=1 - index))
@@ -134,7 +134,7 @@ def _crossings(path: Reals, normal: int, position: float) -> Reals:
     return path[before] + share[:, None] * (path[before + 1] - path[before])
 
 
-def _thinned(frame: Frame, stride: int | None, most: int) -> tuple[slice, ...]:
+def thinned(frame: Frame, stride: int | None, most: int) -> tuple[slice, ...]:
     # Two points an axis are the fewest that make a picture.
     return tuple(
         slice(None, None, min(stride or -(-count // most), count - 1)) for count in frame.points

@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._schedule import reached
 from .._storage.header import Header, read_header
 from .._storage.run_folder import RunFolder
+from . import wording
 
 _FLAG = "--continue-from"
 
@@ -57,6 +58,12 @@ def find_source(config: Config) -> Source:
         raise InputError(
             f"{_FLAG}: {path} is on another box. Only the number of points may differ: "
             f"set grid.bounds = {[list(pair) for pair in header.bounds]}."
+        )
+    if header.components != config.components:
+        raise InputError(
+            f"{_FLAG}: {path} has {wording.counted(header.components, 'component')}, but the size "
+            f"of model.beta gives {config.components}. Make the first run with as many: a "
+            'component may be empty, by "0" in initial.psi or 0 in ground_state.mass.'
         )
     if config.time is None or reached(header.time, config.time.end, config.time.step):
         raise InputError(

@@ -54,12 +54,15 @@ class Diagnostics:
             for column, name in _DRIFTS.items()
         }
         change = measured["modified_energy"] - initial["modified_energy"]
-        departures["energy_balance"] = change - measured["work"]
+        departures["energy_balance"] = change - measured["work"] + measured.get("energy_lost", 0.0)
+        if "mass_lost" in measured:
+            departures["mass_balance"] = measured["mass"] - initial["mass"] + measured["mass_lost"]
 
         row = {name: measured[name] for name in _LEADING if name in measured}
-        row |= {**measured, **departures, "vortex_count": vortices.count}
-        if self._job.grid.ndim == 3:
-            row["vortex_length"] = vortices.total_length
+        row |= {**measured, **departures, **_vortex_columns(vortices, "")}
+        count = self._job.config.components
+        for c in range(1, count + 1) if count > 1 else ():
+            row |= _vortex_columns(vortices.of(c), f"_{c}")
         row |= {name: row.pop(name) for name in _TRAILING}
         self._job.on_root(lambda: self._table.append(row))
 
@@ -77,3 +80,10 @@ class Diagnostics:
         if self.history.rows:
             self._job.on_root(self._table.sync)
         return {"stage": EVOLUTION, **asdict(self.history)}
+
+
+def _vortex_columns(vortices: Vortices, suffix: str) -> dict[str, float]:
+    columns: dict[str, float] = {f"vortex_count{suffix}": vortices.count}
+    if vortices.ndim == 3:
+        columns[f"vortex_length{suffix}"] = vortices.total_length
+    return columns

@@ -10,15 +10,17 @@ from .._config.schema import TimeTable
 from .._control.box_watch import note_figures
 from .._errors import NumericalError
 from .._physics.box import periodic_axes
+from .._physics.model import equation_of
 from .._physics.observables import measure
 from .._physics.state import State
 from .._physics.vortices import Vortices, find_vortices
 from .._schedule import count_steps, is_due, reached
 from .._stepping.stepper import Stepper
 from . import wording
+from .config_model import build_model
 from .diagnostics import Diagnostics
 from .job import Job
-from .prepare import build_model, build_simulation
+from .prepare import build_simulation
 from .resources import STEPS_A_ROW, diagnostics_interval
 from .watch import StoppedEarly
 
@@ -33,8 +35,9 @@ def finish_without_evolution(job: Job, state: State) -> None:
     unevolved |= {"error_estimate": 0.0, "step_size": 0.0}
     diagnostics, vortices = Diagnostics(job, {}), find_vortices(state)
     diagnostics.add({"step": 0, "t": 0.0, **values, **unevolved}, vortices)
-    accuracy.periodic_axes = periodic_axes(job.grid, state.psi, model.potential_at(job.grid, 0.0))
-    note_figures(accuracy, values, 0.0, model.omega_at(0.0), job.log.warn)
+    now = equation_of(model).instant(job.grid, 0.0)
+    accuracy.periodic_axes = periodic_axes(job.grid, state.psi, now.traps)
+    note_figures(accuracy, values, 0.0, now.omega, job.log.warn)
     job.save(job.folder.final, state, diagnostics.record(), vortices=vortices)
     job.log.say("Finished with the prepared state, since the config has no [time] table")
     for label, text in wording.trust(accuracy):
@@ -189,7 +192,7 @@ class Evolution:
             ),
             **dict(wording.trust(self._state._accuracy)),
         }
-        if self._vortices is not None and self._vortices[0] == self._state.step:
+        if self._job.grid.ndim > 1 and self._vortices and self._vortices[0] == self._state.step:
             found = self._vortices[1]
             length = found.total_length if self._job.grid.ndim == 3 else None
             lines["At the end"] = wording.vortices(found.count, length)

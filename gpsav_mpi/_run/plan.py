@@ -3,8 +3,9 @@
 from textwrap import shorten
 
 from .._config import Config
-from .._config.schema import TimeTable
+from .._config.schema import Formulas, TimeTable
 from .._schedule import count_steps
+from .._schemes import SCHEMES
 from .._space.decomposition import largest_block
 from . import wording
 from .resources import disk_needs, is_driven, memory_per_rank, order_of
@@ -20,7 +21,7 @@ def describe_plan(config: Config, process_grid: tuple[int, int]) -> list[str]:
         split = f"{ranks}, as {kind} of up to {block} points"
     snapshots = wording.counted(disk.snapshots, "snapshot")
     lines = {
-        "Grid": f"{wording.shape(points)} on {wording.box(config.grid.bounds)}",
+        "Grid": wording.space(points, config.grid.bounds, config.components),
         "Ranks": split,
         "Model": describe_model(config),
         "Stages": describe_stages(config),
@@ -34,12 +35,16 @@ def describe_plan(config: Config, process_grid: tuple[int, int]) -> list[str]:
 
 
 def describe_model(config: Config) -> str:
-    model = config.model
-    values = {"beta": model.beta.text, "omega": model.omega.text, "V": model.potential.text}
+    given = {key: value for key, value in vars(config.model).items() if value is not None}
+    values = {"V" if key == "potential" else key: _as_text(value) for key, value in given.items()}
     values |= {name: f"{value:.10g}" for name, value in config.parameters.items()}
     return ", ".join(
         f"{name} = {shorten(text, 120, placeholder=' ...')}" for name, text in values.items()
     )
+
+
+def _as_text(value: Formulas) -> str:
+    return f"[{', '.join(map(_as_text, value))}]" if isinstance(value, tuple) else value.text
 
 
 def describe_stages(config: Config) -> str:
@@ -47,13 +52,15 @@ def describe_stages(config: Config) -> str:
     if (initial := config.initial) is not None:
         stages.append(f"state from {initial.continue_from or initial.file or 'initial.psi'}")
     if (search := config.ground_state) is not None:
-        differing = [key for key, own in vars(config.model).items() if getattr(search, key) != own]
+        differing = [
+            key for key, own in vars(config.model).items() if getattr(search, key, own) != own
+        ]
         quench = f" with its own {' and '.join(differing)}" if differing else ""
         stages.append(f"ground state by {search.method}{quench}")
     if config.imprint is not None:
         stages.append("imprint")
     if (time := config.time) is not None:
-        scheme = f"hsav of order {order_of(time)}" if time.scheme == "hsav" else time.scheme
+        scheme = time.scheme + f" of order {order_of(time)}" * SCHEMES[time.scheme].any_order
         steps, driven = _steps(time, config.continue_from is None), ", driven" * is_driven(config)
         stages.append(f"{steps} to t = {time.end:g} by {scheme}{driven}")
     return ", then ".join(stages)

@@ -6,7 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from mpi4py import MPI
 
+from .._coefficient_rules import sign_fault
 from .._config import Config, Formula
+from .._config.formula import formulas_in
+from .._config.schema import KEYS
 from .._errors import InputError
 from .._space.decomposition import choose_process_grid
 from .._storage.field_source import fitting_shape
@@ -27,7 +30,14 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
     _check_formulas(config, start)
     if config.initial is not None and config.initial.file is not None:
         source, grid = config.initial, config.grid
-        fitting_shape(config.initial.file, source.dataset, grid.points, grid.bounds, MPI.COMM_SELF)
+        fitting_shape(
+            config.initial.file,
+            source.dataset,
+            config.components,
+            grid.points,
+            grid.bounds,
+            MPI.COMM_SELF,
+        )
 
     notes = []
     if per_rank * ranks > (memory := resources.machine_memory()):
@@ -46,30 +56,29 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
 
 def _check_formulas(config: Config, time: float) -> None:
     """At the start, on every grid point, or on an even sample of a large grid's points."""
-    coefficients = [config.model.beta, config.model.omega, config.model.potential]
-    if (search := config.ground_state) is not None:
-        coefficients += [search.beta, search.omega, search.potential]
-    fields = [
-        config.initial.psi if config.initial else None,
-        config.imprint.factor if config.imprint else None,
-    ]
     axes = _sampled_axes(config)
     sampled_all = tuple(map(len, axes)) == config.grid.points
-    for formula in (*coefficients, *filter(None, fields)):
-        any_nonzero = False
-        for values in _planes(formula, axes, time):
-            if not np.isfinite(values).all():
+    for table in ("model", "ground_state", "initial", "imprint"):
+        for key, declared in KEYS[table].items():
+            formulas = formulas_in(getattr(getattr(config, table), key, None))
+            when = time if table == "model" else 0.0
+            any_nonzero = False
+            for formula in formulas:
+                for values in _planes(formula, axes, when):
+                    if not np.isfinite(values).all():
+                        raise InputError(
+                            f"{formula.key} is not finite at some grid points. Look for a division "
+                            "by zero, an overflow, or a root or logarithm of a negative number."
+                        )
+                    if declared.metadata["is_loss"] and (fault := sign_fault(values)):
+                        raise InputError(f"{formula.key} {fault}.")
+                    any_nonzero = any_nonzero or bool(values.any())
+            is_field = table in ("initial", "imprint") and formulas
+            if is_field and sampled_all and not any_nonzero:
                 raise InputError(
-                    f"{formula.key} is not finite at some grid points. Look for a division by "
-                    "zero, an overflow, or a root or logarithm of a negative number."
+                    f"{table}.{key} is zero on the whole grid. Check that it is centred inside "
+                    "grid.bounds and wider than the grid spacing."
                 )
-            any_nonzero = any_nonzero or bool(values.any())
-        is_field = any(formula is field for field in fields)
-        if is_field and sampled_all and not any_nonzero:
-            raise InputError(
-                f"{formula.key} is zero on the whole grid. Check that it is centred inside "
-                "grid.bounds and wider than the grid spacing."
-            )
 
 
 def _sampled_axes(config: Config) -> list[np.ndarray]:
@@ -85,5 +94,5 @@ def _sampled_axes(config: Config) -> list[np.ndarray]:
 
 def _planes(formula: Formula, axes: list[np.ndarray], time: float) -> Iterator[np.ndarray]:
     x, *others = np.ix_(*axes)
-    for plane in x if "x" in formula.variables else x[:1]:
+    for plane in (x if others else [x]) if "x" in formula.variables else x[:1]:
         yield np.asarray(formula(**dict(zip("xyz", (plane, *others), strict=False)), t=time))

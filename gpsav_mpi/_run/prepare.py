@@ -1,43 +1,42 @@
 """From a config to the state that a run starts with: initial state, ground state, imprint."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from .._config.formula import Formula
-from .._config.schema import Config, GroundStateTable, ModelTable, TimeTable
-from .._config.timeline import special_times
+from .._config.formula import formulas_in
+from .._config.schema import Config, Formulas, TimeTable
 from .._errors import InputError, NumericalError
-from .._ground_state.search import GroundState, SearchProgress, Snapshot, find_ground_state
+from .._ground_state.search import (
+    GroundState,
+    SearchProgress,
+    Snapshot,
+    checked_guess,
+    find_ground_state,
+)
 from .._ground_state.trap import check_confinement
+from .._physics.box import peak_densities
 from .._physics.imprint import add_noise, imprint_vortices, normalize
-from .._physics.model import Model
-from .._physics.state import State
+from .._physics.model import Model, equation_of
+from .._physics.state import State, components_of
 from .._simulation import Simulation
 from .._space.collective import on_root
-from .._space.grid import Field, Grid, RealField
+from .._space.grid import Field, Grid
 from .._space.resample import resample
 from .._storage.field_source import fitting_shape, read_field
 from .._storage.state_file import read_state
+from .config_model import build_model
 from .continuation import find_source
+
+_SEEDS_APART = 2**63 // 17  # so that no component gets the noise of another at a nearby seed
 
 
 def build_grid(config: Config, comm: MPI.Intracomm) -> Grid:
     table = config.grid
     return Grid(table.points, table.bounds, comm=comm, process_grid=table.process_grid)
-
-
-def build_model(table: ModelTable | GroundStateTable) -> Model:
-    """The model of the [model] or the [ground_state] table."""
-    trap = _MovingTrap if "t" in table.potential.variables else _Trap
-    return Model(
-        beta=_coefficient(table.beta),
-        omega=_coefficient(table.omega),
-        potential=trap(table.potential),
-    )
 
 
 def build_simulation(
@@ -57,21 +56,26 @@ def begin_preparation(config: Config, grid: Grid) -> State | None:
     check_preparation(config, grid, 0.0 if state is None else state.time)
     if state is not None and config.ground_state is None:
         apply_imprint(config, state)
+    if state is not None and config.ground_state is not None and config.components > 1:
+        masses = np.atleast_1d(config.ground_state.mass).tolist()
+        checked_guess(grid, state, masses, config.components)
     return state
 
 
 def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
     """Raise now the input errors that the ground state, the imprint or the first step would."""
     try:
-        build_model(config.model).at(time).potential_at(grid, time)
+        equation_of(build_model(config.model)).instant(grid, time)
     except NumericalError as error:
         raise InputError(str(error)) from None
     if config.ground_state is not None:
-        model = build_model(config.ground_state).at(0.0)
-        check_confinement(grid, model.potential_at(grid, 0.0), model.omega_at(0.0))
+        equation = equation_of(build_model(config.ground_state))
+        traps, omega, *_ = equation.instant(grid, 0.0)
+        check_confinement(grid, traps, omega, equation.particle_masses)
     if config.imprint is not None:
         if config.imprint.factor is not None:
-            _check_field(grid, _sample(config.imprint.factor, grid), "imprint.factor")
+            factor = _sample(config.imprint.factor, grid)
+            _check_field(grid, factor, "imprint.factor")
         for position in (vortex.position for vortex in config.imprint.vortices):
             ranges = zip(position, grid.bounds[:2], strict=True)
             if not all(low <= at <= high for at, (low, high) in ranges):
@@ -89,7 +93,7 @@ def initial_state(config: Config, grid: Grid) -> State | None:
     if table.continue_from is not None:
         return _continued_state(config, grid)
     if table.file is not None:
-        psi = _read(table.file, table.dataset, grid)
+        psi = _read(table.file, table.dataset, grid, config.components)
         _check_field(grid, psi, f"initial.file: the field in {table.file}")
     elif table.psi is not None:
         psi = _sample(table.psi, grid)
@@ -132,11 +136,15 @@ def apply_imprint(config: Config, state: State) -> None:
     if table.factor is not None:
         state.psi *= _sample(table.factor, grid)
         _check_field(grid, state.psi, "imprint.factor times the prepared state")
-    if table.vortices:
-        vortices = [(vortex.position, vortex.charge) for vortex in table.vortices]
-        imprint_vortices(grid, state.psi, vortices, build_model(config.model).beta_at(0.0))
-    if table.noise:
-        add_noise(grid, state.psi, table.noise, table.seed)
+    peaks = peak_densities(grid, state.psi)
+    model = build_model(config.model)
+    mean_fields = np.atleast_2d(model.beta_at(0.0)) @ peaks * equation_of(model).particle_masses
+    for c, psi in enumerate(components_of(state)):
+        own = [(v.position, v.charge) for v in table.vortices if v.component in (None, c + 1)]
+        if own and peaks[c]:
+            imprint_vortices(grid, psi, own, float(mean_fields[c]))
+        if table.noise and peaks[c]:
+            add_noise(grid, psi, table.noise, table.seed + c * _SEEDS_APART)
     state.q = None
 
 
@@ -145,36 +153,40 @@ def _continued_state(config: Config, grid: Grid) -> State:
     source = on_root(grid.comm, lambda: find_source(config))
     if source.header.points == grid.points:
         state = read_state(source.path, source.header, grid)
-        state.step, state.work = 0, 0.0
+        state.step, state.work, state._lost = 0, 0.0, {}
         if not source.has_same_model:  # a leap from the level before would change the past
             state.previous, state.previous_step = None, 0.0
     else:
-        state = State(grid, _read(source.path, None, grid), time=source.header.time)
+        state = State(
+            grid, _read(source.path, None, grid, config.components), time=source.header.time
+        )
     _check_field(grid, state.psi, f"--continue-from: the field in {source.path}")
     state._accuracy = source.carried_accuracy()
     return state
 
 
-def _read(path: Path, dataset: str | None, grid: Grid) -> Field:
-    points = fitting_shape(path, dataset, grid.points, grid.bounds, grid.comm)
+def _read(path: Path, dataset: str | None, grid: Grid, components: int) -> Field:
+    points = fitting_shape(path, dataset, components, grid.points, grid.bounds, grid.comm)
     if points == grid.points:
         return read_field(path, dataset, grid)
 
-    def load(source: Grid) -> Field:
+    def load(component: int, source: Grid) -> Field:
         field = read_field(path, dataset, source)
         _check_field(source, field, f"initial.file: the field in {path}")
-        return field
+        return field[component] if components > 1 else field
 
-    return resample(points, load, grid)
+    fields = [resample(points, partial(load, c), grid) for c in range(components)]
+    return np.array(fields) if components > 1 else fields[0]
 
 
-def _sample(formula: Formula, grid: Grid) -> Field:
-    return grid.sample(_Trap(formula))
+def _sample(formulas: Formulas, grid: Grid) -> Field:
+    fields = [grid.sample(formula) for formula in formulas_in(formulas)]
+    return np.array(fields) if len(fields) > 1 else fields[0]
 
 
 def _check_field(grid: Grid, field: Field, name: str) -> None:
     largest = np.abs(field).max()
-    largest = grid._max(largest if np.isfinite(largest) else np.inf)
+    largest = grid.layout.max(largest if np.isfinite(largest) else np.inf)
     if not np.isfinite(largest):
         raise InputError(
             f"{name} is not finite at some grid points. Look for a division by zero, an overflow "
@@ -191,32 +203,3 @@ def _check_field(grid: Grid, field: Field, name: str) -> None:
             f"{name} reaches {largest:.3g}, too large to compute with. "
             "Check the sign of its exponent, or scale it down."
         )
-
-
-def _coefficient(formula: Formula) -> float | Callable[[float], float]:
-    return _Ramp(formula) if "t" in formula.variables else float(formula())
-
-
-class _Bound:
-    """A formula with the signature that Model reads, and the key that it names in errors."""
-
-    def __init__(self, formula: Formula) -> None:
-        self.formula, self.key = formula, formula.key
-
-    def special_times(self, start: float, end: float) -> tuple[RealField, RealField]:
-        return special_times(self.formula, start, end)
-
-
-class _Ramp(_Bound):
-    def __call__(self, t: float) -> Any:
-        return self.formula(t=t)
-
-
-class _Trap(_Bound):
-    def __call__(self, *coordinates: Any) -> Any:
-        return self.formula(*coordinates)
-
-
-class _MovingTrap(_Bound):
-    def __call__(self, *coordinates: Any, t: float) -> Any:
-        return self.formula(**dict(zip("xyz", coordinates, strict=False)), t=t)

@@ -83,7 +83,7 @@ def _describe_run(folder: RunFolder) -> Lines:
     numbered_rows = enumerate(DiagnosticsTable(folder.diagnostics).rows(), 1)
     for count, row in deque(numbered_rows, maxlen=1):
         text = f"{wording.counted(count, 'row')}, the last at t = {row.get('t', 0):.10g}"
-        if "vortex_count" in row:
+        if "vortex_count" in row and ("y_mean" in row or "x_mean" not in row):
             text += f" with {wording.vortices(row['vortex_count'], row.get('vortex_length'))}"
         lines.append(("Diagnostics", text))
     checkpoints = len(folder.checkpoints.files()) + len(folder.search_checkpoints.files())
@@ -112,7 +112,7 @@ def _position(header: Header) -> str:
 
 
 def _setting(header: Header, path: Path) -> Lines:
-    lines = [("Grid", f"{wording.shape(header.points)} on {wording.box(header.bounds)}")]
+    lines = [("Grid", wording.space(header.points, header.bounds, header.components))]
     trust = wording.trust(Accuracy.from_record(header.accuracy))
     if not header.config:
         return lines + trust

@@ -11,14 +11,17 @@ from mpi4py import MPI
 
 from .._accuracy import DEFAULT_TOLERANCE
 from .._config import Config
-from .._config.schema import TimeTable
+from .._config.formula import formulas_in, is_zero
+from .._config.schema import Formulas, TimeTable
 from .._control.choices import order_for
 from .._errors import InputError, StorageError
 from .._ground_state.memory import search_bytes
 from .._schedule import count_steps
+from .._schemes import SCHEMES
 from .._space.collective import together
 from .._space.decomposition import largest_block
-from .._stepping.memory import stepping_bytes
+from .._stepping.memory import Needs, stepping_bytes
+from .._terms import TERMS
 from . import wording
 
 # Resident size of a rank on a tiny grid: Python, NumPy, numba with its kernels, MPI and HDF5.
@@ -28,7 +31,6 @@ _HEADER_BYTES = 2**14
 _ROW_BYTES = 600
 STEPS_A_ROW = 10  # without output.diagnostics_every
 _TYPICAL_STEP = 0.01  # under a tolerance, to guess the number of rows
-_THREE_LEVEL_SCHEMES = ("sifd", "lifp")
 
 
 @dataclass(frozen=True)
@@ -51,29 +53,47 @@ def order_of(time: TimeTable) -> int:
 
 
 def is_driven(config: Config) -> bool:
-    model = config.model
-    return any("t" in value.variables for value in (model.beta, model.omega, model.potential))
+    return _varies(tuple(vars(config.model).values()))
+
+
+def _varies(value: Formulas) -> bool:
+    return any("t" in formula.variables for formula in formulas_in(value))
 
 
 def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
     """The peak on the rank with the largest block. The stages never hold memory together."""
-    points, time = config.grid.points, config.time
-    stages = [round(_PREPARATION_FIELDS * 16 * math.prod(largest_block(points, process_grid)))]
+    points, time, model, count = config.grid.points, config.time, config.model, config.components
+    field = 16 * math.prod(largest_block(points, process_grid))
+    stages = [round(_PREPARATION_FIELDS * count * field)]
     if config.ground_state is not None:
-        stages.append(search_bytes(points, process_grid, config.ground_state.method))
+        traps = len(formulas_in(config.ground_state.potential))
+        stages.append(search_bytes(points, process_grid, count, traps))
     if time is not None:
-        method = (time.scheme, order_of(time), is_driven(config), time.tolerance is not None)
-        stages.append(stepping_bytes(points, process_grid, *method))
+        given = {term: getattr(model, key) for key, term in TERMS.items()}
+        terms = [
+            (term(count), _varies(value)) for term, value in given.items() if not is_zero(value)
+        ]
+        needs = Needs(
+            scheme=time.scheme,
+            order=order_of(time),
+            has_tolerance=time.tolerance is not None,
+            components=count,
+            traps=len(formulas_in(model.potential)),
+            driven=is_driven(config),
+            dissipates=not is_zero(model.damping) or any(term.is_loss for term, _ in terms),
+            terms=terms,
+        )
+        stages.append(stepping_bytes(points, process_grid, needs))
     return _INTERPRETER_BYTES + max(stages)
 
 
 def disk_needs(config: Config) -> DiskNeeds:
     time, output = config.time, config.output
-    field = 16 * math.prod(config.grid.points)
+    field = 16 * config.components * math.prod(config.grid.points)
     state_file, snapshots, rows = field + _HEADER_BYTES, 0, 1
     total = state_file if config.ground_state is not None else 0
     if time is not None:
-        state_file += field * (time.scheme in _THREE_LEVEL_SCHEMES)
+        state_file += field * (SCHEMES[time.scheme].levels - 1)
         steps = (
             count_steps(0.0, time.end, time.step) if time.step and not time.tolerance else math.inf
         )
@@ -82,7 +102,9 @@ def disk_needs(config: Config) -> DiskNeeds:
         if output.snapshot_every:
             snapshots = 1 + int(min(steps, time.end / output.snapshot_every + 1e-9))
     # The final state takes the room of the one extra checkpoint that exists during a write.
-    total += (snapshots + output.keep_checkpoints + 1) * state_file + rows * _ROW_BYTES
+    total += (
+        snapshots + output.keep_checkpoints + 1
+    ) * state_file + rows * _ROW_BYTES * config.components
     return DiskNeeds(state_file, snapshots, total)
 
 

@@ -2,6 +2,7 @@
 
 import time
 from pathlib import Path
+from typing import Any
 
 from .._errors import NumericalError
 from .._ground_state.search import GroundState, SearchProgress
@@ -64,7 +65,7 @@ def _checkpoint(job: Job, report: SearchProgress, number: int, *, had_guess: boo
 
 def _keep(job: Job, found: GroundState, seconds: float) -> None:
     vortices = find_vortices(found.state)
-    record = {
+    record: dict[str, Any] = {
         "stage": GROUND_STATE,
         "converged": bool(found.converged),
         "energy": float(found.energy),
@@ -74,11 +75,14 @@ def _keep(job: Job, found: GroundState, seconds: float) -> None:
         "iterations": int(found.iterations),
         "reason": found.reason,
     }
+    if found.state.components > 1:
+        record["chemical_potentials"] = list(found.chemical_potentials)
     job.save(job.folder.ground_state, found.state, record, vortices=vortices)
     job.on_root(lambda: job.folder.search_checkpoints.keep_last(0))
     job.log.say(wording.labelled("Ground state", wording.ground_state(record)))
+    length = vortices.total_length if job.grid.ndim == 3 else None
     for text in (
-        wording.vortices(vortices.count, vortices.total_length if job.grid.ndim == 3 else None),
+        *[wording.vortices(vortices.count, length)] * (job.grid.ndim > 1),
         f"{wording.counted(found.iterations, 'iteration')} in {wording.duration(seconds)}: "
         f"{found.reason}",
     ):

@@ -33,13 +33,18 @@ def box(bounds: Sequence[Sequence[float]]) -> str:
     return " x ".join(f"[{low:g}, {high:g})" for low, high in bounds)
 
 
+def space(points: Sequence[int], bounds: Sequence[Sequence[float]], components: int) -> str:
+    return f"{shape(points)} on {box(bounds)}" + f", {components} components" * (components > 1)
+
+
 def labelled(label: str, text: str) -> str:
     return f"{label:<14}{text}"
 
 
 def ground_state(record: Mapping[str, Any]) -> str:
+    each_mu = dict.fromkeys(record.get("chemical_potentials", [record["chemical_potential"]]))
     return (
-        f"E = {record['energy']:.12g}, mu = {record['chemical_potential']:.10g}, "
+        f"E = {record['energy']:.12g}, mu = {' and '.join(f'{mu:.10g}' for mu in each_mu)}, "
         f"Lz = {record['lz']:.8g}, residual {record['residual']:.1e}"
     )
 
@@ -53,6 +58,11 @@ def vortices(count: float, length: float | None) -> str:
 
 def conservation(largest: Mapping[str, float], *, driven: bool) -> str:
     """The largest departures from the first row. A drive changes the energy by its work."""
+    if "mass_balance" in largest:
+        return (
+            f"mass balance {largest['mass_balance']:.1e}, energy balance "
+            f"{largest['energy_balance']:.1e} (the change, less the work, plus what was lost)"
+        )
     mass = f"mass {largest['mass_drift']:.1e}"
     if driven:
         balance = f"energy balance (change minus work) {largest['energy_balance']:.1e}"

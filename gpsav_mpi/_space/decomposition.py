@@ -5,7 +5,13 @@ from collections.abc import Sequence
 from .._errors import InputError
 
 
+def with_planes(points: Sequence[int]) -> tuple[int, ...]:
+    """The counts with x-planes first. A 1D grid is one plane."""
+    return (1, *points) if len(points) == 1 else tuple(points)
+
+
 def _limits(points: Sequence[int]) -> tuple[int, int]:
+    points = with_planes(points)
     # Each split trades places with y during a transform, so y must feed it too.
     along_z = min(points[1], points[2]) if len(points) == 3 else 1
     return min(points[0], points[1]), along_z
@@ -34,6 +40,10 @@ def choose_process_grid(
         raise InputError(f"the number of ranks must be at least 1, not {ranks}")
     fitting = _fitting(points, ranks)
     shape = " x ".join(map(str, points))
+    if not fitting and len(points) == 1:
+        raise InputError(
+            f"grid.points: a 1D grid runs on one rank, not on {ranks}. Launch it without mpirun."
+        )
     if not fitting:
         counts = ", ".join(map(str, _counts_that_fit(points, ranks)))
         raise InputError(
@@ -56,9 +66,11 @@ def choose_process_grid(
 
 
 def largest_block(points: Sequence[int], process_grid: Sequence[int]) -> tuple[int, ...]:
-    """The shape of the biggest rank's share."""
+    """The shape of the biggest rank's share, with its planes first."""
     splits = (process_grid[0], 1, process_grid[1])
-    return tuple(-(-count // split) for count, split in zip(points, splits, strict=False))
+    return tuple(
+        -(-count // split) for count, split in zip(with_planes(points), splits, strict=False)
+    )
 
 
 def _block_size(points: Sequence[int], process_grid: Sequence[int]) -> int:

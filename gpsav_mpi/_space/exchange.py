@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from .._compiled.jit import inlined, lean_kernel
+from .._compiled.lanes import LANES, load, store
 from .grid import Grid
-from .jit import inlined, lean_kernel
-from .lanes import LANES, load, store
 from .plans import aligned
 
 
@@ -25,9 +25,9 @@ class Exchange:
     def __init__(
         self, grid: Grid, batch: int, dtype: DTypeLike, storage: NDArray[Any] | None = None
     ) -> None:
-        self.comm = grid._subcomm[0]
-        self.pencil = grid._pencil.pencil(0)
-        rank, planes = self.comm.rank, grid.local_shape[0]
+        self.comm = grid.layout.subcomm[0]
+        self.pencil = grid.layout.pencil.pencil(0)
+        rank, planes = self.comm.rank, grid.layout.block[0]
         columns = math.prod(self.pencil.subshape[1:])
         all_planes, all_columns = np.array(self.comm.allgather((planes, columns))).T
         elsewhere = np.arange(self.comm.size) != rank
@@ -38,7 +38,7 @@ class Exchange:
         size = line_size + int(plane_counts.sum())
         self.storage = aligned((size,), dtype) if storage is None else storage
         self._buffer = self.storage.view(dtype)[:size]
-        self.lines = self._buffer[:line_size].reshape(grid.points[0], batch, columns)
+        self.lines = self._buffer[:line_size].reshape(grid.layout.points[0], batch, columns)
         self._plane_side = [self._buffer[line_size:], (plane_counts, _starts(plane_counts))]
         self._line_side = [self.lines, (line_counts * elsewhere, _starts(line_counts))]
 

@@ -18,12 +18,12 @@ class Fourier:
     """
 
     def __init__(self, grid: Grid) -> None:
-        blocks = [comm.size for comm in grid._subcomm]
+        blocks = [comm.size for comm in grid.layout.subcomm]
         whole = [axis for axis, count in enumerate(blocks) if count == 1]
         # The first axis to be gathered takes over the split of the second, so it must be the
         # one that is known to have enough points.
-        split = sorted(set(range(grid.ndim)) - set(whole), key=lambda axis: -blocks[axis])
-        pencils = [grid._pencil]
+        split = sorted(set(range(len(blocks))) - set(whole), key=lambda axis: -blocks[axis])
+        pencils = [grid.layout.pencil]
         for axis in split:
             pencils.append(pencils[-1].pencil(axis))
         size = max(math.prod(pencil.subshape) for pencil in pencils)
@@ -35,11 +35,12 @@ class Fourier:
         stages = zip(self._buffers, [tuple(whole), *((axis,) for axis in split)], strict=True)
         self._forward, self._backward = zip(*(plan(*stage) for stage in stages), strict=True)
         self._transfers = [a.transfer(b, np.complex128) for a, b in pairwise(pencils)]
-        self.field, self.spectrum = self._buffers[0], self._buffers[-1]
-        last = pencils[-1]
+        starts, counts = pencils[-1].substart[-grid.ndim :], pencils[-1].subshape[-grid.ndim :]
+        self.field = self._buffers[0].reshape(grid.local_shape)
+        self.spectrum = self._buffers[-1].reshape(counts)
         self.modes = tuple(
             (np.arange(start, start + count) + points // 2) % points - points // 2
-            for start, count, points in zip(last.substart, last.subshape, grid.points, strict=True)
+            for start, count, points in zip(starts, counts, grid.points, strict=True)
         )
         self.wavenumbers = tuple(
             2 * np.pi / (high - low) * modes

@@ -7,7 +7,7 @@ from .grid import Field, Grid
 
 def next_plane(grid: Grid, first_plane: Field, axis: int) -> Field:
     """Trade this block's first plane along ``axis`` for the plane that follows its last."""
-    comm = grid._subcomm[axis]
+    comm = grid.layout.subcomm[axis]
     outgoing = np.ascontiguousarray(first_plane)
     if comm.size == 1:
         return outgoing
@@ -25,4 +25,4 @@ def patches(grid: Grid, field: Field, corners: np.ndarray, width: int) -> Field:
     rows = rows - grid.local_slices[0].start
     held = (rows >= 0) & (rows < len(field))
     values = field[np.where(held, rows, 0)[:, :, None], columns[:, None, :]]
-    return grid._sum(values * held[:, :, None])
+    return grid.layout.sum(values * held[:, :, None])

@@ -16,7 +16,7 @@ from mpi4py import MPI
 from mpi4py_fft import fftw
 from numpy.typing import DTypeLike, NDArray
 
-from .cache import cache_folder
+from .._compiled.cache import cache_folder
 
 Transform = Callable[[], object]
 

@@ -9,7 +9,6 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from mpi4py_fft.pencil import Transfer
 from numpy.typing import DTypeLike, NDArray
 
@@ -26,18 +25,20 @@ class PlaneTile:
     """
 
     def __init__(self, grid: Grid, batch: int, planes: int, memory: list[NDArray[Any]]) -> None:
-        block = _shaped(memory[0], (batch, planes, *grid.local_shape[1:]))
+        block = _shaped(memory[0], (batch, planes, *grid.layout.block[1:]))
         self.values = self.spectrum = block.reshape(batch, planes, -1)
         if grid.process_grid[1] == 1:
             self.forward, self.backward = plan(block, tuple(range(2, block.ndim)))
             return
 
-        turned = _shaped(memory[1], (batch, planes, *grid._pencil.pencil(2).subshape[1:]))
+        turned = _shaped(memory[1], (batch, planes, *grid.layout.pencil.pencil(2).subshape[1:]))
         self.spectrum = turned.reshape(batch, planes, -1)
         forward_y, backward_y = plan(block, (2,))
         forward_z, backward_z = plan(turned, (3,))
-        whole = (batch, planes, *grid.points[1:])
-        transfer = Transfer(grid._subcomm[2], whole, block.dtype, block.shape, 2, turned.shape, 3)
+        whole = (batch, planes, *grid.layout.points[1:])
+        transfer = Transfer(
+            grid.layout.subcomm[2], whole, block.dtype, block.shape, 2, turned.shape, 3
+        )
         weakref.finalize(self, transfer.destroy)
         self.forward = lambda: (forward_y(), transfer.forward(block, turned), forward_z())
         self.backward = lambda: (backward_z(), transfer.backward(turned, block), backward_y())
@@ -51,15 +52,15 @@ class SplitTransform:
     ) -> None:
         self.exchange = Exchange(grid, batch, dtype, storage)
         length, _, lines = self.exchange.lines.shape
-        planes = planes_per_tile(grid.points, grid.process_grid, batch)
+        planes = planes_per_tile(grid.layout.points, grid.process_grid, batch)
         width = lines_per_tile(length, lines, batch)
-        plane_size = math.prod(grid.local_shape[1:])
+        plane_size = math.prod(grid.layout.block[1:])
         memory = [aligned((batch * max(planes * plane_size, length * width),), dtype)]
         if grid.process_grid[1] > 1:
-            turned_size = math.prod(grid._pencil.pencil(2).subshape[1:])
+            turned_size = math.prod(grid.layout.pencil.pencil(2).subshape[1:])
             memory.append(aligned((batch * planes * turned_size,), dtype))
 
-        plane_pieces = pieces(grid.local_shape[0], planes)
+        plane_pieces = pieces(grid.layout.block[0], planes)
         by_count = {
             count: PlaneTile(grid, batch, count, memory)
             for count in sorted({count for _, count in plane_pieces})
@@ -98,10 +99,10 @@ def _shaped(memory: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
     return memory[: math.prod(shape)].reshape(shape)
 
 
-def layouts(grid: Grid) -> tuple[list[slice], list[slice]]:
+def spectrum_blocks(grid: Grid) -> tuple[list[slice], list[slice]]:
     """Which part of each axis this rank holds in the plane spectra, and in the line spectra."""
-    in_planes = grid._pencil.pencil(grid.ndim - 1)
-    along_x = grid._pencil.pencil(0)
+    in_planes = grid.layout.pencil.pencil(grid.layout.ndim - 1)
+    along_x = grid.layout.pencil.pencil(0)
     return _slices(in_planes), _slices(along_x)
 
 
@@ -110,7 +111,3 @@ def _slices(pencil: Any) -> list[slice]:
         slice(start, start + count)
         for start, count in zip(pencil.substart, pencil.subshape, strict=True)
     ]
-
-
-def wavenumbers(grid: Grid, axis: int) -> NDArray[np.float64]:
-    return 2 * np.pi * np.fft.fftfreq(grid.points[axis], grid.spacing[axis])

@@ -1,92 +1,91 @@
 """The model's coefficients over one step, and the work that their change does."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._errors import NumericalError
-from .._physics.hamiltonian import as_planes
-from .._physics.model import Model
+from .._physics.equation import Equation, Instant, Numbers
 from .._physics.observables import Observer
-from .._physics.state import State
+from .._physics.state import State, components_of
 from .._physics.symbols import Symbol
 from .._schedule import time_rounding
-from .._space.collective import together
-from .._space.grid import Field, RealField
-from .._space.plans import aligned
-from .drive_kernels import trap_misfit, trap_moments, trap_work
+from .._space.grid import RealField
+from .auxiliary import Auxiliaries
 from .gauss import Gauss, differentiation, legendre_basis, sample_points, to_legendre
+from .sampled_field import SampledField
 from .switches import Switches
 
 # The highest Legendre coefficient over the largest, beyond which an end may lie on a jump.
 _ABRUPT = 0.2
-_NO_WEIGHTS = np.zeros((0, 1))
-
-
-class Instant(NamedTuple):
-    """The coefficients at one time. ``trap`` is V averaged over a density."""
-
-    trap: float
-    beta: float
-    omega: float
+# These stand in for the spreads of L_z and of the energy, which would take a transform to measure.
+_TYPICAL_LZ = _TYPICAL_ENERGY = 10.0
+_ENDS = 2  # the columns of ``spectra`` before the numbers: the traps and the layers
 
 
 class Drive:
     """Samples the model at both ends of a step and at the stage times.
 
-    ``beta``, ``omega`` and ``potential`` hold the stage values. ``samples`` has a row for each
-    time and the columns of an Instant; ``spectra`` has the sizes of their Legendre coefficients
-    from degree 1 up. If the step begins or ends on a jump, that end is sampled just inside it,
-    and ``start`` keeps the coefficients at the start itself.
+    ``samples`` has a row for each time: each component's trap averaged over its density, then the
+    equation's numbers. ``spectra`` has the sizes of the Legendre coefficients from degree 1 up, of
+    the traps and the layers (as an rms over the density) and of each number. If the step begins or
+    ends on a jump, that end is sampled just inside it, and ``start`` keeps the row of the start.
     """
 
     def __init__(
-        self, model: Model, state: State, method: Gauss, observer: Observer, switches: Switches
+        self,
+        equation: Equation,
+        state: State,
+        method: Gauss,
+        observer: Observer,
+        symbols: tuple[Symbol, Symbol],
+        auxiliaries: Auxiliaries,
     ) -> None:
-        self._model, self._state, self._grid, self._method = model, state, state.grid, method
-        self._observer, self._switches = observer, switches
+        self._equation, self._state, self._method = equation, state, method
+        self._observer, self._symbols, self._auxiliaries = observer, symbols, auxiliaries
+        grid, self._count = state.grid, equation.components
+        self.switches = Switches(equation, grid.comm)
         self._fractions = sample_points(method)
         # The polynomial through the ends and the nodes gives rates of change that keep the
         # quadrature's full order, and need no derivative from the user.
         self._rates = method.weights[:, None] * differentiation(method)
         self._to_legendre, self._from_legendre = to_legendre(method)
-        self.trap_moves = model._trap_moves
-        count = len(self._fractions)
-        self.traps = aligned((count if self.trap_moves else 1, *self._grid.local_shape), float)
-        self.potential = self.traps[1:-1] if self.trap_moves else self.traps
-        self.traps[-1] = model.potential_at(self._grid, state.time)
-        # The last of the traps, and these numbers, belong to the known time.
-        (self._numbers,) = model._numbers_at(self._grid.comm, [state.time])
+        times = len(self._fractions)
+        self.traps, self.layers = self._fields = [
+            SampledField(grid, fields, self._count, times, state.time)
+            for fields in (equation.traps, equation.layers)
+        ]
+        # The last of the fields, and these numbers, belong to the known time.
+        (self._numbers,) = equation.numbers_at(grid.comm, [state.time])
         self._known_time: float | None = state.time
         self._sampled_ahead: tuple[float, float] | None = None
         self._may_jump = False
-        self.samples = np.tile([0.0, *self._numbers], (count, 1))
-        self.spectra = np.zeros((count - 1, 3))
-        self.start = Instant(*self.samples[0].tolist())
-        self.mass = 0.0
+        self.samples = np.tile([*np.zeros(self._count), *self._numbers], (times, 1))
+        self.at_stages = self.numbers_in(self.samples[1:-1])
+        self.spectra = np.zeros((times - 1, _ENDS + len(self._numbers)))
+        self.start = self.samples[0].copy()
+        self.masses = np.zeros(self._count)
 
-    @property
-    def beta(self) -> RealField:
-        return self.samples[1:-1, 1].copy()
+    def numbers_in(self, rows: RealField) -> Numbers:
+        return self._equation.unpack(rows[..., self._count :])
 
-    @property
-    def omega(self) -> RealField:
-        return self.samples[1:-1, 2].copy()
+    def levels_in(self, rows: RealField) -> RealField:
+        """Each component's mean trap and detuning."""
+        detunings = self.numbers_in(rows).strengths @ self._equation.terms.to_levels
+        return rows[..., : self._count] + detunings
 
-    def at(self, time: float) -> tuple[RealField, float, float]:
-        """V, β and Ω. The next call or sample may overwrite V."""
-        if self._model.driven and time != self._known_time:
+    def at(self, time: float) -> Instant:
+        """The next call or sample may overwrite its traps."""
+        if self._equation.driven and time != self._known_time:
             self._known_time = self._sampled_ahead = None
-            (self._numbers,) = self._evaluate([time], self.traps[-1:])
+            (self._numbers,) = self._evaluate([time], slice(-1, None))
             self._known_time = time
-        beta, omega = self._numbers
-        return self.traps[-1], beta, omega
+        numbers = self._equation.unpack(self._numbers)
+        traps, layers = (field.values[-1] for field in self._fields)
+        return Instant(traps, float(numbers.omega), numbers.strengths, layers)
 
-    def mean_at(self, time: float, psi: Field) -> Instant:
-        _, beta, omega = self.at(time)
-        (mass, level), *_ = self._moments(psi, self.traps[-1:], _NO_WEIGHTS)
-        self.mass = mass * self._grid.cell_volume
-        return Instant(level / mass, beta, omega)
+    def row_at(self, time: float) -> RealField:
+        """A row like those of ``samples``, for the state's ψ."""
+        self.at(time)
+        return np.append(self._mean_traps(self.traps.moments(self._state.psi)), self._numbers)
 
     def look_ahead(self, start: float, end: float) -> None:
         """Sample a step before it is taken. If it is then taken, it uses these samples."""
@@ -96,127 +95,127 @@ class Drive:
     def sample(self, start: float, end: float) -> None:
         """Evaluate whatever varies."""
         is_done, self._sampled_ahead = self._sampled_ahead == (start, end), None
-        if is_done or not self._model.driven:
+        if is_done or not self._equation.driven:
             return
-        step, self._end = end - start, end
+        step, self._end, numbers = end - start, end, self.samples[:, self._count :]
         self.times = [*(start + step * self._fractions[:-1]).tolist(), end]
-        trap, *first = self.at(start)
-        if self.trap_moves:
-            self.traps[0] = trap
+        self.at(start)
+        for field in self._fields:
+            field.copy_last_to_first()
         self._known_time = None
-        self.samples[:, 1:] = [first, *self._evaluate(self.times[1:], self.traps[1:])]
+        numbers[0], numbers[1:] = self._numbers, self._evaluate(self.times[1:], slice(1, None))
         self._analyse()
-        self.start = Instant(*self.samples[0].tolist())
-        self._numbers, self._known_time = self.samples[-1, 1:].tolist(), end
+        self.start = self.samples[0].copy()
+        self._numbers, self._known_time = numbers[-1].copy(), end
 
-        noise = 1e-13 * abs(self.samples).max(axis=0)
+        noise = 1e-13 * self.sizes()
         is_abrupt = (self.spectra[-1] > _ABRUPT * self.spectra.max(axis=0) + noise).any()
-        self._may_jump = is_abrupt or any(self._switches.is_at(t, step) for t in (start, end))
+        self._may_jump = is_abrupt or any(self.switches.is_at(t, step) for t in (start, end))
         if self._may_jump:
             inset = min(max(2 * time_rounding(start, end), 1e-9 * step), 1e-3 * step)
             self._known_time = None
             ends = slice(None, None, len(self.times) - 1)
             self.times[ends] = start + inset, end - inset
-            self.samples[ends, 1:] = self._evaluate(self.times[ends], self.traps[ends])
+            numbers[ends] = self._evaluate(self.times[ends], ends)
             self._analyse()
 
-    def misfit(self, time: float, *, from_start: bool = False) -> RealField:
-        """How far V (its rms over the density), β and Ω are from the sampled polynomial.
+    def sizes(self) -> RealField:
+        """The largest sample of each column of ``spectra``."""
+        sizes = abs(self.samples).max(axis=0)
+        return np.array([sizes[: self._count].max(), self._mean_layer, *sizes[self._count :]])
 
-        With ``from_start``, how far they are from the first sample.
+    def effects(self) -> RealField:
+        """Roughly how fast a unit of each column of ``spectra`` changes ψ."""
+        terms = self._equation.terms
+        density = abs(self._state._quartic) / self.masses.sum()
+        damping = [self.at_stages.damping.max()] * self._count
+        return np.array([1, 1, _TYPICAL_LZ, _TYPICAL_ENERGY, *damping, *terms.rates(density)])
+
+    def misfit(self, time: float, *, from_start: bool = False) -> RealField:
+        """How far each column of ``spectra`` is from the sampled polynomial at ``time``.
+
+        With ``from_start``, how far it is from the first sample.
         """
-        grid, start, end = self._grid, self.times[0], self.times[-1]
+        state, start, end = self._state, self.times[0], self.times[-1]
         basis = legendre_basis(np.array([(time - start) / (end - start)]), len(self.times))
         weights = np.eye(len(self.times))[0] if from_start else basis[0] @ self._to_legendre
-        trap = np.empty((int(self.trap_moves), *grid.local_shape))
-        (numbers,) = self._evaluate([time], trap)
-        squares = 0.0
-        if self.trap_moves:
-            fields = (as_planes(self._state.psi), as_planes(trap[0]), _stacked_planes(self.traps))
-            squares = float(grid._sum(trap_misfit(*fields, weights))) * grid.cell_volume
-        return abs(
-            np.array([np.sqrt(squares / self.mass), *weights @ (numbers - self.samples[:, 1:])])
-        )
+        (numbers,) = self._equation.numbers_at(state.grid.comm, [time])
+        squares = [field.squared_misfit(state.psi, time, weights) for field in self._fields]
+        gaps = weights @ (numbers - self.samples[:, self._count :])
+        return abs(np.append(np.sqrt(squares / self.masses.sum()), gaps))
 
     def work(
-        self,
-        slopes: Field,
-        quartic: RealField,
-        symbols: tuple[Symbol, Symbol],
-        shifts: RealField | None = None,
+        self, slopes: np.ndarray, integrals: RealField, masses: RealField, shifts: RealField
     ) -> float:
-        """∫ (∫V̇|ψ|² − Ω̇ L_z + ½β̇ quartic) dt over the sampled step, from its stages.
+        """∫ (∫V̇|ψ|² − Ω̇ L_z + Σ ġ_a F_a) dt over the sampled step, from its stages.
 
-        The stages are those of V − ``shifts``, and so is their share of the work.
+        ``integrals`` and ``masses`` are theirs, and ``shifts`` the energy shift at each sample.
         """
-        grid, method, psi = self._grid, self._method, self._state.psi
-        _, beta_rates, spin_ups = (self._rates @ (self.samples - self.samples[0])).T
-        work = float(beta_rates @ quartic) / 2
-        if self.trap_moves:
-            levels = np.zeros(len(self.traps)) if shifts is None else shifts - shifts[0]
-            fields = (as_planes(psi), _stacked_planes(slopes), _stacked_planes(self.traps))
-            local = trap_work(*fields, levels, method.integrate, self._rates)
-            work += float(grid._sum(local)) * grid.cell_volume + self.mass * float(levels[-1])
-        for spin_up, weights in zip(spin_ups.tolist(), method.integrate, strict=True):
+        state, method, energies = self._state, self._method, self._equation.terms.energies
+        rates = self.numbers_in(self._rates @ (self.samples - self.samples[0]))
+        work = (rates.strengths[:, energies] * integrals[:, energies]).sum()
+        work += self.traps.work(state.psi, slopes, method, self._rates)
+        if not self._equation.dissipates:
+            # The stages' masses are off by O(τ^(s+1)), so a large offset takes the exact ones.
+            rise = shifts - shifts[0]
+            work += rise[-1] @ self.masses - (self._rates @ rise * masses).sum()
+        for spin_up, weights in zip(rates.omega.tolist(), method.integrate, strict=True):
             if spin_up:
-                stage = np.tensordot(weights, slopes, axes=1)
-                stage += psi
-                work -= spin_up * self._observer.spectral_sums(stage, symbols).angular_momentum
-        return work
+                stage = np.einsum("j,cj...->c...", weights, slopes)
+                stage += components_of(state)
+                sums = self._observer.spectral_sums(stage, self._symbols)
+                work -= spin_up * sums.angular_momentum.sum()
+        return float(work)
 
-    def jump_work_at_start(self, quartic: float, symbols: tuple[Symbol, Symbol]) -> float:
+    def jump_work_at_start(self) -> float:
         """ψ stands still through a jump, so the work is the change of the energy."""
+        return self._energy_of(self.samples[0] - self.start) if self._may_jump else 0.0
+
+    def jump_work_at_end(self) -> float:
+        """The same, once ψ and the auxiliary variables have been stepped."""
         if not self._may_jump:
             return 0.0
-        return self._energy_of(self.samples[0] - self.start, quartic, symbols)
+        inside = self.samples[-1].copy()
+        inside[: self._count] = self._mean_traps(self.traps.moments(self._state.psi))
+        return self._energy_of(self.row_at(self._end) - inside)
 
-    def jump_work_at_end(self, quartic: float, symbols: tuple[Symbol, Symbol]) -> float:
-        """The same, once ψ has been stepped."""
-        if not self._may_jump:
-            return 0.0
-        psi = self._state.psi
-        (mass, level), *_ = self._moments(psi, self.traps[-1:], _NO_WEIGHTS)
-        inside = np.array([level / mass, *self.samples[-1, 1:]])
-        return self._energy_of(self.mean_at(self._end, psi) - inside, quartic, symbols)
+    def _energy_of(self, change: RealField) -> float:
+        state, terms, numbers = self._state, self._equation.terms, self.numbers_in(change)
+        integrals = np.zeros(terms.count)
+        if numbers.strengths[terms.nonlinear.stop : terms.energies.stop].any():
+            integrals = terms.energy_integrals(state.grid, state.psi)
+        integrals[terms.nonlinear] = self._auxiliaries.integrals
+        energy = self.masses @ change[: self._count] + numbers.strengths @ integrals
+        if numbers.omega:
+            sums = self._observer.spectral_sums(state.psi, self._symbols)
+            energy -= numbers.omega * sums.angular_momentum.sum()
+        return float(energy)
 
-    def _energy_of(
-        self, change: RealField, quartic: float, symbols: tuple[Symbol, Symbol]
-    ) -> float:
-        trap, beta, omega = change.tolist()
-        energy = self.mass * trap + beta * quartic / 2
-        if omega:
-            sums = self._observer.spectral_sums(self._state.psi, symbols)
-            energy -= omega * sums.angular_momentum
-        return energy
-
-    def _evaluate(self, times: list[float], traps: RealField) -> list[list[float]]:
-        """Fill ``traps`` if the trap moves, and give β and Ω at each time."""
-        numbers = self._model._numbers_at(self._grid.comm, times)
-        if self.trap_moves:
-            with together(self._grid.comm):
-                for time, trap in zip(times, traps, strict=True):
-                    self._model._sample_potential(self._grid, time, trap)
+    def _evaluate(self, times: list[float], where: slice) -> RealField:
+        """Fill the fields' samples ``where``, and give the numbers at each time."""
+        numbers = self._equation.numbers_at(self._state.grid.comm, times)
+        for field in self._fields:
+            field.evaluate(times, where)
         return numbers
 
-    def _analyse(self) -> None:
-        weights = self._to_legendre if self.trap_moves else _NO_WEIGHTS
-        (mass, level), *moments = self._moments(self._state.psi, self.traps, weights)
-        if not 0 < mass < np.inf:
+    def _mean_traps(self, moments: RealField) -> RealField:
+        """Notes the masses too. An empty component's mean is 0."""
+        self.masses = moments[:, 0, 0]
+        if not 0 < self.masses.sum() < np.inf:
             raise NumericalError(f"psi is zero or not finite at t = {self._state.time:.10g}.")
-        self.mass = mass * self._grid.cell_volume
-        self.samples[:, 0] = level / mass
-        self.spectra = abs(self._to_legendre @ (self.samples - self.samples[0]))[1:]
-        if self.trap_moves:
-            means, squares = np.array(moments).T / mass
-            rise = self._from_legendre @ means
-            self.samples[:, 0] += rise - rise[0]
-            self.spectra[:, 0] = np.sqrt(squares[1:])
+        return moments[:, 0, 1] / np.maximum(self.masses, 1e-300)
 
-    def _moments(self, psi: Field, traps: RealField, weights: RealField) -> list[list[float]]:
-        sums = np.zeros((1 + len(weights), 2))
-        trap_moments(sums, as_planes(psi), _stacked_planes(traps), weights)
-        return self._grid._sum(sums).tolist()
-
-
-def _stacked_planes(fields: np.ndarray) -> np.ndarray:
-    return fields.reshape(*fields.shape[:2], -1)
+    def _analyse(self) -> None:
+        count, psi = self._count, self._state.psi
+        moments = self.traps.moments(psi, self._to_legendre)
+        self.samples[:, :count] = self._mean_traps(moments)
+        numbers, mass = self.samples[:, count:], self.masses.sum()
+        self.spectra[:, _ENDS:] = abs(self._to_legendre @ (numbers - numbers[0]))[1:]
+        if self.traps.varies:
+            rise = self._from_legendre @ moments[:, 1:, 0].T / np.maximum(self.masses, 1e-300)
+            self.samples[:, :count] += rise - rise[0]
+            self.spectra[:, 0] = np.sqrt(moments[:, 2:, 1].sum(axis=0) / mass)
+        self._mean_layer = 0.0
+        if self.layers.varies:
+            moments = self.layers.moments(psi, self._to_legendre).sum(axis=0) / mass
+            self._mean_layer, self.spectra[:, 1] = moments[0, 1], np.sqrt(moments[2:, 1])

@@ -9,49 +9,70 @@ import math
 
 import numpy as np
 
-from .._physics.hamiltonian import as_planes
+from .._compiled.jit import lean_kernel
+from .._physics.equation import Equation
+from .._physics.losses import energy_lost, mass_lost
 from .._physics.observables import Observer
 from .._physics.state import State
 from .._physics.symbols import Symbol
-from .._space.grid import Field, RealField
-from .._space.jit import lean_kernel
-from .drive import Drive, Instant
+from .._space.grid import Field, Grid, RealField
+from .auxiliary import Auxiliaries
+from .drive import Drive
 
 # While |μ|τ is below this, a fixed step is left unshifted, as in the paper. It is a hair above 0.2,
 # which round numbers can hit exactly, so that round-off does not decide.
 UNSHIFTED_BELOW = 0.2 + 1e-9
+# After so much of the mass is lost, what is left of it and of the energy has too few digits.
+_LEAST_LEFT = 1e-3
 
 
 class EnergyShift:
-    """``given`` is a constant to use. Without one it is μ, wherever |μ|τ reaches ``threshold``."""
+    """``given`` is a constant to use. Without one it is μ, wherever |μ|τ reaches ``threshold``.
+
+    Each component has its own, but those that a coupling joins share one.
+    """
 
     def __init__(
-        self, state: State, drive: Drive, observer: Observer, symbols: tuple[Symbol, Symbol]
+        self,
+        equation: Equation,
+        state: State,
+        drive: Drive,
+        observer: Observer,
+        symbols: tuple[Symbol, Symbol],
+        auxiliaries: Auxiliaries,
     ) -> None:
-        self._state, self._drive, self._observer, self._symbols = state, drive, observer, symbols
+        self._terms, self._state, self._drive = equation.terms, state, drive
+        self._observer, self._symbols, self._auxiliaries = observer, symbols, auxiliaries
+        self._powers = self._terms.powers[self._terms.nonlinear]
         self.given: float | None = None
         self.threshold = UNSHIFTED_BELOW
         self.energy_is_kept = False
-        self._energy_less_work = self._mass = 0.0
+        # What the last measurement found, before the work and the losses up to then.
+        self._energy = self._mass = self._mass_then = 0.0
         self._known_state: tuple[float | None, float] | None = None
 
-    def at_samples(self, step: float, now: Instant | None) -> RealField:
-        """The shift at each time that the drive was sampled at. It follows a trap that moves.
+    def at_samples(self, step: float, now: RealField | None) -> RealField:
+        """For each time that the drive was sampled at, each component's shift.
 
-        ``now`` holds the coefficients at the state's time, if the model is driven.
+        It follows a trap that moves. ``now`` is the drive's row at the state's time, if driven.
         """
-        samples = self._drive.samples
+        drive = self._drive
+        shifts = np.zeros((len(drive.samples), self._terms.components))
         if self.given is not None:
-            return np.full(len(samples), self.given)
-        rise = samples[:, 0] - (samples[0, 0] if now is None else now.trap)
-        # Measuring μ takes a transform. It follows from the energy, which only the work changes.
-        is_known = self._known_state == (self._state.q, self._state.work)
-        if is_known and not self.energy_is_kept:
-            is_known = step * abs(self._mu(now) + rise).max() < 0.8 * self.threshold
-        if not is_known:
-            self._measure(now)
-        shifts = self._mu(now) + rise
-        return shifts if step * abs(shifts).max() >= self.threshold else np.zeros_like(shifts)
+            return shifts + self.given
+        if now is not None:
+            shifts = drive.levels_in(drive.samples) - drive.levels_in(now)
+        mu = self._mu_from_energy(now)
+        if mu is None or not (
+            self.energy_is_kept or step * abs(mu + shifts).max() < 0.8 * self.threshold
+        ):
+            shifts = shifts + self._measure(now)
+        else:
+            shifts = shifts + mu
+        if self._terms.is_mixing.any():
+            weights = self._terms.joined(drive.at_stages.strengths) * drive.masses[:, None]
+            shifts = shifts @ weights / np.maximum(weights.sum(axis=0), 1e-300)
+        return shifts * (step * abs(shifts).max(axis=0) >= self.threshold)
 
     def note_state(self) -> None:
         """The state was reached by this scheme's own steps, so its energy is still known."""
@@ -61,29 +82,46 @@ class EnergyShift:
     def forget(self) -> None:
         self._known_state = None
 
-    def _mu(self, now: Instant | None) -> float:
-        state, beta = self._state, (now or self._drive.start).beta
-        return (self._energy_less_work + state.work + beta / 2 * state._quartic) / self._mass
-
-    def _measure(self, now: Instant | None) -> None:
+    def _mu_from_energy(self, now: RealField | None) -> float | None:
+        """Measuring μ takes a transform. For one component it follows from the energy."""
         state = self._state
-        trap, beta, omega = now or self._drive.mean_at(state.time, state.psi)
-        sums, self._mass = self._observer.spectral_sums(state.psi, self._symbols), self._drive.mass
-        linear = sums.kinetic - omega * sums.angular_momentum + self._mass * trap
-        self._energy_less_work = linear + beta / 2 * state._quartic - state.work
+        mass = self._mass - mass_lost(state)
+        is_known = self._known_state == (state.q, state.work)
+        if not is_known or self._terms.components > 1 or mass < _LEAST_LEFT * self._mass_then:
+            return None
+        energy = self._energy + state.work - energy_lost(state)
+        return float(energy + self._nonlinear_energies(now) @ (self._powers[:, 0] - 1)) / mass
+
+    def _measure(self, now: RealField | None) -> RealField:
+        """Each component's μ, less what a coupling to the others adds."""
+        state, drive = self._state, self._drive
+        row = drive.row_at(state.time) if now is None else now
+        sums, masses = self._observer.spectral_sums(state.psi, self._symbols), drive.masses
+        rotation = drive.numbers_in(row).omega * sums.angular_momentum
+        linear = sums.kinetic - rotation + masses * drive.levels_in(row)
+        nonlinear = self._nonlinear_energies(now)
+        self._energy = linear.sum() + nonlinear.sum() - state.work + energy_lost(state)
+        self._mass_then = masses.sum()
+        self._mass = self._mass_then + mass_lost(state)
         self.note_state()
+        return (linear + nonlinear @ self._powers) / np.maximum(masses, 1e-300)
+
+    def _nonlinear_energies(self, now: RealField | None) -> RealField:
+        strengths = self._drive.numbers_in(self._drive.start if now is None else now).strengths
+        return strengths[self._terms.nonlinear] * self._auxiliaries.integrals
 
 
-def turn_phase(psi: Field, angle: float) -> None:
-    """Multiply by exp(−i angle) in place.
+def turn_phase(grid: Grid, psi: Field, angles: RealField) -> None:
+    """Multiply each component by exp(−i angle) in place.
 
     A rounded phase factor does not have modulus 1, and the same one in every step would make the
     mass drift. Three shears (Paeth's rotation) keep areas whatever their rounding.
     """
-    if angle:
-        half_turns = round(angle / math.pi) if math.isfinite(angle) else 0
-        rest = angle - half_turns * math.pi
-        _shear(as_planes(psi), math.tan(rest / 2), -math.sin(rest), -1.0 if half_turns % 2 else 1.0)
+    for field, angle in zip(grid.layout.planes(psi), angles.tolist(), strict=True):
+        if angle:
+            half_turns = round(angle / math.pi) if math.isfinite(angle) else 0
+            rest = angle - half_turns * math.pi
+            _shear(field, math.tan(rest / 2), -math.sin(rest), -1.0 if half_turns % 2 else 1.0)
 
 
 @lean_kernel

@@ -14,12 +14,13 @@ from .._space.grid import RealField
 
 # Each degree magnifies round-off about six times more than the one before.
 _MOST_EXTRAPOLATED = 10
+LONGEST_EXTRAPOLATION = 2.5  # in steps
 
 
 class Gauss(NamedTuple):
     nodes: RealField  # c
     weights: RealField  # b
-    coupling: RealField  # X[j + 1, j] = −X[j, j + 1], and a last zero
+    off_diagonal: RealField  # X[j + 1, j] = −X[j, j + 1], and a last zero
     to_nodes: RealField  # W: coefficients to values at the nodes
     from_nodes: RealField  # W⁻¹
     integrate: RealField  # W X: coefficients to integrals from 0 to each node
@@ -28,14 +29,14 @@ class Gauss(NamedTuple):
 def gauss(stages: int) -> Gauss:
     roots, weights = legendre.leggauss(stages)
     nodes, weights = (roots + 1) / 2, weights / 2
-    coupling = 0.5 / np.sqrt(4.0 * np.arange(1, stages) ** 2 - 1)
-    tridiagonal = np.diag(coupling, -1) - np.diag(coupling, 1)
+    off_diagonal = 0.5 / np.sqrt(4.0 * np.arange(1, stages) ** 2 - 1)
+    tridiagonal = np.diag(off_diagonal, -1) - np.diag(off_diagonal, 1)
     tridiagonal[0, 0] = 0.5
     to_nodes = legendre_basis(nodes, stages)
     return Gauss(
         nodes,
         weights,
-        np.append(coupling, 0.0),
+        np.append(off_diagonal, 0.0),
         to_nodes,
         np.ascontiguousarray(to_nodes.T * weights),
         to_nodes @ tridiagonal,

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._physics.model import Model
+from .._physics.box import peak_densities
+from .._physics.equation import Equation
 from .._physics.observables import Observer
 from .._physics.state import State
 from .._physics.symbols import split_symbols
 from .._space.grid import Field, Grid, RealField
+from .auxiliary import Auxiliaries
 from .drive import Drive
 from .energy_shift import EnergyShift
 from .gauss import gauss
 from .stage_solver import StageSolver
-from .switches import Switches
 
 
 class StepError(NamedTuple):
@@ -25,21 +26,26 @@ class StepError(NamedTuple):
 
 
 class Scheme(ABC):
-    def __init__(
-        self, model: Model, state: State, stages: int, finite_differences: bool = False
-    ) -> None:
+    """A scheme is made from an equation, a state, an order and a c0, and listed in _schemes.py."""
+
+    finite_differences = False
+
+    def __init__(self, equation: Equation, state: State, stages: int, c0: float) -> None:
         grid = state.grid
-        self.model, self.state, self.order = model, state, 2 * stages
+        self.equation, self.state, self.order = equation, state, 2 * stages
         self.method = gauss(stages)
-        self.symbols = split_symbols(grid, finite_differences)
-        self.switches = Switches(model, grid.comm)
-        self.solver = StageSolver(grid, self.method, self.symbols)
-        self.observer = Observer(grid, self.solver.storage)
-        self.drive = Drive(model, state, self.method, self.observer, self.switches)
-        self.shift = EnergyShift(state, self.drive, self.observer, self.symbols)
+        self.auxiliaries = Auxiliaries(equation.terms, state, c0)
+        self.auxiliaries.settle()
+        self.symbols = split_symbols(grid, self.finite_differences)
+        self.solver = StageSolver(grid, equation, self.method, self.symbols)
+        self.observer = Observer(grid, equation, self.solver.storage)
+        measuring = (self.observer, self.symbols, self.auxiliaries)
+        self.drive = Drive(equation, state, self.method, *measuring)
+        self.switches = self.drive.switches
+        self.shift = EnergyShift(equation, state, self.drive, *measuring)
         self._last_start: float | None = None
-        self._last_shifts = np.zeros(1)
-        self._last_angle = 0.0
+        self._last_shifts = np.zeros((1, equation.components))
+        self._last_angles = np.zeros(equation.components)
 
     @abstractmethod
     def advance(self, step: float, end: float) -> None:
@@ -73,29 +79,35 @@ class Scheme(ABC):
             state.time = time
         return StepError(relative_gap(state.grid, state.psi, whole) / (1 - 0.5**self.order))
 
-    def _sample(self, step: float, end: float) -> RealField:
-        """Sample the drive over the step. Gives the energy shift at the same times."""
-        self.drive.sample(self.state.time, end)
-        return self.shift.at_samples(step, self.drive.start if self.model.driven else None)
+    def mean_field_rate(self) -> float:
+        """A bound on the interactions' potential, where the gas is densest."""
+        terms, now = self.equation.terms, self.drive.at(self.state.time)
+        peaks = peak_densities(self.state.grid, self.state.psi)
+        strengths = abs(now.strengths) * (terms.degrees > 1)
+        return float(max(terms.total("potential", peaks, g=strengths.tolist())))
 
-    def _predict(self, step: float, shifts: RealField) -> float:
-        """Give the solver its first guess. Returns the angle that the shifts take from the step."""
+    def _sample(self, step: float, end: float) -> RealField:
+        """Sample the drive over the step. Gives the energy shifts at the same times."""
+        self.drive.sample(self.state.time, end)
+        return self.shift.at_samples(step, self.drive.start if self.equation.driven else None)
+
+    def _predict(self, step: float, shifts: RealField) -> RealField:
+        """Give the solver its first guess. Returns the phases that the shifts take away."""
         if again := self._last_start == self.state.time:
-            turned, shift_before = 0.0, self._last_shifts[0]
+            turned, shifts_before = 0 * self._last_angles, self._last_shifts[0]
         else:
-            turned, shift_before = self._last_angle, self._last_shifts[-1]
-        change = float(shifts[0] - shift_before)
-        self.solver.predict(step, again=again, angle=turned, shift_change=change)
-        mean = shifts[0] + self.method.weights @ (shifts[1:-1] - shifts[0])
+            turned, shifts_before = self._last_angles, self._last_shifts[-1]
+        self.solver.predict(step, again, turned, shifts[0] - shifts_before)
+        means = shifts[0] + self.method.weights @ (shifts[1:-1] - shifts[0])
         self._last_start, self._last_shifts = self.state.time, shifts
-        self._last_angle = step * float(mean)
-        return self._last_angle
+        self._last_angles = step * means
+        return self._last_angles
 
 
 def relative_gap(grid: Grid, first: Field, second: Field) -> float:
     """‖first − second‖ / ‖second‖, in pieces so that no temporary is as large as a field."""
     count = 1 + first.size // 2**15
-    pairs = zip(np.array_split(first, count), np.array_split(second, count), strict=True)
+    pairs = zip(*(np.array_split(each.ravel(), count) for each in (first, second)), strict=True)
     sums = [[np.vdot(gap := a - b, gap).real, np.vdot(b, b).real] for a, b in pairs]
-    squares, norm = grid._sum(np.sum(sums, axis=0)).tolist()
+    squares, norm = grid.layout.sum(np.sum(sums, axis=0)).tolist()
     return float(np.sqrt(squares / norm))

@@ -9,33 +9,40 @@ from abc import abstractmethod
 import numpy as np
 
 from .._physics.density import density, quartic_integral
-from .._physics.model import Model
+from .._physics.equation import Equation
 from .._physics.state import State
 from .._space.grid import Field, RealField
-from .convergence import NotConverged
 from .energy_shift import turn_phase
 from .scheme import Scheme, StepError, relative_gap
+from .stage_solver import StageEquations
+from .stopping_rule import NotConverged
 
 # Growth of ∫|ψ|⁴ in one step. SIFD's explicit term can be unstable while every solve converges.
 _BLOWN_UP = 100
 
 
 class _SecondOrder(Scheme):
-    finite_differences: bool
+    def __init__(self, equation: Equation, state: State, order: int, c0: float) -> None:
+        super().__init__(equation, state, 1, 0.0)
 
-    def __init__(self, model: Model, state: State) -> None:
-        super().__init__(model, state, 1, self.finite_differences)
+    @property
+    def _beta(self) -> float:
+        """At the middle of the sampled step."""
+        return float(self.drive.at_stages.strengths[0, 0])
 
     def _midpoint(
         self, start: Field, span: float, shifts: RealField, extra: RealField | float, g: float
     ) -> Field:
         """The change over ``span`` under  i ψ_t = (L − shift + extra + g|ψ|²) ψ."""
-        strength = np.array([g])
-        self.solver.set_trap(self.drive.potential + extra, shifts[1:-1])
-        self.solver.solve(start, span, self.drive.omega, g, lambda _: strength)
-        return self.solver.slopes[0]
+        drive, strengths = self.drive, np.array([[g, 0.0]])
+        self.solver.set_fields(drive.traps.at_stages + extra, drive.layers.at_stages)
+        omega = drive.at_stages.omega.copy()
+        self.solver.solve(
+            start, StageEquations(span, omega, np.zeros(1), shifts[1:-1], lambda *_: strengths)
+        )
+        return self.solver.slopes[0, 0]
 
-    def _accept(self, step: float, after: Field, angle: float, shifts: RealField | None) -> None:
+    def _accept(self, step: float, after: Field, angle: RealField, shifts: RealField) -> None:
         """``after`` still lacks the phase ``angle``, which the energy shift took from it."""
         state, drive = self.state, self.drive
         with np.errstate(over="ignore"):
@@ -43,23 +50,26 @@ class _SecondOrder(Scheme):
         if not quartic < _BLOWN_UP * state._quartic:
             self.solver.forget()
             raise NotConverged("blew up")
-        if self.model.driven:  # the work, by the midpoint rule
-            middle = np.array([quartic_integral(state.grid, (state.psi + after) / 2)])
-            state.work += drive.jump_work_at_start(state._quartic, self.symbols)
-            state.work += drive.work((after - state.psi)[None], middle, self.symbols, shifts)
+        if self.equation.driven:  # the work, by the midpoint rule
+            middle, grid = (state.psi + after) / 2, state.grid
+            integrals = np.array([[quartic_integral(grid, middle) / 2]])
+            masses = np.array([[grid.inner(middle, middle).real]])
+            del middle
+            state.work += drive.jump_work_at_start()
+            state.work += drive.work((after - state.psi)[None, None], integrals, masses, shifts)
         previous = state.psi.copy() if isinstance(self, _ThreeLevel) else None
         state.psi[...] = after
-        turn_phase(state.psi, angle)
+        turn_phase(state.grid, state.psi, angle)
         state.q = quartic**0.5  # so that the SAV scheme can take over from here
         state.previous, state.previous_step = previous, 0.0 if previous is None else step
-        state.work += drive.jump_work_at_end(quartic, self.symbols)
+        state.work += drive.jump_work_at_end()
         self.shift.note_state()
 
     def _linear_energy(self, psi: Field, time: float) -> float:
         sums = self.observer.spectral_sums(psi, self.symbols)
-        potential, _, omega = self.drive.at(time)
-        trap = self.state.grid.integrate(potential * density(psi))
-        return sums.kinetic + trap - omega * sums.angular_momentum
+        now = self.drive.at(time)
+        trap = self.state.grid.integrate(now.traps[0] * density(psi))
+        return float(sums.kinetic[0] + trap - now.omega * sums.angular_momentum[0])
 
     def energy(self, observed: dict[str, float]) -> float:
         return self._linear_energy(self.state.psi, self.state.time) + observed["interaction_energy"]
@@ -75,14 +85,14 @@ class Cnfd(_SecondOrder):
     def advance(self, step: float, end: float) -> None:
         psi, grid = self.state.psi, self.state.grid
         shifts = self._sample(step, end)
-        beta, angle = float(self.drive.beta[0]), self._predict(step, shifts)
+        beta, angle = self._beta, self._predict(step, shifts)
         # The mean of the two densities is the midpoint's plus |ψ⁺ − ψ|²/4, which is small and
         # can lag. Its error moves ψ by about τ times as much.
-        extra = beta / 4 * density(self.solver.slopes[0])
+        extra = beta / 4 * density(self.solver.slopes[0, 0])
         for _ in range(self._MOST_PASSES):
             change = self._midpoint(psi, step, shifts, extra, beta)
             used, extra = extra, beta / 4 * density(change)
-            if step * grid._max(np.abs(extra - used).max()) <= self._SETTLED:
+            if step * grid.layout.max(np.abs(extra - used).max()) <= self._SETTLED:
                 self._accept(step, psi + change, angle, shifts)
                 return
         self.solver.forget()
@@ -104,7 +114,7 @@ class _ThreeLevel(_SecondOrder):
             before, earlier = state.psi, 0.0
         after, angle, is_shifted = self._next_level(before, earlier, step, end)
         drive.sample(state.time, end)
-        self._accept(step, after, angle, drive.samples[:, 0] if is_shifted else None)
+        self._accept(step, after, angle, drive.samples[:, :1] * is_shifted)
 
     def step_error(self, step: float, end: float, whole: Field, pieces: int) -> StepError:
         """Two half steps of the midpoint rule stand in for the exact solution.
@@ -118,35 +128,35 @@ class _ThreeLevel(_SecondOrder):
         state.time, state.q = middle, quartic_integral(grid, state.psi) ** 0.5
         halves = self._midpoint_step(step / 2, end)
         leapt, angle, _ = self._next_level(start, step / 2, step / 2, end)
-        turn_phase(leapt, angle)
+        turn_phase(grid, leapt, angle)
         # The halves keep a quarter of the error. A real leap is twice as long and serves two steps.
         local = 4 / 3 * 2**3 / 2 * relative_gap(grid, leapt, halves)
         return StepError(local, relative_gap(grid, whole, halves))
 
     def _midpoint_step(self, step: float, end: float) -> Field:
         psi, shifts = self.state.psi, self._sample(step, end)
-        after = psi + self._midpoint(psi, step, shifts, 0.0, float(self.drive.beta[0]))
-        turn_phase(after, step * float(shifts[1]))
+        after = psi + self._midpoint(psi, step, shifts, 0.0, self._beta)
+        turn_phase(self.state.grid, after, step * shifts[1])
         return after
 
     def _next_level(
         self, before: Field, earlier: float, step: float, end: float
-    ) -> tuple[Field, float, bool]:
+    ) -> tuple[Field, RealField, bool]:
         """ψ⁺ less the shift's phase, that phase, and whether there was a shift."""
         state, drive = self.state, self.drive
-        now = drive.mean_at(state.time, state.psi) if self.model.driven else None
+        now = drive.row_at(state.time) if self.equation.driven else None
         drive.sample(state.time - earlier, end)
         shifts = self.shift.at_samples(step, now)
         # The trapezoidal rule on either side, so that two leaps agree on the step that they share.
         present = shifts[0]
-        if earlier and now and self.shift.given is None and shifts.any():
-            present += now.trap - drive.samples[0, 0]
-        if angle := earlier * float(shifts[0] + present) / 2:
+        if earlier and now is not None and self.shift.given is None and shifts.any():
+            present = present + now[0] - drive.samples[0, 0]
+        if (angle := earlier * (shifts[0] + present) / 2).any():
             before = before.copy()
-            turn_phase(before, angle)
-        mean_field = float(drive.beta[0]) * density(state.psi)
+            turn_phase(state.grid, before, angle)
+        mean_field = self._beta * density(state.psi)
         after = self._leap(before, earlier + step, shifts, mean_field)
-        return after, step * float(present + shifts[-1]) / 2, bool(shifts.any())
+        return after, step * (present + shifts[-1]) / 2, bool(shifts.any())
 
     def _level_before(self) -> tuple[Field, float]:
         state = self.state
@@ -174,8 +184,6 @@ class Sifd(_ThreeLevel):
 class Lifp(_ThreeLevel):
     """i(ψ⁺ − ψ⁻)/(2τ) = [L_h + β|ψ|²] (ψ⁺ + ψ⁻)/2  (Cui, Cai and Wang)."""
 
-    finite_differences = False
-
     def _leap(self, before: Field, span: float, shifts: RealField, mean_field: RealField) -> Field:
         return before + self._midpoint(before, span, shifts, mean_field, 0.0)
 
@@ -184,5 +192,5 @@ class Lifp(_ThreeLevel):
         before, _ = self._level_before()
         linear = sum(self._linear_energy(level, state.time) for level in (state.psi, before))
         overlap = state.grid.integrate(density(state.psi) * density(before))
-        _, beta, _ = self.drive.at(state.time)
+        beta = float(self.drive.at(state.time).strengths[0])
         return (linear + beta * overlap) / 2

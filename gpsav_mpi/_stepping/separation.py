@@ -11,28 +11,28 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from .._compiled.jit import kernel
 from .._space.grid import Grid, RealField
-from .._space.jit import kernel
-from .._space.split_transform import layouts
+from .._space.split_transform import spectrum_blocks
 
 
 def separate(
-    grid: Grid, potential: RealField, levels: RealField, remainder: NDArray[Any]
+    grid: Grid, traps: RealField, row: int, remainder: NDArray[Any]
 ) -> tuple[RealField, RealField, float]:
     """V_x on this rank's planes and V_yz on its x-lines, and its largest remainder.
 
-    ``potential`` and ``remainder``, which is filled in, are indexed [stage, plane, column]. The
-    middle stage decides the split, and ``levels`` lowers each stage's remainder.
+    ``traps`` and ``remainder``, whose ``row`` is filled in, are indexed [stage, row, plane,
+    column]. The middle stage decides the split.
     """
-    middle = potential[len(potential) // 2]
+    layout, middle = grid.layout, traps[len(traps) // 2, row]
     along_x = middle.min(axis=1)
-    if grid.ndim == 3:
-        grid._subcomm[2].Allreduce(MPI.IN_PLACE, along_x, op=MPI.MIN)
+    if layout.ndim == 3:
+        layout.subcomm[2].Allreduce(MPI.IN_PLACE, along_x, op=MPI.MIN)
     across = _lowest_above(middle, along_x)
-    grid._subcomm[0].Allreduce(MPI.IN_PLACE, across, op=MPI.MIN)
-    _subtract(potential, levels, along_x, across, remainder)
-    ours, depth = layouts(grid)[1][1], math.prod(grid.local_shape[2:])
-    largest = float(remainder[len(potential) // 2].max())
+    layout.subcomm[0].Allreduce(MPI.IN_PLACE, across, op=MPI.MIN)
+    _subtract(traps, row, along_x, across, remainder)
+    ours, depth = spectrum_blocks(grid)[1][1], math.prod(layout.block[2:])
+    largest = float(remainder[len(traps) // 2, row].max())
     return along_x, across[ours.start * depth : ours.stop * depth], largest
 
 
@@ -47,10 +47,10 @@ def _lowest_above(trap: RealField, along_x: RealField) -> RealField:
 
 @kernel
 def _subtract(
-    traps: RealField, levels: RealField, along_x: RealField, across: RealField, out: NDArray[Any]
+    traps: RealField, row: int, along_x: RealField, across: RealField, out: NDArray[Any]
 ) -> None:
-    for stage in range(traps.shape[0]):
-        for plane in range(traps.shape[1]):
-            level = along_x[plane] + levels[stage]
-            for column in range(traps.shape[2]):
-                out[stage, plane, column] = traps[stage, plane, column] - level - across[column]
+    for stage in range(len(traps)):
+        for plane in range(len(along_x)):
+            source, target, level = traps[stage, row, plane], out[stage, row, plane], along_x[plane]
+            for column in range(len(across)):
+                target[column] = source[column] - level - across[column]

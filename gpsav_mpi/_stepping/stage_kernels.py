@@ -1,16 +1,15 @@
 """Double-precision work on the stages of one tile of planes, which starts at plane ``first``.
 
-``slopes`` holds K, the Legendre coefficients of τ dψ/dt over the step, indexed
-[coefficient, plane, column]. ``potential`` has one field for all stages, or one for each.
+``psi`` is indexed [component, plane, column]. ``slopes`` holds K, the Legendre coefficients of
+τ dψ/dt over the step. It and the tiles are indexed [component · stages + j, plane, column].
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .._space.grid import Field, RealField
-from .._space.jit import inlined, lean_kernel
-from .._space.lanes import (
+from .._compiled.jit import inlined, lean_kernel, template
+from .._compiled.lanes import (
     LANES,
     Lanes,
     cast_like,
@@ -22,19 +21,52 @@ from .._space.lanes import (
     total,
     zero_like,
 )
+from .._physics.term_kernels import (
+    COMPONENTS,
+    DISSIPATES,
+    FIELDS,
+    INTEGRANDS,
+    add_decay_rates,
+    add_integrands,
+    add_mixing,
+    add_potentials,
+    add_rates,
+)
+from .._space.grid import Field, RealField
 
-# Rows of the sums kept for each stage: Σn² and Σn Re(Ū τk), where n = |U|².
-QUARTIC, QUARTIC_RATE = range(2)
-SUMS = 2
+
+class Stages(NamedTuple):
+    """The stage values are U = ψ + integrate · K, and their slopes τk = to_nodes · K."""
+
+    psi: Field
+    slopes: Field
+    integrate: RealField
+    to_nodes: RealField
+
+
+class Pointwise(NamedTuple):
+    """What acts on U point by point. The first index is the stage, or 0 for all of them."""
+
+    traps: RealField  # [stage, component or 0, plane, column]
+    layers: RealField  # [stage, row, plane, column]: the strengths that vary in space
+    offsets: RealField  # [stage, component]: constants to take from the traps
+    strengths: RealField  # [stage, a] for each integrand, then the gain ν of each component
+    damping: RealField  # [stage]
 
 
 @inlined
-def mix(matrix: NDArray[Any], row: int, values: Lanes) -> Lanes:
-    """One entry of a matrix times a stack of lanes."""
-    result = matrix[row, 0] * values[0]
+def mix(matrix: NDArray[Any], row: int, values: Lanes, first: int) -> Lanes:
+    """One entry of a matrix times the part of a stack of lanes that starts at ``first``."""
+    result = matrix[row, 0] * values[first]
     for j in range(1, matrix.shape[1]):
-        result += matrix[row, j] * values[j]
+        result += matrix[row, j] * values[first + j]
     return result
+
+
+@inlined
+def load_stage(fields: NDArray[Any], stage: int, row: int, plane: int, column: int) -> Lanes:
+    """From fields that may be the same at every stage, and in every row."""
+    return load(fields, (min(stage, len(fields) - 1), min(row, fields.shape[1] - 1), plane, column))
 
 
 @lean_kernel
@@ -44,123 +76,168 @@ def extrapolate(
     planes: int,
     psi: Field,
     matrix: RealField,
-    phase: complex,
-    shift_change: float,
+    phases: Field,
+    shift_changes: RealField,
 ) -> None:
-    """K = phase · matrix K, and K₀ gains i ``shift_change`` ψ."""
-    stages, _, columns = slopes.shape
+    """K = phase · matrix K, and K₀ gains i · shift_change · ψ, for each component."""
+    stages = len(matrix)
     k = stack(zero_like(slopes), stages)
-    for plane in range(first, first + planes):
-        for column in range(0, columns, LANES):
-            for j in range(stages):
-                old = load(slopes, (j, plane, column))
-                k[j] = phase.real * old + i_times(phase.imag, old)
-            gain = i_times(shift_change, load(psi, (plane, column)))
-            store(slopes, (0, plane, column), mix(matrix, 0, k) + gain)
-            for j in range(1, stages):
-                store(slopes, (j, plane, column), mix(matrix, j, k))
+    for c in range(len(psi)):
+        for plane in range(first, first + planes):
+            for column in range(0, psi.shape[2], LANES):
+                for j in range(stages):
+                    k[j] = phases[c] * load(slopes, (c * stages + j, plane, column))
+                gain = i_times(shift_changes[c], load(psi, (c, plane, column)))
+                store(slopes, (c * stages, plane, column), mix(matrix, 0, k, 0) + gain)
+                for j in range(1, stages):
+                    store(slopes, (c * stages + j, plane, column), mix(matrix, j, k, 0))
 
 
 @lean_kernel
-def stage_values(tile: Field, first: int, psi: Field, slopes: Field, integrate: RealField) -> None:
-    """tile = U, the stage values."""
-    stages, planes, columns = tile.shape
+def stage_values(tile: Field, first: int, given: Stages) -> None:
+    """tile = U."""
+    psi, slopes, integrate, _ = given
+    stages = len(integrate)
     k = stack(zero_like(slopes), stages)
-    for plane in range(planes):
-        for column in range(0, columns, LANES):
-            start = load(psi, (first + plane, column))
-            for j in range(stages):
-                k[j] = load(slopes, (j, first + plane, column))
-            for i in range(stages):
-                store(tile, (i, plane, column), start + mix(integrate, i, k))
+    for c in range(len(psi)):
+        for plane in range(tile.shape[1]):
+            for column in range(0, tile.shape[2], LANES):
+                start = load(psi, (c, first + plane, column))
+                for j in range(stages):
+                    k[j] = load(slopes, (c * stages + j, first + plane, column))
+                for i in range(stages):
+                    store(tile, (c * stages + i, plane, column), start + mix(integrate, i, k, 0))
 
 
-@lean_kernel
-def stage_sums(
-    sums: RealField,
-    first: int,
-    planes: int,
-    psi: Field,
-    slopes: Field,
-    integrate: RealField,
-    to_nodes: RealField,
-) -> None:
-    stages, _, columns = slopes.shape
-    k = stack(zero_like(slopes), stages)
-    quartic, rate = stack(zero_like(sums), stages), stack(zero_like(sums), stages)
-    for i in range(stages):
-        quartic[i] = rate[i] = zero_like(sums)
+@template
+def stage_sums(sums: RealField, first: int, planes: int, given: Stages, layers: RealField) -> None:
+    """Add to sums[stage]: each Σf_a and each Σn_c, then τ times their rates of change."""
+    psi, slopes, integrate, to_nodes = given
+    stages, values = len(integrate), INTEGRANDS + COMPONENTS
+    zero, real = zero_like(slopes), zero_like(sums)
+    k, running = stack(zero, COMPONENTS * stages), stack(real, 2 * values * stages)
+    u, du = stack(zero, COMPONENTS), stack(zero, COMPONENTS)
+    n, dn, fields = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, FIELDS)
+    for place in range(2 * values * stages):
+        running[place] = real
     for plane in range(first, first + planes):
-        for column in range(0, columns, LANES):
-            start = load(psi, (plane, column))
-            for j in range(stages):
+        for column in range(0, psi.shape[2], LANES):
+            for j in range(COMPONENTS * stages):
                 k[j] = load(slopes, (j, plane, column))
             for i in range(stages):
-                u, slope = start, zero_like(slopes)
-                for j in range(stages):
-                    u += integrate[i, j] * k[j]
-                    slope += to_nodes[i, j] * k[j]
-                n = dot(u, u)
-                quartic[i] += n * n
-                rate[i] += n * dot(slope, u)
+                at = 2 * values * i
+                for c in range(COMPONENTS):
+                    value, slope = load(psi, (c, plane, column)), zero
+                    for j in range(stages):
+                        value += integrate[i, j] * k[c * stages + j]
+                        slope += to_nodes[i, j] * k[c * stages + j]
+                    u[c], du[c], n[c], dn[c] = (
+                        value,
+                        slope,
+                        dot(value, value),
+                        2 * dot(slope, value),
+                    )
+                    running[at + INTEGRANDS + c] += n[c]
+                    running[at + values + INTEGRANDS + c] += dn[c]
+                for row in range(FIELDS):
+                    fields[row] = load_stage(layers, i, row, plane, column)
+                add_integrands(running, at, n, u, fields)
+                add_rates(running, at + values, n, u, dn, du)
     for i in range(stages):
-        sums[QUARTIC, i] += total(quartic[i])
-        sums[QUARTIC_RATE, i] += total(rate[i])
+        for place in range(2 * values):
+            sums[i, place] += total(running[2 * values * i + place])
 
 
-@lean_kernel
-def sizes(out: RealField, first: int, planes: int, psi: Field, slopes: Field) -> None:
-    """Add Σ|ψ|² and Σ|K₀|², the change of ψ over the step, to ``out``."""
-    mass, motion = zero_like(out), zero_like(out)
-    for plane in range(first, first + planes):
-        for column in range(0, psi.shape[1], LANES):
-            value, change = load(psi, (plane, column)), load(slopes, (0, plane, column))
-            mass += dot(value, value)
-            motion += dot(change, change)
-    out[0] += total(mass)
-    out[1] += total(motion)
-
-
-@lean_kernel
+@template
 def residual(
     out: NDArray[Any],
     first: int,
-    in_planes: Field,
-    along_x: Field,
-    psi: Field,
-    slopes: Field,
-    potential: RealField,
-    shifts: RealField,
-    strength: RealField,
-    integrate: RealField,
+    derivatives: tuple[Field, Field],
+    given: Stages,
+    pointwise: Pointwise,
     from_nodes: RealField,
     step: float,
     unit: float,
 ) -> None:
-    """out = (−iτ W⁻¹[(L_h − shift) U + g|U|²U] − K) / unit, given L_h's two differential parts."""
-    stages, planes, columns = in_planes.shape
-    k, force = stack(zero_like(slopes), stages), stack(zero_like(slopes), stages)
-    for plane in range(planes):
+    """out = (τ W⁻¹[−(i + γ) G + (ν − R) U] − K) / unit.
+
+    G is the energy's gradient at U, and R the losses' rate. ``derivatives`` holds the two
+    differential parts of L_h U.
+    """
+    in_planes, along_x = derivatives
+    psi, slopes, integrate, _ = given
+    traps, layers, offsets, g, damping = pointwise
+    stages, zero, real = len(integrate), zero_like(slopes), zero_like(traps)
+    k, force = stack(zero, COMPONENTS * stages), stack(zero, COMPONENTS * stages)
+    u, gradient, n = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(real, COMPONENTS)
+    potential, decay, fields = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, FIELDS)
+    for plane in range(in_planes.shape[1]):
         row = first + plane
-        for column in range(0, columns, LANES):
-            start = load(psi, (row, column))
-            for j in range(stages):
+        for column in range(0, psi.shape[2], LANES):
+            for j in range(COMPONENTS * stages):
                 k[j] = load(slopes, (j, row, column))
             for i in range(stages):
-                u = start + mix(integrate, i, k)
-                trap = load(potential, (min(i, len(potential) - 1), row, column)) - shifts[i]
-                here = (i, plane, column)
-                derivatives = load(in_planes, here) + load(along_x, here)
-                force[i] = derivatives + (trap + strength[i] * dot(u, u)) * u
-            for j in range(stages):
-                misfit = i_times(-step, mix(from_nodes, j, force)) - k[j]
-                store(out, (j, row, column), (1 / unit) * misfit)
+                for c in range(COMPONENTS):
+                    here = (c * stages + i, plane, column)
+                    u[c] = load(psi, (c, row, column)) + mix(integrate, i, k, c * stages)
+                    n[c] = dot(u[c], u[c])
+                    gradient[c] = load(in_planes, here) + load(along_x, here)
+                    potential[c] = load_stage(traps, i, c, row, column) - offsets[i, c]
+                    decay[c] = real - g[i, INTEGRANDS + c]
+                for field in range(FIELDS):
+                    fields[field] = load_stage(layers, i, field, row, column)
+                add_potentials(potential, n, g, i)
+                add_mixing(gradient, u, g, i)
+                add_decay_rates(decay, n, fields, g, i)
+                for c in range(COMPONENTS):
+                    value = gradient[c] + potential[c] * u[c]
+                    if DISSIPATES:
+                        value += i_times(-1.0, damping[i] * value + decay[c] * u[c])
+                    force[c * stages + i] = value
+            for c in range(COMPONENTS):
+                for j in range(stages):
+                    at = c * stages + j
+                    misfit = i_times(-step, mix(from_nodes, j, force, c * stages)) - k[at]
+                    store(out, (at, row, column), (1 / unit) * misfit)
+
+
+@template
+def energy_changes(out: RealField, given: Stages, pointwise: Pointwise, step: float) -> None:
+    """out[stage] = τ Σ 2 Re(Ḡ k), once the stages are solved.
+
+    G takes no transform here, since it follows from  k = −(i + γ) G + (ν − R) U.
+    """
+    psi, slopes, integrate, to_nodes = given
+    _, layers, _, g, damping = pointwise
+    stages, zero, real = len(integrate), zero_like(slopes), zero_like(out)
+    k, running = stack(zero, COMPONENTS * stages), stack(real, stages)
+    u, n = stack(zero, COMPONENTS), stack(real, COMPONENTS)
+    decay, fields = stack(real, COMPONENTS), stack(real, FIELDS)
+    for plane in range(psi.shape[1]):
+        for i in range(stages):
+            running[i] = real
+        for column in range(0, psi.shape[2], LANES):
+            for j in range(COMPONENTS * stages):
+                k[j] = load(slopes, (j, plane, column))
+            for i in range(stages):
+                for c in range(COMPONENTS):
+                    u[c] = load(psi, (c, plane, column)) + mix(integrate, i, k, c * stages)
+                    n[c], decay[c] = dot(u[c], u[c]), real - g[i, INTEGRANDS + c]
+                for field in range(FIELDS):
+                    fields[field] = load_stage(layers, i, field, plane, column)
+                add_decay_rates(decay, n, fields, g, i)
+                for c in range(COMPONENTS):
+                    change, lost = mix(to_nodes, i, k, c * stages), decay[c] * u[c]
+                    along = damping[i] * ((1 / step) * change + lost) + i_times(-1.0, lost)
+                    running[i] += dot(along, change)
+        for i in range(stages):
+            out[i] -= 2 * total(running[i]) / (1 + damping[i] ** 2)
 
 
 @lean_kernel
 def add_correction(slopes: Field, first: int, tile: NDArray[Any], unit: float) -> None:
-    stages, planes, columns = tile.shape
-    for j in range(stages):
+    fields, planes, columns = tile.shape
+    for j in range(fields):
         for plane in range(planes):
             for column in range(0, columns, LANES):
                 here = (j, first + plane, column)
@@ -169,15 +246,33 @@ def add_correction(slopes: Field, first: int, tile: NDArray[Any], unit: float) -
 
 
 @lean_kernel
+def sizes(out: RealField, first: int, planes: int, psi: Field, slopes: Field) -> None:
+    """Add to out[component]: Σ|ψ|², and Σ|K₀|², the square of ψ's change over the step."""
+    stages = len(slopes) // len(psi)
+    for c in range(len(psi)):
+        mass, moved = zero_like(out), zero_like(out)
+        for plane in range(first, first + planes):
+            for column in range(0, psi.shape[2], LANES):
+                value = load(psi, (c, plane, column))
+                change = load(slopes, (c * stages, plane, column))
+                mass += dot(value, value)
+                moved += dot(change, change)
+        out[c, 0] += total(mass)
+        out[c, 1] += total(moved)
+
+
+@lean_kernel
 def step_sums(out: RealField, psi: Field, slopes: Field) -> None:
-    """out = Σ|ψ + K₀|² − Σ|ψ|², with the round-off of the change, and Σ|K_last|²."""
-    last = zero_like(out)
-    for plane in range(psi.shape[0]):
-        running = zero_like(out)
-        for column in range(0, psi.shape[1], LANES):
-            change = load(slopes, (0, plane, column))
-            highest = load(slopes, (len(slopes) - 1, plane, column))
-            running += dot(2 * load(psi, (plane, column)) + change, change)
-            last += dot(highest, highest)
-        out[0] += total(running)
-    out[1] = total(last)
+    """out[component] = Σ|ψ + K₀|² − Σ|ψ|², with the round-off of the change, and Σ|K_last|²."""
+    stages = len(slopes) // len(psi)
+    for c in range(len(psi)):
+        last = zero_like(out)
+        for plane in range(psi.shape[1]):
+            running = zero_like(out)
+            for column in range(0, psi.shape[2], LANES):
+                change = load(slopes, (c * stages, plane, column))
+                highest = load(slopes, (c * stages + stages - 1, plane, column))
+                running += dot(2 * load(psi, (c, plane, column)) + change, change)
+                last += dot(highest, highest)
+            out[c, 0] += total(running)
+        out[c, 1] = total(last)

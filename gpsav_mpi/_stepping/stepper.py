@@ -5,28 +5,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+from .._compiled.jit import compile_first
 from .._errors import InputError, NumericalError
 from .._physics.box import periodic_axes
-from .._physics.density import quartic_integral
-from .._physics.model import Model
+from .._physics.equation import Equation
+from .._physics.losses import loss_columns
+from .._physics.model import Model, equation_of
 from .._physics.state import State
+from .._physics.term_set import TermSet
+from .._schemes import DEFAULT_SCHEME, SCHEMES, refusal_of_terms
 from .._space.grid import Grid
-from .._space.jit import compile_first
-from .convergence import NotConverged
 from .energy_shift import turn_phase
 from .kicks import pieces_for
-from .sav import Sav
 from .scheme import Scheme
-from .second_order import Cnfd, Lifp, Sifd
+from .stopping_rule import NotConverged
 
-_SECOND_ORDER = {"cnfd": Cnfd, "sifd": Sifd, "lifp": Lifp}
 _MOST_HALVINGS = 4
-# The share by which q² − c0 may differ from ∫|ψ|⁴ through the error of stepping alone.
-_Q_DRIFT = 1e-3
 
 
 class StepFailed(NumericalError):
@@ -37,7 +36,8 @@ class Stepper:
     """Moves ``state`` in place under ``model``.
 
     ``scheme`` is "hsav", the SAV Gauss scheme of any even ``order`` with the constant ``c0``, or
-    one of the second-order schemes "cnfd", "sifd" and "lifp", which use neither.
+    one of the second-order schemes "cnfd", "sifd" and "lifp", which use neither and keep to the
+    paper's equation.
     ``energy_shift`` is a constant to take from V while stepping, whose phase is put back; left out,
     it is chosen. After each step, ``iterations`` counts its sweeps and ``halvings`` the times that
     it had to be cut in two.
@@ -48,13 +48,13 @@ class Stepper:
         model: Model,
         state: State,
         *,
-        scheme: str = "hsav",
+        scheme: str = DEFAULT_SCHEME,
         order: int = 4,
         c0: float = 0.0,
         energy_shift: float | None = None,
     ) -> None:
-        if scheme != "hsav" and scheme not in _SECOND_ORDER:
-            raise InputError(f"scheme must be hsav, {', '.join(_SECOND_ORDER)}; not {scheme!r}")
+        if scheme not in SCHEMES:
+            raise InputError(f"scheme must be {', '.join(SCHEMES)}; not {scheme!r}")
         if not isinstance(order, Integral) or order < 2 or order % 2:
             raise InputError(f"order must be an even whole number (2, 4, 6, ...), not {order!r}")
         if not 0 <= c0 < math.inf:
@@ -63,20 +63,15 @@ class Stepper:
             isinstance(energy_shift, Real) and math.isfinite(energy_shift)
         ):
             raise InputError(f"energy_shift must be a finite number, not {energy_shift!r}")
-        self._model: Model = model
+        equation = equation_of(model)
+        _check_fit(equation, state, scheme)
         self._state: State = state
         self.iterations: int = 0
         self.halvings: int = 0
-        self._c0: float = float(c0) if scheme == "hsav" else 0.0
         self._most_halvings: int = _MOST_HALVINGS
-        _settle_q(state, self._c0)
         if state.grid.comm.size > 1:
-            compile_first(state.grid.comm, _rehearse)
-        self._scheme: Scheme = (
-            Sav(model, state, order // 2, c0)
-            if scheme == "hsav"
-            else _SECOND_ORDER[scheme](model, state)
-        )
+            compile_first(state.grid.comm, lambda: _rehearse(equation.terms, equation.dissipates))
+        self._scheme: Scheme = SCHEMES[scheme].load()(equation, state, int(order), float(c0))
         self._scheme.shift.given = None if energy_shift is None else float(energy_shift)
         self._take_up_state()
 
@@ -111,13 +106,13 @@ class Stepper:
         """The observables, the scheme's own energy, the drive's work and the last sweep count."""
         self._take_up_state()
         scheme, state = self._scheme, self.state
-        periodic = state._accuracy.periodic_axes
-        observed = scheme.observer.measure(state.psi, *scheme.drive.at(state.time), periodic)
+        observed = scheme.observer.measure(state, scheme.drive.at(state.time))
         energy = scheme.energy(observed)
         return observed | {
             "modified_energy": energy,
             "iterations": self.iterations,
             "work": state.work,
+            **loss_columns(scheme.equation, state),
         }
 
     def _advance_between_switches(self, step: float) -> None:
@@ -151,30 +146,25 @@ class Stepper:
     def _take_up_state(self) -> None:
         """The user may have replaced ψ, or another scheme stepped it, since the last call."""
         state, scheme = self.state, self._scheme
-        if state.q is None or state.c0 != self._c0:
-            _settle_q(state, self._c0)
+        if state.components != scheme.equation.components:
+            _check_fit(scheme.equation, state, DEFAULT_SCHEME)
+        if scheme.auxiliaries.settle():
             scheme.shift.forget()
         if state._accuracy.periodic_axes is None:
-            trap, _, _ = scheme.drive.at(state.time)
-            state._accuracy.periodic_axes = periodic_axes(state.grid, state.psi, trap)
+            traps = scheme.drive.at(state.time).traps
+            state._accuracy.periodic_axes = periodic_axes(state.grid, state.psi, traps)
 
 
-def _settle_q(state: State, c0: float) -> None:
-    """Make q that of ``c0``. This keeps q² − c0, and so the energy."""
-    if state.q is not None and state.c0 == c0:
-        return
-    if state.q is not None and state.c0 is not None and state._quartic > 0:
-        state.q, state.c0 = math.sqrt(state._quartic + c0), c0
-        return
-    with np.errstate(over="ignore", invalid="ignore"):
-        quartic = quartic_integral(state.grid, state.psi)
-    if not 0 < quartic < math.inf:
-        problem = "zero everywhere" if quartic == 0 else "not finite"
-        raise InputError(f"psi is {problem}, so there is nothing to evolve")
-    # A q that came without its c0 is kept only if it fits this one.
-    if state.q is None or not abs(state.q**2 - c0 - quartic) <= _Q_DRIFT * quartic:
-        state.q = math.sqrt(quartic + c0)
-    state.c0 = c0
+def _check_fit(equation: Equation, state: State, scheme: str) -> None:
+    equation.check_grid(state.grid)
+    if refusal := refusal_of_terms(scheme, equation.beyond_the_paper):
+        raise InputError(f"scheme: {refusal}")
+    if state.components != equation.components:
+        raise InputError(
+            f"the state has {state.components} component{'s' * (state.components > 1)}, but the "
+            f"size of beta gives {equation.components}. Give psi as a list with an entry for each "
+            "row of beta; 0 is an empty component."
+        )
 
 
 @contextmanager
@@ -189,13 +179,17 @@ def _undone_on_failure(state: State) -> Iterator[None]:
 
 
 @cache
-def _rehearse() -> None:
+def _rehearse(terms: TermSet, dissipates: bool) -> None:
     """Use every kernel once, on this rank alone."""
-    grid = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF)
-    model = Model(beta=1, potential=lambda x, y, t: (200 + t) * x * y)  # stiff, and driven
-    stepper = Stepper(model, State(grid, lambda x, y: 1 + x * y))
+    grid, count = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF), terms.components
+    given: dict[str, Any] = {
+        term.key: np.eye(count) if term.form == "matrix" else 1.0 for term in terms.terms
+    }
+    given["potential"] = lambda x, y, t: (200 + t) * x * y  # stiff, and driven
+    model = Model(damping=0.1 * dissipates, **given)
+    stepper = Stepper(model, State(grid, [lambda x, y: 1 + x * y] * count))
     for _ in range(2):  # the second step is the first to be predicted
         stepper.advance(0.01)
     stepper._scheme.drive.misfit(0.015)
-    turn_phase(stepper.state.psi, 1.0)
+    turn_phase(grid, stepper.state.psi, np.ones(count))
     stepper.measure()

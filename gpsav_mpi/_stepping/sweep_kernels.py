@@ -1,12 +1,14 @@
-"""The fused kernels of a sweep. ``sweeps`` has the equations and says what the letters mean."""
+"""The fused kernels of a sweep. ``sweeps`` has the equations and says what the letters mean.
 
-from typing import Any
+``step`` is τ, or the complex τ(1 − iγ) for a model that dissipates.
+"""
+
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .._space.grid import Field, RealField
-from .._space.jit import inlined, lean_kernel
-from .._space.lanes import (
+from .._compiled.jit import inlined, lean_kernel, template
+from .._compiled.lanes import (
     LANES,
     Lanes,
     cast_like,
@@ -18,7 +20,20 @@ from .._space.lanes import (
     total,
     zero_like,
 )
-from .stage_kernels import mix
+from .._physics.symbols import Symbol
+from .._physics.term_kernels import (
+    COMPONENTS,
+    DISSIPATES,
+    FIELDS,
+    INTEGRANDS,
+    add_decay_rates,
+    add_decay_responses,
+    add_mixing,
+    add_potentials,
+    add_responses,
+)
+from .._space.grid import Field, RealField
+from .stage_kernels import load_stage, mix
 
 Corrections = NDArray[Any]  # complex, in single precision where FFTW has it
 Reals = NDArray[Any]  # real, in the precision of the corrections
@@ -26,76 +41,107 @@ Reals = NDArray[Any]  # real, in the precision of the corrections
 # Corrections are held in units of this times the rms of ψ, and stage values in units of the rms,
 # so that single precision has range to spare on both sides.
 TYPICAL_CORRECTION = 1e-8
-# Added to stage values. It is lost in the cloud, and keeps the outskirts from subnormal numbers.
-_FLOOR = 1e-9
+
+
+class Shifts(NamedTuple):
+    """Of  v = (1 + iτ(h + denominator)X)⁻¹ (1 + iτ numerator X) w."""
+
+    denominator: float
+    numerator: float
+    other: float  # that of the other direction, whose error is smallest where h is near it
+
+
+class Iterate(NamedTuple):
+    """The fields that pass from one sweep to the next."""
+
+    psi: Field
+    slopes: Field
+    plane_part: Corrections  # a, and between sweeps e
+    point_part: Corrections  # t
+
+
+class Tableau(NamedTuple):
+    """The Gauss method, in the precision of the corrections."""
+
+    integrate: Reals
+    from_nodes: Reals
+    off_diagonal: Reals
+
+
+class LocalTerms(NamedTuple):
+    """What acts point by point, for stage values in units of ``rms``."""
+
+    remainder: Reals  # [stage or 0, component or 0, plane, column]
+    layers: RealField
+    offsets: Reals  # [stage, component]: constants to take from the remainder
+    strengths: Reals  # [as they were, their change, the two together][stage, integrand or gain]
+    floors: Reals  # added to each component, to keep its outskirts from subnormal numbers
+    rms: float
+    decay_factor: complex  # turns a rate of decay into a potential: −i / (1 − iγ)
 
 
 @inlined
-def _times_x(values: Lanes, j: int, coupling: Reals) -> Lanes:
-    """Entry j of X times a stack of lanes."""
-    result = 0.5 * values[0] if j == 0 else coupling[j - 1] * values[j - 1]
-    if j + 1 < len(coupling):
-        result -= coupling[j] * values[j + 1]
+def _times_x(values: Lanes, first: int, j: int, off_diagonal: Reals) -> Lanes:
+    """Entry j of X times the part of a stack of lanes that starts at ``first``."""
+    result = 0.5 * values[first] if j == 0 else off_diagonal[j - 1] * values[first + j - 1]
+    if j + 1 < len(off_diagonal):
+        result -= off_diagonal[j] * values[first + j + 1]
     return result
 
 
 @inlined
-def _solve(values: Lanes, z: Lanes, coupling: Reals, pivots: Lanes) -> None:
+def _solve(values: Lanes, z: Lanes, off_diagonal: Reals, pivots: Lanes) -> None:
     """values = (1 + izX)⁻¹ values. The pivots are ratios of Padé denominators, never zero."""
     pivot = 1 / (1 + i_times(0.5, z))
     solved = pivot * values[0]
-    for j in range(len(coupling) - 1):
+    for j in range(len(off_diagonal) - 1):
         values[j], pivots[j] = solved, pivot
-        link = coupling[j] * z
+        link = off_diagonal[j] * z
         pivot = 1 / (1 - link * link * pivot)
         solved = pivot * (values[j + 1] - i_times(link, solved))
-    values[len(coupling) - 1] = solved
-    for j in range(len(coupling) - 2, -1, -1):
-        solved = values[j] + i_times(coupling[j] * z, pivots[j] * solved)
+    values[len(off_diagonal) - 1] = solved
+    for j in range(len(off_diagonal) - 2, -1, -1):
+        solved = values[j] + i_times(off_diagonal[j] * z, pivots[j] * solved)
         values[j] = solved
 
 
-@lean_kernel
+@template
 def solve_spectrum(
     tile: Corrections,
-    first_row: int,
-    first_column: int,
-    rows: Reals,
-    columns: Reals,
-    scale: float,
+    corner: tuple[int, int],
+    symbol: Symbol,
     omega: float,
-    step: float,
-    shift: float,
-    boost: float,
-    removed: float,
-    coupling: Reals,
+    step: complex,
+    shifts: Shifts,
+    off_diagonal: Reals,
     sums: RealField,
 ) -> None:
-    """v = (1 + iτ(h + shift)X)⁻¹ (1 + iτ boost X) w.
+    """From w to v, on one component's tile of spectra, whose first entry is at ``corner``.
 
-    Adds Σ|v|² to ``sums``, then Σu and Σhu, where u weighs what a shift at ``removed`` leaves.
+    Adds Σ|v|² to ``sums``, then Σu and Σhu, where u = τ²(h − other)²|v|² is what the sweep leaves.
     """
     stages, row_count, column_count = tile.shape
+    rows, columns, scale = symbol
     given, v = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
     pivots = stack(zero_like(tile), stages)
     power, left, moment = zero_like(rows), zero_like(rows), zero_like(rows)
     for row in range(row_count):
-        level, tilt = rows[0, first_row + row], omega * rows[1, first_row + row]
+        level, tilt = rows[0, corner[0] + row], omega * rows[1, corner[0] + row]
         for column in range(0, column_count, LANES):
-            at = first_column + column
+            at = corner[1] + column
             h = level + load(columns, (0, at)) + tilt * load(columns, (1, at))
             for j in range(stages):
                 v[j] = given[j] = scale * load(tile, (j, row, column))
-            if boost != 0:
+            if shifts.numerator != 0:
                 for j in range(stages):
-                    v[j] += i_times(step * boost, _times_x(given, j, coupling))
-            _solve(v, step * (h + shift), coupling, pivots)
+                    v[j] += i_times(step * shifts.numerator, _times_x(given, 0, j, off_diagonal))
+            _solve(v, step * (h + shifts.denominator), off_diagonal, pivots)
             size = zero_like(rows)
             for j in range(stages):
                 store(tile, (j, row, column), v[j])
                 size += dot(v[j], v[j])
             power += size
-            distance = step * (h - removed)
+            distance = step.real * (h - shifts.other)
             surviving = distance * distance * size
             left += surviving
             moment += h * surviving
@@ -107,8 +153,8 @@ def solve_spectrum(
 @lean_kernel
 def leave_planes(tile: Corrections, first: int, plane_part: Corrections, is_opening: bool) -> None:
     """From v in the tile and e in ``plane_part`` to a in both."""
-    stages, planes, columns = tile.shape
-    for j in range(stages):
+    fields, planes, columns = tile.shape
+    for j in range(fields):
         for plane in range(planes):
             for column in range(0, columns, LANES):
                 a = load(tile, (j, plane, column))
@@ -118,88 +164,131 @@ def leave_planes(tile: Corrections, first: int, plane_part: Corrections, is_open
                 store(plane_part, (j, first + plane, column), a)
 
 
-@lean_kernel
+@template
 def solve_pointwise(
     tile: Corrections,
     first: int,
     point_part: Corrections,
-    mean_field: Reals,
-    step: float,
-    coupling: Reals,
+    diagonal: NDArray[Any],
+    step: complex,
+    off_diagonal: Reals,
 ) -> None:
     """From a in the tile to t there and in ``point_part``."""
-    stages, planes, columns = tile.shape
+    stages = len(off_diagonal)
     t, pivots = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
-    for plane in range(planes):
-        row = first + plane
-        for column in range(0, columns, LANES):
-            for j in range(stages):
-                t[j] = load(tile, (j, plane, column))
-            _solve(t, step * load(mean_field, (row, column)), coupling, pivots)
-            for j in range(stages):
-                store(tile, (j, plane, column), t[j])
-                store(point_part, (j, row, column), t[j])
+    for c in range(len(diagonal)):
+        for plane in range(tile.shape[1]):
+            row = first + plane
+            for column in range(0, tile.shape[2], LANES):
+                for j in range(stages):
+                    t[j] = load(tile, (c * stages + j, plane, column))
+                _solve(t, step * load(diagonal, (c, row, column)), off_diagonal, pivots)
+                for j in range(stages):
+                    store(tile, (c * stages + j, plane, column), t[j])
+                    store(point_part, (c * stages + j, row, column), t[j])
 
 
-@lean_kernel
+@template
 def absorb(
     tile: Corrections,
     first: int,
-    plane_part: Corrections,
-    point_part: Corrections,
-    psi: Field,
-    slopes: Field,
-    remainder: Reals,
-    strengths: Reals,
-    shifts: tuple[float, float, float],
-    step: float,
-    rms: float,
-    integrate: Reals,
-    from_nodes: Reals,
-    coupling: Reals,
+    iterate: Iterate,
+    local: LocalTerms,
+    shifts: RealField,
+    step: complex,
+    tableau: Tableau,
 ) -> None:
     """Add the tile, δ, to K; leave w in the tile and e in ``plane_part``.
 
-    ``strengths`` holds g as it was, its change, and their sum, in the units of the corrections.
+    ``shifts`` holds p, r and p′ for each component.
     """
-    stages, planes, columns = tile.shape
-    zero = zero_like(tile)
-    k, deltas, force = stack(zero, stages), stack(zero, stages), stack(zero, stages)
-    direct, shifted = stack(zero, stages), stack(zero, stages)
-    p, r, next_p = shifts
-    for plane in range(planes):
+    psi, slopes, plane_part, point_part = iterate
+    remainder, layers, offsets, strengths, floors, rms, decay_factor = local
+    integrate, from_nodes, off_diagonal = tableau
+    old, change, new = strengths[0], strengths[1], strengths[2]
+    stages, zero, real = len(integrate), zero_like(tile), zero_like(remainder)
+    count = COMPONENTS * stages
+    k, deltas, force = stack(zero, count), stack(zero, count), stack(zero, count)
+    direct, shifted = stack(zero, count), stack(zero, count)
+    start, du, before = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(zero, COMPONENTS)
+    n, dn, middle = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, COMPONENTS)
+    potential, grown, mixed = (
+        stack(real, COMPONENTS),
+        stack(real, COMPONENTS),
+        stack(zero, COMPONENTS),
+    )
+    decay, hastened, fields = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, FIELDS)
+    for plane in range(tile.shape[1]):
         row = first + plane
-        for column in range(0, columns, LANES):
-            for j in range(stages):
-                here = (j, row, column)
-                delta = deltas[j] = load(tile, (j, plane, column))
-                a, t = load(plane_part, here), load(point_part, here)
-                store(plane_part, here, delta - a)
-                direct[j] = delta - t
-                shifted[j] = (p + r) * t + (next_p - p) * a - (r + next_p) * delta
-                slope = load(slopes, here) + TYPICAL_CORRECTION * rms * cast_like(delta, slopes)
-                store(slopes, here, slope)
-                k[j] = cast_like((1 / rms) * slope, tile)
-            start = cast_like((1 / rms) * load(psi, (row, column)), tile) + _FLOOR
+        for column in range(0, tile.shape[2], LANES):
+            for c in range(COMPONENTS):
+                p, r, next_p = shifts[c, 0], shifts[c, 1], shifts[c, 2]
+                for j in range(c * stages, (c + 1) * stages):
+                    here = (j, row, column)
+                    delta = deltas[j] = load(tile, (j, plane, column))
+                    a, t = load(plane_part, here), load(point_part, here)
+                    store(plane_part, here, delta - a)
+                    direct[j] = delta - t
+                    shifted[j] = (p + r) * t + (next_p - p) * a - (r + next_p) * delta
+                    slope = load(slopes, here) + TYPICAL_CORRECTION * rms * cast_like(delta, slopes)
+                    store(slopes, here, slope)
+                    k[j] = cast_like((1 / rms) * slope, tile)
+                start[c] = cast_like((1 / rms) * load(psi, (c, row, column)), tile) + floors[c]
             for i in range(stages):
-                u, du = start, zero
+                # The change of P U is ΔP U_before + P ΔU, so that nothing cancels.
+                for c in range(COMPONENTS):
+                    u, moved = start[c], zero
+                    for j in range(stages):
+                        u += integrate[i, j] * k[c * stages + j]
+                        moved += integrate[i, j] * deltas[c * stages + j]
+                    du[c], before[c] = moved, u - TYPICAL_CORRECTION * moved
+                    n[c], dn[c] = dot(u, u), dot(moved, u + before[c])
+                    middle[c] = n[c] - TYPICAL_CORRECTION / 2 * dn[c]
+                    potential[c] = load_stage(remainder, i, c, row, column) - offsets[i, c]
+                    grown[c], mixed[c] = real, zero
+                    decay[c] = real - new[i, INTEGRANDS + c]
+                    hastened[c] = real - change[i, INTEGRANDS + c]
+                for field in range(FIELDS):
+                    fields[field] = cast_like(load_stage(layers, i, field, row, column), remainder)
+                add_potentials(potential, n, new, i)
+                add_potentials(grown, n, change, i)
+                add_responses(grown, middle, dn, old, i)
+                add_mixing(mixed, du, new, i)
+                add_decay_rates(decay, n, fields, new, i)
+                add_decay_responses(hastened, middle, dn, fields, old, i)
+                for c in range(COMPONENTS):
+                    value = mixed[c] + grown[c] * before[c] + potential[c] * du[c]
+                    if DISSIPATES:
+                        value += decay_factor * (hastened[c] * before[c] + decay[c] * du[c])
+                    force[c * stages + i] = value
+            for c in range(COMPONENTS):
+                at = c * stages
                 for j in range(stages):
-                    u += integrate[i, j] * k[j]
-                    du += integrate[i, j] * deltas[j]
-                # The change of g|U|²U, written so that nothing cancels.
-                n, before = dot(u, u), u - TYPICAL_CORRECTION * du
-                trap = load(remainder, (min(i, len(remainder) - 1), row, column))
-                grown = strengths[0, i] * dot(du, u + before) + strengths[1, i] * n
-                force[i] = grown * before + (trap + strengths[2, i] * n) * du
-            for j in range(stages):
-                pushed = _times_x(shifted, j, coupling) + mix(from_nodes, j, force)
-                store(tile, (j, plane, column), direct[j] + i_times(-step, pushed))
+                    pushed = _times_x(shifted, at, j, off_diagonal) + mix(from_nodes, j, force, at)
+                    store(tile, (at + j, plane, column), direct[at + j] + i_times(-step, pushed))
 
 
-@lean_kernel
-def mean_field(out: Reals, remainder: Reals, psi: Field, beta: float) -> None:
-    """D, from the density at the start of the step."""
-    for plane in range(psi.shape[0]):
-        for column in range(psi.shape[1]):
-            value = psi[plane, column]
-            out[plane, column] = remainder[plane, column] + beta * (value.real**2 + value.imag**2)
+@template
+def pointwise_diagonal(out: NDArray[Any], psi: Field, local: LocalTerms, stage: int) -> None:
+    """D, from the densities at the start of the step and the coefficients at ``stage``."""
+    remainder, layers, _, strengths, floors, rms, decay_factor = local
+    g, real = strengths[0], zero_like(remainder)
+    n, potential = stack(real, COMPONENTS), stack(real, COMPONENTS)
+    decay, fields = stack(real, COMPONENTS), stack(real, FIELDS)
+    for plane in range(psi.shape[1]):
+        for column in range(0, psi.shape[2], LANES):
+            for c in range(COMPONENTS):
+                u = cast_like((1 / rms) * load(psi, (c, plane, column)), remainder) + floors[c]
+                n[c], decay[c] = dot(u, u), real
+                potential[c] = load_stage(remainder, stage, c, plane, column)
+            for field in range(FIELDS):
+                fields[field] = cast_like(
+                    load_stage(layers, stage, field, plane, column), remainder
+                )
+            add_potentials(potential, n, g, stage)
+            add_decay_rates(decay, n, fields, g, stage)
+            for c in range(COMPONENTS):
+                if DISSIPATES:
+                    store(out, (c, plane, column), potential[c] + decay_factor * decay[c])
+                else:
+                    store(out, (c, plane, column), potential[c])

@@ -1,41 +1,50 @@
-"""The inner iteration: shifted alternating-direction sweeps on corrections, in single precision.
+"""The inner iteration: alternating-direction sweeps on corrections, in single precision.
 
-Write M = −iτX and L_h = H_p + H_x + (V's remainder), with H_p within the x-planes and H_x along x.
-From a residual R, a sweep finds the correction δ in three tridiagonal solves:
+The idea is Peaceman and Rachford's (J. SIAM 3, 1955), with shifts that adapt. For each component,
+write M = −iτ(1 − iγ)X and L_h = H_p + H_x + (V's remainder), with H_p within the x-planes and H_x
+along x. From a residual R, a sweep finds the correction δ in three tridiagonal solves:
 
     (1 − M(H_p + p)) a = R,      (1 − M D) t = a,      (1 − M(H_x + r)) δ = (1 − M(p + r)) t
 
-D is the remainder plus the mean field, or zero where the remainder is small. The error shrinks by
-about M²(H_x − p)(H_p − r), so the shifts p and r follow the Rayleigh quotients of what the last
-sweep left: each removes what is then largest, and that is what makes large steps converge.
+D is the remainder plus the mean field and the losses, or zero where those are small. The error
+shrinks by about M²(H_x − p)(H_p − r), so the shifts p and r follow the Rayleigh quotients of what
+the last sweep left: each removes what is then largest, and that is what makes large steps converge.
 
 The next residual is never formed. All of it but M H_p e, with e = δ − a, is known from these
 equations, and that term joins the next solve within the planes. With p′ the next shift,
 
     (1 − M(H_p + p′)) v = w,    a′ = v − e,
-    w = δ − t + M[(p + r) t + (p′ − p) a − (r + p′) δ] − iτ W⁻¹ (change of the pointwise terms)
+    w = δ − t + M[(p + r) t + (p′ − p) a − (r + p′) δ] + τ W⁻¹ (change of the pointwise terms)
 
 So a sweep costs one transform pair and one exchange each way, and its round-off is relative to
 the correction, not to ψ.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._physics.equation import Equation
 from .._physics.symbols import Symbol
+from .._physics.term_kernels import with_terms
+from .._physics.term_set import term_set
 from .._space.grid import Field, Grid, RealField
 from .._space.plans import FAST_COMPLEX, aligned
 from .._space.split_transform import PlaneTile, SplitTransform
 from . import sweep_kernels as kernels
 from .gauss import Gauss
 from .separation import separate
-from .stage_kernels import SUMS, add_correction, stage_sums
+from .stage_kernels import Pointwise, Stages, add_correction, stage_sums
+from .sweep_kernels import TYPICAL_CORRECTION, Iterate, LocalTerms, Shifts, Tableau
 
-# τ times the trap's remainder, below which the pointwise solve saves less than it costs.
+# τ times the largest of what the transforms leave out, below which the pointwise solve saves
+# less than it costs.
 _STIFF = 0.2
+_FLOOR = 1e-9  # of a component's rms: too small to change its density in single precision
+_P, _R, _NEXT_P = range(3)
 
 
 class Sweeps:
@@ -44,16 +53,30 @@ class Sweeps:
     def __init__(
         self,
         grid: Grid,
+        equation: Equation,
         method: Gauss,
-        symbols: tuple[Symbol, Symbol],
+        symbols: list[tuple[Symbol, Symbol]],
         slopes: Field,
         storage: NDArray[Any],
     ) -> None:
         self._grid, self._method, self._symbols, self._slopes = grid, method, symbols, slopes
+        terms, self._dissipates = equation.terms, equation.dissipates
+        self._absorb, self._stage_sums, self._pointwise_diagonal = (
+            with_terms(kernel, terms, self._dissipates)
+            for kernel in (kernels.absorb, stage_sums, kernels.pointwise_diagonal)
+        )
+        # These two depend only on whether the step is complex.
+        self._solve_spectrum, self._solve_pointwise = (
+            with_terms(kernel, term_set(("beta",), 1), self._dissipates)
+            for kernel in (kernels.solve_spectrum, kernels.solve_pointwise)
+        )
+        count, stages = terms.components, len(method.nodes)
+        self._fields_of = [slice(c * stages, (c + 1) * stages) for c in range(count)]
+        self._unit_powers = np.append(2 * (terms.degrees - 1), np.zeros(count))
+        self.sums_shape = (stages, 2 * (terms.count + count))
         self._real = np.zeros(0, FAST_COMPLEX).real.dtype
-        self._coupling = method.coupling.astype(self._real)
-        self._from_nodes = method.from_nodes.astype(self._real)
-        self._integrate = method.integrate.astype(self._real)
+        matrices = (method.integrate, method.from_nodes, method.off_diagonal)
+        self._tableau = Tableau(*(matrix.astype(self._real) for matrix in matrices))
         self._transform = SplitTransform(grid, len(slopes), FAST_COMPLEX, storage)
         self._plane_part = aligned(slopes.shape, FAST_COMPLEX)
         # In single precision the exchange leaves the upper half of its storage free.
@@ -63,26 +86,36 @@ class Sweeps:
             if free.size == slopes.size
             else aligned(slopes.shape, FAST_COMPLEX)
         )
-        self._mean_field = aligned(slopes.shape[1:], self._real)
+        kind = FAST_COMPLEX if self._dissipates else self._real
+        self._diagonal = aligned((count, *slopes.shape[1:]), kind)
         self._remainder = aligned((0,), self._real)
+        self.shifts = np.zeros((count, 3))  # p, r and p′ of each component
         self.residual = self._plane_part  # free until the opening sweep has read it
 
-    def set_trap(self, potential: RealField, shifts: RealField | None = None) -> None:
-        """The trap less ``shifts``, the energy shift at each of its stages."""
-        if self._remainder.shape != potential.shape:
-            self._remainder = aligned(potential.shape, self._real)
-        shifts = np.zeros(len(potential)) if shifts is None else shifts
-        middle = float(shifts[len(shifts) // 2])
-        self._trap_along_x, across, largest = separate(
-            self._grid, potential, shifts[: len(potential)] - middle, self._remainder
-        )
-        self.largest_remainder = float(self._grid._max(largest))
-        self._along_x = self._lifted(self._symbols[1], 0.0, across)
-        self.set_energy_shift(middle)
+    def set_fields(self, traps: RealField, layers: RealField) -> None:
+        if self._remainder.shape != traps.shape:
+            self._remainder = aligned(traps.shape, self._real)
+        rows = [separate(self._grid, traps, row, self._remainder) for row in range(traps.shape[1])]
+        largest = max(row[2] for row in rows) + layers[len(layers) // 2].max(initial=0)
+        self._largest_left_out = float(self._grid.layout.max(largest))
+        own = [rows[c % len(rows)] for c in range(len(self._symbols))]
+        self._traps_along_x = [row[0] for row in own]
+        self._along_x = [
+            self._lifted(symbols[1], 0.0, row[1])
+            for symbols, row in zip(self._symbols, own, strict=True)
+        ]
+        self._levels: list[float] = []
 
-    def set_energy_shift(self, shift: float) -> None:
-        # In double precision, where a deep trap and its shift cancel without loss.
-        self._in_planes = self._lifted(self._symbols[0], self._trap_along_x - shift, 0.0)
+    def _lower_traps(self, levels: list[float]) -> None:
+        if levels != self._levels:
+            # In double precision, where a deep trap and its energy shift cancel without loss.
+            self._levels, parts = (
+                levels,
+                zip(self._symbols, self._traps_along_x, levels, strict=True),
+            )
+            self._in_planes = [
+                self._lifted(both[0], trap - level, 0.0) for both, trap, level in parts
+            ]
 
     def _lifted(self, symbol: Symbol, on_rows: Any, on_columns: Any) -> Symbol:
         rows, columns = symbol.rows.astype(self._real), symbol.columns.astype(self._real)
@@ -90,14 +123,34 @@ class Sweeps:
         columns[0] += on_columns
         return Symbol(rows, columns, symbol.scale)
 
-    def begin_step(self, psi: Field, rms: float, step: float, omega: float, beta: float) -> None:
-        self._psi, self._rms, self._step, self._omega = psi, rms, step, omega
-        self.unit = kernels.TYPICAL_CORRECTION * rms
-        self._plane_shift = self._line_shift = self._next_plane_shift = 0.0
-        self._is_stiff = step * self.largest_remainder > _STIFF
+    def begin_step(
+        self, stages: Stages, pointwise: Pointwise, squares: RealField, step: float, omega: float
+    ) -> None:
+        """``squares`` is Σ|ψ|² by component. The transforms know only one Ω and one γ."""
+        total, middle = float(squares.sum()), len(pointwise.offsets) // 2
+        rms = math.sqrt(total / math.prod(self._grid.points))
+        self._stages, self._layers, self._omega = stages, pointwise.layers, omega
+        self.unit, self._scales = TYPICAL_CORRECTION * rms, rms**self._unit_powers
+        damped = 1 - 1j * float(self._method.weights @ pointwise.damping)
+        self._step = step * damped if self._dissipates else step
+        self._lower_traps(pointwise.offsets[middle].tolist())
+        self._strengths = np.empty((3, *pointwise.strengths.shape), self._real)
+        self._local = LocalTerms(
+            self._remainder,
+            pointwise.layers,
+            (pointwise.offsets - pointwise.offsets[middle]).astype(self._real),
+            self._strengths,
+            (_FLOOR * np.sqrt(squares / total)).astype(self._real),
+            rms,
+            -1j / damped,
+        )
+        self.shifts[...] = 0
+        self._is_stiff = abs(self._step) * self._largest_left_out > _STIFF
+        point_part = self._point_part if self._is_stiff else self._plane_part
+        self._iterate = Iterate(stages.psi, self._slopes, self._plane_part, point_part)
         if self._is_stiff:
-            middle = self._remainder[len(self._remainder) // 2]
-            kernels.mean_field(self._mean_field, middle, psi, beta)
+            self._strengths[0] = pointwise.strengths * self._scales
+            self._pointwise_diagonal(self._diagonal, stages.psi, self._local, middle)
 
     def open(self) -> float:
         """Sweep on what was put in ``residual``. Gives Σ|δ|², for a δ that is not yet added."""
@@ -105,68 +158,88 @@ class Sweeps:
         def fill(first: int, tile: PlaneTile) -> None:
             tile.values[...] = self.residual[:, first : first + tile.values.shape[1]]
 
-        return self._sweep(fill, np.zeros(3), is_opening=True)
+        return self._sweep(fill, np.zeros(self.shifts.size), is_opening=True)
 
     def follow(
         self, g: RealField, change: RealField, tallies: bool
     ) -> tuple[float, RealField | None]:
         """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and any stage sums."""
-        scalars = np.zeros(3 + SUMS * len(g))
-        sums = scalars[3:].reshape(SUMS, -1)
-        shifts = (self._plane_shift, self._line_shift, self._next_plane_shift)
-        point_part = self._point_part if self._is_stiff else self._plane_part
-        fields = (self._plane_part, point_part, self._psi, self._slopes, self._remainder)
-        strengths = np.array([g, change / kernels.TYPICAL_CORRECTION, g + change]) * self._rms**2
-        numbers = (strengths.astype(self._real), shifts, self._step, self._rms)
-        matrices = (self._integrate, self._from_nodes, self._coupling)
+        scalars = np.zeros(self.shifts.size + math.prod(self.sums_shape))
+        sums = scalars[self.shifts.size :].reshape(self.sums_shape)
+        self._strengths[...] = np.array([g, change / TYPICAL_CORRECTION, g + change]) * self._scales
+        iterate, local, shifts = self._iterate, self._local, self.shifts.copy()
 
         def fill(first: int, tile: PlaneTile) -> None:
             self._transform.exchange.get(tile.values, first)
-            kernels.absorb(tile.values, first, *fields, *numbers, *matrices)
+            self._absorb(tile.values, first, iterate, local, shifts, self._step, self._tableau)
             if tallies:
-                self._tally(sums, first, tile)
+                self._stage_sums(sums, first, tile.values.shape[1], self._stages, self._layers)
 
         return self._sweep(fill, scalars, is_opening=False), sums if tallies else None
 
     def close(self) -> RealField:
         """Add the last δ. Gives the stage sums."""
-        sums = np.zeros((SUMS, len(self._slopes)))
+        sums = np.zeros(self.sums_shape)
         for first, tile in self._transform.tiles:
             self._transform.exchange.get(tile.values, first)
             add_correction(self._slopes, first, tile.values, self.unit)
-            self._tally(sums, first, tile)
-        return self._grid._sum(sums)
-
-    def _tally(self, sums: RealField, first: int, tile: PlaneTile) -> None:
-        matrices = (self._method.integrate, self._method.to_nodes)
-        stage_sums(sums, first, tile.values.shape[1], self._psi, self._slopes, *matrices)
+            self._stage_sums(sums, first, tile.values.shape[1], self._stages, self._layers)
+        return self._grid.layout.sum(sums)
 
     def _sweep(
         self, fill: Callable[[int, PlaneTile], None], scalars: RealField, is_opening: bool
     ) -> float:
-        transform, coupling, omega, step = self._transform, self._coupling, self._omega, self._step
-        p = self._plane_shift = self._next_plane_shift
-        within = (*self._in_planes, omega, step, p, 0.0, self._line_shift, coupling, scalars)
-        pointwise = (self._point_part, self._mean_field, step, coupling)
+        """``scalars`` starts with room for the Rayleigh sums, and is added up over the ranks."""
+        transform, layout, shifts = self._transform, self._grid.layout, self.shifts
+        shifts[:, _P] = shifts[:, _NEXT_P]
+        sums = scalars[: shifts.size].reshape(shifts.shape)
+        solve = self._solver(
+            self._in_planes, [Shifts(p, 0.0, r) for p, r, _ in shifts.tolist()], sums
+        )
         for first, tile in transform.tiles:
             fill(first, tile)
             tile.forward()
-            kernels.solve_spectrum(tile.spectrum, first, 0, *within)
+            solve(tile.spectrum, (first, 0))
             tile.backward()
             kernels.leave_planes(tile.values, first, self._plane_part, is_opening)
             if self._is_stiff:
-                kernels.solve_pointwise(tile.values, first, *pointwise)
+                self._solve_pointwise(
+                    tile.values,
+                    first,
+                    self._point_part,
+                    self._diagonal,
+                    self._step,
+                    self._tableau.off_diagonal,
+                )
             transform.exchange.put(tile.values, first)
-        scalars[:] = self._grid._sum(scalars)
-        r = self._line_shift = _rayleigh_quotient(scalars)
+        scalars[:] = layout.sum(scalars)
+        shifts[:, _R] = _rayleigh_quotients(sums)
 
-        line_sums = np.zeros(3)
-        along = (*self._along_x, omega, step, r, p + r, p, coupling, line_sums)
-        transform.along_x(lambda tile, first: kernels.solve_spectrum(tile, 0, first, *along))
-        line_sums = self._grid._sum(line_sums)
-        self._next_plane_shift = _rayleigh_quotient(line_sums)
-        return float(line_sums[0]) * self.unit**2
+        sums = np.zeros(shifts.shape)
+        solve = self._solver(
+            self._along_x, [Shifts(r, p + r, p) for p, r, _ in shifts.tolist()], sums
+        )
+        transform.along_x(lambda tile, first: solve(tile, (0, first)))
+        sums = layout.sum(sums)
+        shifts[:, _NEXT_P] = _rayleigh_quotients(sums)
+        return sum(sums[:, 0].tolist()) * self.unit**2
+
+    def _solver(
+        self, symbols: list[Symbol], shifts: list[Shifts], sums: RealField
+    ) -> Callable[[NDArray[Any], tuple[int, int]], None]:
+        """The tridiagonal solve of one direction, for a tile of all components."""
+        parts = list(zip(self._fields_of, symbols, shifts, sums, strict=True))
+        kernel, omega, step = self._solve_spectrum, self._omega, self._step
+        off_diagonal = self._tableau.off_diagonal
+
+        def solve(tile: NDArray[Any], corner: tuple[int, int]) -> None:
+            for fields, symbol, own_shifts, own_sums in parts:
+                kernel(
+                    tile[fields], corner, symbol, omega, step, own_shifts, off_diagonal, own_sums
+                )
+
+        return solve
 
 
-def _rayleigh_quotient(sums: RealField) -> float:
-    return float(sums[2]) / float(sums[1]) if sums[1] > 0 else 0.0
+def _rayleigh_quotients(sums: RealField) -> list[float]:
+    return [moment / weight if weight > 0 else 0.0 for _, weight, moment in sums.tolist()]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from .._physics.model import Model
+from .._physics.equation import Equation
 from .._schedule import time_rounding
 from .._space.collective import on_root
 from .._space.grid import RealField
@@ -25,20 +25,20 @@ class _Stretch(NamedTuple):
 class Switches:
     """Formulas are searched a stretch of time ahead, on one rank so that all agree."""
 
-    def __init__(self, model: Model, comm: MPI.Intracomm) -> None:
-        self._model, self._comm = model, comm
+    def __init__(self, equation: Equation, comm: MPI.Intracomm) -> None:
+        self._equation, self._comm = equation, comm
         self._stretches: deque[_Stretch] = deque(maxlen=2)
 
     def first_within(self, start: float, end: float) -> float | None:
         """The first switch that is clear of both ends."""
-        if not self._model.driven:
+        if not self._equation.driven:
             return None
         margin = time_rounding(start, end)
         found = _between(self._stretch(start, end).switches, start + margin, end - margin)
         return float(found[0]) if len(found) else None
 
     def is_at(self, time: float, step: float) -> bool:
-        if not self._model.driven:
+        if not self._equation.driven:
             return False
         margin = time_rounding(time - step, time + step)
         switches = self._stretch(time, time + step).switches
@@ -57,7 +57,7 @@ class Switches:
         length = 2.0 ** math.ceil(math.log2(_STEPS_A_SEARCH * reach))
         first = length * math.floor(start / length)
         ends = (first - length / 8, first + length * 9 / 8)
-        found = on_root(self._comm, lambda: self._model._special_times(*ends))
+        found = on_root(self._comm, lambda: self._equation.special_times(*ends))
         self._stretches.appendleft(_Stretch(*ends, *found))
         return self._stretches[0]
 

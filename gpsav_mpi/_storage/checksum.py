@@ -1,5 +1,7 @@
 """A checksum of a distributed field that does not depend on how the field is split."""
 
+import math
+
 import numpy as np
 
 from .._space.grid import Grid
@@ -25,7 +27,10 @@ def field_checksum(grid: Grid, field: np.ndarray) -> int:
     place_in_plane = np.add.outer(
         place_in_plane * np.uint64(words_per_value), np.arange(words_per_value, dtype=np.uint64)
     ).ravel()
-    plane_start = first * np.uint64(np.prod(grid.points[1:]) * words_per_value)
+    components = np.arange(field.size // np.prod(grid.local_shape), dtype=np.uint64)
+    planes = np.add.outer(components * np.uint64(grid.points[0]), first).ravel()
+    plane_start = planes * np.uint64(math.prod(grid.points[1:]) * words_per_value)
+    field = field.reshape(len(planes), -1)
 
     total = 0
     for rows in pieces(field.shape, field.itemsize, _PIECE_BYTES):

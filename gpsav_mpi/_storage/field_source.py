@@ -29,14 +29,22 @@ def describe_source(
 
 
 def fitting_shape(
-    path: Path, dataset: str | None, points: Sequence[int], bounds: Bounds, comm: MPI.Intracomm
+    path: Path,
+    dataset: str | None,
+    components: int,
+    points: Sequence[int],
+    bounds: Bounds,
+    comm: MPI.Intracomm,
 ) -> tuple[int, ...]:
-    """The field's shape, if it can be resampled to this grid. Collective."""
-    shape, box = describe_source(path, dataset, comm)
-    if len(shape) != len(points) or min(shape) < 2:
+    """The field's point counts, if it can be resampled to this grid. Collective."""
+    whole, box = describe_source(path, dataset, comm)
+    first, shape = whole[: -len(points)], whole[-len(points) :]
+    fits = len(shape) == len(points if box is None else box) == len(points) and min(shape) >= 2
+    if not fits or first != (components,) * (components > 1):
+        stack = f", after a first one for the {components} components of beta" * (components > 1)
         raise InputError(
-            f"initial.file: {path} holds a field of shape {shape}, but the grid has {len(points)} "
-            "axes. Give a field with as many axes, each of at least 2 points."
+            f"initial.file: {path} holds a field of shape {whole}, but the grid has {len(points)} "
+            f"axes. Give a field with as many axes, each of at least 2 points{stack}."
         )
     spacing = min(np.ptp(bounds, axis=1) / points)
     if box is not None and not np.allclose(box, bounds, rtol=0, atol=1e-6 * spacing):
@@ -51,14 +59,15 @@ def read_field(path: Path, dataset: str | None, grid: Grid) -> np.ndarray:
     """This rank's block of the field, on a grid of the source's shape. Collective."""
     path = Path(path)
     shape, where = on_root(grid.comm, lambda: _inspect(path, dataset))
-    if shape != tuple(grid.points):
+    if shape[-grid.ndim :] != tuple(grid.points):
         raise InputError(f"initial.file: {path} has shape {shape}, not {tuple(grid.points)}.")
     if isinstance(where, Header):
         return read_fields(path, where, grid, ["psi"])["psi"]
-    field = grid.zeros()
+    field = np.zeros(shape[: -grid.ndim] + grid.local_shape, np.complex128)
     if where is None:
+        block = (slice(None),) * (len(shape) - grid.ndim) + grid.local_slices
         with together(grid.comm):
-            field[...] = _open_npy(path)[grid.local_slices]
+            field[...] = _open_npy(path)[block]
     else:
         # Other programs use compression and number types that MPI-IO may not handle.
         transfer("read", path, grid, {where: field}, relay=True)
@@ -91,7 +100,7 @@ def _inspect(path: Path, dataset: str | None) -> tuple[tuple[int, ...], Header |
             "Copy it again, or save the field with numpy.save."
         ) from error
     header = read_header(path)
-    return header.points, header
+    return header.shape, header
 
 
 def _open_npy(path: Path) -> np.ndarray:
@@ -110,12 +119,12 @@ def _choose_dataset(file: h5py.File, wanted: str | None, path: Path) -> str:
         return wanted or "psi"
     fields: list[str] = []
     file.visititems(
-        lambda name, item: fields.append(name) if getattr(item, "ndim", 0) in (2, 3) else None
+        lambda name, item: fields.append(name) if getattr(item, "ndim", 0) >= 2 else None
     )
     choices = ", ".join(map(repr, fields[:20])) or "none"
     raise InputError(
         f"initial.dataset: {path} has no dataset {wanted or 'psi'!r}. "
-        f"Name one of its 2D or 3D datasets: {choices}."
+        f"Name one of its datasets, such as: {choices}."
     )
 
 
@@ -125,9 +134,9 @@ def _field_shape(array: np.ndarray | h5py.Dataset, name: str) -> tuple[int, ...]
         raise InputError(
             f"initial.file: {name} holds {array.dtype}. Save it as real or complex numbers."
         )
-    if array.ndim not in (2, 3) or 0 in array.shape:
+    if array.ndim not in (1, 2, 3, 4) or 0 in array.shape:
         raise InputError(
             f"initial.file: {name} has shape {array.shape}. "
-            "Save one field, indexed [x, y] or [x, y, z]."
+            "Save one field, indexed [x], [x, y] or [x, y, z], after any axis of components."
         )
     return tuple(array.shape)

@@ -4,7 +4,7 @@ The run may still be going, so a file may be missing or half written.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import h5py
@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .disk import storage_error, storage_errors
+from .disk import storage_errors
 from .header import DamagedFileError, read_header
 from .run_folder import RunFolder, vortex_file
+from .table import read_columns
 
 Reals = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class VortexLine:
+class Polyline:
     """The points of one line, in order along it. A ring does not repeat its first point."""
 
     points: Reals
@@ -29,13 +30,23 @@ class VortexLine:
 
 @dataclass(frozen=True)
 class Frame:
-    """One state file. The field stays on disk until a part of it is asked for."""
+    """One state file. The field stays on disk until a part of it is asked for.
+
+    A mixture is read through its ``parts``, which are frames of one ``component`` each.
+    """
 
     path: Path
     time: float
     step: int
     points: tuple[int, ...]
     bounds: Reals
+    components: int = 1
+    component: int | None = None  # counted from 1
+
+    def parts(self) -> list["Frame"]:
+        if self.components == 1:
+            return [self]
+        return [replace(self, component=c + 1) for c in range(self.components)]
 
     @property
     def ndim(self) -> int:
@@ -50,13 +61,14 @@ class Frame:
 
     def read(self, selection: tuple[slice | int, ...]) -> NDArray[np.complex128]:
         with storage_errors("read", self.path), h5py.File(self.path, "r") as file:
-            return file["psi"][selection]
+            first = () if self.component is None else (self.component - 1,)
+            return file["psi"][(*first, *selection)]
 
     def point_vortices(self) -> Reals:
         """Rows of x, y and charge, in 2D."""
         return self._vortex_columns("x", "y", "charge")
 
-    def vortex_lines(self) -> list[VortexLine]:
+    def vortex_lines(self) -> list[Polyline]:
         """The lines in 3D, cut where they leave the box and come back on the other side."""
         rows = self._vortex_columns("line", "closed", "x", "y", "z")
         half_box = (self.bounds[:, 1] - self.bounds[:, 0]) / 2
@@ -71,43 +83,22 @@ class Frame:
                 points, jumps = np.roll(points, -first, axis=0), np.roll(jumps, -first)
                 closed = False
             pieces = np.split(points, np.flatnonzero(jumps[1:]) + 1)
-            lines += [VortexLine(piece, closed) for piece in pieces if len(piece) > 1]
+            lines += [Polyline(piece, closed) for piece in pieces if len(piece) > 1]
         return lines
 
     def _vortex_columns(self, *names: str) -> Reals:
         table = read_columns(vortex_file(self.path))
         if not all(name in table for name in names):
             return np.empty((0, len(names)))
-        return np.column_stack([table[name] for name in names])
-
-
-def read_columns(path: Path) -> dict[str, Reals]:
-    """A numeric CSV file by column, without its torn rows. Empty if there is no such file."""
-    try:
-        text = path.read_text(encoding="utf-8-sig", errors="replace")
-    except FileNotFoundError:
-        return {}
-    except OSError as error:
-        raise storage_error("read", path, error) from error
-    # What follows the last line break is a row that is still being written.
-    lines = text.split("\n")[:-1]
-    if not lines:
-        return {}
-    names = lines[0].split(",")
-    rows = []
-    for line in lines[1:]:
-        try:
-            row = [float(cell) for cell in line.split(",")]
-        except ValueError:
-            continue
-        if len(row) == len(names):
-            rows.append(row)
-    return dict(zip(names, np.reshape(rows, (len(rows), len(names))).T, strict=True))
+        rows = np.column_stack([table[name] for name in names])
+        return rows if self.component is None else rows[table["component"] == self.component]
 
 
 def open_frame(path: Path) -> Frame:
     header = read_header(path)
-    return Frame(path, header.time, header.step, header.points, np.array(header.bounds))
+    return Frame(
+        path, header.time, header.step, header.points, np.array(header.bounds), header.components
+    )
 
 
 def list_frames(directory: Path, warn: Callable[[str], None]) -> list[Frame]:

@@ -20,7 +20,9 @@ from .._version import __version__
 from .disk import storage_error
 from .transfer import HDF5_ERRORS
 
-FORMAT_VERSION = 1
+# Version 2 adds the component axis and 1D. A file that needs neither is still written as 1.
+FORMAT_VERSION = 2
+_TALLIES = ("integrals", "lost")
 
 
 class DamagedFileError(InputError):
@@ -48,11 +50,22 @@ class Header:
     fields: dict[str, StoredField]  # by dataset name
     config: str
     record: dict[str, Any]  # what a run needs besides the state in order to go on
-    # Older files have neither of these.
+    # Older files have none of the next five.
     c0: float | None = None  # the one in q
     accuracy: dict[str, Any] = field(default_factory=dict)
-    format_version: int = FORMAT_VERSION
+    components: int = 1
+    integrals: dict[str, float] = field(default_factory=dict)  # of the further auxiliary variables
+    lost: dict[str, float] = field(default_factory=dict)
     written_by: str = f"gpsav-mpi {__version__}"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of each field."""
+        return (self.components,) * (self.components > 1) + self.points
+
+    @property
+    def format_version(self) -> int:
+        return 1 if self.components == 1 and len(self.points) > 1 else 2
 
 
 def encode_header(header: Header, axes: tuple[np.ndarray, ...]) -> bytes:
@@ -75,12 +88,15 @@ def encode_header(header: Header, axes: tuple[np.ndarray, ...]) -> bytes:
             file.attrs["c0"] = float(header.c0)
         small = dict(zip("xyz", axes, strict=False))
         records = {"record": json.dumps(header.record), "accuracy": json.dumps(header.accuracy)}
+        records |= {
+            name: json.dumps(value) for name in _TALLIES if (value := getattr(header, name))
+        }
         for name, text in {"config": header.config, **records}.items():
             small[name] = np.frombuffer(text.encode(errors="backslashreplace"), np.uint8)
         for name, values in small.items():
             file.create_dataset(name, data=values).attrs["crc32"] = zlib.crc32(values.tobytes())
         for name, stored in header.fields.items():
-            dataset = file.create_dataset(name, header.points, stored.dtype)
+            dataset = file.create_dataset(name, header.shape, stored.dtype)
             dataset.attrs["checksum"] = np.uint64(stored.checksum or 0)
     return image.getvalue()
 
@@ -124,7 +140,8 @@ def _decode(file: h5py.File, path: Path) -> Header:
             raise damaged(path, f"/{name} does not match its checksum")
         return content
 
-    points = file["psi"].shape
+    shape, ndim = file["psi"].shape, len(attributes["bounds"])
+    points = shape[-ndim:]
     for axis in "xyz"[: len(points)]:
         verified(axis)
     names = ["psi", *(["previous"] if "previous" in file else [])]
@@ -149,7 +166,8 @@ def _decode(file: h5py.File, path: Path) -> Header:
         record=json.loads(verified("record")),
         c0=float(attributes["c0"]) if "c0" in attributes else _c0_of_run(config),
         accuracy=json.loads(verified("accuracy")) if "accuracy" in file else {},
-        format_version=version,
+        components=shape[0] if len(shape) > ndim else 1,
+        **{name: json.loads(verified(name)) for name in _TALLIES if name in file},
         written_by=attributes["written_by"].decode(),
     )
 

@@ -8,12 +8,13 @@ import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import disk
-from .frames import Frame, Reals
+from .frames import Frame, Polyline, Reals
 
 # The field is converted a slab at a time, so that any snapshot fits in memory.
 SLAB_BYTES = 2**27
@@ -54,13 +55,13 @@ def _write_document(path: Path, kind: str, content: str) -> None:
 
 
 def _write_fields(path: Path, frame: Frame, stride: int) -> None:
-    nx, ny, nz = counts = [*(len(range(0, count, stride)) for count in frame.points), 1][:3]
-    array_bytes = 4 * math.prod(counts)
+    nx, ny, nz = counts = [*(len(range(0, count, stride)) for count in frame.points), 1, 1][:3]
+    array_bytes, names = 4 * math.prod(counts), _array_names(frame)
     header = _image_header(frame, stride, counts, array_bytes)
     # Each raw array follows its own 8-byte length.
-    starts = (len(header) + 8, len(header) + 16 + array_bytes)
+    starts = [len(header) + 8 + k * (8 + array_bytes) for k in range(len(names))]
     # Slabs of y, since in 3D only those are long runs in both files.
-    rows = max(1, SLAB_BYTES // (16 * nx * nz))
+    rows = max(1, SLAB_BYTES // (16 * nx * nz * frame.components))
     every = slice(None, None, stride)
     partial = disk.partial_path(path)
     try:
@@ -72,43 +73,64 @@ def _write_fields(path: Path, frame: Frame, stride: int) -> None:
                     file.write(array_bytes.to_bytes(8, "little"))
                 for row in range(0, ny, rows):
                     slab = (every, slice(row * stride, (row + rows) * stride, stride), every)
-                    # VTK's order is z, y, x. Untransposed, the cloud would turn the wrong way.
-                    psi = np.atleast_3d(frame.read(slab[: frame.ndim])).T
-                    for start, values in zip(starts, (abs(psi) ** 2, np.angle(psi)), strict=True):
-                        for z, plane in enumerate(values.astype("<f4", order="C")):
+                    for start, values in zip(starts, _arrays(frame, slab), strict=True):
+                        # VTK's order is z, y, x. Untransposed, the cloud would turn the wrong way.
+                        for z, plane in enumerate(values.reshape(nx, -1, nz).T.astype("<f4", "C")):
                             file.seek(start + 4 * nx * (z * ny + row))
                             file.write(plane.tobytes())
-                file.seek(starts[1] + array_bytes)
+                file.seek(starts[-1] + array_bytes)
                 file.write(b"\n</AppendedData>\n</VTKFile>\n")
             disk.publish(partial, path)
     finally:
         disk.discard(partial)
 
 
+def _array_names(frame: Frame) -> list[str]:
+    if frame.components == 1:
+        return ["density", "phase"]
+    own = [f"{name}_{part.component}" for part in frame.parts() for name in ("density", "phase")]
+    return ["density", *own]
+
+
+def _arrays(frame: Frame, slab: tuple[slice, ...]) -> list[Reals]:
+    fields = (part.read(slab[: frame.ndim]) for part in frame.parts())
+    own: list[Any] = [values for psi in fields for values in (abs(psi) ** 2, np.angle(psi))]
+    return own if frame.components == 1 else [np.sum(own[::2], axis=0), *own]
+
+
 def _image_header(frame: Frame, stride: int, counts: Sequence[int], array_bytes: int) -> bytes:
     extent = " ".join(f"0 {count - 1}" for count in counts)
-    origin = _words([*frame.bounds[:, 0], 0][:3])
-    spacing = _words([*frame.spacing * stride, 1][:3])
+    origin = _words([*frame.bounds[:, 0], 0, 0][:3])
+    spacing = _words([*frame.spacing * stride, 1, 1][:3])
+    arrays = "".join(
+        f'<DataArray Name="{name}" type="Float32" format="appended" '
+        f'offset="{k * (array_bytes + 8)}"/>\n'
+        for k, name in enumerate(_array_names(frame))
+    )
     return (
         _OPENING.format(kind="ImageData")
         + f'<ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}">\n'
-        f'<Piece Extent="{extent}">\n<PointData Scalars="density">\n'
-        '<DataArray Name="density" type="Float32" format="appended" offset="0"/>\n'
-        f'<DataArray Name="phase" type="Float32" format="appended" offset="{array_bytes + 8}"/>\n'
+        f'<Piece Extent="{extent}">\n<PointData Scalars="density">\n{arrays}'
         '</PointData>\n</Piece>\n</ImageData>\n<AppendedData encoding="raw">\n_'
     ).encode()
 
 
 def _write_vortices(path: Path, frame: Frame) -> None:
-    if frame.ndim == 2:
-        x, y, charges = frame.point_vortices().T
+    found: list[Any]
+    if frame.ndim < 3:
+        found = [part.point_vortices() for part in frame.parts()]
+        x, y, charges = np.concatenate(found).T
         points = np.column_stack([x, y, np.zeros_like(x)])
         kind, cells = "Verts", [[index] for index in range(len(points))]
         cell_data = _array("charge", "Int64", charges.astype(int))
     else:
-        kind, (points, cells) = "Lines", _polylines(frame)
+        found = [part.vortex_lines() for part in frame.parts()]
+        kind, (points, cells) = "Lines", _polylines([line for own in found for line in own])
         lengths = [np.linalg.norm(np.diff(points[ids], axis=0), axis=1).sum() for ids in cells]
         cell_data = _array("length", "Float64", lengths)
+    if frame.components > 1:
+        labels = np.repeat(np.arange(frame.components) + 1, list(map(len, found)))
+        cell_data += _array("component", "Int64", labels)
     connectivity = _array("connectivity", "Int64", [index for ids in cells for index in ids])
     offsets = _array("offsets", "Int64", np.cumsum([len(ids) for ids in cells]))
     _write_document(
@@ -121,9 +143,9 @@ def _write_vortices(path: Path, frame: Frame) -> None:
     )
 
 
-def _polylines(frame: Frame) -> tuple[Reals, list[list[int]]]:
+def _polylines(lines: Sequence[Polyline]) -> tuple[Reals, list[list[int]]]:
     """All points, and for each line the indices of its own."""
-    lines, cells, first = frame.vortex_lines(), [], 0
+    cells, first = [], 0
     for line in lines:
         ids = list(range(first, first + len(line.points)))
         cells.append([*ids, first] if line.closed else ids)

@@ -67,11 +67,14 @@ def write_state(
         record=dict(record or {}),
         c0=0.0 if state.q is None else state.c0,
         accuracy=asdict(state._accuracy),
+        components=state.components,
+        integrals={} if state.q is None else state._integrals,
+        lost=state._lost,
     )
 
     def begin() -> Path:
         image = encode_header(header, tuple(grid.axes))
-        field_bytes = math.prod(grid.points) * sum(field.itemsize for field in fields.values())
+        field_bytes = math.prod(header.shape) * sum(field.itemsize for field in fields.values())
         partial = disk.partial_path(path.absolute())
         with disk.storage_errors("write", path):
             try:
@@ -110,6 +113,7 @@ def read_state(path: Path, header: Header, grid: Grid) -> State:
         c0=None if header.q_from_psi else header.c0,
     )
     state._accuracy = Accuracy.from_record(header.accuracy)
+    state._integrals, state._lost = header.integrals, header.lost
     return state
 
 
@@ -117,7 +121,8 @@ def read_fields(
     path: Path, header: Header, grid: Grid, names: Iterable[str]
 ) -> dict[str, np.ndarray]:
     """This rank's block of each named dataset, checked against its checksum."""
-    fields = {name: np.empty(grid.local_shape, header.fields[name].dtype) for name in names}
+    shape = header.shape[: -grid.ndim] + grid.local_shape
+    fields = {name: np.empty(shape, header.fields[name].dtype) for name in names}
     transfer("read", path, grid, fields)
     for name, field in fields.items():
         expected = header.fields[name].checksum

@@ -1,10 +1,14 @@
 """CSV tables of numbers: the diagnostics, which grow row by row, and the vortex lists."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from numbers import Integral
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .disk import storage_errors, write_text
 
@@ -13,6 +17,15 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[float
     with storage_errors("write", path):
         path.parent.mkdir(exist_ok=True)
     write_text(path, ",".join(header) + "\n" + "".join(map(_line, rows)))
+
+
+def read_columns(path: Path) -> dict[str, NDArray[np.float64]]:
+    """A table by column, without its torn rows. Empty if there is no such file, or no row."""
+    columns = defaultdict(list)
+    for row, _ in _whole_rows(path):
+        for name, value in row.items():
+            columns[name].append(value)
+    return {name: np.array(values) for name, values in columns.items()}
 
 
 class DiagnosticsTable:
@@ -71,18 +84,20 @@ class DiagnosticsTable:
         return count
 
     def _whole_rows(self) -> Iterator[tuple[dict[str, float], int]]:
-        """Each sound row, with the offset of its end."""
-        if not self.path.exists():
-            return
-        with storage_errors("read", self.path), self.path.open("rb") as file:
-            columns = _columns(file.readline())
-            for line in file if "step" in columns else ():
-                try:
-                    row = dict(zip(columns, map(float, line.split(b",")), strict=True))
-                except ValueError:
-                    continue
-                if line.endswith(b"\n"):
-                    yield row, file.tell()
+        return ((row, end) for row, end in _whole_rows(self.path) if "step" in row)
+
+
+def _whole_rows(path: Path) -> Iterator[tuple[dict[str, float], int]]:
+    """Each sound row, with the offset of its end. One with no line break is still being written."""
+    with storage_errors("read", path), suppress(FileNotFoundError), path.open("rb") as file:
+        columns = _columns(file.readline())
+        for line in file:
+            try:
+                row = dict(zip(columns, map(float, line.split(b",")), strict=True))
+            except ValueError:
+                continue
+            if line.endswith(b"\n"):
+                yield row, file.tell()
 
 
 def _columns(header: bytes) -> list[str]:

@@ -18,6 +18,7 @@ from .._space.grid import Grid
 from .disk import storage_error
 
 Action = Literal["read", "write"]
+Block = tuple[slice, ...]  # a place in a dataset: any component, then the grid's axes
 
 HDF5_ERRORS = (OSError, RuntimeError, KeyError)
 
@@ -64,7 +65,9 @@ def transfer(
 
     move = _move_in_parallel if parallel else _move_through_root
     for name, field in fields.items():
-        move(action, None if file is None else file[name], grid, field, held)
+        for component in np.ndindex(field.shape[: -grid.ndim]):
+            block = (*(slice(c, c + 1) for c in component), *grid.local_slices)
+            move(action, None if file is None else file[name], grid, block, field[component], held)
     if file is not None:
         if action == "write":
             with held():
@@ -75,7 +78,12 @@ def transfer(
 
 
 def _move_in_parallel(
-    action: Action, dataset: h5py.Dataset, grid: Grid, field: np.ndarray, held: Callable
+    action: Action,
+    dataset: h5py.Dataset,
+    grid: Grid,
+    block: Block,
+    field: np.ndarray,
+    held: Callable,
 ) -> None:
     own = pieces(field.shape, field.itemsize, _PARALLEL_BYTES)
     properties = h5py.h5p.create(h5py.h5p.DATASET_XFER)
@@ -86,8 +94,9 @@ def _move_in_parallel(
         piece = field[own[call]] if call < len(own) else field[:1]
         in_memory, in_file = h5py.h5s.create_simple(piece.shape), dataset.id.get_space()
         if call < len(own):
-            corner = tuple(part.start for part in _place(grid.local_slices, own[call]))
-            in_file.select_hyperslab(corner, piece.shape)
+            place = _place(block, own[call], grid)
+            corner = tuple(part.start for part in place)
+            in_file.select_hyperslab(corner, tuple(part.stop - part.start for part in place))
         else:
             in_memory.select_none()
             in_file.select_none()
@@ -96,17 +105,22 @@ def _move_in_parallel(
 
 
 def _move_through_root(
-    action: Action, dataset: h5py.Dataset, grid: Grid, field: np.ndarray, held: Callable
+    action: Action,
+    dataset: h5py.Dataset,
+    grid: Grid,
+    block: Block,
+    field: np.ndarray,
+    held: Callable,
 ) -> None:
     comm = grid.comm.Dup()  # keeps these messages apart from the caller's
-    blocks = comm.gather((grid.local_slices, field.shape))
+    blocks = comm.gather((block, field.shape))
     if blocks is None:
         for rows in pieces(field.shape, field.itemsize, _RELAY_BYTES):
             if action == "write":
                 comm.Ssend(field[rows], dest=0)
             else:
                 comm.Recv(field[rows], source=0)
-    for rank, (block, shape) in enumerate(blocks or ()):
+    for rank, (theirs, shape) in enumerate(blocks or ()):
         for rows in pieces(shape, field.itemsize, _RELAY_BYTES):
             piece_shape = (rows.stop - rows.start, *shape[1:])
             piece = np.empty(piece_shape, field.dtype) if rank else field[rows]
@@ -114,17 +128,22 @@ def _move_through_root(
                 if rank:
                     comm.Recv(piece, source=rank)
                 with held():
-                    dataset[_place(block, rows)] = piece
+                    dataset[_place(theirs, rows, grid)] = piece
             else:
                 with held():
-                    piece[...] = _as_numbers(dataset[_place(block, rows)])
+                    piece[...] = _as_numbers(dataset[_place(theirs, rows, grid)]).reshape(
+                        piece_shape
+                    )
                 if rank:
                     comm.Send(piece, dest=rank)
     comm.Free()
 
 
-def _place(block: tuple[slice, ...], rows: slice) -> tuple[slice, ...]:
-    return (slice(block[0].start + rows.start, block[0].start + rows.stop), *block[1:])
+def _place(block: Block, rows: slice, grid: Grid) -> Block:
+    """The part of a block that holds these x-planes of it."""
+    at = len(block) - grid.ndim
+    along_x = slice(block[at].start + rows.start, block[at].start + rows.stop)
+    return (*block[:at], along_x, *block[at + 1 :])
 
 
 def complex_parts(dtype: np.dtype) -> tuple[str, str] | None:

@@ -56,7 +56,7 @@ def test_the_packed_exchange_moves_what_the_librarys_transfer_does(grid):
     planes = fields.reshape(2, grid.local_shape[0], -1)
     exchange.put(planes, 0)
     exchange.to_lines()
-    transfer = grid._pencil.transfer(exchange.pencil, np.complex128)
+    transfer = grid.layout.pencil.transfer(exchange.pencil, np.complex128)
     expected = np.empty(exchange.pencil.subshape, complex)
     for index, field in enumerate(fields):
         transfer.forward(field, expected)

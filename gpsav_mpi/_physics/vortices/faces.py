@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 from mpi4py import MPI
 
+from ..._compiled.jit import compile_first
 from ..._space.grid import Field, Grid, RealField
 from ..._space.halo import next_plane
-from ..._space.jit import compile_first
 from . import kernels
 from .kernels import Indices
 
@@ -36,7 +36,7 @@ def pierced_faces(grid: Grid, psi: Field) -> Faces:
     compile_first(grid.comm, _compile)
     block = psi.reshape(*psi.shape[:2], -1)
     start = np.array([*(part.start for part in grid.local_slices), 0][:3])
-    peak = float(grid._max(kernels.peak_density(block)))
+    peak = float(grid.layout.max(kernels.peak_density(block)))
     extents, chord = _cloud_extents(grid, block, start, CLOUD_LEVEL * peak)
     next_x = next_plane(grid, block[0], 0)
     next_z = np.concatenate([block[:, :, 0], next_x[None, :, 0]])
@@ -67,14 +67,14 @@ def _cloud_extents(
     extents = [np.full((*np.delete(block.shape, axis), 2), _NOWHERE) for axis in range(3)]
     kernels.mark_extents(block, level, start, *extents)
     chord = 1
-    for extent, comm, points in zip(extents, grid._subcomm, grid.points, strict=False):
+    for extent, comm, points in zip(extents, grid.layout.subcomm, grid.points, strict=False):
         if comm.size > 1:
             comm.Allreduce(MPI.IN_PLACE, extent, op=MPI.MAX)
         spans = extent.sum(axis=-1) + 1
         # A cloud that goes on through the periodic boundary, but for a core, has no outside.
         extent[spans >= max(points - 2, 1)] = (0, points)
         chord = max(chord, spans.max())
-    return extents, int(grid._max(chord))
+    return extents, int(grid.layout.max(chord))
 
 
 def _bilinear_zeros(corners: Field) -> RealField:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._compiled.jit import kernel
 from ..._space.grid import Field, RealField
-from ..._space.jit import kernel
 
 Indices = NDArray[np.int64]
 

@@ -1,6 +1,7 @@
 """What the vortex finder returns."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,16 +18,29 @@ class VortexLine:
 
 @dataclass(frozen=True)
 class Vortices:
-    """In 2D, ``positions`` (n × 2) and ``charges``, positive anticlockwise. In 3D, ``lines``."""
+    """In 2D, ``positions`` (n × 2) and ``charges``, positive anticlockwise. In 3D, ``lines``.
+
+    For a mixture, ``components`` tells the component of each, counted from 1.
+    """
 
     ndim: int
     positions: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))
     charges: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     lines: tuple[VortexLine, ...] = ()
+    components: NDArray[np.int64] | None = None
 
     @property
     def count(self) -> int:
         return len(self.charges) + len(self.lines)
+
+    def of(self, component: int) -> "Vortices":
+        """Those of one component of a mixture, counted from 1."""
+        own = np.equal(
+            np.ones(self.count) if self.components is None else self.components, component
+        )
+        if self.ndim == 3:
+            return Vortices(3, lines=tuple(compress(self.lines, own)))
+        return Vortices(self.ndim, self.positions[own], self.charges[own])
 
     @property
     def total_length(self) -> float:
@@ -36,15 +50,17 @@ class Vortices:
     @property
     def header(self) -> tuple[str, ...]:
         """The names of the columns of ``rows()``."""
-        return ("x", "y", "charge") if self.ndim == 2 else ("line", "closed", "x", "y", "z")
+        names = ("line", "closed", "x", "y", "z") if self.ndim == 3 else ("x", "y", "charge")
+        return names if self.components is None else (*names, "component")
 
     def rows(self) -> list[tuple[float, ...]]:
         """A row for each vortex in 2D, and for each point of each line in 3D."""
-        if self.ndim == 2:
-            pairs = zip(self.positions.tolist(), self.charges.tolist(), strict=True)
-            return [(*position, charge) for position, charge in pairs]
+        labels = [()] * self.count if self.components is None else self.components[:, None].tolist()
+        if self.ndim < 3:
+            parts = zip(self.positions.tolist(), self.charges.tolist(), labels, strict=True)
+            return [(*position, charge, *label) for position, charge, label in parts]
         return [
-            (number, int(line.closed), *point)
+            (number, int(line.closed), *point, *labels[number])
             for number, line in enumerate(self.lines)
             for point in line.points.tolist()
         ]

@@ -1,0 +1,50 @@
+"""What the equation's coefficients must satisfy, whether they come from a config or from Python.
+
+Each function gives the fault in words that follow the key's name, or None.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_COMPONENTS = 16
+
+
+def shape_fault(shape: tuple[int, ...], form: str, components: int) -> str | None:
+    """A list may be one value for all components, and a 1 x 1 matrix a plain number."""
+    wanted = {"number": (), "list": (components,), "matrix": (components, components)}[form]
+    if shape == wanted or (not shape and (form == "list" or components == 1)):
+        return None
+    if form == "number":
+        return "must be one number or a function, not an array"
+    needed = f"a {components} x {components} matrix"
+    if form == "list":
+        needed = f"one value for all, or a list of {components}"
+    given = f"a list of {shape[0]}" if len(shape) == 1 else " x ".join(map(str, shape))
+    return (
+        f"is {given or 'one value'}, but the size of beta gives {components} "
+        f"component{'s' * (components > 1)}. Give {needed}, or make beta a matrix with a row for "
+        "each component"
+    )
+
+
+def symmetry_fault(matrix: NDArray[Any], is_complex: bool) -> str | None:
+    gaps = abs(matrix - matrix.conj().T)
+    if not gaps.max() > 1e-12 * abs(matrix).max():
+        return None
+    row, column = sorted(np.unravel_index(gaps.argmax(), gaps.shape))
+    upper, lower = (np.real_if_close(matrix[at]) for at in ((row, column), (column, row)))
+    entry = f"entry ({row + 1}, {column + 1}) is {upper:.6g}"
+    if row == column:
+        return f"is not Hermitian: {entry}. The diagonal must be real"
+    kind, remedy = ("Hermitian", "complex conjugates") if is_complex else ("symmetric", "equal")
+    return (
+        f"is not {kind}: {entry}, but ({column + 1}, {row + 1}) is {lower:.6g}. Make them {remedy}"
+    )
+
+
+def sign_fault(values: NDArray[Any]) -> str | None:
+    if not (lowest := values.min()) < 0:
+        return None
+    return f"is negative ({lowest:.3g}), which would be a gain. Give 0 or more"

@@ -1,0 +1,1 @@
+"""The tools for compiled kernels: SIMD lanes, compiling, and the cache."""

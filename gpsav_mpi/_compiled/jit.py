@@ -1,0 +1,76 @@
+"""Compile kernels once and keep them between runs."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numba
+from mpi4py import MPI
+
+from .cache import cache_folder
+
+
+@cache
+def _kernel_folder() -> Path | None:
+    """Named after every file with compiled code: numba itself watches only a kernel's own."""
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        text = source.read_bytes()
+        if re.search(rb"@(lean_)?kernel|@inlined|@template|(import|from) numba", text):
+            digest.update(text)
+    return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """numba's njit, cached in the user's folder so that a read-only install works."""
+    return _cached(function)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel that allocates no array, and so can skip numba's costly reference counts."""
+    return _cached(function, _nrt=False)
+
+
+def template(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Marks a lean kernel that is compiled only through ``specialised``."""
+    return function
+
+
+def specialised(
+    function: Callable[..., Any], label: str, names: dict[str, Any]
+) -> Callable[..., Any]:
+    """A copy of a template in which ``names`` have other values. ``label`` must stand for them.
+
+    numba cannot cache a closure over compiled functions, but it caches each copy by its name.
+    """
+    copy = FunctionType(function.__code__, function.__globals__ | names)
+    copy.__qualname__ = f"{function.__name__}_{label}"
+    return lean_kernel(copy)
+
+
+def _cached(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
+    folder = _kernel_folder()
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        return numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that is compiled into each kernel that calls it. It cannot allocate arrays."""
+    return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
+
+
+def compile_first(comm: MPI.Comm, function: Callable[[], object]) -> None:
+    """Run ``function``, which must not communicate, on rank 0 and then on the other ranks."""
+    if comm.rank == 0:
+        function()
+    comm.Barrier()
+    if comm.rank != 0:
+        function()

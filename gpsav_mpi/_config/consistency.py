@@ -1,0 +1,87 @@
+"""Rules that span several keys: the number of components, symmetric matrices, losses and 1D."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._coefficient_rules import shape_fault, sign_fault, symmetry_fault
+from .._schemes import refusal_of_terms
+from .._terms import TERMS
+from .formula import Formula, formulas_in, is_zero
+from .schema import KEYS, Config
+
+Fault = tuple[str, str, str]  # the table, the key, and what is wrong
+
+_TIMES = 257  # at which a formula in t is tried; the run checks it at every stage as well
+
+
+def faults(config: Config) -> Iterator[Fault]:
+    for table, keys in KEYS.items():
+        for key, declared in keys.items():
+            value = getattr(getattr(config, table), key, None)
+            is_inherited = table != "model" and value is getattr(config.model, key, None)
+            if value is None or not declared.metadata["form"] or is_inherited:
+                continue
+            if fault := _fault_in(config, table, key, value):
+                yield table, key, f"the value {fault}."
+    yield from _vortex_faults(config)
+    for table in ("model", "ground_state") if len(config.grid.points) == 1 else ():
+        if not is_zero(getattr(getattr(config, table), "omega", None)):
+            yield table, "omega", "nothing can rotate about z in 1D. Give 0, or leave the key out."
+    if config.time and (refusal := refusal_of_terms(config.time.scheme, beyond_the_paper(config))):
+        yield "time", "scheme", refusal
+
+
+def _fault_in(config: Config, table: str, key: str, value: Any) -> str | None:
+    declared, count = KEYS[table][key].metadata, config.components
+    shape = np.shape(np.array(value, object))
+    if (table, key) == ("initial", "psi") and shape != (count,) and count > 1:
+        return (
+            f"needs a formula for each of the {count} components that the size of beta gives. "
+            'List them, with "0" for an empty one'
+        )
+    if key == "mass" and not np.any(value):
+        return "is not positive. Give a number greater than 0, or a list that holds one"
+    if fault := shape_fault(shape, declared["form"], count):
+        return fault
+    is_matrix = declared["form"] == "matrix"
+    if not (is_matrix or declared["is_loss"]) or any(
+        f.variables - {"t"} for f in formulas_in(value)
+    ):
+        return None
+    is_evolved = table == "model" and config.time and not config.continue_from
+    times = np.linspace(0, config.time.end, _TIMES) if is_evolved and config.time else np.zeros(1)
+    if table == "model" and config.time and config.continue_from:
+        times += config.time.end  # the run's start is not known yet
+    samples = np.array([np.broadcast_to(f(t=times), times.shape) for f in formulas_in(value)]).T
+    varies = any(f.variables for f in formulas_in(value))
+    for time, sample in zip(times, samples, strict=True):
+        if not np.isfinite(sample).all():
+            continue
+        if is_matrix:
+            fault = symmetry_fault(sample.reshape(count, count), TERMS[key].is_complex)
+        else:
+            fault = sign_fault(sample)
+        if fault:
+            return f"at t = {time:.6g} {fault}" if varies else fault
+    return None
+
+
+def _vortex_faults(config: Config) -> Iterator[Fault]:
+    for vortex in config.imprint.vortices if config.imprint else ():
+        if len(config.grid.points) == 1:
+            yield "imprint", "vortices", "there are no vortices in 1D. Use imprint.factor."
+        if (vortex.component or 1) > config.components:
+            remedy = f"The size of beta gives {config.components}, counted from 1."
+            yield "imprint", "vortices", f"there is no component {vortex.component}. {remedy}"
+
+
+def beyond_the_paper(config: Config) -> list[str]:
+    model = config.model
+    masses: list[Formula] = formulas_in(model.particle_mass)
+    keys = [
+        key for key in ("damping", *TERMS) if key != "beta" and not is_zero(getattr(model, key))
+    ]
+    keys += ["particle_mass"] * any(mass() != 1 for mass in masses)
+    return ["a matrix for model.beta"] * (config.components > 1) + [f"model.{key}" for key in keys]

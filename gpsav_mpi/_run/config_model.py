@@ -1,0 +1,50 @@
+"""From the formulas of [model] or [ground_state] to a Model."""
+
+from functools import partial
+from typing import Any
+
+from .._config.formula import Formula, is_zero, map_formulas
+from .._config.schema import KEYS, GroundStateTable, ModelTable
+from .._config.timeline import special_times
+from .._physics.model import Model
+from .._space.grid import RealField
+
+
+def build_model(table: ModelTable | GroundStateTable) -> Model:
+    arguments = {
+        key: map_formulas(partial(_bound, in_space=declared.metadata["in_space"]), value)
+        for key, declared in KEYS["model"].items()
+        if (value := getattr(table, key, None)) is not None
+    }
+    return Model(**arguments)
+
+
+def _bound(formula: Formula, in_space: bool) -> Any:
+    if "t" in formula.variables:
+        return _MovingField(formula) if in_space else _Ramp(formula)
+    return _Field(formula) if in_space and not is_zero(formula) else formula().item()
+
+
+class _Bound:
+    """A formula with the signature that Model reads, and the key that it names in errors."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.formula, self.key = formula, formula.key
+
+    def special_times(self, start: float, end: float) -> tuple[RealField, RealField]:
+        return special_times(self.formula, start, end)
+
+
+class _Ramp(_Bound):
+    def __call__(self, t: float) -> Any:
+        return self.formula(t=t)
+
+
+class _Field(_Bound):
+    def __call__(self, *coordinates: Any) -> Any:
+        return self.formula(*coordinates)
+
+
+class _MovingField(_Bound):
+    def __call__(self, *coordinates: Any, t: float) -> Any:
+        return self.formula(**dict(zip("xyz", coordinates, strict=False)), t=t)

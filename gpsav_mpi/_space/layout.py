@@ -1,0 +1,87 @@
+"""How a grid's points lie on the ranks and in memory, and the reductions over them."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from mpi4py_fft.pencil import Pencil, Subcomm
+from numpy.typing import ArrayLike, NDArray
+
+from .decomposition import with_planes
+
+
+class Layout:
+    """Transforms and kernels see every block as a stack of planes, each a run of columns.
+
+    A plane is one x, and a column one (y, z). A 1D grid is a single plane with x for its columns,
+    so here its ``points``, ``spacing`` and ``axes`` have a first axis of one point.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        axes: tuple[NDArray[np.float64], ...],
+        spacing: tuple[float, ...],
+        process_grid: tuple[int, int],
+    ) -> None:
+        self.comm, self.process_grid = comm, process_grid
+        self.points = with_planes([len(axis) for axis in axes])
+        self.ndim = len(self.points)
+        added = self.ndim - len(axes)
+        self.axes, self.spacing = (np.zeros(1),) * added + axes, (1.0,) * added + spacing
+        self.subcomm = _split(comm, (process_grid[0], 1, process_grid[1])[: self.ndim])
+        self.pencil = Pencil(self.subcomm, self.points, axis=1)
+        self.block: tuple[int, ...] = self.pencil.subshape
+        self._planes = (-1, self.block[0], math.prod(self.block[1:]))
+
+    def planes(self, fields: NDArray[Any]) -> NDArray[Any]:
+        """A view of one field, or of a stack of them, indexed [field, plane, column]."""
+        if not fields.flags.c_contiguous:
+            raise ValueError("a field must be C-contiguous")
+        return fields.reshape(self._planes)
+
+    def pieces(self) -> list[slice]:
+        """Runs of planes, short enough that NumPy's temporaries stay in cache."""
+        _, planes, columns = self._planes
+        count = max(1, 2**15 // columns)
+        return [slice(first, min(first + count, planes)) for first in range(0, planes, count)]
+
+    def wavenumbers(self, axis: int) -> NDArray[np.float64]:
+        return 2 * np.pi * np.fft.fftfreq(self.points[axis], self.spacing[axis])
+
+    def sum(self, values: ArrayLike) -> NDArray[Any]:
+        """Over the ranks, on all of them."""
+        return self._reduce(values, MPI.SUM)
+
+    def max(self, values: ArrayLike) -> NDArray[Any]:
+        return self._reduce(values, MPI.MAX)
+
+    def _reduce(self, values: ArrayLike, operation: MPI.Op) -> NDArray[Any]:
+        result = np.array(values, order="C")
+        if self.comm.size > 1:
+            self.comm.Allreduce(MPI.IN_PLACE, result, op=operation)
+        return result
+
+
+@cache
+def _splits_key() -> int:
+    def free(comm: MPI.Comm, key: int, splits: dict[Any, Subcomm]) -> None:
+        for split in splits.values():
+            split.destroy()
+
+    return MPI.Comm.Create_keyval(delete_fn=free)
+
+
+def _split(comm: MPI.Intracomm, blocks: tuple[int, ...]) -> Subcomm:
+    """One communicator an axis. Kept on ``comm``, because MPI has only so many to give."""
+    splits: Any = comm.Get_attr(_splits_key())
+    if splits is None:
+        splits = {}
+        comm.Set_attr(_splits_key(), splits)
+    if blocks not in splits:
+        cartesian = comm.Create_cart(list(blocks), reorder=False)
+        splits[blocks] = Subcomm(cartesian)
+        cartesian.Free()
+    return splits[blocks]

@@ -1,0 +1,96 @@
+"""The scalar auxiliary variables: q_a = (2 F_a + C_a)^½ for each F_a that is not quadratic in ψ.
+
+With them the energy Σ g_a F_a is quadratic, and Gauss collocation keeps it. One component with
+contact interaction has the paper's one q, with 2F = ∫|ψ|⁴ and C = c0, and the state holds it. For
+the others the state holds F_a as q_a has it. C_a may then change between steps, since that changes
+no energy, and each step takes one that keeps q_a well away from zero.
+"""
+
+import math
+
+import numpy as np
+
+from .._errors import InputError
+from .._physics.density import quartic_integral
+from .._physics.state import State
+from .._physics.term_set import TermSet
+from .._space.grid import RealField
+
+# The share by which q² − c0 may differ from ∫|ψ|⁴ through the error of stepping alone.
+_Q_DRIFT = 1e-3
+_NEARLY_EMPTY = 1e-12  # a share of the term's integrals
+
+
+class Auxiliaries:
+    def __init__(self, terms: TermSet, state: State, c0: float) -> None:
+        self._terms, self._state, self._c0 = terms, state, c0
+        self._first = int(terms.components == 1)  # of those that are not the paper's q
+        self._names = terms.names[self._first : terms.nonlinear.stop]
+        self._contact = terms.places[terms.terms[0]]
+
+    def settle(self) -> bool:
+        """Bring the state's variables in line with this scheme. Gives whether any had to change."""
+        state = self._state
+        if state.q is not None and state.c0 == self._c0 and list(state._integrals) == self._names:
+            return False
+        known = {} if state.q is None else state._integrals
+        settle_q(state, self._c0)
+        if not known.keys() >= set(self._names):
+            measured = self._terms.energy_integrals(state.grid, state.psi).tolist()
+            known = dict(zip(self._terms.names, measured, strict=True)) | known
+        state._integrals = {name: known[name] for name in self._names}
+        return True
+
+    @property
+    def integrals(self) -> RealField:
+        """The F_a, as the variables have them."""
+        state = self._state
+        return np.array([state._quartic / 2] * self._first + list(state._integrals.values()))
+
+    def for_step(self) -> tuple[RealField, RealField]:
+        """The q_a and the C_a."""
+        if not self._names:
+            return np.array([self._state.q]), np.array([self._c0])
+        terms, integrals = self._terms, self.integrals
+        scales = np.empty(len(integrals))
+        for place in terms.places.values():
+            scales[place] = abs(integrals[place]).sum() or 1.0
+        constants = self._c0 + 6 * scales
+        if not terms.is_mixing.any():
+            # A component that cannot be emptied is stepped just as it would be by itself.
+            is_own = (terms.powers[terms.nonlinear] > 0).sum(axis=1) == 1
+            constants[is_own & (integrals > _NEARLY_EMPTY * scales)] = self._c0
+        constants[: self._first] = self._c0
+        q = np.sqrt(np.maximum(2 * integrals + constants, 0))
+        q[: self._first] = self._state.q
+        return q, constants
+
+    def accept(self, q: RealField, change: RealField) -> None:
+        state = self._state
+        if self._names:
+            integrals = self.integrals + change * (q + change / 2)
+            state._integrals = dict(
+                zip(self._names, integrals[self._first :].tolist(), strict=True)
+            )
+        if self._first:
+            state.q = float(q[0] + change[0])
+        else:  # it stands for the whole gas, and only marks the others as current
+            state.q = math.sqrt(2 * abs(integrals[self._contact].sum()) + self._c0)
+
+
+def settle_q(state: State, c0: float) -> None:
+    """Make q that of ``c0``. This keeps q² − c0, and so the energy."""
+    if state.q is not None and state.c0 == c0:
+        return
+    if state.q is not None and state.c0 is not None and state._quartic > 0:
+        state.q, state.c0 = math.sqrt(state._quartic + c0), c0
+        return
+    with np.errstate(over="ignore", invalid="ignore"):
+        quartic = quartic_integral(state.grid, state.psi)
+    if not 0 < quartic < math.inf:
+        problem = "zero everywhere" if quartic == 0 else "not finite"
+        raise InputError(f"psi is {problem}, so there is nothing to evolve")
+    # A q that came without its c0 is kept only if it fits this one.
+    if state.q is None or not abs(state.q**2 - c0 - quartic) <= _Q_DRIFT * quartic:
+        state.q = math.sqrt(quartic + c0)
+    state.c0 = c0

@@ -1,0 +1,116 @@
+"""When to stop iterating. A size is the norm of a correction to K, relative to the norm of ψ.
+
+An outer iteration takes a residual in double precision. Its inner iterations are the sweeps.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+# An error that is left in every step adds up to a linear drift, so short steps, being many, need
+# the tighter tolerance. What a short step leaves is also nearly parallel to ψ, and changes the
+# mass; what a long one leaves is mostly in fast modes, and does not. So the tolerance is this
+# factor times (‖Δψ‖/‖ψ‖)², for the change Δψ over the step.
+_TOLERANCE_FACTOR = 7e-14
+_TOLERANCE_RANGE = (1e-17, 3e-15)
+# A step that changes the mass by more than this times ‖Δψ‖/‖ψ‖ tightens the next one's tolerance,
+# down to the given share of it.
+_MASS_DEFECT, _STRICTEST = 4e-16, 0.01
+# The rounding error of the sweeps, as a share of an outer iteration's largest correction.
+_SINGLE_PRECISION = 1e-7
+# That error may stay once it is as small as the rounding of ψ itself.
+_ROUNDING_ALLOWED = 1e-16
+_MOST_SWEEPS = 100
+_NEARLY_SOLVED = 1e-8  # an iteration that has got this far may take twice as many
+_MARGIN = 10
+_DIVERGED = 100  # times an outer iteration's first correction, or the noise of a fresh residual
+_NOISE = 1e-13
+
+
+class NotConverged(Exception):
+    """The stage equations of a step were not solved. The text says how the iteration failed."""
+
+
+class LastSolve(NamedTuple):
+    """What one solve passes on to the next."""
+
+    feedback: float = 1.0  # the share of a correction that came back through the strengths g
+    tolerance_share: float = 1.0
+
+
+class StoppingRule:
+    """Follows one solve. It sees only reduced numbers, so all ranks decide alike.
+
+    ``change`` is the predicted ‖Δψ‖/‖ψ‖. ``mismatch`` bounds the share of a correction that the
+    sweeps get wrong because they know only one Ω and one γ for all stages.
+    """
+
+    def __init__(self, change: float, mismatch: float, last: LastSolve) -> None:
+        least, most = _TOLERANCE_RANGE
+        share = last.tolerance_share
+        self._tolerance = max(least, share * min(_TOLERANCE_FACTOR * change**2, most))
+        self._allowed_rounding = _ROUNDING_ALLOWED * max(share, 0.1)
+        self._allowed_defect = _MASS_DEFECT * change or math.inf  # a first step predicts none
+        self._rounding_share = _SINGLE_PRECISION + mismatch
+        self._last, self._feedback = last, 0.0
+        self._sizes: list[float] = []
+        self.begin_outer_iteration()
+
+    def begin_outer_iteration(self) -> None:
+        self._outer_start = self._tallied = len(self._sizes)
+        self._pending = 0.0
+
+    def record_g(self, pending: float) -> None:
+        """g was worked out from all corrections so far; its change will bring ``pending``."""
+        if cause := max(self._sizes[self._tallied :]):
+            self._feedback = max(self._feedback, pending / cause)
+        self._tallied, self._pending = len(self._sizes), pending
+
+    def record_no_g(self) -> None:
+        self._pending = 0.0
+
+    def record(self, size: float) -> None:
+        if not math.isfinite(size):
+            raise NotConverged("met a value that is not finite")
+        self._sizes.append(size)
+        if size > _DIVERGED * max(self._sizes[self._outer_start], _NOISE):
+            raise NotConverged("diverged")
+        most = _MOST_SWEEPS * (2 if size < _NEARLY_SOLVED else 1)
+        if len(self._sizes) > most:
+            raise NotConverged(f"did not converge in {most} sweeps")
+
+    def outcome(self, mass_defect: float) -> LastSolve:
+        """Given the relative change of mass over the solved step, which should be none."""
+        factor = 0.3 if abs(mass_defect) > self._allowed_defect else 1.15
+        share = min(max(_STRICTEST, factor * self._last.tolerance_share), 1.0)
+        return LastSolve(self._feedback, share)
+
+    @property
+    def wants_g(self) -> bool:
+        """Whether g has moved enough to matter. At high order it hardly ever has."""
+        feedback = max(self._feedback, self._last.feedback)
+        return _MARGIN * feedback * max(self._sizes[self._tallied :]) > self._goal
+
+    @property
+    def has_swept_enough(self) -> bool:
+        """Whether the next correction, judged by the contraction rate, would be small enough."""
+        *earlier, last = self._sizes[-3:]
+        rates = [b / a for a, b in pairwise((*earlier, last)) if a]
+        return last * min(1.0, max(rates, default=1.0)) + self._pending <= self._goal
+
+    @property
+    def is_solved(self) -> bool:
+        """After an outer iteration, once g has been recorded."""
+        return self._rounding_error <= self._allowed_rounding and self._pending <= self._tolerance
+
+    @property
+    def _rounding_error(self) -> float:
+        """Of the sweeps. Only a fresh residual can reveal it."""
+        return max(self._sizes[self._outer_start :]) * self._rounding_share
+
+    @property
+    def _goal(self) -> float:
+        if self._rounding_error <= self._allowed_rounding:
+            return self._tolerance
+        # Go on until more sweeps would gain nothing, or one more residual is sure to be the last.
+        return max(3 * self._rounding_error, 0.3 * self._allowed_rounding / self._rounding_share)

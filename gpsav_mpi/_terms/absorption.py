@@ -1,0 +1,12 @@
+"""An absorbing layer:  ∂ψ_c/∂t gains −W_c(x, t) ψ_c."""
+
+from .term import Loss, Values
+
+
+class Absorption(Loss):
+    key = "absorption"
+    column = "lost_to_absorption"
+    varies_in_space = True
+
+    def potential(self, n: Values, g: Values) -> Values:
+        return g

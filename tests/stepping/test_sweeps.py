@@ -1,0 +1,82 @@
+"""The tuned sweeps against the plain iteration that they stand for."""
+
+import numpy as np
+import pytest
+from cases import LOPSIDED_3D, blob, skewed_trap
+from dense import Dense
+
+from gpsav_mpi import Grid, Model
+from gpsav_mpi._physics.model import equation_of
+from gpsav_mpi._physics.symbols import split_symbols
+from gpsav_mpi._stepping.gauss import gauss
+from gpsav_mpi._stepping.stage_kernels import Pointwise, Stages
+from gpsav_mpi._stepping.sweeps import Sweeps
+
+
+def dense_parts(grid, symbols, potential):
+    """H_p and H_x with their shares of the trap, and the remainder."""
+    along_x = potential.min(axis=(1, 2), keepdims=True)
+    across = (potential - along_x).min(axis=0, keepdims=True)
+    basis = np.eye(potential.size).reshape(-1, *grid.points)
+    parts = []
+    for symbol, axes, trap in zip(symbols, [(2, 3), (1,)], [along_x, across], strict=True):
+        rows, columns = symbol.rows[:, :, None], symbol.columns
+        h = (rows[0] + columns[0] + 0.6 * rows[1] * columns[1]).reshape(grid.points) + trap
+        images = np.fft.ifftn(h * np.fft.fftn(basis, axes=axes), axes=axes)
+        parts.append(images.reshape(len(basis), -1).T)
+    return *parts, (potential - along_x - across).ravel()
+
+
+@pytest.mark.parametrize("stages", [1, 2, 5])
+@pytest.mark.parametrize(("tau", "solves_pointwise"), [(0.2, True), (0.04, False)])
+def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise):
+    grid, method, beta = Grid(*LOPSIDED_3D), gauss(stages), 4.0
+    symbols, potential = split_symbols(grid), grid.sample(skewed_trap).real.copy()
+    h_p, h_x, remainder = dense_parts(grid, symbols, potential)
+    linear = Dense(*LOPSIDED_3D).linear(skewed_trap, 0.6)
+    np.testing.assert_allclose(h_p + h_x + np.diag(remainder), linear, rtol=0, atol=1e-12)
+    psi, m = grid.sample(blob).ravel(), -1j * tau * method.from_nodes @ method.integrate
+    same = np.eye(psi.size)
+
+    def residual(k, g):
+        u = psi + method.integrate @ k
+        return -1j * tau * method.from_nodes @ (u @ linear.T + g[:, None] * abs(u) ** 2 * u) - k
+
+    def solve(operator, right):
+        matrix = np.eye(right.size) - np.kron(m, operator)
+        return np.linalg.solve(matrix, right.ravel()).reshape(right.shape)
+
+    slopes = np.zeros((stages, 5, 42), complex)
+    equation = equation_of(Model(beta=beta))
+    sweeps = Sweeps(grid, equation, method, [symbols], slopes, np.zeros(slopes.size, complex))
+    k, g = np.zeros((stages, psi.size), complex), np.full(stages, beta)
+
+    def rows(strengths):
+        return np.column_stack([strengths, np.zeros(stages)])  # with no gain
+
+    fields = potential.reshape(1, 1, 5, 42), np.zeros((1, 0, 5, 42))
+    sweeps.set_fields(*fields)
+    sweeps.begin_step(
+        Stages(psi.reshape(1, 5, 42), slopes, method.integrate, method.to_nodes),
+        Pointwise(*fields, np.zeros((stages, 1)), rows(g), np.zeros(stages)),
+        np.array([np.sum(abs(psi) ** 2)]),
+        tau,
+        0.6,
+    )
+    sweeps.residual[...] = residual(k, g).reshape(slopes.shape) / sweeps.unit
+    for sweep in range(3):
+        change = 0.01 * sweep * np.arange(1.0, stages + 1)
+        squares = sweeps.follow(rows(g), rows(change), False)[0] if sweep else sweeps.open()
+        g = g + change
+        p, r, next_p = sweeps.shifts[0]
+        a = solve(h_p + p * same, residual(k, g))
+        t = solve(np.diag(remainder + beta * abs(psi) ** 2), a) if solves_pointwise else a
+        delta = solve(h_x + r * same, t - (p + r) * m @ t)
+        k += delta
+        assert squares == pytest.approx(np.sum(abs(delta) ** 2), rel=1e-3)
+        left = delta @ h_x.T - p * delta
+        rayleigh = np.vdot(left, left @ h_x.T).real / np.sum(abs(left) ** 2)
+        assert next_p == pytest.approx(rayleigh, rel=1e-3)
+    sweeps.close()
+    # Single precision, relative to the first correction.
+    np.testing.assert_allclose(slopes.reshape(k.shape), k, rtol=0, atol=2e-6 * abs(k).max())

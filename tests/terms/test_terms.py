@@ -1,0 +1,83 @@
+"""Every term's formulas against finite differences. A new term is tested without a line here."""
+
+import numpy as np
+import pytest
+
+from gpsav_mpi._compiled.expression import Expression, dot
+from gpsav_mpi._physics.term_set import TermSet
+from gpsav_mpi._terms import TERMS
+
+SMALL = 1e-5
+
+
+@pytest.fixture(params=[(key, count) for key in TERMS for count in (1, 2, 3)], ids=str)
+def sample(request):
+    """A term, values of ψ, a direction to change them in, and strengths."""
+    key, count = request.param
+    term, random = TERMS[key](count), np.random.default_rng(count)
+    psi, change = random.normal(size=(2, count, 50, 2)) @ [1, 1j]
+    return term, psi, change, random.uniform(0.5, 2, len(term.labels)).tolist()
+
+
+def filled(values):
+    return np.array([value + np.zeros(50) for value in values])
+
+
+def slope(function, psi, change):
+    return (function(psi + SMALL * change) - function(psi - SMALL * change)) / (2 * SMALL)
+
+
+def test_the_force_is_the_gradient_of_the_energy_or_takes_the_mass_that_is_counted(sample):
+    term, psi, change, g = sample
+
+    def integrand(psi):
+        return g @ filled(term.integrands(dot(psi, psi), psi))
+
+    force = filled(term.potential(dot(psi, psi), g)) * psi + filled(term.mixing(psi, g))
+    if term.is_loss:
+        expected, change = integrand(psi), psi
+    else:
+        expected = slope(integrand, psi, change)
+    np.testing.assert_allclose(2 * dot(force, change).sum(axis=0), expected, rtol=1e-6, atol=1e-7)
+
+
+def test_the_response_is_the_change_of_the_potential(sample):
+    term, psi, change, g = sample
+    expected = slope(lambda psi: filled(term.potential(dot(psi, psi), g)), psi, change)
+    response = term.response(dot(psi, psi), 2 * dot(psi, change), g)
+    np.testing.assert_allclose(filled(response), expected, rtol=1e-6, atol=1e-7)
+
+
+def test_the_code_for_the_kernels_gives_the_same_numbers(sample):
+    term, psi, _, g = sample
+    names = {"n": dot(psi, psi), "u": psi, "g": g}
+
+    def formulas(n, u, g):
+        return [
+            *term.integrands(n, u),
+            *term.potential(n, g),
+            *term.response(n, n, g),
+            *term.mixing(u, g),
+        ]
+
+    symbols = [[Expression(f"{name}[{k}]") for k in range(len(names[name]))] for name in names]
+    found = [eval(str(code), {"dot": dot, "sqrt": np.sqrt}, names) for code in formulas(*symbols)]
+    np.testing.assert_allclose(filled(found), filled(formulas(**names)), rtol=1e-13, atol=1e-13)
+
+
+def test_the_powers_of_the_densities_are_read_off():
+    terms = TermSet([TERMS[key](2) for key in ("three_body_loss", "coupling", "beta")], 2)
+    assert terms.powers.tolist() == [
+        *([2, 0], [1, 1], [0, 2]),
+        *([1, 0], [0, 1], [0.5, 0.5], [0.5, 0.5]),
+        *([3, 0], [0, 3]),
+    ]
+
+
+def test_an_integrand_that_is_a_sum_of_products_is_refused():
+    class Lumped(TERMS["beta"]):
+        def integrands(self, n, psi):
+            return [(n[0] + n[1]) ** 2] * 3
+
+    with pytest.raises(TypeError, match="one product of powers"):
+        TermSet([Lumped(2)], 2)
