@@ -43,7 +43,7 @@ def shares() -> dict[str, float]:
     plan = split_transform.plan
     replacements: list[tuple[Any, str, Callable[..., Any]]] = [
         (split_transform, "plan", lambda *given: [clocked(f, "transforms") for f in plan(*given)]),
-        (Layout, "_reduce", clocked(Layout._reduce, "reductions")),
+        (Layout, "_reduce_in_place", clocked(Layout._reduce_in_place, "reductions")),
     ]
     for kind, names in {
         "packing": "put get put_lines get_lines",

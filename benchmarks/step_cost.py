@@ -1,6 +1,7 @@
 """What a step costs on one rank: against the printed solver, against FFTW, and when driven."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,11 @@ def _model(problem: Problem, potential: str) -> Model:
     return model if "t" in formula.variables else model.at(0)
 
 
+def _rim(problem: Problem, *coordinates: Any) -> Any:
+    """An absorbing layer on the outer third of each axis."""
+    return sum(5 * np.maximum(3 * abs(r) / problem.half_width - 2, 0) ** 2 for r in coordinates)
+
+
 def further_terms() -> dict[str, Any]:
     """A step's time over that of one component with contact interaction, at order 4."""
     result: dict[str, Any] = {}
@@ -101,11 +107,13 @@ def further_terms() -> dict[str, Any]:
     ):
         plain, beta = problem.model(), problem.beta
         mixture = replace(plain, beta=[[beta, 0.9 * beta], [0.9 * beta, 1.1 * beta]])
+        coupling: dict[str, Any] = {"coupling": [[0, 0.5], [0.5, 0]]}
+        losses: dict[str, Any] = {"absorption": partial(_rim, problem), "three_body_loss": beta}
         models = {
             "two components": mixture,
-            "two coupled": replace(mixture, coupling=[[0, 0.5], [0.5, 0]]),
+            "two coupled": replace(mixture, **coupling),
             "damping": replace(plain, damping=0.03),
-            "losses": replace(plain, absorption=lambda *r: sum(r) ** 4 / 1e3, three_body_loss=beta),
+            "losses": replace(plain, **losses),
         }
         result[problem.name] = {}
         for name, model in models.items():

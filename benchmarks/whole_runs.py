@@ -16,6 +16,7 @@ _ENVIRONMENT = {
     for name, value in os.environ.items()
     if name.startswith("OMPI_ALLOW") or not name.startswith(("PMIX_", "OMPI_", "ORTE_", "PRTE_"))
 }
+_GAUSSIAN = "exp(-x^2 - y^2 - z^2)"
 _REPORT_PEAK = """
 import re, sys
 from gpsav_mpi._cli.main import main
@@ -65,6 +66,8 @@ def memory() -> dict[str, Any]:
             ["time.order=4", "model.omega=t", "model.potential=(1+t)*x^2"],
         ),
         "lifp": (1, ["time.scheme=lifp"]),
+        "two components": (1, ["model.beta=[[9, 8], [8, 9]]", f"initial.psi={[_GAUSSIAN] * 2}"]),
+        "damping and absorption": (1, ["model.damping=0.1", "model.absorption=x^2"]),
     }
     for name, (ranks, settings) in cases.items():
         peaks = []

@@ -52,6 +52,22 @@ def specialised(
     return lean_kernel(copy)
 
 
+def pinned(kernel: Any) -> Callable[..., Any]:
+    """For a caller whose arguments have the same types, and are contiguous, in every call.
+
+    After the first call it skips numba's look-up by type, which for named tuples takes as long as
+    the work on a small tile.
+    """
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        compiled = compiled or kernel.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return call
+
+
 def _cached(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
     folder = _kernel_folder()
     users_choice = numba.config.CACHE_DIR

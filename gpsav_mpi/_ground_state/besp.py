@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from .._physics.term_kernels import with_terms
 from .._space.grid import Field, RealField
 from . import kernels
 from .minimiser import Minimiser
@@ -61,9 +60,7 @@ class BackwardEuler(Minimiser):
         small = _SOLVE_TOLERANCE**2 * size
         for _ in range(_MOST_SOLVE_ITERATIONS):
             self.hamiltonian.apply_linear(search, image)
-            local = with_terms(kernels.add_terms, self.terms)(
-                self.psi, search, image, shift, self.g
-            )
+            local = self.compiled(kernels.add_terms)(self.psi, search, image, shift, self.g)
             curvature = float(self.grid.layout.sum(local))
             if not curvature > 0:
                 if size > 0:

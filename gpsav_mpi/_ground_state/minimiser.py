@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .._compiled.jit import compile_first
+from .._compiled.jit import compile_first, pinned
 from .._physics.density import density
 from .._physics.hamiltonian import Hamiltonian
 from .._physics.term_kernels import with_terms
 from .._physics.term_set import TermSet
 from .._space.fourier import Fourier
 from .._space.grid import Field, Grid, RealField
-from . import kernels
+from . import kernels, line_search
+from .line_search import Line
 
 
 class Minimiser(ABC):
@@ -42,22 +43,26 @@ class Minimiser(ABC):
             hamiltonian,
             fourier,
         )
-        count, self._shares_mass = terms.components, len(masses) == 1
-        self._targets = list(masses) * (count if self._shares_mass else 1)
+        count, shares_mass = terms.components, len(masses) == 1
+        inverses = [1 / mass if mass else 0.0 for mass in masses]
+        self._shares = np.full((count, count), inverses[0]) if shares_mass else np.diag(inverses)
+        self.compiled = cache(lambda kernel: pinned(with_terms(kernel, terms)))
+        self.highest_degree = float(terms.degrees[terms.energies].max())
         self.g, self._repulsion = hamiltonian.strengths[None], hamiltonian.strengths.clip(0)[None]
         self.strengths, self._powers = hamiltonian.strengths.tolist(), terms.powers.tolist()
         self._traps = hamiltonian.traps.reshape(len(hamiltonian.traps), -1)
         floors = -grid.layout.max([-self._traps[c % len(self._traps)].min() for c in range(count)])
-        self._floors = np.full(count, floors.min()) if self._shares_mass else floors
+        self._floors = np.full(count, floors.min()) if shares_mass else floors
         shape = (count, math.prod(grid.local_shape))
         self.fields = kernels.Fields(*(np.zeros(shape, np.complex128) for _ in range(5)))
         self.psi, self.linear, self.direction, self.work, self.gradient = self.fields
         self._weights = np.empty(shape)
         # The size of the grid is folded in, since the transforms are unscaled.
         self._size = math.prod(grid.points)
-        *rows, self._columns = (0.5 * self._size * k**2 for k in fourier.wavenumbers)
-        self._rows = reduce(np.add.outer, rows, np.zeros(1)).reshape(-1)
-        self._spectrum = fourier.spectrum.reshape(len(self._rows), -1)
+        *others, columns = (0.5 * self._size * k**2 for k in fourier.wavenumbers)
+        rows = reduce(np.add.outer, others, np.zeros(1)).reshape(-1)
+        self._kinetic = [(rows / mass, columns / mass) for mass in hamiltonian.particle_masses]
+        self._spectrum = fourier.spectrum.reshape(len(rows), -1)
         widest = max(high - low for low, high in grid.bounds)
         self._lowest_kinetic = 2 * (np.pi / widest) ** 2 / hamiltonian.particle_masses.max()
 
@@ -79,16 +84,24 @@ class Minimiser(ABC):
         """Scale ψ to the mass and compute all that describes it from scratch."""
         self.hamiltonian.apply_linear(self.psi, self.linear)
         sums = np.zeros(self.terms.count + 2 * len(self.psi))
-        with_terms(kernels.energy_sums, self.terms)(sums, self.psi, self.linear)
+        self.compiled(kernels.energy_sums)(sums, self.psi, self.linear)
         self._take(self.integrals(sums))
-        scales = self.squared_scales(self.norms)
-        self.move(scales, 0.0, self.mu_of(scales, self.quadratics, self.term_integrals))
+        line = self.line(np.c_[self.quadratics], np.c_[self.term_integrals], [0.0] * len(self.psi))
+        scales, mu, _ = line_search.at(line, 0.0)
+        self.move(scales, 0.0, mu)
 
-    def move(self, scales: list[float], t: float, mu: list[float]) -> None:
+    def line(self, quadratics: RealField, integrals: RealField, growths: list[float]) -> Line:
+        norms, terms = np.array(self.norms), (self.hamiltonian.strengths, self.terms.powers)
+        return Line(quadratics, integrals, norms, np.array(growths), self._shares, *terms)
+
+    def move(self, scales: RealField, t: float, each_mu: RealField) -> None:
         """Go to (ψ + t·direction) √scale, whose μ is given. ``work`` must hold L·direction."""
-        factors = np.array([(s**0.5, s**0.5 * t, m) for s, m in zip(scales, mu, strict=True)])
+        mu = each_mu.tolist()
+        factors = np.array(
+            [(s**0.5, s**0.5 * t, m) for s, m in zip(scales.tolist(), mu, strict=True)]
+        )
         sums = np.zeros(self.terms.count + 2 * len(self.psi) + 1)
-        with_terms(kernels.move, self.terms)(sums, self.fields, factors, self.g)
+        self.compiled(kernels.move)(sums, self.fields, factors, self.g)
         *found, squared_residual = self.integrals(sums)
         self._take(found)
         self.chemical_potentials, self.residual = mu, math.sqrt(squared_residual)
@@ -104,37 +117,9 @@ class Minimiser(ABC):
         self.term_integrals = sums[:first]
         self.norms, self.quadratics = sums[first : first + count], sums[first + count :]
 
-    def over_groups(self, values: list[float]) -> list[float]:
-        """For each component, the sum over those that share its constraint."""
-        return [sum(values)] * len(values) if self._shares_mass else values
-
     def per_target(self, values: list[float]) -> list[float]:
-        """The same sums over the fixed masses; 0 for a component that is to be empty."""
-        pairs = zip(self.over_groups(values), self._targets, strict=True)
-        return [value / target if target else 0.0 for value, target in pairs]
-
-    def squared_scales(self, norms: list[float]) -> list[float]:
-        """What brings components with these Σ|ψ|² to their masses."""
-        return [1 / share if share else 0.0 for share in self.per_target(norms)]
-
-    def term_factors(self, scales: list[float]) -> list[float]:
-        """Each strength, times what its integral gains when the densities are scaled."""
-        return [
-            g * math.prod(map(pow, scales, powers))
-            for g, powers in zip(self.strengths, self._powers, strict=True)
-        ]
-
-    def mu_of(
-        self, scales: list[float], quadratics: list[float], integrals: list[float]
-    ) -> list[float]:
-        """Of a state with these sums, once scaled. A term of power p in n_c adds p F to μ M."""
-        shares = [scale * quadratic for scale, quadratic in zip(scales, quadratics, strict=True)]
-        for factor, f, powers in zip(
-            self.term_factors(scales), integrals, self._powers, strict=True
-        ):
-            for c, power in enumerate(powers):
-                shares[c] += factor * f * power
-        return self.per_target(shares)
+        """For each component, the sum over those that share its fixed mass, over that mass."""
+        return (self._shares @ values).tolist()
 
     def deepest_mean_fields(self) -> RealField:
         """By component: the lowest value of the interactions' potential, or 0 if none attracts."""
@@ -148,17 +133,17 @@ class Minimiser(ABC):
 
     def update_preconditioner(self) -> None:
         shifts = self.energy_scale - self._floors
-        weights = with_terms(kernels.trap_weights, self.terms)
+        weights = self.compiled(kernels.trap_weights)
         weights(self._weights, self.psi, self._traps, shifts, self._repulsion)
         self._shift = self._size * self.energy_scale
 
     def precondition(self, field: Field, c: int) -> Field:
         """W (ε − Δ/2m)⁻¹ W field[c], W = (ε + V + mean field)^−½, in a buffer that is reused."""
-        fourier, mass = self._fourier, self.hamiltonian.particle_masses[c]
+        fourier, (rows, columns) = self._fourier, self._kinetic[c]
         buffer = fourier.field.reshape(-1)
         kernels.weigh(field[c], self._weights[c], buffer)
         fourier.forward()
-        kernels.divide_by_sum(self._spectrum, self._rows / mass + self._shift, self._columns / mass)
+        kernels.divide_by_sum(self._spectrum, rows + self._shift, columns)
         fourier.backward()
         kernels.weigh(buffer, self._weights[c], buffer)
         return buffer
@@ -178,3 +163,5 @@ def _compile(terms: TermSet) -> None:
     kernels.divide_by_sum(field, real[0], real[0])
     kernels.gradient_sums(sums, fields, 0, field[0])
     kernels.turn(sums, fields, 0, 0.0, 0.0)
+    one, row = np.ones((1, 1)), np.ones(1)
+    line_search.first_minimum(Line(one, one, row, row, one, row, one))

@@ -8,6 +8,8 @@ from .._compiled.lanes import LANES, load, store
 from .._space.grid import Field, Grid, RealField
 from .._space.split_transform import SplitTransform
 from .model import Model, equation_of
+from .observables import measure
+from .state import State
 from .symbols import multiply, split_symbols
 
 
@@ -69,3 +71,4 @@ def _add_terms(out: Field, in_planes: Field, potential: RealField, psi: Field) -
 def _rehearse() -> None:
     grid = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF)
     Hamiltonian(grid, Model(beta=0)).apply_linear(grid.zeros(), grid.zeros())
+    measure(Model(beta=0), State(grid, lambda x, y: 1))

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._compiled.jit import lean_kernel
+from .._compiled.lanes import LANES, dot, load, stack, total, zero_like
 from .._space.grid import Field, Grid, RealField
 from .._space.split_transform import SplitTransform, spectrum_blocks
 from . import box
@@ -45,7 +47,8 @@ class Observer:
         self._transform = SplitTransform(grid, 1, np.complex128, storage)
         self._symbols = split_symbols(grid)
         high = [_is_near_nyquist(grid, axis) for axis in range(grid.layout.ndim)]
-        self._high_x, block = high[0], spectrum_blocks(grid)[0]
+        self._high_x, block = np.flatnonzero(high[0]), spectrum_blocks(grid)[0]
+        self._no_marks = np.zeros((0, 1))
         self._high_in_planes = np.array(
             [on_columns(high[axis], axis, block) for axis in range(1, len(high))]
         )
@@ -97,22 +100,19 @@ class Observer:
 
     def _local_sums(self, source: Field, symbols: tuple[Symbol, Symbol]) -> list[float]:
         (in_planes, along_x), transform = symbols, self._transform
-        plane_sums, line_sums = [], []
+        plane_sums, line_sums = np.zeros(2 + len(self._high_in_planes)), np.zeros(3)
         for first, tile in transform.tiles:
             tile.values[0] = source[first : first + tile.values.shape[1]]
             transform.exchange.put(tile.values, first)
             tile.forward()
-            power = density(tile.spectrum[0])
-            high = self._high_in_planes @ power.sum(axis=0)
-            plane_sums.append([*_symbol_sums(power, in_planes, first, 0), *high])
+            _add_spectrum(plane_sums, tile.spectrum, (first, 0), in_planes, self._high_in_planes)
 
         def add_lines(tile: Field, first: int) -> None:
-            power = density(tile[0])
-            high = self._high_x @ power.sum(axis=1)
-            line_sums.append([*_symbol_sums(power, along_x, 0, first), high])
+            _add_spectrum(line_sums, tile, (0, first), along_x, self._no_marks)
+            line_sums[2] += density(tile[0, self._high_x]).sum()
 
         transform.along_x(add_lines, and_back=False)
-        return [*(_add_up(line_sums) * along_x.scale), *(_add_up(plane_sums) * in_planes.scale)]
+        return [*(line_sums * along_x.scale), *(plane_sums * in_planes.scale)]
 
 
 def measure(model: Model, state: State) -> dict[str, float]:
@@ -154,12 +154,32 @@ def _is_near_nyquist(grid: Grid, axis: int) -> RealField:
     return ((size >= _NEAR_NYQUIST * size.max()) & (size > 0)).astype(float)
 
 
-def _symbol_sums(power: RealField, symbol: Symbol, row: int, column: int) -> tuple[float, float]:
-    """The expectations of a symbol's kinetic part and of the part that Ω multiplies."""
-    rows = symbol.rows[:, row : row + power.shape[0]]
-    columns = symbol.columns[:, column : column + power.shape[1]]
-    kinetic = (rows[0] * power.sum(axis=1)).sum() + (columns[0] * power.sum(axis=0)).sum()
-    return kinetic, (rows[1] @ power * columns[1]).sum()
+@lean_kernel
+def _add_spectrum(
+    out: RealField, tile: Field, corner: tuple[int, int], symbol: Symbol, marks: RealField
+) -> None:
+    """Add the expectations of the symbol's kinetic part, of what Ω multiplies, and of each mark."""
+    rows, columns, _ = symbol
+    zero = zero_like(out)
+    kinetic = rotation = zero
+    marked = stack(zero, len(marks))
+    for k in range(len(marks)):
+        marked[k] = zero
+    for row in range(tile.shape[1]):
+        level, tilt = rows[0, corner[0] + row], rows[1, corner[0] + row]
+        row_kinetic = row_rotation = zero
+        for column in range(0, tile.shape[2], LANES):
+            value, at = load(tile, (0, row, column)), corner[1] + column
+            power = dot(value, value)
+            row_kinetic += (level + load(columns, (0, at))) * power
+            row_rotation += load(columns, (1, at)) * power
+            for k in range(len(marks)):
+                marked[k] += load(marks, (k, at)) * power
+        kinetic, rotation = kinetic + row_kinetic, rotation + tilt * row_rotation
+    out[0] += total(kinetic)
+    out[1] += total(rotation)
+    for k in range(len(marks)):
+        out[2 + k] += total(marked[k])
 
 
 def _add_up(rows: list[list[Any]]) -> RealField:

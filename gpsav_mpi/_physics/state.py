@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._accuracy import Accuracy
+from .._coefficient_rules import MAX_COMPONENTS
 from .._errors import InputError
 from .._space.collective import together
 from .._space.grid import Field, Grid
@@ -113,4 +114,7 @@ def _as_field(grid: Grid, given: Any) -> Field:
 
 def _lists_components(grid: Grid, entries: list[Any] | tuple[Any, ...]) -> bool:
     """And is not one block written as nested lists."""
-    return any(callable(each) or np.ndim(each) == grid.ndim for each in entries)
+    if any(callable(each) or np.ndim(each) == grid.ndim for each in entries):
+        return True
+    are_numbers = not any(map(np.ndim, entries))
+    return are_numbers and len(entries) <= MAX_COMPONENTS and (len(entries),) != grid.local_shape

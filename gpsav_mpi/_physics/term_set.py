@@ -33,7 +33,7 @@ class TermSet:
         ends = np.cumsum([0, *(len(term.labels) for term in self.terms)]).tolist()
         self.places = {term: slice(*ends[k : k + 2]) for k, term in enumerate(self.terms)}
         self.count = len(self.names)
-        self.powers = np.concatenate([powers[term] for term in self.terms])
+        self.powers = np.ascontiguousarray(np.concatenate([powers[term] for term in self.terms]))
         self.degrees = self.powers.sum(axis=1)
         owners = [term for term in self.terms for _ in term.labels]
         is_loss = np.array([term.is_loss for term in owners])
@@ -46,11 +46,12 @@ class TermSet:
         self.to_levels = 1.0 * (is_linear[:, None] & (self.powers == 1))
         self.is_level = self.to_levels.any(axis=1)
         self.is_mixing = is_linear & ~self.is_level
+        self.mixes = bool(self.is_mixing.any())
 
     def joined(self, strengths: RealField) -> RealField:
         """1 at [c, d] if mass can flow between c and d under any row of ``strengths``, else 0."""
         reach = np.eye(self.components)
-        if self.is_mixing.any():
+        if self.mixes:
             links = self.powers[self.is_mixing & strengths.reshape(-1, self.count).any(axis=0)]
             reach = np.linalg.matrix_power(reach + links.T @ links, self.components)
         return (reach > 0).astype(float)

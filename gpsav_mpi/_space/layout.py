@@ -55,14 +55,20 @@ class Layout:
         """Over the ranks, on all of them."""
         return self._reduce(values, MPI.SUM)
 
+    def sum_in_place(self, values: NDArray[Any]) -> None:
+        self._reduce_in_place(values, MPI.SUM)
+
     def max(self, values: ArrayLike) -> NDArray[Any]:
         return self._reduce(values, MPI.MAX)
 
     def _reduce(self, values: ArrayLike, operation: MPI.Op) -> NDArray[Any]:
         result = np.array(values, order="C")
-        if self.comm.size > 1:
-            self.comm.Allreduce(MPI.IN_PLACE, result, op=operation)
+        self._reduce_in_place(result, operation)
         return result
+
+    def _reduce_in_place(self, values: NDArray[Any], operation: MPI.Op) -> None:
+        if self.comm.size > 1:
+            self.comm.Allreduce(MPI.IN_PLACE, values, op=operation)
 
 
 @cache

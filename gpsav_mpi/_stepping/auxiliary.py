@@ -56,7 +56,7 @@ class Auxiliaries:
         for place in terms.places.values():
             scales[place] = abs(integrals[place]).sum() or 1.0
         constants = self._c0 + 6 * scales
-        if not terms.is_mixing.any():
+        if not terms.mixes:
             # A component that cannot be emptied is stepped just as it would be by itself.
             is_own = (terms.powers[terms.nonlinear] > 0).sum(axis=1) == 1
             constants[is_own & (integrals > _NEARLY_EMPTY * scales)] = self._c0

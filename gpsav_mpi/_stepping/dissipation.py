@@ -3,6 +3,8 @@
 With the energy shift s taken from G, damping reads −γ G + ν ψ, where ν = γ (μ − s).
 """
 
+from functools import lru_cache, partial
+
 import numpy as np
 
 from .._physics.equation import Equation, Numbers
@@ -18,6 +20,7 @@ class Dissipation:
     def __init__(self, equation: Equation, method: Gauss) -> None:
         self._equation, self._terms, self._method = equation, equation.terms, method
         self._owners = 1.0 * (self._terms.powers[self._terms.losses] > 0)
+        self._extrapolation = lru_cache(maxsize=8)(partial(extrapolation, method))
         self._last: tuple[float, float, RealField] | None = None  # a step's start, length and μ
 
     def begin(self, start: float, step: float, numbers: Numbers, shifts: RealField) -> None:
@@ -67,5 +70,5 @@ class Dissipation:
             return self._shifts
         (start, step, mu), method = self._last, self._method
         ratio = self._step / step
-        matrix = extrapolation(method, ratio, 0.0 if start == self._start else 1.0) / ratio
+        matrix = self._extrapolation(ratio, 0.0 if start == self._start else 1.0) / ratio
         return method.to_nodes @ matrix @ method.from_nodes @ mu

@@ -44,6 +44,7 @@ class EnergyShift:
         self._terms, self._state, self._drive = equation.terms, state, drive
         self._observer, self._symbols, self._auxiliaries = observer, symbols, auxiliaries
         self._powers = self._terms.powers[self._terms.nonlinear]
+        self._excess_powers = self._powers.sum(axis=1) - 1
         self.given: float | None = None
         self.threshold = UNSHIFTED_BELOW
         self.energy_is_kept = False
@@ -57,19 +58,19 @@ class EnergyShift:
         It follows a trap that moves. ``now`` is the drive's row at the state's time, if driven.
         """
         drive = self._drive
-        shifts = np.zeros((len(drive.samples), self._terms.components))
+        shape = (len(drive.samples), self._terms.components)
         if self.given is not None:
-            return shifts + self.given
-        if now is not None:
-            shifts = drive.levels_in(drive.samples) - drive.levels_in(now)
+            return np.full(shape, self.given)
         mu = self._mu_from_energy(now)
-        if mu is None or not (
-            self.energy_is_kept or step * abs(mu + shifts).max() < 0.8 * self.threshold
-        ):
-            shifts = shifts + self._measure(now)
-        else:
-            shifts = shifts + mu
-        if self._terms.is_mixing.any():
+        if mu is not None and self.energy_is_kept:
+            return np.full(shape, mu if step * abs(mu) >= self.threshold else 0.0)
+        rise = np.zeros(shape)
+        if now is not None:
+            rise = drive.levels_in(drive.samples) - drive.levels_in(now)
+        if mu is not None and step * abs(mu + rise).max() < 0.8 * self.threshold:
+            return np.zeros(shape)
+        shifts = self._measure(now) + rise
+        if self._terms.mixes:
             weights = self._terms.joined(drive.at_stages.strengths) * drive.masses[:, None]
             shifts = shifts @ weights / np.maximum(weights.sum(axis=0), 1e-300)
         return shifts * (step * abs(shifts).max(axis=0) >= self.threshold)
@@ -90,7 +91,7 @@ class EnergyShift:
         if not is_known or self._terms.components > 1 or mass < _LEAST_LEFT * self._mass_then:
             return None
         energy = self._energy + state.work - energy_lost(state)
-        return float(energy + self._nonlinear_energies(now) @ (self._powers[:, 0] - 1)) / mass
+        return float(energy + self._nonlinear_energies(now) @ self._excess_powers) / mass
 
     def _measure(self, now: RealField | None) -> RealField:
         """Each component's μ, less what a coupling to the others adds."""
@@ -107,7 +108,8 @@ class EnergyShift:
         return (linear + nonlinear @ self._powers) / np.maximum(masses, 1e-300)
 
     def _nonlinear_energies(self, now: RealField | None) -> RealField:
-        strengths = self._drive.numbers_in(self._drive.start if now is None else now).strengths
+        drive = self._drive
+        strengths = drive.at_stages.strengths[0] if now is None else drive.numbers_in(now).strengths
         return strengths[self._terms.nonlinear] * self._auxiliaries.integrals
 
 

@@ -110,7 +110,9 @@ def stage_values(tile: Field, first: int, given: Stages) -> None:
 
 
 @template
-def stage_sums(sums: RealField, first: int, planes: int, given: Stages, layers: RealField) -> None:
+def stage_sums(
+    sums: RealField, first: int, planes: int, given: Stages, layers: RealField, with_mass: bool
+) -> None:
     """Add to sums[stage]: each Σf_a and each Σn_c, then τ times their rates of change."""
     psi, slopes, integrate, to_nodes = given
     stages, values = len(integrate), INTEGRANDS + COMPONENTS
@@ -137,8 +139,9 @@ def stage_sums(sums: RealField, first: int, planes: int, given: Stages, layers: 
                         dot(value, value),
                         2 * dot(slope, value),
                     )
-                    running[at + INTEGRANDS + c] += n[c]
-                    running[at + values + INTEGRANDS + c] += dn[c]
+                    if with_mass:
+                        running[at + INTEGRANDS + c] += n[c]
+                        running[at + values + INTEGRANDS + c] += dn[c]
                 for row in range(FIELDS):
                     fields[row] = load_stage(layers, i, row, plane, column)
                 add_integrands(running, at, n, u, fields)
@@ -151,6 +154,7 @@ def stage_sums(sums: RealField, first: int, planes: int, given: Stages, layers: 
 @template
 def residual(
     out: NDArray[Any],
+    mass_changes: RealField,
     first: int,
     derivatives: tuple[Field, Field],
     given: Stages,
@@ -162,7 +166,7 @@ def residual(
     """out = (τ W⁻¹[−(i + γ) G + (ν − R) U] − K) / unit.
 
     G is the energy's gradient at U, and R the losses' rate. ``derivatives`` holds the two
-    differential parts of L_h U.
+    differential parts of L_h U. If the model dissipates, ``mass_changes`` gains 2τ Σ Re(Ū [...]).
     """
     in_planes, along_x = derivatives
     psi, slopes, integrate, _ = given
@@ -171,6 +175,9 @@ def residual(
     k, force = stack(zero, COMPONENTS * stages), stack(zero, COMPONENTS * stages)
     u, gradient, n = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(real, COMPONENTS)
     potential, decay, fields = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, FIELDS)
+    growth = stack(real, COMPONENTS * stages)
+    for at in range(COMPONENTS * stages):
+        growth[at] = real
     for plane in range(in_planes.shape[1]):
         row = first + plane
         for column in range(0, psi.shape[2], LANES):
@@ -193,12 +200,16 @@ def residual(
                     value = gradient[c] + potential[c] * u[c]
                     if DISSIPATES:
                         value += i_times(-1.0, damping[i] * value + decay[c] * u[c])
+                        growth[c * stages + i] += dot(i_times(-2 * step, value), u[c])
                     force[c * stages + i] = value
             for c in range(COMPONENTS):
                 for j in range(stages):
                     at = c * stages + j
                     misfit = i_times(-step, mix(from_nodes, j, force, c * stages)) - k[at]
                     store(out, (at, row, column), (1 / unit) * misfit)
+    for c in range(COMPONENTS):
+        for i in range(stages):
+            mass_changes[i, c] += total(growth[c * stages + i])
 
 
 @template
@@ -232,6 +243,29 @@ def energy_changes(out: RealField, given: Stages, pointwise: Pointwise, step: fl
                     running[i] += dot(along, change)
         for i in range(stages):
             out[i] -= 2 * total(running[i]) / (1 + damping[i] ** 2)
+
+
+@lean_kernel
+def rescale(given: Stages, from_nodes: RealField, rates: RealField, growths: RealField) -> None:
+    """Change K so that U becomes (1 + growth) U, where growth is the integral of ``rates``.
+
+    Both are indexed [stage, component].
+    """
+    psi, slopes, integrate, to_nodes = given
+    stages = len(integrate)
+    k, added = stack(zero_like(slopes), stages), stack(zero_like(slopes), stages)
+    for c in range(len(psi)):
+        for plane in range(psi.shape[1]):
+            for column in range(0, psi.shape[2], LANES):
+                for j in range(stages):
+                    k[j] = load(slopes, (c * stages + j, plane, column))
+                for i in range(stages):
+                    u = load(psi, (c, plane, column)) + mix(integrate, i, k, 0)
+                    added[i] = rates[i, c] * u + growths[i, c] * mix(to_nodes, i, k, 0)
+                for j in range(stages):
+                    store(
+                        slopes, (c * stages + j, plane, column), k[j] + mix(from_nodes, j, added, 0)
+                    )
 
 
 @lean_kernel
@@ -276,3 +310,22 @@ def step_sums(out: RealField, psi: Field, slopes: Field) -> None:
                 last += dot(highest, highest)
             out[c, 0] += total(running)
         out[c, 1] = total(last)
+
+
+@lean_kernel
+def drop_noise(change: RealField, values: RealField, share: float, floors: RealField) -> None:
+    """Zero each change that is within this share of its value, plus its column's floor."""
+    for i in range(change.shape[0]):
+        for a in range(change.shape[1]):
+            if abs(change[i, a]) <= share * abs(values[i, a]) + floors[a]:
+                change[i, a] = 0
+
+
+@lean_kernel
+def weighted_size(values: RealField, rows: RealField, columns: RealField) -> float:
+    """rows · |values| · columns."""
+    size = 0.0
+    for i in range(len(rows)):
+        for a in range(len(columns)):
+            size += rows[i] * abs(values[i, a]) * columns[a]
+    return size

@@ -11,12 +11,15 @@ three times a step. The residual alone defines the answer; the sweeps only decid
 reached.
 """
 
+import itertools
 import math
 from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .._compiled.jit import pinned
 from .._physics.equation import Equation
 from .._physics.symbols import Symbol, multiply
 from .._physics.term_kernels import with_terms
@@ -32,13 +35,18 @@ from .sweeps import Sweeps
 # g and ν come from sums over the grid; chasing their round-off would keep the sweeps from settling.
 _STRENGTH_NOISE = 3e-15  # of g
 _GAIN_NOISE = 2e-16  # in τν, as a share of ‖Δψ‖/‖ψ‖
+# ν is read from the slopes, so it is only as good as they are, and updates between sweeps would
+# mostly chase their error. So at first it is held, and K is rescaled after each outer iteration.
+# Strong damping needs more than that.
+_OUTER_WITH_HELD_GAINS = 3
+_UNDONE = 0.1  # about the share of a change of ν that the rescaling misses
 
 
 class StageSums(NamedTuple):
     """Integrals of the stage values, with a row for each stage."""
 
     integrals: RealField  # ∫f_a
-    masses: RealField  # by component
+    masses: RealField  # by component; found only for a model that is driven or dissipates
     integral_changes: RealField  # τ d/dt of the first, for the energies
     mass_changes: RealField  # τ d/dt of the second
 
@@ -76,15 +84,17 @@ class StageSolver:
         self._slopes = grid.layout.planes(self.slopes)
         self._spare = aligned((self._transform.tiles[0][1].values.size,), np.complex128)
         self._sweeps = Sweeps(grid, equation, method, self._symbols, self._slopes, self.storage)
-        self._stage_sums, self._residual, self._energy_changes = (
-            with_terms(kernel, self._terms, equation.dissipates)
-            for kernel in (kernels.stage_sums, kernels.residual, kernels.energy_changes)
+        self._residual, self._energy_changes = (
+            pinned(with_terms(kernel, self._terms, equation.dissipates))
+            for kernel in (kernels.residual, kernels.energy_changes)
         )
+        self._stage_values, self._multiply = pinned(kernels.stage_values), pinned(multiply)
         self._largest_rotation = sum(
             float(grid.layout.max(abs(part.rows[1]).max() * abs(part.columns[1]).max()))
             for part in symbols
         )
         self._has_gain = equation.is_damped
+        self._noise = np.zeros(self._terms.count + count)
         loses_mass = (
             equation.is_damped and equation.holds_mu
         ) or self._terms.energies.stop < self._terms.count
@@ -92,6 +102,7 @@ class StageSolver:
         self._kept_masses = self._terms.joined(np.ones(self._terms.count)) * (not loses_mass)
         self._kept_masses = np.unique(self._kept_masses, axis=0)
         self._prediction: tuple[RealField, Field, RealField] | None = None
+        self._extrapolation = lru_cache(maxsize=8)(partial(extrapolation, method))
         self._last_step = 0.0
         self._last_solve = LastSolve()
         self.sweep_count = 0
@@ -114,7 +125,7 @@ class StageSolver:
         been multiplied by exp(−i angle), and its energy shift has risen by its ``shift_changes``.
         """
         if 0 < step <= LONGEST_EXTRAPOLATION * self._last_step:
-            matrix = extrapolation(self._method, step / self._last_step, 0.0 if again else 1.0)
+            matrix = self._extrapolation(step / self._last_step, 0.0 if again else 1.0)
             self._prediction = matrix, np.exp(-1j * angles), step * shift_changes
         elif self._last_step:
             self.forget()
@@ -146,66 +157,111 @@ class StageSolver:
         return self._grid.layout.sum(changes) * self._grid.cell_volume
 
     def _refine(self, given: StageEquations) -> tuple[StageSums, RealField]:
-        sweeps, weights, step, omega = self._sweeps, self._method.weights, given.step, given.omega
-        raw, sizes = self._start()
-        squares, moved = sizes.sum(axis=0).tolist()
-        norm, relative_change = math.sqrt(squares), np.sqrt(np.divide(moved, squares))
-        sums = self._unpack(raw)
-        g = given.strengths(sums, None)
-        mean_omega = float(omega[0] + weights @ (omega - omega[0]))
-        sweeps.begin_step(self._stages, self._pointwise(given, g), sizes[:, 0], step, mean_omega)
-        mismatch = 0.5 * step * float(abs(omega - mean_omega).max()) * self._largest_rotation
-        if self._has_gain:
-            mismatch += float(np.ptp(given.damping))
-        rule = StoppingRule(float(relative_change), min(mismatch, 1e-2), self._last_solve)
-
-        # How far a unit of each of g and ν moves ψ in the step.
-        density = 2 * raw[:, 0 : self._terms.nonlinear.stop].sum(axis=1).max() / squares
-        effects = step * np.append(self._terms.rates(density), np.sqrt(sizes[:, 0] / squares))
-        noise = np.zeros(len(effects))
-        noise[self._terms.count :] = _GAIN_NOISE * relative_change / step
-
-        def record(correction: float) -> None:
-            self.sweep_count += 1
-            rule.record(math.sqrt(correction) / norm if correction >= 0 else math.nan)
-
-        def change_of(g: RealField, target: RealField) -> RealField:
-            change = target - g
-            change[abs(change) <= _STRENGTH_NOISE * abs(g) + noise] = 0
-            rule.record_g(float(weights @ abs(change) @ effects))
-            return change
-
-        while True:
-            self._find_residual(given, g)
-            rule.begin_outer_iteration()
-            record(sweeps.open())
-            change = np.zeros_like(g)
-            while not rule.has_swept_enough:
-                correction, fresh = sweeps.follow(g, change, rule.wants_g)
-                before, g = g, g + change
-                if fresh is None:
-                    rule.record_no_g()
-                    change = np.zeros_like(g)
-                else:
-                    change = change_of(g, given.strengths(self._unpack(fresh), before))
-                record(correction)
-            sums = self._unpack(sweeps.close())
+        sums, g = self._begin(given)
+        rule, count = self._rule, self._terms.count
+        for outer in itertools.count():
+            mass_changes, change = self._find_residual(given, g), np.zeros(g.shape)
+            holds_gains = self._has_gain and outer < _OUTER_WITH_HELD_GAINS
+            if holds_gains and outer:
+                exact = self._grid.layout.sum(mass_changes) * self._grid.cell_volume
+                target = given.strengths(sums._replace(mass_changes=exact), g)
+                change[:, count:] = self._significant(g, target)[:, count:]
+            g = self._sweep(given, g, change, holds_gains)
+            sums = self._unpack(self._sweeps.close())
             target = given.strengths(sums, g)
-            change_of(g, target)
+            change = self._significant(g, target)
+            rescales = holds_gains and bool(change[:, count:].any())
+            if rescales:
+                self._apply_gains(given.step * change[:, count:])
+                # What that leaves undone cannot change the mass, so the loosest bound will do.
+                change[:, count:] *= _UNDONE * rule.tolerance_over_loosest
+            rule.record_g(self._effect_of(change))
             if rule.is_solved:
-                self._last_solve = rule.outcome(self._finish(squares))
-                return sums, g
+                break
             g = target
             for first, tile in self._transform.tiles:
                 self._put_stage_values(first, tile)
+        if rescales:
+            sums, g[:, count:] = self._unpack(self._tally_again()), target[:, count:]
+        self._last_solve = rule.outcome(self._finish())
+        return sums, g
 
-    def _finish(self, squares: float) -> float:
+    def _begin(self, given: StageEquations) -> tuple[StageSums, RealField]:
+        """Predict K, and set up the sweeps and their stopping rule. Gives the sums and g."""
+        terms, step, omega = self._terms, given.step, given.omega
+        raw, sizes = self._start()
+        squares, moved = sizes.T.tolist()
+        self._squares = sum(squares)
+        relative_change = math.sqrt(sum(moved) / self._squares)
+        sums = self._unpack(raw)
+        g = given.strengths(sums, None)
+        mean_omega = float(omega[0] + self._method.weights @ (omega - omega[0]))
+        self._sweeps.begin_step(self._stages, self._pointwise(given, g), squares, step, mean_omega)
+        mismatch = 0.5 * step * max([abs(each - mean_omega) for each in omega.tolist()])
+        mismatch *= self._largest_rotation
+        if self._has_gain:
+            mismatch += float(np.ptp(given.damping))
+        self._rule = StoppingRule(relative_change, min(mismatch, 1e-2), self._last_solve)
+
+        density = 2 * max(map(sum, raw[:, terms.nonlinear].tolist())) / self._squares
+        shares = [(own / self._squares) ** 0.5 for own in squares]
+        self._effects = step * np.array([*terms.rates(density).tolist(), *shares])
+        self._noise[terms.count :] = _GAIN_NOISE * relative_change / step
+        return sums, g
+
+    def _sweep(
+        self, given: StageEquations, g: RealField, change: RealField, holds_gains: bool
+    ) -> RealField:
+        """The inner iteration, with a first ``change`` of g. Gives the g that it ends with."""
+        sweeps, rule, no_change = self._sweeps, self._rule, np.zeros(g.shape)
+        rule.begin_outer_iteration()
+        self._record(sweeps.open())
+        while not rule.has_swept_enough:
+            correction, fresh = sweeps.follow(g, change, rule.wants_g)
+            before, g, change = g, g + change, no_change
+            if fresh is None:
+                rule.record_no_g()
+            else:
+                target = given.strengths(self._unpack(fresh), before)
+                if holds_gains:
+                    target[:, self._terms.count :] = g[:, self._terms.count :]
+                change = self._significant(g, target)
+                rule.record_g(self._effect_of(change))
+            self._record(correction)
+        return g
+
+    def _record(self, correction: float) -> None:
+        self.sweep_count += 1
+        self._rule.record(math.sqrt(correction / self._squares) if correction >= 0 else math.nan)
+
+    def _significant(self, g: RealField, target: RealField) -> RealField:
+        change = target - g
+        kernels.drop_noise(change, g, _STRENGTH_NOISE, self._noise)
+        return change
+
+    def _effect_of(self, change: RealField) -> float:
+        """Roughly how far a change of g and ν moves ψ in the step, relative to ψ."""
+        return kernels.weighted_size(change, self._method.weights, self._effects)
+
+    def _apply_gains(self, changes: RealField) -> None:
+        """Let K follow a change of τν. But for the nonlinear terms, that only rescales U."""
+        method = self._method
+        growths = method.integrate @ method.from_nodes @ changes
+        kernels.rescale(self._stages, method.from_nodes, changes, growths)
+
+    def _tally_again(self) -> RealField:
+        sums = np.zeros(self._sweeps.sums_shape)
+        for first, tile in self._transform.tiles:
+            self._sweeps.tally(sums, first, tile.values.shape[1], self._stages, self._layers)
+        return self._grid.layout.sum(sums)
+
+    def _finish(self) -> float:
         """Note the curvature. Gives the largest relative change of a mass that should be kept."""
         totals = np.zeros((len(self.slopes), 2))
         kernels.step_sums(totals, self._stages.psi, self._slopes)
-        defects, highest = (self._grid.layout.sum(totals) / squares).T
-        self.curvature = float(highest.sum()) ** 0.5
-        return float(abs(self._kept_masses @ defects).max())
+        self._grid.layout.sum_in_place(totals)
+        self.curvature = (sum(totals[:, 1].tolist()) / self._squares) ** 0.5
+        return max(map(abs, (self._kept_masses @ totals[:, 0]).tolist())) / self._squares
 
     def _pointwise(self, given: StageEquations, g: RealField) -> Pointwise:
         return Pointwise(self._traps, self._layers, given.offsets, g, given.damping)
@@ -228,32 +284,37 @@ class StageSolver:
             planes = tile.values.shape[1]
             if self._prediction is not None:
                 kernels.extrapolate(slopes, first, planes, psi, *self._prediction)
-            self._stage_sums(sums, first, planes, self._stages, self._layers)
+            self._sweeps.tally(sums, first, planes, self._stages, self._layers)
             kernels.sizes(sizes, first, planes, psi, slopes)
             self._put_stage_values(first, tile)
         self._prediction = None
-        scalars[:] = self._grid.layout.sum(scalars)
-        if not 0 < sizes[:, 0].sum() < math.inf:
+        self._grid.layout.sum_in_place(scalars)
+        if not 0 < sum(sizes[:, 0].tolist()) < math.inf:
             raise NotConverged("met a value that is not finite")
         return sums, sizes
 
     def _put_stage_values(self, first: int, tile: PlaneTile) -> None:
-        kernels.stage_values(tile.values, first, self._stages)
+        self._stage_values(tile.values, first, self._stages)
         self._transform.exchange.put(tile.values, first)
 
-    def _find_residual(self, given: StageEquations, g: RealField) -> None:
-        """From the stage values in the exchange to the residual that the sweeps open with."""
+    def _find_residual(self, given: StageEquations, g: RealField) -> RealField:
+        """From the stage values in the exchange to the residual that the sweeps open with.
+
+        If the model dissipates, it gives this rank's share of τ d/dt of each Σ|U|², as the equation
+        has it. The sums of the slopes agree with that only once they are solved.
+        """
+        mass_changes = np.zeros((len(g), len(self._symbols)))
         transform, sweeps, stages = self._transform, self._sweeps, len(g)
 
         def differentiate(tile: Field, row: int, column: int, direction: int) -> None:
             for c, symbols in enumerate(self._symbols):
                 fields = tile[c * stages : (c + 1) * stages]
-                multiply(fields, row, column, symbols[direction], given.omega)
+                self._multiply(fields, row, column, symbols[direction], given.omega)
 
         transform.along_x(lambda tile, first: differentiate(tile, 0, first, 1))
         pointwise, from_nodes = self._pointwise(given, g), self._method.from_nodes
         for first, tile in transform.tiles:
-            kernels.stage_values(tile.values, first, self._stages)
+            self._stage_values(tile.values, first, self._stages)
             tile.forward()
             differentiate(tile.spectrum, first, 0, 0)
             tile.backward()
@@ -261,6 +322,7 @@ class StageSolver:
             transform.exchange.get(along_x, first)
             self._residual(
                 sweeps.residual,
+                mass_changes,
                 first,
                 (tile.values, along_x),
                 self._stages,
@@ -269,3 +331,4 @@ class StageSolver:
                 given.step,
                 sweeps.unit,
             )
+        return mass_changes

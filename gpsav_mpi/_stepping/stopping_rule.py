@@ -86,6 +86,10 @@ class StoppingRule:
         return LastSolve(self._feedback, share)
 
     @property
+    def tolerance_over_loosest(self) -> float:
+        return self._tolerance / _TOLERANCE_RANGE[1]
+
+    @property
     def wants_g(self) -> bool:
         """Whether g has moved enough to matter. At high order it hardly ever has."""
         feedback = max(self._feedback, self._last.feedback)
@@ -94,9 +98,8 @@ class StoppingRule:
     @property
     def has_swept_enough(self) -> bool:
         """Whether the next correction, judged by the contraction rate, would be small enough."""
-        *earlier, last = self._sizes[-3:]
-        rates = [b / a for a, b in pairwise((*earlier, last)) if a]
-        return last * min(1.0, max(rates, default=1.0)) + self._pending <= self._goal
+        rates = [b / a for a, b in pairwise(self._sizes[-3:]) if a]
+        return self._sizes[-1] * min(1.0, max(rates, default=1.0)) + self._pending <= self._goal
 
     @property
     def is_solved(self) -> bool:

@@ -73,7 +73,7 @@ class LocalTerms(NamedTuple):
 
     remainder: Reals  # [stage or 0, component or 0, plane, column]
     layers: RealField
-    offsets: Reals  # [stage, component]: constants to take from the remainder
+    offsets: RealField  # [stage, component]: constants to take from the remainder
     strengths: Reals  # [as they were, their change, the two together][stage, integrand or gain]
     floors: Reals  # added to each component, to keep its outskirts from subnormal numbers
     rms: float
@@ -200,7 +200,7 @@ def absorb(
 ) -> None:
     """Add the tile, δ, to K; leave w in the tile and e in ``plane_part``.
 
-    ``shifts`` holds p, r and p′ for each component.
+    ``shifts`` has the rows p, r and p′, with an entry for each component.
     """
     psi, slopes, plane_part, point_part = iterate
     remainder, layers, offsets, strengths, floors, rms, decay_factor = local
@@ -222,7 +222,7 @@ def absorb(
         row = first + plane
         for column in range(0, tile.shape[2], LANES):
             for c in range(COMPONENTS):
-                p, r, next_p = shifts[c, 0], shifts[c, 1], shifts[c, 2]
+                p, r, next_p = shifts[0, c], shifts[1, c], shifts[2, c]
                 for j in range(c * stages, (c + 1) * stages):
                     here = (j, row, column)
                     delta = deltas[j] = load(tile, (j, plane, column))

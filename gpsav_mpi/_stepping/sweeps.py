@@ -27,6 +27,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._compiled.jit import pinned
 from .._physics.equation import Equation
 from .._physics.symbols import Symbol
 from .._physics.term_kernels import with_terms
@@ -44,7 +45,8 @@ from .sweep_kernels import TYPICAL_CORRECTION, Iterate, LocalTerms, Shifts, Tabl
 # less than it costs.
 _STIFF = 0.2
 _FLOOR = 1e-9  # of a component's rms: too small to change its density in single precision
-_P, _R, _NEXT_P = range(3)
+_UNITS = np.array([1, 1 / TYPICAL_CORRECTION, 1])[:, None, None]  # of g, its change and their sum
+_RAYLEIGH_SUMS = 3  # for each component
 
 
 class Sweeps:
@@ -62,12 +64,12 @@ class Sweeps:
         self._grid, self._method, self._symbols, self._slopes = grid, method, symbols, slopes
         terms, self._dissipates = equation.terms, equation.dissipates
         self._absorb, self._stage_sums, self._pointwise_diagonal = (
-            with_terms(kernel, terms, self._dissipates)
+            pinned(with_terms(kernel, terms, self._dissipates))
             for kernel in (kernels.absorb, stage_sums, kernels.pointwise_diagonal)
         )
         # These two depend only on whether the step is complex.
         self._solve_spectrum, self._solve_pointwise = (
-            with_terms(kernel, term_set(("beta",), 1), self._dissipates)
+            pinned(with_terms(kernel, term_set(("beta",), 1), self._dissipates))
             for kernel in (kernels.solve_spectrum, kernels.solve_pointwise)
         )
         count, stages = terms.components, len(method.nodes)
@@ -89,7 +91,8 @@ class Sweeps:
         kind = FAST_COMPLEX if self._dissipates else self._real
         self._diagonal = aligned((count, *slopes.shape[1:]), kind)
         self._remainder = aligned((0,), self._real)
-        self.shifts = np.zeros((count, 3))  # p, r and p′ of each component
+        self._strengths = np.empty((3, stages, terms.count + count), self._real)
+        self._tallies_mass = equation.driven or equation.dissipates
         self.residual = self._plane_part  # free until the opening sweep has read it
 
     def set_fields(self, traps: RealField, layers: RealField) -> None:
@@ -124,32 +127,32 @@ class Sweeps:
         return Symbol(rows, columns, symbol.scale)
 
     def begin_step(
-        self, stages: Stages, pointwise: Pointwise, squares: RealField, step: float, omega: float
+        self, stages: Stages, pointwise: Pointwise, squares: list[float], step: float, omega: float
     ) -> None:
         """``squares`` is Σ|ψ|² by component. The transforms know only one Ω and one γ."""
-        total, middle = float(squares.sum()), len(pointwise.offsets) // 2
+        total, middle = sum(squares), len(pointwise.offsets) // 2
         rms = math.sqrt(total / math.prod(self._grid.points))
         self._stages, self._layers, self._omega = stages, pointwise.layers, omega
-        self.unit, self._scales = TYPICAL_CORRECTION * rms, rms**self._unit_powers
-        damped = 1 - 1j * float(self._method.weights @ pointwise.damping)
-        self._step = step * damped if self._dissipates else step
+        self.unit, self._scales = TYPICAL_CORRECTION * rms, _UNITS * rms**self._unit_powers
+        damped = 1 - 1j * float(self._method.weights @ pointwise.damping) if self._dissipates else 1
+        self._step = step * damped
         self._lower_traps(pointwise.offsets[middle].tolist())
-        self._strengths = np.empty((3, *pointwise.strengths.shape), self._real)
         self._local = LocalTerms(
             self._remainder,
             pointwise.layers,
-            (pointwise.offsets - pointwise.offsets[middle]).astype(self._real),
+            pointwise.offsets - pointwise.offsets[middle],
             self._strengths,
-            (_FLOOR * np.sqrt(squares / total)).astype(self._real),
+            np.array([_FLOOR * math.sqrt(own / total) for own in squares], self._real),
             rms,
             -1j / damped,
         )
-        self.shifts[...] = 0
+        # p, r and p′ of each component
+        self.plane_shifts = self.line_shifts = self.next_plane_shifts = [0.0] * len(squares)
         self._is_stiff = abs(self._step) * self._largest_left_out > _STIFF
         point_part = self._point_part if self._is_stiff else self._plane_part
         self._iterate = Iterate(stages.psi, self._slopes, self._plane_part, point_part)
         if self._is_stiff:
-            self._strengths[0] = pointwise.strengths * self._scales
+            self._strengths[0] = pointwise.strengths * self._scales[0]
             self._pointwise_diagonal(self._diagonal, stages.psi, self._local, middle)
 
     def open(self) -> float:
@@ -158,22 +161,24 @@ class Sweeps:
         def fill(first: int, tile: PlaneTile) -> None:
             tile.values[...] = self.residual[:, first : first + tile.values.shape[1]]
 
-        return self._sweep(fill, np.zeros(self.shifts.size), is_opening=True)
+        return self._sweep(fill, np.zeros(_RAYLEIGH_SUMS * len(self._symbols)), is_opening=True)
 
     def follow(
         self, g: RealField, change: RealField, tallies: bool
     ) -> tuple[float, RealField | None]:
         """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and any stage sums."""
-        scalars = np.zeros(self.shifts.size + math.prod(self.sums_shape))
-        sums = scalars[self.shifts.size :].reshape(self.sums_shape)
-        self._strengths[...] = np.array([g, change / TYPICAL_CORRECTION, g + change]) * self._scales
-        iterate, local, shifts = self._iterate, self._local, self.shifts.copy()
+        before = _RAYLEIGH_SUMS * len(self._symbols)
+        scalars = np.zeros(before + math.prod(self.sums_shape))
+        sums = scalars[before:].reshape(self.sums_shape)
+        np.multiply((g, change, g + change), self._scales, out=self._strengths, casting="same_kind")
+        iterate, local = self._iterate, self._local
+        shifts = np.array((self.plane_shifts, self.line_shifts, self.next_plane_shifts))
 
         def fill(first: int, tile: PlaneTile) -> None:
             self._transform.exchange.get(tile.values, first)
             self._absorb(tile.values, first, iterate, local, shifts, self._step, self._tableau)
             if tallies:
-                self._stage_sums(sums, first, tile.values.shape[1], self._stages, self._layers)
+                self.tally(sums, first, tile.values.shape[1], self._stages, self._layers)
 
         return self._sweep(fill, scalars, is_opening=False), sums if tallies else None
 
@@ -183,23 +188,28 @@ class Sweeps:
         for first, tile in self._transform.tiles:
             self._transform.exchange.get(tile.values, first)
             add_correction(self._slopes, first, tile.values, self.unit)
-            self._stage_sums(sums, first, tile.values.shape[1], self._stages, self._layers)
-        return self._grid.layout.sum(sums)
+            self.tally(sums, first, tile.values.shape[1], self._stages, self._layers)
+        self._grid.layout.sum_in_place(sums)
+        return sums
+
+    def tally(
+        self, sums: RealField, first: int, planes: int, stages: Stages, layers: RealField
+    ) -> None:
+        """Add the stage sums of a few planes. Those of the masses only where a step needs them."""
+        self._stage_sums(sums, first, planes, stages, layers, self._tallies_mass)
 
     def _sweep(
         self, fill: Callable[[int, PlaneTile], None], scalars: RealField, is_opening: bool
     ) -> float:
         """``scalars`` starts with room for the Rayleigh sums, and is added up over the ranks."""
-        transform, layout, shifts = self._transform, self._grid.layout, self.shifts
-        shifts[:, _P] = shifts[:, _NEXT_P]
-        sums = scalars[: shifts.size].reshape(shifts.shape)
-        solve = self._solver(
-            self._in_planes, [Shifts(p, 0.0, r) for p, r, _ in shifts.tolist()], sums
-        )
+        transform, layout, count = self._transform, self._grid.layout, len(self._symbols)
+        p = self.plane_shifts = self.next_plane_shifts
+        shifts = [Shifts(own, 0.0, other) for own, other in zip(p, self.line_shifts, strict=True)]
+        sums = scalars[: _RAYLEIGH_SUMS * count].reshape(count, -1)
         for first, tile in transform.tiles:
             fill(first, tile)
             tile.forward()
-            solve(tile.spectrum, (first, 0))
+            self._solve(self._in_planes, shifts, sums, tile.spectrum, (first, 0))
             tile.backward()
             kernels.leave_planes(tile.values, first, self._plane_part, is_opening)
             if self._is_stiff:
@@ -212,34 +222,34 @@ class Sweeps:
                     self._tableau.off_diagonal,
                 )
             transform.exchange.put(tile.values, first)
-        scalars[:] = layout.sum(scalars)
-        shifts[:, _R] = _rayleigh_quotients(sums)
+        layout.sum_in_place(scalars)
+        r = self.line_shifts = _rayleigh_quotients(sums.tolist())
 
-        sums = np.zeros(shifts.shape)
-        solve = self._solver(
-            self._along_x, [Shifts(r, p + r, p) for p, r, _ in shifts.tolist()], sums
+        shifts = [Shifts(own, own + other, other) for own, other in zip(r, p, strict=True)]
+        sums = np.zeros(sums.shape)
+        transform.along_x(
+            lambda tile, first: self._solve(self._along_x, shifts, sums, tile, (0, first))
         )
-        transform.along_x(lambda tile, first: solve(tile, (0, first)))
-        sums = layout.sum(sums)
-        shifts[:, _NEXT_P] = _rayleigh_quotients(sums)
-        return sum(sums[:, 0].tolist()) * self.unit**2
+        layout.sum_in_place(sums)
+        totals = sums.tolist()
+        self.next_plane_shifts = _rayleigh_quotients(totals)
+        return sum([own[0] for own in totals]) * self.unit**2
 
-    def _solver(
-        self, symbols: list[Symbol], shifts: list[Shifts], sums: RealField
-    ) -> Callable[[NDArray[Any], tuple[int, int]], None]:
-        """The tridiagonal solve of one direction, for a tile of all components."""
-        parts = list(zip(self._fields_of, symbols, shifts, sums, strict=True))
-        kernel, omega, step = self._solve_spectrum, self._omega, self._step
-        off_diagonal = self._tableau.off_diagonal
+    def _solve(
+        self,
+        symbols: list[Symbol],
+        shifts: list[Shifts],
+        sums: RealField,
+        tile: NDArray[Any],
+        corner: tuple[int, int],
+    ) -> None:
+        """The tridiagonal solve of one direction, on a tile of all components."""
+        omega, step, off_diagonal = self._omega, self._step, self._tableau.off_diagonal
+        for c, own in enumerate(self._fields_of):
+            self._solve_spectrum(
+                tile[own], corner, symbols[c], omega, step, shifts[c], off_diagonal, sums[c]
+            )
 
-        def solve(tile: NDArray[Any], corner: tuple[int, int]) -> None:
-            for fields, symbol, own_shifts, own_sums in parts:
-                kernel(
-                    tile[fields], corner, symbol, omega, step, own_shifts, off_diagonal, own_sums
-                )
 
-        return solve
-
-
-def _rayleigh_quotients(sums: RealField) -> list[float]:
-    return [moment / weight if weight > 0 else 0.0 for _, weight, moment in sums.tolist()]
+def _rayleigh_quotients(sums: list[list[float]]) -> list[float]:
+    return [moment / weight if weight > 0 else 0.0 for _, weight, moment in sums]

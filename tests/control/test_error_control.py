@@ -139,6 +139,7 @@ def test_the_summary_info_and_a_plot_give_the_error(tmp_path, capsys):
     assert (out / "plots/accuracy.png").exists()
 
 
+@pytest.mark.wide
 @pytest.mark.parametrize("scheme", ["hsav", "lifp"])
 def test_a_long_step_is_warned_of_early_and_both_remedies_work(scheme):
     end = 30.0 if scheme == "hsav" else 3.0
@@ -162,6 +163,7 @@ def test_a_long_step_is_warned_of_early_and_both_remedies_work(scheme):
         assert error < 0.01 and not caught
 
 
+@pytest.mark.wide
 @pytest.mark.parametrize(
     ("beta", "cause"),
     [

@@ -67,6 +67,7 @@ def prefix(tmp_path_factory):
     return tmp_path_factory.mktemp("prefix")
 
 
+@pytest.mark.wide
 @pytest.mark.parametrize("packaged", [as_wheel, as_git_url])
 def test_an_installed_copy_runs_an_example_on_two_ranks(packaged, prefix, tmp_path):
     source = copy_of_the_source(tmp_path / "source")

@@ -22,6 +22,7 @@ def vortices_in(path):
     return np.genfromtxt(path, delimiter=",", names=True)
 
 
+@pytest.mark.wide
 def test_the_quickstart_is_a_well_resolved_quench_of_three_lines(tmp_path):
     rows, warnings = run("quickstart", tmp_path / "run")
     assert "warning" not in warnings
@@ -82,3 +83,24 @@ class TestAtFullSize:
             np.mean((p["x"] + 1j * p["y"]) * np.exp(-1j * np.pi * p["z"] / 3)) for p in lines
         ]
         assert len(helices) == 13 and np.all(np.diff(np.unwrap(np.angle(helices))) < -0.1)
+
+    @pytest.mark.parametrize(("mutual", "sides", "other"), [(0.15, 6, 4), (0.7, 4, 6)])
+    def test_the_mixtures_lattice_turns_from_triangular_to_square(
+        self, mutual, sides, other, tmp_path
+    ):
+        _, warnings = run("mixture-lattice", tmp_path / "run", f"parameters.mutual={mutual}")
+        assert "warning" not in warnings
+        found = vortices_in(tmp_path / "run" / "final.vortices.csv")
+        for component in (1, 2):
+            places = (found["x"] + 1j * found["y"])[found["component"] == component]
+            inner = places[np.argsort(abs(places))[:9], None] - places
+            bonds = np.angle(np.take_along_axis(inner, np.argsort(abs(inner))[:, 1:5], axis=1))
+            order = {n: abs(np.exp(1j * n * bonds).mean()) for n in (sides, other)}
+            assert order[sides] > 0.8 and order[other] < 0.4
+
+    def test_damping_lets_a_lattice_form_from_rest(self, tmp_path):
+        rows, warnings = run("damped-lattice", tmp_path / "run")
+        assert "warning" not in warnings
+        assert rows["vortex_count"][0] == 0 and 16 <= rows["vortex_count"][-1] <= 20
+        assert (np.diff(rows["modified_energy"]) < 0).all()
+        assert abs(rows["mass_drift"]).max() < 1e-12

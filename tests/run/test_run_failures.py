@@ -49,6 +49,7 @@ def kill_and_resume(folder, seed, kills):
     assert_same_run(folder / "out", folder / "unbroken")
 
 
+@pytest.mark.wide
 def test_a_few_kills_lose_nothing(tmp_path):
     kill_and_resume(tmp_path, seed=0, kills=4)
 
@@ -81,6 +82,7 @@ def test_a_full_disk_tears_no_row(tmp_path):
     assert 2 < len(columns(tmp_path / "out")["t"]) < 11
 
 
+@pytest.mark.wide
 @pytest.mark.parametrize(("kind", "code"), [("bug", 1), ("storage", 74)])
 def test_a_failure_on_rank_1_alone_ends_all_ranks(tmp_path, kind, code):
     failed = run_with_fault(f"fail:{kind}:6", tmp_path / "out", ranks=2, timeout=60)

@@ -70,6 +70,7 @@ def largest_drift(model, state, end, steps, order):
     return drift
 
 
+@pytest.mark.wide
 @pytest.mark.parametrize(("order", "steps"), [(4, 2000), (10, 500)])
 def test_example_6_1_keeps_mass_and_modified_energy_to_t_20(order, steps):
     assert largest_drift(*example_6_1(beta=100), 20, steps, order) < 1e-12
@@ -138,6 +139,7 @@ def test_the_highest_order_that_a_config_allows_takes_whole_steps():
     assert abs(highest.state.psi - high.state.psi).max() < 1e-13
 
 
+@pytest.mark.wide
 def test_long_steps_of_a_dense_cloud_leave_no_drift():
     """Here what the iteration leaves lies along ψ, so a fixed tolerance would let it add up."""
     grid = Grid((40, 40), [(-7.5, 7.5)] * 2)

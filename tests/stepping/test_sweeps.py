@@ -59,7 +59,7 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise):
     sweeps.begin_step(
         Stages(psi.reshape(1, 5, 42), slopes, method.integrate, method.to_nodes),
         Pointwise(*fields, np.zeros((stages, 1)), rows(g), np.zeros(stages)),
-        np.array([np.sum(abs(psi) ** 2)]),
+        [np.sum(abs(psi) ** 2)],
         tau,
         0.6,
     )
@@ -68,7 +68,7 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise):
         change = 0.01 * sweep * np.arange(1.0, stages + 1)
         squares = sweeps.follow(rows(g), rows(change), False)[0] if sweep else sweeps.open()
         g = g + change
-        p, r, next_p = sweeps.shifts[0]
+        (p,), (r,), (next_p,) = sweeps.plane_shifts, sweeps.line_shifts, sweeps.next_plane_shifts
         a = solve(h_p + p * same, residual(k, g))
         t = solve(np.diag(remainder + beta * abs(psi) ** 2), a) if solves_pointwise else a
         delta = solve(h_x + r * same, t - (p + r) * m @ t)

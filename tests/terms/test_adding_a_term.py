@@ -32,6 +32,7 @@ diagnostics_every = 0.25
 """
 
 
+@pytest.mark.wide
 def test_the_manuals_quintic_term_works_through_the_whole_product(tmp_path):
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n(.*?class Quintic.*?)```", page, re.DOTALL)
