@@ -1,5 +1,6 @@
 """Charts of diagnostics.csv: the drift of the invariants, and the observables."""
 
+import re
 from collections.abc import Mapping
 from itertools import cycle
 
@@ -105,6 +106,7 @@ def accuracy_figure(table: Table) -> Figure:
 def observables_figure(table: Table) -> Figure:
     if "y_mean" not in table and "x_mean" in table:  # in 1D nothing rotates
         table = {n: v for n, v in table.items() if not n.startswith(("lz", "vortex", "rotation"))}
+    table = _without_empty_components(table)
     charts = {
         label: present
         for label, columns in _OBSERVABLES.items()
@@ -120,16 +122,26 @@ def observables_figure(table: Table) -> Figure:
         if "edge_density" in columns and (values > 0).any():
             axes.set_yscale("log", nonpositive="mask")
         elif columns.keys() & {"vortex_count", "vortex_length", "iterations"}:
-            axes.set_ylim(0, 1.1 * values.max() + 1)
+            axes.set_ylim(0, 1.1 * np.nanmax(values) + 1)
             axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
         else:
-            _hide_round_off(axes, values)
+            _hide_round_off(axes, values[np.isfinite(values)])
         if len(columns) > 1 or label == "mass lost":
             axes.legend(
                 loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False
             )
         label_chart(axes, "$t$", label)
     return figure
+
+
+def _without_empty_components(table: Table) -> Table:
+    """What is per unit mass means nothing where there is none."""
+    masked = {
+        name: np.where(table[f"mass_{name.rpartition('_')[2]}"] > 0, values, np.nan)
+        for name, values in table.items()
+        if re.fullmatch(r"(lz|chemical_potential)_\d+", name)
+    }
+    return {**table, **masked}
 
 
 def _hide_round_off(axes: Axes, values: Reals) -> None:

@@ -62,14 +62,14 @@ class Sav(Scheme):
         sums, g = solver.solve(state.psi, given)
         _, tau_l = sigma_and_tau_l(sums)
 
+        if dissipation:
+            energy_changes = solver.energy_changes(given, g)
+            add_losses(state, dissipation.account(sums, g[:, terms.count :], energy_changes))
         if self.equation.driven:
             integrals, rise = sums.integrals.copy(), a @ tau_l
             integrals[:, nonlinear] = self.auxiliaries.integrals + rise * (q + rise / 2)
             state.work += drive.jump_work_at_start()
             state.work += drive.work(solver.slopes, integrals, sums.masses, shifts)
-        if dissipation:
-            energy_changes = solver.energy_changes(given, g)
-            add_losses(state, dissipation.account(sums, g[:, terms.count :], energy_changes))
         psi = components_of(state)
         psi += solver.slopes[:, 0]  # τ Σ b_i k_i is K's first coefficient
         turn_phase(state.grid, psi, angles)

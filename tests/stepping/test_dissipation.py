@@ -7,7 +7,7 @@ import pytest
 from cases import MIXTURE, blob, evolve, harmonic, other_blob, relative_gap, skewed_trap
 from scipy.linalg import expm
 
-from gpsav_mpi import Grid, Model, Simulation, State, Stepper, find_ground_state
+from gpsav_mpi import Grid, Model, NumericalError, Simulation, State, Stepper, find_ground_state
 
 BOX = ((32, 30), [(-7, 7), (-7, 6)])
 
@@ -107,3 +107,21 @@ def test_a_layer_that_is_too_weak_to_keep_the_packet_from_coming_round_is_warned
     state = State(Grid((384,), [(-30, 30)]), lambda x: np.exp(-(x**2) / 8 + 4j * x))
     with pytest.warns(RuntimeWarning, match="box may be too small"):
         Simulation(model, state).run(8)
+
+
+def test_a_gas_that_is_all_lost_says_so():
+    with pytest.raises(NumericalError, match="losses have left a mass under"):
+        evolve(Model(beta=8, absorption=20), State(Grid((8, 8), [(-4, 4)] * 2), blob), 12, 600)
+
+
+@pytest.mark.parametrize("mass", [1e-6, 1e6])
+def test_a_rescaled_mass_changes_nothing(mass):
+    def final(mass):
+        model = Model(
+            beta=np.array([[8, 5], [5, 6]]) / mass, three_body_loss=2 / mass**2, damping=0.1
+        )
+        state = State(Grid(*BOX), [blob, other_blob])
+        state.psi *= mass**0.5
+        return evolve(model, state, 0.4, 20).state.psi / mass**0.5
+
+    assert abs(final(mass) - final(1.0)).max() < 1e-13

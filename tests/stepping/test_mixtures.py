@@ -194,3 +194,21 @@ def test_the_second_order_schemes_refuse_the_new_terms(scheme, more):
 def test_bad_coefficients_are_named(arguments, words):
     with pytest.raises(InputError, match=words):
         Stepper(Model(**{"beta": np.eye(2)} | arguments), pair())
+
+
+def test_every_coefficient_may_jump_and_its_work_counts_once():
+    def on(t):
+        return float(t > 0.1)
+
+    model = Model(
+        beta=lambda t: [[8, 5 * on(t)], [5 * on(t), 6]],
+        coupling=lambda t: [[on(t), 2j * on(t)], [-2j * on(t), 0]],
+        potential=[harmonic, lambda x, y, t: harmonic(x, y) + x * on(t)],
+        omega=lambda t: 0.3 * on(t),
+        switch_times=[0.1],
+    )
+    first, last = Stepper(model, pair()).measure(), evolve(model, pair(), 0.3, 30).measure()
+    assert abs(last["work"]) > 1
+    assert last["modified_energy"] - first["modified_energy"] == pytest.approx(
+        last["work"], abs=1e-12
+    )
