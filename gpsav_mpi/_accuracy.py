@@ -32,13 +32,14 @@ class Sampling:
     steps_since: int = 0
     interval: int = 0  # steps from it to the next one that is due
     credit: float = 4.0  # how many measurements can be afforded out of turn
+    imbalance: float = 0.0  # of the energy, for a scheme that does not keep it
     pulse_step: float | None = None  # one that would follow the pulses met so far
     warned: list[str] = field(default_factory=list)
 
 
 @dataclass
 class StepChoice:
-    """Three limits on the step under a tolerance. None is no limit, or not yet chosen."""
+    """Limits on the step under a tolerance. None is no limit, or not yet chosen."""
 
     accurate: float | None = None  # what the state's own motion allows
     solvable: float | None = None  # since a longer step did not converge

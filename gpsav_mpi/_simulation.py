@@ -10,17 +10,16 @@ from itertools import takewhile
 from numbers import Real
 from traceback import walk_stack
 
-from ._accuracy import DEFAULT_ORDER, DEFAULT_TOLERANCE
+from ._accuracy import DEFAULT_TOLERANCE
 from ._control.box_watch import BoxWatch
-from ._control.choices import order_for
 from ._control.controller import Controller
 from ._control.fixed_step import FixedStep
 from ._control.tolerance import Tolerance
 from ._errors import InputError
-from ._physics.model import Model
+from ._physics.model import Model, equation_of
 from ._physics.state import State
 from ._schedule import is_due, reached
-from ._schemes import DEFAULT_SCHEME
+from ._schemes import DEFAULT_SCHEME, scheme_named
 from ._stepping.stepper import Stepper
 
 
@@ -61,7 +60,7 @@ class Simulation:
                 DEFAULT_TOLERANCE if tolerance is None else _positive("tolerance", tolerance)
             )
         if order is None:
-            order = DEFAULT_ORDER if tolerance is None else order_for(tolerance)
+            order = scheme_named(scheme).order_for(tolerance, equation_of(model).dissipates)
         self._state = state
         self._stepper = stepper = Stepper(
             model, state, scheme=scheme, order=order, c0=c0, energy_shift=energy_shift
@@ -72,7 +71,7 @@ class Simulation:
             int(stepper._scheme.order),
             step,
             tolerance,
-            stepper._scheme.shift.given,
+            None if energy_shift is None else float(energy_shift),
         ]
         self._controller: Controller
         if tolerance is None:

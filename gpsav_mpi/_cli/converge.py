@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .._config import Config
     from .._run.study import Case, Result
 
-_ANY_ORDER = schemes_with("any_order")
+_WITH_ORDERS = schemes_with("has_orders")
 _TABLE = "convergence.csv"
 _ROW = "{:<7}{:>5}{:>11}{:>12}{:>7}{:>13}{:>10}{:>8}  {}"
 
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", metavar="CONFIG", type=Path, help="a config with a [time] table")
     for flag, metavar, kind, text in (
         ("--steps", "STEP", _step, "time steps (default: twice, once and half time.step)"),
-        ("--orders", "ORDER", _order, f"orders of {_ANY_ORDER} (default: time.order)"),
+        ("--orders", "ORDER", _order, f"orders of {_WITH_ORDERS} (default: time.order)"),
         ("--schemes", "SCHEME", _scheme, f"of {', '.join(SCHEMES)} (default: time.scheme)"),
     ):
         parser.add_argument(flag, metavar=metavar, type=kind, nargs="+", action="extend", help=text)
@@ -93,7 +93,7 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 
 
 def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Case"]:
-    from .._config.consistency import beyond_the_paper
+    from .._config.consistency import beyond_the_paper, dissipates
     from .._run.resources import order_of
     from .._run.study import choose_reference, list_cases
 
@@ -104,9 +104,9 @@ def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Ca
             "table with an end above 0, or add --set time.step=0.01 --set time.end=1."
         )
     schemes = args.schemes or [DEFAULT_SCHEME if args.orders else base.scheme]
-    if args.orders and not any(SCHEMES[scheme].any_order for scheme in schemes):
+    if args.orders and not any(SCHEMES[scheme].has_orders for scheme in schemes):
         raise InputError(
-            f"--orders is for {_ANY_ORDER} alone. Add it to --schemes, or leave --orders out."
+            f"--orders is for {_WITH_ORDERS} alone. Add it to --schemes, or leave --orders out."
         )
     for scheme in schemes:
         if refusal := refusal_of_terms(scheme, beyond_the_paper(config)):
@@ -123,8 +123,11 @@ def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Ca
             f"--steps: {max(steps):g} is longer than the whole run, time.end = {base.end:g}. "
             "Give shorter steps, or a later end with --set time.end=..."
         )
-    orders = args.orders or [order_of(base) if SCHEMES[base.scheme].any_order else 4]
+    orders = args.orders or [order_of(config) if SCHEMES[base.scheme].has_orders else 4]
     cases = list_cases(base, schemes, orders, steps)
+    for case in cases:
+        if refusal := SCHEMES[case.scheme].refusal_of_order(case.order, dissipates(config)):
+            raise InputError(f"--orders: {case.scheme} {refusal}")
     reference = choose_reference(cases, args.reference_order, args.reference_step)
     for case in cases:
         if reference.step >= case.step and reference.order <= case.order:

@@ -220,17 +220,44 @@ def total(_: Any, value: Any) -> _Typed:
 
 
 @intrinsic
-def sqrt(_: Any, value: Any) -> _Typed:
-    """Of real lanes."""
+def paired_product(_: Any, first: Any, second: Any) -> _Typed:
+    """For real lanes that hold complex numbers as they lie in memory, each as two neighbours.
+
+    ``second`` is such lanes too, or a complex scalar. This saves parting and rejoining the pairs.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        emitter = _Emitter(context, builder)
-        name = f"llvm.sqrt.v{LANES}f{value.real.bitwidth}"
-        kind = ir.FunctionType(value.vector, [value.vector])
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
-        return emitter.pack([builder.call(function, emitter.parts(values[0], value, value))])
+        emitter, lanes = _Emitter(context, builder), range(LANES)
+        (a,), b = (emitter.parts(*each, first) for each in zip(values, signature.args, strict=True))
+        if len(b) == 1:
+            b = [emitter.pick(b[0], b[0], [i // 2 * 2 + part for i in lanes]) for part in (0, 1)]
+        signed = emitter.product(b[1], first.vector([(-1.0, 1.0)[i % 2] for i in lanes]))
+        crossed = emitter.product(emitter.pick(a, a, [i ^ 1 for i in lanes]), signed)
+        return emitter.pack(_add(emitter, [emitter.product(a, b[0])], [crossed]))
 
-    return value(value), emit
+    return first(first, second), emit
+
+
+def _function(name: str) -> Any:
+    """One of LLVM's own, on real lanes."""
+
+    @intrinsic
+    def apply(_: Any, value: Any) -> _Typed:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            emitter, kind = (
+                _Emitter(context, builder),
+                ir.FunctionType(value.vector, [value.vector]),
+            )
+            full_name = f"llvm.{name}.v{LANES}f{value.real.bitwidth}"
+            function = cgutils.get_or_insert_function(builder.module, kind, full_name)
+            return emitter.pack([builder.call(function, emitter.parts(values[0], value, value))])
+
+        return value(value), emit
+
+    return apply
+
+
+sqrt, exp, nearest_whole = map(_function, ("sqrt", "exp", "rint"))
 
 
 def _operation(rule: Callable[..., list[Any]], is_complex: Callable[[bool, bool], bool]) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._coefficient_rules import shape_fault, sign_fault, symmetry_fault
-from .._schemes import refusal_of_terms
+from .._schemes import SCHEMES, refusal_of_terms
 from .._terms import TERMS
 from .formula import Formula, formulas_in, is_zero
 from .schema import KEYS, Config
@@ -31,6 +31,10 @@ def faults(config: Config) -> Iterator[Fault]:
             yield table, "omega", "nothing can rotate about z in 1D. Give 0, or leave the key out."
     if config.time and (refusal := refusal_of_terms(config.time.scheme, beyond_the_paper(config))):
         yield "time", "scheme", refusal
+    if (time := config.time) and (
+        refusal := SCHEMES[time.scheme].refusal_of_order(time.order or 2, dissipates(config))
+    ):
+        yield "time", "order", f"{time.scheme} {refusal}"
 
 
 def _fault_in(config: Config, table: str, key: str, value: Any) -> str | None:
@@ -85,3 +89,8 @@ def beyond_the_paper(config: Config) -> list[str]:
     ]
     keys += ["particle_mass"] * any(mass() != 1 for mass in masses)
     return ["a matrix for model.beta"] * (config.components > 1) + [f"model.{key}" for key in keys]
+
+
+def dissipates(config: Config) -> bool:
+    keys = ["damping", *(key for key, term in TERMS.items() if term.is_loss)]
+    return not all(is_zero(getattr(config.model, key)) for key in keys)

@@ -7,11 +7,11 @@ from dataclasses import MISSING, replace
 from pathlib import Path
 from typing import Any
 
-from .._accuracy import DEFAULT_ORDER, DEFAULT_TOLERANCE
+from .._accuracy import DEFAULT_TOLERANCE
 from .._errors import InputError
 from .._schemes import SCHEMES, schemes_with
 from . import values
-from .consistency import faults
+from .consistency import dissipates, faults
 from .decoding import read_text
 from .formula import formulas_in, is_zero
 from .messages import nearest, shown
@@ -93,9 +93,10 @@ class _ConfigReader:
             initial=self._table("initial"),
             ground_state=self._table("ground_state", **shared),
             imprint=self._table("imprint"),
-            time=self._settle_time(self._table("time")),
+            time=self._table("time"),
             output=self._table("output"),
         )
+        config = replace(config, time=self._settle_time(config.time, dissipates(config)))
         config = self._drop_unused_preparation(config)
         self._check_initial(config)
         for fault in faults(config):
@@ -196,17 +197,17 @@ class _ConfigReader:
         initial = InitialTable(continue_from=config.continue_from)
         return replace(config, initial=initial, ground_state=None, imprint=None)
 
-    def _settle_time(self, time: TimeTable | None) -> TimeTable | None:
+    def _settle_time(self, time: TimeTable | None, dissipative: bool) -> TimeTable | None:
         if time is None:
             return None
         if time.step is None and time.tolerance is None:
             time = replace(time, tolerance=DEFAULT_TOLERANCE)
         # Switching to a scheme that has no use for a key must work, and must not claim to use it.
         name, scheme = time.scheme, SCHEMES[time.scheme]
-        if not scheme.any_order:
+        if not scheme.has_orders:
             if time.order not in (None, 2):
                 self._notes.append(
-                    f"time.order = {time.order} applies to {schemes_with('any_order')} only; "
+                    f"time.order = {time.order} applies to {schemes_with('has_orders')} only; "
                     f"{name} runs at order 2."
                 )
             time = replace(time, order=2)
@@ -215,7 +216,9 @@ class _ConfigReader:
                 f"time.c0 applies to {schemes_with('uses_c0')} only; {name} does not use it."
             )
             time = replace(time, c0=0.0)
-        return time if time.order or time.tolerance else replace(time, order=DEFAULT_ORDER)
+        if time.order or time.tolerance:
+            return time
+        return replace(time, order=scheme.order_for(None, dissipative))
 
     def _check_grid(self, grid: GridTable) -> None:
         if len(grid.points) != len(grid.bounds):

@@ -11,7 +11,7 @@ from .schema import KEYS, Config
 from .syntax import quoted
 from .values import Vortex
 
-_SCHEME_FEATURES = {"order": "any_order", "c0": "uses_c0"}  # that a key of [time] needs
+_SCHEME_FEATURES = {"order": "has_orders", "c0": "uses_c0"}  # that a key of [time] needs
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?(e[+-][0-9]+)?")
 
 

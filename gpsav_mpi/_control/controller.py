@@ -7,7 +7,9 @@ from typing import Any
 
 from .._accuracy import DEFAULT_TOLERANCE, WARNING_ERROR
 from .._schedule import exact_distance
+from .._stepping.split.scheme import Split
 from .._stepping.stepper import Stepper
+from .energy_watch import EnergyWatch
 from .estimate import ErrorEstimate
 from .trial import Trial
 
@@ -26,13 +28,23 @@ class Controller(ABC):
         self._accuracy, self._warn = self._state._accuracy, warn
         self._estimate = ErrorEstimate(self._scheme, settings, self.longest_interval)
         self._trial = Trial(self._scheme, may_undo=self.may_reject)
+        self._watch = (
+            EnergyWatch(self._scheme, self._warn_of_resonance)
+            if isinstance(self._scheme, Split)
+            else None
+        )
         self.rejections = 0
 
     def advance(self, end: float, output_intervals: Sequence[float]) -> None:
-        """Take one step towards ``end``. If this raises, the state is as it was before."""
+        """Take one step towards ``end``. If this raises, the state is the last good one."""
         self._stepper._take_up_state()
         self._estimate.take_up_state()
+        if watch := self._watch:
+            watch.before_step()
+            looks = watch.is_due
         self._advance(end, output_intervals)
+        if watch:
+            watch.after_step(self._accuracy.last_step, looks=looks or self._state.time == end)
         error, remaining = self._accuracy.error, end - self._state.time
         least = error + self._rate_ahead() * remaining
         if least > WARNING_ERROR and self._is_new("error"):
@@ -51,6 +63,10 @@ class Controller(ABC):
     @abstractmethod
     def _remedy(self, expected: float, end: float) -> str:
         """The setting that would bring the ``expected`` error down far enough."""
+
+    def _warn_of_resonance(self, text: str) -> None:
+        if self._is_new("resonance"):
+            self._warn(text)
 
     def _rate_ahead(self) -> float:
         return self._estimate.rate

@@ -42,7 +42,11 @@ class FixedStep(Controller):
             target = time + step
         drive = drive_error(self._scheme, target, max(self._accuracy.sampling.error, ROUND_OFF))
         self._trial.begin()
-        self._step_to(target, step)
+        try:
+            self._step_to(target, step)
+        except NumericalError:
+            self._trial.undo()
+            raise
         wanted = estimate.wants_measurement(step)
         if wanted and (measured := self._trial.error(step, self._stepper.halvings)):
             estimate.add_measured(step, measured, drive.error)
@@ -106,5 +110,5 @@ class FixedStep(Controller):
             return None
         finally:
             self._trial.undo()
-            scheme.solver.forget()
+            scheme.forget()
         return measured.local / step if measured and measured.local > ROUND_OFF else None

@@ -49,7 +49,7 @@ class Tolerance(Controller):
         self._spacing = _OPAQUE_SPACING if self._scheme.equation.is_opaque else None
         # A step that cannot be solved is shortened here, for the later steps too.
         stepper._most_halvings = 0
-        self._scheme.shift.threshold = 0.0
+        self._scheme.set_tolerance(tolerance)
 
     def _advance(self, end: float, output_intervals: Sequence[float]) -> None:
         choice, time = self._accuracy.choice, self._state.time
@@ -57,7 +57,8 @@ class Tolerance(Controller):
         stop = min([end, *(next_output(time, end, interval) for interval in output_intervals)])
         self._trial.begin()
         for _ in range(_MOST_TRIES):
-            usual = min(choice.accurate, choice.solvable or math.inf, self._longest)
+            limits = (choice.accurate, choice.solvable, self._longest)
+            usual = min(limit for limit in limits if limit)
             step, target = self._even_step(stop, min(usual, choice.driven or math.inf))
             if self._try(step, target, usual):
                 self._refuse_to_crawl(step, end)
@@ -78,8 +79,9 @@ class Tolerance(Controller):
             stop = switch
         count = max(1, math.ceil((stop - time) / longest - 1e-6))
         step = (stop - time) / count
-        target = stop if count == 1 else time + step
-        return target - time, target
+        if abs(step - self._accuracy.last_step) <= time_rounding(time, time + step):
+            step = self._accuracy.last_step  # a scheme may have tables for this very length
+        return step, stop if count == 1 else time + step
 
     def _try(self, step: float, target: float, usual: float) -> bool:
         """Take the step if it is good enough. If not, lower one of the limits."""
@@ -91,17 +93,27 @@ class Tolerance(Controller):
             share = 0.5 if drive.width else (_AIM * allowed / drive.error) ** (1 / order)
             choice.driven = round_down(step * min(max(share, 0.25), 0.8))
             return False
+        watch = self._watch if self._watch and self._watch.is_due else None
+        balance = watch.balance() if watch else 0.0
         try:
             self._step_to(target, step)
         except StepFailed:
             choice.solvable, choice.held = round_down(step / 2), _STEPS_HELD
             return False
+        except NumericalError:
+            self._trial.undo()
+            raise
 
-        if estimate.wants_measurement(step) or estimate.expected_error(step) > allowed:
+        is_suspect = watch is not None and watch.error_since(balance) > allowed
+        if (
+            is_suspect
+            or estimate.wants_measurement(step)
+            or estimate.expected_error(step) > allowed
+        ):
             measured = self._trial.error(step)
             if measured is None or not self._can_afford(measured.local, allowed):
                 self._trial.undo()
-                self._scheme.solver.forget()
+                self._scheme.forget()
                 self._adjust(step, math.inf if measured is None else measured.local, allowed)
                 return False
             estimate.add_measured(step, measured, drive.error)

@@ -1,7 +1,10 @@
 """The discrete linear operator L_h = −Δ/2m + V − Ω L_z, with the model's values at one time."""
 
+from typing import Any
+
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
 from .._compiled.jit import compile_first, lean_kernel
 from .._compiled.lanes import LANES, load, store
@@ -10,11 +13,54 @@ from .._space.split_transform import SplitTransform
 from .model import Model, equation_of
 from .observables import measure
 from .state import State
-from .symbols import multiply, split_symbols
+from .symbols import Symbol, multiply, split_symbols
+
+
+class Kinetic:
+    """Applies −Δ/2m − Ω L_z, at the cost of about one transform pair for each component."""
+
+    def __init__(
+        self, grid: Grid, particle_masses: RealField, storage: NDArray[Any] | None = None
+    ) -> None:
+        self._planes, symbols = grid.layout.planes, split_symbols(grid)
+        self._symbols = [[part.for_mass(m) for part in symbols] for m in particle_masses]
+        self._transform = SplitTransform(grid, 1, np.complex128, storage)
+
+    def apply(
+        self, psi: Field, out: Field, omega: float, traps: RealField, offsets: RealField
+    ) -> None:
+        """out = (L_h − offset) psi with these traps, for two distinct contiguous fields."""
+        planes, rate = self._planes, np.array([omega])
+        for c, (source, target) in enumerate(zip(planes(psi), planes(out), strict=True)):
+            trap = (planes(traps)[c % len(traps)], float(offsets[c]))
+            self._apply(self._symbols[c], rate, trap, source, target)
+
+    def _apply(
+        self,
+        symbols: list[Symbol],
+        omega: RealField,
+        trap: tuple[RealField, float],
+        source: Field,
+        target: Field,
+    ) -> None:
+        transform, (in_planes, along_x) = self._transform, symbols
+        with transform.exchange.in_place(target) as is_in_place:
+            for first, tile in transform.tiles:
+                transform.exchange.put(source[None, first : first + tile.values.shape[1]], first)
+            transform.along_x(lambda tile, first: multiply(tile, 0, first, along_x, omega))
+            for first, tile in transform.tiles:
+                planes = slice(first, first + tile.values.shape[1])
+                tile.values[0] = source[planes]
+                tile.forward()
+                multiply(tile.spectrum, first, 0, in_planes, omega)
+                tile.backward()
+                if not is_in_place:
+                    transform.exchange.get(target[None, planes], first)
+                _add_terms(target[planes], tile.values[0], trap[0][planes], trap[1], source[planes])
 
 
 class Hamiltonian:
-    """Applies L_h at the cost of about one transform pair for each component.
+    """A model's L_h and its terms, frozen at one time.
 
     Detunings are counted in ``traps``, and ``strengths`` holds the other terms' strengths.
     """
@@ -29,42 +75,24 @@ class Hamiltonian:
             self.traps = self.traps + levels.reshape(-1, *[1] * grid.ndim)
         self.strengths = strengths * ~self.terms.is_level
         self.strengths[self.terms.losses] = 0
-        symbols = split_symbols(grid)
-        self._symbols = [[part.for_mass(m) for part in symbols] for m in self.particle_masses]
-        self._transform = SplitTransform(grid, 1, np.complex128)
+        self._kinetic = Kinetic(grid, self.particle_masses)
 
     def trap_of(self, component: int) -> RealField:
         return self.traps[component % len(self.traps)]
 
     def apply_linear(self, psi: Field, out: Field) -> None:
         """out = L_h psi, for two distinct contiguous fields."""
-        planes = self.grid.layout.planes
-        for c, (source, target) in enumerate(zip(planes(psi), planes(out), strict=True)):
-            self._apply(c, source, target)
-
-    def _apply(self, component: int, source: Field, target: Field) -> None:
-        transform, omega = self._transform, np.array([self.omega])
-        in_planes, along_x = self._symbols[component]
-        (potential,) = self.grid.layout.planes(self.trap_of(component))
-        for first, tile in transform.tiles:
-            transform.exchange.put(source[None, first : first + tile.values.shape[1]], first)
-        transform.along_x(lambda tile, first: multiply(tile, 0, first, along_x, omega))
-        for first, tile in transform.tiles:
-            planes = slice(first, first + tile.values.shape[1])
-            tile.values[0] = source[planes]
-            tile.forward()
-            multiply(tile.spectrum, first, 0, in_planes, omega)
-            tile.backward()
-            transform.exchange.get(target[None, planes], first)
-            _add_terms(target[planes], tile.values[0], potential[planes], source[planes])
+        self._kinetic.apply(psi, out, self.omega, self.traps, np.zeros(self.terms.components))
 
 
 @lean_kernel
-def _add_terms(out: Field, in_planes: Field, potential: RealField, psi: Field) -> None:
+def _add_terms(
+    out: Field, in_planes: Field, potential: RealField, offset: float, psi: Field
+) -> None:
     for plane in range(out.shape[0]):
         for column in range(0, out.shape[1], LANES):
             at = (plane, column)
-            trap = load(potential, at) * load(psi, at)
+            trap = (load(potential, at) - offset) * load(psi, at)
             store(out, at, load(out, at) + load(in_planes, at) + trap)
 
 

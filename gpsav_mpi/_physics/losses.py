@@ -2,17 +2,27 @@
 
 from collections.abc import Mapping
 
+from .._errors import NumericalError
 from .equation import Equation
 from .state import State
 
 TO_DAMPING, ENERGY = "lost_to_damping", "energy_lost"
 # When less than this share of the mass is left, errors count relative to this share.
 _LEAST_SHARE = 0.01
+_LEAST_MASS = 1e-145  # its square is near the smallest double
 
 
 def add_losses(state: State, amounts: Mapping[str, float]) -> None:
     before = state._lost
     state._lost = before | {name: before.get(name, 0.0) + more for name, more in amounts.items()}
+
+
+def refuse_vanishing_mass(mass: float, time: float) -> None:
+    if mass < _LEAST_MASS:
+        raise NumericalError(
+            f"at t = {time:.10g} the losses have left a mass under {_LEAST_MASS:g}, too "
+            "little to compute with. End the run earlier, or weaken them."
+        )
 
 
 def mass_lost(state: State) -> float:

@@ -101,17 +101,19 @@ class Observer:
     def _local_sums(self, source: Field, symbols: tuple[Symbol, Symbol]) -> list[float]:
         (in_planes, along_x), transform = symbols, self._transform
         plane_sums, line_sums = np.zeros(2 + len(self._high_in_planes)), np.zeros(3)
-        for first, tile in transform.tiles:
-            tile.values[0] = source[first : first + tile.values.shape[1]]
-            transform.exchange.put(tile.values, first)
-            tile.forward()
-            _add_spectrum(plane_sums, tile.spectrum, (first, 0), in_planes, self._high_in_planes)
 
         def add_lines(tile: Field, first: int) -> None:
-            _add_spectrum(line_sums, tile, (0, first), along_x, self._no_marks)
+            add_spectrum(line_sums, tile, (0, first), along_x, self._no_marks)
             line_sums[2] += density(tile[0, self._high_x]).sum()
 
-        transform.along_x(add_lines, and_back=False)
+        with transform.exchange.in_place(source) as is_put:
+            for first, tile in transform.tiles:
+                tile.values[0] = source[first : first + tile.values.shape[1]]
+                if not is_put:
+                    transform.exchange.put(tile.values, first)
+                tile.forward()
+                add_spectrum(plane_sums, tile.spectrum, (first, 0), in_planes, self._high_in_planes)
+            transform.along_x(add_lines, and_back=False)
         return [*(line_sums * along_x.scale), *(plane_sums * in_planes.scale)]
 
 
@@ -155,7 +157,7 @@ def _is_near_nyquist(grid: Grid, axis: int) -> RealField:
 
 
 @lean_kernel
-def _add_spectrum(
+def add_spectrum(
     out: RealField, tile: Field, corner: tuple[int, int], symbol: Symbol, marks: RealField
 ) -> None:
     """Add the expectations of the symbol's kinetic part, of what Ω multiplies, and of each mark."""

@@ -51,6 +51,14 @@ def split_symbols(grid: Grid, finite_differences: bool = False) -> tuple[Symbol,
     )
 
 
+def symbol_along_y(grid: Grid) -> Symbol:
+    """The part within the planes but for ½kz², on this rank's planes transformed along y alone."""
+    layout = grid.layout
+    slope, kinetic = _derivatives(grid, 1, False)
+    columns = np.repeat([kinetic, slope], math.prod(layout.block[2:]), axis=1)
+    return Symbol(split_symbols(grid)[0].rows, columns, 1 / layout.points[1])
+
+
 def on_columns(values: NDArray[Any], axis: int, block: list[slice]) -> NDArray[Any]:
     """A function of y or of z alone, at each of a block's columns."""
     indices = np.mgrid[tuple(block[1:])]

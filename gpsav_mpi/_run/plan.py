@@ -60,7 +60,7 @@ def describe_stages(config: Config) -> str:
     if config.imprint is not None:
         stages.append("imprint")
     if (time := config.time) is not None:
-        scheme = time.scheme + f" of order {order_of(time)}" * SCHEMES[time.scheme].any_order
+        scheme = time.scheme + f" of order {order_of(config)}" * SCHEMES[time.scheme].has_orders
         steps, driven = _steps(time, config.continue_from is None), ", driven" * is_driven(config)
         stages.append(f"{steps} to t = {time.end:g} by {scheme}{driven}")
     return ", then ".join(stages)

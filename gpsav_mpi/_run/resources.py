@@ -9,11 +9,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from .._accuracy import DEFAULT_TOLERANCE
 from .._config import Config
+from .._config.consistency import dissipates
 from .._config.formula import formulas_in, is_zero
-from .._config.schema import Formulas, TimeTable
-from .._control.choices import order_for
+from .._config.schema import Formulas
 from .._errors import InputError, StorageError
 from .._ground_state.memory import search_bytes
 from .._schedule import count_steps
@@ -48,8 +47,10 @@ def diagnostics_interval(config: Config) -> float | None:
     return config.output.diagnostics_every or default
 
 
-def order_of(time: TimeTable) -> int:
-    return time.order or order_for(time.tolerance or DEFAULT_TOLERANCE)
+def order_of(config: Config) -> int:
+    time = config.time
+    assert time is not None
+    return time.order or SCHEMES[time.scheme].order_for(time.tolerance, dissipates(config))
 
 
 def is_driven(config: Config) -> bool:
@@ -75,12 +76,12 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
         ]
         needs = Needs(
             scheme=time.scheme,
-            order=order_of(time),
+            order=order_of(config),
             has_tolerance=time.tolerance is not None,
             components=count,
             traps=len(formulas_in(model.potential)),
             driven=is_driven(config),
-            dissipates=not is_zero(model.damping) or any(term.is_loss for term, _ in terms),
+            dissipates=dissipates(config),
             terms=terms,
         )
         stages.append(stepping_bytes(points, process_grid, needs))

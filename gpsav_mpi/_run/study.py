@@ -77,11 +77,11 @@ class _Cost:
 def list_cases(
     base: TimeTable, schemes: Sequence[str], orders: Sequence[int], steps: Sequence[float]
 ) -> list[Case]:
-    """Every combination once, from the longest step down. Only hsav has a choice of order."""
+    """Every combination once, from the longest step down."""
     return [
         Case(scheme, order, step, base)
         for scheme in dict.fromkeys(schemes)
-        for order in (sorted(set(orders)) if SCHEMES[scheme].any_order else [2])
+        for order in (sorted(set(orders)) if SCHEMES[scheme].has_orders else [2])
         for step in sorted(set(steps), reverse=True)
     ]
 

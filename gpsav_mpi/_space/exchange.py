@@ -1,75 +1,168 @@
-"""Trade whole x-planes for whole x-lines, a batch of fields in one contiguous Alltoallv.
+"""Trade whole x-planes for whole x-lines, a batch of fields at once, while the work goes on.
 
 It moves the same values as mpi4py-fft's Transfer between the same two pencils. It is faster
-because tiles are packed while they are in cache, and a rank's own share is never sent.
+because tiles are packed while they are in cache, a rank's own share is never sent, and what is
+finished travels while the rest is worked on.
+
+The values that one rank has for another are cut into bands of planes and bands of columns. Where
+two bands cross is a block, and one non-blocking Alltoallv moves that block for all ranks.
 """
 
 import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
 
 from .._compiled.jit import inlined, lean_kernel
 from .._compiled.lanes import LANES, load, store
 from .grid import Grid
 from .plans import aligned
+from .tiling import bands_of_exchange
+
+_Block = tuple[int, int]  # its band of planes and its band of columns
+# The columns of a table of blocks: where each is in the storage, and what it covers.
+_PLACE, _FIRST_ROW, _ROWS, _FIRST_COLUMN, _COLUMNS = range(5)
 
 
 class Exchange:
-    """Holds ``lines``, indexed [x, field, column], and the blocks to and from the other ranks.
+    """Tiles of planes are indexed [field, plane, column], and tiles of lines [field, x, column].
 
-    A column is one (y, z) point. Exchanges that are never in use at once can share ``storage``.
+    A column is one (y, z) point. Put all tiles of one kind, in order, and then get all of the
+    other. Exchanges that are never in use at once can share ``storage``.
     """
 
     def __init__(
         self, grid: Grid, batch: int, dtype: DTypeLike, storage: NDArray[Any] | None = None
     ) -> None:
-        self.comm = grid.layout.subcomm[0]
+        self.comm = comm = grid.layout.subcomm[0]
         self.pencil = grid.layout.pencil.pencil(0)
-        rank, planes = self.comm.rank, grid.layout.block[0]
-        columns = math.prod(self.pencil.subshape[1:])
-        all_planes, all_columns = np.array(self.comm.allgather((planes, columns))).T
-        elsewhere = np.arange(self.comm.size) != rank
+        rank, self.columns = comm.rank, math.prod(self.pencil.subshape[1:])
+        planes, columns = np.array(comm.allgather((grid.layout.block[0], self.columns))).T
+        message = int(batch * planes.min() * columns.min()) * np.dtype(dtype).itemsize
+        self._bands = bands = bands_of_exchange(message) if comm.size > 1 else (1, 1)
+        plane_edges, column_edges = _edges(planes, bands[0], 1), _edges(columns, bands[1], LANES)
+        self._plane_edges = plane_edges[:, rank].tolist()
+        self._column_edges = column_edges[:, rank].tolist()
 
-        plane_counts = planes * batch * all_columns * elsewhere
-        line_counts = all_planes * batch * columns
-        line_size = int(line_counts.sum())
-        size = line_size + int(plane_counts.sum())
+        in_lines = _table(plane_edges + _starts(planes), column_edges[:, [rank]])
+        in_planes = _table(plane_edges[:, [rank]], column_edges + _starts(columns))
+        line_counts, plane_counts = (
+            batch * table[..., _ROWS] * table[..., _COLUMNS] for table in (in_lines, in_planes)
+        )
+        elsewhere, line_size = np.arange(comm.size) != rank, int(line_counts.sum())
+        line_places, plane_places = _starts(line_counts), _starts(plane_counts * elsewhere)
+        in_lines[..., _PLACE] = line_places
+        in_planes[..., _PLACE] = np.where(elsewhere, line_size + plane_places, line_places)
+        self._in_lines, self._in_planes = in_lines.reshape(-1, 5), in_planes.reshape(-1, 5)
+
+        size = line_size + int((plane_counts * elsewhere).sum())
         self.storage = aligned((size,), dtype) if storage is None else storage
         self._buffer = self.storage.view(dtype)[:size]
-        self.lines = self._buffer[:line_size].reshape(grid.layout.points[0], batch, columns)
-        self._plane_side = [self._buffer[line_size:], (plane_counts, _starts(plane_counts))]
-        self._line_side = [self.lines, (line_counts * elsewhere, _starts(line_counts))]
+        self._messages = {
+            block: (
+                [self._buffer[line_size:], (plane_counts[block] * elsewhere, plane_places[block])],
+                [self._buffer[:line_size], (line_counts[block] * elsewhere, line_places[block])],
+            )
+            for block in product(range(bands[0]), range(bands[1]))
+            if comm.size > 1
+        }
+        self._to_lines: dict[_Block, MPI.Request] = {}
+        self._to_planes: dict[_Block, MPI.Request] = {}
 
-        places = np.where(elsewhere, line_size + _starts(plane_counts), _starts(line_counts))
-        self._blocks = np.column_stack([places, _starts(all_columns), all_columns])
+    @contextmanager
+    def in_place(self, fields: NDArray[Any]) -> Iterator[bool]:
+        """If this rank has whole x-lines, let ``fields`` be the storage, as if they had been put.
+
+        Yields whether that is so.
+        """
+        own = self._buffer
+        if self.comm.size == 1:
+            self._buffer = fields.reshape(-1)
+        try:
+            yield self.comm.size == 1
+        finally:
+            self._buffer = own
 
     def put(self, tile: NDArray[Any], first_plane: int) -> None:
-        """Pack a tile of planes, indexed [field, plane, column]."""
-        _copy_planes(tile, self._buffer, self._blocks, first_plane, True)
-
-    def get(self, tile: NDArray[Any], first_plane: int) -> None:
-        _copy_planes(tile, self._buffer, self._blocks, first_plane, False)
+        _pack(tile, (first_plane, 0), self._buffer, self._in_planes)
+        if self._messages:
+            finished = _finished(self._plane_edges, first_plane, tile.shape[1])
+            self._send(product(finished, range(self._bands[1])), self._to_lines, 1)
 
     def get_lines(self, tile: NDArray[Any], first_column: int) -> None:
-        """Fill a tile of lines, indexed [field, x, column]."""
-        _copy_lines(tile, self.lines, first_column, False)
+        if self._to_lines:
+            self._wait(self._to_lines, 1, self._column_edges, first_column + tile.shape[2])
+        _unpack(tile, (0, first_column), self._buffer, self._in_lines)
 
     def put_lines(self, tile: NDArray[Any], first_column: int) -> None:
-        _copy_lines(tile, self.lines, first_column, True)
+        _pack(tile, (0, first_column), self._buffer, self._in_lines)
+        if self._messages:
+            # The planes that are needed last go last, and travel while the first are worked on.
+            planes, columns = self._bands
+            finished = _finished(self._column_edges, first_column, tile.shape[2])
+            blocks = [(i, j) for j in finished for i in range(planes // 2)]
+            if first_column + tile.shape[2] == self.columns:
+                blocks += product(range(planes // 2, planes), range(columns))
+            self._send(blocks, self._to_planes, -1)
 
-    def to_lines(self) -> None:
-        if self.comm.size > 1:
-            self.comm.Alltoallv(self._plane_side, self._line_side)
+    def get(self, tile: NDArray[Any], first_plane: int) -> None:
+        if self._to_planes:
+            self._wait(self._to_planes, 0, self._plane_edges, first_plane + tile.shape[1])
+        _unpack(tile, (first_plane, 0), self._buffer, self._in_planes)
 
-    def to_planes(self) -> None:
-        if self.comm.size > 1:
-            self.comm.Alltoallv(self._line_side, self._plane_side)
+    def finish(self) -> None:
+        """For a caller that will not get what it has put."""
+        for requests in (self._to_lines, self._to_planes):
+            MPI.Request.Waitall([requests.pop(block) for block in list(requests)])
+
+    def _send(self, blocks: Iterable[_Block], requests: dict[_Block, Any], direction: int) -> None:
+        for block in blocks:
+            if len(self._messages) == 1:  # nothing to overlap, and this call is the better tuned
+                self.comm.Alltoallv(*self._messages[block][::direction])
+            else:
+                requests[block] = self.comm.Ialltoallv(*self._messages[block][::direction])
+        self._make_progress()
+
+    def _wait(self, requests: dict[_Block, Any], axis: int, edges: list[int], end: int) -> None:
+        """For the bands that hold the planes, or the columns, before ``end``."""
+        bands = len(edges) if end == edges[-1] else bisect_left(edges, end)
+        if needed := [block for block in requests if block[axis] < bands]:
+            MPI.Request.Waitall([requests.pop(block) for block in needed])
+        else:
+            self._make_progress()
+
+    def _make_progress(self) -> None:
+        """MPI moves data only while it is being called."""
+        if requests := [*self._to_lines.values(), *self._to_planes.values()]:
+            MPI.Request.Testall(requests)
 
 
 def _starts(counts: NDArray[Any]) -> NDArray[Any]:
-    return np.cumsum(counts) - counts
+    return np.cumsum(counts).reshape(counts.shape) - counts
+
+
+def _edges(lengths: NDArray[Any], bands: int, multiple: int) -> NDArray[Any]:
+    """Indexed [edge, rank]. A band may be empty."""
+    inner = np.outer(np.arange(bands), lengths) // (bands * multiple) * multiple
+    return np.vstack([inner, lengths])
+
+
+def _table(row_edges: NDArray[Any], column_edges: NDArray[Any]) -> NDArray[Any]:
+    """Indexed [band of planes, band of columns, rank, entry]."""
+    rows = (row_edges[:-1, None], np.diff(row_edges, axis=0)[:, None])
+    columns = (column_edges[:-1], np.diff(column_edges, axis=0))
+    return np.ascontiguousarray(np.stack(np.broadcast_arrays(0, *rows, *columns), axis=-1))
+
+
+def _finished(edges: list[int], first: int, count: int) -> range:
+    """The bands that end within this tile."""
+    return range(first and bisect_right(edges, first) - 1, bisect_right(edges, first + count) - 1)
 
 
 @inlined
@@ -78,32 +171,34 @@ def _copy_run(source: NDArray[Any], target: NDArray[Any]) -> None:
         store(target, (start,), load(source, (start,)))
 
 
-@lean_kernel
-def _copy_planes(
-    tile: NDArray[Any], buffer: NDArray[Any], blocks: NDArray[Any], first: int, packing: bool
+@inlined
+def _copy(
+    tile: NDArray[Any],
+    corner: tuple[int, int],
+    buffer: NDArray[Any],
+    blocks: NDArray[Any],
+    packing: bool,
 ) -> None:
-    batch, planes, _ = tile.shape
-    for rank in range(len(blocks)):
-        place, start, count = blocks[rank, 0], blocks[rank, 1], blocks[rank, 2]
-        place += first * batch * count
-        for plane in range(planes):
-            for field in range(batch):
-                ours = tile[field, plane, start : start + count]
-                packed = buffer[place : place + count]
+    """Between a tile and each block that it overlaps, which is indexed [field, row, column]."""
+    for k in range(len(blocks)):
+        top, rows = blocks[k, _FIRST_ROW] - corner[0], blocks[k, _ROWS]
+        left, columns = blocks[k, _FIRST_COLUMN] - corner[1], blocks[k, _COLUMNS]
+        start, stop = max(left, 0), min(left + columns, tile.shape[2])
+        for field in range(len(tile) if start < stop else 0):
+            for row in range(max(top, 0), min(top + rows, tile.shape[1])):
+                place = blocks[k, _PLACE] + (field * rows + row - top) * columns - left
+                ours, packed = tile[field, row, start:stop], buffer[place + start : place + stop]
                 if packing:
                     _copy_run(ours, packed)
                 else:
                     _copy_run(packed, ours)
-                place += count
 
 
 @lean_kernel
-def _copy_lines(tile: NDArray[Any], lines: NDArray[Any], first: int, packing: bool) -> None:
-    batch, length, count = tile.shape
-    for x in range(length):
-        for field in range(batch):
-            ours, packed = tile[field, x], lines[x, field, first : first + count]
-            if packing:
-                _copy_run(ours, packed)
-            else:
-                _copy_run(packed, ours)
+def _pack(tile: NDArray[Any], corner: tuple[int, int], buffer: NDArray[Any], blocks: Any) -> None:
+    _copy(tile, corner, buffer, blocks, True)
+
+
+@lean_kernel
+def _unpack(tile: NDArray[Any], corner: tuple[int, int], buffer: NDArray[Any], blocks: Any) -> None:
+    _copy(tile, corner, buffer, blocks, False)

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from .exchange import Exchange
 from .grid import Grid
-from .plans import aligned, plan
+from .plans import Transform, aligned, plan
 from .tiling import lines_per_tile, pieces, planes_per_tile
 
 
@@ -26,7 +26,8 @@ class PlaneTile:
 
     def __init__(self, grid: Grid, batch: int, planes: int, memory: list[NDArray[Any]]) -> None:
         block = _shaped(memory[0], (batch, planes, *grid.layout.block[1:]))
-        self.values = self.spectrum = block.reshape(batch, planes, -1)
+        self._block, self.values = block, block.reshape(batch, planes, -1)
+        self.spectrum = self.values
         if grid.process_grid[1] == 1:
             self.forward, self.backward = plan(block, tuple(range(2, block.ndim)))
             return
@@ -43,6 +44,10 @@ class PlaneTile:
         self.forward = lambda: (forward_y(), transfer.forward(block, turned), forward_z())
         self.backward = lambda: (backward_z(), transfer.backward(turned, block), backward_y())
 
+    def plan_along_y(self) -> tuple[Transform, Transform]:
+        """The transforms of ``values`` along y alone, in place. Planning overwrites the tile."""
+        return plan(self._block, (2,))
+
 
 class SplitTransform:
     """``tiles`` lists each tile of planes with its first plane. They all share one memory."""
@@ -51,7 +56,7 @@ class SplitTransform:
         self, grid: Grid, batch: int, dtype: DTypeLike, storage: NDArray[Any] | None = None
     ) -> None:
         self.exchange = Exchange(grid, batch, dtype, storage)
-        length, _, lines = self.exchange.lines.shape
+        length, lines = grid.layout.points[0], self.exchange.columns
         planes = planes_per_tile(grid.layout.points, grid.process_grid, batch)
         width = lines_per_tile(length, lines, batch)
         plane_size = math.prod(grid.layout.block[1:])
@@ -83,7 +88,6 @@ class SplitTransform:
         leaves in it is transformed back, unscaled, and can be had from the exchange.
         """
         exchange = self.exchange
-        exchange.to_lines()
         for first, tile, forward, backward in self._line_tiles:
             exchange.get_lines(tile, first)
             forward()
@@ -91,8 +95,6 @@ class SplitTransform:
             if and_back:
                 backward()
                 exchange.put_lines(tile, first)
-        if and_back:
-            exchange.to_planes()
 
 
 def _shaped(memory: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:

@@ -9,6 +9,10 @@ _PLANE_TILE_VALUES = 2**15
 _LINE_TILE_VALUES = 2**16
 # With pencils each tile is an exchange of its own, so few and large is better.
 _PENCIL_TILE_VALUES = 2**19
+# Of the factors that splitting puts on spectra: those of a step and of its half, and their values.
+KEPT_TABLES, LARGEST_KEPT_TABLE = 20, 2**16
+# Smaller messages, or more of them, cost more to start than their overlap saves.
+_MESSAGE_BYTES, _MOST_BANDS = 2**18, (8, 4)
 
 
 def planes_per_tile(points: Sequence[int], process_grid: Sequence[int], batch: int) -> int:
@@ -23,6 +27,13 @@ def lines_per_tile(length: int, lines: int, batch: int) -> int:
     """An odd number of 16-value runs: FFTW is slow on strides that are powers of two."""
     runs = max(3, min(lines, _LINE_TILE_VALUES // (batch * length)) // 16)
     return min(lines, 16 * (runs - 1 + runs % 2))
+
+
+def bands_of_exchange(message_bytes: int) -> tuple[int, int]:
+    """How many ways to cut what one rank sends another: by planes, and by columns."""
+    blocks = max(1, message_bytes // _MESSAGE_BYTES)
+    columns = min(math.isqrt(blocks), _MOST_BANDS[1])
+    return min(blocks // columns, _MOST_BANDS[0]), columns
 
 
 def pieces(length: int, size: int) -> list[tuple[int, int]]:

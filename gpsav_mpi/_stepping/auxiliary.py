@@ -65,6 +65,12 @@ class Auxiliaries:
         q[: self._first] = self._state.q
         return q, constants
 
+    def set_from(self, integrals: RealField) -> None:
+        """For a scheme that has no auxiliary variables, and has measured the F_a."""
+        state = self._state
+        state._integrals = dict(zip(self._names, integrals[self._first :].tolist(), strict=False))
+        state.q = math.sqrt(2 * abs(integrals[self._contact].sum()) + self._c0)
+
     def accept(self, q: RealField, change: RealField) -> None:
         state = self._state
         if self._names:

@@ -7,14 +7,11 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from .._errors import NumericalError
 from .._physics.equation import Equation, Numbers
-from .._physics.losses import ENERGY, TO_DAMPING
+from .._physics.losses import ENERGY, TO_DAMPING, refuse_vanishing_mass
 from .._space.grid import RealField
 from .gauss import LONGEST_EXTRAPOLATION, Gauss, extrapolation
 from .stage_solver import StageSums
-
-_LEAST_MASS = 1e-145  # its square is near the smallest double
 
 
 class Dissipation:
@@ -52,11 +49,7 @@ class Dissipation:
     ) -> dict[str, float]:
         """What the solved step loses, by column, summed by its own Gauss rule."""
         terms, weights = self._terms, self._method.weights
-        if sums.masses.sum(axis=1).min() < _LEAST_MASS:
-            raise NumericalError(
-                f"at t = {self._start:.10g} the losses have left a mass under {_LEAST_MASS:g}, too "
-                "little to compute with. End the run earlier, or weaken them."
-            )
+        refuse_vanishing_mass(sums.masses.sum(axis=1).min(), self._start)
         if self._keeps_mass:
             mu = self._shifts + gains / np.where(self._damping > 0, self._damping, np.inf)
             self._last = self._start, self._step, mu

@@ -71,6 +71,17 @@ def differentiation(method: Gauss) -> RealField:
     return (matrix - np.diag(matrix.sum(axis=1)))[1:-1]
 
 
+def interpolation(method: Gauss, shares: RealField) -> tuple[RealField, RealField]:
+    """From a function's values at the sample points to its values and derivatives at ``shares``."""
+    to_coefficients, _ = to_legendre(method)
+    count = len(to_coefficients)
+    series = to_coefficients * np.sqrt(2 * np.arange(count) + 1)[:, None]
+    values, slopes = (
+        legendre.legval(2 * shares - 1, legendre.legder(series, degree, 2)).T for degree in (0, 1)
+    )
+    return np.ascontiguousarray(values), np.ascontiguousarray(slopes)
+
+
 def legendre_basis(points: RealField, count: int) -> RealField:
     values = legendre.legvander(2 * points - 1, count - 1) * np.sqrt(2 * np.arange(count) + 1)
     return np.ascontiguousarray(values)

@@ -28,7 +28,7 @@ class Needs(NamedTuple):
 def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Needs) -> int:
     """The peak on the fullest rank, ψ included."""
     scheme, points = SCHEMES[needs.scheme], with_planes(points)
-    stages = needs.order // 2 if scheme.any_order else 1
+    stages = needs.order // 2 if scheme.has_orders else 1
     block = largest_block(points, process_grid)
     size = math.prod(block)
     exchange = 2 - 1 / process_grid[0]  # the x-lines, and the blocks for the other ranks

@@ -24,7 +24,7 @@ class SampledField:
         self.values[-1] = fields.checked(grid, now)
         self.at_stages = self.values[1:-1] if self.varies else self.values
         block = grid.layout.block
-        self._planes = self.values.reshape(*self.values.shape[:2], block[0], np.prod(block[1:]))
+        self.planes = self.values.reshape(*self.values.shape[:2], block[0], np.prod(block[1:]))
         count = max(fields.rows, components) if fields.rows else 0
         self._pairs = [(k % fields.rows, k % components) for k in range(count)]
 
@@ -43,7 +43,7 @@ class SampledField:
 
         Without weights V is the last sample. With them it is the first, and c = weights · (V − V₀).
         """
-        fields = self._planes[-1:] if weights is None else self._planes
+        fields = self.planes[-1:] if weights is None else self.planes
         weights = weights if weights is not None and self.varies else _NO_WEIGHTS
         sums, psi = np.zeros((len(self._pairs), 1 + len(weights), 2)), self._grid.layout.planes(psi)
         for out, (row, component) in zip(sums, self._pairs, strict=True):
@@ -58,7 +58,7 @@ class SampledField:
         with together(grid.comm):
             self._fields.sample(grid, time, exact)
         psi, exact = grid.layout.planes(psi), grid.layout.planes(exact)
-        local = sum(trap_misfit(psi[c], exact[r], self._planes, r, weights) for r, c in self._pairs)
+        local = sum(trap_misfit(psi[c], exact[r], self.planes, r, weights) for r, c in self._pairs)
         return float(grid.layout.sum(local)) * grid.cell_volume
 
     def work(self, psi: Field, slopes: Field, method: Gauss, rates: RealField) -> float:
@@ -67,7 +67,7 @@ class SampledField:
             return 0.0
         grid, planes = self._grid, self._grid.layout.planes
         local = sum(
-            trap_work(planes(psi)[c], planes(slopes[c]), self._planes, row, method.integrate, rates)
+            trap_work(planes(psi)[c], planes(slopes[c]), self.planes, row, method.integrate, rates)
             for row, c in self._pairs
         )
         return float(grid.layout.sum(local)) * grid.cell_volume

@@ -6,13 +6,13 @@ from .._physics.equation import Equation
 from .._physics.losses import add_losses
 from .._physics.state import State, components_of
 from .._space.grid import RealField
+from .collocation import Collocation
 from .dissipation import Dissipation
 from .energy_shift import turn_phase
-from .scheme import Scheme
 from .stage_solver import StageEquations, StageSums
 
 
-class Sav(Scheme):
+class Sav(Collocation):
     def __init__(self, equation: Equation, state: State, order: int, c0: float) -> None:
         super().__init__(equation, state, order // 2, c0)
         self._butcher = self.method.integrate @ self.method.from_nodes

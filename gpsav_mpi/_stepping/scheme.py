@@ -1,21 +1,20 @@
-"""What all schemes are made of: a collocation method, its solver, the drive and the shift."""
+"""What a scheme must offer, and what all of them share: the drive and step doubling."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._physics.box import peak_densities
 from .._physics.equation import Equation
 from .._physics.observables import Observer
 from .._physics.state import State
 from .._physics.symbols import split_symbols
-from .._space.grid import Field, Grid, RealField
+from .._space.grid import Field, Grid
 from .auxiliary import Auxiliaries
 from .drive import Drive
-from .energy_shift import EnergyShift
 from .gauss import gauss
-from .stage_solver import StageSolver
 
 
 class StepError(NamedTuple):
@@ -30,22 +29,21 @@ class Scheme(ABC):
 
     finite_differences = False
 
-    def __init__(self, equation: Equation, state: State, stages: int, c0: float) -> None:
+    def __init__(
+        self, equation: Equation, state: State, stages: int, c0: float, storage: NDArray[Any]
+    ) -> None:
+        """The drive is sampled at so many Gauss nodes. ``storage`` is that of its exchange."""
         grid = state.grid
         self.equation, self.state, self.order = equation, state, 2 * stages
         self.method = gauss(stages)
         self.auxiliaries = Auxiliaries(equation.terms, state, c0)
         self.auxiliaries.settle()
         self.symbols = split_symbols(grid, self.finite_differences)
-        self.solver = StageSolver(grid, equation, self.method, self.symbols)
-        self.observer = Observer(grid, equation, self.solver.storage)
-        measuring = (self.observer, self.symbols, self.auxiliaries)
-        self.drive = Drive(equation, state, self.method, *measuring)
+        self.observer = Observer(grid, equation, storage)
+        self.drive = Drive(
+            equation, state, self.method, self.observer, self.symbols, self.auxiliaries
+        )
         self.switches = self.drive.switches
-        self.shift = EnergyShift(equation, state, self.drive, *measuring)
-        self._last_start: float | None = None
-        self._last_shifts = np.zeros((1, equation.components))
-        self._last_angles = np.zeros(equation.components)
 
     @abstractmethod
     def advance(self, step: float, end: float) -> None:
@@ -60,13 +58,33 @@ class Scheme(ABC):
         """The scheme's own discrete energy, given the observables."""
 
     @property
+    @abstractmethod
     def curvature(self) -> float:
-        """The size of the highest term of the last step's polynomial, relative to ψ.
+        """A figure of the last step that tells when the error of a step may have changed.
 
-        It is free, and goes with the step to the power order/2, so it tells when the error of a
-        step may have changed.
+        It is free, and goes with the step to the power order/2.
         """
-        return self.solver.curvature
+
+    @property
+    def sweeps(self) -> int:
+        """How many it has taken so far."""
+        return 0
+
+    def set_shift(self, constant: float) -> None:  # noqa: B027
+        """Take this constant from V while stepping, if that makes any difference."""
+
+    def set_tolerance(self, tolerance: float) -> None:  # noqa: B027
+        """The steps will be chosen to leave this error in a unit of time."""
+
+    def take_up_state(self) -> None:
+        """The user may have replaced ψ, or another scheme stepped it, since the last step."""
+        self.auxiliaries.settle()
+
+    def forget(self) -> None:  # noqa: B027
+        """The last step was taken back, so it is no guide to the next."""
+
+    def rehearse(self) -> None:  # noqa: B027
+        """Use the kernels that two ordinary steps do not."""
 
     def step_error(self, step: float, end: float, whole: Field, pieces: int) -> StepError:
         """The error of ``whole``, the result of a step from the state, by step doubling.
@@ -85,23 +103,6 @@ class Scheme(ABC):
         peaks = peak_densities(self.state.grid, self.state.psi)
         strengths = abs(now.strengths) * (terms.degrees > 1)
         return float(max(terms.total("potential", peaks, g=strengths.tolist())))
-
-    def _sample(self, step: float, end: float) -> RealField:
-        """Sample the drive over the step. Gives the energy shifts at the same times."""
-        self.drive.sample(self.state.time, end)
-        return self.shift.at_samples(step, self.drive.start if self.equation.driven else None)
-
-    def _predict(self, step: float, shifts: RealField) -> RealField:
-        """Give the solver its first guess. Returns the phases that the shifts take away."""
-        if again := self._last_start == self.state.time:
-            turned, shifts_before = 0 * self._last_angles, self._last_shifts[0]
-        else:
-            turned, shifts_before = self._last_angles, self._last_shifts[-1]
-        self.solver.predict(step, again, turned, shifts[0] - shifts_before)
-        means = shifts[0] + self.method.weights @ (shifts[1:-1] - shifts[0])
-        self._last_start, self._last_shifts = self.state.time, shifts
-        self._last_angles = step * means
-        return self._last_angles
 
 
 def relative_gap(grid: Grid, first: Field, second: Field) -> float:

@@ -12,16 +12,18 @@ from .._physics.density import density, quartic_integral
 from .._physics.equation import Equation
 from .._physics.state import State
 from .._space.grid import Field, RealField
+from .collocation import Collocation
 from .energy_shift import turn_phase
-from .scheme import Scheme, StepError, relative_gap
+from .scheme import StepError, relative_gap
 from .stage_solver import StageEquations
 from .stopping_rule import NotConverged
 
 # Growth of ∫|ψ|⁴ in one step. SIFD's explicit term can be unstable while every solve converges.
 _BLOWN_UP = 100
+_MOST_PASSES, _SETTLED = 30, 1e-15  # of the Crank-Nicolson step
 
 
-class _SecondOrder(Scheme):
+class _SecondOrder(Collocation):
     def __init__(self, equation: Equation, state: State, order: int, c0: float) -> None:
         super().__init__(equation, state, 1, 0.0)
 
@@ -41,6 +43,22 @@ class _SecondOrder(Scheme):
             start, StageEquations(span, omega, np.zeros(1), shifts[1:-1], lambda *_: strengths)
         )
         return self.solver.slopes[0, 0]
+
+    def _crank_nicolson(self, step: float, end: float) -> None:
+        psi, grid = self.state.psi, self.state.grid
+        shifts = self._sample(step, end)
+        beta, angle = self._beta, self._predict(step, shifts)
+        # The mean of the two densities is the midpoint's plus |ψ⁺ − ψ|²/4, which is small and
+        # can lag. Its error moves ψ by about τ times as much.
+        extra = beta / 4 * density(self.solver.slopes[0, 0])
+        for _ in range(_MOST_PASSES):
+            change = self._midpoint(psi, step, shifts, extra, beta)
+            used, extra = extra, beta / 4 * density(change)
+            if step * grid.layout.max(np.abs(extra - used).max()) <= _SETTLED:
+                self._accept(step, psi + change, angle, shifts)
+                return
+        self.solver.forget()
+        raise NotConverged(f"did not settle in {_MOST_PASSES} passes")
 
     def _accept(self, step: float, after: Field, angle: RealField, shifts: RealField) -> None:
         """``after`` still lacks the phase ``angle``, which the energy shift took from it."""
@@ -79,31 +97,16 @@ class Cnfd(_SecondOrder):
     """i(ψ⁺ − ψ)/τ = [L_fd + β(|ψ⁺|² + |ψ|²)/2] (ψ⁺ + ψ)/2  (Bao and Cai)."""
 
     finite_differences = True
-    _MOST_PASSES = 30
-    _SETTLED = 1e-15
 
     def advance(self, step: float, end: float) -> None:
-        psi, grid = self.state.psi, self.state.grid
-        shifts = self._sample(step, end)
-        beta, angle = self._beta, self._predict(step, shifts)
-        # The mean of the two densities is the midpoint's plus |ψ⁺ − ψ|²/4, which is small and
-        # can lag. Its error moves ψ by about τ times as much.
-        extra = beta / 4 * density(self.solver.slopes[0, 0])
-        for _ in range(self._MOST_PASSES):
-            change = self._midpoint(psi, step, shifts, extra, beta)
-            used, extra = extra, beta / 4 * density(change)
-            if step * grid.layout.max(np.abs(extra - used).max()) <= self._SETTLED:
-                self._accept(step, psi + change, angle, shifts)
-                return
-        self.solver.forget()
-        raise NotConverged(f"did not settle in {self._MOST_PASSES} passes")
+        self._crank_nicolson(step, end)
 
 
 class _ThreeLevel(_SecondOrder):
-    """Steps from the level before, ψ⁻, to ψ⁺. At the start ψ⁻ is ψ itself, no time earlier.
+    """Steps from the level before, ψ⁻, to ψ⁺. At LIFP's start ψ⁻ is ψ itself, no time earlier.
 
     That first step, like any of a new length, is off by O(τ²) once, which keeps order 2. It
-    also keeps LIFP's mass and energy exactly as they were at the start. No leap spans a switch
+    also keeps the mass and energy exactly as they were at the start. No leap spans a switch
     of the drive: the scheme starts afresh there.
     """
 
@@ -172,6 +175,13 @@ class Sifd(_ThreeLevel):
     """i(ψ⁺ − ψ⁻)/(2τ) = L_fd (ψ⁺ + ψ⁻)/2 + β|ψ|²ψ  (Bao and Cai)."""
 
     finite_differences = True
+
+    def advance(self, step: float, end: float) -> None:
+        """A rough start would set the even and the odd levels apart, and their gap grows."""
+        if self.state.previous is None or self.switches.is_at(self.state.time, step):
+            self._crank_nicolson(step, end)
+        else:
+            super().advance(step, end)
 
     def _leap(self, before: Field, span: float, shifts: RealField, mean_field: RealField) -> Field:
         # Half of the explicit term on either side of a linear step is the same equation.

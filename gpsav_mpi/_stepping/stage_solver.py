@@ -70,7 +70,12 @@ class StageSolver:
     """Keeps K, in ``slopes``, from one solve to the next, as the start of the iteration."""
 
     def __init__(
-        self, grid: Grid, equation: Equation, method: Gauss, symbols: tuple[Symbol, Symbol]
+        self,
+        grid: Grid,
+        equation: Equation,
+        method: Gauss,
+        symbols: tuple[Symbol, Symbol],
+        storage: Field,
     ) -> None:
         self._grid, self._method, self._terms = grid, method, equation.terms
         count, stages = equation.components, len(method.nodes)
@@ -78,12 +83,11 @@ class StageSolver:
             (symbols[0].for_mass(mass), symbols[1].for_mass(mass))
             for mass in equation.particle_masses
         ]
-        self._transform = SplitTransform(grid, count * stages, np.complex128)
-        self.storage = self._transform.exchange.storage
+        self._transform = SplitTransform(grid, count * stages, np.complex128, storage)
         self.slopes = aligned((count, stages, *grid.local_shape), np.complex128)
         self._slopes = grid.layout.planes(self.slopes)
         self._spare = aligned((self._transform.tiles[0][1].values.size,), np.complex128)
-        self._sweeps = Sweeps(grid, equation, method, self._symbols, self._slopes, self.storage)
+        self._sweeps = Sweeps(grid, equation, method, self._symbols, self._slopes, storage)
         self._residual, self._energy_changes = (
             pinned(with_terms(kernel, self._terms, equation.dissipates))
             for kernel in (kernels.residual, kernels.energy_changes)
@@ -145,6 +149,8 @@ class StageSolver:
             with np.errstate(all="ignore"):  # a diverging iteration is reported as such
                 solution = self._refine(given)
         except NotConverged:
+            self._transform.exchange.finish()
+            self._sweeps.abandon()
             self.forget()
             raise
         self._last_step = given.step

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,9 +18,8 @@ from .._physics.losses import loss_columns
 from .._physics.model import Model, equation_of
 from .._physics.state import State
 from .._physics.term_set import TermSet
-from .._schemes import DEFAULT_SCHEME, SCHEMES, refusal_of_terms
+from .._schemes import DEFAULT_SCHEME, SCHEMES, refusal_of_terms, scheme_named
 from .._space.grid import Grid
-from .energy_shift import turn_phase
 from .kicks import pieces_for
 from .scheme import Scheme
 from .stopping_rule import NotConverged
@@ -35,9 +34,9 @@ class StepFailed(NumericalError):
 class Stepper:
     """Moves ``state`` in place under ``model``.
 
-    ``scheme`` is "hsav", the SAV Gauss scheme of any even ``order`` with the constant ``c0``, or
-    one of the second-order schemes "cnfd", "sifd" and "lifp", which use neither and keep to the
-    paper's equation.
+    ``scheme`` is "hsav", the SAV Gauss scheme of any even ``order`` with the constant ``c0``;
+    "split", time splitting of order 2, 4 or 6; or one of the second-order schemes "cnfd", "sifd"
+    and "lifp", which keep to the paper's equation. The order is 4 unless the scheme has only 2.
     ``energy_shift`` is a constant to take from V while stepping, whose phase is put back; left out,
     it is chosen. After each step, ``iterations`` counts its sweeps and ``halvings`` the times that
     it had to be cut in two.
@@ -49,12 +48,13 @@ class Stepper:
         state: State,
         *,
         scheme: str = DEFAULT_SCHEME,
-        order: int = 4,
+        order: int | None = None,
         c0: float = 0.0,
         energy_shift: float | None = None,
     ) -> None:
-        if scheme not in SCHEMES:
-            raise InputError(f"scheme must be {', '.join(SCHEMES)}; not {scheme!r}")
+        equation = equation_of(model)
+        if order is None:
+            order = scheme_named(scheme).order_for(None, equation.dissipates)
         if not isinstance(order, Integral) or order < 2 or order % 2:
             raise InputError(f"order must be an even whole number (2, 4, 6, ...), not {order!r}")
         if not 0 <= c0 < math.inf:
@@ -63,16 +63,20 @@ class Stepper:
             isinstance(energy_shift, Real) and math.isfinite(energy_shift)
         ):
             raise InputError(f"energy_shift must be a finite number, not {energy_shift!r}")
-        equation = equation_of(model)
+        if refusal := scheme_named(scheme).refusal_of_order(int(order), equation.dissipates):
+            raise InputError(f"order: {scheme} {refusal}")
         _check_fit(equation, state, scheme)
         self._state: State = state
         self.iterations: int = 0
         self.halvings: int = 0
         self._most_halvings: int = _MOST_HALVINGS
         if state.grid.comm.size > 1:
-            compile_first(state.grid.comm, lambda: _rehearse(equation.terms, equation.dissipates))
+            kind = scheme if SCHEMES[scheme].all_terms else DEFAULT_SCHEME
+            rehearsal = partial(_rehearse, kind, equation.terms, equation.dissipates)
+            compile_first(state.grid.comm, rehearsal)
         self._scheme: Scheme = SCHEMES[scheme].load()(equation, state, int(order), float(c0))
-        self._scheme.shift.given = None if energy_shift is None else float(energy_shift)
+        if energy_shift is not None:
+            self._scheme.set_shift(float(energy_shift))
         self._take_up_state()
 
     @property
@@ -88,8 +92,7 @@ class Stepper:
         if not 0 < step < math.inf:
             raise InputError(f"step must be positive and finite, not {step!r}")
         self._take_up_state()
-        state, solver = self.state, self._scheme.solver
-        solver.sweep_count = self.halvings = 0
+        state, sweeps_before, self.halvings = self.state, self._scheme.sweeps, 0
         try:
             self._advance_between_switches(float(step))
         except NotConverged as failure:
@@ -99,7 +102,7 @@ class Stepper:
                 f"the step cut to {shortest:.3g}. Take a much smaller time.step. "
                 "If that fails too, look for a collapse (beta < 0) or a very steep potential."
             ) from None
-        self.iterations = solver.sweep_count
+        self.iterations = self._scheme.sweeps - sweeps_before
         state.step += 1
 
     def measure(self) -> dict[str, float]:
@@ -148,8 +151,7 @@ class Stepper:
         state, scheme = self.state, self._scheme
         if state.components != scheme.equation.components:
             _check_fit(scheme.equation, state, DEFAULT_SCHEME)
-        if scheme.auxiliaries.settle():
-            scheme.shift.forget()
+        scheme.take_up_state()
         if state._accuracy.periodic_axes is None:
             traps = scheme.drive.at(state.time).traps
             state._accuracy.periodic_axes = periodic_axes(state.grid, state.psi, traps)
@@ -179,7 +181,7 @@ def _undone_on_failure(state: State) -> Iterator[None]:
 
 
 @cache
-def _rehearse(terms: TermSet, dissipates: bool) -> None:
+def _rehearse(scheme: str, terms: TermSet, dissipates: bool) -> None:
     """Use every kernel once, on this rank alone."""
     grid, count = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF), terms.components
     given: dict[str, Any] = {
@@ -187,9 +189,9 @@ def _rehearse(terms: TermSet, dissipates: bool) -> None:
     }
     given["potential"] = lambda x, y, t: (200 + t) * x * y  # stiff, and driven
     model = Model(damping=0.1 * dissipates, **given)
-    stepper = Stepper(model, State(grid, [lambda x, y: 1 + x * y] * count))
+    stepper = Stepper(model, State(grid, [lambda x, y: 1 + x * y] * count), scheme=scheme)
     for _ in range(2):  # the second step is the first to be predicted
         stepper.advance(0.01)
     stepper._scheme.drive.misfit(0.015)
-    turn_phase(grid, stepper.state.psi, np.ones(count))
+    stepper._scheme.rehearse()
     stepper.measure()

@@ -171,21 +171,36 @@ def solve_pointwise(
     point_part: Corrections,
     diagonal: NDArray[Any],
     step: complex,
+    shifts: RealField,
     off_diagonal: Reals,
+    sums: RealField,
 ) -> None:
-    """From a in the tile to t there and in ``point_part``."""
-    stages = len(off_diagonal)
-    t, pivots = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
+    """From a in the tile to t there and in ``point_part``. ``sums`` are as for the spectra."""
+    stages, real = len(off_diagonal), zero_like(off_diagonal)
+    a, t = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
+    pivots = stack(zero_like(tile), stages)
     for c in range(len(diagonal)):
+        others, d, left, moment = shifts[0, c] + shifts[1, c], shifts[2, c], real, real
         for plane in range(tile.shape[1]):
             row = first + plane
             for column in range(0, tile.shape[2], LANES):
                 for j in range(stages):
-                    t[j] = load(tile, (c * stages + j, plane, column))
-                _solve(t, step * load(diagonal, (c, row, column)), off_diagonal, pivots)
+                    a[j] = load(tile, (c * stages + j, plane, column))
+                for j in range(stages):
+                    t[j] = a[j] + i_times(step * (others + d), _times_x(a, 0, j, off_diagonal))
+                h, size = load(diagonal, (c, row, column)), real
+                _solve(t, step * (h + others), off_diagonal, pivots)
                 for j in range(stages):
                     store(tile, (c * stages + j, plane, column), t[j])
                     store(point_part, (c * stages + j, row, column), t[j])
+                    size += dot(t[j], t[j])
+                level = dot(h + 0j, 1 + 0j)  # its real part
+                distance = step.real * (level - d)
+                surviving = distance * distance * size
+                left += surviving
+                moment += level * surviving
+        sums[c, 1] += total(left)
+        sums[c, 2] += total(moment)
 
 
 @template
@@ -200,7 +215,7 @@ def absorb(
 ) -> None:
     """Add the tile, δ, to K; leave w in the tile and e in ``plane_part``.
 
-    ``shifts`` has the rows p, r and p′, with an entry for each component.
+    ``shifts`` has the rows p, r and d, then those of the next sweep, with an entry for each component.
     """
     psi, slopes, plane_part, point_part = iterate
     remainder, layers, offsets, strengths, floors, rms, decay_factor = local
@@ -222,14 +237,17 @@ def absorb(
         row = first + plane
         for column in range(0, tile.shape[2], LANES):
             for c in range(COMPONENTS):
-                p, r, next_p = shifts[0, c], shifts[1, c], shifts[2, c]
+                p, r, d = shifts[0, c], shifts[1, c], shifts[2, c]
+                following = shifts[3, c] + shifts[5, c]
                 for j in range(c * stages, (c + 1) * stages):
                     here = (j, row, column)
                     delta = deltas[j] = load(tile, (j, plane, column))
                     a, t = load(plane_part, here), load(point_part, here)
                     store(plane_part, here, delta - a)
                     direct[j] = delta - t
-                    shifted[j] = (p + r) * t + (next_p - p) * a - (r + next_p) * delta
+                    shifted[j] = (
+                        (p + r + d) * t + (following - p - d) * a - (r + d + following) * delta
+                    )
                     slope = load(slopes, here) + TYPICAL_CORRECTION * rms * cast_like(delta, slopes)
                     store(slopes, here, slope)
                     k[j] = cast_like((1 / rms) * slope, tile)

@@ -4,17 +4,21 @@ The idea is Peaceman and Rachford's (J. SIAM 3, 1955), with shifts that adapt. F
 write M = −iτ(1 − iγ)X and L_h = H_p + H_x + (V's remainder), with H_p within the x-planes and H_x
 along x. From a residual R, a sweep finds the correction δ in three tridiagonal solves:
 
-    (1 − M(H_p + p)) a = R,      (1 − M D) t = a,      (1 − M(H_x + r)) δ = (1 − M(p + r)) t
+    (1 − M(H_p + p + d)) a = R
+    (1 − M(D + p + r)) t = (1 − M s) a,           s = p + r + d
+    (1 − M(H_x + r + d)) δ = (1 − M s) t
 
-D is the remainder plus the mean field and the losses, or zero where those are small. The error
-shrinks by about M²(H_x − p)(H_p − r), so the shifts p and r follow the Rayleigh quotients of what
-the last sweep left: each removes what is then largest, and that is what makes large steps converge.
+D is the remainder plus the mean field and the losses. Where those are small, t = a and d = 0. Each
+solve takes the other two parts to be constants: H_x ≈ p, H_p ≈ r and D ≈ d. The error that is left
+goes with products of two of H_x − p, H_p − r and D − d. So the shifts follow the Rayleigh
+quotients of what the last sweep left: each removes what is then largest, and that is what makes
+long steps and hard walls converge.
 
 The next residual is never formed. All of it but M H_p e, with e = δ − a, is known from these
-equations, and that term joins the next solve within the planes. With p′ the next shift,
+equations, and that term joins the next solve within the planes. With p′ and d′ the next shifts,
 
-    (1 − M(H_p + p′)) v = w,    a′ = v − e,
-    w = δ − t + M[(p + r) t + (p′ − p) a − (r + p′) δ] + τ W⁻¹ (change of the pointwise terms)
+    (1 − M(H_p + p′ + d′)) v = w,    a′ = v − e,
+    w = δ − t + M[s t − (p + d) a − (r + d) δ − (p′ + d′) e] + τ W⁻¹ (change of the pointwise terms)
 
 So a sweep costs one transform pair and one exchange each way, and its round-off is relative to
 the correction, not to ψ.
@@ -46,7 +50,7 @@ from .sweep_kernels import TYPICAL_CORRECTION, Iterate, LocalTerms, Shifts, Tabl
 _STIFF = 0.2
 _FLOOR = 1e-9  # of a component's rms: too small to change its density in single precision
 _UNITS = np.array([1, 1 / TYPICAL_CORRECTION, 1])[:, None, None]  # of g, its change and their sum
-_RAYLEIGH_SUMS = 3  # for each component
+_RAYLEIGH_SUMS = 3  # for each component and solve
 
 
 class Sweeps:
@@ -99,8 +103,9 @@ class Sweeps:
         if self._remainder.shape != traps.shape:
             self._remainder = aligned(traps.shape, self._real)
         rows = [separate(self._grid, traps, row, self._remainder) for row in range(traps.shape[1])]
-        largest = max(row[2] for row in rows) + layers[len(layers) // 2].max(initial=0)
-        self._largest_left_out = float(self._grid.layout.max(largest))
+        self._largest_left_out = max(row[2] for row in rows)
+        if layers.size:
+            self._largest_left_out += float(self._grid.layout.max(layers[len(layers) // 2].max()))
         own = [rows[c % len(rows)] for c in range(len(self._symbols))]
         self._traps_along_x = [row[0] for row in own]
         self._along_x = [
@@ -146,8 +151,8 @@ class Sweeps:
             rms,
             -1j / damped,
         )
-        # p, r and p′ of each component
-        self.plane_shifts = self.line_shifts = self.next_plane_shifts = [0.0] * len(squares)
+        # The rows are p, r and d, with an entry for each component.
+        self.shifts = self.next_shifts = np.zeros((3, len(squares)))
         self._is_stiff = abs(self._step) * self._largest_left_out > _STIFF
         point_part = self._point_part if self._is_stiff else self._plane_part
         self._iterate = Iterate(stages.psi, self._slopes, self._plane_part, point_part)
@@ -161,18 +166,18 @@ class Sweeps:
         def fill(first: int, tile: PlaneTile) -> None:
             tile.values[...] = self.residual[:, first : first + tile.values.shape[1]]
 
-        return self._sweep(fill, np.zeros(_RAYLEIGH_SUMS * len(self._symbols)), is_opening=True)
+        return self._sweep(fill, np.zeros(2 * _RAYLEIGH_SUMS * len(self._symbols)), is_opening=True)
 
     def follow(
         self, g: RealField, change: RealField, tallies: bool
     ) -> tuple[float, RealField | None]:
         """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and any stage sums."""
-        before = _RAYLEIGH_SUMS * len(self._symbols)
+        before = 2 * _RAYLEIGH_SUMS * len(self._symbols)
         scalars = np.zeros(before + math.prod(self.sums_shape))
         sums = scalars[before:].reshape(self.sums_shape)
         np.multiply((g, change, g + change), self._scales, out=self._strengths, casting="same_kind")
         iterate, local = self._iterate, self._local
-        shifts = np.array((self.plane_shifts, self.line_shifts, self.next_plane_shifts))
+        shifts = np.concatenate((self.shifts, self.next_shifts))
 
         def fill(first: int, tile: PlaneTile) -> None:
             self._transform.exchange.get(tile.values, first)
@@ -192,6 +197,9 @@ class Sweeps:
         self._grid.layout.sum_in_place(sums)
         return sums
 
+    def abandon(self) -> None:
+        self._transform.exchange.finish()
+
     def tally(
         self, sums: RealField, first: int, planes: int, stages: Stages, layers: RealField
     ) -> None:
@@ -203,9 +211,9 @@ class Sweeps:
     ) -> float:
         """``scalars`` starts with room for the Rayleigh sums, and is added up over the ranks."""
         transform, layout, count = self._transform, self._grid.layout, len(self._symbols)
-        p = self.plane_shifts = self.next_plane_shifts
-        shifts = [Shifts(own, 0.0, other) for own, other in zip(p, self.line_shifts, strict=True)]
-        sums = scalars[: _RAYLEIGH_SUMS * count].reshape(count, -1)
+        given = self.next_shifts
+        shifts = [Shifts(p + d, 0.0, r) for p, r, d in zip(*given.tolist(), strict=True)]
+        sums, point_sums = scalars[: 2 * _RAYLEIGH_SUMS * count].reshape(2, count, -1)
         for first, tile in transform.tiles:
             fill(first, tile)
             tile.forward()
@@ -219,20 +227,25 @@ class Sweeps:
                     self._point_part,
                     self._diagonal,
                     self._step,
+                    given,
                     self._tableau.off_diagonal,
+                    point_sums,
                 )
             transform.exchange.put(tile.values, first)
         layout.sum_in_place(scalars)
-        r = self.line_shifts = _rayleigh_quotients(sums.tolist())
+        (p_row, _, d_row), r_row = given.tolist(), _rayleigh_quotients(sums.tolist())
+        self.shifts = np.array((p_row, r_row, d_row))
 
-        shifts = [Shifts(own, own + other, other) for own, other in zip(r, p, strict=True)]
+        shifts = [Shifts(r + d, p + r + d, p) for p, r, d in zip(p_row, r_row, d_row, strict=True)]
         sums = np.zeros(sums.shape)
         transform.along_x(
             lambda tile, first: self._solve(self._along_x, shifts, sums, tile, (0, first))
         )
         layout.sum_in_place(sums)
         totals = sums.tolist()
-        self.next_plane_shifts = _rayleigh_quotients(totals)
+        self.next_shifts = np.array(
+            (_rayleigh_quotients(totals), r_row, _rayleigh_quotients(point_sums.tolist()))
+        )
         return sum([own[0] for own in totals]) * self.unit**2
 
     def _solve(

@@ -128,7 +128,7 @@ def test_an_earlier_study_is_kept_and_the_plot_is_optional(monkeypatch, capsys):
         ("--steps 5", "longer than the whole run"),
         ("--orders 3", "2, 4, 6"),
         ("--schemes rk4", "hsav cnfd sifd lifp"),
-        ("--schemes cnfd --orders 4", "hsav alone"),
+        ("--schemes cnfd --orders 4", "hsav or split alone"),
         ("--reference-step 0.02 --reference-order 4", "no finer"),
         ("--set time=none", "[time]"),
         ("--set initial.psi=0", "zero"),

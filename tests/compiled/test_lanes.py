@@ -8,8 +8,11 @@ from gpsav_mpi._compiled.lanes import (
     LANES,
     cast_like,
     dot,
+    exp,
     i_times,
     load,
+    nearest_whole,
+    paired_product,
     sqrt,
     stack,
     store,
@@ -56,6 +59,22 @@ def test_arithmetic_is_numpys_and_stays_within_the_row(length, kind, accuracy):
     np.testing.assert_allclose(out, expected, rtol=accuracy, atol=accuracy)
     expected = [(a * b.conj()).real, np.sqrt(r) / 3, 7 + 0 * r]
     np.testing.assert_allclose(real_out, expected, rtol=accuracy, atol=accuracy)
+
+
+def test_functions_and_products_of_pairs_are_numpys():
+    @numba.njit(_nrt=False)
+    def apply(out, a, b):
+        for at in range(0, len(a), LANES):
+            u, v = load(a, (at,)), load(b, (at,))
+            results = (exp(u), nearest_whole(u), paired_product(u, v), paired_product(u, 2 - 3j))
+            for row in range(len(results)):
+                store(out, (row, at), results[row])
+
+    a, b = 3 * np.random.default_rng(0).normal(size=(2, 2 * LANES + 6))
+    out, pairs = np.zeros((4, len(a))), a.view(complex)
+    apply(out, a, b)
+    products = [(pairs * other).view(float) for other in (b.view(complex), 2 - 3j)]
+    np.testing.assert_allclose(out, [np.exp(a), np.rint(a), *products], rtol=1e-14, atol=1e-14)
 
 
 def test_stacks_casts_and_totals_see_zeros_past_the_end():

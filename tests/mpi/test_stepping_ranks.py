@@ -24,6 +24,7 @@ def grid(request, monkeypatch):
     # Several tiles on each rank, the last one short, as on a large grid.
     for budget in ("_PLANE_TILE_VALUES", "_LINE_TILE_VALUES", "_PENCIL_TILE_VALUES"):
         monkeypatch.setattr(tiling, budget, 600)
+    monkeypatch.setattr(tiling, "_MESSAGE_BYTES", 2**7)  # and several messages under way at once
     ranks = MPI.COMM_WORLD.size
     pencils = {1: (1, 1), 2: (1, 2), 3: (1, 3), 4: (2, 2), 8: (4, 2), 16: (4, 4)}[ranks]
     return Grid(*BOXES[request.param], process_grid=pencils if request.param == "pencils" else None)
@@ -37,8 +38,11 @@ def grid(request, monkeypatch):
         (STATIC, {"scheme": "cnfd"}),
         (STATIC, {"scheme": "sifd"}),
         (driven_model(), {"scheme": "lifp"}),
+        (STATIC, {"scheme": "split", "order": 6}),
+        (Model(beta=8, potential=skewed_trap), {"scheme": "split", "order": 2}),
+        (driven_model(), {"scheme": "split", "order": 4}),
     ],
-    ids=["hsav", "driven", "cnfd", "sifd", "lifp"],
+    ids=["hsav", "driven", "cnfd", "sifd", "lifp", "split", "split-at-rest", "split-driven"],
 )
 def test_steps_and_observables_do_not_depend_on_the_ranks(grid, model, options):
     alone = Grid(grid.points, grid.bounds, comm=MPI.COMM_SELF)
@@ -54,18 +58,25 @@ def test_the_packed_exchange_moves_what_the_librarys_transfer_does(grid):
     exchange = Exchange(grid, 2, np.complex128)
     fields = np.array([grid.sample(blob), grid.sample(skewed_trap)])
     planes = fields.reshape(2, grid.local_shape[0], -1)
-    exchange.put(planes, 0)
-    exchange.to_lines()
+    for plane in range(planes.shape[1]):
+        exchange.put(planes[:, [plane]], plane)
+    lines = np.empty((2, grid.points[0], exchange.columns), complex)
+    for first, count in tiling.pieces(exchange.columns, 5):
+        tile = np.empty((2, grid.points[0], count), complex)
+        exchange.get_lines(tile, first)
+        lines[..., first : first + count] = tile
+        exchange.put_lines(2 * tile, first)
+    back, tile = np.empty_like(planes), np.empty_like(planes[:, :1])
+    for plane in range(planes.shape[1]):
+        exchange.get(tile, plane)
+        back[:, plane] = tile[:, 0]
+
     transfer = grid.layout.pencil.transfer(exchange.pencil, np.complex128)
     expected = np.empty(exchange.pencil.subshape, complex)
-    for index, field in enumerate(fields):
+    for own, field in zip(lines, fields, strict=True):
         transfer.forward(field, expected)
-        assert np.array_equal(exchange.lines[:, index].ravel(), expected.ravel())
+        assert np.array_equal(own.ravel(), expected.ravel())
     transfer.destroy()
-    exchange.lines *= 2
-    exchange.to_planes()
-    back = np.empty_like(planes)
-    exchange.get(back, 0)
     assert np.array_equal(back, 2 * planes)
 
 

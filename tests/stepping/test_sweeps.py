@@ -8,15 +8,18 @@ from dense import Dense
 from gpsav_mpi import Grid, Model
 from gpsav_mpi._physics.model import equation_of
 from gpsav_mpi._physics.symbols import split_symbols
+from gpsav_mpi._stepping import separation
 from gpsav_mpi._stepping.gauss import gauss
 from gpsav_mpi._stepping.stage_kernels import Pointwise, Stages
 from gpsav_mpi._stepping.sweeps import Sweeps
 
 
-def dense_parts(grid, symbols, potential):
+def dense_parts(grid, symbols, potential, is_wall):
     """H_p and H_x with their shares of the trap, and the remainder."""
     along_x = potential.min(axis=(1, 2), keepdims=True)
     across = (potential - along_x).min(axis=0, keepdims=True)
+    if is_wall:
+        along_x, across = potential.min(), 0.0
     basis = np.eye(potential.size).reshape(-1, *grid.points)
     parts = []
     for symbol, axes, trap in zip(symbols, [(2, 3), (1,)], [along_x, across], strict=True):
@@ -28,11 +31,15 @@ def dense_parts(grid, symbols, potential):
 
 
 @pytest.mark.parametrize("stages", [1, 2, 5])
-@pytest.mark.parametrize(("tau", "solves_pointwise"), [(0.2, True), (0.04, False)])
-def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise):
+@pytest.mark.parametrize(
+    ("tau", "solves_pointwise", "is_wall"),
+    [(0.2, True, False), (0.04, False, False), (0.04, True, True)],
+)
+def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise, is_wall, monkeypatch):
+    monkeypatch.setattr(separation, "_WALL", 0.1 if is_wall else 10)
     grid, method, beta = Grid(*LOPSIDED_3D), gauss(stages), 4.0
     symbols, potential = split_symbols(grid), grid.sample(skewed_trap).real.copy()
-    h_p, h_x, remainder = dense_parts(grid, symbols, potential)
+    h_p, h_x, remainder = dense_parts(grid, symbols, potential, is_wall)
     linear = Dense(*LOPSIDED_3D).linear(skewed_trap, 0.6)
     np.testing.assert_allclose(h_p + h_x + np.diag(remainder), linear, rtol=0, atol=1e-12)
     psi, m = grid.sample(blob).ravel(), -1j * tau * method.from_nodes @ method.integrate
@@ -68,10 +75,11 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise):
         change = 0.01 * sweep * np.arange(1.0, stages + 1)
         squares = sweeps.follow(rows(g), rows(change), False)[0] if sweep else sweeps.open()
         g = g + change
-        (p,), (r,), (next_p,) = sweeps.plane_shifts, sweeps.line_shifts, sweeps.next_plane_shifts
-        a = solve(h_p + p * same, residual(k, g))
-        t = solve(np.diag(remainder + beta * abs(psi) ** 2), a) if solves_pointwise else a
-        delta = solve(h_x + r * same, t - (p + r) * m @ t)
+        (p, r, d), next_p = sweeps.shifts[:, 0], sweeps.next_shifts[0, 0]
+        t = a = solve(h_p + (p + d) * same, residual(k, g))
+        if solves_pointwise:
+            t = solve(np.diag(remainder + beta * abs(psi) ** 2 + p + r), a - (p + r + d) * m @ a)
+        delta = solve(h_x + (r + d) * same, t - (p + r + d) * m @ t)
         k += delta
         assert squares == pytest.approx(np.sum(abs(delta) ** 2), rel=1e-3)
         left = delta @ h_x.T - p * delta

@@ -1,0 +1,1 @@
+"""Time splitting: each part of the equation is solved exactly, in turn."""

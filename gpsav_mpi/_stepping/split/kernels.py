@@ -1,0 +1,212 @@
+"""The exact flows of the parts of the equation, on tiles indexed [component, row, column].
+
+Under damping, a ``length`` of time is the complex τ(1 − iγ).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compiled.jit import inlined, lean_kernel, template
+from ..._compiled.lanes import (
+    LANES,
+    Lanes,
+    dot,
+    exp,
+    i_times,
+    load,
+    nearest_whole,
+    paired_product,
+    stack,
+    store,
+    total,
+    zero_like,
+)
+from ..._physics.symbols import Symbol
+from ..._physics.term_kernels import (
+    COMPONENTS,
+    DISSIPATES,
+    FIELDS,
+    INTEGRANDS,
+    add_decay_rates,
+    add_integrands,
+    add_potentials,
+)
+from ..._space.grid import Field, RealField
+
+# Taylor's series of cos r and of sin r / r, highest power first: exact to round-off up to π/2.
+_COSINE, _SINE = (
+    np.array([(-1) ** k / math.factorial(2 * k + odd) for k in range(10, -1, -1)]) for odd in (0, 1)
+)
+# What ``tally`` adds up for each component, after the terms' integrands.
+MASS, TRAP_RATE, POTENTIAL, POTENTIAL_SQUARED = range(4)
+TALLIES = 4
+
+
+class Local(NamedTuple):
+    """What acts point by point in one kick."""
+
+    traps: RealField  # [sample, component or 0, plane, column]
+    layers: RealField  # [sample, row, plane, column]
+    weights: RealField  # of the samples, to give the values at the kick's time
+    rate_weights: RealField  # likewise for their rates of change
+    strengths: RealField  # [0, a]
+    gains: RealField  # γμ, by component
+
+
+@inlined
+def _turned(angle: Lanes) -> Lanes:
+    """exp(−i angle)."""
+    half_turns = nearest_whole((1 / math.pi) * angle)
+    odd = half_turns - 2 * nearest_whole(0.5 * half_turns)
+    r = angle - math.pi * half_turns
+    square, sign = r * r, 1 - 2 * odd * odd
+    cosine, sine = _COSINE[0] * square + _COSINE[1], _SINE[0] * square + _SINE[1]
+    for k in range(2, len(_COSINE)):
+        cosine, sine = cosine * square + _COSINE[k], sine * square + _SINE[k]
+    return sign * cosine + i_times(sign * sine, -1.0 * r)
+
+
+@inlined
+def _interpolated(samples: RealField, weights: RealField, at: tuple[int, int, int]) -> Lanes:
+    row = min(at[0], samples.shape[1] - 1)
+    first = value = load(samples, (0, row, at[1], at[2]))
+    for j in range(1, len(samples)):
+        value += weights[j] * (load(samples, (j, row, at[1], at[2])) - first)
+    return value
+
+
+@template
+def kick(tile: Field, first: int, local: Local, step: float, damping: float) -> None:
+    """The potentials, damping and losses. Without the last two the densities stand still."""
+    traps, layers, weights, _, g, gains = local
+    real = zero_like(traps)
+    u, n = stack(zero_like(tile), COMPONENTS), stack(real, COMPONENTS)
+    trap, potential = stack(real, COMPONENTS), stack(real, COMPONENTS)
+    decay, fields = stack(real, COMPONENTS), stack(real, FIELDS)
+    for plane in range(tile.shape[1]):
+        for column in range(0, tile.shape[2], LANES):
+            for c in range(COMPONENTS):
+                u[c] = load(tile, (c, plane, column))
+                n[c] = dot(u[c], u[c])
+                trap[c] = potential[c] = _interpolated(traps, weights, (c, first + plane, column))
+            add_potentials(potential, n, g, 0)
+            if DISSIPATES:  # the midpoint rule, on the logarithm of ψ
+                for row in range(FIELDS):
+                    fields[row] = _interpolated(layers, weights, (row, first + plane, column))
+                for c in range(COMPONENTS):
+                    decay[c] = damping * potential[c] - gains[c]
+                add_decay_rates(decay, n, fields, g, 0)
+                for c in range(COMPONENTS):
+                    n[c], potential[c] = n[c] * exp(-step * decay[c]), trap[c]
+                add_potentials(potential, n, g, 0)
+                for c in range(COMPONENTS):
+                    decay[c] = damping * potential[c] - gains[c]
+                add_decay_rates(decay, n, fields, g, 0)
+                for c in range(COMPONENTS):
+                    u[c] = exp(-step * decay[c]) * u[c]
+            for c in range(COMPONENTS):
+                store(tile, (c, plane, column), _turned(step * potential[c]) * u[c])
+
+
+@template
+def tally(sums: RealField, tile: Field, first: int, local: Local, levels: RealField) -> None:
+    """Add each Σf_a to ``sums``. Then, for each component, Σn, ΣnV̇, ΣnU and ΣnU².
+
+    U is the whole potential less ``levels``.
+    """
+    traps, layers, weights, rate_weights, g, _ = local
+    real = zero_like(traps)
+    u, n = stack(zero_like(tile), COMPONENTS), stack(real, COMPONENTS)
+    potential, fields = stack(real, COMPONENTS), stack(real, FIELDS)
+    running = stack(real, INTEGRANDS + TALLIES * COMPONENTS)
+    for place in range(INTEGRANDS + TALLIES * COMPONENTS):
+        running[place] = real
+    for plane in range(tile.shape[1]):
+        for column in range(0, tile.shape[2], LANES):
+            for c in range(COMPONENTS):
+                at, own = INTEGRANDS + TALLIES * c, min(c, traps.shape[1] - 1)
+                u[c] = load(tile, (c, plane, column))
+                n[c], start = dot(u[c], u[c]), load(traps, (0, own, first + plane, column))
+                potential[c], rate = start - levels[c], real
+                for j in range(1, len(traps)):
+                    change = load(traps, (j, own, first + plane, column)) - start
+                    potential[c] += weights[j] * change
+                    rate += rate_weights[j] * change
+                running[at + MASS] += n[c]
+                running[at + TRAP_RATE] += n[c] * rate
+            for row in range(FIELDS):
+                fields[row] = _interpolated(layers, weights, (row, first + plane, column))
+            add_integrands(running, 0, n, u, fields)
+            add_potentials(potential, n, g, 0)
+            for c in range(COMPONENTS):
+                at, weighted = INTEGRANDS + TALLIES * c, n[c] * potential[c]
+                running[at + POTENTIAL] += weighted
+                running[at + POTENTIAL_SQUARED] += weighted * potential[c]
+    for place in range(INTEGRANDS + TALLIES * COMPONENTS):
+        sums[place] += total(running[place])
+
+
+@lean_kernel
+def mix_components(tile: Field, matrix: Field) -> None:
+    u = stack(zero_like(tile), len(matrix))
+    for plane in range(tile.shape[1]):
+        for column in range(0, tile.shape[2], LANES):
+            for c in range(len(matrix)):
+                u[c] = load(tile, (c, plane, column))
+            for c in range(len(matrix)):
+                value = zero_like(tile)
+                for d in range(len(matrix)):
+                    value += matrix[c, d] * u[d]
+                store(tile, (c, plane, column), value)
+
+
+@lean_kernel
+def propagate(
+    field: Field, corner: tuple[int, int], symbol: Symbol, length: complex, angle: complex
+) -> None:
+    """Multiply one component's spectra by exp(−i (length · kinetic + angle · rotation))."""
+    rows, columns, scale = symbol
+    is_damped = length.imag != 0 or angle.imag != 0
+    for row in range(field.shape[0]):
+        level, tilt = rows[0, corner[0] + row], angle * rows[1, corner[0] + row]
+        for column in range(0, field.shape[1], LANES):
+            kinetic = level + load(columns, (0, corner[1] + column))
+            slope = load(columns, (1, corner[1] + column))
+            factor = scale * _turned(length.real * kinetic + tilt.real * slope)
+            if is_damped:
+                factor *= exp(length.imag * kinetic + tilt.imag * slope)
+            store(field, (row, column), factor * load(field, (row, column)))
+
+
+@lean_kernel
+def times_table(tile: RealField, corner: tuple[int, int], tables: RealField) -> None:
+    """The arrays are complex, viewed as pairs of reals."""
+    for c in range(len(tile)):
+        for row in range(tile.shape[1]):
+            values, factors = tile[c, row], tables[c, corner[0] + row, 2 * corner[1] :]
+            for k in range(0, len(values), LANES):
+                store(values, (k,), paired_product(load(values, (k,)), load(factors, (k,))))
+
+
+@lean_kernel
+def times_runs(
+    tile: RealField, corner: tuple[int, int], tables: Field, depth: int, along_run: RealField
+) -> None:
+    """An entry of a table serves a run of ``depth`` columns, times ``along_run`` if not empty.
+
+    That and the tile are complex, viewed as pairs of reals.
+    """
+    for c in range(len(tile)):
+        for row in range(tile.shape[1]):
+            start, run, skipped = 0, corner[1] // depth, 2 * (corner[1] % depth)
+            while start < tile.shape[2]:
+                values = tile[c, row, start : start + 2 * depth - skipped]
+                factor, factors = tables[c, corner[0] + row, run], along_run[c, skipped:]
+                for k in range(0, len(values), LANES):
+                    value = paired_product(load(values, (k,)), factor)
+                    if len(factors):
+                        value = paired_product(value, load(factors, (k,)))
+                    store(values, (k,), value)
+                start, run, skipped = start + len(values), run + 1, 0
