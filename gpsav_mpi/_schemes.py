@@ -71,12 +71,21 @@ SCHEMES = {
 DEFAULT_SCHEME = "hsav"
 # The one that a study of finite-difference schemes is measured against.
 FINITE_DIFFERENCE_REFERENCE = "cnfd"
+_SOLVED_IN_FULL = 3e-9
 
 
 def scheme_named(name: str) -> SchemeEntry:
     if name not in SCHEMES:
         raise InputError(f"scheme must be {', '.join(SCHEMES)}; not {name!r}")
     return SCHEMES[name]
+
+
+def solves_in_part(tolerance: float | None, dissipates: bool) -> bool:
+    """Whether the SAV scheme solves its stages only as far as the tolerance needs.
+
+    That saves nothing at a tight one, and a model that dissipates has no energy to put back.
+    """
+    return tolerance is not None and tolerance > _SOLVED_IN_FULL and not dissipates
 
 
 def schemes_with(feature: str) -> str:

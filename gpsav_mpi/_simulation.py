@@ -63,7 +63,13 @@ class Simulation:
             order = scheme_named(scheme).order_for(tolerance, equation_of(model).dissipates)
         self._state = state
         self._stepper = stepper = Stepper(
-            model, state, scheme=scheme, order=order, c0=c0, energy_shift=energy_shift
+            model,
+            state,
+            scheme=scheme,
+            order=order,
+            c0=c0,
+            energy_shift=energy_shift,
+            _tolerance=tolerance,
         )
         warn = _warn or self._warn_in_python
         settings = [

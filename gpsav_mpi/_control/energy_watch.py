@@ -81,8 +81,8 @@ class EnergyWatch:
             f"by t = {time:.6g} time splitting has put the energy balance out by "
             f"{abs(sampling.imbalance) / self._scale:.1e} of the kinetic and interaction energy. "
             f"Steps of {step:.3g} can resonate with the grid's fastest modes, which then grow "
-            f'without end. Run it again with time.scheme = "{DEFAULT_SCHEME}", which cannot '
-            f"resonate, or with time.step = {safe:g}."
+            f'without end. Run it again with time.scheme = "{DEFAULT_SCHEME}" at order 4 or more, '
+            f"which cannot resonate, or with time.step = {safe:g}."
         )
         self._warn_once(text)
         if error > _RUINOUS_ERROR:

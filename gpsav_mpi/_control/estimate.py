@@ -26,7 +26,7 @@ class ErrorEstimate:
     def __init__(self, scheme: Scheme, settings: list[Any], longest_interval: int) -> None:
         self._scheme, self._longest_interval = scheme, longest_interval
         self._accuracy, self._settings = scheme.state._accuracy, settings
-        self._curvature = _LEAST_CURVATURE
+        self._curvature, self._unsolved = _LEAST_CURVATURE, 0.0
 
     def take_up_state(self) -> None:
         """Another simulation, or none, may have brought the state to where it is."""
@@ -102,12 +102,13 @@ class ErrorEstimate:
     def note_step(self) -> None:
         """Call it after each step, before a measurement's own steps replace the curvature."""
         self._curvature = max(self._scheme.curvature, _LEAST_CURVATURE)
+        self._unsolved = self._scheme.unsolved
 
     def measure_soon(self) -> None:
         self._sampling.interval = 0
 
     def _add(self, step: float, error: float) -> None:
-        self._accuracy.error += error
+        self._accuracy.error += error + self._unsolved
         self._accuracy.last_step = step
         self._sampling.credit = min(self._sampling.credit + 1 / _STEPS_A_CREDIT, _MOST_CREDIT)
 

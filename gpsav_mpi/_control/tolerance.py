@@ -49,7 +49,6 @@ class Tolerance(Controller):
         self._spacing = _OPAQUE_SPACING if self._scheme.equation.is_opaque else None
         # A step that cannot be solved is shortened here, for the later steps too.
         stepper._most_halvings = 0
-        self._scheme.set_tolerance(tolerance)
 
     def _advance(self, end: float, output_intervals: Sequence[float]) -> None:
         choice, time = self._accuracy.choice, self._state.time
@@ -95,6 +94,7 @@ class Tolerance(Controller):
             return False
         watch = self._watch if self._watch and self._watch.is_due else None
         balance = watch.balance() if watch else 0.0
+        self._scheme.is_measured = estimate.is_due
         try:
             self._step_to(target, step)
         except StepFailed:
@@ -110,6 +110,7 @@ class Tolerance(Controller):
             or estimate.wants_measurement(step)
             or estimate.expected_error(step) > allowed
         ):
+            self._scheme.is_measured = True
             measured = self._trial.error(step)
             if measured is None or not self._can_afford(measured.local, allowed):
                 self._trial.undo()

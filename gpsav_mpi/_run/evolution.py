@@ -199,11 +199,11 @@ class Evolution:
         if self._steps:
             lengths = dict.fromkeys(f"{s:.3g}" for s in (self._shortest_step, self._longest_step))
             chosen = f" of {' to '.join(lengths)}" if self._time.tolerance else ""
+            sweeps = f" and {self._sweeps / self._steps:.1f} sweeps" if self._sweeps else ""
             lines["Stepping"] = (
                 f"{wording.counted(self._steps, 'step')}{chosen} in "
                 f"{wording.duration(self._stepping_seconds)}, "
-                f"{self._stepping_seconds / self._steps:.3g} s and "
-                f"{self._sweeps / self._steps:.1f} sweeps a step"
+                f"{self._stepping_seconds / self._steps:.3g} s{sweeps} a step"
             )
         if self._halved_steps:
             lines["Halved"] = (

@@ -9,8 +9,8 @@ _PLANE_TILE_VALUES = 2**15
 _LINE_TILE_VALUES = 2**16
 # With pencils each tile is an exchange of its own, so few and large is better.
 _PENCIL_TILE_VALUES = 2**19
-# Of the factors that splitting puts on spectra: those of a step and of its half, and their values.
-KEPT_TABLES, LARGEST_KEPT_TABLE = 20, 2**16
+# Of the factors that splitting puts on spectra: those of a step and its parts, and their values.
+KEPT_TABLES, LARGEST_KEPT_TABLE = 30, 2**16
 # Smaller messages, or more of them, cost more to start than their overlap saves.
 _MESSAGE_BYTES, _MOST_BANDS = 2**18, (8, 4)
 

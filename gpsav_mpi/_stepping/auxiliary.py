@@ -71,6 +71,11 @@ class Auxiliaries:
         state._integrals = dict(zip(self._names, integrals[self._first :].tolist(), strict=False))
         state.q = math.sqrt(2 * abs(integrals[self._contact].sum()) + self._c0)
 
+    def add(self, changes: RealField) -> None:
+        """To the F_a."""
+        q, _ = self.for_step()
+        self.accept(q, 2 * changes / (q + np.sqrt(q**2 + 2 * changes)))
+
     def accept(self, q: RealField, change: RealField) -> None:
         state = self._state
         if self._names:

@@ -14,6 +14,7 @@ from .stage_solver import StageSolver
 class Collocation(Scheme):
     def __init__(self, equation: Equation, state: State, stages: int, c0: float) -> None:
         storage = Exchange(state.grid, equation.components * stages, np.complex128).storage
+        self._storage = storage
         super().__init__(equation, state, stages, c0, storage)
         self.solver = StageSolver(state.grid, equation, self.method, self.symbols, storage)
         measuring = (self.observer, self.symbols, self.auxiliaries)
@@ -59,7 +60,9 @@ class Collocation(Scheme):
         else:
             turned, shifts_before = self._last_angles, self._last_shifts[-1]
         self.solver.predict(step, again, turned, shifts[0] - shifts_before)
-        means = shifts[0] + self.method.weights @ (shifts[1:-1] - shifts[0])
         self._last_start, self._last_shifts = self.state.time, shifts
-        self._last_angles = step * means
+        self._last_angles = self._angles(step, shifts)
         return self._last_angles
+
+    def _angles(self, step: float, shifts: RealField) -> RealField:
+        return step * (shifts[0] + self.method.weights @ (shifts[1:-1] - shifts[0]))

@@ -5,11 +5,18 @@ import numpy as np
 from .._physics.equation import Equation
 from .._physics.losses import add_losses
 from .._physics.state import State, components_of
+from .._schemes import solves_in_part
 from .._space.grid import RealField
 from .collocation import Collocation
 from .dissipation import Dissipation
 from .energy_shift import turn_phase
+from .predictor import Predictor
+from .projection import Projection
 from .stage_solver import StageEquations, StageSums
+
+# The shares of a step's allowance that may be left unsolved: as a rule, and while it is measured.
+_UNSOLVED, _UNSOLVED_IF_MEASURED = 0.25, 0.03
+_MOST_UNSOLVED = 1e-5
 
 
 class Sav(Collocation):
@@ -19,6 +26,30 @@ class Sav(Collocation):
         self._dissipation = Dissipation(equation, self.method) if equation.dissipates else None
         self.shift.energy_is_kept = not equation.driven
         self.solver.set_fields(self.drive.traps.at_stages, self.drive.layers.at_stages)
+        self._partial: tuple[Predictor, Projection] | None = None
+        self._tolerance = self._least_curvature = 0.0
+
+    def set_tolerance(self, tolerance: float) -> None:
+        super().set_tolerance(tolerance)
+        equation, state, drive, slopes = self.equation, self.state, self.drive, self.solver.slopes
+        interacts = equation.driven or drive.at_stages.strengths[:, equation.terms.nonlinear].any()
+        if interacts and solves_in_part(tolerance, equation.dissipates):
+            self._tolerance = tolerance
+            self.solver.sweep_in_double_precision()
+            spare = slopes.reshape(-1)[: state.psi.size].reshape(state.psi.shape)
+            self._partial = (
+                Predictor(state.grid, equation, drive, self.method, self._storage, slopes),
+                Projection(equation, state, drive, self.auxiliaries, self._storage, spare),
+            )
+
+    @property
+    def curvature(self) -> float:
+        """What is left unsolved must not pass for a change of the motion."""
+        return max(super().curvature, self._least_curvature)
+
+    @property
+    def unsolved(self) -> float:
+        return self.solver.unsolved if self._partial else 0.0
 
     def advance(self, step: float, end: float) -> None:
         """For each integral F that is not quadratic, with its strength c and σ_i = (2F(U_i) + C)^½:
@@ -54,10 +85,10 @@ class Sav(Collocation):
 
         if drive.traps.varies or drive.layers.varies:
             solver.set_fields(drive.traps.at_stages, drive.layers.at_stages)
-        angles = self._predict(step, shifts)
+        angles, allowed = self._prepare_solve(step, shifts)
         offsets = shifts[1:-1] - numbers.strengths @ terms.to_levels
         given = StageEquations(
-            step, numbers.omega.copy(), numbers.damping.copy(), offsets, strengths
+            step, numbers.omega.copy(), numbers.damping.copy(), offsets, strengths, allowed
         )
         sums, g = solver.solve(state.psi, given)
         _, tau_l = sigma_and_tau_l(sums)
@@ -74,9 +105,24 @@ class Sav(Collocation):
         psi += solver.slopes[:, 0]  # τ Σ b_i k_i is K's first coefficient
         turn_phase(state.grid, psi, angles)
         self.auxiliaries.accept(q, b @ tau_l)
+        if self._partial:
+            self._partial[1].restore(solver.mass_changes)
         state.previous, state.previous_step = None, 0.0
         state.work += drive.jump_work_at_end()
         self.shift.note_state()
+
+    def _prepare_solve(self, step: float, shifts: RealField) -> tuple[RealField, float]:
+        """Gives the phases that the shifts take away, and the error that the solver may leave."""
+        if not self._partial:
+            return self._predict(step, shifts), 0.0
+        predictor, projection = self._partial
+        allowance = min(self._tolerance * step, _MOST_UNSOLVED / _UNSOLVED)
+        allowance *= projection.begin(step, shifts[1])
+        predictor.predict(self.state.psi, step)
+        self.solver.start_from_values(step * self._butcher @ shifts[1:-1])
+        self._least_curvature = allowance
+        share = _UNSOLVED_IF_MEASURED if self.is_measured else _UNSOLVED
+        return self._angles(step, shifts), share * allowance
 
     def energy(self, observed: dict[str, float]) -> float:
         terms, now = self.equation.terms, self.drive.at(self.state.time)

@@ -28,6 +28,9 @@ class Scheme(ABC):
     """A scheme is made from an equation, a state, an order and a c0, and listed in _schemes.py."""
 
     finite_differences = False
+    # While this is set, a scheme that leaves its equations partly unsolved leaves far less, so
+    # that step doubling sees the error of the step's length alone.
+    is_measured = False
 
     def __init__(
         self, equation: Equation, state: State, stages: int, c0: float, storage: NDArray[Any]
@@ -70,6 +73,11 @@ class Scheme(ABC):
         """How many it has taken so far."""
         return 0
 
+    @property
+    def unsolved(self) -> float:
+        """The relative error of ψ that came of solving the last step only in part."""
+        return 0.0
+
     def set_shift(self, constant: float) -> None:  # noqa: B027
         """Take this constant from V while stepping, if that makes any difference."""
 
@@ -91,11 +99,16 @@ class Scheme(ABC):
 
         ``pieces`` is twice the number that ``whole`` was taken in. The state is used up.
         """
-        state = self.state
-        for time in np.linspace(state.time, end, pieces + 1)[1:].tolist():
-            self.advance(step / pieces, time)
+        state, shares = self.state, self._shares(pieces)
+        times = (state.time + (end - state.time) * np.cumsum(shares[:-1])).tolist()
+        for share, time in zip(shares, [*times, end], strict=True):
+            self.advance(step * share, time)
             state.time = time
-        return StepError(relative_gap(state.grid, state.psi, whole) / (1 - 0.5**self.order))
+        left = sum(share * (share * pieces / 2) ** self.order for share in shares)
+        return StepError(relative_gap(state.grid, state.psi, whole) / (1 - left))
+
+    def _shares(self, pieces: int) -> list[float]:
+        return [1 / pieces] * pieces
 
     def mean_field_rate(self) -> float:
         """A bound on the interactions' potential, where the gas is densest."""

@@ -94,6 +94,24 @@ def extrapolate(
 
 
 @lean_kernel
+def slopes_from_values(
+    slopes: Field, first: int, planes: int, psi: Field, matrix: RealField, phases: Field
+) -> None:
+    """From stage values U in ``slopes`` to K = matrix (phase · U − ψ). Phases go by [stage, c]."""
+    stages = len(matrix)
+    changes = stack(zero_like(slopes), stages)
+    for c in range(len(psi)):
+        for plane in range(first, first + planes):
+            for column in range(0, psi.shape[2], LANES):
+                start = load(psi, (c, plane, column))
+                for i in range(stages):
+                    value = load(slopes, (c * stages + i, plane, column))
+                    changes[i] = phases[i, c] * value - start
+                for j in range(stages):
+                    store(slopes, (c * stages + j, plane, column), mix(matrix, j, changes, 0))
+
+
+@lean_kernel
 def stage_values(tile: Field, first: int, given: Stages) -> None:
     """tile = U."""
     psi, slopes, integrate, _ = given

@@ -1,4 +1,4 @@
-"""Solve the collocation equations to round-off:
+"""Solve the collocation equations:
 
     K = τ W⁻¹[−(i + γ) G(U) + (ν − R(U)) U],        U = ψ + W X K
 
@@ -9,13 +9,16 @@ This is iterative refinement (Wilkinson, Rounding Errors in Algebraic Processes,
 in double precision, then sweeps in single precision until they have used up its digits, twice or
 three times a step. The residual alone defines the answer; the sweeps only decide how fast it is
 reached.
+
+A solve that may stop short of round-off sweeps in double precision, and needs only one residual.
+In single precision its result would hold rounding noise that depends on the number of ranks.
 """
 
 import itertools
 import math
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,6 +67,7 @@ class StageEquations(NamedTuple):
     damping: RealField
     offsets: RealField  # by component: constants to take from the traps
     strengths: Strengths
+    allowed_error: float = 0.0  # in K, relative to ψ. Without one they are solved to round-off.
 
 
 class StageSolver:
@@ -87,7 +91,10 @@ class StageSolver:
         self.slopes = aligned((count, stages, *grid.local_shape), np.complex128)
         self._slopes = grid.layout.planes(self.slopes)
         self._spare = aligned((self._transform.tiles[0][1].values.size,), np.complex128)
-        self._sweeps = Sweeps(grid, equation, method, self._symbols, self._slopes, storage)
+        self._new_sweeps = partial(
+            Sweeps, grid, equation, method, self._symbols, self._slopes, storage
+        )
+        self._sweeps = self._new_sweeps()
         self._residual, self._energy_changes = (
             pinned(with_terms(kernel, self._terms, equation.dissipates))
             for kernel in (kernels.residual, kernels.energy_changes)
@@ -105,12 +112,19 @@ class StageSolver:
         # The rows add up the components whose masses together must stay the same.
         self._kept_masses = self._terms.joined(np.ones(self._terms.count)) * (not loses_mass)
         self._kept_masses = np.unique(self._kept_masses, axis=0)
-        self._prediction: tuple[RealField, Field, RealField] | None = None
+        self._prediction: tuple[Callable[..., None], tuple[Any, ...]] | None = None
+        self._differentiate = np.ascontiguousarray(np.linalg.inv(method.integrate))
         self._extrapolation = lru_cache(maxsize=8)(partial(extrapolation, method))
         self._last_step = 0.0
         self._last_solve = LastSolve()
         self.sweep_count = 0
         self.curvature = 0.0  # ‖K's last coefficient‖ / ‖ψ‖
+        self.unsolved = 0.0  # about the error of K, relative to ψ
+        self.mass_changes = np.zeros(count)
+
+    def sweep_in_double_precision(self) -> None:
+        self._sweeps = self._new_sweeps(np.complex128)
+        self._sweeps.set_fields(self._traps, self._layers)
 
     def set_fields(self, traps: RealField, layers: RealField) -> None:
         """Indexed [stage, row, x, y, z], with one stage if they stand still. Used, not copied."""
@@ -130,9 +144,18 @@ class StageSolver:
         """
         if 0 < step <= LONGEST_EXTRAPOLATION * self._last_step:
             matrix = self._extrapolation(step / self._last_step, 0.0 if again else 1.0)
-            self._prediction = matrix, np.exp(-1j * angles), step * shift_changes
+            arguments = matrix, np.exp(-1j * angles), step * shift_changes
+            self._prediction = kernels.extrapolate, arguments
         elif self._last_step:
             self.forget()
+
+    def start_from_values(self, angles: RealField) -> None:
+        """Start the next solve from stage values that were put in ``slopes``, and nothing else.
+
+        They are still to be multiplied by exp(i angle), indexed [stage, component].
+        """
+        self._prediction = kernels.slopes_from_values, (self._differentiate, np.exp(1j * angles))
+        self._last_solve = LastSolve()
 
     def forget(self) -> None:
         """Start the next solve from K = 0."""
@@ -189,7 +212,7 @@ class StageSolver:
                 self._put_stage_values(first, tile)
         if rescales:
             sums, g[:, count:] = self._unpack(self._tally_again()), target[:, count:]
-        self._last_solve = rule.outcome(self._finish())
+        self._last_solve, self.unsolved = rule.outcome(self._finish()), rule.unsolved
         return sums, g
 
     def _begin(self, given: StageEquations) -> tuple[StageSums, RealField]:
@@ -207,7 +230,8 @@ class StageSolver:
         mismatch *= self._largest_rotation
         if self._has_gain:
             mismatch += float(np.ptp(given.damping))
-        self._rule = StoppingRule(relative_change, min(mismatch, 1e-2), self._last_solve)
+        mismatch = self._sweeps.rounding + min(mismatch, 1e-2)
+        self._rule = StoppingRule(relative_change, mismatch, self._last_solve, given.allowed_error)
 
         density = 2 * max(map(sum, raw[:, terms.nonlinear].tolist())) / self._squares
         shares = [(own / self._squares) ** 0.5 for own in squares]
@@ -266,6 +290,7 @@ class StageSolver:
         totals = np.zeros((len(self.slopes), 2))
         kernels.step_sums(totals, self._stages.psi, self._slopes)
         self._grid.layout.sum_in_place(totals)
+        self.mass_changes = totals[:, 0] * self._grid.cell_volume
         self.curvature = (sum(totals[:, 1].tolist()) / self._squares) ** 0.5
         return max(map(abs, (self._kept_masses @ totals[:, 0]).tolist())) / self._squares
 
@@ -289,7 +314,8 @@ class StageSolver:
         for first, tile in self._transform.tiles:
             planes = tile.values.shape[1]
             if self._prediction is not None:
-                kernels.extrapolate(slopes, first, planes, psi, *self._prediction)
+                kernel, arguments = self._prediction
+                kernel(slopes, first, planes, psi, *arguments)
             self._sweeps.tally(sums, first, planes, self._stages, self._layers)
             kernels.sizes(sizes, first, planes, psi, slopes)
             self._put_stage_values(first, tile)

@@ -51,6 +51,7 @@ class Stepper:
         order: int | None = None,
         c0: float = 0.0,
         energy_shift: float | None = None,
+        _tolerance: float | None = None,
     ) -> None:
         equation = equation_of(model)
         if order is None:
@@ -72,11 +73,13 @@ class Stepper:
         self._most_halvings: int = _MOST_HALVINGS
         if state.grid.comm.size > 1:
             kind = scheme if SCHEMES[scheme].all_terms else DEFAULT_SCHEME
-            rehearsal = partial(_rehearse, kind, equation.terms, equation.dissipates)
+            rehearsal = partial(_rehearse, kind, equation.terms, equation.dissipates, _tolerance)
             compile_first(state.grid.comm, rehearsal)
         self._scheme: Scheme = SCHEMES[scheme].load()(equation, state, int(order), float(c0))
         if energy_shift is not None:
             self._scheme.set_shift(float(energy_shift))
+        if _tolerance is not None:
+            self._scheme.set_tolerance(_tolerance)
         self._take_up_state()
 
     @property
@@ -181,15 +184,16 @@ def _undone_on_failure(state: State) -> Iterator[None]:
 
 
 @cache
-def _rehearse(scheme: str, terms: TermSet, dissipates: bool) -> None:
+def _rehearse(scheme: str, terms: TermSet, dissipates: bool, tolerance: float | None) -> None:
     """Use every kernel once, on this rank alone."""
     grid, count = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF), terms.components
     given: dict[str, Any] = {
         term.key: np.eye(count) if term.form == "matrix" else 1.0 for term in terms.terms
     }
-    given["potential"] = lambda x, y, t: (200 + t) * x * y  # stiff, and driven
+    given["potential"] = lambda x, y, t: (200 + min(t, 0.01)) * x * y  # stiff; driven, then still
     model = Model(damping=0.1 * dissipates, **given)
-    stepper = Stepper(model, State(grid, [lambda x, y: 1 + x * y] * count), scheme=scheme)
+    state = State(grid, [lambda x, y: 1 + x * y] * count)
+    stepper = Stepper(model, state, scheme=scheme, _tolerance=tolerance)
     for _ in range(2):  # the second step is the first to be predicted
         stepper.advance(0.01)
     stepper._scheme.drive.misfit(0.015)

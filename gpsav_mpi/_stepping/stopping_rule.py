@@ -16,9 +16,7 @@ _TOLERANCE_RANGE = (1e-17, 3e-15)
 # A step that changes the mass by more than this times ‖Δψ‖/‖ψ‖ tightens the next one's tolerance,
 # down to the given share of it.
 _MASS_DEFECT, _STRICTEST = 4e-16, 0.01
-# The rounding error of the sweeps, as a share of an outer iteration's largest correction.
-_SINGLE_PRECISION = 1e-7
-# That error may stay once it is as small as the rounding of ψ itself.
+# The sweeps' own error may stay once it is as small as the rounding of ψ itself.
 _ROUNDING_ALLOWED = 1e-16
 _MOST_SWEEPS = 100
 _NEARLY_SOLVED = 1e-8  # an iteration that has got this far may take twice as many
@@ -42,16 +40,17 @@ class StoppingRule:
     """Follows one solve. It sees only reduced numbers, so all ranks decide alike.
 
     ``change`` is the predicted ‖Δψ‖/‖ψ‖. ``mismatch`` bounds the share of a correction that the
-    sweeps get wrong because they know only one Ω and one γ for all stages.
+    sweeps get wrong: by rounding, and because they know only one Ω and one γ for all stages.
+    ``allowed`` is a size that may be left unsolved, if that is more than round-off.
     """
 
-    def __init__(self, change: float, mismatch: float, last: LastSolve) -> None:
+    def __init__(self, change: float, mismatch: float, last: LastSolve, allowed: float) -> None:
         least, most = _TOLERANCE_RANGE
         share = last.tolerance_share
-        self._tolerance = max(least, share * min(_TOLERANCE_FACTOR * change**2, most))
-        self._allowed_rounding = _ROUNDING_ALLOWED * max(share, 0.1)
+        self._tolerance = max(least, share * min(_TOLERANCE_FACTOR * change**2, most), allowed)
+        self._allowed_rounding = max(_ROUNDING_ALLOWED * max(share, 0.1), allowed / 2)
         self._allowed_defect = _MASS_DEFECT * change or math.inf  # a first step predicts none
-        self._rounding_share = _SINGLE_PRECISION + mismatch
+        self._rounding_share = mismatch
         self._last, self._feedback = last, 0.0
         self._sizes: list[float] = []
         self.begin_outer_iteration()
@@ -97,9 +96,13 @@ class StoppingRule:
 
     @property
     def has_swept_enough(self) -> bool:
-        """Whether the next correction, judged by the contraction rate, would be small enough."""
+        return self.unsolved <= self._goal
+
+    @property
+    def unsolved(self) -> float:
+        """The next correction, judged by the contraction rate."""
         rates = [b / a for a, b in pairwise(self._sizes[-3:]) if a]
-        return self._sizes[-1] * min(1.0, max(rates, default=1.0)) + self._pending <= self._goal
+        return self._sizes[-1] * min(1.0, max(rates, default=1.0)) + self._pending
 
     @property
     def is_solved(self) -> bool:

@@ -215,7 +215,7 @@ def absorb(
 ) -> None:
     """Add the tile, δ, to K; leave w in the tile and e in ``plane_part``.
 
-    ``shifts`` has the rows p, r and d, then those of the next sweep, with an entry for each component.
+    ``shifts`` has the rows p, r and d, then those of the next sweep, each by component.
     """
     psi, slopes, plane_part, point_part = iterate
     remainder, layers, offsets, strengths, floors, rms, decay_factor = local

@@ -1,4 +1,4 @@
-"""The inner iteration: alternating-direction sweeps on corrections, in single precision.
+"""The inner iteration: alternating-direction sweeps on corrections, in either precision.
 
 The idea is Peaceman and Rachford's (J. SIAM 3, 1955), with shifts that adapt. For each component,
 write M = −iτ(1 − iγ)X and L_h = H_p + H_x + (V's remainder), with H_p within the x-planes and H_x
@@ -29,7 +29,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from .._compiled.jit import pinned
 from .._physics.equation import Equation
@@ -64,6 +64,7 @@ class Sweeps:
         symbols: list[tuple[Symbol, Symbol]],
         slopes: Field,
         storage: NDArray[Any],
+        dtype: DTypeLike = FAST_COMPLEX,
     ) -> None:
         self._grid, self._method, self._symbols, self._slopes = grid, method, symbols, slopes
         terms, self._dissipates = equation.terms, equation.dissipates
@@ -80,19 +81,18 @@ class Sweeps:
         self._fields_of = [slice(c * stages, (c + 1) * stages) for c in range(count)]
         self._unit_powers = np.append(2 * (terms.degrees - 1), np.zeros(count))
         self.sums_shape = (stages, 2 * (terms.count + count))
-        self._real = np.zeros(0, FAST_COMPLEX).real.dtype
+        self._real = np.zeros(0, dtype).real.dtype
+        self.rounding = 1e-7 if self._real == np.float32 else 1e-15  # as a share of a correction
         matrices = (method.integrate, method.from_nodes, method.off_diagonal)
         self._tableau = Tableau(*(matrix.astype(self._real) for matrix in matrices))
-        self._transform = SplitTransform(grid, len(slopes), FAST_COMPLEX, storage)
-        self._plane_part = aligned(slopes.shape, FAST_COMPLEX)
+        self._transform = SplitTransform(grid, len(slopes), dtype, storage)
+        self._plane_part = aligned(slopes.shape, dtype)
         # In single precision the exchange leaves the upper half of its storage free.
-        free = storage.view(FAST_COMPLEX)[storage.size :][: slopes.size]
+        free = storage.view(dtype)[storage.size :][: slopes.size]
         self._point_part = (
-            free.reshape(slopes.shape)
-            if free.size == slopes.size
-            else aligned(slopes.shape, FAST_COMPLEX)
+            free.reshape(slopes.shape) if free.size == slopes.size else aligned(slopes.shape, dtype)
         )
-        kind = FAST_COMPLEX if self._dissipates else self._real
+        kind = dtype if self._dissipates else self._real
         self._diagonal = aligned((count, *slopes.shape[1:]), kind)
         self._remainder = aligned((0,), self._real)
         self._strengths = np.empty((3, stages, terms.count + count), self._real)
@@ -152,7 +152,8 @@ class Sweeps:
             -1j / damped,
         )
         # The rows are p, r and d, with an entry for each component.
-        self.shifts = self.next_shifts = np.zeros((3, len(squares)))
+        self.shifts: RealField = np.zeros((3, len(squares)))
+        self.next_shifts: RealField = self.shifts
         self._is_stiff = abs(self._step) * self._largest_left_out > _STIFF
         point_part = self._point_part if self._is_stiff else self._plane_part
         self._iterate = Iterate(stages.psi, self._slopes, self._plane_part, point_part)
@@ -233,7 +234,7 @@ class Sweeps:
                 )
             transform.exchange.put(tile.values, first)
         layout.sum_in_place(scalars)
-        (p_row, _, d_row), r_row = given.tolist(), _rayleigh_quotients(sums.tolist())
+        (p_row, _, d_row), r_row = given.tolist(), _rayleigh_quotients(sums)
         self.shifts = np.array((p_row, r_row, d_row))
 
         shifts = [Shifts(r + d, p + r + d, p) for p, r, d in zip(p_row, r_row, d_row, strict=True)]
@@ -242,11 +243,10 @@ class Sweeps:
             lambda tile, first: self._solve(self._along_x, shifts, sums, tile, (0, first))
         )
         layout.sum_in_place(sums)
-        totals = sums.tolist()
         self.next_shifts = np.array(
-            (_rayleigh_quotients(totals), r_row, _rayleigh_quotients(point_sums.tolist()))
+            (_rayleigh_quotients(sums), r_row, _rayleigh_quotients(point_sums))
         )
-        return sum([own[0] for own in totals]) * self.unit**2
+        return float(sum(sums[:, 0])) * self.unit**2
 
     def _solve(
         self,
@@ -264,5 +264,5 @@ class Sweeps:
             )
 
 
-def _rayleigh_quotients(sums: list[list[float]]) -> list[float]:
-    return [moment / weight if weight > 0 else 0.0 for _, weight, moment in sums]
+def _rayleigh_quotients(sums: RealField) -> list[float]:
+    return [moment / weight if weight > 0 else 0.0 for _, weight, moment in sums.tolist()]

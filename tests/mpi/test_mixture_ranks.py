@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import COUPLED, EVERY_TERM, LOPSIDED_2D, blob, harmonic, other_blob
+from cases import COUPLED, EVERY_TERM, LOPSIDED_2D, blob, evolve, harmonic, other_blob, rates
 from dense import Dense
 from dense_mixture import sav_step
 from mpi4py import MPI
@@ -71,10 +71,36 @@ def test_a_step_agrees_with_the_dense_scheme(arguments, second, order, box, proc
     assert abs(state.psi - own).max() < 1e-12
 
 
+@pytest.mark.parametrize(
+    ("arguments", "order", "steps"), [(EVERY_TERM, 2, 10), (COUPLED, 4, 4), (COUPLED, 6, 2)]
+)
+def test_split_converges_to_the_state_of_hsav_at_its_order(arguments, order, steps, process_grid):
+    box, model, fields = ((9, 10, 7), [(-4, 3), (-3, 4), (-3, 3)]), Model(**arguments), [blob, 0]
+    grid = Grid(*box, process_grid=process_grid)
+    exact = evolve(model, State(grid, fields), 0.1, 4, order=10).state.psi
+    gaps = []
+    for count in (steps, 2 * steps):
+        split = evolve(model, State(grid, fields), 0.1, count, scheme="split", order=order)
+        gaps.append(WORLD.allreduce(np.sum(abs(split.state.psi - exact) ** 2)) ** 0.5)
+    assert rates(gaps) == pytest.approx(order, abs=0.35)
+
+
 @pytest.mark.hdf5
-def test_a_mixture_saved_under_a_tolerance_goes_on_as_one_rank_would(tmp_path, process_grid):
+@pytest.mark.parametrize(
+    ("model", "scheme"),
+    [
+        (Model(**EVERY_TERM), "hsav"),
+        (Model(**COUPLED), "hsav"),
+        (Model(**COUPLED).at(0.0), "hsav"),
+        (Model(**COUPLED), "split"),
+    ],
+    ids=["solved in full", "in part", "in part and projected", "split"],
+)
+def test_a_mixture_saved_under_a_tolerance_goes_on_as_one_rank_would(
+    model, scheme, tmp_path, process_grid
+):
     box, path = ((11, 13, 7), [(-5, 4), (-4, 5), (-3, 4)]), WORLD.bcast(tmp_path) / "state.h5"
-    model, options = Model(**EVERY_TERM), {"tolerance": 1e-6}
+    options = {"tolerance": 1e-6, "scheme": scheme}
     alone = Simulation(model, State(Grid(*box, comm=MPI.COMM_SELF), [blob, 0]), **options)
     shared = State(Grid(*box, process_grid=process_grid), [blob, 0])
     alone.run(0.1)

@@ -52,7 +52,13 @@ def test_a_resume_takes_new_time_settings(first_half, tmp_path, capsys, settings
 
 @pytest.mark.parametrize(
     "settings",
-    [(), ("time.scheme=lifp", "time.tolerance=1e-3"), ("model.beta=5 + 9 * (0.2 < t < 0.201)",)],
+    [
+        (),
+        ("model.potential=(x^2 + 2*y^2) / 2",),
+        ("time.scheme=split",),
+        ("time.scheme=lifp", "time.tolerance=1e-3"),
+        ("model.beta=5 + 9 * (0.2 < t < 0.201)",),
+    ],
     ids=str,
 )
 def test_a_run_under_a_tolerance_may_stop_at_every_step(tmp_path, settings):

@@ -71,7 +71,7 @@ def test_ten_steps_equal_five_and_five_on_other_ranks(half_on_two_ranks, tmp_pat
     assert_same_run(out, half_on_two_ranks / "unbroken")
 
 
-@pytest.mark.parametrize("scheme", ["hsav", "cnfd", "sifd", "lifp"])
+@pytest.mark.parametrize("scheme", ["hsav", "split", "cnfd", "sifd", "lifp"])
 @pytest.mark.parametrize("drive", [(), RAMP], ids=["static", "mid-ramp"])
 def test_every_scheme_restarts_exactly(tmp_path, stop_at, scheme, drive):
     settings = (f"time.scheme={scheme}", *drive)

@@ -85,3 +85,12 @@ def test_an_unstable_run_of_sifd_ends_in_an_error_and_a_finite_state():
         for _ in range(500):
             stepper.advance(0.02)
     assert np.isfinite(list(stepper.measure().values())).all()
+
+
+def test_sifd_starts_with_a_step_of_cnfd():
+    """A cruder start feeds the leapfrog's second solution, which then grows."""
+    first, second = (
+        evolve(MODEL, State(Grid(*BOX), blob), 0.01, 1, scheme=scheme).state.psi
+        for scheme in ("sifd", "cnfd")
+    )
+    assert abs(first - second).max() < 1e-13

@@ -73,12 +73,14 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise, is_wal
     sweeps.residual[...] = residual(k, g).reshape(slopes.shape) / sweeps.unit
     for sweep in range(3):
         change = 0.01 * sweep * np.arange(1.0, stages + 1)
+        last_r = sweeps.next_shifts[1, 0]  # the new r is known only after the pointwise solve
         squares = sweeps.follow(rows(g), rows(change), False)[0] if sweep else sweeps.open()
         g = g + change
         (p, r, d), next_p = sweeps.shifts[:, 0], sweeps.next_shifts[0, 0]
         t = a = solve(h_p + (p + d) * same, residual(k, g))
         if solves_pointwise:
-            t = solve(np.diag(remainder + beta * abs(psi) ** 2 + p + r), a - (p + r + d) * m @ a)
+            diagonal = np.diag(remainder + beta * abs(psi) ** 2 + p + last_r)
+            t = solve(diagonal, a - (p + last_r + d) * m @ a)
         delta = solve(h_x + (r + d) * same, t - (p + r + d) * m @ t)
         k += delta
         assert squares == pytest.approx(np.sum(abs(delta) ** 2), rel=1e-3)

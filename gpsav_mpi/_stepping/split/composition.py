@@ -47,3 +47,9 @@ def composition(order: int) -> Composition:
     before, after = lengths[::2], lengths[1::2]
     # Time is one more part of the equation, and passes in the middle of each X.
     return Composition(before, after, np.cumsum(lengths)[::2])
+
+
+def strang_through(nodes: RealField) -> Composition:
+    """One of Strang's steps from the start to the first node, and from each node to the next."""
+    halves = np.diff(nodes, prepend=0) / 2
+    return Composition(np.append(0, halves), np.append(halves, 0), np.append(0, nodes))

@@ -1,40 +1,31 @@
 """A split step, on the same discrete operator and the same terms as the SAV scheme.
 
-A stage is one pass over the planes and one along x, with one exchange each way:
-
-    along y, kick, within the planes  |  along x
-
-½kz² commutes with the rest of the linear part, so it is applied once a stage, and the first of
-those transforms leaves z alone. Without rotation it falls away altogether.
-
-The coefficients follow the polynomial through the drive's samples, which keeps the order. The
-drive's work is one more unknown, and gains its share in each sub-step.
+The drive's work is one more unknown, and gains its share in each sub-step.
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._compiled.jit import pinned
 from ..._errors import NumericalError
-from ..._physics.equation import Equation, Numbers
+from ..._physics.equation import Equation
 from ..._physics.observables import add_spectrum
 from ..._physics.state import State
-from ..._physics.symbols import Symbol, symbol_along_y
+from ..._physics.symbols import Symbol
 from ..._physics.term_kernels import with_terms
 from ..._space.grid import Field, RealField
-from ..._space.split_transform import PlaneTile, SplitTransform
-from ..gauss import interpolation
+from ..._space.split_transform import SplitTransform
 from ..scheme import Scheme
 from . import kernels
 from .composition import composition
 from .dissipation import SplitDissipation
 from .kernels import MASS, POTENTIAL, POTENTIAL_SQUARED, TALLIES, TRAP_RATE, Local
-from .propagator import Factor, Propagator
+from .sub_steps import Flow, Stage, SubSteps
 
 _NO_MARKS = np.zeros((0, 1))
+_GOLDEN_SECTION = (3 - 5**0.5) / 2
 
 
 class Energies(NamedTuple):
@@ -43,66 +34,24 @@ class Energies(NamedTuple):
     internal: float  # the size of the parts that no constant in V changes
 
 
-class _Flow(NamedTuple):
-    """A linear sub-step."""
-
-    factor: Factor
-    symbol: Symbol
-    spin_up: float  # the change of Ω that falls to it
-
-
-class _Stage(NamedTuple):
-    """A kick, the coupling and the flows on either side of it, and the flow along x after that."""
-
-    along_y: _Flow | None
-    mixings: tuple[Field, Field] | None
-    local: Local
-    length: float
-    damping: float
-    in_planes: _Flow | None
-    along_x: _Flow | None
-
-
 class Split(Scheme):
     def __init__(self, equation: Equation, state: State, order: int, c0: float) -> None:
-        grid, terms, count = state.grid, equation.terms, equation.components
-        self._transform = SplitTransform(grid, count, np.complex128)
-        storage = self._transform.exchange.storage
+        grid, count = state.grid, equation.components
+        transform = SplitTransform(grid, count, np.complex128)
+        self._exchange, self._composition = transform.exchange, composition(order)
+        storage = self._exchange.storage
         super().__init__(equation, state, order // 2, 0.0, storage)
-        self._composition = composition(order)
-        self._weights, self._rate_weights = interpolation(self.method, self._composition.times)
-        self._kick, self._tally = (
-            pinned(with_terms(kernel, terms, equation.dissipates))
-            for kernel in (kernels.kick, kernels.tally)
+        self._sub_steps = SubSteps(
+            grid, equation, self.drive, self.method, self._composition, transform
         )
+        self._tally = pinned(with_terms(kernels.tally, equation.terms, equation.dissipates))
         self._dissipation = (
             SplitDissipation(equation, state, self.drive, storage) if equation.dissipates else None
         )
-        self._prepare_flows()
-        self._planned: tuple[float, list[_Stage]] = (0.0, [])
         self._curvature = 0.0
         # Constants to take from the traps where a deep one would cost digits. Any would do.
         lowest = -grid.layout.max(-self.drive.traps.planes[-1].min(axis=(1, 2)))
         self._levels = np.resize(lowest, count)
-
-    def _prepare_flows(self) -> None:
-        equation, grid = self.equation, self.state.grid
-        omega, damping = (equation.coefficients[key] for key in ("omega", "damping"))
-        self._rotates, self._y_symbol = not omega.is_zero, symbol_along_y(grid)
-        in_planes, along_x = self.symbols
-        depth, whole_depth = math.prod(grid.layout.block[2:]), math.prod(grid.layout.points[2:])
-        if not self._rotates:
-            depth, whole_depth = along_x.columns.shape[1], in_planes.columns.shape[1]
-        self._along_y, self._in_planes, self._along_x = (
-            Propagator(symbol, equation.particle_masses, runs, omega.varies or damping.varies)
-            for symbol, runs in (
-                (self._y_symbol, depth),
-                (in_planes, whole_depth),
-                (along_x, depth),
-            )
-        )
-        tiles = dict.fromkeys(tile for _, tile in self._transform.tiles)
-        self._y_plans = {tile: tile.plan_along_y() for tile in tiles if self._rotates}
 
     def advance(self, step: float, end: float) -> None:
         """Only a ψ that is not finite, or has vanished, can fail, and is then not as it was."""
@@ -111,9 +60,7 @@ class Split(Scheme):
             drive.sample(state.time, end)
             self._levels = drive.samples[-2, : terms.components].copy()
         work = drive.jump_work_at_start()
-        if self.equation.driven or self._planned[0] != step:
-            self._planned = (step, self._plan(step))
-        stages = self._planned[1]
+        stages = self._sub_steps.stages(step)
         if self._dissipation:
             stages[0].local.gains[:] = self._dissipation.begin(self._levels)
 
@@ -159,107 +106,39 @@ class Split(Scheme):
     def curvature(self) -> float:
         return self._curvature
 
-    def _plan(self, step: float) -> list[_Stage]:
-        drive, terms, (before, after, _) = self.drive, self.equation.terms, self._composition
-        changes = drive.samples - drive.samples[0]
-        numbers = drive.numbers_in(drive.samples[0] + self._weights @ changes)
-        self._rates = drive.numbers_in(self._rate_weights @ changes)  # times the step
-        damped = step * (1 - 1j * numbers.damping)
-        # For the α before each kick and the one after it: the length, the angle and the spin-up.
-        into, out_of = (
-            np.transpose(
-                [shares * damped, shares * damped * numbers.omega, shares * self._rates.omega]
-            )
-            for shares in (before, after)
-        )
-        legs = (out_of[:-1] + into[1:]).tolist()
-        gains, last, stages = np.zeros(terms.components), len(legs), []
-        strengths = numbers.strengths * ~(terms.is_level & terms.mixes)
+    def _shares(self, pieces: int) -> list[float]:
+        """A mode that resonates with a step may do so with its halves, and hide from the check."""
+        return [2 * _GOLDEN_SECTION / pieces, 2 * (1 - _GOLDEN_SECTION) / pieces] * (pieces // 2)
 
-        def flow(kind: Propagator, symbol: Symbol, part: list[complex], z: complex = 0) -> _Flow:
-            return _Flow(kind.factor(part[0], part[1], z), symbol, part[2].real)
-
-        for k, (entering, leaving) in enumerate(zip(into.tolist(), out_of.tolist(), strict=True)):
-            along_y = in_planes = along_x = None
-            if k and self._rotates:
-                along_y = flow(self._along_y, self._y_symbol, entering)
-            if k < last:
-                part = leaving if self._rotates else legs[k]
-                in_planes = flow(self._in_planes, self.symbols[0], part, legs[k][0])
-                along_x = flow(self._along_x, self.symbols[1], legs[k])
-            mixings = self._mixings(numbers, k, (entering[0], leaving[0])) if terms.mixes else None
-            fields = (drive.traps.planes, drive.layers.planes)
-            weights = (self._weights[k], self._rate_weights[k])
-            local = Local(*fields, *weights, strengths[k : k + 1], gains)
-            length, damping = step * float(before[k] + after[k]), float(numbers.damping[k])
-            stages.append(_Stage(along_y, mixings, local, length, damping, in_planes, along_x))
-        return stages
-
-    def _mixings(
-        self, numbers: Numbers, k: int, lengths: tuple[complex, complex]
-    ) -> tuple[Field, Field]:
-        """The flows of the coupling, with its detunings, before and after a kick."""
-        terms, g = self.equation.terms, numbers.strengths[k]
-        matrix = np.array(terms.total("mixing", np.eye(terms.components), g=g), np.complex128)
-        levels, vectors = np.linalg.eigh(matrix + np.diag(g @ terms.to_levels))
-        first, second = (vectors * np.exp(-1j * t * levels) @ vectors.conj().T for t in lengths)
-        return first, second
-
-    def _pass_through(self, stages: list[_Stage]) -> tuple[RealField, float]:
+    def _pass_through(self, stages: list[Stage]) -> tuple[RealField, float]:
         """Gives the tallies, indexed [kick, before or after it, entry], and the work of Ω."""
-        grid, transform, terms = self.state.grid, self._transform, self.equation.terms
-        psi, exchange = grid.layout.planes(self.state.psi), transform.exchange
+        grid, terms = self.state.grid, self.equation.terms
+        self._psi = grid.layout.planes(self.state.psi)
         sums = np.zeros(1 + 2 * len(stages) * (terms.count + TALLIES * terms.components))
-        self._rotation_work, tallies = sums[:1], sums[1:].reshape(len(stages), 2, -1)
-        with exchange.in_place(psi):
-            for stage, own in zip(stages, tallies, strict=True):
-                for first, tile in transform.tiles:
-                    planes = psi[:, first : first + tile.values.shape[1]]
-                    if stage is stages[0]:
-                        tile.values[...] = planes
-                    else:
-                        exchange.get(tile.values, first)
-                    self._within_planes(stage, tile, first, own)
-                    if stage is stages[-1]:
-                        planes[...] = tile.values
-                    else:
-                        exchange.put(tile.values, first)
-                if stage.along_x:
-                    transform.along_x(partial(self._flow_along_x, stage.along_x))
+        self._rotation_work, self._tallies = sums[:1], sums[1:].reshape(len(stages), 2, -1)
+        with self._exchange.in_place(self._psi):
+            self._sub_steps.take(stages, self.state.psi, self._kick, self._flow)
         grid.layout.sum_in_place(sums)
         sums *= grid.cell_volume
         if not (terms.mixes or self._dissipation):
-            tallies[:, 0] = tallies[:, 1]
-        return tallies, float(sums[0])
+            self._tallies[:, 0] = self._tallies[:, 1]
+        return self._tallies, float(sums[0])
 
-    def _within_planes(
-        self, stage: _Stage, tile: PlaneTile, first: int, tallies: RealField
-    ) -> None:
-        values = tile.values
-        if stage.along_y:
-            forward, backward = self._y_plans[tile]
-            forward()
-            self._flow(stage.along_y, values, (first, 0))
-            backward()
-        is_tallied = self.equation.driven or self._dissipation
+    def _kick(self, stage: Stage, tile: Field, first: int) -> None:
+        is_tallied, is_last = self.equation.driven or self._dissipation, not stage.in_planes
         if is_tallied and (stage.mixings or self._dissipation):  # the densities will change
-            self._tally(tallies[0], values, first, stage.local, self._levels)
+            self._tally(self._tallies[stage.number, 0], tile, first, stage.local, self._levels)
         if stage.mixings:
-            kernels.mix_components(values, stage.mixings[0])
-        self._kick(values, first, stage.local, stage.length, stage.damping)
+            kernels.mix_components(tile, stage.mixings[0])
+        self._sub_steps.kick(tile, first, stage.local, sum(stage.lengths), stage.damping)
         if stage.mixings:
-            kernels.mix_components(values, stage.mixings[1])
-        if is_tallied or not stage.in_planes:
-            self._tally(tallies[1], values, first, stage.local, self._levels)
-        if stage.in_planes:
-            tile.forward()
-            self._flow(stage.in_planes, tile.spectrum, (first, 0))
-            tile.backward()
+            kernels.mix_components(tile, stage.mixings[1])
+        if is_tallied or is_last:
+            self._tally(self._tallies[stage.number, 1], tile, first, stage.local, self._levels)
+        if is_last:
+            self._psi[:, first : first + tile.shape[1]] = tile
 
-    def _flow_along_x(self, flow: _Flow, spectra: Field, first: int) -> None:
-        self._flow(flow, spectra, (0, first))
-
-    def _flow(self, flow: _Flow, spectra: Field, corner: tuple[int, int]) -> None:
+    def _flow(self, flow: Flow, spectra: Field, corner: tuple[int, int]) -> None:
         if not flow.spin_up:
             flow.factor(spectra, corner)
             return
@@ -272,7 +151,7 @@ class Split(Scheme):
 
     def _pointwise_work(self, integrals: RealField, trap_rates: RealField) -> float:
         (before, after, _), energies = self._composition, self.equation.terms.energies
-        rates = (integrals * self._rates.strengths[:, None])[..., energies].sum(axis=2)
+        rates = (integrals * self._sub_steps.rates.strengths[:, None])[..., energies].sum(axis=2)
         rates += trap_rates.sum(axis=2)
         return float(before @ rates[:, 0] + after @ rates[:, 1])
 

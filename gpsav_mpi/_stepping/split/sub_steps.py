@@ -1,0 +1,176 @@
+"""The sub-steps of a composition, on tiles.
+
+A stage is one pass over the planes and one along x, with one exchange each way:
+
+    along y, kick, within the planes  |  along x
+
+½kz² commutes with the rest of the linear part, so it is applied once a stage, and the first of
+those transforms leaves z alone. Without rotation it falls away altogether.
+
+The coefficients follow the polynomial through the drive's samples, which keeps the order.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compiled.jit import pinned
+from ..._physics.equation import Equation, Numbers
+from ..._physics.symbols import Symbol, split_symbols, symbol_along_y
+from ..._physics.term_kernels import with_terms
+from ..._space.grid import Field, Grid
+from ..._space.split_transform import SplitTransform
+from ..drive import Drive
+from ..gauss import Gauss, interpolation
+from . import kernels
+from .composition import Composition
+from .kernels import Local
+from .propagator import Factor, Propagator
+
+
+class Flow(NamedTuple):
+    """A linear sub-step."""
+
+    factor: Factor
+    symbol: Symbol
+    spin_up: float  # the change of Ω that falls to it
+
+
+class Stage(NamedTuple):
+    """A kick, the coupling and the flows on either side of it, and the flow along x after that."""
+
+    number: int
+    along_y: Flow | None
+    mixings: tuple[Field, Field] | None
+    local: Local
+    lengths: tuple[float, float]  # the kick's shares of the α before it and the one after
+    damping: float
+    in_planes: Flow | None  # the last stage ends with its kick
+    along_x: Flow | None
+
+
+# Each acts in place on a tile, and is told the tile's first plane, or its first row and column.
+Pointwise = Callable[[Stage, Field, int], None]
+Linear = Callable[[Flow, Field, tuple[int, int]], None]
+
+
+def plain_flow(flow: Flow, spectra: Field, corner: tuple[int, int]) -> None:
+    flow.factor(spectra, corner)
+
+
+class SubSteps:
+    """``method`` is the one at whose nodes the drive is sampled."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        equation: Equation,
+        drive: Drive,
+        method: Gauss,
+        composition: Composition,
+        transform: SplitTransform,
+    ) -> None:
+        self._equation, self._drive, self._composition = equation, drive, composition
+        self._transform, self._planes = transform, grid.layout.planes
+        self._weights, self._rate_weights = interpolation(method, composition.times)
+        self.kick = pinned(with_terms(kernels.kick, equation.terms, equation.dissipates))
+        self._planned: tuple[float, list[Stage]] = (0.0, [])
+
+        omega, damping = (equation.coefficients[key] for key in ("omega", "damping"))
+        self._rotates, varies = not omega.is_zero, omega.varies or damping.varies
+        self._symbols = _, in_planes, along_x = symbol_along_y(grid), *split_symbols(grid)
+        depth, whole_depth = math.prod(grid.layout.block[2:]), math.prod(grid.layout.points[2:])
+        if not self._rotates:
+            depth, whole_depth = along_x.columns.shape[1], in_planes.columns.shape[1]
+        self._propagators = [
+            Propagator(symbol, equation.particle_masses, runs, varies)
+            for symbol, runs in zip(self._symbols, (depth, whole_depth, depth), strict=True)
+        ]
+        tiles = dict.fromkeys(tile for _, tile in transform.tiles)
+        self._y_plans = {tile: tile.plan_along_y() for tile in tiles if self._rotates}
+
+    def stages(self, step: float) -> list[Stage]:
+        """For the step that the drive has sampled. ``rates`` then holds τ d/dt of its numbers."""
+        if self._equation.driven or self._planned[0] != step:
+            self._planned = (step, self._plan(step))
+        return self._planned[1]
+
+    def take(
+        self, stages: list[Stage], psi: Field, pointwise: Pointwise, linear: Linear = plain_flow
+    ) -> None:
+        """ψ is only read. It is for ``pointwise`` to kick, and to keep what it wants."""
+        transform, planes = self._transform, self._planes(psi)
+
+        def along_x(flow: Flow, spectra: Field, first: int) -> None:
+            linear(flow, spectra, (0, first))
+
+        for stage in stages:
+            for first, tile in transform.tiles:
+                values = tile.values
+                if stage.number:
+                    transform.exchange.get(values, first)
+                else:
+                    values[...] = planes[:, first : first + values.shape[1]]
+                if stage.along_y:
+                    forward, backward = self._y_plans[tile]
+                    forward()
+                    linear(stage.along_y, values, (first, 0))
+                    backward()
+                pointwise(stage, values, first)
+                if stage.in_planes:
+                    tile.forward()
+                    linear(stage.in_planes, tile.spectrum, (first, 0))
+                    tile.backward()
+                    transform.exchange.put(values, first)
+            if stage.along_x:
+                transform.along_x(partial(along_x, stage.along_x))
+
+    def _plan(self, step: float) -> list[Stage]:
+        drive, terms, (before, after, _) = self._drive, self._equation.terms, self._composition
+        changes = drive.samples - drive.samples[0]
+        numbers = drive.numbers_in(drive.samples[0] + self._weights @ changes)
+        self.rates = drive.numbers_in(self._rate_weights @ changes)
+        damped = step * (1 - 1j * numbers.damping)
+        # For the α before each kick and the one after it: the length, the angle and the spin-up.
+        into, out_of = (
+            np.transpose(
+                [shares * damped, shares * damped * numbers.omega, shares * self.rates.omega]
+            )
+            for shares in (before, after)
+        )
+        legs = (out_of[:-1] + into[1:]).tolist()
+        gains, last, stages = np.zeros(terms.components), len(legs), []
+        strengths = numbers.strengths * ~(terms.is_level & terms.mixes)
+
+        def flow(direction: int, part: list[complex], z: complex = 0) -> Flow:
+            factor = self._propagators[direction].factor(part[0], part[1], z)
+            return Flow(factor, self._symbols[direction], part[2].real)
+
+        for k, (entering, leaving) in enumerate(zip(into.tolist(), out_of.tolist(), strict=True)):
+            along_y = in_planes = along_x = None
+            if k and self._rotates:
+                along_y = flow(0, entering)
+            if k < last:
+                in_planes = flow(1, leaving if self._rotates else legs[k], legs[k][0])
+                along_x = flow(2, legs[k])
+            mixings = self._mixings(numbers, k, (entering[0], leaving[0])) if terms.mixes else None
+            fields = (drive.traps.planes, drive.layers.planes)
+            weights = (self._weights[k], self._rate_weights[k])
+            local = Local(*fields, *weights, strengths[k : k + 1], gains)
+            lengths = (step * float(before[k]), step * float(after[k]))
+            damping = float(numbers.damping[k])
+            stages.append(Stage(k, along_y, mixings, local, lengths, damping, in_planes, along_x))
+        return stages
+
+    def _mixings(
+        self, numbers: Numbers, k: int, lengths: tuple[complex, complex]
+    ) -> tuple[Field, Field]:
+        """The flows of the coupling, with its detunings, before and after a kick."""
+        terms, g = self._equation.terms, numbers.strengths[k]
+        matrix = np.array(terms.total("mixing", np.eye(terms.components), g=g), np.complex128)
+        levels, vectors = np.linalg.eigh(matrix + np.diag(g @ terms.to_levels))
+        first, second = (vectors * np.exp(-1j * t * levels) @ vectors.conj().T for t in lengths)
+        return first, second
