@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
 
 from gpsav_mpi import Grid, Model, State, find_ground_state
 from gpsav_mpi._space.grid import Field, RealField
@@ -29,8 +30,8 @@ class Problem:
     def shape(self) -> tuple[int, ...]:
         return (self.points,) * len(self.stiffness)
 
-    def grid(self) -> Grid:
-        return Grid(self.shape, [(-self.half_width, self.half_width)] * len(self.shape))
+    def grid(self, comm: MPI.Intracomm = MPI.COMM_WORLD) -> Grid:
+        return Grid(self.shape, [(-self.half_width, self.half_width)] * len(self.shape), comm=comm)
 
     def trap(self, *coordinates: RealField) -> RealField:
         return sum(
@@ -40,9 +41,9 @@ class Problem:
     def model(self) -> Model:
         return Model(beta=self.beta, omega=self.omega, potential=self.trap)
 
-    def state(self) -> State:
+    def state(self, comm: MPI.Intracomm = MPI.COMM_WORLD) -> State:
         """The ground states are those of the round trap, found once on one rank and kept."""
-        grid = self.grid()
+        grid = self.grid(comm)
         if not self.starts_from_ground_state:
             return State(grid, lambda *r: np.exp(-self.trap(*r)) / (2 * np.pi**0.75))
         path = FOLDER / f"ground-state-{self.name}.npy"

@@ -11,7 +11,7 @@ from typing import Any
 import gpsav_mpi
 
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, FOLDER, Problem, largest_gap
-from .timing import advance, median_ratio, seconds
+from .timing import seconds, step_timer, time_ratio
 
 _COMMIT, _NAME = "680d77f", "gpsav_first_release"
 _SEARCH_ITERATIONS = 40
@@ -34,10 +34,6 @@ def _setting(package: ModuleType, problem: Problem) -> tuple[Any, Any]:
     return model, package.State(package.Grid(start.grid.points, start.grid.bounds), start.psi)
 
 
-def _step(stepper: Any, step: float, count: int) -> float:
-    return advance(stepper, step, count)[0]
-
-
 def _search(package: ModuleType, model: Any, state: Any) -> float:
     options = {"guess": state, "max_iterations": _SEARCH_ITERATIONS}
     return seconds(lambda: package.find_ground_state(state.grid, model, **options))
@@ -50,19 +46,17 @@ def against_first_release() -> dict[str, Any]:
         (EXAMPLE_1, 0.01, 4, 100),
         (EXAMPLE_2, 0.002, 8, 100),
         (EXAMPLE_3, 0.005, 1, 60),
-        (fine, 0.00125, 1, 12),
+        (fine, 0.00125, 1, 15),
     ):
         steppers = [package.Stepper(*_setting(package, problem)) for package in packages]
-        timers = [partial(_step, stepper, step, count) for stepper in steppers]
+        timers = [step_timer(stepper, step, count) for stepper in steppers]
         result[problem.name] = {
-            "step_time_ratio": median_ratio(timers[0], timers[1], turns),
+            "step_time_ratio": time_ratio(timers[0], timers[1], turns),
             "largest_difference": largest_gap(steppers[0].state.psi, steppers[1].state.psi),
         }
         if problem is not fine:
             timers = [
                 partial(_search, package, *_setting(package, problem)) for package in packages
             ]
-            result[problem.name]["search_time_ratio"] = median_ratio(
-                timers[0], timers[1], turns // 6
-            )
+            result[problem.name]["search_time_ratio"] = time_ratio(timers[0], timers[1], turns // 6)
     return result

@@ -11,7 +11,7 @@ from gpsav_mpi._config import Formula
 
 from .printed import PrintedSolver
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem, largest_gap
-from .timing import REPEATS, advance, best_of_turns, median_ratio, pair_timer, seconds
+from .timing import REPEATS, advance, in_turns, pair_timer, seconds, spread, step_timer, time_ratio
 
 
 def against_printed() -> dict[str, Any]:
@@ -23,16 +23,13 @@ def against_printed() -> dict[str, Any]:
         ours.advance(step)
     agreement = largest_gap(ours.state.psi, printed.psi)
     before = printed.sweeps
-    theirs, own, pair = best_of_turns(
-        lambda: seconds(printed.advance),
-        lambda: advance(ours, step, 10)[0] / 10,
-        pair_timer(problem.shape),
+    theirs, own, pair = in_turns(
+        lambda: seconds(printed.advance), step_timer(ours, step, 10), pair_timer(problem.shape)
     )
     return {
-        "times_faster": theirs / own,
-        "pairs_a_step": own / pair,
-        "our_ms": 1e3 * own,
-        "printed_ms": 1e3 * theirs,
+        "times_faster": spread(theirs / own),
+        "pairs_a_step": spread(own / pair),
+        "pair_ms": spread(1e3 * pair),
         "our_sweeps": ours.iterations,
         "printed_sweeps": (printed.sweeps - before) / REPEATS,
         "largest_difference": agreement,
@@ -58,13 +55,21 @@ def sweep_cost() -> dict[str, Any]:
             elapsed, sweeps = advance(stepper, step, max(1, (128 // points) ** 3))
             return elapsed / (2 * sweeps)
 
-        own, pair = best_of_turns(stage_sweep, pair_timer(problem.shape), repeats=3)
-        result |= {
-            f"pairs_{points}": own / pair,
-            f"pair_ms_{points}": 1e3 * pair,
-            f"sweeps_{points}": stepper.iterations,
-        }
-    return result | {"growth_over_fftw": result["pairs_256"] / result["pairs_64"]}
+        own, pair = in_turns(stage_sweep, pair_timer(problem.shape))
+        result |= {f"pairs_{points}": spread(own / pair), f"sweeps_{points}": stepper.iterations}
+    return result
+
+
+def split_stage() -> dict[str, Any]:
+    """A step of order 6 over its ten stages, in pairs."""
+    result = {}
+    for points in (64, 128):
+        problem, step = refined(points)
+        stepper = Stepper(problem.model(), problem.state(), scheme="split", order=6)
+        own, pair = step_timer(stepper, step, (128 // points) ** 2), pair_timer(problem.shape)
+        ratio = time_ratio(own, pair, 15)
+        result[f"pairs_{points}"] = {name: value / 10 for name, value in ratio.items()}
+    return result
 
 
 def stirrer() -> dict[str, Any]:
@@ -76,9 +81,8 @@ def stirrer() -> dict[str, Any]:
             Stepper(_model(problem, beam.replace("CLOCK", clock)), problem.state())
             for clock in ("0", "t")
         ]
-        timers = [lambda each=each: advance(each, 0.004, 10)[0] for each in steppers]
-        still, moving = best_of_turns(*timers)
-        result[f"ratio_{len(problem.shape)}d"] = moving / still
+        still, moving = (step_timer(each, 0.004, 3) for each in steppers)
+        result[f"ratio_{len(problem.shape)}d"] = time_ratio(moving, still, 15)
     return result
 
 
@@ -120,10 +124,8 @@ def further_terms() -> dict[str, Any]:
             start, share = problem.state(), model.components**-0.5
             state = State(start.grid, [share * start.psi] * model.components)
             steppers = (Stepper(model, state), Stepper(plain, start))
-            timers = [
-                lambda each=each, n=count, tau=step: advance(each, tau, n)[0] for each in steppers
-            ]
-            result[problem.name][name] = median_ratio(timers[0], timers[1], 30)
+            further, usual = (step_timer(each, step, count) for each in steppers)
+            result[problem.name][name] = time_ratio(further, usual, 30)
             result[problem.name][f"{name}, sweeps"] = " against ".join(
                 str(each.iterations) for each in steppers
             )

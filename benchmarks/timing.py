@@ -4,11 +4,15 @@ import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpsav_mpi import Stepper
+from gpsav_mpi._space.grid import RealField
 from gpsav_mpi._space.plans import aligned, plan
 
 REPEATS = 5
+
+Timer = Callable[[], float]
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -17,12 +21,24 @@ def seconds(action: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-def best_of_turns(*timers: Callable[[], float], repeats: int = REPEATS) -> list[float]:
-    """Each timer's least figure. They take turns, so that a slow spell falls on all alike."""
-    return np.min([[timer() for timer in timers] for _ in range(repeats)], axis=0).tolist()
+def in_turns(*timers: Timer, repeats: int = REPEATS) -> RealField:
+    """A row of figures for each timer. They take turns, so that a slow spell falls on all alike."""
+    return np.transpose([[timer() for timer in timers] for _ in range(repeats)])
 
 
-def pair_timer(shape: Sequence[int]) -> Callable[[], float]:
+def spread(figures: ArrayLike) -> dict[str, float]:
+    least, median, most = np.percentile(np.asarray(figures), [0, 50, 100])
+    return {"median": float(median), "least": float(least), "most": float(most)}
+
+
+def time_ratio(first: Timer, second: Timer, turns: int, groups: int = REPEATS) -> dict[str, float]:
+    """Over many short turns, by the median of each group. It resolves a few per cent."""
+    first(), second()
+    ratios = np.divide(*in_turns(first, second, repeats=turns))
+    return spread([np.median(group) for group in np.array_split(ratios, groups)])
+
+
+def pair_timer(shape: Sequence[int]) -> Timer:
     """Times a forward plus a backward in-place double-precision transform of the whole grid."""
     array = aligned(shape, np.complex128)
     forward, backward = plan(array, tuple(range(len(shape))))
@@ -40,7 +56,5 @@ def advance(stepper: Stepper, step: float, count: int) -> tuple[float, int]:
     return time.perf_counter() - began, sweeps
 
 
-def median_ratio(first: Callable[[], float], second: Callable[[], float], turns: int) -> float:
-    """Of two timers' figures, over short turns. It resolves a few per cent on a noisy machine."""
-    first(), second()
-    return float(np.median([first() / second() for _ in range(turns)]))
+def step_timer(stepper: Stepper, step: float, count: int = 1) -> Timer:
+    return lambda: advance(stepper, step, count)[0] / count

@@ -1,21 +1,13 @@
 """Measurements on whole processes: two ranks, peak memory, start-up and a ground state."""
 
 import json
-import os
 import re
-import subprocess
-import sys
 from typing import Any
 
+from .launch import python
 from .problems import FOLDER
-from .timing import best_of_turns, seconds
+from .timing import in_turns, seconds, spread
 
-# MPI leaves variables behind that would make a child think it is one of our ranks.
-_ENVIRONMENT = {
-    name: value
-    for name, value in os.environ.items()
-    if name.startswith("OMPI_ALLOW") or not name.startswith(("PMIX_", "OMPI_", "ORTE_", "PRTE_"))
-}
 _GAUSSIAN = "exp(-x^2 - y^2 - z^2)"
 _REPORT_PEAK = """
 import re, sys
@@ -24,12 +16,6 @@ code = main(sys.argv[1:])
 print("peak", re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 sys.exit(code)
 """
-
-
-def _python(*arguments: str, ranks: int = 1) -> str:
-    launcher = ["mpirun", "--timeout", "900", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, *arguments]
-    return subprocess.check_output(command, env=_ENVIRONMENT, text=True, timeout=960)
 
 
 def _settings(config: str, *settings: str) -> list[str]:
@@ -41,15 +27,14 @@ def _run(config: str, *settings: str) -> list[str]:
 
 
 def two_ranks() -> dict[str, Any]:
-    turns = [
-        [json.loads(_python("-m", "benchmarks.ranks", ranks=n)) for n in (1, 2)] for _ in range(3)
-    ]
-    one, two = (min(runs, key=lambda run: run["step_ms"]) for runs in zip(*turns, strict=True))
+    def measured(name: str, ranks: int) -> Any:
+        return json.loads(python("-m", "benchmarks.ranks", name, ranks=ranks))
+
     return {
-        "times_faster": one["step_ms"] / two["step_ms"],
-        "exchange_times_faster": two.pop("exchange_times_faster"),
-        "one": {"step_ms": one["step_ms"], **one["shares"]},
-        "two": {"step_ms": two["step_ms"], **two["shares"]},
+        **measured("against_one_rank", 2),
+        "exchange_times_faster": measured("against_transfer", 2),
+        "shares, one rank": measured("shares", 1),
+        "shares, two ranks": measured("shares", 2),
     }
 
 
@@ -65,6 +50,15 @@ def memory() -> dict[str, Any]:
             2,
             ["time.order=4", "model.omega=t", "model.potential=(1+t)*x^2"],
         ),
+        "order 6, tolerance": (1, ["time.order=6", "time.tolerance=1e-6"]),
+        "order 6, tolerance, round wall": (
+            1,
+            ["time.order=6", "time.tolerance=1e-6", "model.potential=500 * (hypot(x, y) > 6)"],
+        ),
+        "split": (1, ["time.scheme=split"]),
+        "split, tolerance": (1, ["time.scheme=split", "time.tolerance=1e-6"]),
+        "split, 2 ranks": (2, ["time.scheme=split"]),
+        "split, driven": (1, ["time.scheme=split", "model.omega=t", "model.potential=(1+t)*x^2"]),
         "lifp": (1, ["time.scheme=lifp"]),
         "two components": (1, ["model.beta=[[9, 8], [8, 9]]", f"initial.psi={[_GAUSSIAN] * 2}"]),
         "damping and absorption": (1, ["model.damping=0.1", "model.absorption=x^2"]),
@@ -73,9 +67,9 @@ def memory() -> dict[str, Any]:
         peaks = []
         for points in (24, 192):
             given = [*settings, f"grid.points={[points] * 3}", "time.step=0.001", "time.end=0.003"]
-            output = _python("-c", _REPORT_PEAK, *_run("example-6-1", *given), ranks=ranks)
+            output = python("-c", _REPORT_PEAK, *_run("example-6-1", *given), ranks=ranks)
             peaks.append(1024 * max(map(int, re.findall(r"peak (\d+)", output))))
-        report = _python(
+        report = python(
             "-m", "gpsav_mpi", "check", *_settings("example-6-1", *given), f"--ranks={ranks}"
         )
         amount, unit = re.findall(r"(?i)memory\D*([\d.]+) (\w)", report)[0]
@@ -88,17 +82,23 @@ def memory() -> dict[str, Any]:
 def start_up() -> dict[str, Any]:
     """A whole run of one step on 64³, from launch to exit, with kernels and plans cached."""
     run = _run("example-6-1", "grid.points=[64, 64, 64]", "time.step=0.005", "time.end=0.005")
-    one, two = best_of_turns(
-        lambda: seconds(lambda: _python("-m", "gpsav_mpi", *run)),
-        lambda: seconds(lambda: _python("-m", "gpsav_mpi", *run, ranks=2)),
+    one, two = in_turns(
+        lambda: seconds(lambda: python("-m", "gpsav_mpi", *run)),
+        lambda: seconds(lambda: python("-m", "gpsav_mpi", *run, ranks=2)),
     )
-    return {"one_rank_seconds": one, "two_ranks_seconds": two}
+    return {"one_rank_seconds": spread(one), "two_ranks_seconds": spread(two)}
 
 
 def ground_state() -> dict[str, Any]:
     """Example 6.2's lattice with default settings, from launch to exit on two ranks."""
     run = _run("example-6-2-case-1", "time=none", "model.potential=(x^2 + y^2)/2")
-    elapsed = seconds(lambda: _python("-m", "gpsav_mpi", *run, ranks=2))
+    (elapsed,) = in_turns(
+        lambda: seconds(lambda: python("-m", "gpsav_mpi", *run, ranks=2)), repeats=3
+    )
     header, row = (FOLDER / "run" / "diagnostics.csv").read_text().split()
     found = dict(zip(header.split(","), map(float, row.split(",")), strict=True))
-    return {"seconds": elapsed, "energy": found["hamiltonian"], "vortices": found["vortex_count"]}
+    return {
+        "seconds": spread(elapsed),
+        "energy": found["hamiltonian"],
+        "vortices": found["vortex_count"],
+    }

@@ -65,7 +65,7 @@ SCHEMES = {
     "sifd": SchemeEntry("second_order.Sifd", finite_differences=True, levels=2, extra_fields=8.5),
     "lifp": SchemeEntry("second_order.Lifp", levels=2, extra_fields=6.0),
     "split": SchemeEntry(
-        "split.scheme.Split", {4: 3e-7, 6: 0.0}, is_splitting=True, all_terms=True
+        "split.scheme.Split", {4: 3e-6, 6: 0.0}, is_splitting=True, all_terms=True
     ),
 }
 DEFAULT_SCHEME = "hsav"

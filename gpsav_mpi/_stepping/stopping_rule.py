@@ -32,7 +32,7 @@ class NotConverged(Exception):
 class LastSolve(NamedTuple):
     """What one solve passes on to the next."""
 
-    feedback: float = 1.0  # the share of a correction that came back through the strengths g
+    feedback: float | None = None  # the share of a correction that came back through the strengths
     tolerance_share: float = 1.0
 
 
@@ -91,7 +91,8 @@ class StoppingRule:
     @property
     def wants_g(self) -> bool:
         """Whether g has moved enough to matter. At high order it hardly ever has."""
-        feedback = max(self._feedback, self._last.feedback)
+        last = self._last.feedback
+        feedback = (self._feedback or 1.0) if last is None else max(self._feedback, last)
         return _MARGIN * feedback * max(self._sizes[self._tallied :]) > self._goal
 
     @property
