@@ -7,8 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import released, step_cost, tolerance, whole_runs
+from . import hard_cases, released, step_cost, tolerance, whole_runs
 from .figure import draw
+from .link import limited_link
 from .precision import work_precision
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, FOLDER
 from .scaling_model import scaling_model
@@ -17,17 +18,21 @@ _EXAMPLES = {f"precision-{each.name}": each for each in (EXAMPLE_1, EXAMPLE_2, E
 
 
 def _ranks() -> dict[str, Any]:
-    measured = whole_runs.two_ranks()
-    return measured | {"model": scaling_model(1e-3 * measured["one"]["step_ms"] / 128**3)}
+    ranks, link = whole_runs.two_ranks(), limited_link()
+    model = {} if "skipped" in link else {"model": scaling_model(ranks, link)}
+    return ranks | {"limited link": link} | model
 
 
 _PARTS: dict[str, Callable[[], dict[str, Any]]] = {
     "printed": step_cost.against_printed,
     "sweep": step_cost.sweep_cost,
+    "split-stage": step_cost.split_stage,
     "stirrer": step_cost.stirrer,
     "terms": step_cost.further_terms,
     "released": released.against_first_release,
     "large-steps": step_cost.large_steps,
+    "hard-walls": hard_cases.hard_walls,
+    "long-run": hard_cases.long_run,
     "ranks": _ranks,
     "memory": whole_runs.memory,
     "start-up": whole_runs.start_up,
@@ -43,11 +48,13 @@ _PARTS: dict[str, Callable[[], dict[str, Any]]] = {
 
 def _show(figures: dict[str, Any], indent: str = "  ") -> None:
     for name, value in figures.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and "median" in value:
+            print(f"{indent}{name:34} {'{median:.3g} ({least:.3g} to {most:.3g})'.format(**value)}")
+        elif isinstance(value, dict):
             print(f"{indent}{name}")
             _show(value, indent + "  ")
         elif not isinstance(value, list):
-            print(f"{indent}{name:26} {format(value, '.7g' if isinstance(value, float) else '')}")
+            print(f"{indent}{name:34} {format(value, '.7g' if isinstance(value, float) else '')}")
 
 
 def main() -> None:
@@ -65,7 +72,10 @@ def main() -> None:
         _show(results[name])
         path.write_text(json.dumps(results, indent=1))
     if set(chosen) & set(_EXAMPLES) and set(_EXAMPLES) <= set(results):
-        panels = {problem.name: results[name] for name, problem in _EXAMPLES.items()}
+        panels = {
+            f"Example {each.name}, {each.points}{'²³'[len(each.shape) - 2]}": results[name]
+            for name, each in _EXAMPLES.items()
+        }
         draw(panels, Path("docs/images/work-precision.png"))
 
 

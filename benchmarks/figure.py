@@ -1,51 +1,54 @@
 """The work-precision plot."""
 
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from .precision import OURS, XMDS
+from .precision import HSAV, PLAIN, SPLIT, TOLERANCE, XMDS
 
-_COLOURS = {OURS: "#0072b2", XMDS: "#d55e00", "splitting": "#777777"}
-_MARKERS = {
-    **{f"order {order}": mark for order, mark in zip((2, 4, 6, 8, 10, 12), "vos^DP", strict=True)},
-    "RK9, split": "o",
-    "RK9, ex": "s",
-    "RK9, ip": "^",
-    "ARK89, split": "D",
+_STYLES = {
+    SPLIT: ("#009e73", "o-"),
+    TOLERANCE: ("#0072b2", "o-"),
+    HSAV: ("#56b4e9", "o-"),
+    PLAIN: ("#777777", "s--"),
+    XMDS: ("#d55e00", "s--"),
 }
 _UNSTABLE = 1e-2
 
 
+def _best_settings(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Those that no faster one matches in error."""
+    best, error = [], _UNSTABLE
+    for point in sorted(points, key=lambda point: np.median(point["seconds"])):
+        if point["error"] < error:
+            best.append(point)
+            error = point["error"]
+    return best
+
+
 def draw(results: dict[str, dict[str, Any]], path: Path) -> None:
     """One panel for each example's results."""
-    figure = Figure(figsize=(11, 4.4), layout="constrained")
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
     panels = figure.subplots(1, len(results), sharey=True, squeeze=False)[0]
-    legend = {}
-    for panel, (name, result) in zip(panels, results.items(), strict=True):
-        stable = [point for point in result["points"] if point["error"] < _UNSTABLE]
-        for (solver, variant), group in groupby(stable, lambda p: (p["solver"], p["variant"])):
-            points = list(group)
-            (legend[f"{solver}, {variant}"],) = panel.loglog(
-                [point["seconds"] for point in points],
-                [point["error"] for point in points],
-                color=_COLOURS[solver],
-                marker=_MARKERS[variant],
-                markersize=5,
-                linewidth=1,
+    for panel, (title, result) in zip(panels, results.items(), strict=True):
+        for solver, (colour, style) in _STYLES.items():
+            points = _best_settings([each for each in result["points"] if each["solver"] == solver])
+            least, median, most = np.percentile(
+                [p["seconds"] for p in points], [0, 50, 100], axis=1
             )
+            errors = [point["error"] for point in points]
+            panel.loglog(median, errors, style, color=colour, markersize=5, label=solver)
+            panel.hlines(errors, least, most, color=colour, linewidth=1)
         panel.axhline(result["target_error"], color="black", linestyle=":", linewidth=1)
-        panel.set(title=f"Example {name}", xlabel="seconds on one core")
+        panel.set(title=title, xlabel="seconds on one core")
         panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         panel.xaxis.set_major_formatter("{x:g}")
         panel.xaxis.set_minor_formatter(NullFormatter())
         panel.grid(alpha=0.25)
     panels[0].set_ylabel("largest error in ψ")
-    names = sorted(legend, key=lambda name: (name.split()[0].lower(), len(name), name))
-    figure.legend(
-        [legend[name] for name in names], names, loc="outside lower center", ncols=4, frameon=False
-    )
+    handles, labels = panels[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(path, dpi=85)

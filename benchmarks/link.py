@@ -18,6 +18,7 @@ from .launch import MPIRUN, python
 from .problems import FOLDER
 from .timing import spread
 
+LINK_TIMES = (0.5, 1.0, 2.0)  # of a step's bytes, over that of its computing
 _NETWORK = "10.213.0"
 _HOSTS = [f"gpsav{os.getpid()}{letter}" for letter in "ab"]  # and their devices
 # Stands in for ssh: it drops the options and the address, and runs the rest on the second host.
@@ -73,7 +74,7 @@ def limited_link() -> dict[str, Any]:
     with _two_hosts() as launcher:
         runs = {0.0: _steps(launcher=launcher)}
         sent = runs[0]["bytes_a_step"]
-        for share in (0.5, 1.0, 2.0):
+        for share in LINK_TIMES:
             _limit(sent / (share * computing))
             runs[share] = _steps(launcher=launcher)
     result: dict[str, Any] = {"computing_seconds": computing, "megabytes_a_step": sent / 1e6}

@@ -1,7 +1,7 @@
-"""Time to a given error: our solver, XMDS2 and time splitting on the paper's three examples."""
+"""Time to a given error: our two schemes, XMDS2 and a tuned splitting, on the paper's examples."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,41 +12,46 @@ from gpsav_mpi._space.grid import Field
 
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem, largest_gap
 from .splitting import splitting
-from .timing import advance, best_of_turns, seconds
+from .timing import advance, seconds, spread
+from .tolerance import Case, solve
 from .xmds import Settings, run_xmds
 
-OURS, XMDS = "gpsav", "XMDS2"
-_SPLIT, _EXPLICIT, _PICTURE = (Settings("RK9", kinetic) for kinetic in ("split", "ex", "ip"))
+SPLIT, HSAV, TOLERANCE = "split", "hsav, fixed step", "hsav, tolerance"
+PLAIN, XMDS = "plain splitting", "XMDS2"
+_MERGED, _EXPLICIT, _PICTURE = (Settings("RK9", kinetic) for kinetic in ("split", "ex", "ip"))
 _ADAPTIVE = Settings("ARK89", "split")
 
-# Numbers of steps, or tolerances. The ladders bracket the cheapest run that meets the target.
-_OUR_STEPS: dict[Problem, dict[int, list[int]]] = {
-    EXAMPLE_1: {4: [150, 300, 600], 6: [75, 150, 360], 10: [40, 55, 66, 90], 12: [47]},
-    EXAMPLE_2: {4: [200, 800], 6: [50, 140, 340], 8: [120, 178, 260], 10: [116, 150]},
-    EXAMPLE_3: {4: [50, 200], 6: [34, 90], 8: [34, 52], 10: [36, 50]},
-}
-_XMDS_STEPS: dict[Problem, dict[Settings, list[float]]] = {
-    EXAMPLE_1: {
-        _SPLIT: [136, 140, 200],
-        _EXPLICIT: [140],
-        _PICTURE: [100, 200],
-        _ADAPTIVE: [1e-5, 1e-6, 1e-7, 1e-9],
+# By order or by XMDS2's form: numbers of steps, or tolerances. They were searched for beforehand,
+# as the cheapest that meet the errors which are compared.
+_LADDERS: dict[str, dict[Problem, dict[Any, list[Any]]]] = {
+    SPLIT: {
+        EXAMPLE_1: {4: [12, 36], 6: [23, 54, 100]},
+        EXAMPLE_2: {4: [32, 82, 160], 6: [219]},
+        EXAMPLE_3: {4: [11, 27], 6: [40, 69]},
     },
-    EXAMPLE_2: {
-        _SPLIT: [250, 260, 400],
-        _EXPLICIT: [260],
-        _PICTURE: [220],
-        _ADAPTIVE: [1e-6, 5e-7, 2e-7],
+    PLAIN: {
+        EXAMPLE_1: {4: [12, 36], 6: [24, 52, 114]},
+        EXAMPLE_2: {4: [35, 81, 170], 6: [220]},
+        EXAMPLE_3: {4: [11, 25], 6: [39, 70]},
     },
-    EXAMPLE_3: {_SPLIT: [114, 117, 120], _EXPLICIT: [120], _PICTURE: [80], _ADAPTIVE: [1e-7]},
+    HSAV: {
+        EXAMPLE_1: {6: [32, 70], 8: [64], 10: [66]},
+        EXAMPLE_2: {4: [100], 6: [140], 8: [178], 10: [200]},
+        EXAMPLE_3: {6: [18, 30], 8: [52], 10: [56]},
+    },
+    TOLERANCE: {
+        EXAMPLE_1: {None: [1e-4, 2e-6, 3e-8, 6e-10]},
+        EXAMPLE_2: {None: [1e-3, 1e-5, 7e-8, 3e-10], 10: [1e-7]},
+        EXAMPLE_3: {None: [1e-4, 1e-5, 6e-8, 1e-9]},
+    },
+    XMDS: {
+        EXAMPLE_1: {_MERGED: [136, 140], _EXPLICIT: [140], _PICTURE: [100], _ADAPTIVE: [1e-6]},
+        EXAMPLE_2: {_MERGED: [250, 260, 400], _EXPLICIT: [260], _PICTURE: [220], _ADAPTIVE: [5e-7]},
+        EXAMPLE_3: {_MERGED: [114, 117], _ADAPTIVE: [1e-7]},
+    },
 }
-_SPLITTING_STEPS: dict[Problem, dict[int, list[int]]] = {
-    EXAMPLE_1: {2: [150, 600, 2400], 4: [150, 600, 2400]},
-    EXAMPLE_2: {2: [200, 800, 3200], 4: [200, 800, 3200]},
-    EXAMPLE_3: {2: [50, 200], 4: [50, 200]},
-}
-_SHORT_SECONDS = 2.0  # shorter runs are noisy, and cheap to repeat
-_REFERENCE = {EXAMPLE_1: (14, 100), EXAMPLE_2: (14, 100), EXAMPLE_3: (14, 50)}
+_REFERENCE_STEPS = {EXAMPLE_1: 150, EXAMPLE_2: 200, EXAMPLE_3: 70}  # at order 14
+_TURNS = {EXAMPLE_1: 5, EXAMPLE_2: 5, EXAMPLE_3: 3}
 
 Run = Callable[[], tuple[Field, float]]
 
@@ -54,74 +59,78 @@ Run = Callable[[], tuple[Field, float]]
 @dataclass
 class Point:
     solver: str
-    variant: str
-    control: float
-    error: float
-    seconds: float
+    setting: str
+    error: float = np.inf
+    seconds: list[float] = field(default_factory=list)
 
 
-def _run_ours(problem: Problem, order: int, steps: int) -> tuple[Field, float]:
-    stepper = Stepper(problem.model(), problem.state(), order=order)
+def _run_ours(scheme: str, problem: Problem, order: int, steps: int) -> tuple[Field, float]:
+    stepper = Stepper(problem.model(), problem.state(), scheme=scheme, order=order)
     elapsed, _ = advance(stepper, problem.end / steps, steps)
     return stepper.state.psi, elapsed
 
 
-def _run_splitting(problem: Problem, order: int, steps: int) -> tuple[Field, float]:
+def _run_within(problem: Problem, order: int | None, tolerance: float) -> tuple[Field, float]:
+    case = Case(problem.model(), problem.state(), problem.end, 0)
+    run = solve(case, order=order, tolerance=tolerance)
+    return run.psi, run.seconds
+
+
+def _run_plain(problem: Problem, order: int, steps: int) -> tuple[Field, float]:
     run, psi, ends = splitting(problem, order, steps), problem.state().psi, []
     elapsed = seconds(lambda: ends.append(run(psi)))
     return ends[0], elapsed
 
 
-def _runs(problem: Problem) -> list[tuple[str, str, float, Run]]:
-    runs: list[tuple[str, str, float, Run]] = []
-    for solver, ladders, run in (
-        (OURS, _OUR_STEPS, _run_ours),
-        ("splitting", _SPLITTING_STEPS, _run_splitting),
-    ):
-        for order, counts in ladders[problem].items():
-            runs += [(solver, f"order {order}", n, partial(run, problem, order, n)) for n in counts]
-    start = problem.state().psi
-    for settings, controls in _XMDS_STEPS[problem].items():
-        for control in controls:
-            runs.append(
-                (XMDS, str(settings), control, partial(run_xmds, problem, settings, control, start))
-            )
-    return runs
-
-
-def _elapsed(run: Run) -> float:
-    return run()[1]
+def _runs(problem: Problem) -> Iterator[tuple[Point, Run]]:
+    solvers: dict[str, Callable[..., tuple[Field, float]]] = {
+        SPLIT: partial(_run_ours, "split"),
+        PLAIN: _run_plain,
+        HSAV: partial(_run_ours, "hsav"),
+        TOLERANCE: _run_within,
+        XMDS: partial(run_xmds, psi=problem.state().psi),
+    }
+    for solver, run in solvers.items():
+        for variant, controls in _LADDERS[solver][problem].items():
+            for control in controls:
+                point = Point(solver, f"{variant or 'default'}: {control:g}")
+                yield point, partial(run, problem, variant, control)
 
 
 def work_precision(problem: Problem) -> dict[str, Any]:
-    """Every point once; then the fastest of ours and of XMDS2's that meet the target, in turns."""
-    exact, _ = _run_ours(problem, *_REFERENCE[problem])
-    measured = []
-    for solver, variant, control, run in _runs(problem):
-        with np.errstate(all="ignore"):
-            psi, elapsed = run()
-            if elapsed < _SHORT_SECONDS:
-                elapsed = min(elapsed, _elapsed(run))
-        point = Point(solver, variant, control, largest_gap(psi, exact), elapsed)
-        print(
-            f"  {solver:10} {variant:12} {control:6g}  error {point.error:8.1e}  {elapsed:7.2f} s"
-        )
-        measured.append((point, run))
+    """All points take turns. A ratio is between the two fastest that meet the error, by turn."""
+    exact, _ = _run_ours("hsav", problem, 14, _REFERENCE_STEPS[problem])
+    runs = list(_runs(problem))
+    for solver in (SPLIT, TOLERANCE):  # to load the kernels
+        next(run for point, run in runs if point.solver == solver)()
+    for _ in range(_TURNS[problem]):
+        for point, run in runs:
+            with np.errstate(all="ignore"):
+                psi, elapsed = run()
+            point.error = largest_gap(psi, exact)
+            point.seconds.append(elapsed)
+    points = [point for point, _ in runs]
+    for point in points:
+        median = np.median(point.seconds)
+        print(f"  {point.solver:18}{point.setting:22}error {point.error:8.1e} {median:7.2f} s")
 
-    accurate = [each for each in measured if each[0].error <= problem.target_error]
-    (ours, run_ours), (theirs, run_theirs) = (
-        min(
-            (each for each in accurate if each[0].solver == solver),
-            key=lambda each: each[0].seconds,
-        )
-        for solver in (OURS, XMDS)
-    )
-    timers = (partial(_elapsed, run_ours), partial(_elapsed, run_theirs))
-    ours.seconds, theirs.seconds = best_of_turns(*timers)
+    def fastest(solver: str, error: float) -> list[float]:
+        accurate = [each for each in points if each.solver == solver and each.error <= error]
+        return min((each.seconds for each in accurate), key=np.median)
+
+    def times_faster(ours: str, theirs: str, error: float) -> dict[str, float]:
+        return spread(np.divide(fastest(theirs, error), fastest(ours, error)))
+
+    target = problem.target_error
     return {
-        "target_error": problem.target_error,
-        "ours": asdict(ours),
-        "xmds": asdict(theirs),
-        "times_faster": theirs.seconds / ours.seconds,
-        "points": [asdict(point) for point, _ in measured],
+        "target_error": target,
+        **{
+            f"{ours} against XMDS2": times_faster(ours, XMDS, target)
+            for ours in (SPLIT, HSAV, TOLERANCE)
+        },
+        **{
+            f"split against plain at {error:g}": times_faster(SPLIT, PLAIN, error)
+            for error in (1e-6, 1e-10)
+        },
+        "points": [vars(point) for point in points],
     }

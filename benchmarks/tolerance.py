@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -20,9 +21,9 @@ from gpsav_mpi._space.grid import Field
 from gpsav_mpi._stepping.drive import Drive
 
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem
-from .timing import best_of_turns, seconds
+from .timing import advance, in_turns, seconds, spread
 
-TOLERANCES = (1e-4, 1e-7, 1e-10)
+TOLERANCES = (1e-4, 1e-6, 1e-8, 1e-10)
 _ORDERS = (12, 10, 8, 6, 4)
 _RUNG = 1.2  # between the step counts of the fixed settings
 
@@ -81,40 +82,48 @@ def error_measure(case: Case) -> Callable[[Run], float]:
 
 
 def against_fixed_steps(name: str) -> dict[str, Any]:
-    """The opponent knows the true error, and takes the fastest setting within 2 × tolerance × T."""
+    """The opponent knows the true error, checks nothing, and takes the fastest order and step.
+
+    It must match the error that the tolerance gave, or in a second race only 2 × tolerance × T.
+    """
     case = CASES[name]()
     error_of = error_measure(case)
     chosen = {tolerance: solve(case, tolerance=tolerance) for tolerance in TOLERANCES}
-    best, ratios = _best_fixed(case, error_of, max(3, chosen[TOLERANCES[0]].steps // 2))
+    bounds = {each: (error_of(run), 2 * each * case.end) for each, run in chosen.items()}
+    fewest = max(3, chosen[TOLERANCES[0]].steps // 3)
+    best, ratios = _best_fixed(case, error_of, [*chain(*bounds.values())], fewest)
     result: dict[str, Any] = {}
     for tolerance, run in chosen.items():
-        order, count = best[tolerance]
-        settings: list[dict[str, Any]] = [
-            {"tolerance": tolerance},
-            {"order": order, "step": case.end / count},
-        ]
-        timers = [partial(_seconds, case, each) for each in settings]
-        own, fixed = best_of_turns(*timers, repeats=2 if run.seconds > 3 else 4)
+        own, equal, within = in_turns(
+            partial(_seconds, case, tolerance),
+            *(partial(_bare_seconds, case, *best[bound]) for bound in bounds[tolerance]),
+            repeats=3,
+        )
         result[f"{tolerance:g}"] = {
             "error_over_tolerance_T": error_of(run) / (tolerance * case.end),
             "estimate_over_error": run.estimate / error_of(run),
-            "cost_over_best_fixed": own / fixed,
+            "times_faster_at_equal_error": spread(equal / own),
+            "times_faster_within_bound": spread(within / own),
             "steps": run.steps,
-            "best_fixed": f"order {order}, {count} steps, {fixed:.2f} s",
+            "best_fixed": "order {}, {} steps".format(*best[bounds[tolerance][0]]),
         }
-    spread = {"least": min(ratios), "median": float(np.median(ratios)), "most": max(ratios)}
-    return result | {"fixed_estimate_over_error": spread | {"runs": len(ratios)}}
+    return result | {"fixed_estimate_over_error": spread(ratios), "fixed_runs": len(ratios)}
 
 
-def _seconds(case: Case, options: dict[str, Any]) -> float:
-    return solve(case, **options).seconds
+def _seconds(case: Case, tolerance: float) -> float:
+    return solve(case, tolerance=tolerance).seconds
+
+
+def _bare_seconds(case: Case, order: int, count: int) -> float:
+    stepper = Stepper(case.model, State(case.start.grid, case.start.psi.copy()), order=order)
+    return advance(stepper, case.end / count, count)[0]
 
 
 def _best_fixed(
-    case: Case, error_of: Callable[[Run], float], fewest: int
+    case: Case, error_of: Callable[[Run], float], bounds: list[float], fewest: int
 ) -> tuple[dict[float, tuple[int, int]], list[float]]:
-    """The order and step count for each tolerance, and each run's estimate over its error."""
-    best = dict.fromkeys(TOLERANCES, (math.inf, 0, 0))
+    """The order and step count for each bound, and each run's estimate over its error."""
+    best = dict.fromkeys(bounds, (math.inf, 0, 0))
     ratios = []
     for order in _ORDERS:
         count, before = fewest, math.inf
@@ -123,14 +132,19 @@ def _best_fixed(
             error = error_of(run)
             if 1e-11 < error < 0.1:
                 ratios.append(run.estimate / error)
-            unmet = [each for each in TOLERANCES if error > 2 * each * case.end]
-            for each in set(TOLERANCES) - set(unmet):
+            unmet = [each for each in bounds if error > each]
+            for each in set(bounds) - set(unmet):
                 best[each] = min(best[each], (run.seconds, order, count))
-            # A shorter step needs fewer sweeps, so the time may fall before it rises.
-            if run.seconds > max([before, *(best[each][0] for each in unmet)]):
-                break
             # Go straight to where the order says that the next bound could first be met.
-            needed = (error / (2 * unmet[0] * case.end)) ** (1 / order) if unmet else 1.0
+            needed = (error / max(unmet)) ** (1 / order) if unmet else 1.0
+            # A shorter step needs fewer sweeps, so the time may fall before it rises.
+            in_reach = [
+                each
+                for each in unmet
+                if run.seconds * (error / each) ** (0.5 / order) < best[each][0]
+            ]
+            if run.seconds > before and not in_reach:
+                break
             count = math.ceil(count * max(_RUNG, min(needed / _RUNG, 2)))
             before = run.seconds
     return {each: (order, count) for each, (_, order, count) in best.items()}, ratios

@@ -7,11 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from mpi4py import MPI
 
 from .._config import Config
 from .._config.consistency import dissipates
-from .._config.formula import formulas_in, is_zero
+from .._config.formula import Formula, formulas_in, is_zero
 from .._config.schema import Formulas
 from .._errors import InputError, StorageError
 from .._ground_state.memory import search_bytes
@@ -26,6 +27,7 @@ from . import wording
 # Resident size of a rank on a tiny grid: Python, NumPy, numba with its kernels, MPI and HDF5.
 _INTERPRETER_BYTES = 196 * 2**20
 _PREPARATION_FIELDS = 2.5  # the state, a formula's temporaries, and measuring
+_SAMPLES = 32  # along each axis
 _HEADER_BYTES = 2**14
 _ROW_BYTES = 600
 STEPS_A_ROW = 10  # without output.diagnostics_every
@@ -61,6 +63,16 @@ def _varies(value: Formulas) -> bool:
     return any("t" in formula.variables for formula in formulas_in(value))
 
 
+def _is_sum(trap: Formula, config: Config) -> bool:
+    """Whether it is V_x(x) + V_yz(y, z), as far as a coarse sample shows."""
+    axes = [np.linspace(*bounds, _SAMPLES, endpoint=False) for bounds in config.grid.bounds]
+    values = np.broadcast_to(trap(*np.ix_(*axes), t=1.0), (_SAMPLES,) * len(axes))
+    along_x = values.reshape(_SAMPLES, -1)[:, :1]
+    with np.errstate(all="ignore"):  # a trap that is not finite is reported when it is built
+        rest = values.reshape(_SAMPLES, -1) - along_x
+        return bool(abs(rest - rest[0]).max() <= 1e-9 * abs(values).max())
+
+
 def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
     """The peak on the rank with the largest block. The stages never hold memory together."""
     points, time, model, count = config.grid.points, config.time, config.model, config.components
@@ -77,9 +89,10 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
         needs = Needs(
             scheme=time.scheme,
             order=order_of(config),
-            has_tolerance=time.tolerance is not None,
+            tolerance=time.tolerance,
             components=count,
             traps=len(formulas_in(model.potential)),
+            traps_are_sums=all(_is_sum(trap, config) for trap in formulas_in(model.potential)),
             driven=is_driven(config),
             dissipates=dissipates(config),
             terms=terms,

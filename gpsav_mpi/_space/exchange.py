@@ -45,7 +45,7 @@ class Exchange:
         rank, self.columns = comm.rank, math.prod(self.pencil.subshape[1:])
         planes, columns = np.array(comm.allgather((grid.layout.block[0], self.columns))).T
         message = int(batch * planes.min() * columns.min()) * np.dtype(dtype).itemsize
-        self._bands = bands = bands_of_exchange(message) if comm.size > 1 else (1, 1)
+        self._bands = bands = bands_of_exchange(message, comm.size - 1)
         plane_edges, column_edges = _edges(planes, bands[0], 1), _edges(columns, bands[1], LANES)
         self._plane_edges = plane_edges[:, rank].tolist()
         self._column_edges = column_edges[:, rank].tolist()
@@ -74,6 +74,7 @@ class Exchange:
         }
         self._to_lines: dict[_Block, MPI.Request] = {}
         self._to_planes: dict[_Block, MPI.Request] = {}
+        self._held_back: list[_Block] = []
 
     @contextmanager
     def in_place(self, fields: NDArray[Any]) -> Iterator[bool]:
@@ -103,21 +104,25 @@ class Exchange:
     def put_lines(self, tile: NDArray[Any], first_column: int) -> None:
         _pack(tile, (0, first_column), self._buffer, self._in_lines)
         if self._messages:
-            # The planes that are needed last go last, and travel while the first are worked on.
+            # The planes that are needed last travel while the first are worked on. They are held
+            # back until then, or a reduction in between would queue behind them.
             planes, columns = self._bands
             finished = _finished(self._column_edges, first_column, tile.shape[2])
-            blocks = [(i, j) for j in finished for i in range(planes // 2)]
-            if first_column + tile.shape[2] == self.columns:
-                blocks += product(range(planes // 2, planes), range(columns))
-            self._send(blocks, self._to_planes, -1)
+            early = (planes + 1) // 2
+            self._send([(i, j) for j in finished for i in range(early)], self._to_planes, -1)
+            self._held_back = list(product(range(early, planes), range(columns)))
 
     def get(self, tile: NDArray[Any], first_plane: int) -> None:
+        if self._held_back:
+            self._send(self._held_back, self._to_planes, -1)
+            self._held_back = []
         if self._to_planes:
             self._wait(self._to_planes, 0, self._plane_edges, first_plane + tile.shape[1])
         _unpack(tile, (first_plane, 0), self._buffer, self._in_planes)
 
     def finish(self) -> None:
         """For a caller that will not get what it has put."""
+        self._held_back = []
         for requests in (self._to_lines, self._to_planes):
             MPI.Request.Waitall([requests.pop(block) for block in list(requests)])
 

@@ -13,6 +13,7 @@ _PENCIL_TILE_VALUES = 2**19
 KEPT_TABLES, LARGEST_KEPT_TABLE = 30, 2**16
 # Smaller messages, or more of them, cost more to start than their overlap saves.
 _MESSAGE_BYTES, _MOST_BANDS = 2**18, (8, 4)
+_MOST_SHARING = 16  # those bytes may go to so many ranks, since one call starts them all
 
 
 def planes_per_tile(points: Sequence[int], process_grid: Sequence[int], batch: int) -> int:
@@ -29,9 +30,9 @@ def lines_per_tile(length: int, lines: int, batch: int) -> int:
     return min(lines, 16 * (runs - 1 + runs % 2))
 
 
-def bands_of_exchange(message_bytes: int) -> tuple[int, int]:
-    """How many ways to cut what one rank sends another: by planes, and by columns."""
-    blocks = max(1, message_bytes // _MESSAGE_BYTES)
+def bands_of_exchange(message_bytes: int, others: int) -> tuple[int, int]:
+    """How many ways to cut what one rank sends each of the others: by planes, and by columns."""
+    blocks = max(1, message_bytes * min(others, _MOST_SHARING) // _MESSAGE_BYTES)
     columns = min(math.isqrt(blocks), _MOST_BANDS[1])
     return min(blocks // columns, _MOST_BANDS[0]), columns
 

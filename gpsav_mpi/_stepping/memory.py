@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._schemes import SCHEMES
+from .._schemes import DEFAULT_SCHEME, SCHEMES, solves_in_part
 from .._space.decomposition import largest_block, with_planes
 from .._space.tiling import lines_per_tile, planes_per_tile
 from .._terms.term import Term
@@ -17,9 +17,10 @@ class Needs(NamedTuple):
 
     scheme: str
     order: int
-    has_tolerance: bool
+    tolerance: float | None
     components: int
     traps: int  # 1 if all components share one
+    traps_are_sums: bool  # V_x(x) + V_yz(y, z), as in separation.py
     driven: bool
     dissipates: bool
     terms: Sequence[tuple[Term, bool]]  # each with whether it varies in time
@@ -32,16 +33,17 @@ def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Ne
     block = largest_block(points, process_grid)
     size = math.prod(block)
     exchange = 2 - 1 / process_grid[0]  # the x-lines, and the blocks for the other ranks
-    each_component = (
-        1  # ψ
-        + stages * (1.5 + exchange)  # the slopes, and a correction in single precision
-        + (2 if needs.has_tolerance else 1)  # to check a step, and to take it back
-        + 0.5 * needs.dissipates  # the sweeps' diagonal
-        + needs.driven  # a stage's value, for L_z
-    )
-    # A trap and its remainder in single precision, and both at each stage if it may move.
-    each_trap = 0.75 + (0.75 * stages + 0.25) * needs.driven
-    fields = needs.components * each_component + needs.traps * each_trap + scheme.extra_fields
+    each_component = 1 + (2 if needs.tolerance else 1)  # ψ; to check a step, and to take it back
+    each_trap = 0.5 * (1 + (stages + 1) * needs.driven)  # at each sample, if it may move
+    if scheme.is_splitting:
+        # On one rank ψ itself is the exchange, which then serves only to measure.
+        batch, solver = 1, exchange + needs.dissipates
+    else:
+        batch, solver = stages, _solver_fields(stages, exchange, needs)
+        precision = 0.5 if _is_partial(needs) else 0.25
+        each_trap += precision * (1 + (stages - 1) * needs.driven)  # its remainder
+    fields = needs.components * (each_component + solver) + needs.traps * each_trap
+    fields += scheme.extra_fields
     fields += sum(term.stored_fields(stages + 2 if varies else 1) for term, varies in needs.terms)
 
     def tile(batch: int) -> int:
@@ -50,5 +52,18 @@ def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Ne
         return max(planes, lines) + planes * (process_grid[1] > 1)
 
     # Two tiles in double precision and one in single; the observer's one with its temporaries.
-    tiles = 2.5 * tile(stages * needs.components) + 2.5 * tile(1)
+    tiles = 2.5 * tile(batch * needs.components) + 2.5 * tile(1)
     return round(_COMPLEX_BYTES * (fields * size + tiles))
+
+
+def _is_partial(needs: Needs) -> bool:
+    return needs.scheme == DEFAULT_SCHEME and solves_in_part(needs.tolerance, needs.dissipates)
+
+
+def _solver_fields(stages: int, exchange: float, needs: Needs) -> float:
+    """For each component."""
+    fields = stages * (1 + exchange) + needs.driven  # the slopes; a stage's value, for L_z
+    if not _is_partial(needs):
+        return fields + 0.5 * (stages + needs.dissipates)  # a correction, and the diagonal
+    # In double precision, the pointwise solve finds no room in the exchange.
+    return fields + stages + (0 if needs.traps_are_sums else stages + 0.5)
