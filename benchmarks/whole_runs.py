@@ -59,6 +59,7 @@ def memory() -> dict[str, Any]:
         "split, tolerance": (1, ["time.scheme=split", "time.tolerance=1e-6"]),
         "split, 2 ranks": (2, ["time.scheme=split"]),
         "split, driven": (1, ["time.scheme=split", "model.omega=t", "model.potential=(1+t)*x^2"]),
+        "split, damping": (1, ["time.scheme=split", "time.order=2", "model.damping=0.1"]),
         "lifp": (1, ["time.scheme=lifp"]),
         "two components": (1, ["model.beta=[[9, 8], [8, 9]]", f"initial.psi={[_GAUSSIAN] * 2}"]),
         "damping and absorption": (1, ["model.damping=0.1", "model.absorption=x^2"]),

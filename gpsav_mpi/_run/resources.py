@@ -66,7 +66,9 @@ def _varies(value: Formulas) -> bool:
 def _is_sum(trap: Formula, config: Config) -> bool:
     """Whether it is V_x(x) + V_yz(y, z), as far as a coarse sample shows."""
     axes = [np.linspace(*bounds, _SAMPLES, endpoint=False) for bounds in config.grid.bounds]
-    values = np.broadcast_to(trap(*np.ix_(*axes), t=1.0), (_SAMPLES,) * len(axes))
+    values = np.broadcast_to(
+        trap(**dict(zip("xyz", np.ix_(*axes), strict=False)), t=1.0), (_SAMPLES,) * len(axes)
+    )
     along_x = values.reshape(_SAMPLES, -1)[:, :1]
     with np.errstate(all="ignore"):  # a trap that is not finite is reported when it is built
         rest = values.reshape(_SAMPLES, -1) - along_x
