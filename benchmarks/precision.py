@@ -47,7 +47,7 @@ _LADDERS: dict[str, dict[Problem, dict[Any, list[Any]]]] = {
     XMDS: {
         EXAMPLE_1: {_MERGED: [136, 140], _EXPLICIT: [140], _PICTURE: [100], _ADAPTIVE: [1e-6]},
         EXAMPLE_2: {_MERGED: [250, 260, 400], _EXPLICIT: [260], _PICTURE: [220], _ADAPTIVE: [5e-7]},
-        EXAMPLE_3: {_MERGED: [114, 117], _ADAPTIVE: [1e-7]},
+        EXAMPLE_3: {_MERGED: [114, 120]},
     },
 }
 _REFERENCE_STEPS = {EXAMPLE_1: 150, EXAMPLE_2: 200, EXAMPLE_3: 70}  # at order 14
@@ -116,7 +116,7 @@ def work_precision(problem: Problem) -> dict[str, Any]:
 
     def fastest(solver: str, error: float) -> list[float]:
         accurate = [each for each in points if each.solver == solver and each.error <= error]
-        return min((each.seconds for each in accurate), key=np.median)
+        return min((each.seconds for each in accurate), key=np.median, default=[np.nan])
 
     def times_faster(ours: str, theirs: str, error: float) -> dict[str, float]:
         return spread(np.divide(fastest(theirs, error), fastest(ours, error)))
