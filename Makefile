@@ -43,5 +43,5 @@ paper-table: setup
 	$(BIN)/python -m paper table
 
 benchmark: setup
-	scripts/apt-install.sh xmds2
+	scripts/apt-install.sh xmds2 iproute2
 	$(BIN)/python -m benchmarks $(PARTS)

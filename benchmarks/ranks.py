@@ -18,7 +18,7 @@ from gpsav_mpi._space.exchange import Exchange
 from gpsav_mpi._space.layout import Layout
 
 from .step_cost import refined
-from .timing import Timer, advance, in_turns, seconds, spread, step_timer
+from .timing import Timer, advance, in_turns, seconds, spread, step_timer, time_ratio
 
 POINTS = 128
 _PROBLEM, _STEP = refined(POINTS)
@@ -145,9 +145,9 @@ def against_transfer() -> dict[str, float]:
         for plane in field:
             np.copyto(tile, plane.reshape(tile.shape))
 
-    ours, library = in_turns(lambda: seconds(packed), lambda: seconds(by_transfer), repeats=9)
+    ratio = time_ratio(lambda: seconds(by_transfer), lambda: seconds(packed), 15)
     transfer.destroy()
-    return spread(library / ours)
+    return ratio
 
 
 if __name__ == "__main__":

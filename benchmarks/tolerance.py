@@ -25,6 +25,7 @@ from .timing import advance, in_turns, seconds, spread
 
 TOLERANCES = (1e-4, 1e-6, 1e-8, 1e-10)
 _ORDERS = (12, 10, 8, 6, 4)
+_FINALISTS = 3
 _RUNG = 1.2  # between the step counts of the fixed settings
 
 
@@ -94,18 +95,19 @@ def against_fixed_steps(name: str) -> dict[str, Any]:
     best, ratios = _best_fixed(case, error_of, [*chain(*bounds.values())], fewest)
     result: dict[str, Any] = {}
     for tolerance, run in chosen.items():
-        own, equal, within = in_turns(
-            partial(_seconds, case, tolerance),
-            *(partial(_bare_seconds, case, *best[bound]) for bound in bounds[tolerance]),
-            repeats=3,
-        )
+        finalists = sorted({each for bound in bounds[tolerance] for each in best[bound]})
+        timers = [partial(_bare_seconds, case, *each) for each in finalists]
+        own, *rows = in_turns(partial(_seconds, case, tolerance), *timers, repeats=3)
+        times = dict(zip(finalists, rows, strict=True))
+        medians = {each: np.median(row) for each, row in times.items()}
+        equal, within = (min(best[bound], key=medians.__getitem__) for bound in bounds[tolerance])
         result[f"{tolerance:g}"] = {
             "error_over_tolerance_T": error_of(run) / (tolerance * case.end),
             "estimate_over_error": run.estimate / error_of(run),
-            "times_faster_at_equal_error": spread(equal / own),
-            "times_faster_within_bound": spread(within / own),
+            "times_faster_at_equal_error": spread(times[equal] / own),
+            "times_faster_within_bound": spread(times[within] / own),
             "steps": run.steps,
-            "best_fixed": "order {}, {} steps".format(*best[bounds[tolerance][0]]),
+            "best_fixed": "order {}, {} steps".format(*equal),
         }
     return result | {"fixed_estimate_over_error": spread(ratios), "fixed_runs": len(ratios)}
 
@@ -121,33 +123,38 @@ def _bare_seconds(case: Case, order: int, count: int) -> float:
 
 def _best_fixed(
     case: Case, error_of: Callable[[Run], float], bounds: list[float], fewest: int
-) -> tuple[dict[float, tuple[int, int]], list[float]]:
-    """The order and step count for each bound, and each run's estimate over its error."""
-    best = dict.fromkeys(bounds, (math.inf, 0, 0))
+) -> tuple[dict[float, list[tuple[int, int]]], list[float]]:
+    """For each bound a few orders with their step counts, and each run's estimate over its error.
+
+    One timing is too noisy to name the fastest, so the caller races them.
+    """
+    runs: list[tuple[float, int, int, float]] = []  # seconds, order, count and error
     ratios = []
+
+    def fastest(bound: float) -> float:
+        return min((each[0] for each in runs if each[3] <= bound), default=math.inf)
+
     for order in _ORDERS:
         count, before = fewest, math.inf
         while True:
             run = solve(case, order=order, step=case.end / count)
             error = error_of(run)
+            runs.append((run.seconds, order, count, error))
             if 1e-11 < error < 0.1:
                 ratios.append(run.estimate / error)
-            unmet = [each for each in bounds if error > each]
-            for each in set(bounds) - set(unmet):
-                best[each] = min(best[each], (run.seconds, order, count))
-            # Go straight to where the order says that the next bound could first be met.
-            needed = (error / max(unmet)) ** (1 / order) if unmet else 1.0
+            # By how much the order says that the step must shrink to meet each bound.
+            needed = {each: (error / each) ** (1 / order) for each in bounds if error > each}
+            in_reach = any(run.seconds * n**0.5 < fastest(each) for each, n in needed.items())
             # A shorter step needs fewer sweeps, so the time may fall before it rises.
-            in_reach = [
-                each
-                for each in unmet
-                if run.seconds * (error / each) ** (0.5 / order) < best[each][0]
-            ]
             if run.seconds > before and not in_reach:
                 break
-            count = math.ceil(count * max(_RUNG, min(needed / _RUNG, 2)))
-            before = run.seconds
-    return {each: (order, count) for each, (_, order, count) in best.items()}, ratios
+            jump = min(needed.values(), default=1.0) / _RUNG
+            count, before = math.ceil(count * max(_RUNG, min(jump, 2))), run.seconds
+    runs.sort()
+    return {
+        bound: [(order, count) for _, order, count, error in runs if error <= bound][:_FINALISTS]
+        for bound in bounds
+    }, ratios
 
 
 def estimate_cost() -> dict[str, Any]:
