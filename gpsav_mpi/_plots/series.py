@@ -106,6 +106,8 @@ def accuracy_figure(table: Table) -> Figure:
 def observables_figure(table: Table) -> Figure:
     if "y_mean" not in table and "x_mean" in table:  # in 1D nothing rotates
         table = {n: v for n, v in table.items() if not n.startswith(("lz", "vortex", "rotation"))}
+    if "iterations" in table and not table["iterations"].any():  # splitting solves nothing
+        table = {n: v for n, v in table.items() if n != "iterations"}
     table = _without_empty_components(table)
     charts = {
         label: present

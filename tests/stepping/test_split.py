@@ -102,6 +102,14 @@ def test_it_follows_the_exact_swing_and_keeps_the_mass(has_tables, monkeypatch):
     assert abs(stepper.measure()["mass"] - 1) < 1e-12
 
 
+def test_a_coupling_adds_nothing_to_the_transforms_drift_of_the_mass():
+    masses = []
+    for coupling in (None, [[0, 0.3], [0.3, 0]]):
+        model = Model(beta=[[8, 5], [5, 6]], potential=harmonic, coupling=coupling)
+        masses.append(evolve(model, start(model, PLANE), 3, 300, scheme="split").measure()["mass"])
+    assert abs(masses[1] / masses[0] - 1) < 3e-13
+
+
 def test_a_constant_in_the_trap_changes_only_the_phase():
     def solve(offset):
         model = Model(**STILL | {"potential": lambda x, y: skewed_trap(x, y) + offset})

@@ -172,5 +172,6 @@ class SubSteps:
         terms, g = self._equation.terms, numbers.strengths[k]
         matrix = np.array(terms.total("mixing", np.eye(terms.components), g=g), np.complex128)
         levels, vectors = np.linalg.eigh(matrix + np.diag(g @ terms.to_levels))
-        first, second = (vectors * np.exp(-1j * t * levels) @ vectors.conj().T for t in lengths)
-        return first, second
+        # As 1 plus a change, or the eigenvectors' round-off would alter the mass in every kick.
+        changes = [vectors * np.expm1(-1j * t * levels) @ vectors.conj().T for t in lengths]
+        return np.eye(len(levels)) + changes[0], np.eye(len(levels)) + changes[1]
