@@ -27,7 +27,7 @@ class Sampling:
     settings: list[Any] = field(default_factory=list)
     step: float = 0.0  # its length; 0 before the first
     error: float = 0.0
-    curvature: float = 0.0  # of that step; see Scheme.curvature
+    curvatures: list[float] = field(default_factory=list)  # of that step; see Scheme.curvatures
     rates: list[float] = field(default_factory=list)  # error over length, at the last few due
     steps_since: int = 0
     interval: int = 0  # steps from it to the next one that is due

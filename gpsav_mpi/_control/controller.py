@@ -29,7 +29,7 @@ class Controller(ABC):
         self._estimate = ErrorEstimate(self._scheme, settings, self.longest_interval)
         self._trial = Trial(self._scheme, may_undo=self.may_reject)
         self._watch = (
-            EnergyWatch(self._scheme, self._warn_of_resonance)
+            EnergyWatch(self._scheme, self._warn_of_resonance, every_step=self.may_reject)
             if isinstance(self._scheme, Split)
             else None
         )

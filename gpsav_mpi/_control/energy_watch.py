@@ -26,10 +26,11 @@ _SAFE_TURN = 0.9 * math.pi
 class EnergyWatch:
     """The balance is the energy, less the work, plus what was lost."""
 
-    def __init__(self, scheme: Split, warn_once: Callable[[str], None]) -> None:
+    def __init__(self, scheme: Split, warn_once: Callable[[str], None], every_step: bool) -> None:
         self._scheme, self._state, self._warn_once = scheme, scheme.state, warn_once
-        self._interval = _STEPS_A_LOOK[scheme.order]
-        self._last: float | None = None
+        self._interval = 1 if every_step else _STEPS_A_LOOK[scheme.order]
+        self._last = math.nan
+        self._after_try: float | None = None
         self._sample = math.nan
 
     @property
@@ -37,7 +38,7 @@ class EnergyWatch:
         """Whether the next step is to be looked at."""
         return (self._state.step + 1) % self._interval == 0
 
-    def balance(self) -> float:
+    def _balance(self) -> float:
         """It also notes the mass and the energies that a change is judged by."""
         scheme, state = self._scheme, self._state
         energies = scheme.energies()
@@ -46,9 +47,13 @@ class EnergyWatch:
         self._scale = energies.internal + energies.mass * (math.pi / widest) ** 2
         return energies.total - state.work + energy_lost(state)
 
-    def error_since(self, before: float) -> float:
-        """About the least relative error of ψ that could change the balance as it has changed."""
-        change = abs(self.balance() - before)
+    def error_of_step(self) -> float:
+        """About the least relative error of ψ that could change the balance as this step has.
+
+        For a watch on every step, before ``after_step``.
+        """
+        self._after_try = self._balance()
+        change = abs(self._after_try - self._last)
         return max(change - self._noise, 0.0) / (2 * self._scale)
 
     def safe_step(self) -> float:
@@ -64,14 +69,17 @@ class EnergyWatch:
     def before_step(self) -> None:
         """What the user does to ψ between steps is no fault of the scheme's."""
         if self._state.grid.layout.max(int(self._sample_of_psi() != self._sample)):
-            self._last = self.balance()
+            self._last = self._balance()
 
     def after_step(self, step: float, *, looks: bool) -> None:
         self._sample = self._sample_of_psi()
-        if not looks or self._last is None:
+        if not looks:
             return
         sampling, time = self._state._accuracy.sampling, self._state.time
-        before, self._last = self._last, self.balance()
+        before, self._last = (
+            self._last,
+            self._balance() if self._after_try is None else self._after_try,
+        )
         sampling.imbalance += (self._last - before) * (abs(self._last - before) > self._noise)
         # The error of ψ, if all of that energy went into the slowest modes that can resonate.
         error = math.sqrt(abs(sampling.imbalance) * step / (math.pi * self._mass))

@@ -1,7 +1,7 @@
 """The running estimate of the error from time stepping.
 
 Now and then a step is repeated as two halves, and the gap is its error. The steps in between are
-given the same, scaled up if the scheme's curvature has grown. The estimate is the sum over all
+given the same, scaled up if a curvature of the scheme has grown. The estimate is the sum over all
 steps, as if no error ever cancelled or amplified another.
 """
 
@@ -26,7 +26,8 @@ class ErrorEstimate:
     def __init__(self, scheme: Scheme, settings: list[Any], longest_interval: int) -> None:
         self._scheme, self._longest_interval = scheme, longest_interval
         self._accuracy, self._settings = scheme.state._accuracy, settings
-        self._curvature, self._unsolved = _LEAST_CURVATURE, 0.0
+        self._curvatures: list[float] = []
+        self._unsolved = 0.0
 
     def take_up_state(self) -> None:
         """Another simulation, or none, may have brought the state to where it is."""
@@ -59,7 +60,7 @@ class ErrorEstimate:
         """Of the step just taken, without measuring it."""
         sampling = self._sampling
         if not sampling.step:
-            return self._scheme.curvature  # an upper bound, until a measurement succeeds
+            return self._scheme.curvatures[0]  # an upper bound, until a measurement succeeds
         by_length = (step / sampling.step) ** (self._scheme.order + 1)
         growth = self._growth_by_curvature()
         return sampling.error * max(growth, min(by_length, _FALL * growth))
@@ -94,14 +95,14 @@ class ErrorEstimate:
             interval = max(_FIRST_INTERVAL, _INTERVAL_GROWTH * sampling.interval)
             sampling.interval = min(interval, self._longest_interval)
             sampling.rates = [*sampling.rates[-2:], error / step]
-        sampling.step, sampling.error, sampling.curvature = step, error, self._curvature
+        sampling.step, sampling.error, sampling.curvatures = step, error, self._curvatures
         sampling.steps_since, sampling.credit = 0, max(sampling.credit - 1, 0.0)
         self._add(step, max(measured.local, drive_error))
         accuracy.error = max(accuracy.error, measured.standing)
 
     def note_step(self) -> None:
-        """Call it after each step, before a measurement's own steps replace the curvature."""
-        self._curvature = max(self._scheme.curvature, _LEAST_CURVATURE)
+        """Call it after each step, before a measurement's own steps replace the curvatures."""
+        self._curvatures = [max(each, _LEAST_CURVATURE) for each in self._scheme.curvatures]
         self._unsolved = self._scheme.unsolved
 
     def measure_soon(self) -> None:
@@ -113,5 +114,8 @@ class ErrorEstimate:
         self._sampling.credit = min(self._sampling.credit + 1 / _STEPS_A_CREDIT, _MOST_CREDIT)
 
     def _growth_by_curvature(self) -> float:
-        order = self._scheme.order
-        return (self._curvature / self._sampling.curvature) ** ((order + 1) / (order / 2))
+        order, pairs = (
+            self._scheme.order,
+            zip(self._curvatures, self._sampling.curvatures, strict=True),
+        )
+        return max(now / measured for now, measured in pairs) ** ((order + 1) / (order / 2))

@@ -92,8 +92,6 @@ class Tolerance(Controller):
             share = 0.5 if drive.width else (_AIM * allowed / drive.error) ** (1 / order)
             choice.driven = round_down(step * min(max(share, 0.25), 0.8))
             return False
-        watch = self._watch if self._watch and self._watch.is_due else None
-        balance = watch.balance() if watch else 0.0
         self._scheme.is_measured = estimate.is_due
         try:
             self._step_to(target, step)
@@ -104,7 +102,7 @@ class Tolerance(Controller):
             self._trial.undo()
             raise
 
-        is_suspect = watch is not None and watch.error_since(balance) > allowed
+        is_suspect = self._watch is not None and self._watch.error_of_step() > allowed
         if (
             is_suspect
             or estimate.wants_measurement(step)

@@ -24,9 +24,9 @@ class Collocation(Scheme):
         self._last_angles = np.zeros(equation.components)
 
     @property
-    def curvature(self) -> float:
+    def curvatures(self) -> list[float]:
         """The size of the highest term of the last step's polynomial, relative to ψ."""
-        return self.solver.curvature
+        return [self.solver.curvature]
 
     @property
     def sweeps(self) -> int:

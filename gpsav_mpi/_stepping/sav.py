@@ -43,9 +43,9 @@ class Sav(Collocation):
             )
 
     @property
-    def curvature(self) -> float:
+    def curvatures(self) -> list[float]:
         """What is left unsolved must not pass for a change of the motion."""
-        return max(super().curvature, self._least_curvature)
+        return [max(self.solver.curvature, self._least_curvature)]
 
     @property
     def unsolved(self) -> float:

@@ -62,10 +62,10 @@ class Scheme(ABC):
 
     @property
     @abstractmethod
-    def curvature(self) -> float:
-        """A figure of the last step that tells when the error of a step may have changed.
+    def curvatures(self) -> list[float]:
+        """Figures of the last step, any of which can tell that the error of a step has grown.
 
-        It is free, and goes with the step to the power order/2.
+        They cost next to nothing, and go with the step to the power order/2.
         """
 
     @property

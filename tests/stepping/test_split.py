@@ -134,6 +134,20 @@ def test_it_meets_a_tolerance_and_knows_its_error(arguments, tolerance):
     assert 0.3 < simulation.measure()["error_estimate"] / error < 30
 
 
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-5, 1e-7])
+@pytest.mark.parametrize("beta", [-1.5, 1.0])
+def test_it_does_not_step_over_a_focus(beta, tolerance):
+    """The cloud falls together within a few of its first steps, and the error surges."""
+    model, grid = Model(beta=beta, potential=lambda x: 12.5 * x**2), Grid((128,), [(-7, 7)])
+    cloud = np.exp(-((grid.axes[0] - 0.3) ** 2) / 3 + 0j) / 2
+    exact = evolve(model, State(grid, cloud), 0.5, 200, order=10).state.psi
+    simulation = Simulation(model, State(grid, cloud), scheme="split", tolerance=tolerance)
+    simulation.run(0.5)
+    error = relative_gap(simulation.state.psi, exact)
+    assert error < 2 * tolerance * 0.5
+    assert simulation.measure()["error_estimate"] > 0.3 * error
+
+
 def test_a_jump_of_the_drive_does_its_work_once(tmp_path):
     works = []
     for scheme in ("hsav", "split"):

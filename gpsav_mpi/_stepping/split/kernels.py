@@ -42,6 +42,7 @@ _COSINE, _SINE = (
 # What ``tally`` adds up for each component, after the terms' integrands.
 MASS, TRAP_RATE, POTENTIAL, POTENTIAL_SQUARED = range(4)
 TALLIES = 4
+KINETIC_POWER = 8
 
 
 class Local(NamedTuple):
@@ -146,6 +147,26 @@ def tally(sums: RealField, tile: Field, first: int, local: Local, levels: RealFi
                 running[at + POTENTIAL_SQUARED] += weighted * potential[c]
     for place in range(INTEGRANDS + TALLIES * COMPONENTS):
         sums[place] += total(running[place])
+
+
+@lean_kernel
+def add_short_waves(out: RealField, tile: Field, corner: tuple[int, int], symbol: Symbol) -> None:
+    """Add the power of the spectra, weighted by k² to the ``KINETIC_POWER``."""
+    rows, columns, scale = symbol
+    running = zero_like(out)
+    for c in range(len(tile)):
+        for row in range(tile.shape[1]):
+            level = rows[0, corner[0] + row]
+            for column in range(0, tile.shape[2], LANES):
+                value = load(tile, (c, row, column))
+                power, square = (
+                    dot(value, value),
+                    2 * (level + load(columns, (0, corner[1] + column))),
+                )
+                for _ in range(KINETIC_POWER):
+                    power *= square
+                running += power
+    out[0] += scale * total(running)
 
 
 @lean_kernel

@@ -21,10 +21,11 @@ from ..scheme import Scheme
 from . import kernels
 from .composition import composition
 from .dissipation import SplitDissipation
-from .kernels import MASS, POTENTIAL, POTENTIAL_SQUARED, TALLIES, TRAP_RATE, Local
+from .kernels import KINETIC_POWER, MASS, POTENTIAL, POTENTIAL_SQUARED, TALLIES, TRAP_RATE, Local
 from .sub_steps import Flow, Stage, SubSteps
 
 _NO_MARKS = np.zeros((0, 1))
+_QUIET = 1e-11  # short waves weaker than this, relative to ψ, could be round-off
 _GOLDEN_SECTION = (3 - 5**0.5) / 2
 
 
@@ -48,7 +49,9 @@ class Split(Scheme):
         self._dissipation = (
             SplitDissipation(equation, state, self.drive, storage) if equation.dissipates else None
         )
-        self._curvature = 0.0
+        self._curvatures = [0.0]
+        self._add_short_waves = pinned(kernels.add_short_waves)
+        self._least_short_waves = _QUIET**2 * (math.pi / min(grid.spacing)) ** (2 * KINETIC_POWER)
         # Constants to take from the traps where a deep one would cost digits. Any would do.
         lowest = -grid.layout.max(-self.drive.traps.planes[-1].min(axis=(1, 2)))
         self._levels = np.resize(lowest, count)
@@ -74,7 +77,7 @@ class Split(Scheme):
             last = terms.energy_integrals(state.grid, state.psi)
         if self.equation.driven:
             work += rotation_work + self._pointwise_work(integrals, own[..., TRAP_RATE])
-        self._note_potential(step, own[-1, 1])
+        self._note_curvatures(step, own[-1, 1], last[terms.nonlinear])
         self.auxiliaries.set_from(last[terms.nonlinear])
         state.previous, state.previous_step = None, 0.0
         state.work += work + drive.jump_work_at_end()
@@ -103,8 +106,8 @@ class Split(Scheme):
         return Energies(float(own[:, MASS].sum()), float(total), float(internal))
 
     @property
-    def curvature(self) -> float:
-        return self._curvature
+    def curvatures(self) -> list[float]:
+        return self._curvatures
 
     def _shares(self, pieces: int) -> list[float]:
         """A mode that resonates with a step may do so with its halves, and hide from the check."""
@@ -114,8 +117,12 @@ class Split(Scheme):
         """Gives the tallies, indexed [kick, before or after it, entry], and the work of Ω."""
         grid, terms = self.state.grid, self.equation.terms
         self._psi = grid.layout.planes(self.state.psi)
-        sums = np.zeros(1 + 2 * len(stages) * (terms.count + TALLIES * terms.components))
-        self._rotation_work, self._tallies = sums[:1], sums[1:].reshape(len(stages), 2, -1)
+        sums = np.zeros(2 + 2 * len(stages) * (terms.count + TALLIES * terms.components))
+        self._rotation_work, self._short_waves = sums[:1], sums[1:2]
+        self._tallies, self._last_flows = (
+            sums[2:].reshape(len(stages), 2, -1),
+            (stages[-2].in_planes, stages[-2].along_x),
+        )
         with self._exchange.in_place(self._psi):
             self._sub_steps.take(stages, self.state.psi, self._kick, self._flow)
         grid.layout.sum_in_place(sums)
@@ -139,6 +146,8 @@ class Split(Scheme):
             self._psi[:, first : first + tile.shape[1]] = tile
 
     def _flow(self, flow: Flow, spectra: Field, corner: tuple[int, int]) -> None:
+        if any(flow is each for each in self._last_flows):
+            self._add_short_waves(self._short_waves, spectra, corner, flow.symbol)
         if not flow.spin_up:
             flow.factor(spectra, corner)
             return
@@ -155,8 +164,11 @@ class Split(Scheme):
         rates += trap_rates.sum(axis=2)
         return float(before @ rates[:, 0] + after @ rates[:, 1])
 
-    def _note_potential(self, step: float, sums: RealField) -> None:
-        """Splitting errs by how far the potential varies over the gas, so that is the curvature."""
+    def _note_curvatures(self, step: float, sums: RealField, interactions: RealField) -> None:
+        """Splitting errs by how far the potential varies, by short waves and by high densities.
+
+        A cloud that falls together lowers the first as it raises the others.
+        """
         masses = sums[:, MASS]
         if not 0 < masses.sum() < math.inf or not np.isfinite(sums).all():
             raise NumericalError(f"psi is zero or not finite at t = {self.state.time:.10g}.")
@@ -164,7 +176,12 @@ class Split(Scheme):
         variance = (sums[:, POTENTIAL_SQUARED] - masses * means**2).sum() / masses.sum()
         coupling = abs(self.drive.at_stages.strengths).max(axis=0) @ self.equation.terms.is_mixing
         spread = math.sqrt(max(variance, 0.0)) + float(coupling)
-        self._curvature = step ** (self.order / 2) * spread ** (self.order / (2 * self.order + 2))
+        short_waves = math.sqrt(self._short_waves[0] / masses.sum() + self._least_short_waves)
+        density = float(interactions.sum() / masses.sum() ** 2)
+        self._curvatures = [
+            step ** (self.order / 2) * each ** (self.order / (2 * self.order + 2))
+            for each in (spread, short_waves, density**2)
+        ]
 
 
 def _rotation(symbol: Symbol, spectra: Field, corner: tuple[int, int]) -> float:
