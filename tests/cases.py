@@ -52,6 +52,7 @@ def rates(errors):
 
 
 def relative_gap(psi, exact):
+    assert not np.shares_memory(psi, exact)  # a State steps the very array that it was given
     return np.linalg.norm(psi - exact) / np.linalg.norm(exact)
 
 

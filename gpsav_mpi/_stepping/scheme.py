@@ -65,7 +65,7 @@ class Scheme(ABC):
     def curvatures(self) -> list[float]:
         """Figures of the last step, any of which can tell that the error of a step has grown.
 
-        They cost next to nothing, and go with the step to the power order/2.
+        They cost next to nothing. The error goes with each to the power (order + 1)/(order/2).
         """
 
     @property

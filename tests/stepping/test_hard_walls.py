@@ -20,11 +20,11 @@ def test_a_hard_wall_takes_few_sweeps_and_halves_no_step(wall):
     still = find_ground_state(grid, model, guess=lambda x, y: 1.0 * (WALLS[wall](x, y) < 500))
     x, y = grid.coordinates
     psi = still.state.psi * (x - 2 + 1j * y) / np.sqrt((x - 2) ** 2 + y**2 + 0.2)
-    stepper, sweeps = Stepper(model, State(grid, psi)), []
+    stepper, sweeps = Stepper(model, State(grid, psi.copy())), []
     for _ in range(10):
         stepper.advance(0.005)
         assert stepper.halvings == 0
         sweeps.append(stepper.iterations)
     assert np.mean(sweeps) <= 30
-    split = evolve(model, State(grid, psi), 0.05, 100, scheme="split", order=6)
+    split = evolve(model, State(grid, psi.copy()), 0.05, 100, scheme="split", order=6)
     assert relative_gap(stepper.state.psi, split.state.psi) < 1e-3

@@ -77,10 +77,10 @@ def test_a_stationary_state_is_not_stirred_by_the_projection(nudge):
     model, grid = Model(beta=30, potential=harmonic), Grid(*PLANE)
     psi = find_ground_state(grid, model, tolerance=1e-11).state.psi
     psi = psi * np.exp(1j * nudge * grid.coordinates[0])
-    simulation = Simulation(model, State(grid, psi), tolerance=1e-5)
+    simulation = Simulation(model, State(grid, psi.copy()), tolerance=1e-5)
     rows = follow(simulation, 3.0)
     assert max(drift(rows, "mass"), drift(rows, "modified_energy")) < 1e-13
-    exact = evolve(model, State(grid, psi), 3, 100, order=8).state.psi
+    exact = evolve(model, State(grid, psi.copy()), 3, 100, order=8).state.psi
     assert relative_gap(simulation.state.psi, exact) < 2 * 1e-5 * 3
 
 

@@ -139,9 +139,10 @@ def test_it_meets_a_tolerance_and_knows_its_error(arguments, tolerance):
 def test_it_does_not_step_over_a_focus(beta, tolerance):
     """The cloud falls together within a few of its first steps, and the error surges."""
     model, grid = Model(beta=beta, potential=lambda x: 12.5 * x**2), Grid((128,), [(-7, 7)])
-    cloud = np.exp(-((grid.axes[0] - 0.3) ** 2) / 3 + 0j) / 2
-    exact = evolve(model, State(grid, cloud), 0.5, 200, order=10).state.psi
-    simulation = Simulation(model, State(grid, cloud), scheme="split", tolerance=tolerance)
+    x = grid.axes[0]
+    cloud = (1 + 0.4 * x) * np.exp(-((x - 0.8) ** 2) / 3 + 0.5j * x) / 2
+    exact = evolve(model, State(grid, cloud.copy()), 0.5, 200, order=10).state.psi
+    simulation = Simulation(model, State(grid, cloud.copy()), scheme="split", tolerance=tolerance)
     simulation.run(0.5)
     error = relative_gap(simulation.state.psi, exact)
     assert error < 2 * tolerance * 0.5

@@ -178,10 +178,9 @@ class Split(Scheme):
         spread = math.sqrt(max(variance, 0.0)) + float(coupling)
         short_waves = math.sqrt(self._short_waves[0] / masses.sum() + self._least_short_waves)
         density = float(interactions.sum() / masses.sum() ** 2)
-        self._curvatures = [
-            step ** (self.order / 2) * each ** (self.order / (2 * self.order + 2))
-            for each in (spread, short_waves, density**2)
-        ]
+        # What a short wave adds need not fall by the scheme's order when the step is cut.
+        errors = (step ** (self.order + 1) * spread, step * short_waves, step * density**2)
+        self._curvatures = [each ** (self.order / (2 * self.order + 2)) for each in errors]
 
 
 def _rotation(symbol: Symbol, spectra: Field, corner: tuple[int, int]) -> float:
