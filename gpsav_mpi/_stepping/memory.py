@@ -36,8 +36,8 @@ def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Ne
     each_component = 1 + (2 if needs.tolerance else 1)  # ψ; to check a step, and to take it back
     each_trap = 0.5 * (1 + (stages + 1) * needs.driven)  # at each sample, if it may move
     if scheme.is_splitting:
-        # A rank that has whole x-lines needs no exchange but ψ itself, unless it must find G.
-        batch, solver = 1, needs.dissipates + exchange * (process_grid[0] > 1 or needs.dissipates)
+        # A rank that has whole x-lines needs no exchange but ψ itself. Dissipation needs G.
+        batch, solver = 1, exchange * (process_grid[0] > 1) + needs.dissipates
     else:
         batch, solver = stages, _solver_fields(stages, exchange, needs)
         precision = 0.5 if _is_partial(needs) else 0.25
