@@ -24,7 +24,7 @@ _DOTTED = rf"{_PART}(?:{_GAP}\.{_GAP}{_PART}){{0,{MAX_NESTING}}}"
 _HEADER = re.compile(rf"(\[\[?){_GAP}({_DOTTED}){_GAP}(\]\]?)")
 _KEY = re.compile(rf"({_DOTTED}){_GAP}=")
 _STRING = re.compile(
-    r'"""(?:[^"\\]|\\.|"(?!""))*+"{3,5}'
+    r'"""(?:[^\\]|\\.)*?"{3,5}'  # Debian 12's Python 3.11.2 mismatches a possessive form of this
     r"|'''.*?'{3,5}"
     r'|"(?:[^"\\\n]|\\[^\n])*+"'
     r"|'[^'\n]*+'",
