@@ -76,10 +76,8 @@ class EnergyWatch:
         if not looks:
             return
         sampling, time = self._state._accuracy.sampling, self._state.time
-        before, self._last = (
-            self._last,
-            self._balance() if self._after_try is None else self._after_try,
-        )
+        before = self._last
+        self._last = self._balance() if self._after_try is None else self._after_try
         sampling.imbalance += (self._last - before) * (abs(self._last - before) > self._noise)
         # The error of ψ, if all of that energy went into the slowest modes that can resonate.
         error = math.sqrt(abs(sampling.imbalance) * step / (math.pi * self._mass))

@@ -114,8 +114,6 @@ class ErrorEstimate:
         self._sampling.credit = min(self._sampling.credit + 1 / _STEPS_A_CREDIT, _MOST_CREDIT)
 
     def _growth_by_curvature(self) -> float:
-        order, pairs = (
-            self._scheme.order,
-            zip(self._curvatures, self._sampling.curvatures, strict=True),
-        )
+        order = self._scheme.order
+        pairs = zip(self._curvatures, self._sampling.curvatures, strict=True)
         return max(now / measured for now, measured in pairs) ** ((order + 1) / (order / 2))

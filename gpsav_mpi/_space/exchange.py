@@ -74,6 +74,10 @@ class Exchange:
         }
         self._to_lines: dict[_Block, MPI.Request] = {}
         self._to_planes: dict[_Block, MPI.Request] = {}
+        # The planes that are needed last travel while the first are worked on. They are held back
+        # until then, or a reduction in between would queue behind them.
+        self._early_bands = (bands[0] + 1) // 2
+        self._late_blocks = [block for block in self._messages if block[0] >= self._early_bands]
         self._held_back: list[_Block] = []
 
     @contextmanager
@@ -104,13 +108,10 @@ class Exchange:
     def put_lines(self, tile: NDArray[Any], first_column: int) -> None:
         _pack(tile, (0, first_column), self._buffer, self._in_lines)
         if self._messages:
-            # The planes that are needed last travel while the first are worked on. They are held
-            # back until then, or a reduction in between would queue behind them.
-            planes, columns = self._bands
             finished = _finished(self._column_edges, first_column, tile.shape[2])
-            early = (planes + 1) // 2
-            self._send([(i, j) for j in finished for i in range(early)], self._to_planes, -1)
-            self._held_back = list(product(range(early, planes), range(columns)))
+            early = [(i, j) for j in finished for i in range(self._early_bands)]
+            self._send(early, self._to_planes, -1)
+            self._held_back = self._late_blocks
 
     def get(self, tile: NDArray[Any], first_plane: int) -> None:
         if self._held_back:

@@ -159,10 +159,8 @@ def add_short_waves(out: RealField, tile: Field, corner: tuple[int, int], symbol
             level = rows[0, corner[0] + row]
             for column in range(0, tile.shape[2], LANES):
                 value = load(tile, (c, row, column))
-                power, square = (
-                    dot(value, value),
-                    2 * (level + load(columns, (0, corner[1] + column))),
-                )
+                power = dot(value, value)
+                square = 2 * (level + load(columns, (0, corner[1] + column)))
                 for _ in range(KINETIC_POWER):
                     power *= square
                 running += power

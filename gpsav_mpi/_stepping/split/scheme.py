@@ -119,10 +119,8 @@ class Split(Scheme):
         self._psi = grid.layout.planes(self.state.psi)
         sums = np.zeros(2 + 2 * len(stages) * (terms.count + TALLIES * terms.components))
         self._rotation_work, self._short_waves = sums[:1], sums[1:2]
-        self._tallies, self._last_flows = (
-            sums[2:].reshape(len(stages), 2, -1),
-            (stages[-2].in_planes, stages[-2].along_x),
-        )
+        self._tallies = sums[2:].reshape(len(stages), 2, -1)
+        self._last_flowing = stages[-2]  # the last stage is only a kick
         with self._exchange.in_place(self._psi):
             self._sub_steps.take(stages, self.state.psi, self._kick, self._flow)
         grid.layout.sum_in_place(sums)
@@ -146,7 +144,7 @@ class Split(Scheme):
             self._psi[:, first : first + tile.shape[1]] = tile
 
     def _flow(self, flow: Flow, spectra: Field, corner: tuple[int, int]) -> None:
-        if any(flow is each for each in self._last_flows):
+        if flow is self._last_flowing.in_planes or flow is self._last_flowing.along_x:
             self._add_short_waves(self._short_waves, spectra, corner, flow.symbol)
         if not flow.spin_up:
             flow.factor(spectra, corner)
