@@ -13,7 +13,7 @@ from gpsav_mpi._space.grid import Field
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem, largest_gap
 from .splitting import splitting
 from .timing import advance, seconds, spread
-from .tolerance import Case, solve
+from .tolerance import CASES, solve
 from .xmds import Settings, run_xmds
 
 SPLIT, HSAV, TOLERANCE = "split", "hsav, fixed step", "hsav, tolerance"
@@ -50,7 +50,6 @@ _LADDERS: dict[str, dict[Problem, dict[Any, list[Any]]]] = {
         EXAMPLE_3: {_MERGED: [114, 120]},
     },
 }
-_REFERENCE_STEPS = {EXAMPLE_1: 150, EXAMPLE_2: 200, EXAMPLE_3: 70}  # at order 14
 _TURNS = {EXAMPLE_1: 5, EXAMPLE_2: 5, EXAMPLE_3: 3}
 
 Run = Callable[[], tuple[Field, float]]
@@ -71,8 +70,7 @@ def _run_ours(scheme: str, problem: Problem, order: int, steps: int) -> tuple[Fi
 
 
 def _run_within(problem: Problem, order: int | None, tolerance: float) -> tuple[Field, float]:
-    case = Case(problem.model(), problem.state(), problem.end, 0)
-    run = solve(case, order=order, tolerance=tolerance)
+    run = solve(CASES[problem.name](), order=order, tolerance=tolerance)
     return run.psi, run.seconds
 
 
@@ -99,7 +97,7 @@ def _runs(problem: Problem) -> Iterator[tuple[Point, Run]]:
 
 def work_precision(problem: Problem) -> dict[str, Any]:
     """All points take turns. A ratio is between the two fastest that meet the error, by turn."""
-    exact, _ = _run_ours("hsav", problem, 14, _REFERENCE_STEPS[problem])
+    exact, _ = _run_ours("hsav", problem, 14, CASES[problem.name]().reference_steps)
     runs = list(_runs(problem))
     for solver in (SPLIT, TOLERANCE):  # to load the kernels
         next(run for point, run in runs if point.solver == solver)()

@@ -18,7 +18,7 @@ from gpsav_mpi._space.exchange import Exchange
 from gpsav_mpi._space.layout import Layout
 
 from .step_cost import refined
-from .timing import Timer, advance, in_turns, seconds, spread, step_timer, time_ratio
+from .timing import Timer, advance, in_turns, seconds, spread_of_groups, step_timer, time_ratio
 
 POINTS = 128
 _PROBLEM, _STEP = refined(POINTS)
@@ -51,7 +51,7 @@ def against_one_rank() -> dict[str, Any]:
             _on_first_rank(alone), step_timer(_warm_stepper(scheme), _STEP), repeats=15
         )
         result[scheme] = {
-            "times_faster": spread(np.median((one / all_).reshape(5, -1), axis=1)),
+            "times_faster": spread_of_groups(one / all_),
             "one_rank_seconds": float(np.median(one)),
             "seconds": float(np.median(all_)),
         }

@@ -31,11 +31,14 @@ def spread(figures: ArrayLike) -> dict[str, float]:
     return {"median": float(median), "least": float(least), "most": float(most)}
 
 
-def time_ratio(first: Timer, second: Timer, turns: int, groups: int = REPEATS) -> dict[str, float]:
-    """Over many short turns, by the median of each group. It resolves a few per cent."""
+def spread_of_groups(figures: RealField) -> dict[str, float]:
+    """For many short turns, by the median of each group. It resolves a few per cent."""
+    return spread([np.median(group) for group in np.array_split(figures, REPEATS)])
+
+
+def time_ratio(first: Timer, second: Timer, turns: int) -> dict[str, float]:
     first(), second()
-    ratios = np.divide(*in_turns(first, second, repeats=turns))
-    return spread([np.median(group) for group in np.array_split(ratios, groups)])
+    return spread_of_groups(np.divide(*in_turns(first, second, repeats=turns)))
 
 
 def pair_timer(shape: Sequence[int]) -> Timer:
