@@ -8,11 +8,13 @@ DEFAULT_ORDER = 4  # with a fixed step
 # A relative error in ψ beyond this is warned of.
 WARNING_ERROR = 0.01
 # So are these figures of the box and the grid. They are squares of an amplitude.
-LIMITS = {"edge_density": 1e-5, "nyquist_share": 1e-6}
+LIMITS = {"edge_density": 1e-5, "nyquist_share": 1e-6, "density_nyquist_share": 1e-5}
 
 
 def severity(name: str, value: float) -> str:
     """What a figure beyond its limit means for the result."""
+    if name == "density_nyquist_share":
+        return f"expect errors of about {float(f'{500 * value:.1g}'):g} % in the dipolar energy"
     if value < 0.01:
         return f"expect errors of about {float(f'{100 * value**0.5:.1g}'):g} % in psi"
     if name == "edge_density":
@@ -57,7 +59,7 @@ class Accuracy:
     sampling: Sampling = field(default_factory=Sampling)
     choice: StepChoice = field(default_factory=StepChoice)
     periodic_axes: list[bool] | None = None  # those that the gas was meant to fill
-    # By name, for edge_density and nyquist_share:
+    # By name, for those in LIMITS:
     worst: dict[str, list[float]] = field(default_factory=dict)  # the value and its time
     warned: dict[str, float] = field(default_factory=dict)  # the value last warned of
 

@@ -44,7 +44,15 @@ def symmetry_fault(matrix: NDArray[Any], is_complex: bool) -> str | None:
     )
 
 
-def sign_fault(values: NDArray[Any]) -> str | None:
+def sign_fault(values: NDArray[Any], is_loss: bool = True) -> str | None:
     if not (lowest := values.min()) < 0:
         return None
-    return f"is negative ({lowest:.3g}), which would be a gain. Give 0 or more"
+    effect = "be a gain" if is_loss else "leave the energy with no lower bound"
+    return f"is negative ({lowest:.3g}), which would {effect}. Give 0 or more"
+
+
+def mixture_fault(components: int) -> str:
+    return (
+        f"is for one component, but the size of beta gives {components}. Leave it out, or describe "
+        "a balanced mixture by one component with its effective coefficients"
+    )

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from gpsav_mpi._plots.canvas import new_figure
 from gpsav_mpi._plots.isosurface import clearest_azimuth, cloud_box, draw_isosurface
+from gpsav_mpi._plots.labels import time_label
 from gpsav_mpi._plots.panels import add_phase_bar, draw_phase
-from gpsav_mpi._plots.states import time_label
 from gpsav_mpi._plots.views import cloud_limits, read_volume, slice_view, vortex_paths
 from gpsav_mpi._storage.frames import Frame, list_frames
 
@@ -88,7 +88,7 @@ def _history_figure(frames: Sequence[Frame]) -> Figure:
         for axes, volume in zip(row, volumes, strict=True):
             draw_isosurface(axes, volume, *angles, box=box, zoom=1.6)
             axes.set_axis_off()
-            axes.set_title(time_label(volume.frame.time))
+            axes.set_title(time_label(volume.frame))
     return figure
 
 
@@ -101,5 +101,5 @@ def _cover_figure(frames: Sequence[Frame]) -> Figure:
         draw_isosurface(axes, volume, *_slant(volume.frame), box=box, zoom=1.55, colour="#45c0ff")
         axes.set_axis_off()
         axes.set_facecolor("none")
-        axes.text2D(0.02, 0, time_label(volume.frame.time), color="0.8", transform=axes.transAxes)
+        axes.text2D(0.02, 0, time_label(volume.frame), color="0.8", transform=axes.transAxes)
     return figure

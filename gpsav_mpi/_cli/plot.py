@@ -16,7 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--time",
         metavar="T",
         type=finite_number,
-        help="draw the stored state nearest to this time (default: the latest)",
+        help="draw the stored state nearest to this time, in ms if the run has [units] "
+        "(default: the latest)",
     )
     parser.add_argument(
         "--stride",

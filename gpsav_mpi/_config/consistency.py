@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._coefficient_rules import shape_fault, sign_fault, symmetry_fault
+from .._coefficient_rules import mixture_fault, shape_fault, sign_fault, symmetry_fault
 from .._schemes import SCHEMES, refusal_of_terms
-from .._terms import TERMS
-from .formula import Formula, formulas_in, is_zero
+from .._terms import OPTIONS, TERMS
+from .._terms.term import Kernel
+from .formula import Formula, formulas_in, is_zero, map_formulas
 from .schema import KEYS, Config
 
 Fault = tuple[str, str, str]  # the table, the key, and what is wrong
@@ -25,6 +26,7 @@ def faults(config: Config) -> Iterator[Fault]:
                 continue
             if fault := _fault_in(config, table, key, value):
                 yield table, key, f"the value {fault}."
+    yield from _term_faults(config)
     yield from _vortex_faults(config)
     for table in ("model", "ground_state") if len(config.grid.points) == 1 else ():
         if not is_zero(getattr(getattr(config, table), "omega", None)):
@@ -50,7 +52,7 @@ def _fault_in(config: Config, table: str, key: str, value: Any) -> str | None:
     if fault := shape_fault(shape, declared["form"], count):
         return fault
     is_matrix = declared["form"] == "matrix"
-    if not (is_matrix or declared["is_loss"]) or any(
+    if not (is_matrix or declared["is_non_negative"]) or any(
         f.variables - {"t"} for f in formulas_in(value)
     ):
         return None
@@ -66,9 +68,34 @@ def _fault_in(config: Config, table: str, key: str, value: Any) -> str | None:
         if is_matrix:
             fault = symmetry_fault(sample.reshape(count, count), TERMS[key].is_complex)
         else:
-            fault = sign_fault(sample)
+            fault = sign_fault(sample, declared["is_loss"])
         if fault:
             return f"at t = {time:.6g} {fault}" if varies else fault
+    return None
+
+
+def _term_faults(config: Config) -> Iterator[Fault]:
+    for name in ("model", "ground_state"):
+        table = getattr(config, name)
+        for key, term in TERMS.items():
+            if is_zero(getattr(table, key, None)):
+                continue
+            if config.components > 1 and not term.is_for_mixtures:
+                yield name, key, f"the term {mixture_fault(config.components)}."
+            if (kernel := kernel_of(table)) and (fault := kernel.fault(len(config.grid.points))):
+                yield name, fault[0], f"it {fault[1]}."
+
+
+def kernel_of(table: Any) -> Kernel | None:
+    """That of the nonlocal term of [model] or [ground_state], if it has one."""
+    for key, term in TERMS.items():
+        if term.is_nonlocal and not is_zero(getattr(table, key, None)):
+            options = {
+                name: map_formulas(lambda each: float(each()), getattr(table, name))
+                or option.default
+                for name, option in OPTIONS.items()
+            }
+            return term(1).kernel(options)
     return None
 
 

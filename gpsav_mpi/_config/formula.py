@@ -80,7 +80,7 @@ def formulas_in(value: Any) -> list[Formula]:
 def map_formulas(function: Callable[[Formula], Any], value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map_formulas(function, entry) for entry in value)
-    return function(value)
+    return function(value) if isinstance(value, Formula) else value
 
 
 def is_zero(value: Any) -> bool:

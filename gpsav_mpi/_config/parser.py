@@ -20,6 +20,7 @@ from .operations import (
     Operation,
 )
 from .tokens import Token, tokenize
+from .units import UNIT_NAMES
 
 MAX_FORMULA_DEPTH = 100
 
@@ -31,6 +32,9 @@ _NAME_REMEDIES = {
     "e": "Write the exponential as exp(...).",
     "j": "The imaginary unit is i.",
     "r": "Write the radius out, as sqrt(x^2 + y^2).",
+    **dict.fromkeys(
+        map(str.lower, UNIT_NAMES), "Add a [units] table, or define it under [parameters]."
+    ),
     **dict.fromkeys(("inf", "infinity", "nan"), "Every number must be finite."),
 }
 

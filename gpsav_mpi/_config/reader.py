@@ -1,24 +1,29 @@
 """Read a config: each value by the schema, then the rules that join several keys."""
 
+import math
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import MISSING, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from .._accuracy import DEFAULT_TOLERANCE
 from .._errors import InputError
 from .._schemes import SCHEMES, schemes_with
+from .._terms import TERMS
 from . import values
 from .consistency import dissipates, faults
 from .decoding import read_text
-from .formula import formulas_in, is_zero
+from .formula import Formula, formulas_in, is_zero
 from .messages import nearest, shown
+from .names import Names
 from .operations import CONSTANTS, VARIABLES
 from .schema import KEYS, TABLES, Config, GridTable, InitialTable, TimeTable
 from .settings import Setting, Table, collect, override
 from .tokens import KEYWORDS, NAME
+from .units import UNIT_NAMES, Gas
 from .values import Reader, Scope
 
 MAX_STEPS = 10**12
@@ -70,11 +75,19 @@ def parse_config(
     return _ConfigReader(tables, stored).read()
 
 
+class _Located(InputError):
+    """Its message already names the line and the key."""
+
+
 class _ConfigReader:
     def __init__(self, tables: dict[str, Table], stored: bool) -> None:
         self._tables, self._stored = tables, stored
         self._parameters: dict[str, float] = {}
-        self._scope = Scope("", self._parameters)
+        has_units = "units" in tables
+        self._scope = Scope(
+            "", Names(self._parameters, self._gas) if has_units else self._parameters
+        )
+        self._known_gas: Gas | None = None
         self._notes: list[str] = []
         self._warnings: list[str] = []
         self._as_written: dict[str, Any] = {}
@@ -84,10 +97,13 @@ class _ConfigReader:
         grid = self._table("grid")
         self._check_grid(grid)
         self._scope = replace(self._scope, axes=VARIABLES[: len(grid.points)])
-        model = self._table("model")
+        gas = self._gas(True) if "units" in self._tables else None
+        model = self._table("model", **self._thickness_of(gas))
         shared = {key: value for key, value in vars(model).items() if key in KEYS["ground_state"]}
         config = Config(
             grid=grid,
+            units=gas.table if gas else None,
+            gas=gas,
             parameters=self._parameters,
             model=model,
             initial=self._table("initial"),
@@ -103,6 +119,7 @@ class _ConfigReader:
             raise self._error(*fault)
         if model.chemical_potential is not None and is_zero(model.damping):
             self._notes.append("model.chemical_potential has no effect without model.damping.")
+        self._note_unused_options(config)
         self._check_vortices(config)
         self._check_step_count(config)
         self._check_new_parameters()
@@ -114,15 +131,19 @@ class _ConfigReader:
         return f"{given.origin}: {table}.{shown(key)[1:-1]}: {message}"
 
     def _error(self, table: str, key: str, message: str) -> InputError:
-        return InputError(self._located(table, key, message))
+        return _Located(self._located(table, key, message))
 
-    def _value(self, table: str, key: str, read: Reader) -> Any:
+    def _value(self, table: str, key: str, read: Reader, **changes: Any) -> Any:
         setting = self._tables[table].settings[key]
         scope = replace(
             self._scope, key=f"{table}.{key}", folder=setting.folder, used=set(), respelled={}
         )
+        if table == "units":  # it cannot use the names that it defines
+            changes["parameters"] = self._parameters
         try:
-            value = read(setting.value, scope)
+            value = read(setting.value, replace(scope, **changes))
+        except _Located:
+            raise
         except InputError as error:
             raise self._error(table, key, str(error)) from None
         self._scope.used.update(scope.used)
@@ -165,13 +186,67 @@ class _ConfigReader:
             raise self._error("parameters", list(settings)[MAX_PARAMETERS], message)
         # Those that --set adds come first, so that the file's own can use them.
         for name in sorted(settings, key=lambda name: not settings[name].is_new_override):
-            if name in VARIABLES or name in CONSTANTS or name.lower() in KEYWORDS:
+            is_unit = name in UNIT_NAMES and "units" in self._tables
+            if name in VARIABLES or name in CONSTANTS or name.lower() in KEYWORDS or is_unit:
                 message = "formulas already give this name a meaning. Choose another."
                 raise self._error("parameters", name, message)
             if not re.fullmatch(NAME, name):
                 message = "this is not a name. Use letters, digits and _, starting with a letter."
                 raise self._error("parameters", name, message)
             self._parameters[name] = self._value("parameters", name, values.number)
+
+    def _gas(self, with_couplings: bool) -> Gas:
+        if self._known_gas is None:
+            table = self._table("units")
+            if (table.species is None) == (table.atomic_mass is None):
+                message = 'give one of species, such as "87Rb", and atomic_mass, in u.'
+                raise self._error("units", "species", message)
+            self._known_gas = Gas(table)
+        if with_couplings and not self._known_gas.couplings:
+            self._confine(self._known_gas)
+        return self._known_gas
+
+    def _confine(self, gas: Gas) -> None:
+        """The width along the axes that the grid lacks comes from either of two keys."""
+        points = self._tables["grid"].settings.get("points")
+        ndim = len(points.value) if points and isinstance(points.value, list) else 3
+        tight, widths = gas.table.tight_frequency, []
+        if tight:
+            widths.append(math.sqrt(gas.table.frequency / tight))
+        if "thickness" in self._tables["model"].settings:
+            names = self._parameters | gas.units
+            widths.append(self._value("model", "thickness", values.positive, parameters=names))
+        message = None
+        if ndim < 3 and not widths:
+            message = (
+                f"missing. A {ndim}D gas needs the frequency of the trap that holds it so, in Hz."
+            )
+        elif ndim >= 3 and tight:
+            message = "this is for a 1D or 2D grid. In 3D, write the trap into model.potential."
+        elif widths and not math.isclose(widths[0], widths[-1], rel_tol=1e-6):
+            message = (
+                f"it gives a thickness of {widths[0]:.7g}, unlike model.thickness. Keep only one."
+            )
+        if message:
+            raise self._error("units", "tight_frequency", message)
+        gas.confine(max(3 - ndim, 0), widths[0] if widths else 1.0)
+
+    def _thickness_of(self, gas: Gas | None) -> dict[str, Formula]:
+        if gas is None or gas.width is None:
+            return {}
+        return {"thickness": Formula(repr(gas.width), key="units.tight_frequency")}
+
+    def _note_unused_options(self, config: Config) -> None:
+        tables = [name for name in ("model", "ground_state") if getattr(config, name)]
+        for key, term in TERMS.items():
+            is_used = not all(is_zero(getattr(getattr(config, name), key, None)) for name in tables)
+            for name, option in product(tables, term.options):
+                if option not in self._tables[name].settings:
+                    continue
+                if option == "thickness" and len(config.grid.points) == 3:
+                    self._notes.append(f"{name}.thickness has no effect in 3D.")
+                elif not is_used and not (option == "thickness" and config.gas):
+                    self._notes.append(f"{name}.{option} has no effect without model.{key}.")
 
     def _check_new_parameters(self) -> None:
         """A misspelt --set would otherwise run a whole scan at one value."""

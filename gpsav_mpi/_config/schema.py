@@ -10,11 +10,14 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from .._scales import Scales
 from .._schemes import DEFAULT_SCHEME, SCHEMES
 from .._terms import TERMS
-from .._terms.term import Form, Term
+from .._terms.term import Form, Option, Term
 from . import values
 from .formula import Formula
+from .species import read_species
+from .units import Gas
 from .values import Reader, Vortex
 
 # One formula, or tuples of them: a list with one for each component, or a matrix.
@@ -30,6 +33,7 @@ def _key(
     form: Form | None = None,
     in_space: bool = False,
     is_loss: bool = False,
+    is_non_negative: bool = False,
 ) -> Any:
     """A key without a default needs an `example`. A resume may change only the `free` keys.
 
@@ -38,6 +42,7 @@ def _key(
     wrap = {"list": values.one_or_list, "matrix": values.one_or_matrix}.get(form or "")
     facts = {"example": example, "free": free, "form": form, "in_space": in_space}
     metadata = {"read": wrap(read) if wrap else read, "is_loss": is_loss, **facts}
+    metadata["is_non_negative"] = is_non_negative or is_loss
     return field(default=default, metadata=metadata)
 
 
@@ -50,7 +55,14 @@ def _term_key(term: type[Term], *, example: str = "") -> Any:
         form=term.form,
         in_space=term.varies_in_space,
         is_loss=term.is_loss,
+        is_non_negative=term.is_non_negative,
     )
+
+
+def _option_key(option: Option) -> Any:
+    if isinstance(option.kind, tuple):
+        return _key(values.choice(*option.kind), None)
+    return _key(values.direction if option.kind == "direction" else values.positive_formula, None)
 
 
 def _with_terms(*, losses: bool) -> Callable[[Any], Any]:
@@ -59,8 +71,10 @@ def _with_terms(*, losses: bool) -> Callable[[Any], Any]:
     def add_keys(table: Any) -> Any:
         for key, term in TERMS.items():
             if not term.example and (losses or not term.is_loss):
-                table.__annotations__[key] = Formulas
-                setattr(table, key, _term_key(term))
+                keys = {name: _option_key(option) for name, option in term.options.items()}
+                for name, declared in {key: _term_key(term), **keys}.items():
+                    table.__annotations__[name] = Formulas
+                    setattr(table, name, declared)
         return table
 
     return add_keys
@@ -74,6 +88,17 @@ class GridTable:
 
 
 @dataclass(frozen=True, kw_only=True)
+class UnitsTable:
+    species: str | None = _key(read_species, None)
+    atomic_mass: float | None = _key(values.within(1e-9, 1e9), None)
+    magnetic_moment: float | None = _key(values.within(0, 1e9), None)
+    atoms: float = _key(values.within(1e-9, 1e30), example="1e5")
+    scattering_length: float = _key(values.within(-1e12, 1e12), example="100  # Bohr radii")
+    frequency: float = _key(values.within(1e-9, 1e18), example="50  # Hz")
+    tight_frequency: float | None = _key(values.within(1e-9, 1e18), None)
+
+
+@dataclass(frozen=True, kw_only=True)
 @_with_terms(losses=True)
 class ModelTable:
     beta: Formulas = _term_key(TERMS["beta"], example=TERMS["beta"].example)
@@ -81,7 +106,7 @@ class ModelTable:
     potential: Formulas = _key(
         values.real_field, example='"(x^2 + y^2) / 2", or 0 for no trap', form="list", in_space=True
     )
-    particle_mass: Formulas = _key(values.particle_mass, None, form="list")
+    particle_mass: Formulas = _key(values.positive_formula, None, form="list")
     damping: Formula | None = _key(values.coefficient, None, form="number", is_loss=True)
     chemical_potential: Formulas = _key(values.coefficient, None, form="list")
 
@@ -102,7 +127,7 @@ class GroundStateTable:
     beta: Formulas = _term_key(TERMS["beta"])
     omega: Formula = _key(values.coefficient)
     potential: Formulas = _key(values.real_field, form="list")
-    particle_mass: Formulas = _key(values.particle_mass, None, form="list")
+    particle_mass: Formulas = _key(values.positive_formula, None, form="list")
     method: str = _key(values.choice("pcg", "besp"), "pcg")
     tolerance: float | None = _key(values.positive, None, free=True)
     mass: float | tuple[float, ...] = _key(values.non_negative, 1.0, form="list")
@@ -148,6 +173,7 @@ class Config:
     """
 
     grid: GridTable
+    units: UnitsTable | None
     parameters: Mapping[str, float]
     model: ModelTable
     initial: InitialTable | None
@@ -155,6 +181,7 @@ class Config:
     imprint: ImprintTable | None
     time: TimeTable | None
     output: OutputTable
+    gas: Gas | None = field(default=None, compare=False)  # what [units] amounts to
     notes: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
     as_written: Mapping[str, Any] = field(default_factory=dict, compare=False)
@@ -165,12 +192,17 @@ class Config:
         return len(beta) if isinstance(beta, tuple) else 1
 
     @property
+    def scales(self) -> Scales | None:
+        return self.gas.scales if self.gas else None
+
+    @property
     def continue_from(self) -> Path | None:
         return None if self.initial is None else self.initial.continue_from
 
 
 TABLES: dict[str, Any] = {
     "grid": GridTable,
+    "units": UnitsTable,
     "model": ModelTable,
     "initial": InitialTable,
     "ground_state": GroundStateTable,

@@ -26,6 +26,8 @@ _OTHER_NAMES = {
     "tol": "ground_state.tolerance",
     "rtol": "time.tolerance",
     "dir": "output.directory",
+    "isotope": "units.species",
+    "atom_number": "units.atoms",
 }
 _REPLACED_BY_OVERRIDE = {
     "psi": ("file", "dataset", "continue_from"),

@@ -77,9 +77,19 @@ def complex_coefficient(value: Any, scope: Scope) -> Formula:
     return _formula(value, scope, ("t",), "a number or a formula in t")
 
 
-def particle_mass(value: Any, scope: Scope) -> Formula:
+def positive_formula(value: Any, scope: Scope) -> Formula:
     positive(value, scope)
     return _formula(value, scope, (), "a number")
+
+
+def direction(value: Any, scope: Scope) -> tuple[Formula, ...]:
+    expected = "a direction of three numbers, such as [0, 0, 1]"
+    parts = tuple(
+        _real(_formula(each, scope, (), expected)) for each in _list(value, (3,), expected)
+    )
+    if not any(part() for part in parts):
+        raise InputError(f"{shown(value)} has no direction. Give one such as [0, 0, 1].")
+    return parts
 
 
 def one_or_list(read: Reader) -> Reader:
@@ -133,6 +143,19 @@ def non_negative(value: Any, scope: Scope) -> float:
     if (result := number(value, scope)) < 0:
         raise InputError(f"{shown(value)} is negative. Give 0 or more.")
     return result
+
+
+def within(lowest: float, highest: float) -> Reader:
+    def read(value: Any, scope: Scope) -> float:
+        result = (positive if lowest > 0 else number if lowest else non_negative)(value, scope)
+        if not lowest <= result <= highest:
+            raise InputError(
+                f"{shown(value)} is not between {lowest:g} and {highest:g}. Check its unit in "
+                "the config reference."
+            )
+        return result
+
+    return read
 
 
 def whole(lowest: int, highest: int = 2**63 - 1) -> Reader:

@@ -1,6 +1,7 @@
 """Write a config back as TOML, and compare two configs."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,8 @@ def dump_config(config: Config, *, with_directory: bool = True) -> str:
             if value is None or (feature and not getattr(SCHEMES[table.scheme], feature)):
                 continue
             is_inherited = any(each.key != f"{name}.{key}" for each in formulas_in(value))
+            if name == "ground_state" and isinstance(value, str):
+                is_inherited = value == getattr(config.model, key, None)
             if is_inherited or (key == "directory" and not with_directory):
                 continue
             if declared.metadata["read"] is values.duration:
@@ -76,11 +79,11 @@ def physics_differences(old: Config, new: Config) -> list[str]:
         for key, declared in keys.items():
             before, after = getattr(old_table, key), getattr(new_table, key)
             if not declared.metadata["free"] and before != after:
-                differences += _causes(f"{name}.{key}", before, after)
+                differences += _causes(f"{name}.{key}", before, after, new.parameters)
     return list(dict.fromkeys(differences))
 
 
-def _causes(key: str, before: Any, after: Any) -> list[str]:
+def _causes(key: str, before: Any, after: Any, own: Collection[str]) -> list[str]:
     """Blame the key that the user changed: a parameter, or the one a default was taken from."""
     old, new = formulas_in(before), formulas_in(after)
     if [each.text for each in old] != [each.text for each in new] or not old:
@@ -89,5 +92,5 @@ def _causes(key: str, before: Any, after: Any) -> list[str]:
         f"parameters.{name}"
         for was, now in zip(old, new, strict=True)
         for name, value in now.parameters.items()
-        if was.parameters.get(name) != value
+        if was.parameters.get(name) != value and name in own
     ] or [key]

@@ -27,21 +27,25 @@ class BoxWatch:
         assert periodic is not None
         key = (tuple(periodic), bool(now.omega))
         if key != self._key or scheme.drive.traps.varies or scheme.drive.layers.varies:
-            masses = scheme.equation.particle_masses
-            self._key, self._faces = key, box.face_weights(state.grid, now, periodic, masses)
+            self._key = key
+            self._faces = box.face_weights(state.grid, scheme.equation, now, periodic)
         weight = remnant_weight(state)
         figures = {"edge_density": weight * box.edge_density(state.grid, state.psi, self._faces)}
         if at_spectrum or state.step % _STEPS_A_SPECTRUM == 0:
             mass = state.grid.inner(state.psi, state.psi).real
             near_nyquist = scheme.observer.spectral_sums(state.psi).near_nyquist.sum()
             figures["nyquist_share"] = weight * float(near_nyquist) / mass
+            if scheme.equation.kernel:
+                share = scheme.observer.density_nyquist_share(state.psi)
+                figures["density_nyquist_share"] = weight * share
         self.note(figures)
 
     def note(self, figures: Mapping[str, float]) -> None:
         """Take in figures of the present state."""
         state = self._scheme.state
         omega = self._scheme.drive.at(state.time).omega
-        note_figures(state._accuracy, figures, state.time, omega, self._warn)
+        is_open = self._scheme.equation.is_open
+        note_figures(state._accuracy, figures, state.time, omega, is_open, self._warn)
 
 
 def note_figures(
@@ -49,6 +53,7 @@ def note_figures(
     figures: Mapping[str, float],
     time: float,
     omega: float,
+    has_open_dipoles: bool,
     warn: Callable[[str], None],
 ) -> None:
     """Warn when a figure passes its limit, and again each time it gets a hundred times worse."""
@@ -59,11 +64,14 @@ def note_figures(
         if value > max(LIMITS[name], _WORSE * accuracy.warned.get(name, 0.0)):
             accuracy.warned[name] = value
             verdict = f"{severity(name, value).capitalize()}."
-            if name == "nyquist_share":
-                warn(_coarse_grid(time, value, verdict))
+            filled = accuracy.periodic_axes or []
+            if name != "edge_density":
+                text = _coarse_grid if name == "nyquist_share" else _coarse_for_dipoles
+            elif omega and any(filled[:2]):
+                text = _rotating_gas
             else:
-                is_filled = bool(omega) and any((accuracy.periodic_axes or [])[:2])
-                warn((_rotating_gas if is_filled else _small_box)(time, value, verdict))
+                text = _open_dipoles if has_open_dipoles and any(filled) else _small_box
+            warn(text(time, value, verdict))
 
 
 def _small_box(time: float, value: float, verdict: str) -> str:
@@ -86,4 +94,20 @@ def _coarse_grid(time: float, value: float, verdict: str) -> str:
     return (
         f"the grid may be too coarse: at t = {time:.6g}, {value:.1e} of the mass is in the "
         f"shortest waves that it can hold. {verdict} Raise grid.points."
+    )
+
+
+def _open_dipoles(time: float, value: float, verdict: str) -> str:
+    return (
+        f"the gas fills the box, but its dipolar field ends there: at t = {time:.6g} the density "
+        f"at its edge is {value:.1e} of the peak. {verdict} For a tube or a uniform gas, set "
+        'dipolar_boundary = "periodic". Otherwise widen grid.bounds.'
+    )
+
+
+def _coarse_for_dipoles(time: float, value: float, verdict: str) -> str:
+    return (
+        f"the grid may be too coarse for the dipolar field: at t = {time:.6g}, {value:.1e} of the "
+        f"density's spectrum is in the shortest waves that it can hold. {verdict} Raise "
+        "grid.points."
     )

@@ -60,7 +60,7 @@ class BackwardEuler(Minimiser):
         small = _SOLVE_TOLERANCE**2 * size
         for _ in range(_MOST_SOLVE_ITERATIONS):
             self.hamiltonian.apply_linear(search, image)
-            local = self.compiled(kernels.add_terms)(self.psi, search, image, shift, self.g)
+            local = self.compiled(kernels.add_terms)(self.fields, search, image, shift, self.g)
             curvature = float(self.grid.layout.sum(local))
             if not curvature > 0:
                 if size > 0:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from .._physics.hamiltonian import Hamiltonian
-from .._physics.imprint import vortex_factor
+from .._physics.imprint import normalize, vortex_factor
 from .._space.grid import Field, Grid, RealField
 from .trap import effective_potential
 
@@ -66,9 +66,16 @@ def cloud_of(
         list(masses), hamiltonian.strengths[: len(contact.labels)].tolist()
     )
     trap = hamiltonian.trap_of(c)
-    return Cloud(
-        grid, trap if mass == 1 else mass * trap, mass * hamiltonian.omega, mass * strength[c]
-    )
+    build = partial(Cloud, grid, trap if mass == 1 else mass * trap, mass * hamiltonian.omega)
+    cloud, terms = build(mass * strength[c]), hamiltonian.terms
+    if terms.components > 1 or terms.nonlinear.stop == 1 or cloud.strength <= 0:
+        return cloud
+    # The further terms swell or shrink it, about as a contact term with their share of μ would.
+    psi = cloud.thomas_fermi()
+    normalize(grid, psi, masses[0])
+    integrals = terms.energy_integrals(grid, psi, hamiltonian.long_range.of(psi)[0])
+    shares = (hamiltonian.strengths * terms.degrees * integrals)[terms.nonlinear]
+    return build(cloud.strength * float(np.clip(shares.sum() / shares[0], 0.5, 4)))
 
 
 def vortex_counts(expected: float) -> list[int]:
@@ -102,7 +109,7 @@ class Cloud:
         height = self._height(self._omega)
         self._mu = self._fit_chemical_potential(height, strength)
         density = self._profile(height, self._mu)
-        self._centre, covariance = self._moments(density)
+        self.centre, covariance = self._moments(density)
         self.expected_vortices = 0.0
         if not omega:
             return
@@ -111,18 +118,27 @@ class Cloud:
         self._long_axis = 1 + 0j if self.is_round else _upper(complex(*axes[:, 1]))
         self._aspect = 1.0 if self.is_round else (variances[1] / variances[0]) ** 0.25
         x, y = grid.coordinates[:2]
-        radii = self._radius((x + 1j * y - complex(*self._centre[:2])) / self._long_axis)
+        radii = self._radius((x + 1j * y - complex(*self.centre[:2])) / self._long_axis)
         inside = height <= max(self._mu, self._zero_point)
         radius = float(grid.layout.max(np.where(inside, radii, 0.0).max()))
         # Feynman's density of Ω/π, over the cloud without its rim.
         self.expected_vortices = max(math.sqrt(abs(self._omega)) * radius - _RIM, 0.0) ** 2
+
+    @property
+    def oscillator_lengths(self) -> RealField:
+        """Of the harmonic trap that is most like this one."""
+        return (self._widths**2 / self._zero_point) ** 0.25
 
     def gaussian(self) -> Field:
         terms = zip(self._grid.coordinates, self._trap_centre, self._widths, strict=True)
         return self._finish(np.exp(-sum(((c - at) / (2 * width)) ** 2 for c, at, width in terms)))
 
     def thomas_fermi(self) -> Field:
-        return self._finish(np.sqrt(self._profile(self._height(self._omega), self._mu)))
+        return self._finish(self.amplitude())
+
+    def amplitude(self) -> RealField:
+        """The Thomas-Fermi profile, with all the symmetry of the trap."""
+        return np.sqrt(self._profile(self._height(self._omega), self._mu))
 
     def lattice(
         self,
@@ -146,7 +162,7 @@ class Cloud:
         sites += (
             0.02 * abs(self._omega) ** -0.5 * np.exp(1j * _GOLDEN_ANGLE * np.arange(count) ** 2)
         )
-        sites = complex(*self._centre[:2]) + self._long_axis * sites
+        sites = complex(*self.centre[:2]) + self._long_axis * sites
         charge = 1 if self._omega > 0 else -1
         vortices = [((at.real, at.imag), charge) for at in sites]
         psi = self.thomas_fermi()
@@ -161,10 +177,10 @@ class Cloud:
         if self._omega != 0:
             x, y = grid.coordinates[:2]
             # A cloud off the axis is carried round by the frame.
-            psi *= np.exp(1j * self._omega * (self._centre[0] * y - self._centre[1] * x))
+            psi *= np.exp(1j * self._omega * (self.centre[0] * y - self.centre[1] * x))
         if self._omega != 0 or self.strength < 0:
             # A symmetric start can end on a saddle, or leave it whichever way round-off points.
-            terms = zip(grid.coordinates, self._centre, self._widths, (1, 0.6j, 0.4), strict=False)
+            terms = zip(grid.coordinates, self.centre, self._widths, (1, 0.6j, 0.4), strict=False)
             psi *= 1 + 0.02 * sum(tilt * np.tanh((c - at) / width) for c, at, width, tilt in terms)
         return psi
 

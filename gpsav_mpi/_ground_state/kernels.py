@@ -5,10 +5,12 @@ Fields are indexed [component, point]. ``g`` holds the terms' strengths in its o
 
 from typing import NamedTuple
 
-from .._compiled.jit import lean_kernel, template
-from .._compiled.lanes import LANES, dot, load, sqrt, stack, store, total, zero_like
+from .._compiled.jit import inlined, lean_kernel, template
+from .._compiled.lanes import LANES, Lanes, dot, load, sqrt, stack, store, total, zero_like
 from .._physics.term_kernels import (
     COMPONENTS,
+    CONVOLVED,
+    DENSITIES,
     INTEGRANDS,
     add_integrands,
     add_mixing,
@@ -24,13 +26,32 @@ class Fields(NamedTuple):
     direction: Field  # d
     work: Field  # Ld before a move, and the residual r = (H − μ)ψ after it
     gradient: Field  # the residual, preconditioned
+    phi: RealField  # [power of t, component, point]: a nonlocal term's Φ along ψ + t·d
+
+
+@inlined
+def _along_line(phi: RealField, c: int, point: int, keep: float, along: float) -> Lanes:
+    """Φ of keep·ψ + along·d."""
+    crossed = keep * load(phi, (1, c, point)) + along * load(phi, (2, c, point))
+    return keep**2 * load(phi, (0, c, point)) + along * crossed
+
+
+@lean_kernel
+def line_densities(fields: Fields) -> None:
+    """Put in ``phi`` the coefficients of t and of t² in |ψ + t·d|²."""
+    psi, _, direction, _, _, phi = fields
+    for c in range(phi.shape[1]):
+        for point in range(0, psi.shape[1], LANES):
+            u, d = load(psi, (c, point)), load(direction, (c, point))
+            store(phi, (1, c, point), 2 * dot(u, d))
+            store(phi, (2, c, point), dot(d, d))
 
 
 @template
-def energy_sums(out: RealField, psi: Field, linear: Field) -> None:
+def energy_sums(out: RealField, fields: Fields) -> None:
     """out = each Σf_a, each Σ|ψ_c|² and each Σ ψ_c·Lψ_c."""
-    real = zero_like(out)
-    u, n = stack(zero_like(psi), COMPONENTS), stack(real, COMPONENTS)
+    psi, linear, real = fields.psi, fields.linear, zero_like(out)
+    u, n = stack(zero_like(psi), COMPONENTS), stack(real, DENSITIES)
     sums = stack(real, INTEGRANDS + 2 * COMPONENTS)
     for k in range(INTEGRANDS + 2 * COMPONENTS):
         sums[k] = real
@@ -40,6 +61,8 @@ def energy_sums(out: RealField, psi: Field, linear: Field) -> None:
             n[c] = dot(u[c], u[c])
             sums[INTEGRANDS + c] += n[c]
             sums[INTEGRANDS + COMPONENTS + c] += dot(u[c], load(linear, (c, point)))
+        for c in range(CONVOLVED):
+            n[COMPONENTS + c] = load(fields.phi, (0, c, point))
         add_integrands(sums, 0, n, u, n)
     for k in range(INTEGRANDS + 2 * COMPONENTS):
         out[k] = total(sums[k])
@@ -51,10 +74,10 @@ def move(out: RealField, fields: Fields, factors: RealField, g: RealField) -> No
 
     ``out`` gets what ``energy_sums`` gives for the new ψ, and then Σ|r|².
     """
-    psi, linear, direction, work, _ = fields
+    psi, linear, direction, work, _, phi = fields
     zero, real = zero_like(psi), zero_like(out)
     u, force = stack(zero, COMPONENTS), stack(zero, COMPONENTS)
-    n, potential = stack(real, COMPONENTS), stack(real, COMPONENTS)
+    n, potential = stack(real, DENSITIES), stack(real, COMPONENTS)
     sums, residual = stack(real, INTEGRANDS + 2 * COMPONENTS), real
     for k in range(INTEGRANDS + 2 * COMPONENTS):
         sums[k] = real
@@ -68,6 +91,9 @@ def move(out: RealField, fields: Fields, factors: RealField, g: RealField) -> No
             n[c], potential[c] = dot(u[c], u[c]), real - factors[c, 2]
             sums[INTEGRANDS + c] += n[c]
             sums[INTEGRANDS + COMPONENTS + c] += dot(u[c], force[c])
+        for c in range(CONVOLVED):
+            n[COMPONENTS + c] = _along_line(phi, c, point, factors[c, 0], factors[c, 1])
+            store(phi, (0, c, point), n[COMPONENTS + c])
         add_integrands(sums, 0, n, u, n)
         add_potentials(potential, n, g, 0)
         add_mixing(force, u, g, 0)
@@ -84,9 +110,11 @@ def move(out: RealField, fields: Fields, factors: RealField, g: RealField) -> No
 def trap_weights(
     out: RealField, psi: Field, traps: RealField, shifts: RealField, g: RealField
 ) -> None:
-    """out = (shift + V + the mean field)^−½."""
+    """out = (shift + V + the local mean field)^−½."""
     real = zero_like(out)
-    n, potential = stack(real, COMPONENTS), stack(real, COMPONENTS)
+    n, potential = stack(real, DENSITIES), stack(real, COMPONENTS)
+    for c in range(CONVOLVED):
+        n[COMPONENTS + c] = real
     for point in range(0, psi.shape[1], LANES):
         for c in range(COMPONENTS):
             u = load(psi, (c, point))
@@ -99,10 +127,10 @@ def trap_weights(
 @template
 def line_sums(out: RealField, fields: Fields, nodes: RealField) -> None:
     """out = each Σ ψ_c·Ld_c and Σ d_c·Ld_c, then for each node t the Σ df_a/dt at ψ + t·d."""
-    psi, _, direction, work, _ = fields
+    psi, _, direction, work, _, phi = fields
     zero, real = zero_like(psi), zero_like(out)
     start, d, u = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(zero, COMPONENTS)
-    n, dn, sums = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, len(out))
+    n, dn, sums = stack(real, DENSITIES), stack(real, COMPONENTS), stack(real, len(out))
     for k in range(len(out)):
         sums[k] = real
     for point in range(0, psi.shape[1], LANES):
@@ -115,17 +143,21 @@ def line_sums(out: RealField, fields: Fields, nodes: RealField) -> None:
             for c in range(COMPONENTS):
                 u[c] = start[c] + nodes[j] * d[c]
                 n[c], dn[c] = dot(u[c], u[c]), 2 * dot(u[c], d[c])
+            for c in range(CONVOLVED):
+                n[COMPONENTS + c] = _along_line(phi, c, point, 1.0, nodes[j])
             add_rates(sums, 2 * COMPONENTS + j * INTEGRANDS, n, u, dn, d)
     for k in range(len(out)):
         out[k] = total(sums[k])
 
 
 @template
-def add_terms(psi: Field, search: Field, image: Field, shifts: RealField, g: RealField) -> float:
+def add_terms(
+    fields: Fields, search: Field, image: Field, shifts: RealField, g: RealField
+) -> float:
     """image += (shift + the terms, with ψ's mean field)·search. Returns search·image."""
-    zero, curvature = zero_like(psi), zero_like(g)
+    psi, zero, curvature = fields.psi, zero_like(search), zero_like(g)
     s, force = stack(zero, COMPONENTS), stack(zero, COMPONENTS)
-    n, potential = stack(curvature, COMPONENTS), stack(curvature, COMPONENTS)
+    n, potential = stack(curvature, DENSITIES), stack(curvature, COMPONENTS)
     for point in range(0, psi.shape[1], LANES):
         for c in range(COMPONENTS):
             u, s[c], force[c] = (
@@ -134,6 +166,8 @@ def add_terms(psi: Field, search: Field, image: Field, shifts: RealField, g: Rea
                 load(image, (c, point)),
             )
             n[c], potential[c] = dot(u, u), zero_like(g) + shifts[c]
+        for c in range(CONVOLVED):
+            n[COMPONENTS + c] = load(fields.phi, (0, c, point))
         add_potentials(potential, n, g, 0)
         add_mixing(force, s, g, 0)
         for c in range(COMPONENTS):
@@ -162,7 +196,7 @@ def divide_by_sum(spectrum: Field, rows: RealField, columns: RealField) -> None:
 @lean_kernel
 def gradient_sums(out: RealField, fields: Fields, c: int, fresh: Field) -> None:
     """Make ``fresh`` the gradient p of component c.  out = r·p new, r·p old, r·d, ψ·p and ψ·d."""
-    psi, _, direction, work, gradient = fields
+    psi, _, direction, work, gradient, _ = fields
     new = old = slope = psi_gradient = psi_direction = zero_like(out)
     for point in range(0, len(fresh), LANES):
         at, p = (c, point), load(fresh, (point,))
@@ -180,7 +214,7 @@ def gradient_sums(out: RealField, fields: Fields, c: int, fresh: Field) -> None:
 @lean_kernel
 def turn(out: RealField, fields: Fields, c: int, memory: float, overlap: float) -> None:
     """d ← memory·d − p − overlap·ψ for component c, and out[c] = Σ|d|²."""
-    psi, _, direction, _, gradient = fields
+    psi, _, direction, _, gradient, _ = fields
     squares = zero_like(out)
     for point in range(0, psi.shape[1], LANES):
         at = (c, point)

@@ -3,11 +3,17 @@
 import math
 from collections.abc import Sequence
 
+from .._physics.memory import long_range_fields
 from .._space.decomposition import largest_block
+from .._terms.term import Kernel
 
 
 def search_bytes(
-    points: Sequence[int], process_grid: Sequence[int], components: int, traps: int
+    points: Sequence[int],
+    process_grid: Sequence[int],
+    components: int,
+    traps: int,
+    kernel: Kernel | None,
 ) -> int:
     """The peak on the biggest rank. Both methods use the same arrays."""
     minimiser = 5.5 * components
@@ -15,4 +21,6 @@ def search_bytes(
     transforms = 1 if math.prod(process_grid) == 1 else 2
     hamiltonian = 2 - 1 / process_grid[0]
     fields = minimiser + trap + best_so_far + next_guess + transforms + hamiltonian
+    if kernel:  # Φ along a line, and the densities that are watched for a collapse
+        fields += long_range_fields(points, process_grid, components, kernel) + 2 * components
     return int(16 * fields * math.prod(largest_block(points, process_grid)))

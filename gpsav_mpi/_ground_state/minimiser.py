@@ -50,12 +50,16 @@ class Minimiser(ABC):
         self.highest_degree = float(terms.degrees[terms.energies].max())
         self.g, self._repulsion = hamiltonian.strengths[None], hamiltonian.strengths.clip(0)[None]
         self.strengths, self._powers = hamiltonian.strengths.tolist(), terms.powers.tolist()
+        self._may_attract = terms.convolved or min(self.strengths[terms.nonlinear]) < 0
         self._traps = hamiltonian.traps.reshape(len(hamiltonian.traps), -1)
         floors = -grid.layout.max([-self._traps[c % len(self._traps)].min() for c in range(count)])
         self._floors = np.full(count, floors.min()) if shares_mass else floors
         shape = (count, math.prod(grid.local_shape))
-        self.fields = kernels.Fields(*(np.zeros(shape, np.complex128) for _ in range(5)))
-        self.psi, self.linear, self.direction, self.work, self.gradient = self.fields
+        phi = np.zeros((3, terms.convolved, shape[1]))
+        self.fields = kernels.Fields._make(
+            [*(np.zeros(shape, np.complex128) for _ in range(5)), phi]
+        )
+        self.psi, self.linear, self.direction, self.work, self.gradient, _ = self.fields
         self._weights = np.empty(shape)
         # The size of the grid is folded in, since the transforms are unscaled.
         self._size = math.prod(grid.points)
@@ -83,8 +87,10 @@ class Minimiser(ABC):
     def evaluate(self) -> None:
         """Scale ψ to the mass and compute all that describes it from scratch."""
         self.hamiltonian.apply_linear(self.psi, self.linear)
+        phi = self.fields.phi[0]
+        phi[:] = self.hamiltonian.long_range.of(self.psi).reshape(phi.shape)
         sums = np.zeros(self.terms.count + 2 * len(self.psi))
-        self.compiled(kernels.energy_sums)(sums, self.psi, self.linear)
+        self.compiled(kernels.energy_sums)(sums, self.fields)
         self._take(self.integrals(sums))
         line = self.line(np.c_[self.quadratics], np.c_[self.term_integrals], [0.0] * len(self.psi))
         scales, mu, _ = line_search.at(line, 0.0)
@@ -109,8 +115,10 @@ class Minimiser(ABC):
         self.energy = sum(self.quadratics) + sum(energies)
         # ε: μ from the bottom of the trap, with attraction counted as positive.
         above = abs(sum(self.quadratics) - float(self._floors @ self.norms))
-        interactions = sum(abs(e) * sum(p) for e, p in zip(energies, self._powers, strict=True))
-        self.energy_scale = max((above + interactions) / self.mass, self._lowest_kinetic)
+        shares = [e * sum(p) for e, p in zip(energies, self._powers, strict=True)]
+        self.energy_scale = max((above + sum(map(abs, shares))) / self.mass, self._lowest_kinetic)
+        # In a droplet the terms all but cancel, and the motion is far slower than ε.
+        self._net_scale = max((above + abs(sum(shares))) / self.mass, self._lowest_kinetic)
 
     def _take(self, sums: list[float]) -> None:
         first, count = self.terms.count, len(self.psi)
@@ -123,19 +131,33 @@ class Minimiser(ABC):
 
     def deepest_mean_fields(self) -> RealField:
         """By component: the lowest value of the interactions' potential, or 0 if none attracts."""
-        if min(self.strengths[self.terms.nonlinear]) >= 0:
+        if not self._may_attract:
             return np.zeros(len(self.psi))
-        potentials = self.terms.total("potential", density(self.psi), g=self.strengths)
+        n = [*density(self.psi), *self.fields.phi[0]]
+        potentials = self.terms.total("potential", n, g=self.strengths)
         return -self.grid.layout.max([-np.min(each, initial=0.0) for each in potentials])
+
+    def mean_fields_at_peaks(self) -> RealField:
+        """By component: the interactions' potential where it is densest."""
+        if not self._may_attract:
+            return np.zeros(len(self.psi))
+        places = density(self.psi).argmax(axis=1)
+        n = density(self.psi[:, places])
+        potentials = self.terms.total(
+            "potential", [*n, *self.fields.phi[0][:, places]], g=self.strengths
+        )
+        own = np.array([(each + np.zeros(len(n)))[c] for c, each in enumerate(potentials)])
+        is_peak = n.diagonal() == self.grid.layout.max(n.diagonal())
+        return -self.grid.layout.max(np.where(is_peak, -own, -np.inf))
 
     def integrals(self, sums: RealField) -> Any:
         return (self.grid.layout.sum(sums) * self.grid.cell_volume).tolist()
 
     def update_preconditioner(self) -> None:
-        shifts = self.energy_scale - self._floors
+        shifts = self._net_scale - self._floors
         weights = self.compiled(kernels.trap_weights)
         weights(self._weights, self.psi, self._traps, shifts, self._repulsion)
-        self._shift = self._size * self.energy_scale
+        self._shift = self._size * self._net_scale
 
     def precondition(self, field: Field, c: int) -> Field:
         """W (ε − Δ/2m)⁻¹ W field[c], W = (ε + V + mean field)^−½, in a buffer that is reused."""
@@ -154,8 +176,8 @@ def _compile(terms: TermSet) -> None:
     """Use the default method's kernels once, on this rank alone."""
     field, g = np.ones((terms.components, 1), np.complex128), np.zeros((1, terms.count))
     real, sums = field.real.copy(), np.ones(terms.count + 2 * terms.components + 5)
-    fields = kernels.Fields(*[field] * 5)
-    with_terms(kernels.energy_sums, terms)(sums, field, field)
+    fields = kernels.Fields._make([*[field] * 5, np.zeros((3, terms.convolved, 1))])
+    with_terms(kernels.energy_sums, terms)(sums, fields)
     with_terms(kernels.move, terms)(sums, fields, np.ones((len(field), 3)), g)
     with_terms(kernels.trap_weights, terms)(real, field, real, sums, g)
     with_terms(kernels.line_sums, terms)(sums, fields, np.zeros(1))

@@ -54,11 +54,14 @@ class ConjugateGradients(Minimiser):
         """Along ψ + t·d each integral is a polynomial in t, which its slope at a few nodes gives.
 
         Scaled to the masses, the energy is then a known function of t. For a term that is not a
-        polynomial this is an approximation, which becomes exact as the steps shorten.
+        polynomial this is an approximation, with the exact slope at t = 0.
         """
         count, growth = len(self.psi), self.per_target(squares)
         limit = _WIDEST_TURN / math.sqrt(max(growth))
         nodes, to_integral = _interpolation(math.ceil(2 * self.highest_degree))
+        if self.terms.convolved:
+            kernels.line_densities(self.fields)
+            self.hamiltonian.long_range.convolve(self.fields.phi[1:])
         sums = np.zeros(2 * count + len(nodes) * self.terms.count)
         self.compiled(kernels.line_sums)(sums, self.fields, limit * nodes)
         found = self.integrals(sums)

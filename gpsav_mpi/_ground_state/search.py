@@ -17,9 +17,10 @@ from .._physics.observables import measure
 from .._physics.state import State, components_of
 from .._space.fourier import Fourier
 from .._space.grid import Field, Grid
-from . import stopping
+from . import failures, stopping
 from .besp import BackwardEuler
-from .guesses import Guess, make_guesses
+from .droplets import guesses_with_droplets
+from .guesses import Guess
 from .minimiser import Minimiser
 from .mixture_guesses import mixture_guesses
 from .pcg import ConjugateGradients
@@ -98,7 +99,7 @@ def find_ground_state(
         count = model.components
         guesses = [Guess("the given guess", lambda: checked_guess(grid, guess, masses, count))]
     elif model.components == 1:
-        guesses = make_guesses(grid, hamiltonian, masses[0])
+        guesses = guesses_with_droplets(grid, hamiltonian, masses[0])
     else:
         guesses = mixture_guesses(grid, hamiltonian, masses)
     with Fourier(grid) as fourier:
@@ -150,9 +151,24 @@ class _Search:
             self.stage = int(len(self._guesses) == 1)  # a lone guess needs no trial
         verdict = None
         while verdict is None:
-            verdict = stopping.breakdown(minimiser) or self._advance(tolerance)
+            cause = failures.overflow(minimiser) or failures.collapse(minimiser)
+            verdict = self._give_up(cause) if cause else self._advance(tolerance)
         minimiser.evaluate()
+        if verdict.converged and (
+            cause := failures.unresolved_droplet(minimiser) or failures.evaporation(minimiser)
+        ):
+            return Verdict(False, cause)
         return verdict
+
+    def _give_up(self, cause: str) -> Verdict | None:
+        """A dipolar gas or a droplet is often only metastable, so another guess may still hold."""
+        minimiser, later = self._minimiser, self._guesses[self.stage + 1 :]
+        has_others = self._best is not None or any(guess.build for guess in later)
+        if not (has_others and (minimiser.terms.convolved or minimiser.highest_degree > 2)):
+            return Verdict(False, cause)
+        self.stage += 1
+        self._start_stage()
+        return None
 
     def _advance(self, tolerance: float | None) -> Verdict | None:
         minimiser = self._minimiser
@@ -164,6 +180,8 @@ class _Search:
             to_beat = self.best_energy if self._guesses[self.stage].build else None
             over = stopping.trial_is_over(minimiser, self._window, to_beat)
             if over or spent or self._window.iterations > share:
+                if not spent and (cause := failures.evaporation(minimiser)):
+                    return self._give_up(cause)
                 self._next_stage()
                 return None
         elif verdict := stopping.final_verdict(minimiser, self._window, tolerance):
@@ -194,7 +212,8 @@ class _Search:
     def _start_stage(self) -> None:
         self._window = Window()
         for guess in self._guesses[self.stage :]:
-            if build := guess.build or self._guesses[self.best_stage].twin:
+            twin = None if self._best is None else self._guesses[self.best_stage].twin
+            if build := guess.build or twin:
                 self._minimiser.start(build())
                 return
             self.stage += 1

@@ -18,9 +18,6 @@ TRIAL_GAIN = 3e-6  # a guess that cannot lead by this much is on its way to the 
 TRIAL_ITERATIONS = 1500
 WINNING_MARGIN = 1e-7
 
-# β|ψ|²h² is about 0.3 for the narrowest soliton that a grid resolves, and over 2 for a spike.
-_COLLAPSED = 1.5
-
 
 @dataclass(frozen=True)
 class Verdict:
@@ -99,24 +96,3 @@ def final_verdict(minimiser: Minimiser, window: Window, tolerance: float | None)
             f"{target:.2g}. Raise the tolerance, or leave it out",
         )
     return None
-
-
-def breakdown(minimiser: Minimiser) -> Verdict | None:
-    if not math.isfinite(minimiser.energy + minimiser.residual):
-        return Verdict(False, "the energy overflowed. Scale down beta, the mass or the potential")
-    grid, depths = minimiser.grid, -minimiser.deepest_mean_fields()
-    cell_area = grid.cell_volume ** (2 / grid.ndim)
-    if (depths * minimiser.hamiltonian.particle_masses).max() * cell_area < _COLLAPSED:
-        return None
-    cause = "attraction beats the kinetic energy"
-    if minimiser.terms.count == 1 and grid.ndim > 1:
-        strength = (
-            minimiser.strengths[0] * minimiser.mass * minimiser.hamiltonian.particle_masses[0]
-        )
-        limit = "−5.85" if grid.ndim == 2 else "about −7.2 in the trap r²/2"
-        cause = f"at beta·mass = {strength:g} {cause} (the limit is {limit})"
-    return Verdict(
-        False,
-        f"the condensate collapsed to the grid spacing: {cause}. Weaken beta or lower the mass; "
-        "if you are within the limit, use more points",
-    )

@@ -2,6 +2,7 @@
 
 A face does no harm on an axis that is meant to be periodic: one that the gas filled from the
 start, along which the trap joins up smoothly, and that the frame does not rotate.
+Dipoles with an open boundary allow none.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from .._compiled.jit import lean_kernel
 from .._space.grid import Field, Grid, RealField
 from .density import density
-from .equation import Instant
+from .equation import Equation, Instant
 
 
 def periodic_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
@@ -34,14 +35,15 @@ def periodic_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
 
 
 def face_weights(
-    grid: Grid, now: Instant, periodic: Sequence[bool], masses: RealField
+    grid: Grid, equation: Equation, now: Instant, periodic: Sequence[bool]
 ) -> RealField:
     """For each component and axis, how much the density on its faces counts, from 0 to 1.
 
     L_z is not periodic in x or y. An absorbing layer takes most of what passes through a face.
     """
+    masses = equation.particle_masses
     weights = np.ones((len(masses), grid.ndim))
-    for c, flags in enumerate(np.reshape(periodic, weights.shape)):
+    for c, flags in enumerate(np.reshape(periodic, weights.shape) & (not equation.is_open)):
         if len(now.layers):
             weights[c] = _transmissions(grid, now.layers[c :: len(masses)].sum(axis=0), masses[c])
         exempt = [axis for axis in range(2 if now.omega else 0, grid.ndim) if flags[axis]]

@@ -1,8 +1,10 @@
 """One coefficient of the equation as the user gave it: numbers, functions, or lists of them."""
 
 import inspect
+import math
 from collections.abc import Callable
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._coefficient_rules import shape_fault, sign_fault, symmetry_fault
 from .._errors import GpsavError, InputError, NumericalError
 from .._space.grid import Grid, RealField
+from .._terms.term import Option
 from .pointwise import refuse_block_dependence
 
 _PIECE_POINTS = 2**15
@@ -34,11 +37,31 @@ def is_formula(function: object) -> bool:
     return hasattr(function, "special_times")
 
 
+def checked_option(key: str, option: Option, given: Any) -> Any:
+    if given is None:
+        return option.default
+    if isinstance(option.kind, tuple):
+        is_sound, wanted = given in option.kind, " or ".join(map(repr, option.kind))
+    else:
+        parts = entries_of(given)
+        is_sound = all(isinstance(part, Real) and math.isfinite(part) for part in parts)
+        if option.kind == "length":
+            is_sound, wanted = is_sound and parts == [given] and given > 0, "a positive number"
+        else:
+            is_sound = is_sound and tuple(parts) == given and len(parts) == 3 and any(parts)
+            wanted = "three numbers, not all 0, such as (0, 0, 1)"
+    if not is_sound:
+        raise InputError(f"{key} must be {wanted}, not {given!r}")
+    return given
+
+
 class _Given:
     functions_of_time: list[Any]
 
-    def __init__(self, name: str, given: Any, *, is_loss: bool) -> None:
-        self.given, self._is_loss = given, is_loss
+    def __init__(
+        self, name: str, given: Any, *, is_loss: bool, is_non_negative: bool = False
+    ) -> None:
+        self.given, self._is_loss, self._is_non_negative = given, is_loss, is_non_negative
         self._entries = entries_of(given)
         self.key: str = next((each.key for each in self._entries if hasattr(each, "key")), name)
 
@@ -76,8 +99,8 @@ class _Given:
             if array.imag.any():
                 self._refuse("is complex. It must be real, or the mass is not conserved", time)
             array = array.real
-        if self._is_loss:
-            self._refuse(sign_fault(array), time)
+        if self._is_loss or self._is_non_negative:
+            self._refuse(sign_fault(array, self._is_loss), time)
         return array
 
 
@@ -93,8 +116,9 @@ class Coefficient(_Given):
         *,
         is_complex: bool = False,
         is_loss: bool = False,
+        is_non_negative: bool = False,
     ) -> None:
-        super().__init__(name, given, is_loss=is_loss)
+        super().__init__(name, given, is_loss=is_loss, is_non_negative=is_non_negative)
         self._form, self._components, self._is_complex = form, components, is_complex
         self._shape = (components,) * ("number", "list", "matrix").index(form)
         self.functions_of_time = [each for each in self._entries if callable(each)]

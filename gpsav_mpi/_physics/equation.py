@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from .._coefficient_rules import MAX_COMPONENTS
+from .._coefficient_rules import MAX_COMPONENTS, mixture_fault
 from .._errors import InputError
 from .._space.collective import together
 from .._space.grid import Grid, RealField
-from .._terms import TERMS
-from .coefficient import Coefficient, FieldCoefficient, is_formula
+from .._terms import OPTIONS, TERMS
+from .coefficient import Coefficient, FieldCoefficient, checked_option, is_formula
 from .term_set import term_set
 
 
@@ -91,12 +91,19 @@ class Equation:
                     count,
                     is_complex=term.is_complex,
                     is_loss=term.is_loss,
+                    is_non_negative=term.is_non_negative,
                 )
             )
             if term.example or not coefficient.is_zero:
+                if count > 1 and not term.is_for_mixtures:
+                    raise InputError(f"{coefficient.key} {mixture_fault(count)}.")
                 found[key] = coefficient
         self.coefficients = found
         self.terms = term_set(tuple(key for key in TERMS if key in found), count)
+        options = {key: checked_option(key, each, given[key]) for key, each in OPTIONS.items()}
+        kernels = [term.kernel(options) for term in self.terms.terms if term.is_nonlocal]
+        (self.kernel,) = kernels or [None]
+        self.is_open = self.kernel is not None and self.kernel.is_open
         self.traps = Fields([trap], trap.rows)
         self.layers = Fields([found[t.key] for t in self.terms.terms if t.varies_in_space], count)
         self.is_damped = not found["damping"].is_zero
@@ -120,6 +127,8 @@ class Equation:
     def check_grid(self, grid: Grid) -> None:
         if grid.ndim == 1 and not (omega := self.coefficients["omega"]).is_zero:
             raise InputError(f"{omega.key} must be 0 in 1D, where nothing can rotate about z.")
+        if self.kernel and (fault := self.kernel.fault(grid.ndim)):
+            raise InputError(f"{' '.join(fault)}.")
 
     def numbers_at(self, comm: MPI.Comm, times: Sequence[float]) -> RealField:
         """A row for each time. They are rank 0's, since a random function differs by rank."""

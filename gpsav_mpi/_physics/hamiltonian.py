@@ -10,6 +10,7 @@ from .._compiled.jit import compile_first, lean_kernel
 from .._compiled.lanes import LANES, load, store
 from .._space.grid import Field, Grid, RealField
 from .._space.split_transform import SplitTransform
+from .long_range import LongRange
 from .model import Model, equation_of
 from .observables import measure
 from .state import State
@@ -76,9 +77,15 @@ class Hamiltonian:
         self.strengths = strengths * ~self.terms.is_level
         self.strengths[self.terms.losses] = 0
         self._kinetic = Kinetic(grid, self.particle_masses)
+        self.long_range = LongRange(grid, equation)
 
     def trap_of(self, component: int) -> RealField:
         return self.traps[component % len(self.traps)]
+
+    def strength_of(self, key: str) -> float:
+        """The first of a term's strengths, or 0 if the model lacks the term."""
+        places = [place for term, place in self.terms.places.items() if term.key == key]
+        return float(self.strengths[places[0].start]) if places else 0.0
 
     def apply_linear(self, psi: Field, out: Field) -> None:
         """out = L_h psi, for two distinct contiguous fields."""

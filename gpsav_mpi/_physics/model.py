@@ -8,22 +8,26 @@ import numpy as np
 
 from .._errors import InputError
 from .._space.grid import Grid, RealField
-from .._terms import TERMS
+from .._terms import OPTIONS, TERMS
 from .coefficient import nested_tuples
 from .equation import Equation
 
 OfTime = float | Callable[[float], float]
+_FURTHER_KEYS = [key for key in (*TERMS, *OPTIONS) if key != "beta"]
 
 
 @dataclass(frozen=True, kw_only=True, init=False)
 class Model:
     """The coefficients of  ∂ψ_c/∂t = −i G_c − γ (G_c − μ ψ_c) − (W_c + ½ K_c n_c²) ψ_c,  where
 
-        G_c = [−Δ/2m_c + V_c − Ω L_z + Σ_d β_cd n_d] ψ_c + Σ_d J_cd ψ_d.
+        G_c = [−Δ/2m_c + V_c − Ω L_z + Σ_d (β_cd n_d + c_cd Φ[n_d]) + λ n_c^(3/2)] ψ_c
+              + Σ_d J_cd ψ_d.
 
     ``beta`` is a number, or a symmetric matrix whose size is the number of components. ``omega``
     is Ω, ``potential`` V, ``particle_mass`` m, ``coupling`` J, ``damping`` γ, ``absorption`` W and
     ``three_body_loss`` K. Without a ``chemical_potential`` μ, damping keeps the mass.
+    ``lhy`` is λ and ``dipolar`` c. The dipoles lie along ``dipole_axis``, ``dipolar_boundary`` is
+    "open" or "periodic", and in 2D they need the ``thickness`` of the gas. These three are fixed.
 
     V and W are numbers or functions of (x[, y[, z]]) arrays, which span this rank's whole block;
     they vary in time if they have a parameter named ``t``. The others but m may be functions of
@@ -56,7 +60,7 @@ class Model:
         _terms: tuple[tuple[str, Any], ...] = (),  # from dataclasses.replace
         **terms: Any,
     ) -> None:
-        if unknown := terms.keys() - TERMS.keys():
+        if unknown := terms.keys() - set(_FURTHER_KEYS):
             raise TypeError(f"Model() got an unexpected keyword argument {min(unknown)!r}")
         given = {
             "beta": beta,
@@ -66,12 +70,12 @@ class Model:
             "particle_mass": particle_mass,
             "damping": damping,
             "chemical_potential": chemical_potential,
-            **{key: None for key in TERMS if key != "beta"},
+            **dict.fromkeys(_FURTHER_KEYS),
             **dict(_terms),
             **terms,
         }
         given = {key: nested_tuples(value) for key, value in given.items()}
-        others = tuple((key, given[key]) for key in TERMS if key != "beta")
+        others = tuple((key, given[key]) for key in _FURTHER_KEYS)
         self._equation: Equation
         vars(self).update(given, _terms=others, _equation=Equation(given))
 

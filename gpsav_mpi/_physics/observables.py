@@ -1,6 +1,7 @@
 """What is measured on a state. All of it is worked out a tile at a time, without a spare field."""
 
 import math
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._space.split_transform import SplitTransform, spectrum_blocks
 from . import box
 from .density import density
 from .equation import Equation, Instant
+from .long_range import LongRange
 from .losses import remnant_weight
 from .model import Model, equation_of
 from .state import State, components_of
@@ -45,7 +47,7 @@ class Observer:
     def __init__(self, grid: Grid, equation: Equation, storage: NDArray[Any] | None = None) -> None:
         self._grid, self._equation = grid, equation
         self._transform = SplitTransform(grid, 1, np.complex128, storage)
-        self._symbols = split_symbols(grid)
+        self._symbols, self.long_range = split_symbols(grid), LongRange(grid, equation)
         high = [_is_near_nyquist(grid, axis) for axis in range(grid.layout.ndim)]
         self._high_x, block = np.flatnonzero(high[0]), spectrum_blocks(grid)[0]
         self._no_marks = np.zeros((0, 1))
@@ -57,7 +59,7 @@ class Observer:
         """Energies are totals; μ, L_z and the moments are per unit mass."""
         grid, terms, psi = self._grid, self._equation.terms, state.psi
         periodic = state._accuracy.periodic_axes or box.periodic_axes(grid, psi, now.traps)
-        faces = box.face_weights(grid, now, periodic, self._equation.particle_masses)
+        faces = box.face_weights(grid, self._equation, now, periodic)
         edge = box.edge_density(grid, psi, faces)
         spectral = self.spectral_sums(psi)
         moments = [
@@ -66,7 +68,7 @@ class Observer:
         ]
         masses, trap, means, squares = map(np.array, zip(*moments, strict=True))
         rotation = -now.omega * spectral.angular_momentum + 0.0
-        energies = now.strengths * terms.energy_integrals(grid, psi)
+        energies = now.strengths * self.integrals(psi)
         linear = spectral.kinetic + trap + rotation
         mu = linear + energies @ terms.powers  # by Euler's theorem on homogeneous functions
         parts = (masses, mu, spectral.angular_momentum, means, squares)
@@ -83,10 +85,30 @@ class Observer:
             "edge_density": weight * edge,
             "nyquist_share": weight * spectral.near_nyquist.sum() / (mass or math.nan),
         }
+        if terms.convolved:
+            found["density_nyquist_share"] = weight * self.density_nyquist_share(psi)
         for c in range(state.components) if state.components > 1 else ():
             own = _per_unit_mass(_Shares(*(part[c] for part in parts)), 0.0)
             found |= {f"{name}_{c + 1}": value for name, value in own.items()}
         return {name: float(value) for name, value in found.items()}
+
+    def integrals(self, psi: Field) -> RealField:
+        """The terms' ∫f_a."""
+        return self._equation.terms.energy_integrals(self._grid, psi, self.long_range.of(psi)[0])
+
+    def density_nyquist_share(self, psi: Field) -> float:
+        """The share of ∫n² that lies in the shortest waves. A nonlocal energy is about as far off.
+
+        The density has twice the bandwidth of ψ, and a kernel takes an aliased wave to point the
+        wrong way.
+        """
+        n, squares, high = self.long_range.values[0], 0.0, 0.0
+        self.long_range.put(self._grid.layout.planes(psi), 0)
+        for own in n:
+            sums = self._grid.layout.sum(self._local_sums(own, self._symbols))
+            high += max(sums[2], *sums[5:])
+            squares += self._grid.layout.sum(np.vdot(own, own))
+        return float(high / squares) if squares else math.nan
 
     def spectral_sums(
         self, psi: Field, symbols: tuple[Symbol, Symbol] | None = None
@@ -98,7 +120,7 @@ class Observer:
         kinetic = (sums[0] + sums[3]) / self._equation.particle_masses
         return SpectralSums(kinetic, -sums[1] - sums[4], np.max([sums[2], *sums[5:]], axis=0))
 
-    def _local_sums(self, source: Field, symbols: tuple[Symbol, Symbol]) -> list[float]:
+    def _local_sums(self, source: NDArray[Any], symbols: tuple[Symbol, Symbol]) -> list[float]:
         (in_planes, along_x), transform = symbols, self._transform
         plane_sums, line_sums = np.zeros(2 + len(self._high_in_planes)), np.zeros(3)
 
@@ -106,7 +128,8 @@ class Observer:
             add_spectrum(line_sums, tile, (0, first), along_x, self._no_marks)
             line_sums[2] += density(tile[0, self._high_x]).sum()
 
-        with transform.exchange.in_place(source) as is_put:
+        is_complex = np.iscomplexobj(source)
+        with transform.exchange.in_place(source) if is_complex else nullcontext() as is_put:
             for first, tile in transform.tiles:
                 tile.values[0] = source[first : first + tile.values.shape[1]]
                 if not is_put:

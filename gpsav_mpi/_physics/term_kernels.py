@@ -4,6 +4,7 @@ A kernel marked ``@template`` uses the constants and functions below, which are 
 ``with_terms`` writes the real ones from the terms' formulas, and compiles a copy of the kernel
 that sees those. The functions work on stacks of lanes, with an entry for each component, and
 take the strengths from row ``i`` of ``g``. ``fields`` holds the strengths that vary in space.
+A stack of densities has DENSITIES entries: the components', and then the CONVOLVED fields Φ.
 """
 
 import hashlib
@@ -17,7 +18,7 @@ from .._compiled.jit import inlined, specialised
 from .._compiled.lanes import Lanes
 from .term_set import TermSet
 
-COMPONENTS = INTEGRANDS = FIELDS = 0
+COMPONENTS = CONVOLVED = DENSITIES = INTEGRANDS = FIELDS = 0
 DISSIPATES = False
 
 
@@ -57,10 +58,9 @@ def _compiled(source: str) -> tuple[str, dict[str, Any]]:
 
 
 def _source(terms: TermSet, dissipates: bool) -> str:
-    n, u, dn, du = (
-        [Expression(f"{name}[{c}]") for c in range(terms.components)]
-        for name in ("n", "u", "dn", "du")
-    )
+    densities = terms.components + terms.convolved
+    n, dn = ([Expression(f"{name}[{c}]") for c in range(densities)] for name in ("n", "dn"))
+    u, du = ([Expression(f"{name}[{c}]") for c in range(terms.components)] for name in ("u", "du"))
     profiles: list[Value] = [1] * terms.count
     for row, a in enumerate(terms.in_space):
         profiles[a] = Expression(f"fields[{row}]")
@@ -69,7 +69,7 @@ def _source(terms: TermSet, dissipates: bool) -> str:
     def rate(a: int) -> Value:
         unit = [int(a == b) for b in range(terms.count)]
         potential, mixing = terms.total("potential", n, g=unit), terms.total("mixing", u, g=unit)
-        return sum(potential[c] * dn[c] + 2 * dot(du[c], mixing[c]) for c in range(len(n)))
+        return sum(potential[c] * dn[c] + 2 * dot(du[c], mixing[c]) for c in range(len(u)))
 
     integrands = [f * each for f, each in zip(terms.integrands(n, u), profiles, strict=True)]
     functions = {
@@ -85,6 +85,7 @@ def _source(terms: TermSet, dissipates: bool) -> str:
     }
     lines = [
         f"COMPONENTS, INTEGRANDS = {terms.components}, {terms.count}",
+        f"CONVOLVED, DENSITIES = {terms.convolved}, {densities}",
         f"FIELDS, DISSIPATES = {len(terms.in_space)}, {dissipates}",
     ]
     for head, values in functions.items():

@@ -1,6 +1,6 @@
 """The terms that a model has, with their integrands and strengths in one list."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -22,7 +22,8 @@ class TermSet:
     """``powers[a, c]`` is the power of n_c in the integrand f_a, and ``degrees[a]`` their sum.
 
     The energies that are not quadratic in ψ come first, in the slice ``nonlinear``, and contact
-    interaction first of all. The losses come last.
+    interaction first of all. The losses come last. In a model with a nonlocal term, each list of
+    densities goes on with its ``convolved`` fields Φ.
     """
 
     def __init__(self, terms: Sequence[Term], components: int) -> None:
@@ -40,6 +41,9 @@ class TermSet:
         self.energies = slice(int((~is_loss).sum()))
         self.losses = slice(self.energies.stop, self.count)
         self.nonlinear = slice(int((~is_loss & (self.degrees > 1)).sum()))
+        self.contact = self.places[self.terms[0]]
+        self.is_nonlocal = np.array([term.is_nonlocal for term in owners])
+        self.convolved = components * int(self.is_nonlocal.any())
         self.in_space = [a for a, term in enumerate(owners) if term.varies_in_space]
         is_linear = ~is_loss & (self.degrees == 1)
         # A detuning adds a constant, its level, to one component's potential.
@@ -57,23 +61,23 @@ class TermSet:
         return (reach > 0).astype(float)
 
     def integrands(self, n: Values, psi: Values) -> list[Value]:
-        return [f for term in self.terms for f in term.integrands(n, psi)]
+        return [f for term in self.terms for f in term.integrands(self._seen_by(term, n), psi)]
 
     def total(self, formula: str, *values: Values, g: Values, losses: bool = False) -> list[Value]:
         """The sum of a formula of the terms, by component: over the energies, or the losses."""
         parts = [
-            getattr(term, formula)(*values, g[place])
+            getattr(term, formula)(*(self._seen_by(term, each) for each in values), g[place])
             for term, place in self.places.items()
             if term.is_loss == losses
         ]
         return [sum(part[c] for part in parts) for c in range(self.components)]
 
-    def energy_integrals(self, grid: Grid, psi: Field) -> RealField:
+    def energy_integrals(self, grid: Grid, psi: Field, phi: RealField) -> RealField:
         """The ∫f_a of the energies, and zeros for the losses."""
-        sums = [
-            [np.sum(f) for f in self.integrands(dot(piece, piece), piece)]
-            for piece in _pieces(grid, psi)
-        ]
+        planes, sums = grid.layout.planes(psi), []
+        for piece in grid.layout.pieces():
+            u = planes[:, piece]
+            sums.append([np.sum(f) for f in self.integrands([*dot(u, u), *phi[:, piece]], u)])
         # Contiguous along the summed axis, where NumPy sums pairwise.
         integrals = grid.layout.sum(np.transpose(sums).copy().sum(axis=1)) * grid.cell_volume
         integrals[self.losses] = 0
@@ -83,10 +87,8 @@ class TermSet:
         """Roughly how fast a unit of each strength changes a ψ of this density."""
         return density ** (self.degrees - 1)
 
-
-def _pieces(grid: Grid, psi: Field) -> Iterator[Field]:
-    planes = grid.layout.planes(psi)
-    return (planes[:, piece] for piece in grid.layout.pieces())
+    def _seen_by(self, term: Term, values: Values) -> Values:
+        return values if term.is_nonlocal else values[: self.components]
 
 
 def _powers(term: Term) -> NDArray[Any]:
@@ -96,7 +98,8 @@ def _powers(term: Term) -> NDArray[Any]:
 
     def logarithms(scale: RealField) -> RealField:
         scaled = psi * np.sqrt(scale)
-        return np.log(np.abs(term.integrands(dot(scaled, scaled), scaled)))
+        n = np.tile(dot(scaled, scaled), 1 + term.is_nonlocal)  # Φ grows as its density does
+        return np.log(np.abs(term.integrands(n, scaled)))
 
     plain = logarithms(np.ones(count))
     powers = np.array([logarithms(np.exp(row)) - plain for row in np.eye(count)]).T.round(9)

@@ -12,8 +12,8 @@ from PIL import Image
 
 from .._storage.frames import Frame
 from .canvas import new_figure, writing
+from .labels import time_label
 from .panels import add_density_bar, add_phase_bar, draw_density, draw_phase, panel_size
-from .states import time_label
 from .views import View, cloud_limits, column_view, plane_view, read_volume
 
 SHEET_FRAMES = 12
@@ -32,9 +32,7 @@ def contact_sheet(
     frames: Sequence[Frame], stride: int | None = None, *, marked: bool = True
 ) -> Figure:
     """The density of each frame; in 3D, its column density along z."""
-    views = [
-        replace(_views(frame, stride, [2])[0], title=time_label(frame.time)) for frame in frames
-    ]
+    views = [replace(_views(frame, stride, [2])[0], title=time_label(frame)) for frame in frames]
     if not marked:
         views = [replace(view, marks=None) for view in views]
     limits, peak = cloud_limits(views), max(view.density.max() for view in views)
@@ -86,7 +84,7 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
     for frame, scene in zip(frames, scenes, strict=True):
         _remove_content(left, right)
         draw(scene)
-        clock.set_text(time_label(frame.time))
+        clock.set_text(time_label(frame))
         canvas.restore_region(background)
         for artist in (*left.images, *left.lines, *right.images, *right.lines, clock):
             figure.draw_artist(artist)

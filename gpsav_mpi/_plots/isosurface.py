@@ -13,7 +13,7 @@ from skimage.transform import rescale
 
 from .._storage.frames import Reals
 from .canvas import new_figure
-from .states import time_label
+from .labels import length_axis, time_label
 from .views import Volume, vortex_paths
 
 # The isosurface's density, as a share of the peak.
@@ -31,7 +31,7 @@ def isosurface_figure(volume: Volume) -> Figure:
     paths = vortex_paths(volume.frame)
     draw_isosurface(axes, volume, elevation=24, azimuth=clearest_azimuth(paths))
     key = ", and the vortex lines" if paths else ""
-    figure.suptitle(rf"$|\psi|^2$ at {LEVEL:.0%} of its peak{key}, {time_label(volume.frame.time)}")
+    figure.suptitle(rf"$|\psi|^2$ at {LEVEL:.0%} of its peak{key}, {time_label(volume.frame)}")
     return figure
 
 
@@ -76,7 +76,8 @@ def draw_isosurface(
             )
         )
     axes.view_init(elevation, azimuth)
-    axes.set(xlim=box[0], ylim=box[1], zlim=box[2], xlabel="$x$", ylabel="$y$", zlabel="$z$")
+    axes.set(xlim=box[0], ylim=box[1], zlim=box[2])
+    axes.set(**{f"{name}label": length_axis(name, volume.frame.scales) for name in "xyz"})
     axes.set_box_aspect(sides, zoom=zoom)
     axes.locator_params(nbins=5)
     axes.grid(False)

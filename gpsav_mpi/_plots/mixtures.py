@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from .._storage.frames import Frame
 from .canvas import new_figure
+from .labels import time_label
 from .panels import add_density_bar, draw_colours, draw_density, panel_size
-from .states import time_label
 from .views import View, cloud_limits, column_view, plane_view, read_volume
 
 # Two of them add up to white where the components mix evenly.
@@ -40,7 +40,7 @@ def components_figure(frame: Frame, stride: int | None = None) -> Figure:
     colours = np.sum(layers, axis=0)
     overlay = replace(total, title=key, marks=None, lines=())
     draw_colours(panels[-1], overlay, limits, colours / (colours.max() or 1.0))
-    figure.suptitle(time_label(frame.time))
+    figure.suptitle(time_label(frame))
     return figure
 
 

@@ -8,6 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from .._storage.frames import Reals
+from .labels import density_axis, length_axis
 from .views import Limits, View
 
 _DENSITY_MAP = "inferno"
@@ -59,7 +60,9 @@ def draw_colours(axes: Axes, view: View, limits: Mapping[str, Limits], colours: 
 
 def add_density_bar(axes: Axes | list[Axes], view: View, peak: float) -> None:
     figure = (axes[0] if isinstance(axes, list) else axes).figure
-    figure.colorbar(density_colours(peak), ax=axes, label=view.density_label, aspect=25)
+    figure.colorbar(
+        density_colours(peak), ax=axes, label=density_axis(view.frame, view.along), aspect=25
+    )
 
 
 def add_phase_bar(axes: Axes | list[Axes]) -> None:
@@ -86,7 +89,8 @@ def _finish(axes: Axes, view: View, limits: Mapping[str, Limits], colour: str) -
     if view.marks is not None:
         _draw_marks(axes, view.marks, colour)
     across, up = view.names
-    axes.set(xlim=limits[across], ylim=limits[up], xlabel=f"${across}$", ylabel=f"${up}$")
+    x_label, y_label = (length_axis(name, view.frame.scales) for name in view.names)
+    axes.set(xlim=limits[across], ylim=limits[up], xlabel=x_label, ylabel=y_label)
     axes.set_title(view.title, fontsize=10)
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from .._storage.frames import Frame
 from .canvas import label_chart, new_figure
-from .states import time_label
+from .labels import density_axis, length_axis, time_axis, time_label
 from .views import thinned
 
 CARPET_FRAMES = 400
@@ -27,20 +27,22 @@ def profile_figure(frame: Frame, stride: int | None = None) -> Figure:
         below.plot(x, phase, ".", markersize=2.5)
     if len(fields) > 1:
         above.legend(frameon=False)
-    above.set(title=time_label(frame.time), xlim=frame.bounds[0], ylim=(0, None))
+    above.set(title=time_label(frame), xlim=frame.bounds[0], ylim=(0, None))
     below.set_yticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
-    label_chart(above, "", r"$|\psi|^2$")
-    label_chart(below, "$x$", r"arg $\psi$")
+    label_chart(above, "", density_axis(frame))
+    label_chart(below, length_axis("x", frame.scales), r"arg $\psi$")
     return figure
 
 
 def carpet_figure(frames: Sequence[Frame], stride: int | None = None) -> Figure:
     count, selection = frames[0].components, thinned(frames[0], stride, _MOST_POINTS)
     figure = new_figure(min(1 + 5.5 * count, 16), 4.6)
+    scales = frames[0].scales
     x, times = frames[0].axis(0)[selection], [frame.time for frame in frames]
     for c, axes in enumerate(figure.subplots(1, count, sharey=True, squeeze=False)[0]):
         density = np.abs([frame.parts()[c].read(selection) for frame in frames]) ** 2
         mesh = axes.pcolormesh(x, times, density, cmap="inferno", vmin=0, vmax=density.max() or 1.0)
-        figure.colorbar(mesh, ax=axes, label=r"$|\psi|^2$", aspect=25)
-        axes.set(xlabel="$x$", ylabel="$t$" * (c == 0), title=f"component {c + 1}" * (count > 1))
+        figure.colorbar(mesh, ax=axes, label=density_axis(frames[0]), aspect=25)
+        axes.set(xlabel=length_axis("x", scales), ylabel=time_axis(scales) * (c == 0))
+        axes.set_title(f"component {c + 1}" * (count > 1))
     return figure

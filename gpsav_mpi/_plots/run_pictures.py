@@ -14,7 +14,13 @@ from .history import ANIMATION_FRAMES, SHEET_FRAMES, contact_sheet, evenly_chose
 from .isosurface import isosurface_figure
 from .mixtures import components_figure
 from .profiles import CARPET_FRAMES, carpet_figure, profile_figure
-from .series import Table, accuracy_figure, invariants_figure, observables_figure
+from .series import (
+    Table,
+    accuracy_figure,
+    in_laboratory_units,
+    invariants_figure,
+    observables_figure,
+)
 from .states import columns_figure, density_phase_figure, slices_figure
 from .views import plane_view, read_volume
 
@@ -30,7 +36,7 @@ def plot_run(
     animate: bool = True,
 ) -> list[tuple[Path, str]]:
     """Draw what the run has so far into its plots folder; return each file and what it shows."""
-    frames = list_frames(directory, warn)
+    frames = [frame.in_laboratory_units() for frame in list_frames(directory, warn)]
     table = read_columns(RunFolder(directory).diagnostics)
     has_series = table.keys() >= _NEEDED_COLUMNS and len(table["t"]) > 1
     if not frames and not has_series:
@@ -53,15 +59,25 @@ def plot_run(
 def _figures(
     table: Table, frames: Sequence[Frame], time: float | None, stride: int | None
 ) -> Iterator[tuple[str, str, Figure]]:
+    scales = frames[0].scales if frames else None
     if table:
-        yield "invariants", "drift of the mass and the energies", invariants_figure(table)
-        yield "observables", "energies, sizes and vortices over time", observables_figure(table)
+        table = in_laboratory_units(table, scales)
+        yield "invariants", "drift of the mass and the energies", invariants_figure(table, scales)
+        yield (
+            "observables",
+            "energies, sizes and vortices over time",
+            observables_figure(table, scales),
+        )
     if "error_estimate" in table and "step_size" in table and (table["error_estimate"] > 0).any():
-        yield "accuracy", "the estimated error and the step over time", accuracy_figure(table)
+        yield (
+            "accuracy",
+            "the estimated error and the step over time",
+            accuracy_figure(table, scales),
+        )
     if not frames:
         return
     frame = frames[-1] if time is None else min(frames, key=lambda each: abs(each.time - time))
-    when = f"at t = {frame.time:.6g}"
+    when = f"at t = {frame.time:.6g}" + " ms" * bool(frame.scales)
     if frame.ndim == 1:
         yield "density-phase", f"density and phase {when}", profile_figure(frame, stride)
         if len(frames) > 1:
@@ -82,7 +98,7 @@ def _component_figures(
     frame: Frame, sheet: Sequence[Frame], when: str, stride: int | None
 ) -> Iterator[tuple[str, str, Figure]]:
     if frame.ndim == 2:
-        figure = density_phase_figure(plane_view(frame, stride), frame.time)
+        figure = density_phase_figure(plane_view(frame, stride))
         yield "density-phase", f"density, phase and vortices {when}", figure
     elif (volume := read_volume(frame, stride)).density.any():
         yield "slices", f"density and phase in three planes {when}", slices_figure(volume, stride)

@@ -11,9 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from .._accuracy import WARNING_ERROR
 from .._coefficient_rules import MAX_COMPONENTS
+from .._scales import Scales
 from .._storage.frames import Reals
 from .._terms import TERMS
 from .canvas import label_chart, new_figure
+from .labels import time_axis
 
 Table = Mapping[str, Reals]
 
@@ -46,8 +48,19 @@ _OBSERVABLES = {
     "rms size": {f"{axis}_rms": f"${axis}$" for axis in "xyz"},
     "number of vortices": {"vortex_count": "all", **_by_component("vortex_count")},
     "length of vortex lines": {"vortex_length": ""},
-    "box and grid checks": {"edge_density": "edge density", "nyquist_share": "Nyquist share"},
+    "box and grid checks": {
+        "edge_density": "edge density",
+        "nyquist_share": "Nyquist share",
+        "density_nyquist_share": "the density's",
+    },
     "solver sweeps a step": {"iterations": ""},
+}
+
+
+_UNITS = {
+    **dict.fromkeys(("energy", "chemical potential"), " ($h$ × Hz an atom)"),
+    **dict.fromkeys(("centre of mass", "rms size", "length of vortex lines"), " (µm)"),
+    "angular momentum $L_z$": " (ħ an atom)",
 }
 
 
@@ -61,7 +74,22 @@ def draw_drift(axes: Axes, times: Reals, change: Reals, label: str) -> None:
     axes.set_yscale("log")
 
 
-def invariants_figure(table: Table) -> Figure:
+def in_laboratory_units(table: Table, scales: Scales | None) -> Table:
+    """Times in ms, lengths in µm and energies in h × Hz."""
+    if scales is None:
+        return table
+    factors = {
+        "t|step_size": scales.time_ms,
+        r"[xyz]_(mean|rms)(_\d+)?|vortex_length(_\d+)?": scales.length_um,
+        r".*_energy|hamiltonian|chemical_potential.*|energy_balance": scales.frequency_hz,
+    }
+    return {
+        name: values * next((f for kind, f in factors.items() if re.fullmatch(kind, name)), 1)
+        for name, values in table.items()
+    }
+
+
+def invariants_figure(table: Table, scales: Scales | None = None) -> Figure:
     figure = new_figure(7.5, 4.2)
     axes = figure.subplots()
     axes.update_datalim([(table["t"][0], 1e-16), (table["t"][-1], 1e-13)])
@@ -81,12 +109,12 @@ def invariants_figure(table: Table) -> Figure:
     else:
         draw(modified - modified[0], modified[0], "modified energy")
         draw(hamiltonian - hamiltonian[0], hamiltonian[0], "Hamiltonian")
-    label_chart(axes, "$t$", "relative drift")
+    label_chart(axes, time_axis(scales), "relative drift")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 
-def accuracy_figure(table: Table) -> Figure:
+def accuracy_figure(table: Table, scales: Scales | None = None) -> Figure:
     """The estimated error and the step. Rows from before they were recorded hold nan."""
     figure = new_figure(7.5, 5.2)
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
@@ -99,11 +127,11 @@ def accuracy_figure(table: Table) -> Figure:
     taken = steps > 0
     below.plot(times[taken], steps[taken], drawstyle="steps-pre", marker=_marker(times[taken]))
     below.set_ylim(0, 1.15 * steps[taken].max())
-    label_chart(below, "$t$", "step")
+    label_chart(below, time_axis(scales), "step" + " (ms)" * bool(scales))
     return figure
 
 
-def observables_figure(table: Table) -> Figure:
+def observables_figure(table: Table, scales: Scales | None = None) -> Figure:
     if "y_mean" not in table and "x_mean" in table:  # in 1D nothing rotates
         table = {n: v for n, v in table.items() if not n.startswith(("lz", "vortex", "rotation"))}
     if "iterations" in table and not table["iterations"].any():  # splitting solves nothing
@@ -132,7 +160,7 @@ def observables_figure(table: Table) -> Figure:
             axes.legend(
                 loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False
             )
-        label_chart(axes, "$t$", label)
+        label_chart(axes, time_axis(scales), label + _UNITS.get(label, "") * bool(scales))
     return figure
 
 

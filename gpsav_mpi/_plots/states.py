@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .canvas import new_figure
+from .labels import time_label
 from .panels import (
     add_density_bar,
     add_phase_bar,
@@ -17,11 +18,7 @@ from .panels import (
 from .views import Limits, View, Volume, cloud_limits, column_view, slice_view
 
 
-def time_label(time: float) -> str:
-    return f"$t$ = {time:.6g}"
-
-
-def density_phase_figure(view: View, time: float) -> Figure:
+def density_phase_figure(view: View) -> Figure:
     limits, peak = cloud_limits([view]), view.density.max()
     width, height = panel_size(view, limits, 4.2)
     figure = new_figure(2 * width + 3.2, height + 0.9, "compressed")
@@ -30,7 +27,7 @@ def density_phase_figure(view: View, time: float) -> Figure:
     draw_phase(right, view, limits)
     add_density_bar(left, view, peak)
     add_phase_bar(right)
-    figure.suptitle(time_label(time) + _vortex_key(view))
+    figure.suptitle(time_label(view.frame) + _vortex_key(view))
     return figure
 
 
@@ -46,7 +43,7 @@ def slices_figure(volume: Volume, stride: int | None = None) -> Figure:
     add_density_bar(top, views[0], peak)
     add_phase_bar(bottom)
     key = "     ○ a vortex line crosses the slice" if volume.frame.vortex_lines() else ""
-    figure.suptitle(f"Slices at {time_label(volume.frame.time)}{key}")
+    figure.suptitle(f"Slices at {time_label(volume.frame)}{key}")
     return figure
 
 
@@ -58,7 +55,7 @@ def columns_figure(volume: Volume) -> Figure:
         draw_density(axes, view, limits, view.density.max())
         add_density_bar(axes, view, view.density.max())
     key = ", with the vortex lines" if views[0].lines else ""
-    figure.suptitle(f"Column densities at {time_label(volume.frame.time)}{key}")
+    figure.suptitle(f"Column densities at {time_label(volume.frame)}{key}")
     return figure
 
 

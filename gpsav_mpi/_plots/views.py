@@ -22,11 +22,12 @@ Limits = tuple[float, float]
 class View:
     """A density over two axes, indexed [across, up], with the vortices seen in it."""
 
+    frame: Frame
     names: tuple[str, str]
     across: Reals
     up: Reals
     density: Reals
-    density_label: str = r"$|\psi|^2$"
+    along: int | None = None  # the axis that the density is integrated over
     title: str = ""
     phase: Reals | None = None
     marks: Reals | None = None  # rows of across, up, charge; charge 0 where a line crosses
@@ -61,7 +62,7 @@ def plane_view(frame: Frame, stride: int | None = None) -> View:
     psi = frame.read(selection)
     x, y = (frame.axis(index)[part] for index, part in enumerate(selection))
     return View(
-        ("x", "y"), x, y, np.abs(psi) ** 2, phase=np.angle(psi), marks=frame.point_vortices()
+        frame, ("x", "y"), x, y, np.abs(psi) ** 2, phase=np.angle(psi), marks=frame.point_vortices()
     )
 
 
@@ -76,11 +77,12 @@ def slice_view(volume: Volume, normal: int, stride: int | None = None) -> View:
     crossings = [_crossings(path, normal, position) for path in vortex_paths(frame)]
     marks = np.concatenate([np.empty((0, 3)), *crossings])[:, kept]
     return View(
+        frame,
         ("xyz"[kept[0]], "xyz"[kept[1]]),
         frame.axis(kept[0])[selection[kept[0]]],
         frame.axis(kept[1])[selection[kept[1]]],
         np.abs(psi) ** 2,
-        title=f"${'xyz'[normal]}$ = {round(position, 9) + 0:.3g}",
+        title=f"${'xyz'[normal]}$ = {round(position, 9) + 0:.3g}" + " µm" * bool(frame.scales),
         phase=np.angle(psi),
         marks=np.column_stack([marks, np.zeros(len(marks))]),
     )
@@ -90,11 +92,12 @@ def column_view(volume: Volume, along: int) -> View:
     """The density integrated along an axis, as an absorption image shows it."""
     kept = _other_axes(along)
     return View(
+        volume.frame,
         ("xyz"[kept[0]], "xyz"[kept[1]]),
         volume.axes[kept[0]],
         volume.axes[kept[1]],
         volume.density.sum(axis=along) * volume.spacing[along],
-        density_label=rf"$\int |\psi|^2 \, d{'xyz'[along]}$",
+        along=along,
         title=f"along ${'xyz'[along]}$",
         lines=[path[:, kept] for path in vortex_paths(volume.frame)],
     )

@@ -50,6 +50,16 @@ def find_source(config: Config) -> Source:
             f"{_FLAG}: {path} is from a ground-state search that has not converged. Finish that "
             "run with --resume, or give the file as a guess in initial.file."
         )
+    if (
+        (old := header.scales)
+        and (new := config.scales)
+        and not np.allclose(old[:2], new[:2], 1e-6, 0)
+    ):
+        raise InputError(
+            f"{_FLAG}: {path} is in other units, so its lengths and times would be misread. Keep "
+            f"its species and units.frequency = {old.frequency_hz:.7g}, and write a new trap "
+            "into model.potential."
+        )
     bounds, points = config.grid.bounds, config.grid.points
     spacing = min(np.ptp(bounds, axis=1) / points)
     if len(header.bounds) != len(bounds) or not np.allclose(

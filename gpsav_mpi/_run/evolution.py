@@ -35,9 +35,10 @@ def finish_without_evolution(job: Job, state: State) -> None:
     unevolved |= {"error_estimate": 0.0, "step_size": 0.0}
     diagnostics, vortices = Diagnostics(job, {}), find_vortices(state)
     diagnostics.add({"step": 0, "t": 0.0, **values, **unevolved}, vortices)
-    now = equation_of(model).instant(job.grid, 0.0)
+    equation = equation_of(model)
+    now = equation.instant(job.grid, 0.0)
     accuracy.periodic_axes = periodic_axes(job.grid, state.psi, now.traps)
-    note_figures(accuracy, values, 0.0, now.omega, job.log.warn)
+    note_figures(accuracy, values, 0.0, now.omega, equation.is_open, job.log.warn)
     job.save(job.folder.final, state, diagnostics.record(), vortices=vortices)
     job.log.say("Finished with the prepared state, since the config has no [time] table")
     for label, text in wording.trust(accuracy):
@@ -86,7 +87,9 @@ class Evolution:
             )
         record = self._diagnostics.record()
         job.save(job.folder.final, state, record, vortices=self._current_vortices())
-        job.log.say(f"Finished at t = {state.time:.10g}, step {state.step}")
+        job.log.say(
+            f"Finished at {wording.instant(state.time, job.config.scales)}, step {state.step}"
+        )
         self._summarise()
 
     def _step_to_the_end(self) -> str | None:
@@ -195,7 +198,7 @@ class Evolution:
         if self._job.grid.ndim > 1 and self._vortices and self._vortices[0] == self._state.step:
             found = self._vortices[1]
             length = found.total_length if self._job.grid.ndim == 3 else None
-            lines["At the end"] = wording.vortices(found.count, length)
+            lines["At the end"] = wording.vortices(found.count, length, self._job.config.scales)
         if self._steps:
             lengths = dict.fromkeys(f"{s:.3g}" for s in (self._shortest_step, self._longest_step))
             chosen = f" of {' to '.join(lengths)}" if self._time.tolerance else ""

@@ -51,7 +51,14 @@ class Job:
         # The state file comes last: once it exists, a resumed run takes the rest as done.
         if vortices is not None:
             self.on_root(lambda: write_table(vortex_file(path), vortices.header, vortices.rows()))
-        write_state(path, state, config=self.config_text, record=record, extra_fields=extra_fields)
+        write_state(
+            path,
+            state,
+            config=self.config_text,
+            record=record,
+            extra_fields=extra_fields,
+            scales=self.config.scales,
+        )
         seconds = time.monotonic() - began
         self.writing_seconds += seconds
         self.watch.wrote_file(seconds)

@@ -8,6 +8,7 @@ from .._schedule import count_steps
 from .._schemes import SCHEMES
 from .._space.decomposition import largest_block
 from . import wording
+from .laboratory import describe_cloud, describe_units
 from .resources import disk_needs, is_driven, memory_per_rank, order_of
 
 
@@ -21,7 +22,7 @@ def describe_plan(config: Config, process_grid: tuple[int, int]) -> list[str]:
         split = f"{ranks}, as {kind} of up to {block} points"
     snapshots = wording.counted(disk.snapshots, "snapshot")
     lines = {
-        "Grid": wording.space(points, config.grid.bounds, config.components),
+        "Grid": wording.space(points, config.grid.bounds, config.components, config.scales),
         "Ranks": split,
         "Model": describe_model(config),
         "Stages": describe_stages(config),
@@ -31,7 +32,8 @@ def describe_plan(config: Config, process_grid: tuple[int, int]) -> list[str]:
         "Folder": str(config.output.directory),
     }
     notes = [("Note", note) for note in config.notes]
-    return [wording.labelled(label, text) for label, text in (*lines.items(), *notes)]
+    rows = (*lines.items(), *describe_units(config), *describe_cloud(config), *notes)
+    return [wording.labelled(label, text) for label, text in rows]
 
 
 def describe_model(config: Config) -> str:
@@ -44,6 +46,8 @@ def describe_model(config: Config) -> str:
 
 
 def _as_text(value: Formulas) -> str:
+    if isinstance(value, str):
+        return value
     return f"[{', '.join(map(_as_text, value))}]" if isinstance(value, tuple) else value.text
 
 
@@ -62,7 +66,9 @@ def describe_stages(config: Config) -> str:
     if (time := config.time) is not None:
         scheme = time.scheme + f" of order {order_of(config)}" * SCHEMES[time.scheme].has_orders
         steps, driven = _steps(time, config.continue_from is None), ", driven" * is_driven(config)
-        stages.append(f"{steps} to t = {time.end:g} by {scheme}{driven}")
+        stages.append(
+            f"{steps} to {wording.instant(time.end, config.scales, 'g')} by {scheme}{driven}"
+        )
     return ", then ".join(stages)
 
 

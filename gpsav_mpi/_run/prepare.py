@@ -62,6 +62,18 @@ def begin_preparation(config: Config, grid: Grid) -> State | None:
     return state
 
 
+def atom_warnings(config: Config, state: State | None) -> list[str]:
+    """The coefficients of [units] are for a ψ of unit mass."""
+    if config.units is None or state is None or config.ground_state or config.continue_from:
+        return []
+    mass, atoms = state.grid.inner(state.psi, state.psi).real, config.units.atoms
+    text = (
+        f"the initial state has mass {mass:.5g}, so it holds {mass * atoms:.5g} atoms and not the "
+        f"{atoms:g} of units.atoms. Unless that is meant, set initial.normalize = true."
+    )
+    return [text] if abs(mass - 1) > 1e-3 else []
+
+
 def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
     """Raise now the input errors that the ground state, the imprint or the first step would."""
     try:

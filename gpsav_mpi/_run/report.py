@@ -12,6 +12,7 @@ from .._storage.lock import lock_holder
 from .._storage.run_folder import RunFolder
 from .._storage.table import DiagnosticsTable
 from . import wording
+from .laboratory import describe_units
 from .plan import describe_model, describe_stages
 from .resources import is_driven
 from .resume import EVOLUTION, GROUND_STATE, SEARCH
@@ -64,6 +65,7 @@ def _describe_run(folder: RunFolder) -> Lines:
                 damaged.append(("Damaged", f"{path}: {error.cause}"))
     furthest = next(iter(headers), None)
 
+    scales = headers[furthest].scales if furthest else None
     if holder := lock_holder(folder.path):
         status = f"running, as {holder}"
     elif furthest == folder.final:
@@ -78,13 +80,18 @@ def _describe_run(folder: RunFolder) -> Lines:
         if not header.accuracy:
             lines += wording.trust(_worst_in_rows(folder))
     if folder.ground_state in headers and furthest != folder.ground_state:
-        lines.append(("Ground state", wording.ground_state(headers[folder.ground_state].record)))
+        lines.append(
+            ("Ground state", wording.ground_state(headers[folder.ground_state].record, scales))
+        )
 
     numbered_rows = enumerate(DiagnosticsTable(folder.diagnostics).rows(), 1)
     for count, row in deque(numbered_rows, maxlen=1):
-        text = f"{wording.counted(count, 'row')}, the last at t = {row.get('t', 0):.10g}"
+        when = wording.instant(row.get("t", 0), scales)
+        text = f"{wording.counted(count, 'row')}, the last at {when}"
         if "vortex_count" in row and ("y_mean" in row or "x_mean" not in row):
-            text += f" with {wording.vortices(row['vortex_count'], row.get('vortex_length'))}"
+            text += (
+                f" with {wording.vortices(row['vortex_count'], row.get('vortex_length'), scales)}"
+            )
         lines.append(("Diagnostics", text))
     checkpoints = len(folder.checkpoints.files()) + len(folder.search_checkpoints.files())
     files = (
@@ -108,19 +115,22 @@ def _position(header: Header) -> str:
     if stage == GROUND_STATE:
         converged = header.record["converged"]
         return "the ground state" if converged else "the best state of an unconverged search"
-    return f"t = {header.time:.10g}, step {header.step}, q = {header.q:.10g}"
+    return f"{wording.instant(header.time, header.scales)}, step {header.step}, q = {header.q:.10g}"
 
 
 def _setting(header: Header, path: Path) -> Lines:
-    lines = [("Grid", wording.space(header.points, header.bounds, header.components))]
+    lines = [
+        ("Grid", wording.space(header.points, header.bounds, header.components, header.scales))
+    ]
     trust = wording.trust(Accuracy.from_record(header.accuracy))
     if not header.config:
         return lines + trust
     config = parse_config(header.config, folder=path.parent, name=str(path), stored=True)
     record = header.record
+    lines += describe_units(config)
     lines += [("Model", describe_model(config)), ("Stages", describe_stages(config))]
     if record.get("stage") == GROUND_STATE:
-        lines.append(("Ground state", wording.ground_state(record)))
+        lines.append(("Ground state", wording.ground_state(record, header.scales)))
     if record.get("stage") == EVOLUTION and header.step > 0:
         drift = wording.conservation(record["largest"], driven=is_driven(config))
         lines.append(("Largest drift", drift))

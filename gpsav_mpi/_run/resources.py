@@ -11,11 +11,12 @@ import numpy as np
 from mpi4py import MPI
 
 from .._config import Config
-from .._config.consistency import dissipates
+from .._config.consistency import dissipates, kernel_of
 from .._config.formula import Formula, formulas_in, is_zero
 from .._config.schema import Formulas
 from .._errors import InputError, StorageError
 from .._ground_state.memory import search_bytes
+from .._physics.memory import long_range_fields
 from .._schedule import count_steps
 from .._schemes import SCHEMES
 from .._space.collective import together
@@ -79,10 +80,14 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
     """The peak on the rank with the largest block. The stages never hold memory together."""
     points, time, model, count = config.grid.points, config.time, config.model, config.components
     field = 16 * math.prod(largest_block(points, process_grid))
-    stages = [round(_PREPARATION_FIELDS * count * field)]
+    fields = _PREPARATION_FIELDS * count + long_range_fields(
+        points, process_grid, count, kernel_of(model)
+    )
+    stages = [round(fields * field)]
     if config.ground_state is not None:
         traps = len(formulas_in(config.ground_state.potential))
-        stages.append(search_bytes(points, process_grid, count, traps))
+        kernel = kernel_of(config.ground_state)
+        stages.append(search_bytes(points, process_grid, count, traps, kernel))
     if time is not None:
         given = {term: getattr(model, key) for key, term in TERMS.items()}
         terms = [
@@ -98,6 +103,7 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
             driven=is_driven(config),
             dissipates=dissipates(config),
             terms=terms,
+            kernel=kernel_of(model),
         )
         stages.append(stepping_bytes(points, process_grid, needs))
     return _INTERPRETER_BYTES + max(stages)

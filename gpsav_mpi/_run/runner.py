@@ -31,7 +31,7 @@ from .job import Job
 from .log import RunLog
 from .own_config import as_continued
 from .plan import describe_plan
-from .prepare import apply_imprint, begin_preparation, build_grid
+from .prepare import apply_imprint, atom_warnings, begin_preparation, build_grid
 from .resume import EVOLUTION, Start, find_start, tidy
 from .search_stage import run_search
 from .watch import StoppedEarly, Watch
@@ -62,6 +62,7 @@ def run(
         if start.path is None:
             start.state = begin_preparation(config, grid)
             warnings += on_root(comm, lambda: restart_warnings(config))
+            warnings += atom_warnings(config, start.state)
 
         # Nothing has been changed so far.
         watch = Watch(

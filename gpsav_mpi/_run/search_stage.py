@@ -79,10 +79,10 @@ def _keep(job: Job, found: GroundState, seconds: float) -> None:
         record["chemical_potentials"] = list(found.chemical_potentials)
     job.save(job.folder.ground_state, found.state, record, vortices=vortices)
     job.on_root(lambda: job.folder.search_checkpoints.keep_last(0))
-    job.log.say(wording.labelled("Ground state", wording.ground_state(record)))
+    job.log.say(wording.labelled("Ground state", wording.ground_state(record, job.config.scales)))
     length = vortices.total_length if job.grid.ndim == 3 else None
     for text in (
-        *[wording.vortices(vortices.count, length)] * (job.grid.ndim > 1),
+        *[wording.vortices(vortices.count, length, job.config.scales)] * (job.grid.ndim > 1),
         f"{wording.counted(found.iterations, 'iteration')} in {wording.duration(seconds)}: "
         f"{found.reason}",
     ):

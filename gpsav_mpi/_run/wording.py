@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._accuracy import LIMITS, WARNING_ERROR, Accuracy, severity
+from .._scales import Scales
 
 
 def size(count: float) -> str:
@@ -33,27 +34,44 @@ def box(bounds: Sequence[Sequence[float]]) -> str:
     return " x ".join(f"[{low:g}, {high:g})" for low, high in bounds)
 
 
-def space(points: Sequence[int], bounds: Sequence[Sequence[float]], components: int) -> str:
-    return f"{shape(points)} on {box(bounds)}" + f", {components} components" * (components > 1)
+def space(
+    points: Sequence[int], bounds: Sequence[Sequence[float]], components: int, scales: Scales | None
+) -> str:
+    where = box(bounds)
+    if scales:
+        where = (
+            box([[float(f"{end * scales.length_um:.4g}") for end in pair] for pair in bounds])
+            + " um"
+        )
+    return f"{shape(points)} on {where}" + f", {components} components" * (components > 1)
+
+
+def instant(time: float, scales: Scales | None, digits: str = ".10g") -> str:
+    return f"t = {time:{digits}}" + (f" ({time * scales.time_ms:.6g} ms)" if scales else "")
 
 
 def labelled(label: str, text: str) -> str:
     return f"{label:<14}{text}"
 
 
-def ground_state(record: Mapping[str, Any]) -> str:
+def ground_state(record: Mapping[str, Any], scales: Scales | None = None) -> str:
     each_mu = dict.fromkeys(record.get("chemical_potentials", [record["chemical_potential"]]))
+    mus = (
+        f"{mu:.10g}" + (f" (h x {mu * scales.frequency_hz:.5g} Hz)" if scales else "")
+        for mu in each_mu
+    )
     return (
-        f"E = {record['energy']:.12g}, mu = {' and '.join(f'{mu:.10g}' for mu in each_mu)}, "
+        f"E = {record['energy']:.12g}, mu = {' and '.join(mus)}, "
         f"Lz = {record['lz']:.8g}, residual {record['residual']:.1e}"
     )
 
 
-def vortices(count: float, length: float | None) -> str:
+def vortices(count: float, length: float | None, scales: Scales | None = None) -> str:
     """`length` is None in 2D."""
     if length is None or count == 0:
         return f"{count:.0f} {'vortex' if count == 1 else 'vortices'}"
-    return f"{counted(int(count), 'vortex line')} of total length {length:.4g}"
+    total = f"{length * scales.length_um:.4g} um" if scales else f"{length:.4g}"
+    return f"{counted(int(count), 'vortex line')} of total length {total}"
 
 
 def conservation(largest: Mapping[str, float], *, driven: bool) -> str:
@@ -83,7 +101,7 @@ def trust(accuracy: Accuracy) -> list[tuple[str, str]]:
         if accuracy.error > WARNING_ERROR:
             text += "; the steps were too long"
         lines.append(("Error", text))
-    for label, name in (("Box", "edge_density"), ("Resolution", "nyquist_share")):
+    for label, name in zip(("Box", "Resolution", ""), LIMITS, strict=True):
         if name in accuracy.worst:
             value, time = accuracy.worst[name]
             text = f"{name} at most {value:.1e}"

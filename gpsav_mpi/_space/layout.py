@@ -34,17 +34,17 @@ class Layout:
         self.subcomm = _split(comm, (process_grid[0], 1, process_grid[1])[: self.ndim])
         self.pencil = Pencil(self.subcomm, self.points, axis=1)
         self.block: tuple[int, ...] = self.pencil.subshape
-        self._planes = (-1, self.block[0], math.prod(self.block[1:]))
+        self.planes_shape = (self.block[0], math.prod(self.block[1:]))
 
     def planes(self, fields: NDArray[Any]) -> NDArray[Any]:
         """A view of one field, or of a stack of them, indexed [field, plane, column]."""
         if not fields.flags.c_contiguous:
             raise ValueError("a field must be C-contiguous")
-        return fields.reshape(self._planes)
+        return fields.reshape(-1, *self.planes_shape)
 
     def pieces(self) -> list[slice]:
         """Runs of planes, short enough that NumPy's temporaries stay in cache."""
-        _, planes, columns = self._planes
+        planes, columns = self.planes_shape
         count = max(1, 2**15 // columns)
         return [slice(first, min(first + count, planes)) for first in range(0, planes, count)]
 

@@ -1,4 +1,4 @@
-"""In-place FFTW plans, measured once for each kind of CPU and then remembered."""
+"""FFTW plans, measured once for each kind of CPU and then remembered."""
 
 import contextlib
 import math
@@ -36,13 +36,25 @@ def aligned(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
 
 
 def plan(array: NDArray[Any], axes: tuple[int, ...]) -> tuple[Transform, Transform]:
-    """The forward and the backward transform, neither scaled. Planning overwrites the array."""
-    precision = array.dtype.char
+    """The forward and the backward transform, in place and unscaled. Planning overwrites."""
+    return (
+        plan_between(array, array, axes, is_forward=True),
+        plan_between(array, array, axes, is_forward=False),
+    )
+
+
+def plan_between(
+    source: NDArray[Any], target: NDArray[Any], axes: tuple[int, ...], *, is_forward: bool
+) -> Transform:
+    """One of the two arrays may be real. Only a transform to a real array destroys its source."""
+    kind = fftw.FFTW_FORWARD if is_forward else fftw.FFTW_BACKWARD
+    if source.dtype != target.dtype:
+        kind = fftw.xfftn.R2C if is_forward else fftw.xfftn.C2R
+    precision = source.dtype.char.upper()
     wisdom = _wisdom_file(precision)
     began = time.perf_counter()
-    forward, backward = (
-        fftw.get_planned_FFT(array, array, axes, direction, 1, (fftw.FFTW_MEASURE,), 1.0)
-        for direction in (fftw.FFTW_FORWARD, fftw.FFTW_BACKWARD)
+    transform: Transform = fftw.get_planned_FFT(
+        source, target, axes, kind, 1, (fftw.FFTW_MEASURE,), 1.0
     )
     measured = time.perf_counter() - began > _WORTH_SAVING_SECONDS
     if measured and wisdom and MPI.COMM_WORLD.rank == 0:
@@ -50,7 +62,7 @@ def plan(array: NDArray[Any], axes: tuple[int, ...]) -> tuple[Transform, Transfo
         with contextlib.suppress(OSError):  # without it the next start is only slower
             if fftw.fftlib[precision].export_wisdom(bytearray(os.fsencode(draft))):
                 draft.replace(wisdom)
-    return forward, backward
+    return transform
 
 
 @cache

@@ -7,6 +7,7 @@ from .decomposition import largest_block
 
 _PLANE_TILE_VALUES = 2**15
 _LINE_TILE_VALUES = 2**16
+_PADDED_TILE_VALUES = 2**14
 # With pencils each tile is an exchange of its own, so few and large is better.
 _PENCIL_TILE_VALUES = 2**19
 # Of the factors that splitting puts on spectra: those of a step and its parts, and their values.
@@ -22,6 +23,12 @@ def planes_per_tile(points: Sequence[int], process_grid: Sequence[int], batch: i
     budget = _PLANE_TILE_VALUES if process_grid[1] == 1 else _PENCIL_TILE_VALUES
     most = max(1, budget // (batch * math.prod(plane)))
     return math.ceil(planes / math.ceil(planes / most))
+
+
+def padded_planes_per_tile(padded: Sequence[int], planes: int, process_grid: Sequence[int]) -> int:
+    """For a convolution on a grid of ``padded`` points. The same on all ranks."""
+    budget = _PADDED_TILE_VALUES if process_grid[1] == 1 else _PENCIL_TILE_VALUES * process_grid[1]
+    return min(planes, max(1, budget // math.prod(padded[1:])))
 
 
 def lines_per_tile(length: int, lines: int, batch: int) -> int:

@@ -12,8 +12,9 @@ import numpy as np
 
 from .._errors import InputError
 from .._physics.density import quartic_integral
+from .._physics.equation import Equation
+from .._physics.observables import Observer
 from .._physics.state import State
-from .._physics.term_set import TermSet
 from .._space.grid import RealField
 
 # The share by which q² − c0 may differ from ∫|ψ|⁴ through the error of stepping alone.
@@ -22,11 +23,19 @@ _NEARLY_EMPTY = 1e-12  # a share of the term's integrals
 
 
 class Auxiliaries:
-    def __init__(self, terms: TermSet, state: State, c0: float) -> None:
-        self._terms, self._state, self._c0 = terms, state, c0
+    def __init__(self, equation: Equation, state: State, c0: float, observer: Observer) -> None:
+        self._terms = terms = equation.terms
+        self._state, self._c0, self._observer = state, c0, observer
         self._first = int(terms.components == 1)  # of those that are not the paper's q
-        self._names = terms.names[self._first : terms.nonlinear.stop]
-        self._contact = terms.places[terms.terms[0]]
+        # With another kernel it is another integral, which a stored value must not stand in for.
+        self._all_names = [
+            f"{name} {equation.kernel}" if is_nonlocal else name
+            for name, is_nonlocal in zip(terms.names, terms.is_nonlocal, strict=True)
+        ]
+        self._names, self._contact = (
+            self._all_names[self._first : terms.nonlinear.stop],
+            terms.contact,
+        )
 
     def settle(self) -> bool:
         """Bring the state's variables in line with this scheme. Gives whether any had to change."""
@@ -36,8 +45,8 @@ class Auxiliaries:
         known = {} if state.q is None else state._integrals
         settle_q(state, self._c0)
         if not known.keys() >= set(self._names):
-            measured = self._terms.energy_integrals(state.grid, state.psi).tolist()
-            known = dict(zip(self._terms.names, measured, strict=True)) | known
+            measured = self._observer.integrals(state.psi).tolist()
+            known = dict(zip(self._all_names, measured, strict=True)) | known
         state._integrals = {name: known[name] for name in self._names}
         return True
 
@@ -55,10 +64,13 @@ class Auxiliaries:
         scales = np.empty(len(integrals))
         for place in terms.places.values():
             scales[place] = abs(integrals[place]).sum() or 1.0
+        # A nonlocal integral can pass through zero, but stays within twice those of the contact.
+        is_signed = terms.is_nonlocal[terms.nonlinear]
+        scales[is_signed] = scales[0]
         constants = self._c0 + 6 * scales
         if not terms.mixes:
             # A component that cannot be emptied is stepped just as it would be by itself.
-            is_own = (terms.powers[terms.nonlinear] > 0).sum(axis=1) == 1
+            is_own = ((terms.powers[terms.nonlinear] > 0).sum(axis=1) == 1) & ~is_signed
             constants[is_own & (integrals > _NEARLY_EMPTY * scales)] = self._c0
         constants[: self._first] = self._c0
         q = np.sqrt(np.maximum(2 * integrals + constants, 0))

@@ -16,7 +16,9 @@ class Collocation(Scheme):
         storage = Exchange(state.grid, equation.components * stages, np.complex128).storage
         self._storage = storage
         super().__init__(equation, state, stages, c0, storage)
-        self.solver = StageSolver(state.grid, equation, self.method, self.symbols, storage)
+        self.solver = StageSolver(
+            state.grid, equation, self.method, self.symbols, storage, self.long_range
+        )
         measuring = (self.observer, self.symbols, self.auxiliaries)
         self.shift = EnergyShift(equation, state, self.drive, *measuring)
         self._last_start: float | None = None

@@ -183,7 +183,7 @@ class Drive:
         state, terms, numbers = self._state, self._equation.terms, self.numbers_in(change)
         integrals = np.zeros(terms.count)
         if numbers.strengths[terms.nonlinear.stop : terms.energies.stop].any():
-            integrals = terms.energy_integrals(state.grid, state.psi)
+            integrals = self._observer.integrals(state.psi)
         integrals[terms.nonlinear] = self._auxiliaries.integrals
         energy = self.masses @ change[: self._count] + numbers.strengths @ integrals
         if numbers.omega:

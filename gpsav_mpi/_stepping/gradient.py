@@ -9,8 +9,11 @@ from .._compiled.jit import pinned, template
 from .._compiled.lanes import LANES, dot, load, stack, store, total, zero_like
 from .._physics.equation import Equation, Instant
 from .._physics.hamiltonian import Kinetic
+from .._physics.long_range import LongRange
 from .._physics.term_kernels import (
     COMPONENTS,
+    CONVOLVED,
+    DENSITIES,
     FIELDS,
     add_decay_rates,
     add_mixing,
@@ -36,8 +39,14 @@ class Gradient:
     """``storage`` is that of an idle exchange, and ``values`` is where G goes."""
 
     def __init__(
-        self, grid: Grid, equation: Equation, storage: NDArray[Any], values: Field
+        self,
+        grid: Grid,
+        equation: Equation,
+        long_range: LongRange,
+        storage: NDArray[Any],
+        values: Field,
     ) -> None:
+        self._long_range = long_range
         self._grid, self._terms, self.values = grid, equation.terms, values
         self._kinetic = Kinetic(grid, equation.particle_masses, storage)
         self._add_terms = pinned(with_terms(_add_terms, equation.terms, equation.dissipates))
@@ -49,14 +58,16 @@ class Gradient:
         self._kinetic.apply(psi, self.values, now.omega, now.traps, offsets - levels)
         sums, g = np.zeros((terms.components, _SUMS)), (now.strengths * ~terms.is_level)[None]
         layers = now.layers.reshape(-1, *planes(psi).shape[1:])
-        self._add_terms(sums, planes(self.values), planes(psi), layers, g)
+        self._add_terms(sums, planes(self.values), planes(psi), layers, self._long_range.of(psi), g)
         return GradientSums(*self._grid.layout.sum(sums).T * self._grid.cell_volume)
 
 
 @template
-def _add_terms(sums: RealField, out: Field, psi: Field, layers: RealField, g: RealField) -> None:
+def _add_terms(
+    sums: RealField, out: Field, psi: Field, layers: RealField, phi: RealField, g: RealField
+) -> None:
     zero, real = zero_like(psi), zero_like(sums)
-    u, linear, n = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(real, COMPONENTS)
+    u, linear, n = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(real, DENSITIES)
     potential, decay, fields = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, FIELDS)
     running = stack(real, _SUMS * COMPONENTS)
     for plane in range(psi.shape[1]):
@@ -66,6 +77,8 @@ def _add_terms(sums: RealField, out: Field, psi: Field, layers: RealField, g: Re
             for c in range(COMPONENTS):
                 u[c], linear[c] = load(psi, (c, plane, column)), load(out, (c, plane, column))
                 n[c], potential[c], decay[c] = dot(u[c], u[c]), real, real
+            for c in range(CONVOLVED):
+                n[COMPONENTS + c] = load(phi, (0, c, plane, column))
             for row in range(FIELDS):
                 fields[row] = load(layers, (row, plane, column))
             add_mixing(linear, u, g, 0)

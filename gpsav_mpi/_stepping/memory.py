@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._physics.memory import long_range_fields
 from .._schemes import DEFAULT_SCHEME, SCHEMES, solves_in_part
 from .._space.decomposition import largest_block, with_planes
 from .._space.tiling import lines_per_tile, planes_per_tile
-from .._terms.term import Term
+from .._terms.term import Kernel, Term
 
 _COMPLEX_BYTES = 16
 
@@ -24,6 +25,7 @@ class Needs(NamedTuple):
     driven: bool
     dissipates: bool
     terms: Sequence[tuple[Term, bool]]  # each with whether it varies in time
+    kernel: Kernel | None
 
 
 def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Needs) -> int:
@@ -44,6 +46,11 @@ def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Ne
         each_trap += precision * (1 + (stages - 1) * needs.driven)  # its remainder
     fields = needs.components * (each_component + solver) + needs.traps * each_trap
     fields += scheme.extra_fields
+    if needs.kernel:
+        # A split step waits in a field for Φ. A sweep has each stage's Φ, and its change.
+        own = 1 if scheme.is_splitting else stages + 1 if _is_partial(needs) else 0.75 * stages
+        fields += own * needs.components
+        fields += long_range_fields(points, process_grid, needs.components, needs.kernel)
     fields += sum(term.stored_fields(stages + 2 if varies else 1) for term, varies in needs.terms)
 
     def tile(batch: int) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._physics.equation import Equation
+from .._physics.long_range import LongRange
 from .._space.grid import Field, Grid
 from .._space.split_transform import SplitTransform
 from .drive import Drive
@@ -28,12 +29,15 @@ class Predictor:
         equation: Equation,
         drive: Drive,
         method: Gauss,
+        long_range: LongRange,
         storage: NDArray[Any],
         values: Field,
     ) -> None:
         transform = SplitTransform(grid, equation.components, np.complex128, storage)
         composition = strang_through(method.nodes)
-        self._sub_steps = SubSteps(grid, equation, drive, method, composition, transform)
+        self._sub_steps = SubSteps(
+            grid, equation, drive, method, composition, transform, long_range
+        )
         self._values = values.reshape(*values.shape[:2], grid.layout.block[0], -1)
 
     def predict(self, psi: Field, step: float) -> None:

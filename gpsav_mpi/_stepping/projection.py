@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from .._compiled.jit import lean_kernel, pinned
 from .._compiled.lanes import LANES, load, store
 from .._physics.equation import Equation, Instant
+from .._physics.long_range import LongRange
 from .._physics.state import State
 from .._physics.term_kernels import with_terms
 from .._space.grid import Field, RealField
@@ -45,12 +46,14 @@ class Projection:
         state: State,
         drive: Drive,
         auxiliaries: Auxiliaries,
+        long_range: LongRange,
         storage: NDArray[Any],
         spare: Field,
     ) -> None:
         self._terms, self._state, self._drive = equation.terms, state, drive
         self._auxiliaries, self._layout = auxiliaries, state.grid.layout
-        self._gradient = Gradient(state.grid, equation, storage, spare)
+        self._gradient = Gradient(state.grid, equation, long_range, storage, spare)
+        self._long_range = long_range
         self._stage_sums = pinned(with_terms(stage_sums, equation.terms, False))
         # States that have the energy last measured: a step's start, its end, and its two halves.
         self._known: deque[tuple[Any, ...]] = deque(maxlen=4)
@@ -80,6 +83,7 @@ class Projection:
         """After the step, which changed each component's mass by this much."""
         gained = mass_changes @ self._joined
         if not self._is_still:
+            self._long_range.of(self._state.psi)
             self._move(_rescaling(gained, self._drive.masses @ self._joined + gained), 0.0)
             return
         if not self._is_solved_in_full:
@@ -110,11 +114,13 @@ class Projection:
         )
 
     def _move(self, along_psi: RealField, along_gradient: float) -> None:
+        """Φ must be that of ψ."""
         terms, state, layout = self._terms, self._state, self._layout
         psi, move = layout.planes(state.psi), layout.planes(self._gradient.values)
         _combine(move, psi, along_psi, along_gradient)
         sums, layers = np.zeros((1, 2 * (terms.count + terms.components))), self._drive.layers
-        self._stage_sums(sums, 0, psi.shape[1], Stages(psi, move, *_MIDPOINT), layers.planes, False)
+        stages = Stages(psi, move, *_MIDPOINT, self._long_range.values)
+        self._stage_sums(sums, 0, psi.shape[1], stages, layers.planes, False)
         psi += move
         changes = layout.sum(sums)[0, terms.count + terms.components :][terms.nonlinear]
         self._auxiliaries.add(changes * state.grid.cell_volume)

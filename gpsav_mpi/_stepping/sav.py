@@ -37,9 +37,10 @@ class Sav(Collocation):
             self._tolerance = tolerance
             self.solver.sweep_in_double_precision()
             spare = slopes.reshape(-1)[: state.psi.size].reshape(state.psi.shape)
+            shared = self.long_range, self._storage
             self._partial = (
-                Predictor(state.grid, equation, drive, self.method, self._storage, slopes),
-                Projection(equation, state, drive, self.auxiliaries, self._storage, spare),
+                Predictor(state.grid, equation, drive, self.method, *shared, slopes),
+                Projection(equation, state, drive, self.auxiliaries, *shared, spare),
             )
 
     @property

@@ -39,10 +39,11 @@ class Scheme(ABC):
         grid = state.grid
         self.equation, self.state, self.order = equation, state, 2 * stages
         self.method = gauss(stages)
-        self.auxiliaries = Auxiliaries(equation.terms, state, c0)
-        self.auxiliaries.settle()
         self.symbols = split_symbols(grid, self.finite_differences)
         self.observer = Observer(grid, equation, storage)
+        self.long_range = self.observer.long_range
+        self.auxiliaries = Auxiliaries(equation, state, c0, self.observer)
+        self.auxiliaries.settle()
         self.drive = Drive(
             equation, state, self.method, self.observer, self.symbols, self.auxiliaries
         )
@@ -114,6 +115,8 @@ class Scheme(ABC):
         """A bound on the interactions' potential, where the gas is densest."""
         terms, now = self.equation.terms, self.drive.at(self.state.time)
         peaks = peak_densities(self.state.grid, self.state.psi)
+        if kernel := self.equation.kernel:
+            peaks += [kernel.highest * peak for peak in peaks]
         strengths = abs(now.strengths) * (terms.degrees > 1)
         return float(max(terms.total("potential", peaks, g=strengths.tolist())))
 

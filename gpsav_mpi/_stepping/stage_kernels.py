@@ -23,6 +23,8 @@ from .._compiled.lanes import (
 )
 from .._physics.term_kernels import (
     COMPONENTS,
+    CONVOLVED,
+    DENSITIES,
     DISSIPATES,
     FIELDS,
     INTEGRANDS,
@@ -42,6 +44,7 @@ class Stages(NamedTuple):
     slopes: Field
     integrate: RealField
     to_nodes: RealField
+    phi: RealField  # [stage, component, plane, column]: their densities convolved, if need be
 
 
 class Pointwise(NamedTuple):
@@ -114,7 +117,7 @@ def slopes_from_values(
 @lean_kernel
 def stage_values(tile: Field, first: int, given: Stages) -> None:
     """tile = U."""
-    psi, slopes, integrate, _ = given
+    psi, slopes, integrate, _, _ = given
     stages = len(integrate)
     k = stack(zero_like(slopes), stages)
     for c in range(len(psi)):
@@ -127,17 +130,34 @@ def stage_values(tile: Field, first: int, given: Stages) -> None:
                     store(tile, (c * stages + i, plane, column), start + mix(integrate, i, k, 0))
 
 
+@lean_kernel
+def stage_densities(given: Stages) -> None:
+    """phi = |U|², for all planes."""
+    psi, slopes, integrate, _, phi = given
+    stages = len(integrate)
+    k = stack(zero_like(slopes), stages)
+    for c in range(phi.shape[1]):
+        for plane in range(psi.shape[1]):
+            for column in range(0, psi.shape[2], LANES):
+                start = load(psi, (c, plane, column))
+                for j in range(stages):
+                    k[j] = load(slopes, (c * stages + j, plane, column))
+                for i in range(stages):
+                    u = start + mix(integrate, i, k, 0)
+                    store(phi, (i, c, plane, column), dot(u, u))
+
+
 @template
 def stage_sums(
     sums: RealField, first: int, planes: int, given: Stages, layers: RealField, with_mass: bool
 ) -> None:
     """Add to sums[stage]: each Σf_a and each Σn_c, then τ times their rates of change."""
-    psi, slopes, integrate, to_nodes = given
+    psi, slopes, integrate, to_nodes, phi = given
     stages, values = len(integrate), INTEGRANDS + COMPONENTS
     zero, real = zero_like(slopes), zero_like(sums)
     k, running = stack(zero, COMPONENTS * stages), stack(real, 2 * values * stages)
     u, du = stack(zero, COMPONENTS), stack(zero, COMPONENTS)
-    n, dn, fields = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, FIELDS)
+    n, dn, fields = stack(real, DENSITIES), stack(real, COMPONENTS), stack(real, FIELDS)
     for place in range(2 * values * stages):
         running[place] = real
     for plane in range(first, first + planes):
@@ -160,6 +180,8 @@ def stage_sums(
                     if with_mass:
                         running[at + INTEGRANDS + c] += n[c]
                         running[at + values + INTEGRANDS + c] += dn[c]
+                for c in range(CONVOLVED):
+                    n[COMPONENTS + c] = load(phi, (i, c, plane, column))
                 for row in range(FIELDS):
                     fields[row] = load_stage(layers, i, row, plane, column)
                 add_integrands(running, at, n, u, fields)
@@ -187,11 +209,11 @@ def residual(
     differential parts of L_h U. If the model dissipates, ``mass_changes`` gains 2τ Σ Re(Ū [...]).
     """
     in_planes, along_x = derivatives
-    psi, slopes, integrate, _ = given
+    psi, slopes, integrate, _, phi = given
     traps, layers, offsets, g, damping = pointwise
     stages, zero, real = len(integrate), zero_like(slopes), zero_like(traps)
     k, force = stack(zero, COMPONENTS * stages), stack(zero, COMPONENTS * stages)
-    u, gradient, n = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(real, COMPONENTS)
+    u, gradient, n = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(real, DENSITIES)
     potential, decay, fields = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, FIELDS)
     growth = stack(real, COMPONENTS * stages)
     for at in range(COMPONENTS * stages):
@@ -209,6 +231,8 @@ def residual(
                     gradient[c] = load(in_planes, here) + load(along_x, here)
                     potential[c] = load_stage(traps, i, c, row, column) - offsets[i, c]
                     decay[c] = real - g[i, INTEGRANDS + c]
+                for c in range(CONVOLVED):
+                    n[COMPONENTS + c] = load(phi, (i, c, row, column))
                 for field in range(FIELDS):
                     fields[field] = load_stage(layers, i, field, row, column)
                 add_potentials(potential, n, g, i)
@@ -236,7 +260,7 @@ def energy_changes(out: RealField, given: Stages, pointwise: Pointwise, step: fl
 
     G takes no transform here, since it follows from  k = −(i + γ) G + (ν − R) U.
     """
-    psi, slopes, integrate, to_nodes = given
+    psi, slopes, integrate, to_nodes, _ = given
     _, layers, _, g, damping = pointwise
     stages, zero, real = len(integrate), zero_like(slopes), zero_like(out)
     k, running = stack(zero, COMPONENTS * stages), stack(real, stages)
@@ -269,7 +293,7 @@ def rescale(given: Stages, from_nodes: RealField, rates: RealField, growths: Rea
 
     Both are indexed [stage, component].
     """
-    psi, slopes, integrate, to_nodes = given
+    psi, slopes, integrate, to_nodes, _ = given
     stages = len(integrate)
     k, added = stack(zero_like(slopes), stages), stack(zero_like(slopes), stages)
     for c in range(len(psi)):

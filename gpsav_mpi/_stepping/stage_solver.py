@@ -8,7 +8,7 @@ gain ν. R is the losses' rate.
 This is iterative refinement (Wilkinson, Rounding Errors in Algebraic Processes, 1963): a residual
 in double precision, then sweeps in single precision until they have used up its digits, twice or
 three times a step. The residual alone defines the answer; the sweeps only decide how fast it is
-reached.
+reached. A nonlocal term's Φ is treated alike: renewed for each residual, and moved by the sweeps.
 
 A solve that may stop short of round-off sweeps in double precision, and needs only one residual.
 In single precision its result would hold rounding noise that depends on the number of ranks.
@@ -24,6 +24,7 @@ import numpy as np
 
 from .._compiled.jit import pinned
 from .._physics.equation import Equation
+from .._physics.long_range import LongRange
 from .._physics.symbols import Symbol, multiply
 from .._physics.term_kernels import with_terms
 from .._space.grid import Field, Grid, RealField
@@ -42,6 +43,8 @@ _GAIN_NOISE = 2e-16  # in τν, as a share of ‖Δψ‖/‖ψ‖
 # mostly chase their error. So at first it is held, and K is rescaled after each outer iteration.
 # Strong damping needs more than that.
 _OUTER_WITH_HELD_GAINS = 3
+# The share of a correction that comes back through Φ, over τ c n.
+_PHI_FEEDBACK = 0.3
 _UNDONE = 0.1  # about the share of a change of ν that the rescaling misses
 
 
@@ -80,6 +83,7 @@ class StageSolver:
         method: Gauss,
         symbols: tuple[Symbol, Symbol],
         storage: Field,
+        long_range: LongRange,
     ) -> None:
         self._grid, self._method, self._terms = grid, method, equation.terms
         count, stages = equation.components, len(method.nodes)
@@ -92,8 +96,9 @@ class StageSolver:
         self._slopes = grid.layout.planes(self.slopes)
         self._spare = aligned((self._transform.tiles[0][1].values.size,), np.complex128)
         self._new_sweeps = partial(
-            Sweeps, grid, equation, method, self._symbols, self._slopes, storage
+            Sweeps, grid, equation, method, self._symbols, self._slopes, storage, long_range
         )
+        self._long_range, self._phi = long_range, long_range.room(stages)
         self._sweeps = self._new_sweeps()
         self._residual, self._energy_changes = (
             pinned(with_terms(kernel, self._terms, equation.dissipates))
@@ -166,7 +171,11 @@ class StageSolver:
         """Find K. Gives the stages' sums, and the rows of g and ν that they were reached with."""
         method = self._method
         self._stages = Stages(
-            self._grid.layout.planes(psi), self._slopes, method.integrate, method.to_nodes
+            self._grid.layout.planes(psi),
+            self._slopes,
+            method.integrate,
+            method.to_nodes,
+            self._phi,
         )
         try:
             with np.errstate(all="ignore"):  # a diverging iteration is reported as such
@@ -210,6 +219,10 @@ class StageSolver:
             g = target
             for first, tile in self._transform.tiles:
                 self._put_stage_values(first, tile)
+            if self._terms.convolved:
+                self._renew_phi()
+                renewed = given.strengths(self._unpack(self._tally_again()), None)
+                g[:, self._terms.nonlinear] = renewed[:, self._terms.nonlinear]
         if rescales:
             sums, g[:, count:] = self._unpack(self._tally_again()), target[:, count:]
         self._last_solve, self.unsolved = rule.outcome(self._finish()), rule.unsolved
@@ -233,9 +246,14 @@ class StageSolver:
         mismatch = self._sweeps.rounding + min(mismatch, 1e-2)
         self._rule = StoppingRule(relative_change, mismatch, self._last_solve, given.allowed_error)
 
-        density = 2 * max(map(sum, raw[:, terms.nonlinear].tolist())) / self._squares
+        density = 2 * max(map(sum, raw[:, terms.contact].tolist())) / self._squares
         shares = [(own / self._squares) ** 0.5 for own in squares]
         self._effects = step * np.array([*terms.rates(density).tolist(), *shares])
+        self._phi_feedback = 0.0
+        if terms.convolved:
+            self._phi_feedback = (
+                _PHI_FEEDBACK * step * density * abs(g[:, : terms.count] * terms.is_nonlocal).max()
+            )
         self._noise[terms.count :] = _GAIN_NOISE * relative_change / step
         return sums, g
 
@@ -247,7 +265,9 @@ class StageSolver:
         rule.begin_outer_iteration()
         self._record(sweeps.open())
         while not rule.has_swept_enough:
-            correction, fresh = sweeps.follow(g, change, rule.wants_g)
+            correction, fresh = sweeps.follow(
+                g, change, rule.wants_g, rule.wants_phi(self._phi_feedback)
+            )
             before, g, change = g, g + change, no_change
             if fresh is None:
                 rule.record_no_g()
@@ -278,6 +298,10 @@ class StageSolver:
         method = self._method
         growths = method.integrate @ method.from_nodes @ changes
         kernels.rescale(self._stages, method.from_nodes, changes, growths)
+
+    def _renew_phi(self) -> None:
+        kernels.stage_densities(self._stages)
+        self._long_range.convolve(self._phi)
 
     def _tally_again(self) -> RealField:
         sums = np.zeros(self._sweeps.sums_shape)
@@ -316,13 +340,17 @@ class StageSolver:
             if self._prediction is not None:
                 kernel, arguments = self._prediction
                 kernel(slopes, first, planes, psi, *arguments)
-            self._sweeps.tally(sums, first, planes, self._stages, self._layers)
+            if not self._terms.convolved:
+                self._sweeps.tally(sums, first, planes, self._stages, self._layers)
             kernels.sizes(sizes, first, planes, psi, slopes)
             self._put_stage_values(first, tile)
         self._prediction = None
         self._grid.layout.sum_in_place(scalars)
         if not 0 < sum(sizes[:, 0].tolist()) < math.inf:
             raise NotConverged("met a value that is not finite")
+        if self._terms.convolved:
+            self._renew_phi()
+            sums = self._tally_again()
         return sums, sizes
 
     def _put_stage_values(self, first: int, tile: PlaneTile) -> None:

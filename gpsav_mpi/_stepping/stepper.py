@@ -191,7 +191,7 @@ def _rehearse(scheme: str, terms: TermSet, dissipates: bool, tolerance: float | 
         term.key: np.eye(count) if term.form == "matrix" else 1.0 for term in terms.terms
     }
     given["potential"] = lambda x, y, t: (200 + min(t, 0.01)) * x * y  # stiff; driven, then still
-    model = Model(damping=0.1 * dissipates, **given)
+    model = Model(damping=0.1 * dissipates, thickness=1.0, **given)
     state = State(grid, [lambda x, y: 1 + x * y] * count)
     stepper = Stepper(model, state, scheme=scheme, _tolerance=tolerance)
     for _ in range(2):  # the second step is the first to be predicted

@@ -18,6 +18,8 @@ _TOLERANCE_RANGE = (1e-17, 3e-15)
 _MASS_DEFECT, _STRICTEST = 4e-16, 0.01
 # The sweeps' own error may stay once it is as small as the rounding of ψ itself.
 _ROUNDING_ALLOWED = 1e-16
+# The mass and the modified energy are kept whatever Φ is, so what it lacks cannot make them drift.
+_STALE_PHI = 2e-15
 _MOST_SWEEPS = 100
 _NEARLY_SOLVED = 1e-8  # an iteration that has got this far may take twice as many
 _MARGIN = 10
@@ -94,6 +96,10 @@ class StoppingRule:
         last = self._last.feedback
         feedback = (self._feedback or 1.0) if last is None else max(self._feedback, last)
         return _MARGIN * feedback * max(self._sizes[self._tallied :]) > self._goal
+
+    def wants_phi(self, feedback: float) -> bool:
+        """Whether Φ must follow the last correction, of which it returns about this share."""
+        return feedback * self._sizes[-1] > max(self._goal, _STALE_PHI)
 
     @property
     def has_swept_enough(self) -> bool:

@@ -23,6 +23,8 @@ from .._compiled.lanes import (
 from .._physics.symbols import Symbol
 from .._physics.term_kernels import (
     COMPONENTS,
+    CONVOLVED,
+    DENSITIES,
     DISSIPATES,
     FIELDS,
     INTEGRANDS,
@@ -58,6 +60,8 @@ class Iterate(NamedTuple):
     slopes: Field
     plane_part: Corrections  # a, and between sweeps e
     point_part: Corrections  # t
+    phi: RealField  # as in Stages
+    phi_changes: Reals  # what δ does to it, in units of TYPICAL_CORRECTION · rms²; or empty
 
 
 class Tableau(NamedTuple):
@@ -203,6 +207,28 @@ def solve_pointwise(
         sums[c, 2] += total(moment)
 
 
+@lean_kernel
+def density_changes(
+    tile: Corrections, first: int, iterate: Iterate, integrate: Reals, rms: float
+) -> None:
+    """Put in ``phi_changes`` what the tile, δ, will do to the stages' densities."""
+    psi, slopes, _, _, _, out = iterate
+    stages = len(integrate)
+    k, deltas = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
+    for c in range(len(psi)):
+        for plane in range(tile.shape[1]):
+            row = first + plane
+            for column in range(0, tile.shape[2], LANES):
+                start = cast_like((1 / rms) * load(psi, (c, row, column)), tile)
+                for j in range(stages):
+                    deltas[j] = load(tile, (c * stages + j, plane, column))
+                    k[j] = cast_like((1 / rms) * load(slopes, (c * stages + j, row, column)), tile)
+                for i in range(stages):
+                    before, moved = start + mix(integrate, i, k, 0), mix(integrate, i, deltas, 0)
+                    change = dot(moved, 2 * before + TYPICAL_CORRECTION * moved)
+                    store(out, (i, c, row, column), change)
+
+
 @template
 def absorb(
     tile: Corrections,
@@ -217,7 +243,7 @@ def absorb(
 
     ``shifts`` has the rows p, r and d, then those of the next sweep, each by component.
     """
-    psi, slopes, plane_part, point_part = iterate
+    psi, slopes, plane_part, point_part, phi, phi_changes = iterate
     remainder, layers, offsets, strengths, floors, rms, decay_factor = local
     integrate, from_nodes, off_diagonal = tableau
     old, change, new = strengths[0], strengths[1], strengths[2]
@@ -226,7 +252,7 @@ def absorb(
     k, deltas, force = stack(zero, count), stack(zero, count), stack(zero, count)
     direct, shifted = stack(zero, count), stack(zero, count)
     start, du, before = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(zero, COMPONENTS)
-    n, dn, middle = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, COMPONENTS)
+    n, dn, middle = stack(real, DENSITIES), stack(real, DENSITIES), stack(real, DENSITIES)
     potential, grown, mixed = (
         stack(real, COMPONENTS),
         stack(real, COMPONENTS),
@@ -266,6 +292,15 @@ def absorb(
                     grown[c], mixed[c] = real, zero
                     decay[c] = real - new[i, INTEGRANDS + c]
                     hastened[c] = real - change[i, INTEGRANDS + c]
+                for c in range(CONVOLVED):
+                    spot, at = (i, c, row, column), COMPONENTS + c
+                    convolved, dn[at] = load(phi, spot), real
+                    if len(phi_changes):
+                        dn[at] = load(phi_changes, spot)
+                        convolved += TYPICAL_CORRECTION * rms**2 * cast_like(dn[at], phi)
+                        store(phi, spot, convolved)
+                    n[at] = cast_like(rms**-2 * convolved, remainder)
+                    middle[at] = n[at] - TYPICAL_CORRECTION / 2 * dn[at]
                 for field in range(FIELDS):
                     fields[field] = cast_like(load_stage(layers, i, field, row, column), remainder)
                 add_potentials(potential, n, new, i)
@@ -287,11 +322,11 @@ def absorb(
 
 
 @template
-def pointwise_diagonal(out: NDArray[Any], psi: Field, local: LocalTerms, stage: int) -> None:
+def pointwise_diagonal(out: NDArray[Any], iterate: Iterate, local: LocalTerms, stage: int) -> None:
     """D, from the densities at the start of the step and the coefficients at ``stage``."""
     remainder, layers, _, strengths, floors, rms, decay_factor = local
-    g, real = strengths[0], zero_like(remainder)
-    n, potential = stack(real, COMPONENTS), stack(real, COMPONENTS)
+    psi, g, real = iterate.psi, strengths[0], zero_like(remainder)
+    n, potential = stack(real, DENSITIES), stack(real, COMPONENTS)
     decay, fields = stack(real, COMPONENTS), stack(real, FIELDS)
     for plane in range(psi.shape[1]):
         for column in range(0, psi.shape[2], LANES):
@@ -299,6 +334,9 @@ def pointwise_diagonal(out: NDArray[Any], psi: Field, local: LocalTerms, stage: 
                 u = cast_like((1 / rms) * load(psi, (c, plane, column)), remainder) + floors[c]
                 n[c], decay[c] = dot(u, u), real
                 potential[c] = load_stage(remainder, stage, c, plane, column)
+            for c in range(CONVOLVED):
+                convolved = load(iterate.phi, (stage, c, plane, column))
+                n[COMPONENTS + c] = cast_like(rms**-2 * convolved, remainder)
             for field in range(FIELDS):
                 fields[field] = cast_like(
                     load_stage(layers, stage, field, plane, column), remainder

@@ -33,6 +33,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from .._compiled.jit import pinned
 from .._physics.equation import Equation
+from .._physics.long_range import LongRange
 from .._physics.symbols import Symbol
 from .._physics.term_kernels import with_terms
 from .._physics.term_set import term_set
@@ -64,6 +65,7 @@ class Sweeps:
         symbols: list[tuple[Symbol, Symbol]],
         slopes: Field,
         storage: NDArray[Any],
+        long_range: LongRange,
         dtype: DTypeLike = FAST_COMPLEX,
     ) -> None:
         self._grid, self._method, self._symbols, self._slopes = grid, method, symbols, slopes
@@ -96,6 +98,8 @@ class Sweeps:
         self._diagonal = aligned((count, *slopes.shape[1:]), kind)
         self._remainder = aligned((0,), self._real)
         self._strengths = np.empty((3, stages, terms.count + count), self._real)
+        self._long_range, self._phi_changes = long_range, long_range.room(stages, self._real)
+        self._density_changes = pinned(kernels.density_changes)
         self._tallies_mass = equation.driven or equation.dissipates
         self.residual = self._plane_part  # free until the opening sweep has read it
 
@@ -156,10 +160,13 @@ class Sweeps:
         self.next_shifts: RealField = self.shifts
         self._is_stiff = abs(self._step) * self._largest_left_out > _STIFF
         point_part = self._point_part if self._is_stiff else self._plane_part
-        self._iterate = Iterate(stages.psi, self._slopes, self._plane_part, point_part)
+        self._iterate = Iterate(
+            stages.psi, self._slopes, self._plane_part, point_part, stages.phi, self._phi_changes
+        )
+        self._holding_phi = self._iterate._replace(phi_changes=self._phi_changes[:0])
         if self._is_stiff:
             self._strengths[0] = pointwise.strengths * self._scales[0]
-            self._pointwise_diagonal(self._diagonal, stages.psi, self._local, middle)
+            self._pointwise_diagonal(self._diagonal, self._iterate, self._local, middle)
 
     def open(self) -> float:
         """Sweep on what was put in ``residual``. Gives Σ|δ|², for a δ that is not yet added."""
@@ -170,14 +177,23 @@ class Sweeps:
         return self._sweep(fill, np.zeros(2 * _RAYLEIGH_SUMS * len(self._symbols)), is_opening=True)
 
     def follow(
-        self, g: RealField, change: RealField, tallies: bool
+        self, g: RealField, change: RealField, tallies: bool, moves_phi: bool = False
     ) -> tuple[float, RealField | None]:
-        """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and any stage sums."""
+        """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and any stage sums.
+
+        With ``moves_phi``, Φ follows δ. That takes a pass of its own and a convolution a stage.
+        """
         before = 2 * _RAYLEIGH_SUMS * len(self._symbols)
         scalars = np.zeros(before + math.prod(self.sums_shape))
         sums = scalars[before:].reshape(self.sums_shape)
         np.multiply((g, change, g + change), self._scales, out=self._strengths, casting="same_kind")
-        iterate, local = self._iterate, self._local
+        iterate, local = self._iterate if moves_phi else self._holding_phi, self._local
+        if moves_phi:
+            integrate = self._tableau.integrate
+            for first, tile in self._transform.tiles:
+                self._transform.exchange.get(tile.values, first)
+                self._density_changes(tile.values, first, iterate, integrate, local.rms)
+            self._long_range.convolve(self._phi_changes)
         shifts = np.concatenate((self.shifts, self.next_shifts))
 
         def fill(first: int, tile: PlaneTile) -> None:

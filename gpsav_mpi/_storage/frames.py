@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from .._scales import Scales
 from .disk import storage_errors
 from .header import DamagedFileError, read_header
 from .run_folder import RunFolder, vortex_file
@@ -33,6 +34,7 @@ class Frame:
     """One state file. The field stays on disk until a part of it is asked for.
 
     A mixture is read through its ``parts``, which are frames of one ``component`` each.
+    With ``scales``, all that it gives is in ms and µm, and |ψ|² counts atoms.
     """
 
     path: Path
@@ -42,6 +44,14 @@ class Frame:
     bounds: Reals
     components: int = 1
     component: int | None = None  # counted from 1
+    scales: Scales | None = None
+    scales_on_file: Scales | None = None
+
+    def in_laboratory_units(self) -> "Frame":
+        if (scales := self.scales_on_file) is None:
+            return self
+        time, bounds = self.time * scales.time_ms, self.bounds * scales.length_um
+        return replace(self, time=time, bounds=bounds, scales=scales, scales_on_file=None)
 
     def parts(self) -> list["Frame"]:
         if self.components == 1:
@@ -62,7 +72,10 @@ class Frame:
     def read(self, selection: tuple[slice | int, ...]) -> NDArray[np.complex128]:
         with storage_errors("read", self.path), h5py.File(self.path, "r") as file:
             first = () if self.component is None else (self.component - 1,)
-            return file["psi"][(*first, *selection)]
+            psi = file["psi"][(*first, *selection)]
+        if self.scales:
+            psi *= (self.scales.atoms / self.scales.length_um**self.ndim) ** 0.5
+        return psi
 
     def point_vortices(self) -> Reals:
         """Rows of x, y and charge, in 2D."""
@@ -90,14 +103,21 @@ class Frame:
         table = read_columns(vortex_file(self.path))
         if not all(name in table for name in names):
             return np.empty((0, len(names)))
-        rows = np.column_stack([table[name] for name in names])
+        length = self.scales.length_um if self.scales else 1.0
+        rows = np.column_stack([table[name] * (length if name in "xyz" else 1) for name in names])
         return rows if self.component is None else rows[table["component"] == self.component]
 
 
 def open_frame(path: Path) -> Frame:
     header = read_header(path)
     return Frame(
-        path, header.time, header.step, header.points, np.array(header.bounds), header.components
+        path,
+        header.time,
+        header.step,
+        header.points,
+        np.array(header.bounds),
+        header.components,
+        scales_on_file=header.scales,
     )
 
 

@@ -16,12 +16,14 @@ import h5py
 import numpy as np
 
 from .._errors import InputError
+from .._scales import Scales
 from .._version import __version__
 from .disk import storage_error
 from .transfer import HDF5_ERRORS
 
 # Version 2 adds the component axis and 1D. A file that needs neither is still written as 1.
 FORMAT_VERSION = 2
+_SCALES = ("length_unit_um", "time_unit_ms", "atoms")
 _TALLIES = ("integrals", "lost")
 
 
@@ -50,12 +52,13 @@ class Header:
     fields: dict[str, StoredField]  # by dataset name
     config: str
     record: dict[str, Any]  # what a run needs besides the state in order to go on
-    # Older files have none of the next five.
+    # Older files have none of the next six.
     c0: float | None = None  # the one in q
     accuracy: dict[str, Any] = field(default_factory=dict)
     components: int = 1
     integrals: dict[str, float] = field(default_factory=dict)  # of the further auxiliary variables
     lost: dict[str, float] = field(default_factory=dict)
+    scales: Scales | None = None
     written_by: str = f"gpsav-mpi {__version__}"
 
     @property
@@ -86,6 +89,8 @@ def encode_header(header: Header, axes: tuple[np.ndarray, ...]) -> bytes:
         )
         if header.c0 is not None:
             file.attrs["c0"] = float(header.c0)
+        if header.scales:
+            file.attrs.update(zip(_SCALES, header.scales, strict=True))
         small = dict(zip("xyz", axes, strict=False))
         records = {"record": json.dumps(header.record), "accuracy": json.dumps(header.accuracy)}
         records |= {
@@ -168,6 +173,7 @@ def _decode(file: h5py.File, path: Path) -> Header:
         accuracy=json.loads(verified("accuracy")) if "accuracy" in file else {},
         components=shape[0] if len(shape) > ndim else 1,
         **{name: json.loads(verified(name)) for name in _TALLIES if name in file},
+        scales=Scales(*(float(attributes[n]) for n in _SCALES)) if "atoms" in attributes else None,
         written_by=attributes["written_by"].decode(),
     )
 

@@ -14,6 +14,7 @@ from .._accuracy import Accuracy
 from .._errors import StorageError
 from .._physics.density import quartic_integral
 from .._physics.state import State
+from .._scales import Scales
 from .._space.collective import on_root
 from .._space.grid import Grid
 from . import disk
@@ -44,6 +45,7 @@ def write_state(
     config: str = "",
     record: Mapping[str, Any] | None = None,
     extra_fields: Mapping[str, np.ndarray] | None = None,
+    scales: Scales | None = None,
 ) -> None:
     grid = state.grid
     fields = {"psi": state.psi, **(extra_fields or {})}
@@ -70,6 +72,7 @@ def write_state(
         components=state.components,
         integrals={} if state.q is None else state._integrals,
         lost=state._lost,
+        scales=scales,
     )
 
     def begin() -> Path:

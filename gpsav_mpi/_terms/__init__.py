@@ -13,3 +13,4 @@ TERMS: dict[str, type[Term]] = {
     term.key: term
     for term in sorted(Term.registry, key=lambda term: (not term.example, term.is_loss, term.key))
 }
+OPTIONS = {key: option for term in TERMS.values() for key, option in term.options.items()}

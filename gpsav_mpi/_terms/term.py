@@ -1,8 +1,9 @@
 """What a term of the equation declares. docs/architecture.md shows how to add one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +14,49 @@ Form = Literal["number", "list", "matrix"]
 Values = Sequence[Value] | NDArray[Any]
 
 
+class Option(NamedTuple):
+    """A further key of a term, which cannot vary in time."""
+
+    kind: Literal["direction", "length"] | tuple[str, ...]  # or the words to choose from
+    default: Any
+
+
+@dataclass(frozen=True)
+class Kernel(ABC):
+    """What a nonlocal term multiplies the spectrum of each density by. It is real and even."""
+
+    is_open: bool  # the gas has no periodic images, so the grid is doubled with zeros
+    lowest: ClassVar[float]  # its range
+    highest: ClassVar[float]
+
+    def padded(self, points: Sequence[int]) -> tuple[int, ...]:
+        return tuple(count * (1 + self.is_open) for count in points)
+
+    @property
+    @abstractmethod
+    def is_even_in_x(self) -> bool:
+        """Then half of it need be stored."""
+
+    @abstractmethod
+    def fault(self, ndim: int) -> tuple[str, str] | None:
+        """The key that keeps it from serving a grid of so many axes, and why."""
+
+    @abstractmethod
+    def on_modes(
+        self, points: Sequence[int], spacing: Sequence[float], modes: Sequence[NDArray[Any]]
+    ) -> NDArray[Any]:
+        """At these indices, for each axis, into the spectrum of the padded grid."""
+
+
 class Term(ABC):
     """A term with the energy Σ_a g_a ∫f_a. Each integrand f_a is a product of powers of ψ's parts.
 
     In the formulas, ``psi``, its density ``n`` and a change of that, ``dn``, have an entry for each
     component, and ``g`` has one for each integrand. They are written once, with +, −, *, /, powers
     in halves and ``dot``. They then run on NumPy arrays, and are compiled into the kernels.
+
+    A nonlocal term has a ``kernel``. Its ``n`` and ``dn`` go on with a second entry for each
+    component, Φ: the first, convolved with that kernel.
     """
 
     registry: ClassVar[list[type["Term"]]] = []
@@ -29,6 +67,10 @@ class Term(ABC):
     example: ClassVar[str] = ""  # a value to suggest, if the key is required
     is_complex: ClassVar[bool] = False
     is_loss: ClassVar[bool] = False
+    is_non_negative: ClassVar[bool] = False
+    is_for_mixtures: ClassVar[bool] = True
+    is_nonlocal: ClassVar[bool] = False  # a model can have one such term
+    options: ClassVar[Mapping[str, Option]] = {}
     varies_in_space: ClassVar[bool] = False  # only a loss may
 
     def __init_subclass__(cls) -> None:
@@ -63,6 +105,9 @@ class Term(ABC):
         """The part of Σ_a g_a ∂f_a/∂ψ̄_c that is no multiple of ψ_c. It must be linear in ψ."""
         return [0] * self.components
 
+    def kernel(self, options: Mapping[str, Any]) -> Kernel | None:
+        return None
+
     def stored_fields(self, times: int) -> float:
         """Its memory in complex fields, when it is sampled at so many times a step."""
         return self.varies_in_space * times * self.components / 2
@@ -75,7 +120,7 @@ class Loss(Term):
     """
 
     form = "list"
-    is_loss = True
+    is_loss = is_non_negative = True
 
     def integrands(self, n: Values, psi: Values) -> Values:
         rates = self.potential(n, [1] * self.components)

@@ -45,7 +45,7 @@ def test_every_picture_is_drawn_and_named_last(tmp_path, capsys, points, own):
 def test_density_and_vortices_appear_at_their_coordinates(tmp_path):
     write_run(tmp_path, (96, 70))
     view = views.plane_view(open_frame(tmp_path / "final.h5"))
-    figure = density_phase_figure(view, 0.0)
+    figure = density_phase_figure(view)
     figure.canvas.draw()
     axes, pixels = figure.axes[0], np.asarray(figure.canvas.buffer_rgba())
     for x, y in [(2.5, -1.5), (0.2, -1.2), (2.0, 0.5), (3.5, -0.5)]:

@@ -6,6 +6,7 @@ from cases import LOPSIDED_3D, blob, skewed_trap
 from dense import Dense
 
 from gpsav_mpi import Grid, Model
+from gpsav_mpi._physics.long_range import LongRange
 from gpsav_mpi._physics.model import equation_of
 from gpsav_mpi._physics.symbols import split_symbols
 from gpsav_mpi._stepping import separation
@@ -55,7 +56,10 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise, is_wal
 
     slopes = np.zeros((stages, 5, 42), complex)
     equation = equation_of(Model(beta=beta))
-    sweeps = Sweeps(grid, equation, method, [symbols], slopes, np.zeros(slopes.size, complex))
+    long_range = LongRange(grid, equation)
+    sweeps = Sweeps(
+        grid, equation, method, [symbols], slopes, np.zeros(slopes.size, complex), long_range
+    )
     k, g = np.zeros((stages, psi.size), complex), np.full(stages, beta)
 
     def rows(strengths):
@@ -64,7 +68,13 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise, is_wal
     fields = potential.reshape(1, 1, 5, 42), np.zeros((1, 0, 5, 42))
     sweeps.set_fields(*fields)
     sweeps.begin_step(
-        Stages(psi.reshape(1, 5, 42), slopes, method.integrate, method.to_nodes),
+        Stages(
+            psi.reshape(1, 5, 42),
+            slopes,
+            method.integrate,
+            method.to_nodes,
+            long_range.room(stages),
+        ),
         Pointwise(*fields, np.zeros((stages, 1)), rows(g), np.zeros(stages)),
         [np.sum(abs(psi) ** 2)],
         tau,

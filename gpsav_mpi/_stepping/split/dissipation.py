@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._physics.equation import Equation, Instant
+from ..._physics.long_range import LongRange
 from ..._physics.losses import ENERGY, TO_DAMPING, add_losses, refuse_vanishing_mass
 from ..._physics.state import State, components_of
 from ..._space.grid import Field, RealField
@@ -16,10 +17,14 @@ class SplitDissipation:
     It does not rest on the energy's change, so their balance can still show a resonance.
     """
 
-    def __init__(self, equation: Equation, state: State, drive: Drive, storage: Field) -> None:
+    def __init__(
+        self, equation: Equation, state: State, drive: Drive, long_range: LongRange, storage: Field
+    ) -> None:
         self._equation, self._terms, self._state = equation, equation.terms, state
         self._drive, self._owners = drive, 1.0 * (self._terms.powers > 0)
-        self._gradient = Gradient(state.grid, equation, storage, np.empty_like(state.psi))
+        self._gradient = Gradient(
+            state.grid, equation, long_range, storage, np.empty_like(state.psi)
+        )
 
     def begin(self, levels: RealField) -> RealField:
         """Gives each component's γμ. ``levels`` are rough values of their μ."""

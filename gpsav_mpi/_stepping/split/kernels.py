@@ -26,6 +26,8 @@ from ..._compiled.lanes import (
 from ..._physics.symbols import Symbol
 from ..._physics.term_kernels import (
     COMPONENTS,
+    CONVOLVED,
+    DENSITIES,
     DISSIPATES,
     FIELDS,
     INTEGRANDS,
@@ -54,6 +56,7 @@ class Local(NamedTuple):
     rate_weights: RealField  # likewise for their rates of change
     strengths: RealField  # [0, a]
     gains: RealField  # γμ, by component
+    phi: RealField  # [0, component, plane, column], if the model has a nonlocal term
 
 
 @inlined
@@ -81,9 +84,9 @@ def _interpolated(samples: RealField, weights: RealField, at: tuple[int, int, in
 @template
 def kick(tile: Field, first: int, local: Local, step: float, damping: float) -> None:
     """The potentials, damping and losses. Without the last two the densities stand still."""
-    traps, layers, weights, _, g, gains = local
+    traps, layers, weights, _, g, gains, phi = local
     real = zero_like(traps)
-    u, n = stack(zero_like(tile), COMPONENTS), stack(real, COMPONENTS)
+    u, n = stack(zero_like(tile), COMPONENTS), stack(real, DENSITIES)
     trap, potential = stack(real, COMPONENTS), stack(real, COMPONENTS)
     decay, fields = stack(real, COMPONENTS), stack(real, FIELDS)
     for plane in range(tile.shape[1]):
@@ -92,6 +95,8 @@ def kick(tile: Field, first: int, local: Local, step: float, damping: float) -> 
                 u[c] = load(tile, (c, plane, column))
                 n[c] = dot(u[c], u[c])
                 trap[c] = potential[c] = _interpolated(traps, weights, (c, first + plane, column))
+            for c in range(CONVOLVED):
+                n[COMPONENTS + c] = load(phi, (0, c, first + plane, column))
             add_potentials(potential, n, g, 0)
             if DISSIPATES:  # the midpoint rule, on the logarithm of ψ
                 for row in range(FIELDS):
@@ -117,9 +122,9 @@ def tally(sums: RealField, tile: Field, first: int, local: Local, levels: RealFi
 
     U is the whole potential less ``levels``.
     """
-    traps, layers, weights, rate_weights, g, _ = local
+    traps, layers, weights, rate_weights, g, _, phi = local
     real = zero_like(traps)
-    u, n = stack(zero_like(tile), COMPONENTS), stack(real, COMPONENTS)
+    u, n = stack(zero_like(tile), COMPONENTS), stack(real, DENSITIES)
     potential, fields = stack(real, COMPONENTS), stack(real, FIELDS)
     running = stack(real, INTEGRANDS + TALLIES * COMPONENTS)
     for place in range(INTEGRANDS + TALLIES * COMPONENTS):
@@ -137,6 +142,8 @@ def tally(sums: RealField, tile: Field, first: int, local: Local, levels: RealFi
                     rate += rate_weights[j] * change
                 running[at + MASS] += n[c]
                 running[at + TRAP_RATE] += n[c] * rate
+            for c in range(CONVOLVED):
+                n[COMPONENTS + c] = load(phi, (0, c, first + plane, column))
             for row in range(FIELDS):
                 fields[row] = _interpolated(layers, weights, (row, first + plane, column))
             add_integrands(running, 0, n, u, fields)

@@ -43,11 +43,13 @@ class Split(Scheme):
         storage = self._exchange.storage
         super().__init__(equation, state, order // 2, 0.0, storage)
         self._sub_steps = SubSteps(
-            grid, equation, self.drive, self.method, self._composition, transform
+            grid, equation, self.drive, self.method, self._composition, transform, self.long_range
         )
         self._tally = pinned(with_terms(kernels.tally, equation.terms, equation.dissipates))
         self._dissipation = (
-            SplitDissipation(equation, state, self.drive, storage) if equation.dissipates else None
+            SplitDissipation(equation, state, self.drive, self.long_range, storage)
+            if equation.dissipates
+            else None
         )
         self._curvatures = [0.0]
         self._add_short_waves = pinned(kernels.add_short_waves)
@@ -70,14 +72,15 @@ class Split(Scheme):
         tallies, rotation_work = self._pass_through(stages)
         integrals, own = tallies[..., : terms.count], tallies[..., terms.count :]
         own = own.reshape(len(stages), 2, -1, TALLIES)
-        last = integrals[-1, 1]
-        if self._dissipation and self._dissipation.finish(
-            step, integrals.reshape(4, -1), own[..., MASS].reshape(4, -1)
-        ):
-            last = terms.energy_integrals(state.grid, state.psi)
+        last, is_stale = integrals[-1, 1], terms.convolved and (terms.mixes or self._dissipation)
+        if self._dissipation:
+            sums = integrals.reshape(4, -1), own[..., MASS].reshape(4, -1)
+            is_stale = self._dissipation.finish(step, *sums) or is_stale
+        if is_stale:
+            last = self.observer.integrals(state.psi)
         if self.equation.driven:
             work += rotation_work + self._pointwise_work(integrals, own[..., TRAP_RATE])
-        self._note_curvatures(step, own[-1, 1], last[terms.nonlinear])
+        self._note_curvatures(step, own[-1, 1], last[terms.contact])
         self.auxiliaries.set_from(last[terms.nonlinear])
         state.previous, state.previous_step = None, 0.0
         state.work += work + drive.jump_work_at_end()
@@ -91,7 +94,8 @@ class Split(Scheme):
         now, layout = self.drive.at(state.time), state.grid.layout
         traps, layers = self.drive.traps.planes[-1:], self.drive.layers.planes[-1:]
         sums, none = np.zeros(terms.count + TALLIES * count), np.zeros(terms.count + count)
-        local = Local(traps, layers, none, none, none[None], none)  # then the potential is the trap
+        phi = self.long_range.of(state.psi)
+        local = Local(traps, layers, none, none, none[None], none, phi)  # the potential is the trap
         self._tally(sums, layout.planes(state.psi), 0, local, self._levels)
         sums = layout.sum(sums) * state.grid.cell_volume
         own, local_energies = (
@@ -117,9 +121,9 @@ class Split(Scheme):
         """Gives the tallies, indexed [kick, before or after it, entry], and the work of Ω."""
         grid, terms = self.state.grid, self.equation.terms
         self._psi = grid.layout.planes(self.state.psi)
-        sums = np.zeros(2 + 2 * len(stages) * (terms.count + TALLIES * terms.components))
+        sums = np.zeros(2 + 4 * len(stages) * (terms.count + TALLIES * terms.components))
         self._rotation_work, self._short_waves = sums[:1], sums[1:2]
-        self._tallies = sums[2:].reshape(len(stages), 2, -1)
+        self._tallies = sums[2:].reshape(len(stages), 4, -1)
         self._last_flowing = stages[-2]  # the last stage is only a kick
         with self._exchange.in_place(self._psi):
             self._sub_steps.take(stages, self.state.psi, self._kick, self._flow)
@@ -127,19 +131,32 @@ class Split(Scheme):
         sums *= grid.cell_volume
         if not (terms.mixes or self._dissipation):
             self._tallies[:, 0] = self._tallies[:, 1]
-        return self._tallies, float(sums[0])
+        if terms.mixes:
+            convolved = np.flatnonzero(terms.is_nonlocal)
+            self._tallies[:, :2, convolved] = self._tallies[:, 2:, convolved]
+        return self._tallies[:, :2], float(sums[0])
 
     def _kick(self, stage: Stage, tile: Field, first: int) -> None:
         is_tallied, is_last = self.equation.driven or self._dissipation, not stage.in_planes
+        # Φ belongs to the densities between the two mixings, so its integrals are taken there.
+        tallies_between = is_tallied and stage.mixings and self.equation.terms.convolved
+
+        def tally(place: int) -> None:
+            self._tally(self._tallies[stage.number, place], tile, first, stage.local, self._levels)
+
         if is_tallied and (stage.mixings or self._dissipation):  # the densities will change
-            self._tally(self._tallies[stage.number, 0], tile, first, stage.local, self._levels)
+            tally(0)
         if stage.mixings:
             kernels.mix_components(tile, stage.mixings[0])
+        if tallies_between:
+            tally(2)
         self._sub_steps.kick(tile, first, stage.local, sum(stage.lengths), stage.damping)
+        if tallies_between:
+            tally(3)
         if stage.mixings:
             kernels.mix_components(tile, stage.mixings[1])
         if is_tallied or is_last:
-            self._tally(self._tallies[stage.number, 1], tile, first, stage.local, self._levels)
+            tally(1)
         if is_last:
             self._psi[:, first : first + tile.shape[1]] = tile
 

@@ -5,7 +5,8 @@ A stage is one pass over the planes and one along x, with one exchange each way:
     along y, kick, within the planes  |  along x
 
 ½kz² commutes with the rest of the linear part, so it is applied once a stage, and the first of
-those transforms leaves z alone. Without rotation it falls away altogether.
+those transforms leaves z alone. Without rotation it falls away altogether. A nonlocal term needs
+the whole density before any kick, so it breaks the pass over the planes in two.
 
 The coefficients follow the polynomial through the drive's samples, which keeps the order.
 """
@@ -19,10 +20,11 @@ import numpy as np
 
 from ..._compiled.jit import pinned
 from ..._physics.equation import Equation, Numbers
+from ..._physics.long_range import LongRange
 from ..._physics.symbols import Symbol, split_symbols, symbol_along_y
 from ..._physics.term_kernels import with_terms
 from ..._space.grid import Field, Grid
-from ..._space.split_transform import SplitTransform
+from ..._space.split_transform import PlaneTile, SplitTransform
 from ..drive import Drive
 from ..gauss import Gauss, interpolation
 from . import kernels
@@ -72,7 +74,9 @@ class SubSteps:
         method: Gauss,
         composition: Composition,
         transform: SplitTransform,
+        long_range: LongRange,
     ) -> None:
+        self._long_range, self._waiting = long_range, long_range.room(1, np.complex128)[0]
         self._equation, self._drive, self._composition = equation, drive, composition
         self._transform, self._planes = transform, grid.layout.planes
         self._weights, self._rate_weights = interpolation(method, composition.times)
@@ -107,18 +111,31 @@ class SubSteps:
         def along_x(flow: Flow, spectra: Field, first: int) -> None:
             linear(flow, spectra, (0, first))
 
+        def arrive(stage: Stage, tile: PlaneTile, first: int) -> None:
+            values = tile.values
+            if stage.number:
+                transform.exchange.get(values, first)
+            else:
+                values[...] = planes[:, first : first + values.shape[1]]
+            if stage.along_y:
+                forward, backward = self._y_plans[tile]
+                forward()
+                linear(stage.along_y, values, (first, 0))
+                backward()
+
         for stage in stages:
+            if waits := self._waiting.size > 0:
+                for first, tile in transform.tiles:
+                    arrive(stage, tile, first)
+                    self._waiting[:, first : first + tile.values.shape[1]] = tile.values
+                    self._put_densities(stage, tile.values, first, 0.0)
+                self._convolve(stage)
             for first, tile in transform.tiles:
                 values = tile.values
-                if stage.number:
-                    transform.exchange.get(values, first)
+                if waits:
+                    values[...] = self._waiting[:, first : first + values.shape[1]]
                 else:
-                    values[...] = planes[:, first : first + values.shape[1]]
-                if stage.along_y:
-                    forward, backward = self._y_plans[tile]
-                    forward()
-                    linear(stage.along_y, values, (first, 0))
-                    backward()
+                    arrive(stage, tile, first)
                 pointwise(stage, values, first)
                 if stage.in_planes:
                     tile.forward()
@@ -127,6 +144,23 @@ class SubSteps:
                     transform.exchange.put(values, first)
             if stage.along_x:
                 transform.along_x(partial(along_x, stage.along_x))
+
+    def _put_densities(self, stage: Stage, tile: Field, first: int, length: float) -> None:
+        """As they will be, so far into the stage's kick."""
+        if stage.mixings:
+            kernels.mix_components(tile, stage.mixings[0])
+        if length:
+            self.kick(tile, first, stage.local, length, stage.damping)
+        self._long_range.put(tile, first)
+
+    def _convolve(self, stage: Stage) -> None:
+        long_range = self._long_range
+        long_range.convolve(long_range.values)
+        if self._equation.dissipates:  # the kick changes the densities, so take Φ from its middle
+            for first, tile in self._transform.tiles:
+                tile.values[...] = self._waiting[:, first : first + tile.values.shape[1]]
+                self._put_densities(stage, tile.values, first, sum(stage.lengths) / 2)
+            long_range.convolve(long_range.values)
 
     def _plan(self, step: float) -> list[Stage]:
         drive, terms, (before, after, _) = self._drive, self._equation.terms, self._composition
@@ -159,7 +193,7 @@ class SubSteps:
             mixings = self._mixings(numbers, k, (entering[0], leaving[0])) if terms.mixes else None
             fields = (drive.traps.planes, drive.layers.planes)
             weights = (self._weights[k], self._rate_weights[k])
-            local = Local(*fields, *weights, strengths[k : k + 1], gains)
+            local = Local(*fields, *weights, strengths[k : k + 1], gains, self._long_range.values)
             lengths = (step * float(before[k]), step * float(after[k]))
             damping = float(numbers.damping[k])
             stages.append(Stage(k, along_y, mixings, local, lengths, damping, in_planes, along_x))

@@ -1,0 +1,78 @@
+"""The ways in which a search can end on something that is no ground state. Each gives the cause."""
+
+import math
+
+import numpy as np
+
+from .._physics.box import periodic_axes
+from .._terms.dipolar import DipolarKernel
+from .droplets import liquid_density
+from .minimiser import Minimiser
+
+# β|ψ|²h² is about 0.3 for the narrowest soliton that a grid resolves, and over 2 for a spike.
+_COLLAPSED = 1.5
+_SPINODAL = 0.64  # of the liquid's density. Only a small box can keep a thinner gas uniform.
+
+
+def overflow(minimiser: Minimiser) -> str | None:
+    if math.isfinite(minimiser.energy + minimiser.residual):
+        return None
+    return "the energy overflowed. Scale down beta, the mass or the potential"
+
+
+def collapse(minimiser: Minimiser) -> str | None:
+    """With the Lee-Huang-Yang term there is none, however deep the droplet."""
+    hamiltonian, ndim = minimiser.hamiltonian, minimiser.grid.ndim
+    if hamiltonian.strength_of("lhy") or not _is_as_narrow_as_a_cell(minimiser):
+        return None
+    cause, remedy = "attraction beats the kinetic energy", "Weaken beta or lower the mass"
+    if minimiser.terms.convolved:
+        cause = "the dipoles' attraction beats the kinetic energy and the contact repulsion"
+        remedy = (
+            "Raise beta, lower the mass, tighten the trap along the dipoles, or add the lhy term, "
+            "which stops a collapse at a droplet"
+        )
+    elif minimiser.terms.count == 1 and ndim > 1:
+        strength = minimiser.strengths[0] * minimiser.mass * hamiltonian.particle_masses[0]
+        limit = "−5.85" if ndim == 2 else "about −7.2 in the trap r²/2"
+        cause = f"at beta·mass = {strength:g} {cause} (the limit is {limit})"
+    return (
+        f"the condensate collapsed to the grid spacing: {cause}. {remedy}; "
+        "if you are within the limit, use more points"
+    )
+
+
+def unresolved_droplet(minimiser: Minimiser) -> str | None:
+    if not minimiser.hamiltonian.strength_of("lhy") or not _is_as_narrow_as_a_cell(minimiser):
+        return None
+    return (
+        "the condensate collapsed into a droplet whose surface is thinner than the grid spacing. "
+        "Raise grid.points, or narrow grid.bounds about the droplet"
+    )
+
+
+def evaporation(minimiser: Minimiser) -> str | None:
+    """A gas that was meant to hold itself together has spread along axes where nothing traps it."""
+    grid, hamiltonian = minimiser.grid, minimiser.hamiltonian
+    kernel, liquid = hamiltonian.long_range.kernel, liquid_density(hamiltonian)
+    if not (kernel.is_open if kernel else liquid):
+        return None
+    filled = periodic_axes(grid, minimiser.psi, hamiltonian.traps)
+    is_thin = minimiser.mass < _SPINODAL * liquid * math.prod(np.ptp(grid.bounds, axis=1))
+    if not (any(filled) if kernel else all(filled) and is_thin):
+        return None
+    periodic = '. For a tube or a uniform gas, set dipolar_boundary = "periodic"' * bool(kernel)
+    return (
+        "the gas evaporated to fill the box: at this mass no droplet holds itself together. Raise "
+        f"the mass, lower beta or add a trap; if the droplet is as large as the box, widen "
+        f"grid.bounds{periodic}"
+    )
+
+
+def _is_as_narrow_as_a_cell(minimiser: Minimiser) -> bool:
+    grid, hamiltonian = minimiser.grid, minimiser.hamiltonian
+    area, kernel = grid.cell_volume ** (2 / grid.ndim), hamiltonian.long_range.kernel
+    if isinstance(kernel, DipolarKernel) and grid.ndim == 3:  # it narrows across the dipoles
+        area = float(np.prod(grid.spacing ** (1 - np.square(kernel.axis))))
+    depths = -minimiser.mean_fields_at_peaks() * hamiltonian.particle_masses
+    return bool(depths.max() * area >= _COLLAPSED)

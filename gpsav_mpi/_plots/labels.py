@@ -1,0 +1,23 @@
+"""Labels for axes, with the laboratory's units if the run has them."""
+
+from .._scales import Scales
+from .._storage.frames import Frame
+
+
+def time_label(frame: Frame) -> str:
+    return f"$t$ = {frame.time:.6g}" + " ms" * bool(frame.scales)
+
+
+def time_axis(scales: Scales | None) -> str:
+    return "$t$" + " (ms)" * bool(scales)
+
+
+def length_axis(name: str, scales: Scales | None) -> str:
+    return f"${name}$" + " (µm)" * bool(scales)
+
+
+def density_axis(frame: Frame, along: int | None = None) -> str:
+    """``along`` is the axis that it is integrated over."""
+    if frame.scales:
+        return f"atoms per µm{['', '²', '³'][frame.ndim - 1 - (along is not None)]}"
+    return r"$|\psi|^2$" if along is None else rf"$\int |\psi|^2 \, d{'xyz'[along]}$"
