@@ -11,7 +11,7 @@ from . import hard_cases, released, step_cost, tolerance, whole_runs
 from .figure import draw
 from .link import limited_link
 from .precision import work_precision
-from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, FOLDER
+from .problems import DIPOLAR_1, DIPOLAR_3, EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, FOLDER
 from .scaling_model import scaling_model
 
 _EXAMPLES = {f"precision-{each.name}": each for each in (EXAMPLE_1, EXAMPLE_2, EXAMPLE_3)}
@@ -29,6 +29,8 @@ _PARTS: dict[str, Callable[[], dict[str, Any]]] = {
     "split-stage": step_cost.split_stage,
     "stirrer": step_cost.stirrer,
     "terms": step_cost.further_terms,
+    "dipolar-step": step_cost.dipolar_step,
+    **{f"dipolar-{each.name}": partial(work_precision, each) for each in (DIPOLAR_1, DIPOLAR_3)},
     "released": released.against_first_release,
     "large-steps": step_cost.large_steps,
     "hard-walls": hard_cases.hard_walls,

@@ -10,7 +10,7 @@ import numpy as np
 from gpsav_mpi import Stepper
 from gpsav_mpi._space.grid import Field
 
-from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem, largest_gap
+from .problems import DIPOLAR_1, DIPOLAR_3, EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem, largest_gap
 from .splitting import splitting
 from .timing import advance, seconds, spread
 from .tolerance import CASES, solve
@@ -28,6 +28,8 @@ _LADDERS: dict[str, dict[Problem, dict[Any, list[Any]]]] = {
         EXAMPLE_1: {4: [12, 36], 6: [23, 54, 100]},
         EXAMPLE_2: {4: [32, 82, 160], 6: [219]},
         EXAMPLE_3: {4: [11, 27], 6: [40, 69]},
+        DIPOLAR_1: {6: [100, 110, 125]},
+        DIPOLAR_3: {6: [33, 37]},
     },
     PLAIN: {
         EXAMPLE_1: {4: [12, 36], 6: [24, 52, 114]},
@@ -38,6 +40,8 @@ _LADDERS: dict[str, dict[Problem, dict[Any, list[Any]]]] = {
         EXAMPLE_1: {6: [32, 70], 8: [64], 10: [66]},
         EXAMPLE_2: {4: [100], 6: [140], 8: [178], 10: [200]},
         EXAMPLE_3: {6: [18, 30], 8: [52], 10: [56]},
+        DIPOLAR_1: {10: [66, 74, 82]},
+        DIPOLAR_3: {8: [52]},
     },
     TOLERANCE: {
         EXAMPLE_1: {None: [1e-4, 2e-6, 3e-8, 6e-10]},
@@ -48,9 +52,11 @@ _LADDERS: dict[str, dict[Problem, dict[Any, list[Any]]]] = {
         EXAMPLE_1: {_MERGED: [136, 140], _EXPLICIT: [140], _PICTURE: [100], _ADAPTIVE: [1e-6]},
         EXAMPLE_2: {_MERGED: [250, 260, 400], _EXPLICIT: [260], _PICTURE: [220], _ADAPTIVE: [5e-7]},
         EXAMPLE_3: {_MERGED: [114, 120]},
+        DIPOLAR_1: {_MERGED: [136, 142], _PICTURE: [90, 105]},
+        DIPOLAR_3: {_MERGED: [122]},
     },
 }
-_TURNS = {EXAMPLE_1: 5, EXAMPLE_2: 5, EXAMPLE_3: 3}
+_TURNS = {EXAMPLE_1: 5, EXAMPLE_2: 5, EXAMPLE_3: 3, DIPOLAR_1: 3, DIPOLAR_3: 3}
 
 Run = Callable[[], tuple[Field, float]]
 
@@ -89,7 +95,7 @@ def _runs(problem: Problem) -> Iterator[tuple[Point, Run]]:
         XMDS: partial(run_xmds, psi=problem.state().psi),
     }
     for solver, run in solvers.items():
-        for variant, controls in _LADDERS[solver][problem].items():
+        for variant, controls in _LADDERS[solver].get(problem, {}).items():
             for control in controls:
                 point = Point(solver, f"{variant or 'default'}: {control:g}")
                 yield point, partial(run, problem, variant, control)
@@ -99,7 +105,7 @@ def work_precision(problem: Problem) -> dict[str, Any]:
     """All points take turns. A ratio is between the two fastest that meet the error, by turn."""
     exact, _ = _run_ours("hsav", problem, 14, CASES[problem.name]().reference_steps)
     runs = list(_runs(problem))
-    for solver in (SPLIT, TOLERANCE):  # to load the kernels
+    for solver in (SPLIT, HSAV if problem.dipolar else TOLERANCE):  # to load the kernels
         next(run for point, run in runs if point.solver == solver)()
     for _ in range(_TURNS[problem]):
         for point, run in runs:
@@ -125,10 +131,12 @@ def work_precision(problem: Problem) -> dict[str, Any]:
         **{
             f"{ours} against XMDS2": times_faster(ours, XMDS, target)
             for ours in (SPLIT, HSAV, TOLERANCE)
+            if problem in _LADDERS[ours]
         },
         **{
             f"split against plain at {error:g}": times_faster(SPLIT, PLAIN, error)
             for error in (1e-6, 1e-10)
+            if problem in _LADDERS[PLAIN]
         },
         "points": [vars(point) for point in points],
     }

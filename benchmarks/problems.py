@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -25,6 +26,7 @@ class Problem:
     end: float
     target_error: float
     starts_from_ground_state: bool
+    dipolar: float = 0.0  # along z, with periodic images; switched on at t = 0
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -39,7 +41,9 @@ class Problem:
         )
 
     def model(self) -> Model:
-        return Model(beta=self.beta, omega=self.omega, potential=self.trap)
+        model = Model(beta=self.beta, omega=self.omega, potential=self.trap)
+        dipoles: dict[str, Any] = {"dipolar": self.dipolar, "dipolar_boundary": "periodic"}
+        return replace(model, **dipoles) if self.dipolar else model
 
     def state(self, comm: MPI.Intracomm = MPI.COMM_WORLD) -> State:
         """The ground states are those of the round trap, found once on one rank and kept."""
@@ -48,7 +52,7 @@ class Problem:
             return State(grid, lambda *r: np.exp(-self.trap(*r)) / (2 * np.pi**0.75))
         path = FOLDER / f"ground-state-{self.name}.npy"
         if not path.exists():
-            round_trap = replace(self, stiffness=(0.5,) * len(self.shape))
+            round_trap = replace(self, stiffness=(0.5,) * len(self.shape), dipolar=0.0)
             np.save(path, find_ground_state(grid, round_trap.model()).state.psi)
         return State(grid, np.load(path))
 
@@ -62,6 +66,7 @@ class Problem:
 EXAMPLE_1 = Problem("6.1", 32, 8, (0.5, 0.5, 0.5), 100, 0.7, 3, 1e-10, False)
 EXAMPLE_2 = Problem("6.2", 128, 16, (0.98, 0.98), 1000, 0.9, 1, 1e-8, True)
 EXAMPLE_3 = Problem("6.3", 64, 10, (1, 1, 0.5), 400, 0.8, 1, 1e-8, True)
+DIPOLAR_1, DIPOLAR_3 = (replace(each, dipolar=each.beta / 2) for each in (EXAMPLE_1, EXAMPLE_3))
 
 
 def largest_gap(psi: Field, exact: Field) -> float:

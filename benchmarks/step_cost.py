@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from gpsav_mpi._config import Formula
 from .printed import PrintedSolver
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem, largest_gap
 from .timing import REPEATS, advance, in_turns, pair_timer, seconds, spread, step_timer, time_ratio
+
+# With how many of them to time at once.
+_USUAL_STEPS = ((EXAMPLE_1, 0.01, 4), (EXAMPLE_2, 0.004, 4), (EXAMPLE_3, 0.005, 1))
 
 
 def against_printed() -> dict[str, Any]:
@@ -104,11 +108,7 @@ def _rim(problem: Problem, *coordinates: Any) -> Any:
 def further_terms() -> dict[str, Any]:
     """A step's time over that of one component with contact interaction, at order 4."""
     result: dict[str, Any] = {}
-    for problem, step, count in (
-        (EXAMPLE_1, 0.01, 4),
-        (EXAMPLE_2, 0.004, 4),
-        (EXAMPLE_3, 0.005, 1),
-    ):
+    for problem, step, count in _USUAL_STEPS:
         plain, beta = problem.model(), problem.beta
         mixture = replace(plain, beta=[[beta, 0.9 * beta], [0.9 * beta, 1.1 * beta]])
         coupling: dict[str, Any] = {"coupling": [[0, 0.5], [0.5, 0]]}
@@ -129,6 +129,17 @@ def further_terms() -> dict[str, Any]:
             result[problem.name][f"{name}, sweeps"] = " against ".join(
                 str(each.iterations) for each in steppers
             )
+    return result
+
+
+def dipolar_step() -> dict[str, Any]:
+    """With c = β/2, over the same step of hsav without dipoles."""
+    result: dict[str, Any] = {}
+    for (problem, step, count), boundary in product(_USUAL_STEPS, ("open", "periodic")):
+        dipoles = {"dipolar": problem.beta / 2, "dipolar_boundary": boundary, "thickness": 0.5}
+        models = (replace(problem.model(), **dipoles), problem.model())  # type: ignore[arg-type]
+        timers = [step_timer(Stepper(model, problem.state()), step, count) for model in models]
+        result[f"{problem.name}, {boundary}"] = time_ratio(timers[0], timers[1], 30)
     return result
 
 

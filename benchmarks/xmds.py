@@ -52,6 +52,20 @@ def _input(problem: Problem, settings: Settings) -> str:
         ["x", "ky", *(("k" if merged else "") + a for a in names[2:])],
         f"{' + '.join(squares[1:]) if merged else 0} - {turn('x', 'ky')}",
     )
+    dipoles = f"""<computed_vector name="density_vector" dimensions="{axes}" type="complex">
+          <components>density</components>
+          <evaluation><dependencies basis="{axes}">wave</dependencies>
+            <![CDATA[ density = mod2(psi); ]]></evaluation></computed_vector>
+        <vector name="kernel_vector" type="real" initial_basis="kx ky kz">
+          <components>kernel</components>
+          <initialisation><![CDATA[ double k2 = kx*kx + ky*ky + kz*kz;
+            kernel = k2 > 0 ? {problem.dipolar} * (3*kz*kz/k2 - 1) : 0.0; ]]></initialisation>
+        </vector>
+        <computed_vector name="phi_vector" dimensions="{axes}" type="complex">
+          <components>phi</components>
+          <evaluation><dependencies basis="kx ky kz">density_vector kernel_vector</dependencies>
+            <![CDATA[ phi = kernel * density; ]]></evaluation></computed_vector>"""
+    mean_field = f"{problem.beta} * mod2(psi)" + " + phi.Re()" * bool(problem.dipolar)
     operator = f"""<operator kind="{settings.kinetic}" constant="yes">
         <operator_names>T</operator_names>
         <![CDATA[ T = -i * ({" + ".join(squares)}); ]]></operator>"""
@@ -71,14 +85,15 @@ def _input(problem: Problem, settings: Settings) -> str:
   </vector>
   {along_x}
   {across}
+  {dipoles if problem.dipolar else ""}
   <sequence>
     <integrate algorithm="{settings.algorithm}" interval="{problem.end}" CONTROL>
       <operators>
         <integration_vectors>wave</integration_vectors>
-        <dependencies>a_vector b_vector</dependencies>
+        <dependencies>a_vector b_vector{" phi_vector" * bool(problem.dipolar)}</dependencies>
         {"" if merged else operator}
         <![CDATA[ dpsi_dt = {"" if merged else "T[psi]"}
-                    - i * (({trap} + {problem.beta} * mod2(psi)) * psi + a + b); ]]>
+                    - i * (({trap} + {mean_field}) * psi + a + b); ]]>
       </operators>
     </integrate>
     <breakpoint filename="end.xsil" format="hdf5">
@@ -97,7 +112,8 @@ def run_xmds(
 
     ``control`` is the number of steps, or the tolerance of an adaptive algorithm.
     """
-    folder = FOLDER / f"xmds-{problem.name}-{settings.algorithm}-{settings.kinetic}-{control:g}"
+    name = problem.name + "-dipolar" * bool(problem.dipolar)
+    folder = FOLDER / f"xmds-{name}-{settings.algorithm}-{settings.kinetic}-{control:g}"
     folder.mkdir(exist_ok=True)
     adaptive = settings.algorithm.startswith("A")
     attribute = f'tolerance="{control:g}"' if adaptive else f'steps="{control:g}"'
@@ -119,8 +135,8 @@ def run_xmds(
     with h5py.File(folder / "start.h5", "w") as file:
         group = file.create_group("1")
         group["psiR"], group["psiI"] = psi.real, psi.imag
-        for name, axis in zip("xyz", problem.grid().axes, strict=False):
-            group[name] = axis
+        for letter, axis in zip("xyz", problem.grid().axes, strict=False):
+            group[letter] = axis
     (seconds,) = re.findall(r"Time elapsed for simulation is: ([\d.]+)", call("./peer"))
     with h5py.File(folder / "end.h5", "r") as file:
         return file["1/psiR"][()] + 1j * file["1/psiI"][()], float(seconds)

@@ -5,7 +5,7 @@ from .._storage.frames import Frame
 
 
 def time_label(frame: Frame) -> str:
-    return f"$t$ = {frame.time:.6g}" + " ms" * bool(frame.scales)
+    return f"$t$ = {frame.time:.5g} ms" if frame.scales else f"$t$ = {frame.time:.6g}"
 
 
 def time_axis(scales: Scales | None) -> str:

@@ -66,10 +66,8 @@ def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
     yield "Cloud", f"mu = h x {mu * scales.frequency_hz:.4g} Hz in the Thomas-Fermi limit{others}"
     yield "", f"Thomas-Fermi radii {microns(radii)}, in a box of half-widths {microns(sides / 2)}"
     yield "", f"healing length {healing * scales.length_um:.3g} um, in cells of {microns(spacing)}"
-    is_trapped = [np.ptp(trap, axis=axis).max() > mu for axis in range(len(axes))]
-    if tight := [
-        name for name, a, b in zip("xyz", radii > 0.45 * sides, is_trapped, strict=False) if a and b
-    ]:
+    tight = [name for a, name in enumerate("xyz"[: len(axes)]) if _is_cut_off(trap, mu, a)]
+    if tight and not has_others:
         yield "Note", f"the cloud reaches the faces along {' and '.join(tight)}. Widen grid.bounds."
     has_vortices = omega or not is_zero(config.model.omega) or config.imprint
     if has_vortices and healing < _CELLS_A_CORE * spacing[:2].max():
@@ -89,9 +87,19 @@ def _only(value: Formulas) -> Formulas:
     return _only(value[0]) if isinstance(value, tuple) else value
 
 
+def _lowest_along(trap: RealField, axis: int) -> RealField:
+    return trap.min(axis=tuple(other for other in range(trap.ndim) if other != axis))
+
+
+def _is_cut_off(trap: RealField, mu: float, axis: int) -> bool:
+    """Whether the trap is still rising at a face, and has not got well above μ there."""
+    lowest = _lowest_along(trap, axis)
+    return bool(lowest[1:-1].max() < max(lowest[[0, -1]]) and min(lowest[[0, -1]]) < 1.2 * mu)
+
+
 def _radius(trap: RealField, mu: float, axis: int) -> float:
     """Half the length, in samples, of the stretch of an axis over which the trap gets below μ."""
-    lowest = trap.min(axis=tuple(other for other in range(trap.ndim) if other != axis))
+    lowest = _lowest_along(trap, axis)
     inside = np.flatnonzero(lowest < mu)
     length = float(inside[-1] - inside[0])
     for last, beyond in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)):

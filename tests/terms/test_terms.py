@@ -10,13 +10,21 @@ from gpsav_mpi._terms import TERMS
 SMALL = 1e-5
 
 
-@pytest.fixture(params=[(key, count) for key in TERMS for count in (1, 2, 3)], ids=str)
+CASES = [(key, count) for key in TERMS for count in (1, 2, 3)[: 1 + 2 * TERMS[key].is_for_mixtures]]
+
+
+@pytest.fixture(params=CASES, ids=str)
 def sample(request):
     """A term, values of ψ, a direction to change them in, and strengths."""
     key, count = request.param
     term, random = TERMS[key](count), np.random.default_rng(count)
     psi, change = random.normal(size=(2, count, 50, 2)) @ [1, 1j]
     return term, psi, change, random.uniform(0.5, 2, len(term.labels)).tolist()
+
+
+def seen(term, n):
+    """The densities, and for a nonlocal term their convolution with a kernel of one point."""
+    return np.concatenate([n, -0.7 * n]) if term.is_nonlocal else n
 
 
 def filled(values):
@@ -31,9 +39,9 @@ def test_the_force_is_the_gradient_of_the_energy_or_takes_the_mass_that_is_count
     term, psi, change, g = sample
 
     def integrand(psi):
-        return g @ filled(term.integrands(dot(psi, psi), psi))
+        return g @ filled(term.integrands(seen(term, dot(psi, psi)), psi))
 
-    force = filled(term.potential(dot(psi, psi), g)) * psi + filled(term.mixing(psi, g))
+    force = filled(term.potential(seen(term, dot(psi, psi)), g)) * psi + filled(term.mixing(psi, g))
     if term.is_loss:
         expected, change = integrand(psi), psi
     else:
@@ -43,14 +51,14 @@ def test_the_force_is_the_gradient_of_the_energy_or_takes_the_mass_that_is_count
 
 def test_the_response_is_the_change_of_the_potential(sample):
     term, psi, change, g = sample
-    expected = slope(lambda psi: filled(term.potential(dot(psi, psi), g)), psi, change)
-    response = term.response(dot(psi, psi), 2 * dot(psi, change), g)
+    expected = slope(lambda psi: filled(term.potential(seen(term, dot(psi, psi)), g)), psi, change)
+    response = term.response(seen(term, dot(psi, psi)), seen(term, 2 * dot(psi, change)), g)
     np.testing.assert_allclose(filled(response), expected, rtol=1e-6, atol=1e-7)
 
 
 def test_the_code_for_the_kernels_gives_the_same_numbers(sample):
     term, psi, _, g = sample
-    names = {"n": dot(psi, psi), "u": psi, "g": g}
+    names = {"n": seen(term, dot(psi, psi)), "u": psi, "g": g}
 
     def formulas(n, u, g):
         return [
