@@ -11,6 +11,8 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from ._ground_state.search import GroundState, find_ground_state
+    from ._imprint.imprint import imprint
+    from ._physics.flow import measure_flow
     from ._physics.model import Model
     from ._physics.state import State
     from ._physics.vortices import find_vortices
@@ -33,7 +35,9 @@ __all__ = [
     "__version__",
     "find_ground_state",
     "find_vortices",
+    "imprint",
     "load_state",
+    "measure_flow",
     "save_state",
 ]
 
@@ -47,6 +51,8 @@ _HOMES = {
     "Stepper": "_stepping.stepper",
     "find_ground_state": "_ground_state.search",
     "find_vortices": "_physics.vortices",
+    "imprint": "_imprint.imprint",
+    "measure_flow": "_physics.flow",
     "load_state": "_storage.state_file",
     "save_state": "_storage.state_file",
 }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._coefficient_rules import mixture_fault, shape_fault, sign_fault, symmetry_fault
+from .._defects import KINDS
 from .._schemes import SCHEMES, refusal_of_terms
 from .._terms import OPTIONS, TERMS
 from .._terms.term import Kernel
@@ -100,12 +101,18 @@ def kernel_of(table: Any) -> Kernel | None:
 
 
 def _vortex_faults(config: Config) -> Iterator[Fault]:
-    for vortex in config.imprint.vortices if config.imprint else ():
-        if len(config.grid.points) == 1:
-            yield "imprint", "vortices", "there are no vortices in 1D. Use imprint.factor."
-        if (vortex.component or 1) > config.components:
-            remedy = f"The size of beta gives {config.components}, counted from 1."
-            yield "imprint", "vortices", f"there is no component {vortex.component}. {remedy}"
+    ndim = len(config.grid.points)
+    for key in KINDS:
+        for defect in getattr(config.imprint, key, ()):
+            if ndim == 1:
+                yield "imprint", key, "there are no vortices in 1D. Use imprint.factor."
+            if ndim == 2 and key != "vortices":
+                yield "imprint", key, "these need a 3D grid. In 2D, use imprint.vortices."
+            if (defect.component or 1) > config.components:
+                remedy = f"The size of beta gives {config.components}, counted from 1."
+                yield "imprint", key, f"there is no component {defect.component}. {remedy}"
+    if ndim == 1 and config.output.vortices_every:
+        yield "output", "vortices_every", "there are no vortices in 1D. Leave the key out."
 
 
 def beyond_the_paper(config: Config) -> list[str]:

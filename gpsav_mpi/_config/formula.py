@@ -12,7 +12,7 @@ from .parser import Parser
 
 
 class Formula:
-    """An expression in x, y, z and t with its parameters bound; InputError if it is not one.
+    """An expression in its ``variables`` with its parameters bound; InputError if it is not one.
 
     Two formulas are equal when they compute the same thing in the same way, however spelled.
     """
@@ -30,17 +30,22 @@ class Formula:
         term = parser.parse()
         self.key = key
         self.text = text
-        self.variables = frozenset(parser.used.intersection(VARIABLES))
+        self.variables = frozenset(parser.used.intersection(variables))
         self.parameters = {name: parameters[name] for name in sorted(parser.used - self.variables)}
         self.respelled = parser.respelled
         self.is_complex = term.is_complex
         self.program = tuple(term.program)
 
     def __call__(
-        self, x: ArrayLike = 0.0, y: ArrayLike = 0.0, z: ArrayLike = 0.0, t: ArrayLike = 0.0
+        self,
+        x: ArrayLike = 0.0,
+        y: ArrayLike = 0.0,
+        z: ArrayLike = 0.0,
+        t: ArrayLike = 0.0,
+        **others: ArrayLike,
     ) -> Any:
         """The value, broadcast over the variables in use only. It may hold inf or NaN."""
-        return evaluate(self.program, x=x, y=y, z=z, t=t)
+        return evaluate(self.program, x=x, y=y, z=z, t=t, **others)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Formula) and self.program == other.program
@@ -50,7 +55,9 @@ class Formula:
 
     def __reduce__(self) -> tuple[Callable[[], "Formula"], tuple[()]]:
         # A config is broadcast between ranks by pickling, and the program holds lambdas.
-        return partial(Formula, self.text, key=self.key, parameters=self.parameters), ()
+        return partial(
+            Formula, self.text, key=self.key, parameters=self.parameters, variables=self.variables
+        ), ()
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r}, key={self.key!r})"

@@ -201,7 +201,7 @@ class Parser:
         if name in CONSTANTS:
             return _constant(CONSTANTS[name], name)
         self.used.add(name)
-        if name in self._parameters:
+        if name in self._parameters and name not in self._variables:
             return _constant(self._parameters[name], name)
         if name not in self._variables:
             allowed = ", ".join([*self._variables, "numbers"])
@@ -219,7 +219,7 @@ class Parser:
 
     def _resolve(self, spelling: str) -> str:
         """The name as it is defined: the exact spelling, or else the only one in another case."""
-        if spelling in self._parameters or spelling in VARIABLES or spelling in CONSTANTS:
+        if spelling in self._parameters or spelling in (*VARIABLES, *self._variables, *CONSTANTS):
             return spelling
         matches = self._names_by_lower_case.get(spelling.lower(), [])
         # In t/T the two are surely meant to differ, and T was never defined.

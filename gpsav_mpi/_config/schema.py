@@ -10,15 +10,17 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from .._defects import Curve, Ring, Vortex
 from .._scales import Scales
 from .._schemes import DEFAULT_SCHEME, SCHEMES
 from .._terms import TERMS
 from .._terms.term import Form, Option, Term
 from . import values
+from .defects import list_of
 from .formula import Formula
 from .species import read_species
 from .units import Gas
-from .values import Reader, Vortex
+from .values import Reader
 
 # One formula, or tuples of them: a list with one for each component, or a matrix.
 Formulas = Any
@@ -137,7 +139,10 @@ class GroundStateTable:
 @dataclass(frozen=True, kw_only=True)
 class ImprintTable:
     factor: Formulas = _key(values.complex_field, None, form="list")
-    vortices: tuple[Vortex, ...] = _key(values.vortices, ())
+    vortices: tuple[Vortex, ...] = _key(list_of(Vortex), ())
+    rings: tuple[Ring, ...] = _key(list_of(Ring), ())
+    curves: tuple[Curve, ...] = _key(list_of(Curve), ())
+    relax: bool = _key(values.flag, False)
     noise: float = _key(values.non_negative, 0.0)
     seed: int = _key(values.whole(0), 0)
 
@@ -160,6 +165,8 @@ class OutputTable:
     directory: Path = _key(values.path, free=True)
     diagnostics_every: float | None = _key(values.positive, None, free=True)
     snapshot_every: float | None = _key(values.positive, None, free=True)
+    vortices_every: float | None = _key(values.positive, None, free=True)
+    spectra_every: float | None = _key(values.positive, None, free=True)
     checkpoint_every: float = _key(values.duration, 900.0, free=True)
     keep_checkpoints: int = _key(values.whole(1), 3, free=True)
 

@@ -16,9 +16,7 @@ from .tokens import plain_text
 
 MAX_POINTS = 2**20
 MAX_ORDER = 64
-MAX_CHARGE = 1000
 _SIZES = tuple(range(1, MAX_COMPONENTS + 1))
-_VORTEX_KEYS = ("position", "charge", "component")
 
 
 @dataclass(frozen=True)
@@ -38,15 +36,6 @@ class Scope:
 
 
 Reader = Callable[[Any, Scope], Any]
-
-
-@dataclass(frozen=True)
-class Vortex:
-    """A vortex to imprint; in 3D, a straight line along z."""
-
-    position: tuple[float, float]
-    charge: int = 1
-    component: int | None = None  # counted from 1; None is all of them
 
 
 def _formula(value: Any, scope: Scope, variables: tuple[str, ...], expected: str) -> Formula:
@@ -90,6 +79,19 @@ def direction(value: Any, scope: Scope) -> tuple[Formula, ...]:
     if not any(part() for part in parts):
         raise InputError(f"{shown(value)} has no direction. Give one such as [0, 0, 1].")
     return parts
+
+
+def numbers(count: int, expected: str) -> Reader:
+    return lambda value, scope: tuple(
+        number(each, scope) for each in _list(value, (count,), expected)
+    )
+
+
+def along_curve(value: Any, scope: Scope) -> Formula:
+    formula = _real(_formula(value, scope, ("s",), 'a formula in s, such as "cos(s)"'))
+    if "s" in formula.variables and "s" in scope.parameters:
+        raise InputError("s runs along the curve, but is a parameter too. Rename the parameter.")
+    return formula
 
 
 def one_or_list(read: Reader) -> Reader:
@@ -252,29 +254,3 @@ def bounds(value: Any, scope: Scope) -> tuple[tuple[float, float], ...]:
 def process_grid(value: Any, scope: Scope) -> tuple[int, ...]:
     counts = _list(value, (1, 2), "the rank counts along x and z, such as [4, 2]")
     return tuple(whole(1, MAX_POINTS)(count, scope) for count in [*counts, 1][:2])
-
-
-def vortices(value: Any, scope: Scope) -> tuple[Vortex, ...]:
-    expected = "a list such as [{ position = [1.0, 0.0], charge = -1 }]"
-    if not isinstance(value, list) or not all(isinstance(entry, dict) for entry in value):
-        raise InputError(f"expected {expected}, not {shown(value)}.")
-    return tuple(_vortex(entry, scope) for entry in value)
-
-
-def _vortex(entry: dict[str, Any], scope: Scope) -> Vortex:
-    keys = {key.lower(): value for key, value in entry.items()}
-    if len(keys) < len(entry):
-        raise InputError(f"{shown(entry)} gives a key twice. Remove one.")
-    for key in keys:
-        if key not in _VORTEX_KEYS:
-            remedy = suggestion(key, _VORTEX_KEYS)
-            raise InputError(f"a vortex has no key {shown(key)}. {remedy}")
-    if "position" not in keys:
-        raise InputError("a vortex has no position. Add position = [x, y].")
-    expected = "a position [x, y] (in 3D too: the vortex is a line along z)"
-    x, y = (number(value, scope) for value in _list(keys["position"], (2,), expected))
-    charge = whole(-MAX_CHARGE, MAX_CHARGE)(keys.get("charge", 1), scope)
-    if charge == 0:
-        raise InputError("a charge of 0 is no vortex. Give 1, -1, 2, ... or remove the entry.")
-    component = whole(1, MAX_COMPONENTS)(keys["component"], scope) if "component" in keys else None
-    return Vortex((x, y), charge, component)

@@ -5,14 +5,15 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from .._defects import Defect
 from .._schemes import SCHEMES
 from . import values
 from .formula import Formula, formulas_in
 from .schema import KEYS, Config
 from .syntax import quoted
-from .values import Vortex
 
 _SCHEME_FEATURES = {"order": "has_orders", "c0": "uses_c0"}  # that a key of [time] needs
+_NEWER_KEYS = ("rings", "curves", "relax")  # left out unless used
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?(e[+-][0-9]+)?")
 
 
@@ -30,7 +31,11 @@ def dump_config(config: Config, *, with_directory: bool = True) -> str:
         for key, declared in keys.items():
             value = getattr(table, key)
             feature = _SCHEME_FEATURES.get(key)
-            if value is None or (feature and not getattr(SCHEMES[table.scheme], feature)):
+            if (
+                value is None
+                or (key in _NEWER_KEYS and not value)
+                or (feature and not getattr(SCHEMES[table.scheme], feature))
+            ):
                 continue
             is_inherited = any(each.key != f"{name}.{key}" for each in formulas_in(value))
             if name == "ground_state" and isinstance(value, str):
@@ -57,7 +62,7 @@ def _bare_key(name: str) -> str:
 def _toml(value: Any) -> str:
     if isinstance(value, Formula):
         return value.text if _NUMBER.fullmatch(value.text) else quoted(value.text)
-    if isinstance(value, Vortex):
+    if isinstance(value, Defect):
         return _toml({key: entry for key, entry in vars(value).items() if entry is not None})
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{key} = {_toml(entry)}' for key, entry in value.items())} }}"

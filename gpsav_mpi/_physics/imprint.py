@@ -1,9 +1,10 @@
-"""Put vortices and noise into a prepared state."""
+"""Small changes to a field: straight vortices for a guess, its mass, and noise."""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from .._errors import InputError
 from .._space.grid import Field, Grid
 from .noise import smooth_noise
 
@@ -29,22 +30,25 @@ def normalize(grid: Grid, psi: Field, mass: float) -> None:
     psi *= np.sqrt(mass / grid.inner(psi, psi).real)
 
 
-def imprint_vortices(grid: Grid, psi: Field, vortices: Iterable[Vortex], mean_field: float) -> None:
-    """Add straight vortices to one component, and keep its mass.
-
-    The cores are about as wide as the healing length, where ``mean_field`` is the peak of mβ|ψ|².
-    """
-    density = np.abs(psi) ** 2
-    mass = grid.integrate(density)
-    x, y = grid.coordinates[:2]
-    spread = sum(
-        grid.integrate(density * (c - grid.integrate(density * c) / mass) ** 2) / mass
-        for c in (x, y)
-    )
-    # Without repulsion a core is as wide as the cloud.
-    core = (max(mean_field, 0.0) + 1 / max(spread, min(grid.spacing) ** 2)) ** -0.5
-    psi *= vortex_factor(grid, vortices, core)
-    normalize(grid, psi, mass)
+def refuse_unusable(grid: Grid, field: Field, name: str) -> None:
+    largest = np.abs(field).max()
+    largest = grid.layout.max(largest if np.isfinite(largest) else np.inf)
+    if not np.isfinite(largest):
+        raise InputError(
+            f"{name} is not finite at some grid points. Look for a division by zero, an overflow "
+            "or a logarithm of zero."
+        )
+    # Beyond these, the integral of |ψ|⁴ leaves the range of a double.
+    if largest < 1e-70:
+        raise InputError(
+            f"{name} is zero on the whole grid. Check that it is centred inside grid.bounds "
+            "and wider than the grid spacing."
+        )
+    if largest > 1e70:
+        raise InputError(
+            f"{name} reaches {largest:.3g}, too large to compute with. "
+            "Check the sign of its exponent, or scale it down."
+        )
 
 
 def add_noise(grid: Grid, psi: Field, amplitude: float, seed: int) -> None:

@@ -1,14 +1,17 @@
 """From a config to the state that a run starts with: initial state, ground state, imprint."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from .._config.formula import formulas_in
-from .._config.schema import Config, Formulas, TimeTable
+from .._config.formula import Formula, formulas_in
+from .._config.schema import Config, Formulas, ImprintTable, TimeTable
+from .._defects import Curve, Ring
 from .._errors import InputError, NumericalError
 from .._ground_state.search import (
     GroundState,
@@ -18,20 +21,19 @@ from .._ground_state.search import (
     find_ground_state,
 )
 from .._ground_state.trap import check_confinement
-from .._physics.box import peak_densities
-from .._physics.imprint import add_noise, imprint_vortices, normalize
+from .._imprint.filaments import filament_of
+from .._imprint.imprint import imprint
+from .._physics.imprint import normalize, refuse_unusable
 from .._physics.model import Model, equation_of
-from .._physics.state import State, components_of
+from .._physics.state import State
 from .._simulation import Simulation
 from .._space.collective import on_root
-from .._space.grid import Field, Grid
+from .._space.grid import Field, Grid, RealField
 from .._space.resample import resample
 from .._storage.field_source import fitting_shape, read_field
 from .._storage.state_file import read_state
 from .config_model import build_model
 from .continuation import find_source
-
-_SEEDS_APART = 2**63 // 17  # so that no component gets the noise of another at a nearby seed
 
 
 def build_grid(config: Config, comm: MPI.Intracomm) -> Grid:
@@ -84,17 +86,12 @@ def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
         equation = equation_of(build_model(config.ground_state))
         traps, omega, *_ = equation.instant(grid, 0.0)
         check_confinement(grid, traps, omega, equation.particle_masses)
-    if config.imprint is not None:
-        if config.imprint.factor is not None:
-            factor = _sample(config.imprint.factor, grid)
-            _check_field(grid, factor, "imprint.factor")
-        for position in (vortex.position for vortex in config.imprint.vortices):
-            ranges = zip(position, grid.bounds[:2], strict=True)
-            if not all(low <= at <= high for at, (low, high) in ranges):
-                raise InputError(
-                    f"imprint.vortices: the position {list(position)} lies outside the box. "
-                    "Move it, or widen grid.bounds."
-                )
+    if (table := config.imprint) is not None:
+        if table.factor is not None:
+            refuse_unusable(grid, _sample(table.factor, grid), "imprint.factor")
+        lines: list[Ring | Curve] = [*table.rings, *_curves(table)]
+        for line in lines:
+            filament_of(line, grid)
 
 
 def initial_state(config: Config, grid: Grid) -> State | None:
@@ -106,10 +103,10 @@ def initial_state(config: Config, grid: Grid) -> State | None:
         return _continued_state(config, grid)
     if table.file is not None:
         psi = _read(table.file, table.dataset, grid, config.components)
-        _check_field(grid, psi, f"initial.file: the field in {table.file}")
+        refuse_unusable(grid, psi, f"initial.file: the field in {table.file}")
     elif table.psi is not None:
         psi = _sample(table.psi, grid)
-        _check_field(grid, psi, "initial.psi")
+        refuse_unusable(grid, psi, "initial.psi")
     else:
         return None
     if table.normalize:
@@ -141,23 +138,20 @@ def search_ground_state(
 
 
 def apply_imprint(config: Config, state: State) -> None:
-    """Apply the factor, then the vortices, then the noise."""
-    table, grid = config.imprint, state.grid
-    if table is None:
+    """A quench is imprinted in the system that it was prepared in."""
+    if (table := config.imprint) is None:
         return
-    if table.factor is not None:
-        state.psi *= _sample(table.factor, grid)
-        _check_field(grid, state.psi, "imprint.factor times the prepared state")
-    peaks = peak_densities(grid, state.psi)
-    model = build_model(config.model)
-    mean_fields = np.atleast_2d(model.beta_at(0.0)) @ peaks * equation_of(model).particle_masses
-    for c, psi in enumerate(components_of(state)):
-        own = [(v.position, v.charge) for v in table.vortices if v.component in (None, c + 1)]
-        if own and peaks[c]:
-            imprint_vortices(grid, psi, own, float(mean_fields[c]))
-        if table.noise and peaks[c]:
-            add_noise(grid, psi, table.noise, table.seed + c * _SEEDS_APART)
-    state.q = None
+    factor = None if table.factor is None else _sample(table.factor, state.grid)
+    model = build_model(config.ground_state or config.model)
+    arguments: dict[str, Any] = vars(table) | {"factor": factor, "curves": _curves(table)}
+    imprint(model, state, **arguments)
+
+
+def _curves(table: ImprintTable) -> list[Curve]:
+    def of_s(formula: Formula) -> Callable[[RealField], RealField]:
+        return lambda s: formula(s=s)
+
+    return [replace(each, x=of_s(each.x), y=of_s(each.y), z=of_s(each.z)) for each in table.curves]
 
 
 def _continued_state(config: Config, grid: Grid) -> State:
@@ -172,7 +166,7 @@ def _continued_state(config: Config, grid: Grid) -> State:
         state = State(
             grid, _read(source.path, None, grid, config.components), time=source.header.time
         )
-    _check_field(grid, state.psi, f"--continue-from: the field in {source.path}")
+    refuse_unusable(grid, state.psi, f"--continue-from: the field in {source.path}")
     state._accuracy = source.carried_accuracy()
     return state
 
@@ -184,7 +178,7 @@ def _read(path: Path, dataset: str | None, grid: Grid, components: int) -> Field
 
     def load(component: int, source: Grid) -> Field:
         field = read_field(path, dataset, source)
-        _check_field(source, field, f"initial.file: the field in {path}")
+        refuse_unusable(source, field, f"initial.file: the field in {path}")
         return field[component] if components > 1 else field
 
     fields = [resample(points, partial(load, c), grid) for c in range(components)]
@@ -194,24 +188,3 @@ def _read(path: Path, dataset: str | None, grid: Grid, components: int) -> Field
 def _sample(formulas: Formulas, grid: Grid) -> Field:
     fields = [grid.sample(formula) for formula in formulas_in(formulas)]
     return np.array(fields) if len(fields) > 1 else fields[0]
-
-
-def _check_field(grid: Grid, field: Field, name: str) -> None:
-    largest = np.abs(field).max()
-    largest = grid.layout.max(largest if np.isfinite(largest) else np.inf)
-    if not np.isfinite(largest):
-        raise InputError(
-            f"{name} is not finite at some grid points. Look for a division by zero, an overflow "
-            "or a logarithm of zero."
-        )
-    # Beyond these, the integral of |ψ|⁴ leaves the range of a double.
-    if largest < 1e-70:
-        raise InputError(
-            f"{name} is zero on the whole grid. Check that it is centred inside grid.bounds "
-            "and wider than the grid spacing."
-        )
-    if largest > 1e70:
-        raise InputError(
-            f"{name} reaches {largest:.3g}, too large to compute with. "
-            "Check the sign of its exponent, or scale it down."
-        )

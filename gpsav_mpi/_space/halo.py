@@ -1,28 +1,46 @@
 """Values that lie just beyond a rank's block. The box is periodic."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
+from mpi4py import MPI
 
 from .grid import Field, Grid
 
 
-def next_plane(grid: Grid, first_plane: Field, axis: int) -> Field:
-    """Trade this block's first plane along ``axis`` for the plane that follows its last."""
-    comm = grid.layout.subcomm[axis]
-    outgoing = np.ascontiguousarray(first_plane)
-    if comm.size == 1:
-        return outgoing
-    incoming = np.empty_like(outgoing)
-    below, above = (comm.rank - 1) % comm.size, (comm.rank + 1) % comm.size
-    comm.Sendrecv(outgoing, below, recvbuf=incoming, source=above)
-    return incoming
+class Padded(NamedTuple):
+    """A block in three dimensions, with the x-planes on either side of it.
+
+    If z is split, all three have ``margin`` more points at each end of it.
+    """
+
+    below: Field
+    block: Field
+    above: Field
+    margin: int
 
 
-def patches(grid: Grid, field: Field, corners: np.ndarray, width: int) -> Field:
-    """The width × width squares of a 2D field from the given index pairs, on every rank."""
-    rows, columns = (
-        (corners[:, axis, None] + np.arange(width)) % grid.points[axis] for axis in (0, 1)
-    )
-    rows = rows - grid.local_slices[0].start
-    held = (rows >= 0) & (rows < len(field))
-    values = field[np.where(held, rows, 0)[:, :, None], columns[:, None, :]]
-    return grid.layout.sum(values * held[:, :, None])
+def with_halo(grid: Grid, field: Field, width: int) -> Padded:
+    """For 2D or 3D. A 2D block gets a depth of 1. Only a pencil is copied."""
+    block, margin = field.reshape(*field.shape[:2], -1), 0
+    if grid.process_grid[1] > 1:
+        below, above = _beyond(grid.layout.subcomm[2], block.T, width)
+        block, margin = np.ascontiguousarray(np.concatenate([below, block.T, above]).T), width
+    below, above = _beyond(grid.layout.subcomm[0], block, width)
+    return Padded(below, block, above, margin)
+
+
+def _beyond(comm: MPI.Intracomm, block: Field, width: int) -> tuple[Field, Field]:
+    """Along the first axis. Where blocks are thinner than that, neighbours pass planes on."""
+    down, up = (comm.rank - 1) % comm.size, (comm.rank + 1) % comm.size
+    below = above = block[:0]
+    for _ in range(math.ceil(width / comm.allreduce(len(block), op=MPI.MIN))):
+        below = np.concatenate([below, block[-width:]])[-width:]
+        above = np.concatenate([block[:width], above])[:width]
+        if comm.size > 1:
+            below, above = (
+                comm.sendrecv(below, up, source=down),
+                comm.sendrecv(above, down, source=up),
+            )
+    return np.ascontiguousarray(below), np.ascontiguousarray(above)

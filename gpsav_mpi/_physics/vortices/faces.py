@@ -1,80 +1,130 @@
-"""The cell faces inside the cloud that a vortex passes through."""
+"""The cell faces in and near the cloud that a vortex passes through, gathered on rank 0."""
 
 import cmath
 import math
-from dataclasses import dataclass
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
 from ..._compiled.jit import compile_first
 from ..._space.grid import Field, Grid, RealField
-from ..._space.halo import next_plane
+from ..._space.halo import Padded, with_halo
 from . import kernels
-from .kernels import Indices
+from .kernels import Beyond, Indices
 
-# A point is in the cloud if, along two axes, the density passes this share of its peak both ways.
-CLOUD_LEVEL = 0.01
-# Added to ψ, relative to its peak, to move a zero off the grid point or edge that it sits on.
-_NUDGE = cmath.rect(1e-10, 0.7)
-_NOWHERE = -(2**40)
-
-
-@dataclass(frozen=True)
-class Faces:
-    """Each face's lowest corner, normal axis, winding about that axis, and zero (in indices)."""
-
-    corners: Indices
-    normals: Indices
-    windings: Indices
-    zeros: RealField
+Flags = NDArray[np.bool_]
+# All levels are shares of the peak density. A point is in the cloud if, along two axes, the
+# density passes the first on both sides of it. Zeros that are joined below the second are one.
+CLOUD, DARK = 0.01, 1e-4
+# Faces are kept down to this factor below CLOUD, so that a line's end can be interpolated.
+_FRINGE = 30
+# It is ψ plus this, relative to its peak, whose windings are counted. That drowns the noise of a
+# vacuum, and parts a zero of charge q, or a hole, into q plain ones on any grid.
+_NUDGE = cmath.rect(3e-3, 0.7)
+# On a coarse grid a multiple zero breaks up, wherever |ψ| is within a few times the error of
+# interpolating it. So such a region counts as dark too, up to a limit.
+_DOUBT, _MOST_DOUBT = 8, 0.1
+_FLAT = 5e-3  # the least slope across a zero over the greatest; on a nodal line it is 0
 
 
-def pierced_faces(grid: Grid, psi: Field) -> Faces:
-    """All ranks' faces, in an order that does not depend on how the grid is split."""
-    compile_first(grid.comm, _compile)
-    block = psi.reshape(*psi.shape[:2], -1)
+class Faces(NamedTuple):
+    """In an order that does not depend on how the grid is split. Places are in cells."""
+
+    keys: Indices  # 3 × the number of the lowest corner, plus the normal's axis
+    windings: NDArray[np.int8]
+    crossings: RealField  # of the nudged ψ, on the face
+    zeros: RealField  # of ψ, or as near as a short walk gets
+    depths: RealField  # how far inside the cloud: the logarithm of a density over CLOUD
+    darks: RealField  # DARK, or more where the grid is too coarse to tell
+    is_shallow: Flags  # ψ rises so slowly that other zeros may share its core
+    is_flat: Flags
+    is_adrift: Flags  # in the dark with no zero within reach, or on the shore of a hole
+
+
+class Survey(NamedTuple):
+    faces: Faces | None  # on rank 0
+    peak: float
+    is_filled: list[bool]  # by axis: the gas goes on through the faces of the box
+
+
+def survey(grid: Grid, psi: Field) -> Survey:
+    if grid.comm.size > 1:
+        compile_first(grid.comm, _rehearse)
+    padded = with_halo(grid, psi, kernels.STENCIL // 2)
     start = np.array([*(part.start for part in grid.local_slices), 0][:3])
-    peak = float(grid.layout.max(kernels.peak_density(block)))
-    extents, chord = _cloud_extents(grid, block, start, CLOUD_LEVEL * peak)
-    next_x = next_plane(grid, block[0], 0)
-    next_z = np.concatenate([block[:, :, 0], next_x[None, :, 0]])
-    if grid.ndim == 3:
-        next_z = next_plane(grid, next_z, 2)
-    # In a hole of the cloud, a zero whose slope could not reach the cloud's level is a ghost too.
-    floor = CLOUD_LEVEL * peak / chord**2
-    inputs = (block, next_x, next_z, start, *extents, 6 - 2 * grid.ndim, _NUDGE * math.sqrt(peak))
+    beyond, peak, is_filled = _beyond(grid, padded, start)
     room, count = 0, 4096
     while count > room:
         room = count
-        found, values = np.empty((room, 5), np.int64), np.empty((room, 4), np.complex128)
-        count = kernels.scan_faces(*inputs, floor, found, values)
-    shares = grid.comm.allgather((found[:count], _bilinear_zeros(values[:count])))
-    found, offsets = (np.concatenate(part) for part in zip(*shares, strict=True))
-    order = np.lexsort(found[:, 3::-1].T)
-    found, offsets = found[order], offsets[order]
-    zeros = found[:, :3].astype(float)
-    for turn in (1, 2):
-        zeros[np.arange(len(found)), (found[:, 3] + turn) % 3] += offsets[:, turn - 1]
-    return Faces(found[:, :3], found[:, 3], found[:, 4], zeros)
+        found, corners = np.empty((room, 5), np.int64), np.empty((room, 4), np.complex128)
+        count = kernels.scan_faces(padded, 6 - 2 * grid.ndim, _NUDGE * peak**0.5, found, corners)
+    found, corners = found[:count], corners[:count]
+    cells, offsets = found[:, :3], _bilinear_zeros(corners)
+    across = np.eye(3, dtype=np.int64)[(found[:, 3, None] + np.arange(1, 3)) % 3]
+    depths = _depths(padded, beyond, CLOUD * peak, cells, across, offsets)
+    kept = depths > -math.log(_FRINGE)
+    cells, crossings = cells[kept], (cells + (offsets[..., None] * across).sum(axis=1))[kept]
+
+    patches = cells - (kernels.STENCIL // 2 - 1.0) * (np.arange(3) < grid.ndim)
+    zeros, walks = crossings - patches, np.zeros((len(cells), 5))
+    kernels.walk_to_zeros(padded, patches, zeros, DARK * peak, walks)
+    least, greatest, settled, roughness, dark_share = walks.T
+    darks = np.clip((_DOUBT * roughness) ** 2 / peak, DARK, _MOST_DOUBT)
+    own = Faces(
+        3 * np.ravel_multi_index(tuple((cells + start).T), (*grid.points, 1)[:3]) + found[kept, 3],
+        found[kept, 4].astype(np.int8),
+        crossings + start,
+        zeros + (patches + start),
+        depths[kept],
+        darks,
+        (settled == 0) | (least**2 < 9 * darks * peak),
+        least < _FLAT * greatest,
+        np.where(darks > DARK, dark_share > 0.3, (settled == 0) & (dark_share > 0)),
+    )
+    if (shares := grid.comm.gather(own)) is None:
+        return Survey(None, peak, is_filled)
+    order = np.argsort(np.concatenate([share.keys for share in shares]))
+    faces = Faces._make(np.concatenate(parts)[order] for parts in zip(*shares, strict=True))
+    return Survey(faces, peak, is_filled)
 
 
-def _cloud_extents(
-    grid: Grid, block: Field, start: Indices, level: float
-) -> tuple[list[Indices], int]:
-    """(−first, last) dense index of every grid line through this block, and the longest chord."""
-    extents = [np.full((*np.delete(block.shape, axis), 2), _NOWHERE) for axis in range(3)]
-    kernels.mark_extents(block, level, start, *extents)
-    chord = 1
-    for extent, comm, points in zip(extents, grid.layout.subcomm, grid.points, strict=False):
-        if comm.size > 1:
-            comm.Allreduce(MPI.IN_PLACE, extent, op=MPI.MAX)
-        spans = extent.sum(axis=-1) + 1
-        # A cloud that goes on through the periodic boundary, but for a core, has no outside.
-        extent[spans >= max(points - 2, 1)] = (0, points)
-        chord = max(chord, spans.max())
-    return extents, int(grid.layout.max(chord))
+def _beyond(grid: Grid, padded: Padded, start: Indices) -> tuple[Beyond, float, list[bool]]:
+    nx, ny, nz = (*grid.local_shape, 1)[:3]
+    peaks = [np.zeros(shape) for shape in ((ny, nz + 1), (nx + 1, nz + 1), (nx + 1, ny))]
+    kernels.line_peaks(padded, *peaks)
+    profiles = (peaks[2][:nx].max(axis=1), peaks[2].max(axis=0), peaks[1][:, :nz].max(axis=0))
+    on_faces = [
+        profile.max(where=(first + np.arange(len(profile)) + 1) % count < 3, initial=0)
+        for profile, first, count in zip(profiles, start, grid.points, strict=False)
+    ]
+    peak, *on_faces = grid.layout.max([peaks[2].max(), *on_faces]).tolist()
+    is_filled = [level > CLOUD * peak for level in on_faces]
+    sides = [np.zeros((2, *own.shape)) for own in peaks]
+    for side, own, comm, wraps in zip(sides, peaks, grid.layout.subcomm, is_filled, strict=False):
+        if wraps:  # the whole line lies on both sides
+            comm.Allreduce(own, side[0], op=MPI.MAX)
+            side[1] = side[0]
+        elif comm.size > 1:
+            backwards: Any = comm.Split(0, -comm.rank)
+            for way, out in zip((comm, backwards), side, strict=True):
+                way.Exscan(own, out, op=MPI.MAX)
+                out *= way.rank > 0
+            backwards.Free()
+    return Beyond(*sides), peak, is_filled
+
+
+def _depths(
+    padded: Padded, beyond: Beyond, level: float, cells: Indices, across: Indices, at: RealField
+) -> RealField:
+    """Interpolated from the corners, so that it changes smoothly as a line moves."""
+    depths, values = np.zeros(len(cells)), np.empty(len(cells))
+    for corner in np.ndindex(2, 2):
+        kernels.shelters(padded, beyond, cells + corner @ across, _FRINGE * level, values)
+        depths += np.where(corner, at, 1 - at).prod(axis=1) * np.log(values / level + 1e-6)
+    return depths
 
 
 def _bilinear_zeros(corners: Field) -> RealField:
@@ -99,10 +149,6 @@ def _bilinear_zeros(corners: Field) -> RealField:
 
 
 @cache
-def _compile() -> None:
-    block, start = np.zeros((1, 1, 1), np.complex128), np.zeros(3, np.int64)
-    extents = [np.zeros((1, 1, 2), np.int64)] * 3
-    kernels.peak_density(block)
-    kernels.mark_extents(block, 1.0, start, *extents)
-    plane = block[0]
-    kernels.scan_faces(block, plane, plane, start, *extents, 0, 0j, 0.0, extents[0][0], plane)
+def _rehearse() -> None:
+    grid = Grid((4, 4), [(-2, 2)] * 2, comm=MPI.COMM_SELF)
+    survey(grid, grid.sample(lambda x, y: x + 1j * y))

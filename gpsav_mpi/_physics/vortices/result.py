@@ -14,6 +14,7 @@ class VortexLine:
     points: NDArray[np.float64]
     closed: bool
     length: float
+    charge: int = 1
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,18 @@ class Vortices:
         return float(sum(line.length for line in self.lines))
 
     @property
+    def _has_multiples(self) -> bool:
+        return any(line.charge > 1 for line in self.lines)
+
+    @property
     def header(self) -> tuple[str, ...]:
         """The names of the columns of ``rows()``."""
         names = ("line", "closed", "x", "y", "z") if self.ndim == 3 else ("x", "y", "charge")
-        return names if self.components is None else (*names, "component")
+        return (
+            *names,
+            *["component"] * (self.components is not None),
+            *["charge"] * self._has_multiples,
+        )
 
     def rows(self) -> list[tuple[float, ...]]:
         """A row for each vortex in 2D, and for each point of each line in 3D."""
@@ -59,8 +68,9 @@ class Vortices:
         if self.ndim < 3:
             parts = zip(self.positions.tolist(), self.charges.tolist(), labels, strict=True)
             return [(*position, charge, *label) for position, charge, label in parts]
+        has_multiples = self._has_multiples
         return [
-            (number, int(line.closed), *point, *labels[number])
+            (number, int(line.closed), *point, *labels[number], *[line.charge] * has_multiples)
             for number, line in enumerate(self.lines)
             for point in line.points.tolist()
         ]

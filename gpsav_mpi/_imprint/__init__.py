@@ -1,0 +1,1 @@
+"""Put vortices, of any shape, into a prepared state."""
