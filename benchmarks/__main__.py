@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import hard_cases, released, step_cost, tolerance, whole_runs
+from . import hard_cases, released, step_cost, tolerance, vortices, whole_runs
 from .figure import draw
 from .link import limited_link
 from .precision import work_precision
@@ -31,6 +31,7 @@ _PARTS: dict[str, Callable[[], dict[str, Any]]] = {
     "terms": step_cost.further_terms,
     "dipolar-step": step_cost.dipolar_step,
     **{f"dipolar-{each.name}": partial(work_precision, each) for each in (DIPOLAR_1, DIPOLAR_3)},
+    "tracking": vortices.tracking,
     "released": released.against_first_release,
     "large-steps": step_cost.large_steps,
     "hard-walls": hard_cases.hard_walls,

@@ -19,7 +19,7 @@ from . import launcher
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-COMMANDS = ("run", "check", "doctor", "info", "example", "plot", "export", "converge")
+COMMANDS = ("run", "check", "doctor", "info", "example", "plot", "export", "spectra", "converge")
 
 _INTERRUPTED = 130
 _SECONDS_TO_MEET = 5

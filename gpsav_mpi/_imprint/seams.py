@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._physics.density import density
 from .._space.fourier import Fourier
 from .._space.grid import Field, Grid, RealField
 
@@ -59,6 +60,18 @@ def _jumps(grid: Grid, logarithm: Logarithm, cores: RealField, axis: int) -> Fie
     jumps = grid.layout.sum(jumps)
     for along in range(jumps.ndim):
         jumps.imag = np.unwrap(jumps.imag, axis=along)
-    # Whole turns along the axis are free to choose. The fewest give the least mean flow.
-    jumps.imag -= 2 * np.pi * np.round(jumps.imag.mean() / (2 * np.pi) + 1e-3)
     return jumps
+
+
+def take_out_turns(grid: Grid, logarithm: Field, psi: Field, periodic: Sequence[bool]) -> None:
+    """Whole turns along a periodic axis are free to choose. Leave the gas the least mean flow."""
+    with Fourier(grid) as fourier:
+        np.exp(logarithm, out=fourier.field)
+        fourier.field *= abs(psi)
+        fourier.forward()
+        power = density(fourier.spectrum)
+        sums = [power.sum(), *((power * modes).sum() for modes in np.ix_(*fourier.modes))]
+    mass, *momenta = grid.layout.sum(sums)
+    for axis in np.flatnonzero(periodic).tolist():
+        turns = round(momenta[axis] / mass + 1e-3)
+        logarithm.imag -= 2 * np.pi * turns * grid.coordinates[axis] / np.ptp(grid.bounds[axis])

@@ -14,7 +14,7 @@ from .._physics.density import density
 from .._space.grid import Field, Grid, RealField
 from .filaments import MARGIN, Filament, copies, filament_of
 from .kernels import about_polyline
-from .seams import seam_correction
+from .seams import seam_correction, take_out_turns
 
 Point = tuple[complex, int]  # x + iy, and the charge
 Path = tuple[RealField, int]  # rows of x, y and z in the turned axes, and the length from the last
@@ -46,7 +46,7 @@ def vortex_logarithm(
         if not isinstance(each, Vortex)
     ]
     del n
-    _refuse_net_charge(straight, lines, periodic, middle)
+    refuse_net_charge(straight, lines, periodic, middle)
     paths = [(_turned(path), q) for line, q in lines for path in copies(line, grid, periodic)]
     if paths:
         compile_first(grid.comm, partial(_logarithm, [], paths[:1], [np.zeros(1)] * 3, np.ones(1)))
@@ -57,6 +57,7 @@ def vortex_logarithm(
     # Straight vortices are the same at both ends of z.
     if any(seams := periodic if paths else [*periodic[:2], False][: grid.ndim]):
         result += seam_correction(grid, logarithm, cores, seams)
+        take_out_turns(grid, result, psi, seams)
     return result
 
 
@@ -115,7 +116,7 @@ def _checked(line: Filament, grid: Grid, n: RealField, periodic: list[bool]) -> 
     return line
 
 
-def _refuse_net_charge(
+def refuse_net_charge(
     straight: Sequence[Vortex],
     lines: Sequence[tuple[Filament, int]],
     periodic: list[bool],

@@ -1,13 +1,15 @@
 """Figures that need no display and leave matplotlib's global state alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from .._storage.disk import storage_errors
 
@@ -37,4 +39,17 @@ def writing(path: Path) -> Iterator[None]:
 def save_figure(figure: Figure, path: Path, dpi: float = 120) -> Path:
     with writing(path):
         figure.savefig(path, dpi=dpi)
+    return path
+
+
+def save_gif(pictures: Sequence[Image.Image], path: Path) -> Path:
+    # One palette for all frames, so that the colours do not flicker.
+    sample = np.concatenate(
+        [np.asarray(each) for each in (*pictures[:: 1 + len(pictures) // 4], pictures[-1])]
+    )
+    palette = Image.fromarray(sample).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
+    milliseconds = int(np.clip(5000 / len(pictures), 80, 400))
+    with writing(path):
+        first.save(path, save_all=True, append_images=rest, duration=milliseconds, loop=0)
     return path

@@ -1,8 +1,9 @@
-"""A run over time: the contact sheet and the animation, each on one colour scale."""
+"""A run over time: the contact sheet and the animation."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .._storage.frames import Frame
-from .canvas import new_figure, writing
+from .canvas import new_figure, save_gif
 from .labels import time_label
 from .panels import add_density_bar, add_phase_bar, draw_density, draw_phase, panel_size
 from .views import View, cloud_limits, column_view, plane_view, read_volume
@@ -20,9 +21,11 @@ SHEET_FRAMES = 12
 ANIMATION_FRAMES = 100
 
 _SHEET_COLUMNS = 4
+_DIM = 3  # a frame whose peak is so many times below the highest is brightened
+Item = TypeVar("Item")
 
 
-def evenly_chosen(frames: Sequence[Frame], most: int) -> list[Frame]:
+def evenly_chosen(frames: Sequence[Item], most: int) -> list[Item]:
     """At most `most` frames, the first and the last among them."""
     places = np.linspace(0, len(frames) - 1, min(most, len(frames)))
     return [frames[round(place)] for place in places]
@@ -31,8 +34,12 @@ def evenly_chosen(frames: Sequence[Frame], most: int) -> list[Frame]:
 def contact_sheet(
     frames: Sequence[Frame], stride: int | None = None, *, marked: bool = True
 ) -> Figure:
-    """The density of each frame; in 3D, its column density along z."""
-    views = [replace(_views(frame, stride, [2])[0], title=time_label(frame)) for frame in frames]
+    """The density of each frame; in 3D, its column density from where most is seen to move."""
+    choices = list(zip(*(_views(frame, stride, [2, 1, 0]) for frame in frames), strict=True))
+    # The view from above wins unless another is clearly better.
+    motions = [_motion(views) * bias for views, bias in zip(choices, (1.25, 1, 0.99), strict=False)]
+    views = _brightened(choices[int(np.argmax(motions))])
+    views = [replace(view, title=time_label(view.frame) + view.title) for view in views]
     if not marked:
         views = [replace(view, marks=None) for view in views]
     limits, peak = cloud_limits(views), max(view.density.max() for view in views)
@@ -54,7 +61,8 @@ def contact_sheet(
 def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = None) -> Path:
     """A GIF of density and phase in 2D, and of the columns from above and the side in 3D."""
     is_flat = frames[0].ndim == 2
-    scenes = [_views(frame, stride, [2, 1]) for frame in frames]
+    sides = zip(*(_views(frame, stride, [2, 1]) for frame in frames), strict=True)
+    scenes = list(zip(*map(_brightened, sides), strict=True))
     limits = cloud_limits([view for scene in scenes for view in scene])
     peaks = np.max([[view.density.max() for view in scene] for scene in scenes], axis=0)
     sizes = [panel_size(view, limits, 3.4) for view in (scenes[0][0], scenes[0][-1])]
@@ -63,7 +71,10 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
     canvas = FigureCanvasAgg(figure)
     left, right = figure.subplots(1, 2)
 
-    def draw(scene: Sequence[View]) -> None:
+    def draw(views: Sequence[View]) -> None:
+        scene = [
+            replace(v, title="" if v.along is None else f"along ${'xyz'[v.along]}$") for v in views
+        ]
         draw_density(left, scene[0], limits, peaks[0])
         if is_flat:
             draw_phase(right, scene[0], limits)
@@ -84,23 +95,38 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
     for frame, scene in zip(frames, scenes, strict=True):
         _remove_content(left, right)
         draw(scene)
-        clock.set_text(time_label(frame))
+        clock.set_text(time_label(frame) + _gains(scene))
         canvas.restore_region(background)
         for artist in (*left.images, *left.lines, *right.images, *right.lines, clock):
             figure.draw_artist(artist)
         pictures.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
-    with writing(path):
-        _save_gif(pictures, path)
-    return path
+    return save_gif(pictures, path)
 
 
-def _save_gif(pictures: Sequence[Image.Image], path: Path) -> None:
-    # One palette for all frames, so that the colours do not flicker.
-    sample = np.concatenate([np.asarray(pictures[0]), np.asarray(pictures[-1])])
-    palette = Image.fromarray(sample).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
-    first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
-    milliseconds = int(np.clip(5000 / len(pictures), 80, 400))
-    first.save(path, save_all=True, append_images=rest, duration=milliseconds, loop=0)
+def _brightened(views: Sequence[View]) -> list[View]:
+    """A cloud that has thinned would be black on the common scale. Its title gives the factor."""
+    top, brightened = max(view.density.max() for view in views), []
+    for view in views:
+        ratio = top / (view.density.max() or top or 1.0)
+        power = 10 ** np.floor(np.log10(max(ratio, 1)))
+        factor = power * max(k for k in (1, 2, 3, 5) if k * power <= ratio) if ratio >= _DIM else 1
+        title = f",  density × {factor:g}" * bool(factor > 1)
+        brightened.append(replace(view, density=factor * view.density, title=title))
+    return brightened
+
+
+def _gains(scene: Sequence[View]) -> str:
+    if len({view.title for view in scene}) == 1:
+        return scene[0].title
+    return ",  densities × " + " and ".join(view.title.rpartition(" ")[2] or "1" for view in scene)
+
+
+def _motion(views: Sequence[View]) -> float:
+    """How much the frames differ from their mean, over how much they hold."""
+    densities = np.array([view.density for view in views])
+    return float(
+        np.linalg.norm(densities - densities.mean(axis=0)) / (np.linalg.norm(densities) or 1)
+    )
 
 
 def _remove_content(*panels: Axes) -> None:

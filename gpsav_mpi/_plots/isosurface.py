@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
 from numpy.typing import NDArray
 from skimage.measure import marching_cubes
 from skimage.transform import rescale
 
-from .._storage.frames import Reals
+from .._storage.frames import Frame, Reals
 from .canvas import new_figure
 from .labels import length_axis, time_label
 from .views import Volume, vortex_paths
@@ -76,10 +77,20 @@ def draw_isosurface(
             )
         )
     axes.view_init(elevation, azimuth)
+    frame_3d(axes, box, volume.frame, zoom)
+
+
+def frame_3d(axes: Axes3D, box: Reals, frame: Frame, zoom: float, ticks: int = 5) -> None:
+    """True aspect, with as many ticks on each axis as its length has room for."""
+    sides = np.ptp(box, axis=1)
     axes.set(xlim=box[0], ylim=box[1], zlim=box[2])
-    axes.set(**{f"{name}label": length_axis(name, volume.frame.scales) for name in "xyz"})
-    axes.set_box_aspect(sides, zoom=zoom)
-    axes.locator_params(nbins=5)
+    is_cigar = np.median(sides) < sides.max() / 2.5
+    axes.set_box_aspect(sides, zoom=zoom * (0.9 if is_cigar else 1))
+    for axis, name, side in zip((axes.xaxis, axes.yaxis, axes.zaxis), "xyz", sides, strict=True):
+        bins = max(2, round(ticks * side / sides.max()))
+        axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 4, 5, 10], min_n_ticks=1))
+        axis.set_label_text(length_axis(name, frame.scales))
+        axis.labelpad = 18 if is_cigar and side == sides.max() else 2
     axes.grid(False)
 
 

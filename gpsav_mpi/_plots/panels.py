@@ -6,6 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from .._storage.frames import Reals
 from .labels import density_axis, length_axis
@@ -18,6 +20,8 @@ _PHASE_MARK = "#00d040"
 # The phase fades to grey between these shares of the peak density; below them it is noise.
 _FADE = (1e-4, 1e-2)
 _GREY = 0.62
+# A uniform gas is as bright as the marks are.
+_OUTLINED = [withStroke(linewidth=2.1, foreground="#00323c")]
 
 
 def density_colours(peak: float) -> ScalarMappable:
@@ -85,12 +89,17 @@ def panel_size(view: View, limits: Mapping[str, Limits], longest: float) -> tupl
 
 def _finish(axes: Axes, view: View, limits: Mapping[str, Limits], colour: str) -> None:
     for line in view.lines:
-        axes.plot(*line.T, color=colour, linewidth=0.9, alpha=0.9)
+        axes.plot(*line.T, color=colour, linewidth=0.9, path_effects=_OUTLINED)
     if view.marks is not None:
         _draw_marks(axes, view.marks, colour)
     across, up = view.names
     x_label, y_label = (length_axis(name, view.frame.scales) for name in view.names)
     axes.set(xlim=limits[across], ylim=limits[up], xlabel=x_label, ylabel=y_label)
+    longest = max(high - low for low, high in limits.values())
+    for axis, side in zip((axes.xaxis, axes.yaxis), side_lengths(view, limits), strict=True):
+        if side < longest / 2.5:  # a cigar's short side has room for few labels
+            bins = 3 if side > longest / 4 else 2
+            axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 4, 5, 10], min_n_ticks=1))
     axes.set_title(view.title, fontsize=10)
 
 
@@ -100,7 +109,16 @@ def _draw_marks(axes: Axes, marks: Reals, colour: str) -> None:
     for symbol, chosen in (("o", marks[:, 2] >= 0), ("v", marks[:, 2] < 0)):
         if chosen.any():
             x, y = marks[chosen, :2].T
-            axes.plot(x, y, symbol, color=colour, fillstyle="none", ms=size, mew=size / 6)
+            axes.plot(
+                x,
+                y,
+                symbol,
+                color=colour,
+                fillstyle="none",
+                ms=size,
+                mew=size / 6,
+                path_effects=_OUTLINED,
+            )
 
 
 def _extent(view: View) -> tuple[float, float, float, float]:

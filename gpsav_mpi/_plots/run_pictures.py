@@ -21,6 +21,7 @@ from .series import (
     invariants_figure,
     observables_figure,
 )
+from .series_pictures import plot_series
 from .states import columns_figure, density_phase_figure, slices_figure
 from .views import plane_view, read_volume
 
@@ -53,6 +54,8 @@ def plot_run(
         for parts in _by_component(evenly_chosen(frames, ANIMATION_FRAMES)):
             name, caption = _labelled(parts[0], "animation", f"the run in {len(parts)} frames")
             pictures.append((save_animation(parts, folder / f"{name}.gif", stride), caption))
+    if frames:
+        pictures += plot_series(RunFolder(directory), frames, folder, animate, warn)
     return pictures
 
 

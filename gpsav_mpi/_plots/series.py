@@ -37,6 +37,9 @@ _OBSERVABLES = {
         },
         "rotation_energy": "rotation",
     },
+    "kinetic energy": {
+        f"{part}_energy": part for part in ("incompressible", "compressible", "quantum")
+    },
     "mass": _by_component("mass"),
     "mass lost": {
         name: name.removeprefix("lost_to_").replace("_", " ")
@@ -45,7 +48,7 @@ _OBSERVABLES = {
     "chemical potential": {"chemical_potential": "all", **_by_component("chemical_potential")},
     "angular momentum $L_z$": {"lz": "all", **_by_component("lz")},
     "centre of mass": {f"{axis}_mean": f"${axis}$" for axis in "xyz"},
-    "rms size": {f"{axis}_rms": f"${axis}$" for axis in "xyz"},
+    **{f"rms size along ${axis}$": {f"{axis}_rms": ""} for axis in "xyz"},
     "number of vortices": {"vortex_count": "all", **_by_component("vortex_count")},
     "length of vortex lines": {"vortex_length": ""},
     "box and grid checks": {
@@ -58,9 +61,10 @@ _OBSERVABLES = {
 
 
 _UNITS = {
-    **dict.fromkeys(("energy", "chemical potential"), " ($h$ × Hz an atom)"),
-    **dict.fromkeys(("centre of mass", "rms size", "length of vortex lines"), " (µm)"),
-    "angular momentum $L_z$": " (ħ an atom)",
+    **dict.fromkeys(("energy", "kinetic energy", "chemical potential"), " ($h$ × Hz)"),
+    **dict.fromkeys(("centre of mass", "length of vortex lines"), " (µm)"),
+    **{f"rms size along ${axis}$": " (µm)" for axis in "xyz"},
+    "angular momentum $L_z$": " (ħ)",
 }
 
 

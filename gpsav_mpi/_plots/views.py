@@ -104,11 +104,7 @@ def column_view(volume: Volume, along: int) -> View:
 
 
 def vortex_paths(frame: Frame) -> list[Reals]:
-    """The vortex lines, ready to draw: a ring ends at its first point."""
-    return [
-        np.concatenate([line.points, line.points[:1]]) if line.closed else line.points
-        for line in frame.vortex_lines()
-    ]
+    return [line.path for line in frame.vortex_lines()]
 
 
 def cloud_limits(views: Sequence[View]) -> dict[str, Limits]:

@@ -10,10 +10,11 @@ from .._config.schema import TimeTable
 from .._control.box_watch import note_figures
 from .._errors import NumericalError
 from .._physics.box import periodic_axes
+from .._physics.flow import Flow, measure_flow
 from .._physics.model import equation_of
 from .._physics.observables import measure
 from .._physics.state import State
-from .._physics.vortices import Vortices, find_vortices
+from .._physics.vortices import Vortices, vortices_on_root
 from .._schedule import count_steps, is_due, reached
 from .._stepping.stepper import Stepper
 from . import wording
@@ -21,6 +22,7 @@ from .config_model import build_model
 from .diagnostics import Diagnostics
 from .job import Job
 from .prepare import build_simulation
+from .recorders import Recorders
 from .resources import STEPS_A_ROW, diagnostics_interval
 from .watch import StoppedEarly
 
@@ -33,7 +35,14 @@ def finish_without_evolution(job: Job, state: State) -> None:
     values, accuracy = measure(model, state), state._accuracy
     unevolved = {"modified_energy": values["hamiltonian"], "iterations": 0, "work": 0.0}
     unevolved |= {"error_estimate": 0.0, "step_size": 0.0}
-    diagnostics, vortices = Diagnostics(job, {}), find_vortices(state)
+    diagnostics, vortices = Diagnostics(job, {}), vortices_on_root(state)
+    recorders = Recorders(job, 1.0)
+    if job.config.output.vortices_every:
+        recorders.add_vortices(vortices, 0.0)
+    if job.config.output.spectra_every:
+        recorders.add_spectra(flow := measure_flow(model, state), 0.0)
+        values |= flow.energies
+    recorders.flush()
     diagnostics.add({"step": 0, "t": 0.0, **values, **unevolved}, vortices)
     equation = equation_of(model)
     now = equation.instant(job.grid, 0.0)
@@ -59,7 +68,9 @@ class Evolution:
             old, new = (self._energy_under(each) for each in (before, table))
             self._diagnostics.redefine_energy(new - old)
         self._simulation = build_simulation(self._model, state, table, job.log.warn)
+        self._recorders = Recorders(job, equation_of(self._model).particle_masses.min())
         self._vortices: tuple[int, Vortices] | None = None
+        self._flow: tuple[int, Flow] | None = None
         self._steps = self._sweeps = self._halved_steps = 0
         self._stepping_seconds = 0.0
         self._resumed_at, self._began_at = state.time, state.time if state.step == 0 else 0.0
@@ -85,8 +96,7 @@ class Evolution:
             raise StoppedEarly(
                 f"Stopped {reason} at t = {state.time:.10g} of {self._time.end:g}; wrote {path}."
             )
-        record = self._diagnostics.record()
-        job.save(job.folder.final, state, record, vortices=self._current_vortices())
+        job.save(job.folder.final, state, self._record(), vortices=self._current_vortices())
         job.log.say(
             f"Finished at {wording.instant(state.time, job.config.scales)}, step {state.step}"
         )
@@ -95,21 +105,28 @@ class Evolution:
     def _step_to_the_end(self) -> str | None:
         """Returns the reason, if it had to stop before."""
         job, state, end = self._job, self._state, self._time.end
-        rows_every, snapshots_every = (
-            diagnostics_interval(job.config),
-            job.config.output.snapshot_every,
-        )
+        rows_every, output = diagnostics_interval(job.config), job.config.output
+        # A snapshot comes last, since a run that resumes from it takes the others as done.
+        outputs = [
+            (interval, write)
+            for interval, write in (
+                (output.vortices_every, self._track),
+                (output.spectra_every, self._add_spectra),
+                (output.snapshot_every, self._snapshot),
+            )
+            if interval
+        ]
         if state.step == 0:
             self._add_row()
-            if snapshots_every:
-                self._snapshot()
+            for _, write in outputs:
+                write()
         to_do = self._steps_left()
         count = "" if to_do is None else f": {wording.counted(to_do, 'step')}"
         job.log.say(f"Evolving from t = {state.time:g} to {end:g}{count}")
         job.log.begin_stage()
 
         began = step_began = time.monotonic()
-        intervals = [interval for interval in (rows_every, snapshots_every) if interval]
+        intervals = [interval for interval, _ in outputs] + ([rows_every] if rows_every else [])
         for before in self._simulation._steps(end, intervals):
             self._count_step(time.monotonic() - step_began)
             if (
@@ -118,8 +135,9 @@ class Evolution:
                 else state.step % STEPS_A_ROW == 0
             ):
                 self._add_row()
-            if snapshots_every and is_due(snapshots_every, before, state.time):
-                self._snapshot()
+            for interval, write in outputs:
+                if is_due(interval, before, state.time):
+                    write()
             if self._steps == 1:
                 began = time.monotonic()  # the first step also loads the kernels
             self._show_progress(time.monotonic() - began)
@@ -171,22 +189,38 @@ class Evolution:
 
     def _current_vortices(self) -> Vortices:
         if self._vortices is None or self._vortices[0] != self._state.step:
-            self._vortices = self._state.step, find_vortices(self._state)
+            self._vortices = self._state.step, vortices_on_root(self._state)
         return self._vortices[1]
+
+    def _current_flow(self) -> Flow:
+        if self._flow is None or self._flow[0] != self._state.step:
+            self._flow = self._state.step, measure_flow(self._model, self._state)
+        return self._flow[1]
+
+    def _track(self) -> None:
+        self._recorders.add_vortices(self._current_vortices(), self._state.time)
+
+    def _add_spectra(self) -> None:
+        self._recorders.add_spectra(self._current_flow(), self._state.time)
+
+    def _record(self) -> dict[str, Any]:
+        self._recorders.flush()
+        return self._diagnostics.record()
 
     def _add_row(self) -> None:
         measured = self._simulation.measure()
+        if self._job.config.output.spectra_every:
+            measured |= self._current_flow().energies
         self._diagnostics.add(measured, self._current_vortices())
         self._simulation._box.note(measured)
 
     def _snapshot(self) -> None:
         path = self._job.folder.snapshots.path(self._state.step)
-        record = self._diagnostics.record()
-        self._job.save(path, self._state, record, vortices=self._current_vortices())
+        self._job.save(path, self._state, self._record(), vortices=self._current_vortices())
 
     def _checkpoint(self) -> Path:
         job, state = self._job, self._state
-        return job.checkpoint(job.folder.checkpoints, state.step, state, self._diagnostics.record())
+        return job.checkpoint(job.folder.checkpoints, state.step, state, self._record())
 
     def _summarise(self) -> None:
         lines = {

@@ -28,6 +28,10 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
     resources.refuse_too_little_memory(config, per_rank, ranks_on_node=1)
     start = find_source(config).header.time if config.continue_from else 0.0
     _check_formulas(config, start)
+    if config.imprint is not None:
+        from .imprinting import check_imprint  # it loads numba
+
+        check_imprint(config)
     if config.initial is not None and config.initial.file is not None:
         source, grid = config.initial, config.grid
         fitting_shape(

@@ -1,17 +1,13 @@
 """From a config to the state that a run starts with: initial state, ground state, imprint."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from .._config.formula import Formula, formulas_in
-from .._config.schema import Config, Formulas, ImprintTable, TimeTable
-from .._defects import Curve, Ring
+from .._config.schema import Config, TimeTable
 from .._errors import InputError, NumericalError
 from .._ground_state.search import (
     GroundState,
@@ -21,19 +17,18 @@ from .._ground_state.search import (
     find_ground_state,
 )
 from .._ground_state.trap import check_confinement
-from .._imprint.filaments import filament_of
-from .._imprint.imprint import imprint
 from .._physics.imprint import normalize, refuse_unusable
 from .._physics.model import Model, equation_of
 from .._physics.state import State
 from .._simulation import Simulation
 from .._space.collective import on_root
-from .._space.grid import Field, Grid, RealField
+from .._space.grid import Field, Grid
 from .._space.resample import resample
 from .._storage.field_source import fitting_shape, read_field
 from .._storage.state_file import read_state
 from .config_model import build_model
 from .continuation import find_source
+from .imprinting import apply_imprint, check_imprint, sample
 
 
 def build_grid(config: Config, comm: MPI.Intracomm) -> Grid:
@@ -88,10 +83,8 @@ def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
         check_confinement(grid, traps, omega, equation.particle_masses)
     if (table := config.imprint) is not None:
         if table.factor is not None:
-            refuse_unusable(grid, _sample(table.factor, grid), "imprint.factor")
-        lines: list[Ring | Curve] = [*table.rings, *_curves(table)]
-        for line in lines:
-            filament_of(line, grid)
+            refuse_unusable(grid, sample(table.factor, grid), "imprint.factor")
+        on_root(grid.comm, lambda: check_imprint(config))
 
 
 def initial_state(config: Config, grid: Grid) -> State | None:
@@ -105,7 +98,7 @@ def initial_state(config: Config, grid: Grid) -> State | None:
         psi = _read(table.file, table.dataset, grid, config.components)
         refuse_unusable(grid, psi, f"initial.file: the field in {table.file}")
     elif table.psi is not None:
-        psi = _sample(table.psi, grid)
+        psi = sample(table.psi, grid)
         refuse_unusable(grid, psi, "initial.psi")
     else:
         return None
@@ -137,23 +130,6 @@ def search_ground_state(
     )
 
 
-def apply_imprint(config: Config, state: State) -> None:
-    """A quench is imprinted in the system that it was prepared in."""
-    if (table := config.imprint) is None:
-        return
-    factor = None if table.factor is None else _sample(table.factor, state.grid)
-    model = build_model(config.ground_state or config.model)
-    arguments: dict[str, Any] = vars(table) | {"factor": factor, "curves": _curves(table)}
-    imprint(model, state, **arguments)
-
-
-def _curves(table: ImprintTable) -> list[Curve]:
-    def of_s(formula: Formula) -> Callable[[RealField], RealField]:
-        return lambda s: formula(s=s)
-
-    return [replace(each, x=of_s(each.x), y=of_s(each.y), z=of_s(each.z)) for each in table.curves]
-
-
 def _continued_state(config: Config, grid: Grid) -> State:
     """The steps and the work count from here, as in any new run."""
     source = on_root(grid.comm, lambda: find_source(config))
@@ -183,8 +159,3 @@ def _read(path: Path, dataset: str | None, grid: Grid, components: int) -> Field
 
     fields = [resample(points, partial(load, c), grid) for c in range(components)]
     return np.array(fields) if components > 1 else fields[0]
-
-
-def _sample(formulas: Formulas, grid: Grid) -> Field:
-    fields = [grid.sample(formula) for formula in formulas_in(formulas)]
-    return np.array(fields) if len(fields) > 1 else fields[0]

@@ -88,6 +88,14 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
         traps = len(formulas_in(config.ground_state.potential))
         kernel = kernel_of(config.ground_state)
         stages.append(search_bytes(points, process_grid, count, traps, kernel))
+    if (table := config.imprint) is not None:
+        # The state and its copy; then a search, or the factor with its cores and its seams.
+        work = (
+            search_bytes(points, process_grid, count, 1, kernel_of(model))
+            if table.relax
+            else 4.5 * field
+        )
+        stages.append(round(2 * count * field + work))
     if time is not None:
         given = {term: getattr(model, key) for key, term in TERMS.items()}
         terms = [
@@ -106,6 +114,8 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
             kernel=kernel_of(model),
         )
         stages.append(stepping_bytes(points, process_grid, needs))
+    if config.output.spectra_every:  # two fields, and the transform's own
+        stages[-1] += field * (3 + (math.prod(process_grid) > 1))
     return _INTERPRETER_BYTES + max(stages)
 
 

@@ -1,5 +1,6 @@
 """Find where a run's folder lets it go on from. Nothing is changed until `tidy` is called."""
 
+import math
 import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,10 +14,15 @@ from .._errors import InputError
 from .._physics.state import State
 from .._space.collective import on_root
 from .._space.grid import Grid
+from .._storage import growing_file
+from .._storage.disk import storage_error
 from .._storage.header import DamagedFileError, Header, read_header
 from .._storage.run_folder import RunFolder, remove, rename, vortex_file
+from .._storage.spectra import cut_spectra
 from .._storage.state_file import read_fields, read_state
 from .._storage.table import DiagnosticsTable
+from .._storage.tracks import cut_tracks
+from .._storage.transfer import HDF5_ERRORS
 from .log import RunLog
 
 # The stages that a state file's record names.
@@ -77,6 +83,7 @@ def tidy(folder: RunFolder, start: Start, log: RunLog) -> None:
     folder.snapshots.remove_after(step)
     if not start.needs_search:
         folder.search_checkpoints.keep_last(0)
+    _cut_series(folder, start.state.time if start.state and step > 0 else -math.inf, log)
     # A run at step 0 writes its first row, whether or not it is resumed.
     rows = DiagnosticsTable(folder.diagnostics).cut_after(step if step > 0 else -1)
     if step > 0 and rows < start.record["rows"]:
@@ -85,6 +92,21 @@ def tidy(folder: RunFolder, start: Start, log: RunLog) -> None:
             f"up to step {step}. The run goes on without the others; --overwrite starts it again."
         )
         start.record["rows"] = rows
+
+
+def _cut_series(folder: RunFolder, time: float, log: RunLog) -> None:
+    for path in filter(Path.exists, (folder.track_points, folder.spectra)):
+        try:
+            with growing_file.reading(path) as file:
+                file.get("t", ())[:]
+        except HDF5_ERRORS as error:
+            if getattr(error, "errno", None):
+                raise storage_error("read", path, error) from error
+            rename(path, path.with_name(f"{path.name}.damaged"))
+            remove(growing_file.redo_log(path))
+            log.warn(f"{path} is damaged. Set aside as {path.name}.damaged; a new one starts here.")
+    cut_tracks(folder, time)
+    cut_spectra(folder.spectra, time)
 
 
 def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> Start:

@@ -27,11 +27,12 @@ from .._version import __version__
 from . import resources, wording
 from .continuation import restart_warnings
 from .evolution import Evolution, finish_without_evolution
+from .imprinting import apply_imprint
 from .job import Job
 from .log import RunLog
 from .own_config import as_continued
 from .plan import describe_plan
-from .prepare import apply_imprint, atom_warnings, begin_preparation, build_grid
+from .prepare import atom_warnings, begin_preparation, build_grid
 from .resume import EVOLUTION, Start, find_start, tidy
 from .search_stage import run_search
 from .watch import StoppedEarly, Watch

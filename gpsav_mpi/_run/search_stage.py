@@ -7,7 +7,7 @@ from typing import Any
 from .._errors import NumericalError
 from .._ground_state.search import GroundState, SearchProgress
 from .._physics.state import State
-from .._physics.vortices import find_vortices
+from .._physics.vortices import vortices_on_root
 from . import wording
 from .job import Job
 from .prepare import search_ground_state
@@ -64,7 +64,7 @@ def _checkpoint(job: Job, report: SearchProgress, number: int, *, had_guess: boo
 
 
 def _keep(job: Job, found: GroundState, seconds: float) -> None:
-    vortices = find_vortices(found.state)
+    vortices = vortices_on_root(found.state)
     record: dict[str, Any] = {
         "stage": GROUND_STATE,
         "converged": bool(found.converged),

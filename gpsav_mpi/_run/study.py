@@ -23,8 +23,8 @@ from .._stepping.stepper import Stepper
 from .._storage.disk import write_text
 from . import resources, wording
 from .config_model import build_model
+from .imprinting import apply_imprint
 from .prepare import (
-    apply_imprint,
     begin_preparation,
     build_grid,
     search_ground_state,

@@ -60,10 +60,14 @@ def publish(partial: Path, path: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode(errors="backslashreplace"))
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     partial = partial_path(path)
     try:
         with storage_errors("write", path):
-            partial.write_bytes(text.encode(errors="backslashreplace"))
+            partial.write_bytes(content)
             publish(partial, path)
     finally:
         discard(partial)

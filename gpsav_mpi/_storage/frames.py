@@ -15,18 +15,9 @@ from .._errors import InputError
 from .._scales import Scales
 from .disk import storage_errors
 from .header import DamagedFileError, read_header
+from .polylines import Polyline, Reals, cut_at_faces
 from .run_folder import RunFolder, vortex_file
 from .table import read_columns
-
-Reals = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Polyline:
-    """The points of one line, in order along it. A ring does not repeat its first point."""
-
-    points: Reals
-    closed: bool
 
 
 @dataclass(frozen=True)
@@ -84,20 +75,12 @@ class Frame:
     def vortex_lines(self) -> list[Polyline]:
         """The lines in 3D, cut where they leave the box and come back on the other side."""
         rows = self._vortex_columns("line", "closed", "x", "y", "z")
-        half_box = (self.bounds[:, 1] - self.bounds[:, 0]) / 2
-        lines = []
-        for number in np.unique(rows[:, 0]):
-            own = rows[rows[:, 0] == number]
-            points, closed = own[:, 2:], bool(own[0, 1])
-            # jumps[i] is about the segment that ends at point i; the first one closes a ring.
-            jumps = (np.abs(points - np.roll(points, 1, axis=0)) > half_box).any(axis=1)
-            if closed and jumps.any():
-                first = int(np.argmax(jumps))
-                points, jumps = np.roll(points, -first, axis=0), np.roll(jumps, -first)
-                closed = False
-            pieces = np.split(points, np.flatnonzero(jumps[1:]) + 1)
-            lines += [Polyline(piece, closed) for piece in pieces if len(piece) > 1]
-        return lines
+        lines = np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1) if len(rows) else []
+        return [
+            piece
+            for own in lines
+            for piece in cut_at_faces(Polyline(own[:, 2:], bool(own[0, 1])), self.bounds)
+        ]
 
     def _vortex_columns(self, *names: str) -> Reals:
         table = read_columns(vortex_file(self.path))

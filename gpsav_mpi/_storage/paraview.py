@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import disk
-from .frames import Frame, Polyline, Reals
+from .frames import Frame
+from .polylines import Polyline, Reals
 
 # The field is converted a slab at a time, so that any snapshot fits in memory.
 SLAB_BYTES = 2**27

@@ -8,6 +8,7 @@ from .disk import PARTIAL_NAME, storage_errors
 
 _OWN_AT_TOP = re.compile(
     r"(ground_state|final)\.(h5|h5\.damaged|vortices\.csv)|diagnostics\.csv|config\.toml|run\.log"
+    r"|(tracks|events)\.csv|(tracks|spectra)\.h5(\.damaged)?|\.(tracks|spectra)\.h5\.redo"
 )
 _NUMBERED = re.compile(r"(?P<kind>psi|search)_(?P<number>\d{8,})\.(h5|h5\.damaged|vortices\.csv)")
 
@@ -46,6 +47,8 @@ class RunFolder:
         self.path = path
         self.config = path / "config.toml"
         self.diagnostics = path / "diagnostics.csv"
+        self.tracks, self.events = path / "tracks.csv", path / "events.csv"
+        self.track_points, self.spectra = path / "tracks.h5", path / "spectra.h5"
         self.log = path / "run.log"
         self.ground_state = path / "ground_state.h5"
         self.final = path / "final.h5"
@@ -57,7 +60,7 @@ class RunFolder:
         """Every finished file that a run writes; the log comes last."""
         numbered = [*_entries(self.checkpoints.folder), *_entries(self.snapshots.folder)]
         top = [path for path in _entries(self.path) if _OWN_AT_TOP.fullmatch(path.name)]
-        top.sort(key=lambda path: (path == self.log, ".h5" not in path.name))
+        top.sort(key=lambda path: (path == self.log, path.stem not in ("final", "ground_state")))
         return [path for path in numbered if _NUMBERED.fullmatch(path.name)] + top
 
     def holds_run(self) -> bool:

@@ -17,7 +17,8 @@ from gpsav_mpi._config.reader import MAX_PARAMETERS
 from gpsav_mpi._config.schema import KEYS
 from gpsav_mpi._config.syntax import MAX_NESTING, quoted
 from gpsav_mpi._config.tokens import MAX_FORMULA_LENGTH
-from gpsav_mpi._config.values import MAX_ORDER, MAX_POINTS, Vortex
+from gpsav_mpi._config.values import MAX_ORDER, MAX_POINTS
+from gpsav_mpi._defects import Vortex
 from gpsav_mpi._errors import InputError
 
 ROOT = Path(__file__).parents[2]

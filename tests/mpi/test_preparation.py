@@ -10,6 +10,7 @@ from mpi4py import MPI
 from gpsav_mpi import Grid, InputError, State, find_vortices, save_state
 from gpsav_mpi._config import parse_config
 from gpsav_mpi._run import prepare
+from gpsav_mpi._run.imprinting import apply_imprint
 
 pytestmark = pytest.mark.mpi
 
@@ -32,7 +33,7 @@ def prepared(text, folder=".", comm=MPI.COMM_WORLD):
     state = prepare.initial_state(config, grid)
     if config.ground_state is not None:
         state = prepare.search_ground_state(config, grid, state).state
-    prepare.apply_imprint(config, state)
+    apply_imprint(config, state)
     return state
 
 

@@ -27,7 +27,7 @@ def pictures(folder):
     ("points", "own"),
     [
         ((24, 17), {"density-phase.png"}),
-        ((24, 17, 12), {"slices.png", "columns.png", "isosurface.png"}),
+        ((24, 17, 12), {"slices.png", "columns.png", "isosurface.png", "lines.png", "lines.gif"}),
     ],
 )
 def test_every_picture_is_drawn_and_named_last(tmp_path, capsys, points, own):

@@ -11,13 +11,14 @@ from synthetic_runs import (
     TIMES,
     field,
     write_run,
-    write_vortex_lines,
 )
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
+from gpsav_mpi import Model, State, find_vortices, imprint
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._storage import paraview
+from gpsav_mpi._storage.table import write_table
 
 
 def read_series(path):
@@ -73,13 +74,16 @@ def test_vortex_lines_and_rings_follow_the_time(tmp_path):
     np.testing.assert_allclose(lengths, [4 * 8**0.5, 2 * 1.04**0.5 + 1.36**0.5])
 
 
-def test_a_line_is_not_drawn_back_across_the_periodic_box(tmp_path):
-    write_run(tmp_path, (12, 17, 7))
-    through_the_box = [(0.0, 0.0, z) for z in (1.5, 3.5, 4.5, -2.5, -0.5)]
-    write_vortex_lines(tmp_path / "final.vortices.csv", [(through_the_box, True)])
+def test_a_ring_that_the_finder_saw_across_a_face_is_cut_there(tmp_path):
+    grid = write_run(tmp_path, (30, 26, 20))
+    state = State(grid, lambda *r: 1)
+    imprint(Model(beta=2), state, rings=[{"center": (7, -1, 1), "radius": 2.5}])
+    found = find_vortices(state)
+    write_table(tmp_path / "final.vortices.csv", found.header, found.rows())
     assert main(["export", tmp_path]) == 0
-    last = read_series(tmp_path / "paraview/vortices.pvd")[TIMES[-1]]
-    assert cell_points(last) == [sorted(through_the_box)]
+    halves = cell_points(read_series(tmp_path / "paraview/vortices.pvd")[TIMES[-1]])
+    ranges = sorted((min(p[0] for p in half), max(p[0] for p in half)) for half in halves)
+    np.testing.assert_allclose(ranges, [(-5, -2.5), (4.5, 7)], atol=0.02)
 
 
 def test_point_vortices_carry_their_charge(tmp_path):

@@ -65,8 +65,8 @@ def _run_together(pairs: list[tuple[Strand, Strand]], probe: Probe) -> list[bool
         [b.zeros[_nearest(b.zeros, _samples(a.zeros), probe)] for a, b in pairs]
     )
     darks = np.repeat([max(a.dark, b.dark) for a, b in pairs], _SAMPLES)
-    is_close = np.linalg.norm(probe.nearest_image(ours - theirs), axis=1) < SAME_VORTEX
-    joined = is_close | probe.are_joined(ours, theirs, darks)
+    joined = np.linalg.norm(probe.nearest_image(ours - theirs), axis=1) < SAME_VORTEX
+    joined[~joined] = probe.are_joined(ours[~joined], theirs[~joined], darks[~joined])
     return (joined.reshape(len(pairs), -1).mean(axis=1) >= _TOGETHER).tolist()
 
 
@@ -123,11 +123,7 @@ def _centre_line(bundle: list[Strand], probe: Probe) -> tuple[RealField, int]:
     main = bundle[0]
     if len(bundle) == 1:
         return main.zeros, 1
-    along, advances = np.append(0, segment_lengths(main.crossings).cumsum()), []
-    for strand in bundle:
-        steps = np.diff(along[_nearest(main.crossings, strand.crossings, probe)])
-        advances.append((steps - main.loops * along[-1] * np.round(steps / along[-1])).sum())
-    charges = np.round(np.divide(advances, along[-1])).astype(int)
+    charges = np.round([_advance(strand, main, probe) for strand in bundle]).astype(int)
     offsets = [
         _offsets_to(strand.zeros, main.zeros, probe)
         for strand, charge in zip(bundle, charges, strict=True)
@@ -137,6 +133,16 @@ def _centre_line(bundle: list[Strand], probe: Probe) -> tuple[RealField, int]:
     if main.loops:
         path[-1] = path[0] + np.round((path[-1] - path[0]) / probe.sides) * probe.sides
     return _smoothed(path, main.loops), int(charges.sum())
+
+
+def _advance(strand: Strand, main: Strand, probe: Probe) -> float:
+    """How many times it runs the length of ``main``."""
+    chord, other = (each.crossings[-1] - each.crossings[0] for each in (main, strand))
+    along = np.append(0, segment_lengths(main.crossings).cumsum())
+    if np.linalg.norm(chord) > along[-1] / 3:  # on the shores of a hole, strands bow apart
+        return float(other @ chord / (chord @ chord))
+    steps = np.diff(along[_nearest(main.crossings, strand.crossings, probe)]) / along[-1]
+    return float((steps - main.loops * np.round(steps)).sum())
 
 
 def _smoothed(path: RealField, loops: bool) -> RealField:

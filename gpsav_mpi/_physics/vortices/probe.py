@@ -41,10 +41,11 @@ class Probe:
     def are_joined(self, first: RealField, second: RealField, darks: RealField) -> Flags:
         """Whether the chord between each pair of places stays within a cell of the dark."""
         chords = self.nearest_image(second - first)
-        count = int(min(abs(chords).max(initial=0) + 3, _MOST_CHORD_SAMPLES))
         corners = np.array([(*each, 0)[:3] for each in product((0, 1), repeat=self._grid.ndim)])
         joined = np.ones(len(first), bool)
-        for shares in ([0.5], np.linspace(0, 1, count)):  # most fail in the middle
+        for most in (3, _MOST_CHORD_SAMPLES):  # a few samples show most that are not
+            count = int(min(abs(chords[joined]).max(initial=0) + 3, most))
+            shares = np.linspace(0, 1, count + 2)[1:-1] if most == 3 else np.linspace(0, 1, count)
             places = first[joined, None] + np.c_[shares] * chords[joined, None]
             levels = self._levels(np.floor(places)[:, :, None] + corners)
             joined[joined] = (levels.min(axis=2) < darks[joined, None]).all(axis=1)

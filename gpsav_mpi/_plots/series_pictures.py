@@ -1,0 +1,101 @@
+"""The pictures of a run's tracks and spectra."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .._storage import growing_file
+from .._storage.frames import Frame
+from .._storage.polylines import Polyline, cut_at_faces
+from .._storage.run_folder import RunFolder
+from .._storage.spectra import read_spectra
+from .._storage.table import read_columns
+from .._storage.tracks import read_entry, read_events
+from .._storage.transfer import HDF5_ERRORS
+from .canvas import save_figure
+from .history import ANIMATION_FRAMES, evenly_chosen
+from .spectra import spectra_figure
+from .tangle import SHEET_SCENES, Scene, line_sheet, save_line_animation
+from .tracks import tracks_figure
+
+
+def plot_series(
+    run: RunFolder,
+    frames: Sequence[Frame],
+    folder: Path,
+    animate: bool,
+    warn: Callable[[str], None],
+) -> Iterator[tuple[Path, str]]:
+    frame = frames[-1]
+    factors = dict.fromkeys(
+        ("x", "y", "z", "length"), frame.scales.length_um if frame.scales else 1.0
+    )
+    factors["t"] = frame.scales.time_ms if frame.scales else 1.0
+    if tracks := read_columns(run.tracks):
+        tracks = {name: values * factors.get(name, 1) for name, values in tracks.items()}
+        events = [
+            e | {n: e[n] * f for n, f in factors.items() if n in e} for e in read_events(run.events)
+        ]
+        figure = tracks_figure(tracks, events, frame)
+        yield save_figure(figure, folder / "tracks.png"), "the vortices' paths, and their events"
+
+    scenes, spectra = [], None
+    with _unless_damaged(run.track_points, warn):
+        scenes = _tracked_scenes(run, frame, factors) if frame.ndim == 3 else []
+    if frame.ndim == 3 and not scenes:
+        scenes = [
+            Scene(
+                each,
+                [
+                    (k, line.path)
+                    for k, p in enumerate(each.parts(), 1)
+                    for line in p.vortex_lines()
+                ],
+            )
+            for each in evenly_chosen(frames, ANIMATION_FRAMES)
+        ]
+    if len(scenes) > 1 and any(scene.paths for scene in scenes):
+        chosen = evenly_chosen(scenes, SHEET_SCENES)
+        if any(scene.paths for scene in chosen):
+            caption = f"the vortex lines at {len(chosen)} times"
+            yield save_figure(line_sheet(chosen), folder / "lines.png"), caption
+        if animate:
+            caption = f"the vortex lines in {len(scenes)} frames"
+            yield save_line_animation(scenes, folder / "lines.gif"), caption
+
+    with _unless_damaged(run.spectra, warn):
+        spectra = read_spectra(run.spectra)
+    if spectra and len(spectra.get("t", ())):
+        figure = spectra_figure(spectra, frame.scales)
+        yield save_figure(figure, folder / "spectra.png"), "the kinetic energy's spectra"
+
+
+@contextmanager
+def _unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
+    try:
+        yield
+    except HDF5_ERRORS:
+        if path.exists():
+            warn(f"skipping {path}, which is damaged or is being written")
+
+
+def _tracked_scenes(run: RunFolder, frame: Frame, factors: dict[str, float]) -> list[Scene]:
+    with growing_file.reading(run.track_points) as file:
+        numbers = evenly_chosen(range(len(file.get("t", ()))), ANIMATION_FRAMES)
+        entries = [read_entry(file, number) for number in numbers]
+    return [
+        Scene(
+            replace(frame, time=entry.time * factors["t"]),
+            [
+                (int(number), piece.path)
+                for number, points, closed in zip(entry.ids, entry.paths, entry.closed, strict=True)
+                for piece in cut_at_faces(
+                    Polyline(np.multiply(points, factors["x"]), closed), frame.bounds
+                )
+            ],
+        )
+        for entry in entries
+    ]

@@ -1,0 +1,45 @@
+"""The spectra of the kinetic energy's parts, and of the occupation."""
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from .._scales import Scales
+from .._storage.spectra import Spectra
+from .canvas import label_chart, new_figure
+from .labels import time_axis
+
+_MOST_CURVES, _DECADES = 8, 7
+_SLOPES = {"$k^{-5/3}$": (-5 / 3, "--"), "$k^{-3}$": (-3.0, ":")}
+
+
+def spectra_figure(spectra: Spectra, scales: Scales | None) -> Figure:
+    """Per unit of k, at a few times."""
+    k, times = spectra["k"][1:], spectra["t"]
+    energy = scales.frequency_hz if scales else 1.0
+    if scales:
+        k, times = k / scales.length_um, times * scales.time_ms
+    colours = ScalarMappable(Normalize(times[0], times[-1] + (len(times) == 1)), "viridis")
+    figure = new_figure(10.5, 7)
+    charts = figure.subplots(2, 2, sharex=True)
+    rows = np.unique(np.linspace(0, len(times) - 1, _MOST_CURVES).round().astype(int))
+    for axes, name in zip(
+        charts.flat, ("incompressible", "compressible", "quantum", "occupation"), strict=True
+    ):
+        values = spectra[name][rows, 1:] / k[0] * (1 if name == "occupation" else energy)
+        top = values.max() or 1.0
+        for row, curve in zip(rows, values, strict=True):
+            axes.plot(k, np.where(curve > 0, curve, np.nan), color=colours.to_rgba(times[row]))
+        for label, (slope, dashes) in (
+            _SLOPES.items() if name == "incompressible" and values[-1].any() else ()
+        ):
+            above = 2 * (values[-1] * k**-slope).max()
+            axes.plot(k, above * k**slope, dashes, color="0.4", linewidth=1, label=label)
+            axes.legend(frameon=False)
+        axes.set(
+            xscale="log", yscale="log", xlim=(k[0], k[-1]), ylim=(top / 10**_DECADES, 10 * top)
+        )
+        label_chart(axes, "$k$" + " (1/µm)" * bool(scales), f"{name}, per unit of $k$")
+    figure.colorbar(colours, ax=charts, label=time_axis(scales), aspect=40)
+    return figure

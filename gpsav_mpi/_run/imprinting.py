@@ -1,0 +1,66 @@
+"""From [imprint] to the changes of a state, and what can be refused before there is one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .._config.formula import Formula, formulas_in, is_zero
+from .._config.schema import Config, Formulas, ImprintTable
+from .._defects import Curve, Ring
+from .._imprint.filaments import filament_of
+from .._imprint.imprint import imprint
+from .._imprint.vortex_factor import refuse_net_charge
+from .._physics.box import periodic_axes
+from .._physics.state import State
+from .._space.grid import Field, Grid, RealField
+from .config_model import build_model
+
+_SAMPLES = 32  # along each axis
+
+
+def apply_imprint(config: Config, state: State) -> None:
+    """A quench is imprinted in the system that it was prepared in."""
+    if (table := config.imprint) is None:
+        return
+    factor = None if table.factor is None else sample(table.factor, state.grid)
+    arguments: dict[str, Any] = vars(table) | {"factor": factor, "curves": _curves(table)}
+    imprint(build_model(config.ground_state or config.model), state, **arguments)
+
+
+def check_imprint(config: Config) -> None:
+    """The curves, and the net charge of a gas that is sure to be periodic. For one rank."""
+    if (table := config.imprint) is None or not (table.vortices or table.rings or table.curves):
+        return
+    points, bounds = config.grid.points, config.grid.bounds
+    grid = Grid(points, bounds, comm=MPI.COMM_SELF)
+    lines: list[Ring | Curve] = [*table.rings, *_curves(table)]
+    filaments = [(filament_of(line, grid), line.charge) for line in lines]
+    if config.components > 1:
+        return
+    coarse = Grid([min(count, _SAMPLES) for count in points], bounds, comm=MPI.COMM_SELF)
+    search, initial = config.ground_state, config.initial
+    traps = sample((search or config.model).potential, coarse).real[None]
+    if search and formulas_in(search.beta)[0]() >= 0 and is_zero(getattr(search, "dipolar", None)):
+        psi = (traps[0] == traps.min()) + 0j
+    elif not search and initial and initial.psi:
+        psi = sample(initial.psi, coarse)
+    else:
+        return
+    if psi.any() and np.isfinite(psi).all() and np.isfinite(traps).all():
+        periodic = periodic_axes(coarse, psi, traps)
+        refuse_net_charge(table.vortices, filaments, periodic, np.mean(bounds, axis=1))
+
+
+def sample(formulas: Formulas, grid: Grid) -> Field:
+    fields = [grid.sample(formula) for formula in formulas_in(formulas)]
+    return np.array(fields) if len(fields) > 1 else fields[0]
+
+
+def _curves(table: ImprintTable) -> list[Curve]:
+    def of_s(formula: Formula) -> Callable[[RealField], RealField]:
+        return lambda s: formula(s=s)
+
+    return [replace(each, x=of_s(each.x), y=of_s(each.y), z=of_s(each.z)) for each in table.curves]

@@ -1,0 +1,145 @@
+"""An HDF5 file whose datasets grow during a run, and which a kill or a full disk cannot spoil.
+
+HDF5 works on a copy in memory of the pages that it changes. Those past the file's end are written
+first, which harms nothing if it fails. The others are saved to a redo log and then put in place, so
+a write that was cut short can be finished later.
+"""
+
+import io
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import disk
+
+_PAGE = 2**12
+_CHUNK_VALUES = 2**11
+
+
+class _Draft(io.RawIOBase):
+    """A file as it would be after the writes so far."""
+
+    def __init__(self, original: BinaryIO) -> None:
+        self._original, self._at = original, 0
+        self.size = self.old_size = original.seek(0, os.SEEK_END)
+        self.pages: dict[int, bytearray] = {}
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._at = offset + (0, self._at, self.size)[whence]
+        return self._at
+
+    def truncate(self, size: int | None = None) -> int:
+        self.size = self._at if size is None else size
+        return self.size
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        for number, within, outside in self._spans(len(view)):
+            view[outside] = self._page(number)[within]
+        return len(view)
+
+    def write(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        for number, within, outside in self._spans(len(view)):
+            self.pages[number] = self._page(number)
+            self.pages[number][within] = view[outside]
+        self.size = max(self.size, self._at)
+        return len(view)
+
+    def _spans(self, length: int) -> Iterator[tuple[int, slice, slice]]:
+        done = 0
+        while done < length:
+            number, start = divmod(self._at, _PAGE)
+            count = min(_PAGE - start, length - done)
+            yield number, slice(start, start + count), slice(done, done + count)
+            done, self._at = done + count, self._at + count
+
+    def _page(self, number: int) -> bytearray:
+        if number in self.pages:
+            return self.pages[number]
+        self._original.seek(number * _PAGE)
+        return bytearray(self._original.read(_PAGE).ljust(_PAGE, b"\0"))
+
+
+def redo_log(path: Path) -> Path:
+    return path.with_name(f".{path.name}.redo")
+
+
+@contextmanager
+def editing(path: Path) -> Iterator[h5py.File]:
+    """Opens or makes the file. All changes take effect together at the end, or none does."""
+    with disk.storage_errors("write", path):
+        if not path.exists():
+            image = io.BytesIO()
+            h5py.File(image, "w", libver=("v108", "v108")).close()
+            disk.write_bytes(path, image.getvalue())
+        with path.open("r+b", buffering=0) as original:
+            _finish(original, redo_log(path))
+            draft = _Draft(original)
+            with h5py.File(draft, "r+") as file:
+                yield file
+            _put(
+                original,
+                {n: page for n, page in draft.pages.items() if n * _PAGE >= draft.old_size},
+            )
+            changed = sorted(n for n in draft.pages if n * _PAGE < draft.old_size)
+            numbers = np.array([draft.size, len(changed), *changed], "<i8").tobytes()
+            disk.write_bytes(
+                redo_log(path), b"".join([numbers, *map(draft.pages.__getitem__, changed)])
+            )
+            _finish(original, redo_log(path))
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    """It changes nothing on the disk, and sees a write that was cut short as finished."""
+    with path.open("rb") as original:
+        draft = _Draft(original)
+        if logged := _read_log(redo_log(path)):
+            draft.size, draft.pages = logged
+        with h5py.File(draft, "r") as file:
+            yield file
+
+
+def append(file: h5py.File, rows: Mapping[str, ArrayLike]) -> None:
+    """Along the first axis of each dataset, which is made if need be."""
+    for name, values in zip(rows, map(np.asarray, rows.values()), strict=True):
+        row = values.shape[1:]
+        if name not in file:
+            chunks = (max(1, _CHUNK_VALUES // int(np.prod(row))), *row)
+            file.create_dataset(name, (0, *row), values.dtype, maxshape=(None, *row), chunks=chunks)
+        first = len(file[name])
+        file[name].resize(first + len(values), axis=0)
+        file[name][first:] = values
+
+
+def _read_log(log: Path) -> tuple[int, dict[int, bytearray]] | None:
+    try:
+        content = log.read_bytes()
+    except FileNotFoundError:
+        return None
+    size, count = np.frombuffer(content, "<i8", 2).tolist()
+    numbers, pages = np.frombuffer(content, "<i8", count, 16).tolist(), content[16 + 8 * count :]
+    return size, {n: bytearray(pages[k * _PAGE : (k + 1) * _PAGE]) for k, n in enumerate(numbers)}
+
+
+def _finish(original: BinaryIO, log: Path) -> None:
+    if logged := _read_log(log):
+        _put(original, logged[1])
+        original.truncate(logged[0])
+        log.unlink()
+
+
+def _put(original: BinaryIO, pages: Mapping[int, bytearray]) -> None:
+    for number in sorted(pages):
+        original.seek(number * _PAGE)
+        rest = memoryview(pages[number])
+        while rest:
+            rest = rest[original.write(rest) :]
+    os.fsync(original.fileno())

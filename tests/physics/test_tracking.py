@@ -1,0 +1,105 @@
+"""Identities and events, from states with known vortices."""
+
+import numpy as np
+import pytest
+
+from gpsav_mpi import Grid, Model, Simulation, State, find_vortices, imprint
+from gpsav_mpi._physics.tracking.tracker import Tracker
+from gpsav_mpi._physics.vortices import Vortices
+
+PLANE = Grid((64, 64), [(-16, 16)] * 2)
+
+
+def follow(frames, interval=0.5):
+    """Each frame lists (x, y, charge). Gives the ids and the events of each."""
+    tracker, found = Tracker(PLANE, 1.0, None, 1), []
+    for k, rows in enumerate(frames):
+        rows = np.reshape(rows, (-1, 3)).astype(float)
+        entry, events = tracker.add(Vortices(2, rows[:, :2], rows[:, 2].astype(int)), k * interval)
+        found.append((entry.ids.tolist(), [(e.kind, e.before, e.after) for e in events]))
+    return found
+
+
+def test_a_vortex_keeps_its_id_through_a_face_and_a_change_of_order():
+    found = follow(
+        [[(15.5, 0, 1), (3, 3, 1), (3, 4, -1)], [(3, 3.8, 1), (3, 3.2, -1), (-15.8, 0, 1)]]
+    )
+    assert found == [([1, 2, 3], []), ([2, 3, 1], [])]
+
+
+def test_each_kind_of_event_names_its_vortices():
+    frames = [
+        [(0, 0, 2), (9, 9, 1)],
+        [(0.4, 0, 1), (-0.4, 0, 1), (9, 9, 1), (-9, 0.5, 1), (-9, -0.5, -1)],
+        [(0, 0, 2), (-9, 0.6, 1), (-9, -0.6, -1)],
+        [(0, 0, 2), (9, -9, -1)],
+        [],
+    ]
+    assert [sorted(events) for _, events in follow(frames)] == [
+        [],
+        [("birth", [], [5, 6]), ("split", [1], [3, 4])],
+        [("exit", [2], []), ("merger", [3, 4], [7])],
+        [("annihilation", [5, 6], []), ("birth", [], [8])],
+        [("exit", [7], []), ("exit", [8], [])],
+    ]
+
+
+def test_an_exit_and_a_birth_on_opposite_sides_do_not_shift_a_row():
+    row = [(x, 0, 1) for x in range(-8, 10, 2)]
+    ids, events = follow([row[:-1], row[1:]], interval=10)[1]
+    assert ids == [*range(2, 9), 9]
+    assert sorted(events) == [("birth", [], [9]), ("exit", [1], [])]
+
+
+def tracked(state, step, interval, end):
+    tracker, entries, events = Tracker(state.grid, 1.0, None, 1), [], []
+
+    def look(_):
+        entry, new = tracker.add(find_vortices(state), state.time)
+        entries.append(entry)
+        events.extend((state.time, event) for event in new)
+
+    simulation = Simulation(Model(beta=1), state, scheme="split", step=step)
+    simulation.every(interval, look)
+    simulation.run(end)
+    return entries, events
+
+
+@pytest.mark.wide
+def test_two_lines_reconnect_once_and_close_in_as_the_root_of_time():
+    """Two rings, so that the gas can be periodic. They meet where they lean towards each other."""
+    state = State(Grid((80, 56, 56), [(-18, 18), (-12, 12), (-12, 12)]), lambda *r: 1)
+    rings = [
+        {"center": (7.2 * s, 0, -3), "radius": 5.5, "normal": (-0.5 * s, 0, 1)} for s in (-1, 1)
+    ]
+    imprint(Model(beta=1), state, rings=rings, relax=True)
+    entries, ((when, event),) = tracked(state, 0.05, 0.1, 13)
+    assert (event.kind, event.before, event.after) == ("reconnection", [1, 2], [3])
+    assert abs(event.place[:2]).max() < 1
+    before = [entry for entry in entries if when - 1.25 < entry.time < when - 0.15]
+    gaps = [np.linalg.norm(a[:, None] - b, axis=2).min() for a, b in (e.paths for e in before)]
+    times = np.array([entry.time for entry in before])
+    fits = [
+        np.polyfit(np.log(t0 - times), np.log(gaps), 1, full=True)
+        for t0 in when + np.linspace(-0.14, 0.3, 45)
+    ]
+    assert min(fits, key=lambda fit: fit[1][0])[0][0] == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.wide
+def test_a_trefoil_unties_into_two_unlinked_rings():
+    state = State(Grid((56, 56, 44), [(-15, 15), (-15, 15), (-12, 12)]), lambda *r: 1)
+    knot = {
+        "x": lambda s: (7 + 2 * np.cos(3 * s)) * np.cos(2 * s),
+        "y": lambda s: (7 + 2 * np.cos(3 * s)) * np.sin(2 * s),
+        "z": lambda s: 2 * np.sin(3 * s),
+    }
+    imprint(Model(beta=1), state, curves=[knot], relax=True)
+    entries, events = tracked(state, 0.1, 0.5, 22)
+    assert entries[0].closed.tolist() == [True] and entries[-1].closed.tolist() == [True, True]
+    assert {event.kind for _, event in events} == {"reconnection"}
+    a, b = entries[-1].paths
+    da, db = (np.roll(path, -1, axis=0) - path for path in (a, b))
+    gaps = (a + da / 2)[:, None] - (b + db / 2)
+    linking = (np.cross(da[:, None], db) * gaps).sum(axis=2) / np.linalg.norm(gaps, axis=2) ** 3
+    assert abs(linking.sum()) / (4 * np.pi) < 0.1
