@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpsav_mpi import Grid, Model, Simulation, State, find_vortices, imprint
+from gpsav_mpi import Grid, Model, Simulation, State, find_ground_state, find_vortices, imprint
 from gpsav_mpi._physics.tracking.tracker import Tracker
 from gpsav_mpi._physics.vortices import Vortices
 
@@ -51,7 +51,7 @@ def test_an_exit_and_a_birth_on_opposite_sides_do_not_shift_a_row():
     assert sorted(events) == [("birth", [], [9]), ("exit", [1], [])]
 
 
-def tracked(state, step, interval, end):
+def tracked(model, state, step, interval, end):
     tracker, entries, events = Tracker(state.grid, 1.0, None, 1), [], []
 
     def look(_):
@@ -59,31 +59,37 @@ def tracked(state, step, interval, end):
         entries.append(entry)
         events.extend((state.time, event) for event in new)
 
-    simulation = Simulation(Model(beta=1), state, scheme="split", step=step)
+    simulation = Simulation(model, state, scheme="split", step=step)
     simulation.every(interval, look)
     simulation.run(end)
     return entries, events
 
 
 @pytest.mark.wide
-def test_two_lines_reconnect_once_and_close_in_as_the_root_of_time():
-    """Two rings, so that the gas can be periodic. They meet where they lean towards each other."""
-    state = State(Grid((80, 56, 56), [(-18, 18), (-12, 12), (-12, 12)]), lambda *r: 1)
-    rings = [
-        {"center": (7.2 * s, 0, -3), "radius": 5.5, "normal": (-0.5 * s, 0, 1)} for s in (-1, 1)
-    ]
-    imprint(Model(beta=1), state, rings=rings, relax=True)
-    entries, ((when, event),) = tracked(state, 0.05, 0.1, 13)
-    assert (event.kind, event.before, event.after) == ("reconnection", [1, 2], [3])
-    assert abs(event.place[:2]).max() < 1
-    before = [entry for entry in entries if when - 1.25 < entry.time < when - 0.15]
-    gaps = [np.linalg.norm(a[:, None] - b, axis=2).min() for a, b in (e.paths for e in before)]
-    times = np.array([entry.time for entry in before])
-    fits = [
-        np.polyfit(np.log(t0 - times), np.log(gaps), 1, full=True)
-        for t0 in when + np.linspace(-0.14, 0.3, 45)
-    ]
-    assert min(fits, key=lambda fit: fit[1][0])[0][0] == pytest.approx(0.5, abs=0.05)
+def test_two_crossed_lines_reconnect_once_and_their_distance_goes_as_the_root_of_time():
+    model = Model(beta=1, potential=lambda x, y, z: ((x**2 + y**2 + z**2) / 81) ** 4)
+    state = find_ground_state(Grid((64, 64, 64), [(-13.5, 13.5)] * 3), model, mass=2200).state
+
+    def across(s):
+        return 13.5 * (s / np.pi - 1)
+
+    lines = [{"x": across, "y": 0, "z": 1.1}, {"x": 0, "y": across, "z": -1.1}]
+    imprint(model, state, curves=lines, relax=True)
+    entries, ((when, event),) = tracked(model, state, 0.025, 0.05, 8)
+    assert (event.kind, event.before, event.after) == ("reconnection", [1, 2], [3, 4])
+    assert np.linalg.norm(event.place) < 2
+    times = np.array([entry.time for entry in entries]) - when + 0.025
+    gaps = np.array([distance(*entry.paths) for entry in entries])
+    near = (times > -0.8) & (times < -0.1)
+    (meeting,) = np.roots(np.polyfit(times[near], gaps[near] ** 2, 1))
+    power = np.polyfit(np.log(meeting - times[near]), np.log(gaps[near]), 1)[0]
+    assert abs(meeting) < 0.1 and power == pytest.approx(0.5, abs=0.05)
+    assert np.interp(0.15, times - meeting, gaps) > np.interp(-0.15, times - meeting, gaps)
+
+
+def distance(*paths):
+    fine = [np.concatenate(np.linspace(path[:-1], path[1:], 6)) for path in paths]
+    return np.linalg.norm(fine[0][:, None] - fine[1], axis=2).min()
 
 
 @pytest.mark.wide
@@ -95,7 +101,7 @@ def test_a_trefoil_unties_into_two_unlinked_rings():
         "z": lambda s: 2 * np.sin(3 * s),
     }
     imprint(Model(beta=1), state, curves=[knot], relax=True)
-    entries, events = tracked(state, 0.1, 0.5, 22)
+    entries, events = tracked(Model(beta=1), state, 0.1, 0.5, 22)
     assert entries[0].closed.tolist() == [True] and entries[-1].closed.tolist() == [True, True]
     assert {event.kind for _, event in events} == {"reconnection"}
     a, b = entries[-1].paths
