@@ -38,7 +38,7 @@ def writing(path: Path) -> Iterator[None]:
 
 def save_figure(figure: Figure, path: Path, dpi: float = 120) -> Path:
     with writing(path):
-        figure.savefig(path, dpi=dpi)
+        figure.savefig(path, dpi=dpi, bbox_inches="tight")  # or a long label may be cut off
     return path
 
 
