@@ -10,7 +10,7 @@ export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 endif
 
-.PHONY: run setup test test-wide test-long test-slurm lint paper paper-table benchmark
+.PHONY: run setup test test-wide test-long test-slurm test-hosts test-oldest lint paper paper-table benchmark
 
 run: setup
 	$(MPIRUN) -n $(RUN_RANKS) $(BIN)/gpsav run configs/quickstart.toml --out runs/quickstart --overwrite
@@ -26,10 +26,18 @@ test-wide: setup
 	@$(BIN)/python scripts/run_tests.py wide
 
 test-long: setup
+	scripts/apt-install.sh xmds2
 	@$(BIN)/python scripts/run_tests.py long
 
 test-slurm: setup
 	scripts/test-slurm.sh
+
+test-hosts: setup
+	scripts/apt-install.sh iproute2
+	$(BIN)/python -m pytest -q -rs -p no:cacheprovider -m hosts tests/cluster
+
+test-oldest: setup
+	$(BIN)/python scripts/test_oldest.py
 
 lint: setup
 	$(BIN)/ruff check .

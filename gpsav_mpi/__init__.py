@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._physics.model import Model
     from ._physics.state import State
     from ._physics.vortices import find_vortices
+    from ._results import open_run
     from ._simulation import Simulation
     from ._space.grid import Grid
     from ._stepping.stepper import Stepper
@@ -38,6 +39,7 @@ __all__ = [
     "imprint",
     "load_state",
     "measure_flow",
+    "open_run",
     "save_state",
 ]
 
@@ -53,6 +55,7 @@ _HOMES = {
     "find_vortices": "_physics.vortices",
     "imprint": "_imprint.imprint",
     "measure_flow": "_physics.flow",
+    "open_run": "_results",
     "load_state": "_storage.state_file",
     "save_state": "_storage.state_file",
 }

@@ -22,7 +22,7 @@ MAX_RESTARTS=${MAX_RESTARTS:-20}          # bounds what a stuck run can cost
 
 config=${1:-configs/vortex-lines-512.toml}
 
-srun --mpi="$SRUN_MPI" "$GPSAV" run "$config" --resume "${@:2}"
+srun --mpi="$SRUN_MPI" --kill-on-bad-exit "$GPSAV" run "$config" --resume "${@:2}"
 status=$?
 
 # 75 means stopped with a checkpoint. A requeued job starts this script again from the top.

@@ -34,7 +34,7 @@ if [[ -z $omega ]]; then
 fi
 folder=${SCAN_DIR:-runs/$(basename -- "$config" .toml)}/omega-$omega
 
-srun --mpi="$SRUN_MPI" "$GPSAV" run "$config" --resume "$@" \
+srun --mpi="$SRUN_MPI" --kill-on-bad-exit "$GPSAV" run "$config" --resume "$@" \
     --set "model.omega=$omega" --out "$folder"
 status=$?
 

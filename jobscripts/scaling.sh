@@ -25,10 +25,17 @@ FEWEST_RANKS=${FEWEST_RANKS:-32}          # stop here; one full node is a fair b
 config=${1:?name a config: sbatch jobscripts/scaling.sh CONFIG}
 shift
 
-per_node=$((SLURM_NTASKS / SLURM_JOB_NUM_NODES))
-for ((ranks = SLURM_NTASKS; ranks >= FEWEST_RANKS && ranks > 0; ranks /= 2)); do
+# SLURM 23.02.3 and 23.02.4 leave SLURM_NTASKS unset if only --ntasks-per-node is given.
+tasks=${SLURM_NTASKS:-$((SLURM_JOB_NUM_NODES * ${SLURM_NTASKS_PER_NODE:?give --ntasks}))}
+if ((tasks < FEWEST_RANKS)); then
+    echo "The job has $tasks ranks, but FEWEST_RANKS is $FEWEST_RANKS. Lower it." >&2
+    exit 2
+fi
+per_node=$((tasks / SLURM_JOB_NUM_NODES))
+for ((ranks = tasks; ranks >= FEWEST_RANKS && ranks > 0; ranks /= 2)); do
     out=scaling-$SLURM_JOB_ID/$ranks
-    srun --mpi="$SRUN_MPI" --ntasks="$ranks" --nodes=$(((ranks + per_node - 1) / per_node)) \
+    srun --mpi="$SRUN_MPI" --kill-on-bad-exit --ntasks="$ranks" \
+        --nodes=$(((ranks + per_node - 1) / per_node)) \
         "$GPSAV" run "$config" --out "$out" --overwrite --set output.snapshot_every=none "$@" \
         >/dev/null || exit
     echo "$ranks ranks: $(sed -n 's/.*Stepping *//p' "$out/run.log")"

@@ -22,7 +22,7 @@ config=${1:?name a config: sbatch jobscripts/single-node.sh CONFIG}
 shift
 
 # srun hands USR1 to every rank, which then write a checkpoint and exit 75.
-srun --mpi="$SRUN_MPI" "$GPSAV" run "$config" --resume "$@"
+srun --mpi="$SRUN_MPI" --kill-on-bad-exit "$GPSAV" run "$config" --resume "$@"
 status=$?
 
 if ((status == 75)); then

@@ -44,7 +44,7 @@ def _parts(suite: str) -> list[Part]:
     stepping = "tests/mpi/test_stepping_ranks.py"
     return {
         "quick": [
-            _serial("serial", "not slow and not slurm and not wide", *side_by_side),
+            _serial("serial", "not (slow or slurm or hosts or wide)", *side_by_side),
             *map(_on_ranks, (2, 4)),
             _with_serial_h5py(2),
         ],

@@ -67,9 +67,9 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     study = Study(config, reference, comm, say)
     folder = args.out or Path(f"{config.output.directory}-convergence")
     on_root(comm, lambda: _claim(folder, args.overwrite))
-    for note in config.notes:
+    for note in (*config.notes, *study.remarks.lines):
         say(note)
-    for warning in config.warnings if comm.rank == 0 else ():
+    for warning in (*config.warnings, *study.remarks.warnings) if comm.rank == 0 else ():
         warn(warning)
 
     results: list[Result] = []

@@ -2,9 +2,11 @@
 
 import argparse
 import math
+import os
 import platform
 import secrets
 import sys
+import tempfile
 import textwrap
 from collections.abc import Callable
 from importlib import import_module, metadata
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
     from .._space.grid import Grid
 
+_CHECKPOINT_PATH = 56  # its length within a run's folder, while it is being written
 _BUILD_H5PY = (
     "In a checkout, `make setup` builds the parallel one. Otherwise, with a parallel HDF5 "
     "(Debian: apt install libhdf5-openmpi-dev pkg-config; on a cluster, load its module and put "
@@ -66,6 +69,7 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
         ("FFTW", ("mpi4py_fft.fftw",), lambda: _try_transform(comm), _REBUILD_FFT),
         ("numba", ("numba",), _try_numba, "Run: pip install --upgrade numba"),
         ("HDF5", ("h5py",), lambda: _try_write(comm, args.dir), f"h5py is broken. {_BUILD_H5PY}"),
+        ("locks", (), lambda: _try_locks(comm, args.dir), "Try another folder with --dir."),
         ("plots", (), _look_for_plots, ""),
     ]
     faults: list[str] = []
@@ -106,7 +110,7 @@ def _attempt(
         findings = comm.allgather(finding)
         if faults := [finding for finding in findings if finding.verdict == "FAULT"]:
             return faults[0]
-    return findings[0]
+    return next((finding for finding in findings if finding.verdict != "ok"), findings[0])
 
 
 def _print(part: str, finding: Finding) -> None:
@@ -164,26 +168,46 @@ def _try_numba() -> Finding:
     if numba.config.DISABLE_JIT:
         return Finding("FAULT", f"{text}: compiling is switched off", "Unset NUMBA_DISABLE_JIT.")
     numba.njit(lambda value: value * value)(1j)
+    advice = "Every run will compile and plan anew. Set GPSAV_CACHE to a folder that has room."
     if (cache := cache_folder("")) is None:
-        advice = "Every run will compile and plan anew. Set GPSAV_CACHE to a writable folder."
         return Finding("note", f"{text}: compiles, but has nowhere to keep the result", advice)
+    try:
+        with tempfile.NamedTemporaryFile(dir=cache, buffering=0) as file:
+            file.write(bytes(2**18))
+            os.fsync(file.fileno())  # NFS tells of a full quota only now
+    except OSError as error:
+        return Finding("note", f"{text}: compiles, but {cache} says: {error.strerror}", advice)
     return Finding("ok", f"{text}: compiles; the cache is {cache}")
 
 
 def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
+    """As a run does: on pencils, with a checkpoint's path, and more than a quota's last block."""
     import h5py
     import numpy as np
 
     from .._physics.state import State
     from .._space.collective import on_root
+    from .._space.grid import Grid
     from .._storage.disk import discard
     from .._storage.state_file import load_state, save_state
+    from .._storage.transfer import reason_to_relay
+    from .._storage.watchdog import watchdog
 
-    state = State(_small_grid(comm), lambda x, y: 1 + x + 1j * y)
-    path = folder / on_root(comm, lambda: f".gpsav-doctor-{secrets.token_hex(4)}.h5")
+    across = next((n for n in range(2, comm.size + 1) if comm.size % n == 0), 1)
+    split = (comm.size // across, across)
+    points = (max(32, split[0]), max(64, *split), max(64, across))
+    state = State(
+        Grid(points, [(0, 1)] * 3, comm=comm, process_grid=split),
+        lambda x, y, z: 1 + x + 1j * y * z,
+    )
+    name = on_root(comm, lambda: f"gpsav-doctor-{secrets.token_hex(4)}")
+    path = folder / f".{name:-<{_CHECKPOINT_PATH}}"
     try:
-        save_state(path, state)
-        intact = np.array_equal(load_state(path, comm).psi, state.psi)
+        with watchdog():
+            save_state(path, state)
+            detour = comm.size > 1 and reason_to_relay(path, comm)
+            read = load_state(path, comm)
+        intact = np.array_equal(read.psi, State(read.grid, lambda x, y, z: 1 + x + 1j * y * z).psi)
         comm.Barrier()  # every rank has read it
     finally:
         discard(path)
@@ -192,10 +216,35 @@ def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
     text += f"{h5py.__version__}: a state file in {folder.absolute()}"
     if not intact:
         return Finding("FAULT", f"{text} came back changed", "Try another file system with --dir.")
-    if parallel:
+    if parallel and not detour:
         return Finding("ok", f"{text} was written and read")
-    advice = f"Files go through rank 0, which is slow for large runs. {_BUILD_H5PY}"
+    advice = f"Choose another folder: {detour}." if parallel else _BUILD_H5PY
+    advice = f"Files go through rank 0, which is slow for large runs. {advice}"
     return Finding("note", f"{text} was written and read", advice)
+
+
+def _try_locks(comm: "MPI.Intracomm", folder: Path) -> Finding:
+    """One rank takes a folder as a run does, and a rank on each other node must see that."""
+    from mpi4py import MPI
+
+    from .._space.collective import on_root
+    from .._storage.lock import FolderLock, lock_holder
+
+    trial = folder / on_root(comm, lambda: f".gpsav-doctor-{secrets.token_hex(4)}")
+    lock, node = FolderLock(trial), MPI.Get_processor_name()
+    try:
+        on_root(comm, lock.acquire)
+        kinds, first_node = comm.bcast((lock.kinds, node))
+        is_blind = node != first_node and trial.exists() and not lock_holder(trial)
+        are_local = comm.allreduce(is_blind, MPI.LOR)
+    finally:
+        lock.release()
+    if not kinds or are_local:
+        text = "locks stay within one node" if kinds else "this file system has no locks"
+        advice = "Runs work, but keep a second job out of a run's folder yourself."
+        return Finding("note", text, f"{advice} On Lustre, ask for the mount option flock.")
+    refused = "" if len(kinds) == 2 else "; the other kind is refused, and not needed"
+    return Finding("ok", f"a run's folder is locked by {' and '.join(kinds)}{refused}")
 
 
 def _look_for_plots() -> Finding:

@@ -31,10 +31,13 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 
 def _export(directory: Path, stride: int) -> None:
     from .._storage.frames import list_frames
-    from .._storage.paraview import export_frames
+    from .._storage.paraview import export_frames, remove_export
+    from .._storage.run_folder import RunFolder
 
     frames = list_frames(directory, warn)
     if not frames:
+        if RunFolder(directory).holds_run():
+            remove_export(directory / "paraview")
         raise InputError(
             f"{directory} holds no states to export. Give the folder that `gpsav run` wrote to, "
             "or wait for that run's first snapshot."

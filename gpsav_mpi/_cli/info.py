@@ -4,13 +4,18 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .viewing import warn
+
 if TYPE_CHECKING:
     from mpi4py import MPI
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "path", metavar="FILE_OR_DIR", type=Path, help="a state file or a run's folder"
+        "path",
+        metavar="FILE_OR_DIR",
+        type=Path,
+        help="a state file, a run's folder, or a folder of runs",
     )
     parser.add_argument(
         "--config", action="store_true", help="print only the config that it was run with"
@@ -19,9 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     from .._run.report import describe, stored_config
+    from .._run.scan import find_scan
     from .._space.collective import on_root
 
-    text = on_root(comm, lambda: (stored_config if args.config else describe)(args.path))
+    def report() -> str:
+        if args.config:
+            return stored_config(args.path)
+        scan = find_scan(args.path, warn)
+        return scan.table() if scan else describe(args.path)
+
+    text = on_root(comm, report)
     if comm.rank == 0:
         print(text.rstrip("\n"))
     return 0

@@ -38,6 +38,10 @@ def set_up_process() -> None:
         os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     # State files never change once they have their name, and many cluster mounts cannot lock.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    # mpi4py would ask for more, and Open MPI then drops a UCX that was built without it.
+    os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "funneled")
+    # At that level Open MPI sieves its writes, which corrupts files before 4.1.7 and 5.0.6.
+    os.environ.setdefault("OMPI_MCA_fbtl_posix_write_datasieving", "0")
     # Loading numba makes a great many objects that never die; searching them for garbage, again
     # and again and once more at the exit, would be a fifth of a short run's time.
     gc.set_threshold(20_000)

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._errors import InputError
 from .viewing import finite_number, positive_count, warn
 
 if TYPE_CHECKING:
@@ -11,7 +12,9 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("directory", metavar="DIR", type=Path, help="a run, finished or not")
+    parser.add_argument(
+        "directory", metavar="DIR", type=Path, help="a run, finished or not, or a folder of runs"
+    )
     parser.add_argument(
         "--time",
         metavar="T",
@@ -40,10 +43,17 @@ def _plot(args: argparse.Namespace) -> None:
 
     require_plot_extra()
     from .._plots.run_pictures import plot_run
+    from .._plots.scan import plot_scan
+    from .._run.scan import find_scan
 
-    pictures = plot_run(
-        args.directory, warn, time=args.time, stride=args.stride, animate=not args.no_animation
-    )
+    if scan := find_scan(args.directory, warn):
+        if args.time is not None:
+            raise InputError("--time is for one run. Give that run's folder, or leave it out.")
+        pictures = plot_scan(scan, args.directory)
+    else:
+        pictures = plot_run(
+            args.directory, warn, time=args.time, stride=args.stride, animate=not args.no_animation
+        )
     width = max(len(str(path)) for path, _ in pictures)
     print("Pictures:")
     for path, caption in pictures:

@@ -47,5 +47,7 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
         seconds = parse_walltime(args.walltime)
 
     from .._run.runner import run
+    from .._storage.watchdog import watchdog
 
-    return run(config, comm, mode=args.mode or "new", began=began, seconds=seconds)
+    with watchdog():
+        return run(config, comm, mode=args.mode or "new", began=began, seconds=seconds)

@@ -1,28 +1,13 @@
 """Compile kernels once and keep them between runs."""
 
-import hashlib
-import re
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 import numba
 from mpi4py import MPI
 
-from .cache import cache_folder
-
-
-@cache
-def _kernel_folder() -> Path | None:
-    """Named after every file with compiled code: numba itself watches only a kernel's own."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        text = source.read_bytes()
-        if re.search(rb"@(lean_)?kernel|@inlined|@template|(import|from) numba", text):
-            digest.update(text)
-    return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
+from .kernel_cache import KernelCache, kernel_folder
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -69,13 +54,10 @@ def pinned(kernel: Any) -> Callable[..., Any]:
 
 
 def _cached(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
-    folder = _kernel_folder()
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        return numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_choice
+    compiled = numba.njit(error_model="numpy", **options)(function)
+    if kernel_folder() is not None and not numba.config.DISABLE_JIT:
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .operations import VARIABLES, Operation
+from .operations import VARIABLES, Lookup, Operation
 from .parser import Parser
 
 
@@ -24,14 +24,17 @@ class Formula:
         key: str = "formula",
         parameters: Mapping[str, float] | None = None,
         variables: Collection[str] = VARIABLES,
+        fields: Mapping[str, Lookup] | None = None,
     ) -> None:
-        parameters = parameters or {}
-        parser = Parser(text, parameters, variables)
+        parameters, fields = parameters or {}, fields or {}
+        parser = Parser(text, parameters, variables, fields)
         term = parser.parse()
         self.key = key
         self.text = text
         self.variables = frozenset(parser.used.intersection(variables))
-        self.parameters = {name: parameters[name] for name in sorted(parser.used - self.variables)}
+        names = sorted(parser.used - self.variables)
+        self.fields = {name: fields[name] for name in names if name in fields}
+        self.parameters = {name: parameters[name] for name in names if name not in fields}
         self.respelled = parser.respelled
         self.is_complex = term.is_complex
         self.program = tuple(term.program)
@@ -56,7 +59,12 @@ class Formula:
     def __reduce__(self) -> tuple[Callable[[], "Formula"], tuple[()]]:
         # A config is broadcast between ranks by pickling, and the program holds lambdas.
         return partial(
-            Formula, self.text, key=self.key, parameters=self.parameters, variables=self.variables
+            Formula,
+            self.text,
+            key=self.key,
+            parameters=self.parameters,
+            variables=self.variables,
+            fields=self.fields,
         ), ()
 
     def __repr__(self) -> str:

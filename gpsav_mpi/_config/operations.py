@@ -18,6 +18,16 @@ class Operation:
     on_complex: Literal["complex", "real", "refuse"] = "complex"
 
 
+class Lookup(Operation):
+    """A tabulated field, as a function of all the coordinates."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Lookup) and self.function == other.function
+
+    def __hash__(self) -> int:
+        return hash(self.function)
+
+
 def _test(predicate: Callable[..., Any], arity: int = 2) -> Operation:
     # Truth is 1.0 or 0.0, since NumPy's booleans do not add and subtract like numbers.
     return Operation(lambda *values: predicate(*values).astype(np.float64), arity, "refuse")

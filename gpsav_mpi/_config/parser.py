@@ -17,6 +17,7 @@ from .operations import (
     NOT,
     OPERATORS,
     VARIABLES,
+    Lookup,
     Operation,
 )
 from .tokens import Token, tokenize
@@ -87,7 +88,14 @@ class Parser:
     `respelled` then gives the name that each spelling in another letter case was taken for.
     """
 
-    def __init__(self, text: str, parameters: Mapping[str, float], variables: Collection[str]):
+    def __init__(
+        self,
+        text: str,
+        parameters: Mapping[str, float],
+        variables: Collection[str],
+        fields: Mapping[str, Lookup],
+    ):
+        self._fields = fields
         self._tokens = tokenize(text)
         self._spellings = {token.text for token in self._tokens}
         self._position = 0
@@ -179,7 +187,7 @@ class Parser:
     def _call(self, name: str, depth: int) -> Term:
         operation = FUNCTIONS.get(name.lower())
         if operation is None:
-            if name in self._parameters or name in VARIABLES or name in CONSTANTS:
+            if name in (*self._parameters, *self._fields, *VARIABLES, *CONSTANTS):
                 raise InputError(f"{name} is not a function. For a product, write {name}*(...)")
             match = nearest(name, FUNCTIONS)
             remedy = f"Did you mean {match}?" if match else f"Choose from: {' '.join(FUNCTIONS)}."
@@ -197,6 +205,12 @@ class Parser:
         return _apply(name, operation, *arguments)
 
     def _value(self, spelling: str) -> Term:
+        if lookup := self._fields.get(spelling):
+            axes = VARIABLES[: lookup.arity]
+            if not set(axes) <= set(self._variables):
+                raise InputError(f"this value cannot depend on {spelling}, which varies in space.")
+            self.used.update((spelling, *axes))
+            return Term([*axes, lookup])
         name = self._resolve(spelling)
         if name in CONSTANTS:
             return _constant(CONSTANTS[name], name)
@@ -228,7 +242,11 @@ class Parser:
             return matches[0]
         if spelling.lower() in FUNCTIONS:
             raise InputError(f"{spelling} is a function. Write {spelling}(...) with brackets.")
-        match = None if matches else nearest(spelling, [*self._parameters, *VARIABLES, *CONSTANTS])
+        match = (
+            None
+            if matches
+            else nearest(spelling, [*self._parameters, *self._fields, *VARIABLES, *CONSTANTS])
+        )
         remedy = _NAME_REMEDIES.get(spelling.lower()) or (
             f"Did you mean {match}? If not, define it under [parameters]."
             if match

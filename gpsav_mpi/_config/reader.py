@@ -16,11 +16,22 @@ from .._terms import TERMS
 from . import values
 from .consistency import dissipates, faults
 from .decoding import read_text
+from .fields import checksum_of, lookup_for
 from .formula import Formula, formulas_in, is_zero
 from .messages import nearest, shown
 from .names import Names
 from .operations import CONSTANTS, VARIABLES
-from .schema import KEYS, TABLES, Config, GridTable, InitialTable, TimeTable
+from .schema import (
+    KEYS,
+    LAYOUT_KEYS,
+    TABLES,
+    Config,
+    FieldTable,
+    GridTable,
+    InitialTable,
+    TimeTable,
+    keys_of,
+)
 from .settings import Setting, Table, collect, override
 from .tokens import KEYWORDS, NAME
 from .units import UNIT_NAMES, Gas
@@ -88,6 +99,7 @@ class _ConfigReader:
             "", Names(self._parameters, self._gas) if has_units else self._parameters
         )
         self._known_gas: Gas | None = None
+        self._used_fields: set[str] = set()
         self._notes: list[str] = []
         self._warnings: list[str] = []
         self._as_written: dict[str, Any] = {}
@@ -97,11 +109,13 @@ class _ConfigReader:
         grid = self._table("grid")
         self._check_grid(grid)
         self._scope = replace(self._scope, axes=VARIABLES[: len(grid.points)])
+        fields = self._read_fields(grid)
         gas = self._gas(True) if "units" in self._tables else None
         model = self._table("model", **self._thickness_of(gas))
         shared = {key: value for key, value in vars(model).items() if key in KEYS["ground_state"]}
         config = Config(
             grid=grid,
+            fields=fields,
             units=gas.table if gas else None,
             gas=gas,
             parameters=self._parameters,
@@ -123,6 +137,9 @@ class _ConfigReader:
         self._check_vortices(config)
         self._check_step_count(config)
         self._check_new_parameters()
+        self._notes += [
+            f"no formula uses fields.{name}." for name in fields if name not in self._used_fields
+        ]
         notes, warnings = tuple(self._notes), tuple(self._warnings)
         return replace(config, notes=notes, warnings=warnings, as_written=self._as_written)
 
@@ -147,6 +164,7 @@ class _ConfigReader:
         except InputError as error:
             raise self._error(table, key, str(error)) from None
         self._scope.used.update(scope.used)
+        self._used_fields.update(name for each in formulas_in(value) for name in each.fields)
         if scope.used and not formulas_in(value):
             self._as_written[scope.key] = setting.value
         for spelling, name in scope.respelled.items():
@@ -171,13 +189,13 @@ class _ConfigReader:
     def _table(self, name: str, **found: Any) -> Any:
         if name not in self._tables:
             return None
-        for key, declared in KEYS[name].items():
+        for key, declared in keys_of(name).items():
             if key in self._tables[name].settings:
                 found[key] = self._value(name, key, declared.metadata["read"])
             elif key not in found and declared.default is MISSING:
                 line = f"{key} = {declared.metadata['example']}"
                 raise self._error(name, key, f"missing. Under [{name}], add a line such as {line}")
-        return TABLES[name](**found)
+        return TABLES.get(name, FieldTable)(**found)
 
     def _read_parameters(self) -> None:
         settings = self._tables["parameters"].settings
@@ -194,6 +212,24 @@ class _ConfigReader:
                 message = "this is not a name. Use letters, digits and _, starting with a letter."
                 raise self._error("parameters", name, message)
             self._parameters[name] = self._value("parameters", name, values.number)
+
+    def _read_fields(self, grid: GridTable) -> dict[str, FieldTable]:
+        fields, lookups = {}, {}
+        for heading in [each for each in self._tables if each.startswith("fields.")]:
+            name, table = heading.removeprefix("fields."), self._table(heading)
+            is_taken = name in (*self._scope.parameters, *VARIABLES, *CONSTANTS, *KEYWORDS)
+            if is_taken or not re.fullmatch(NAME, name):
+                raise InputError(
+                    f"{self._tables[heading].origin}: formulas cannot use {shown(name)} for a "
+                    "field. Choose a name of letters, digits and _ that has no other meaning."
+                )
+            try:
+                fields[name] = replace(table, checksum=table.checksum or checksum_of(table.file))
+            except InputError as error:
+                raise self._error(heading, "file", str(error)) from None
+            lookups[name] = lookup_for(heading, fields[name], grid)
+        self._scope = replace(self._scope, fields=lookups)
+        return fields
 
     def _gas(self, with_couplings: bool) -> Gas:
         if self._known_gas is None:
@@ -315,9 +351,12 @@ class _ConfigReader:
             raise self._error("initial", "psi", message)
         if initial.psi is not None and initial.file is not None:
             raise self._error("initial", "file", "initial.psi is given too. Keep only one.")
-        if initial.dataset is not None and initial.file is None:
-            message = "this names a dataset in initial.file. Give that file, or remove the key."
-            raise self._error("initial", "dataset", message)
+        for key in LAYOUT_KEYS:
+            if getattr(initial, key) is not None and initial.file is None:
+                message = (
+                    "this is about an array in initial.file. Give that file, or remove the key."
+                )
+                raise self._error("initial", key, message)
         if initial.psi is not None and is_zero(initial.psi):
             raise self._error("initial", "psi", "the state is zero. Give one that has mass.")
 

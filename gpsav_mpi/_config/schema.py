@@ -117,9 +117,26 @@ class ModelTable:
 class InitialTable:
     psi: Formulas = _key(values.complex_field, None, form="list")
     file: Path | None = _key(values.path, None)
-    dataset: str | None = _key(values.text, None)
+    dataset: str | tuple[str, ...] | None = _key(values.dataset, None)
+    axes: str | None = _key(values.axis_letters, None)
+    index: int | None = _key(values.whole(-(2**62)), None)
+    bounds: tuple[tuple[float, float], ...] | None = _key(values.bounds, None)
+    endpoints: bool | None = _key(values.flag, None)
     normalize: bool = _key(values.flag, False)
     continue_from: Path | None = _key(values.path, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FieldTable:
+    """One [fields.NAME]. The reader fills in the checksum."""
+
+    file: Path = _key(values.path, example='"potential.npy"')
+    dataset: str | tuple[str, ...] | None = _key(values.dataset, None)
+    axes: str | None = _key(values.axis_letters, None)
+    index: int | None = _key(values.whole(-(2**62)), None)
+    bounds: tuple[tuple[float, float], ...] | None = _key(values.bounds, None)
+    endpoints: bool | None = _key(values.flag, None)
+    checksum: str | None = _key(values.text, None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -188,6 +205,7 @@ class Config:
     imprint: ImprintTable | None
     time: TimeTable | None
     output: OutputTable
+    fields: Mapping[str, FieldTable] = field(default_factory=dict)
     gas: Gas | None = field(default=None, compare=False)  # what [units] amounts to
     notes: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
@@ -220,3 +238,9 @@ TABLES: dict[str, Any] = {
 KEYS: dict[str, dict[str, Field[Any]]] = {
     name: {key.name: key for key in fields(table)} for name, table in TABLES.items()
 }
+FIELD_KEYS = {key.name: key for key in fields(FieldTable)}
+LAYOUT_KEYS = ("dataset", "axes", "index", "bounds", "endpoints")  # of an array in a file
+
+
+def keys_of(table: str) -> dict[str, Field[Any]]:
+    return FIELD_KEYS if table.startswith("fields.") else KEYS[table]

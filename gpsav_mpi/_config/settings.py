@@ -8,11 +8,11 @@ from typing import Any
 from .._errors import InputError
 from . import values
 from .messages import nearest, shown, suggestion
-from .schema import KEYS
+from .schema import KEYS, LAYOUT_KEYS, keys_of
 from .syntax import LineError, parse_toml
 from .tokens import plain_text
 
-_TABLE_NAMES = ("parameters", *KEYS)
+_TABLE_NAMES = ("parameters", *KEYS, "fields")
 # What other codes call these; too unlike our names for a spelling match.
 _OTHER_NAMES = {
     "dt": "time.step",
@@ -29,9 +29,10 @@ _OTHER_NAMES = {
     "isotope": "units.species",
     "atom_number": "units.atoms",
 }
+_FIELD_FORM = 'a tabulated field needs a name. Write [fields.speckle], then file = "speckle.npy".'
 _REPLACED_BY_OVERRIDE = {
-    "psi": ("file", "dataset", "continue_from"),
-    "file": ("psi", "continue_from"),
+    "psi": ("file", *LAYOUT_KEYS, "continue_from"),
+    "file": ("psi", "continue_from", "checksum"),
 }
 
 
@@ -62,25 +63,38 @@ def collect(text: str, source: str, folder: Path) -> dict[str, Table]:
     for path, line in lines.items():
         first_lines.setdefault(path[:1], line)
         first_lines.setdefault(path[:2], line)
+        first_lines.setdefault(path[:3], line)
 
     def origin_of(*path: str) -> str:
-        return f"{source}, line {first_lines.get(path) or first_lines[path[:1]]}"
+        line = first_lines.get(path) or first_lines.get(path[:2]) or first_lines[path[:1]]
+        return f"{source}, line {line}"
 
     tables: dict[str, Table] = {}
+
+    def add(name: str, entries: dict[str, Any], *path: str) -> None:
+        origin = origin_of(*path)
+        if name in tables:
+            raise _twice(f"[{name}]", origin, tables[name].origin)
+        settings = tables.setdefault(name, Table(origin)).settings
+        for spelling, value in entries.items():
+            origin = origin_of(*path, spelling)
+            key = _key_name(name, spelling, origin)
+            if key in settings:
+                raise _twice(f"{name}.{key}", origin, settings[key].origin)
+            settings[key] = Setting(value, origin, folder if _names_input(name) else Path())
+
     for heading, entries in document.items():
         origin = origin_of(heading)
         if not isinstance(entries, dict):
             raise InputError(f"{origin}: {_stray_key(heading)}")
         name = _table_name(heading, origin)
-        if name in tables:
-            raise _twice(f"[{name}]", origin, tables[name].origin)
-        settings = tables.setdefault(name, Table(origin)).settings
-        for spelling, value in entries.items():
-            origin = origin_of(heading, spelling)
-            key = _key_name(name, spelling, origin)
-            if key in settings:
-                raise _twice(f"{name}.{key}", origin, settings[key].origin)
-            settings[key] = Setting(value, origin, folder if name == "initial" else Path())
+        if name != "fields":
+            add(name, entries, heading)
+            continue
+        for own, keys in entries.items():
+            if not isinstance(keys, dict):
+                raise InputError(f"{origin_of(heading, own)}: {_FIELD_FORM}")
+            add(f"fields.{plain_text(own)}", keys, heading, own)
     return tables
 
 
@@ -94,6 +108,11 @@ def override(tables: dict[str, Table], assignment: str, folder: Path) -> None:
         example = _likely_key(target) or "time.end"
         raise InputError(f"{origin}: write it as table.key=VALUE, such as --set {example}=...")
     name = _table_name(heading, origin)
+    if name == "fields":
+        own, dot, spelling = spelling.partition(".")
+        if not own or not (dot or removes):
+            raise InputError(f"{origin}: write it as fields.NAME.key=VALUE")
+        name = f"fields.{plain_text(own)}"
     if not dot:
         tables.pop(name, None)
         return
@@ -102,10 +121,11 @@ def override(tables: dict[str, Table], assignment: str, folder: Path) -> None:
         tables.get(name, Table(origin)).settings.pop(key, None)
         return
     settings = tables.setdefault(name, Table(origin)).settings
-    is_text = name in KEYS and KEYS[name][key].metadata["read"] in (values.path, values.text)
+    read = None if name == "parameters" else keys_of(name)[key].metadata["read"]
+    is_text = read in (values.path, values.text) or (read is values.dataset and text[:1] != "[")
     value = text if is_text and not text.startswith(('"', "'")) else _parse_value(text, origin)
     start = Path()
-    if name == "initial":
+    if _names_input(name):
         for other in _REPLACED_BY_OVERRIDE.get(key, ()):
             settings.pop(other, None)
         # The shell completes paths from the working directory, so that is tried first.
@@ -114,6 +134,10 @@ def override(tables: dict[str, Table], assignment: str, folder: Path) -> None:
             start = folder if beside_config else start
     is_new = key not in settings or settings[key].is_new_override
     settings[key] = Setting(value, origin, start, True, is_new)
+
+
+def _names_input(table: str) -> bool:
+    return table == "initial" or table.startswith("fields.")
 
 
 def _parse_value(text: str, origin: str) -> Any:
@@ -145,10 +169,10 @@ def _table_name(heading: str, origin: str) -> str:
 def _key_name(table: str, spelling: str, origin: str) -> str:
     if table == "parameters":
         return plain_text(spelling).strip()  # As in formulas; R and r may both be parameters.
-    if (key := _folded(spelling)) in KEYS[table]:
+    if (key := _folded(spelling)) in keys_of(table):
         return key
-    match = _likely_key(key, table)
-    remedy = f"Did you mean {match}?" if match else f"[{table}] takes {', '.join(KEYS[table])}."
+    match = _likely_key(key, table) if table in KEYS else nearest(key, keys_of(table))
+    remedy = f"Did you mean {match}?" if match else f"[{table}] takes {', '.join(keys_of(table))}."
     if table == "model" and not match:
         remedy += " Names of your own go under [parameters]."
     raise InputError(f"{origin}: unknown key {shown(f'{table}.{spelling}')}. {remedy}")

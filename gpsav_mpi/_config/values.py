@@ -12,6 +12,7 @@ from .._durations import seconds_in
 from .._errors import InputError
 from .formula import Formula
 from .messages import shown, suggestion
+from .operations import Lookup
 from .tokens import plain_text
 
 MAX_POINTS = 2**20
@@ -30,6 +31,7 @@ class Scope:
     key: str
     parameters: Mapping[str, float]
     axes: tuple[str, ...] = ()
+    fields: Mapping[str, Lookup] = field(default_factory=dict)
     folder: Path = Path()
     used: set[str] = field(default_factory=set)
     respelled: dict[str, str] = field(default_factory=dict)
@@ -43,7 +45,13 @@ def _formula(value: Any, scope: Scope, variables: tuple[str, ...], expected: str
         raise InputError(f"expected {expected}, not {shown(value)}.")
     if not isinstance(value, str) and not abs(value) <= 1.7976931348623157e308:
         raise InputError(f"{shown(value)} is not a finite number. Give a finite one.")
-    formula = Formula(str(value), key=scope.key, parameters=scope.parameters, variables=variables)
+    formula = Formula(
+        str(value),
+        key=scope.key,
+        parameters=scope.parameters,
+        variables=variables,
+        fields=scope.fields,
+    )
     scope.used.update(formula.parameters)
     scope.respelled.update(formula.respelled)
     return formula
@@ -206,6 +214,28 @@ def text(value: Any, scope: Scope) -> str:
     if re.search("[\0\ud800-\udfff]", value):
         raise InputError(f"{shown(value)} holds a NUL or bytes that are not UTF-8. Rename it.")
     return value
+
+
+def dataset(value: Any, scope: Scope) -> str | tuple[str, ...]:
+    """A text file's columns may go by their numbers."""
+    expected = 'a name, or ["real part", "imaginary part"]'
+    parts = _list(value, (2,), expected) if isinstance(value, list) else [value]
+    names = tuple(text(str(part) if type(part) is int else part, scope) for part in parts)
+    if len(set(names)) < len(names):
+        raise InputError(f"{shown(value)} names one dataset twice. Give {expected}.")
+    return names if names[1:] else names[0]
+
+
+def axis_letters(value: Any, scope: Scope) -> str:
+    letters = re.sub(
+        r"[\s,]", "", "".join(map(str, value)) if isinstance(value, list) else text(value, scope)
+    ).lower()
+    if len(set(letters) & set("xyztcr")) != len(letters) or not letters:
+        raise InputError(
+            f'expected the array\'s axes in order, such as "yx" or "tzyx", not {shown(value)}. Use '
+            "x, y, z, t, c (components) and r (real and imaginary part), each at most once."
+        )
+    return letters
 
 
 def path(value: Any, scope: Scope) -> Path:

@@ -46,6 +46,13 @@ def dump_config(config: Config, *, with_directory: bool = True) -> str:
                 value = f"{value!r}".removesuffix(".0") + "s"
             lines.append(f"{key} = {_toml(config.as_written.get(f'{name}.{key}', value))}")
         blocks.append(lines)
+    for name, table in config.fields.items():
+        given = {key: value for key, value in vars(table).items() if value is not None}
+        lines = [
+            f"{key} = {_toml(config.as_written.get(f'fields.{name}.{key}', value))}"
+            for key, value in given.items()
+        ]
+        blocks.append([f"[fields.{_bare_key(name)}]", *lines])
     if config.parameters:
         lines = [
             f"{_bare_key(name)} = {_toml(config.as_written.get(f'parameters.{name}', value))}"
@@ -93,9 +100,14 @@ def _causes(key: str, before: Any, after: Any, own: Collection[str]) -> list[str
     old, new = formulas_in(before), formulas_in(after)
     if [each.text for each in old] != [each.text for each in new] or not old:
         return [(new or old)[0].key if new or old else key]
+    pairs = list(zip(old, new, strict=True))
+    if tables := [
+        n for was, now in pairs for n in now.fields if was.fields.get(n) != now.fields[n]
+    ]:
+        return [f"fields.{name}" for name in tables]
     return [
         f"parameters.{name}"
-        for was, now in zip(old, new, strict=True)
+        for was, now in pairs
         for name, value in now.parameters.items()
         if was.parameters.get(name) != value and name in own
     ] or [key]

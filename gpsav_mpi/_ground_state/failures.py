@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from .._physics.box import periodic_axes
+from .._physics.density import density
+from .._space.grid import RealField
 from .._terms.dipolar import DipolarKernel
 from .droplets import liquid_density
 from .minimiser import Minimiser
 
 # β|ψ|²h² is about 0.3 for the narrowest soliton that a grid resolves, and over 2 for a spike.
 _COLLAPSED = 1.5
+_SPILLED = 1e-4  # of the peak density
 _SPINODAL = 0.64  # of the liquid's density. Only a small box can keep a thinner gas uniform.
 
 
@@ -76,3 +79,15 @@ def _is_as_narrow_as_a_cell(minimiser: Minimiser) -> bool:
         area = float(np.prod(grid.spacing ** (1 - np.square(kernel.axis))))
     depths = -minimiser.mean_fields_at_peaks() * hamiltonian.particle_masses
     return bool(depths.max() * area >= _COLLAPSED)
+
+
+def spill(minimiser: Minimiser, wall: RealField) -> str | None:
+    """The search has kept the gas from the low ground beyond its trap's rim, by ``wall``."""
+    n, layout = density(minimiser.psi), minimiser.grid.layout
+    beyond, peak = layout.max([n.max(where=wall.reshape(len(wall), -1) > 0, initial=0), n.max()])
+    if beyond <= _SPILLED * peak:
+        return None
+    return (
+        f"the cloud leaves the trap: its density at the rim is {beyond / peak:.0e} of the peak. "
+        "Deepen the trap, or lower omega, beta or the mass"
+    )

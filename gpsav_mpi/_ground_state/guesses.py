@@ -14,6 +14,8 @@ from .trap import effective_potential
 
 # The vortex-free rim of a cloud is about this wide, in units of |Ω|^−½.
 _RIM = 1.3
+_HOLLOW = 0.7  # of the peak: a cloud that is thinner in its middle may hold its vortices there
+_MOST_WELLS = 4
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 TRIANGULAR = np.exp(1j * np.pi / 3)
 # Where the cloud's centre lies in a triangular lattice of unit spacing.
@@ -30,13 +32,10 @@ _OFF_AXIS = np.exp(1j * np.pi / 24)
 
 @dataclass(frozen=True)
 class Guess:
-    """``twin`` builds the same lattice at another angle.
-
-    A guess with no ``build`` stands for the twin of whichever earlier guess has done best.
-    """
+    """``twin`` builds the same lattice at another angle, to be tried if this guess wins."""
 
     name: str
-    build: Callable[[], Field] | None
+    build: Callable[[], Field]
     twin: Callable[[], Field] | None = None
 
 
@@ -45,16 +44,24 @@ def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Gues
     cloud = cloud_of(grid, hamiltonian, [mass], 0)
     smooth = [Guess("Thomas-Fermi", cloud.thomas_fermi)] if cloud.strength > 0 else []
     smooth.append(Guess("Gaussian", cloud.gaussian))
+    if cloud.strength < 0:  # it gathers in one well, which need not be the nearest
+        smooth += [
+            Guess(f"in well {k}", partial(cloud.in_well, *well))
+            for k, well in enumerate(cloud.wells(), 1)
+        ]
     if hamiltonian.omega == 0:
         return smooth
     lattices = []
     for count, centre, turned in _arrangements(cloud):
         name = f"{count} {'vortex' if count == 1 else 'vortices'} about {centre}"
         lattice = partial(cloud.lattice, count, _CENTRES[centre])
-        twin = partial(lattice, _OFF_AXIS) if count > 1 else None
+        twin = partial(lattice, _OFF_AXIS) if count > 1 and cloud.is_round else None
         lattices.append(Guess(name + ", turned" * turned, partial(lattice, 1j**turned), twin))
-    guesses = smooth + lattices if cloud.expected_vortices < 1 else lattices + smooth
-    return [*guesses, Guess("the best so far, turned", None)] if cloud.is_round else guesses
+    if cloud.expected_winding is not None:
+        nearest = sorted(range(-1, 3), key=lambda k: abs(k - cloud.expected_winding % 1))  # type: ignore[operator]
+        windings = [math.floor(cloud.expected_winding) + k for k in nearest]
+        lattices[:0] = [Guess(f"winding {q}", partial(cloud.wound, q)) for q in windings if q]
+    return smooth + lattices if cloud.expected_vortices < 1 else lattices + smooth
 
 
 def cloud_of(
@@ -110,7 +117,8 @@ class Cloud:
         self._mu = self._fit_chemical_potential(height, strength)
         density = self._profile(height, self._mu)
         self.centre, covariance = self._moments(density)
-        self.expected_vortices = 0.0
+        self.expected_vortices, self._flow = 0.0, 0.0
+        self.expected_winding: float | None = None  # about a hole
         if not omega:
             return
         variances, axes = np.linalg.eigh(covariance[:2, :2])
@@ -123,6 +131,64 @@ class Cloud:
         radius = float(grid.layout.max(np.where(inside, radii, 0.0).max()))
         # Feynman's density of Ω/π, over the cloud without its rim.
         self.expected_vortices = max(math.sqrt(abs(self._omega)) * radius - _RIM, 0.0) ** 2
+        self._flow = abs(omega) * (radius + math.hypot(*self.centre[:2]))
+        squares = (x - self.centre[0]) ** 2 + (y - self.centre[1]) ** 2
+        is_central = squares <= max(0.1 * radius, *grid.spacing[:2]) ** 2
+        central, peak = grid.layout.max([density.max(where=is_central, initial=0), density.max()])
+        if central < _HOLLOW * peak:
+            inverse = grid.integrate(density / (squares + radius**2 / 100)) / grid.integrate(
+                density
+            )
+            self.expected_winding = omega / inverse
+
+    @property
+    def wavenumbers(self) -> RealField:
+        """Along each axis, a low estimate of the highest that the gas will need."""
+        waves = np.full(self._grid.ndim, math.sqrt(2 * max(self._mu, 0) + 4 * self._zero_point))
+        waves[:2] += 0.6 * self._flow
+        return np.maximum(waves, 3 / self.oscillator_lengths)
+
+    def excess_along(self, axis: int) -> RealField:
+        """The trap's least height over the gas's energy, along an axis of a grid on one rank."""
+        others = tuple(other for other in range(self._grid.ndim) if other != axis)
+        return self._height(self._omega).min(axis=others) - max(self._mu, 0) - 2 * self._zero_point
+
+    def wound(self, winding: int) -> Field:
+        core = (max(self._mu, 0) + 4 * self._zero_point) ** -0.5
+        return self.thomas_fermi() * vortex_factor(
+            self._grid, [(self.centre[:2].tolist(), winding)], core
+        )
+
+    def wells(self) -> list[tuple[RealField, float]]:
+        """The lowest places that lie well apart, with a width for each; none in a plain bowl."""
+        grid = self._grid
+        found: list[tuple[RealField, float]] = []
+        height = self._height(self._omega).astype(np.float32)
+        width = float(max(self.oscillator_lengths.min() / 1.5, *grid.spacing))
+        while len(found) < _MOST_WELLS:
+            at = np.unravel_index(height.argmin(), height.shape)
+            own = (
+                float(height[at]),
+                [float(r.flat[k]) for r, k in zip(grid.coordinates, at, strict=True)],
+            )
+            level, place = min(grid.comm.allgather(own))
+            if level > 4 * self._zero_point + self.strength**2:
+                break
+            found.append((np.array(place), width))
+            apart = np.maximum(1.2 * self._widths, 2 * width)
+            height[
+                sum(
+                    ((r - p) / a) ** 2
+                    for r, p, a in zip(grid.coordinates, place, apart, strict=True)
+                )
+                < 1
+            ] = np.inf
+        # In a bowl the second place is still within the first one's cloud.
+        return found if np.any(self._widths > 1.2 * self.oscillator_lengths) else []
+
+    def in_well(self, place: RealField, width: float) -> Field:
+        squares = sum((r - at) ** 2 for r, at in zip(self._grid.coordinates, place, strict=True))
+        return self._finish(np.exp(-squares / (2 * width**2)))
 
     @property
     def oscillator_lengths(self) -> RealField:

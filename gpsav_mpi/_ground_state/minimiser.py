@@ -18,6 +18,8 @@ from .._space.grid import Field, Grid, RealField
 from . import kernels, line_search
 from .line_search import Line
 
+_REFRESH_EVERY = 100
+
 
 class Minimiser(ABC):
     """Lowers E = (Lψ, ψ) + Σ g_a F_a with the total mass fixed, or that of each component.
@@ -37,7 +39,7 @@ class Minimiser(ABC):
         self.terms = terms = hamiltonian.terms
         if grid.comm.size > 1:
             compile_first(grid.comm, lambda: _compile(terms))
-        self.grid, self.mass, self.hamiltonian, self._fourier = (
+        self.grid, self.mass, self.hamiltonian, self.fourier = (
             grid,
             sum(masses),
             hamiltonian,
@@ -77,6 +79,17 @@ class Minimiser(ABC):
     @abstractmethod
     def forget(self) -> None:
         """Drop whatever was carried over from earlier steps."""
+
+    def iterate(self, count: int) -> None:
+        """Take the step of that number. Now and then all is computed afresh, against round-off."""
+        self.step()
+        if count % _REFRESH_EVERY == 0:
+            self.evaluate()
+
+    def add_to_traps(self, wall: RealField) -> None:
+        """Before the start. It must not be negative."""
+        self.hamiltonian.traps = self.hamiltonian.traps + wall
+        self._traps = self.hamiltonian.traps.reshape(len(self.hamiltonian.traps), -1)
 
     def start(self, psi: Field) -> None:
         """Begin afresh from ``psi``, scaled to the mass."""
@@ -161,7 +174,7 @@ class Minimiser(ABC):
 
     def precondition(self, field: Field, c: int) -> Field:
         """W (ε − Δ/2m)⁻¹ W field[c], W = (ε + V + mean field)^−½, in a buffer that is reused."""
-        fourier, (rows, columns) = self._fourier, self._kinetic[c]
+        fourier, (rows, columns) = self.fourier, self._kinetic[c]
         buffer = fourier.field.reshape(-1)
         kernels.weigh(field[c], self._weights[c], buffer)
         fourier.forward()

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from .._space.grid import RealField
+from .._space.grid import Field, RealField
 from . import kernels, line_search
 from .minimiser import Minimiser
 
@@ -19,6 +19,20 @@ _WIDEST_TURN = 0.3
 class ConjugateGradients(Minimiser):
     carried_fields = ("direction", "gradient")
     carried_numbers = ("last_descent",)
+
+    _held: Field | None = None
+
+    def hold(self, mode: Field | None) -> None:
+        """Keep the steps clear of a mode of unit norm, which must be orthogonal to ψ."""
+        self._held = mode
+
+    def along_held_mode(self) -> float:
+        """The residual's part."""
+        assert self._held is not None
+        return self._overlap(self.work)
+
+    def _overlap(self, field: Field) -> float:
+        return float(self.integrals(np.vdot(np.asarray(self._held), field).real))
 
     def forget(self) -> None:
         self.last_descent = 0.0
@@ -36,6 +50,8 @@ class ConjugateGradients(Minimiser):
         self.update_preconditioner()
         count = len(self.psi)
         sums = np.zeros((count, 5))
+        if self._held is not None:
+            kernels.combine(self.work, 1.0, self._held, -self._overlap(self.work))
         for c in range(count):
             kernels.gradient_sums(sums[c], self.fields, c, self.precondition(self.work, c))
         *totals, psi_gradient, psi_direction = zip(*self.integrals(sums), strict=True)
@@ -48,6 +64,9 @@ class ConjugateGradients(Minimiser):
         squares = np.zeros(count)
         for c, overlap in enumerate(self.per_target(along_psi)):
             kernels.turn(squares, self.fields, c, memory, overlap)
+        if self._held is not None:
+            kernels.combine(self.direction, 1.0, self._held, -self._overlap(self.direction))
+            squares[:] = [np.vdot(own, own).real for own in self.direction]
         return self.integrals(squares)
 
     def _search_line(self, squares: list[float]) -> None:

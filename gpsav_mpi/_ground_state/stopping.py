@@ -16,7 +16,9 @@ TRIAL_RESIDUAL = 1e-5
 TRIAL_PATIENCE = 30  # in windows: how long a guess may need to catch up at its present pace
 TRIAL_GAIN = 3e-6  # a guess that cannot lead by this much is on its way to the same minimum
 TRIAL_ITERATIONS = 1500
+COARSE_FALL = 5e-7  # in a window
 WINNING_MARGIN = 1e-7
+TURNING_GAIN = 1e-8  # a turn of the whole state that could gain less is not made
 
 
 @dataclass(frozen=True)
@@ -52,23 +54,23 @@ def relative_residual(minimiser: Minimiser) -> float:
     return minimiser.residual / (minimiser.energy_scale * math.sqrt(minimiser.mass))
 
 
-def trial_is_over(minimiser: Minimiser, window: Window, best_energy: float | None) -> bool:
-    """Whether a guess is near enough to its minimum to be ranked, or has fallen behind."""
-    change = window.note(minimiser, TRIAL_WINDOW)
+def trial_is_over(
+    minimiser: Minimiser, window: Window, to_beat: float | None, is_coarse: bool
+) -> bool:
+    """Whether a guess is near enough to its minimum to be ranked, or has fallen behind.
+
+    A coarse grid pushes a lattice round slowly, which is not worth waiting for.
+    """
+    change, scale = window.note(minimiser, TRIAL_WINDOW), minimiser.energy_scale * minimiser.mass
     if relative_residual(minimiser) <= TRIAL_RESIDUAL:
         return True
-    if change is None or best_energy is None:
+    if change is None:
         return False
-    gain = best_energy - minimiser.energy + TRIAL_PATIENCE * change[0]
-    return gain < TRIAL_GAIN * minimiser.energy_scale * minimiser.mass and not wins(
-        minimiser, best_energy
-    )
-
-
-def wins(minimiser: Minimiser, best_energy: float | None) -> bool:
-    """A tie goes to the earlier guess, so that round-off does not choose between twins."""
-    margin = WINNING_MARGIN * minimiser.energy_scale * minimiser.mass
-    return best_energy is None or minimiser.energy < best_energy - margin
+    if is_coarse and change[0] < COARSE_FALL * scale:
+        return True
+    if to_beat is None or (lead := to_beat - minimiser.energy) > WINNING_MARGIN * scale:
+        return False
+    return lead + TRIAL_PATIENCE * change[0] < TRIAL_GAIN * scale
 
 
 def final_verdict(minimiser: Minimiser, window: Window, tolerance: float | None) -> Verdict | None:

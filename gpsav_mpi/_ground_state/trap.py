@@ -1,9 +1,16 @@
 """The trap as the rotating frame feels it."""
 
+import math
+
 import numpy as np
+from mpi4py import MPI
 
 from .._errors import InputError
-from .._space.grid import Grid, RealField
+from .._physics.density import density
+from .._physics.equation import Equation
+from .._space.grid import Field, Grid, RealField
+
+_MOST_SAMPLES = 2**17
 
 
 def effective_potential(
@@ -13,14 +20,44 @@ def effective_potential(
     return potential - 0.5 * particle_mass * omega**2 * sum(r**2 for r in grid.coordinates[:2])
 
 
-def check_confinement(grid: Grid, traps: RealField, omega: float, masses: RealField) -> None:
-    """Refuse a rotation that would throw a component, of these particle masses, at the sides."""
-    for c, mass in enumerate(masses if omega else ()):
-        _check_component(grid, traps[c % len(traps)], omega, mass)
+def is_portable(grid: Grid, equation: Equation) -> bool:
+    """An array, or a function that was written for the user's own grid, may fit no other."""
+    other, traps = Grid((7, 11, 13)[: grid.ndim], grid.bounds, comm=MPI.COMM_SELF), equation.traps
+    try:
+        traps.sample(other, 0.0, np.empty((traps.rows, *other.points)))
+    except Exception:
+        return not grid.layout.max(1)
+    return not grid.layout.max(0)
 
 
-def _check_component(grid: Grid, potential: RealField, omega: float, mass: float) -> None:
-    effective = effective_potential(grid, potential, omega, mass)
+def survey_trap(
+    grid: Grid, equation: Equation, guess: Field | None
+) -> tuple[float, RealField | None]:
+    """The least of V, and what must be added to V to keep a guess in its basin, if anything.
+
+    It refuses a rotation that would throw a component at the sides of the box.
+    """
+    traps, omega, strengths, _ = equation.instant(grid, 0.0)
+    levels, walls = strengths @ equation.terms.to_levels, {}
+    for c, mass in enumerate(equation.particle_masses):
+        effective = effective_potential(grid, traps[c % len(traps)], omega, mass)
+        if (
+            guess is not None
+            and (wall := _wall(grid, effective, guess[c], bool(omega))) is not None
+        ):
+            walls[c] = wall
+        elif omega:
+            _refuse_unbound(grid, effective, omega, mass, guess is not None)
+    lowest = min(traps[c % len(traps)].min() + level for c, level in enumerate(levels))
+    stack = (
+        [walls.get(c, np.zeros(grid.local_shape)) for c in range(len(levels))] if walls else None
+    )
+    return -float(grid.layout.max(-lowest)), None if stack is None else np.array(stack)
+
+
+def _refuse_unbound(
+    grid: Grid, effective: RealField, omega: float, mass: float, has_guess: bool
+) -> None:
     x, y = grid.coordinates[:2]
     on_side = np.isin(x, grid.axes[0][[0, -1]]) | np.isin(y, grid.axes[1][[0, -1]])
     lowest, lowest_on_side = -grid.layout.max(
@@ -29,9 +66,58 @@ def _check_component(grid: Grid, potential: RealField, omega: float, mass: float
     round_off = 1e-12 * mass * omega**2 * np.abs(grid.bounds[:2]).max() ** 2
     if lowest_on_side <= lowest + round_off:
         m = "m" * bool(mass != 1)
+        first = (
+            "If the trap holds the cloud behind a barrier, give a guess in [initial]. If not, keep"
+        )
         raise InputError(
             f"omega = {omega:g} is faster than the trap can hold: V − {m}Ω²(x² + y²)/2 is lowest "
-            "at the side of the box, so there is no ground state. Keep |omega| below the weakest "
-            "trap frequency in the plane, add a steeper term such as (x^2 + y^2)^2 to the "
+            "at the side of the box, so there is no ground state. "
+            f"{'No barrier holds the guess. Keep' if has_guess else first} |omega| below the "
+            "weakest trap frequency in the plane, add a steeper term such as (x^2 + y^2)^2 to the "
             "potential, or widen the box if the trap only rises further out."
         )
+
+
+def _wall(grid: Grid, effective: RealField, guess: Field, rotates: bool) -> RealField | None:
+    """It fills the low ground between the basin of the guess and the faces, up to the rim."""
+    stride = math.ceil((math.prod(grid.points) / _MOST_SAMPLES) ** (1 / grid.ndim))
+    height, n = (_thinned(grid, each, stride) for each in (effective, density(guess)))
+    # An axis along which the trap is flat has no faces to fall through.
+    faces, mean = np.zeros(height.shape, bool), (n * height).sum() / (n.sum() or 1.0)
+    for axis in range(grid.ndim):
+        np.moveaxis(faces, axis, 0)[[0, -1]] |= np.ptp(height, axis=axis).max() > 1e-9 * np.ptp(
+            height
+        )
+    seed = np.unravel_index(n.argmax(), n.shape)
+    if not (faces.any() and n.any()) or height[faces].min() > 2 * mean - height.min():
+        return None
+    from scipy.ndimage import label  # it is slow to load
+
+    low, high, basin = float(height[seed]), float(height.max()), np.zeros(height.shape, bool)
+    for _ in range(30):
+        regions = label(height <= (level := (low + high) / 2))[0]
+        if (regions[faces] == regions[seed]).any():
+            high = level
+        else:
+            low, basin = level, regions == regions[seed]
+    if n[basin].sum() < 0.5 * n.sum() or not (
+        rotates or height[faces].min() < height[basin].min() - 1e-6 * np.ptp(height)
+    ):
+        return None
+    own = [np.arange(part.start, part.stop) for part in grid.local_slices]
+    nearest = [
+        np.minimum((at + stride // 2) // stride, basin.shape[k] - 1) for k, at in enumerate(own)
+    ]
+    return np.where(basin[np.ix_(*nearest)], 0.0, (low - effective).clip(0))
+
+
+def _thinned(grid: Grid, values: RealField, stride: int) -> RealField:
+    """Every so-manyth point of the whole grid, on every rank."""
+    whole = np.zeros([-(-count // stride) for count in grid.points])
+    own = np.broadcast_to(values, grid.local_shape)[
+        tuple(slice(-p.start % stride, None, stride) for p in grid.local_slices)
+    ]
+    whole[tuple(slice(-(-p.start // stride), -(-p.stop // stride)) for p in grid.local_slices)] = (
+        own
+    )
+    return grid.layout.sum(whole)

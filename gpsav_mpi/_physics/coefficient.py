@@ -26,6 +26,38 @@ def nested_tuples(given: Any) -> Any:
     return tuple(map(nested_tuples, given)) if isinstance(given, list | tuple) else given
 
 
+class Sampled:
+    """A field that is given as an array: on the whole grid, or on this rank's block."""
+
+    def __init__(self, values: NDArray[Any]) -> None:
+        self.values = values if isinstance(values, np.memmap) else values.copy()
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __repr__(self) -> str:
+        return f"<array of shape {self.values.shape}>"
+
+    def on(self, grid: Grid, key: str) -> NDArray[Any]:
+        values = self.values
+        if values.ndim == grid.ndim:
+            for shape, place in ((grid.points, grid.local_slices), (grid.local_shape, None)):
+                if all(n in (1, count) for n, count in zip(values.shape, shape, strict=True)):
+                    return values if place is None else np.broadcast_to(values, shape)[place]
+        raise InputError(
+            f"{key} is an array of shape {values.shape}, but the grid has {grid.points} points. "
+            "Index it [x, y, z], and give several components a list of arrays."
+        )
+
+
+def with_arrays_kept(given: Any, components: int) -> Any:
+    """For a field. A short array is a list with a number for each component."""
+    if isinstance(given, list | tuple):
+        return tuple(with_arrays_kept(each, 0) for each in given)
+    is_field = isinstance(given, np.ndarray) and given.shape not in ((), (components,))
+    return Sampled(given) if is_field else given
+
+
 def entries_of(given: Any) -> list[Any]:
     return [e for each in given for e in entries_of(each)] if isinstance(given, tuple) else [given]
 
@@ -162,10 +194,10 @@ class FieldCoefficient(_Given):
         self.rows = len(self._entries)
         if isinstance(given, tuple):
             if any(isinstance(each, tuple) for each in given):
-                raise InputError(f"{self.key} must be one number or a function, not an array")
+                raise InputError(f"{self.key} must be a number, a function or a NumPy array")
             self._refuse(shape_fault((len(given),), "list", components), 0.0)
         for each in self._entries:
-            if not callable(each):
+            if not callable(each) and not isinstance(each, Sampled):
                 self._checked(each, 0.0)
 
     def frozen(self, time: float) -> Any:
@@ -176,6 +208,9 @@ class FieldCoefficient(_Given):
         """Fill ``out``, a stack of this rank's blocks, without communicating."""
         x, *others = grid.coordinates
         for (entry, moves), block in zip(self._rows(), out, strict=False):
+            if isinstance(entry, Sampled):
+                block[...] = self._checked(entry.on(grid, self.key), time)
+                continue
             # A formula works point by point, so it can take pieces that stay in cache.
             count = max(1, _PIECE_POINTS // block[0].size) if is_formula(entry) else len(block)
             for start in range(0, len(block), count):
@@ -201,7 +236,26 @@ class FieldCoefficient(_Given):
 
     def _values(self, entry: Any, time: float, moves: bool, *coordinates: RealField) -> RealField:
         when = {"t": time} if moves else {}
-        return self._checked(entry(*coordinates, **when) if callable(entry) else entry, time)
+        try:
+            return self._checked(entry(*coordinates, **when) if callable(entry) else entry, time)
+        except TypeError:
+            _refuse_signature(self.key, entry, len(coordinates))
+            raise
+
+
+def _refuse_signature(key: str, function: Any, ndim: int) -> None:
+    function = function.field if isinstance(function, _Frozen) else function
+    try:
+        signature = inspect.signature(function)
+        signature.bind(*range(ndim), **({"t": 0} if _takes_time(function) else {}))
+    except ValueError:  # compiled functions have no signature
+        return
+    except TypeError:
+        axes = ", ".join("xyz"[:ndim])
+        raise InputError(
+            f"{key} takes {signature}, but on a {ndim}D grid it must take ({axes}), or ({axes}, t) "
+            "if it varies in time. The time must be named t, and come last."
+        ) from None
 
 
 def _takes_time(function: Any) -> bool:

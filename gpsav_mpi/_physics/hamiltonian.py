@@ -87,6 +87,14 @@ class Hamiltonian:
         places = [place for term, place in self.terms.places.items() if term.key == key]
         return float(self.strengths[places[0].start]) if places else 0.0
 
+    def angular_momentum(self, psi: Field) -> Field:
+        """L_z psi, as a new field."""
+        still, turning, zeros = np.empty_like(psi), np.empty_like(psi), np.zeros(len(psi))
+        self._kinetic.apply(psi, still, 0.0, self.traps, zeros)
+        self._kinetic.apply(psi, turning, 1.0, self.traps, zeros)
+        still -= turning
+        return still
+
     def apply_linear(self, psi: Field, out: Field) -> None:
         """out = L_h psi, for two distinct contiguous fields."""
         self._kinetic.apply(psi, out, self.omega, self.traps, np.zeros(self.terms.components))

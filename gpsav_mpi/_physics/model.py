@@ -9,11 +9,12 @@ import numpy as np
 from .._errors import InputError
 from .._space.grid import Grid, RealField
 from .._terms import OPTIONS, TERMS
-from .coefficient import nested_tuples
+from .coefficient import nested_tuples, with_arrays_kept
 from .equation import Equation
 
 OfTime = float | Callable[[float], float]
 _FURTHER_KEYS = [key for key in (*TERMS, *OPTIONS) if key != "beta"]
+_FIELD_KEYS = ["potential", *(key for key, term in TERMS.items() if term.varies_in_space)]
 
 
 @dataclass(frozen=True, kw_only=True, init=False)
@@ -29,10 +30,10 @@ class Model:
     ``lhy`` is λ and ``dipolar`` c. The dipoles lie along ``dipole_axis``, ``dipolar_boundary`` is
     "open" or "periodic", and in 2D they need the ``thickness`` of the gas. These three are fixed.
 
-    V and W are numbers or functions of (x[, y[, z]]) arrays, which span this rank's whole block;
-    they vary in time if they have a parameter named ``t``. The others but m may be functions of
-    time. V, m, μ, W and K take one value for all components, or a list. ``switch_times`` lists when
-    any function jumps or kinks, so that steps can end there.
+    V and W are numbers, arrays on the grid or on this rank's block, or functions of (x[, y[, z]])
+    arrays, which span that block; those vary in time if they have a parameter named ``t``. The
+    others but m may be functions of time. V, m, μ, W and K take one value for all components, or a
+    list. ``switch_times`` lists when any function jumps or kinks, so that steps can end there.
 
     >>> Model(beta=[[10, 8], [8, 10]], coupling=[[0, 0.5], [0.5, 0]], damping=0.01).components
     2
@@ -74,6 +75,9 @@ class Model:
             **dict(_terms),
             **terms,
         }
+        given["beta"] = beta = nested_tuples(beta)
+        count = len(beta) if isinstance(beta, tuple) else 1
+        given |= {key: with_arrays_kept(given[key], count) for key in _FIELD_KEYS}
         given = {key: nested_tuples(value) for key, value in given.items()}
         others = tuple((key, given[key]) for key in _FURTHER_KEYS)
         self._equation: Equation

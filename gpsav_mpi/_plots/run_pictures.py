@@ -1,6 +1,7 @@
 """All the pictures of one run folder."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -13,6 +14,7 @@ from .canvas import save_figure
 from .history import ANIMATION_FRAMES, SHEET_FRAMES, contact_sheet, evenly_chosen, save_animation
 from .isosurface import isosurface_figure
 from .mixtures import components_figure
+from .owned import only_these_pictures
 from .profiles import CARPET_FRAMES, carpet_figure, profile_figure
 from .series import (
     Table,
@@ -40,22 +42,22 @@ def plot_run(
     frames = [frame.in_laboratory_units() for frame in list_frames(directory, warn)]
     table = read_columns(RunFolder(directory).diagnostics)
     has_series = table.keys() >= _NEEDED_COLUMNS and len(table["t"]) > 1
+    folder, run = directory / "plots", RunFolder(directory)
     if not frames and not has_series:
-        raise InputError(
-            f"{directory} holds no states or diagnostics to draw. Give the folder that "
-            "`gpsav run` wrote to, or wait for that run's first output."
-        )
-    folder = directory / "plots"
-    pictures = [
-        (save_figure(figure, folder / f"{name}.png"), caption)
-        for name, caption, figure in _figures(table if has_series else {}, frames, time, stride)
-    ]
-    if animate and len(frames) > 1 and frames[0].ndim > 1:
-        for parts in _by_component(evenly_chosen(frames, ANIMATION_FRAMES)):
-            name, caption = _labelled(parts[0], "animation", f"the run in {len(parts)} frames")
-            pictures.append((save_animation(parts, folder / f"{name}.gif", stride), caption))
-    if frames:
-        pictures += plot_series(RunFolder(directory), frames, folder, animate, warn)
+        with only_these_pictures(folder) if run.holds_run() else nullcontext():
+            raise InputError(
+                f"{directory} holds no states or diagnostics to draw. Give the folder that "
+                "`gpsav run` wrote to, or wait for that run's first output."
+            )
+    with only_these_pictures(folder) as pictures:
+        for name, caption, figure in _figures(table if has_series else {}, frames, time, stride):
+            pictures.append((save_figure(figure, folder / f"{name}.png"), caption))
+        if animate and len(frames) > 1 and frames[0].ndim > 1:
+            for parts in _by_component(evenly_chosen(frames, ANIMATION_FRAMES)):
+                name, caption = _labelled(parts[0], "animation", f"the run in {len(parts)} frames")
+                pictures.append((save_animation(parts, folder / f"{name}.gif", stride), caption))
+        if frames:
+            pictures += plot_series(run, frames, folder, animate, warn)
     return pictures
 
 

@@ -9,11 +9,12 @@ from .._accuracy import Accuracy
 from .._config import Config, parse_config
 from .._errors import InputError
 from .._schedule import reached
+from .._space.resample import is_same
 from .._storage.header import Header, read_header
 from .._storage.run_folder import RunFolder
 from . import wording
 
-_FLAG = "--continue-from"
+FLAG = "--continue-from"
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Source:
     path: Path
     header: Header
     has_same_model: bool
+    is_on_grid: bool
 
     def carried_accuracy(self) -> Accuracy:
         """The error so far is still in the state. All else belongs to the earlier run."""
@@ -38,16 +40,16 @@ def find_source(config: Config) -> Source:
     assert given is not None
     if given == config.output.directory:
         raise InputError(
-            f"{_FLAG}: {given} is this run's own folder. Give the new run another with --out, "
-            f"or go on with the old one by --resume in place of {_FLAG}."
+            f"{FLAG}: {given} is this run's own folder. Give the new run another with --out, "
+            f"or go on with the old one by --resume in place of {FLAG}."
         )
     path = _furthest_state(given) if given.is_dir() else given
     if not path.exists():
-        raise InputError(f"{_FLAG}: there is no {path}. Give a run's folder or a state file.")
+        raise InputError(f"{FLAG}: there is no {path}. Give a run's folder or a state file.")
     header = read_header(path)
     if header.record.get("stage") == "search" or header.record.get("converged") is False:
         raise InputError(
-            f"{_FLAG}: {path} is from a ground-state search that has not converged. Finish that "
+            f"{FLAG}: {path} is from a ground-state search that has not converged. Finish that "
             "run with --resume, or give the file as a guess in initial.file."
         )
     if (
@@ -56,22 +58,19 @@ def find_source(config: Config) -> Source:
         and not np.allclose(old[:2], new[:2], 1e-6, 0)
     ):
         raise InputError(
-            f"{_FLAG}: {path} is in other units, so its lengths and times would be misread. Keep "
+            f"{FLAG}: {path} is in other units, so its lengths and times would be misread. Keep "
             f"its species and units.frequency = {old.frequency_hz:.7g}, and write a new trap "
             "into model.potential."
         )
     bounds, points = config.grid.bounds, config.grid.points
-    spacing = min(np.ptp(bounds, axis=1) / points)
-    if len(header.bounds) != len(bounds) or not np.allclose(
-        header.bounds, bounds, 0, 1e-6 * spacing
-    ):
+    if len(header.bounds) != len(bounds):
         raise InputError(
-            f"{_FLAG}: {path} is on another box. Only the number of points may differ: "
-            f"set grid.bounds = {[list(pair) for pair in header.bounds]}."
+            f"{FLAG}: {path} is {len(header.bounds)}D, but the grid is {len(bounds)}D. "
+            f"Set grid.bounds = {[list(pair) for pair in header.bounds]}, and grid.points to suit."
         )
     if header.components != config.components:
         raise InputError(
-            f"{_FLAG}: {path} has {wording.counted(header.components, 'component')}, but the size "
+            f"{FLAG}: {path} has {wording.counted(header.components, 'component')}, but the size "
             f"of model.beta gives {config.components}. Make the first run with as many: a "
             'component may be empty, by "0" in initial.psi or 0 in ground_state.mass.'
         )
@@ -80,17 +79,18 @@ def find_source(config: Config) -> Source:
             f"time.end: {path} is already at t = {header.time:.10g}, and the clock runs on from "
             f"there. Give a later end, such as --set time.end={max(2 * header.time, 1):g}."
         )
-    is_same = False
+    has_same_model = False
     if header.config:
         stored = parse_config(header.config, folder=path.parent, name=str(path), stored=True)
-        is_same = stored.model == config.model
-    return Source(path, header, is_same)
+        has_same_model = stored.model == config.model
+    is_on_grid = header.points == points and all(map(is_same, header.bounds, bounds, points))
+    return Source(path, header, has_same_model, is_on_grid)
 
 
 def _furthest_state(directory: Path) -> Path:
     if files := RunFolder(directory).restart_files():
         return files[0]
-    raise InputError(f"{_FLAG}: {directory} holds no state file. Give a folder that a run wrote.")
+    raise InputError(f"{FLAG}: {directory} holds no state file. Give a folder that a run wrote.")
 
 
 def restart_warnings(config: Config) -> list[str]:
@@ -108,6 +108,6 @@ def restart_warnings(config: Config) -> list[str]:
         effects.append("[imprint] is applied to it")
     text = (
         f"initial.file holds a state at t = {time:.10g}, but {', and '.join(effects)}. "
-        f"To go on from it as it is, use {_FLAG} {path} in place of initial.file."
+        f"To go on from it as it is, use {FLAG} {path} in place of initial.file."
     )
     return [text] if time else []

@@ -8,6 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+from .._storage.watchdog import watched
+
 _REDRAW_SECONDS = 0.2
 _FIRST_LINE_SECONDS = 5.0
 _LINE_SECONDS = 60.0
@@ -36,7 +38,7 @@ class RunLog:
     def note(self, text: str) -> None:
         """Write to run.log alone."""
         if self._speaks:
-            with suppress(OSError), self._path.open("ab") as file:
+            with watched("write", self._path), suppress(OSError), self._path.open("ab") as file:
                 file.write(f"{text}\n".encode(errors="backslashreplace"))
 
     def begin_stage(self) -> None:

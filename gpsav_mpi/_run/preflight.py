@@ -12,10 +12,10 @@ from .._config.formula import formulas_in
 from .._config.schema import KEYS
 from .._errors import InputError
 from .._space.decomposition import choose_process_grid
-from .._storage.field_source import fitting_shape
 from .._storage.run_folder import RunFolder
 from . import resources, wording
 from .continuation import find_source, restart_warnings
+from .inputs import check_tables, describe_reading, inspect_initial
 from .plan import describe_plan
 
 _MOST_SAMPLES = 2**22
@@ -27,21 +27,13 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
     per_rank = resources.memory_per_rank(config, process_grid)
     resources.refuse_too_little_memory(config, per_rank, ranks_on_node=1)
     start = find_source(config).header.time if config.continue_from else 0.0
+    tables = check_tables(config)
     _check_formulas(config, start)
     if config.imprint is not None:
         from .imprinting import check_imprint  # it loads numba
 
         check_imprint(config)
-    if config.initial is not None and config.initial.file is not None:
-        source, grid = config.initial, config.grid
-        fitting_shape(
-            config.initial.file,
-            source.dataset,
-            config.components,
-            grid.points,
-            grid.bounds,
-            MPI.COMM_SELF,
-        )
+    reading = inspect_initial(config, MPI.COMM_SELF)
 
     notes = []
     if per_rank * ranks > (memory := resources.machine_memory()):
@@ -54,8 +46,9 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
         notes.append(warning)
     if RunFolder(config.output.directory).holds_run():
         notes.append("the folder holds a run already; `gpsav run` needs --resume or --overwrite.")
-    lines = describe_plan(config, process_grid) + [wording.labelled("Note", note) for note in notes]
-    return lines, [*config.warnings, *restart_warnings(config)]
+    lines = describe_plan(config, process_grid) + tables + describe_reading(reading)
+    warnings = [*config.warnings, *(reading.warnings if reading else ()), *restart_warnings(config)]
+    return lines + [wording.labelled("Note", note) for note in notes], warnings
 
 
 def _check_formulas(config: Config, time: float) -> None:

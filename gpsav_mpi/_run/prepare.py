@@ -1,8 +1,7 @@
 """From a config to the state that a run starts with: initial state, ground state, imprint."""
 
 from collections.abc import Callable
-from functools import partial
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import numpy as np
 from mpi4py import MPI
@@ -16,19 +15,28 @@ from .._ground_state.search import (
     checked_guess,
     find_ground_state,
 )
-from .._ground_state.trap import check_confinement
+from .._ground_state.trap import survey_trap
 from .._physics.imprint import normalize, refuse_unusable
 from .._physics.model import Model, equation_of
 from .._physics.state import State
 from .._simulation import Simulation
+from .._sources.state import load
 from .._space.collective import on_root
 from .._space.grid import Field, Grid
-from .._space.resample import resample
-from .._storage.field_source import fitting_shape, read_field
 from .._storage.state_file import read_state
 from .config_model import build_model
 from .continuation import find_source
 from .imprinting import apply_imprint, check_imprint, sample
+from .inputs import check_tables, describe_reading, inspect_initial
+from .wording import labelled
+
+
+@dataclass
+class Remarks:
+    """What the preparation has to say, once there is a log."""
+
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def build_grid(config: Config, comm: MPI.Intracomm) -> Grid:
@@ -44,19 +52,36 @@ def build_simulation(
     return Simulation(model, state, **options, _warn=warn)
 
 
-def begin_preparation(config: Config, grid: Grid) -> State | None:
+def begin_preparation(config: Config, grid: Grid, remarks: Remarks) -> State | None:
     """All that can be done before a search, so that bad input shows before anything is written.
 
     Gives the state to evolve if there is no search, and else the search's guess, if any.
     """
-    state = initial_state(config, grid)
+    remarks.lines += on_root(grid.comm, lambda: check_tables(config))
+    state = initial_state(config, grid, remarks)
     check_preparation(config, grid, 0.0 if state is None else state.time)
     if state is not None and config.ground_state is None:
         apply_imprint(config, state)
-    if state is not None and config.ground_state is not None and config.components > 1:
-        masses = np.atleast_1d(config.ground_state.mass).tolist()
-        checked_guess(grid, state, masses, config.components)
+    if (search := config.ground_state) is not None:
+        masses = np.atleast_1d(search.mass).tolist()
+        guess = None if state is None else checked_guess(grid, state, masses, config.components)
+        survey_trap(grid, equation_of(build_model(search)), guess)
+        remarks.lines += [] if state is None else _rescaling(state, masses)
     return state
+
+
+def _rescaling(guess: State, masses: list[float]) -> list[str]:
+    parts = [guess.psi] if len(masses) == 1 else list(guess.psi)
+    own = [guess.grid.inner(part, part).real for part in parts]
+    if np.allclose(own, masses, rtol=1e-3, atol=0):
+        return []
+    was, now = (", ".join(f"{mass:.6g}" for mass in each) for each in (own, masses))
+    value = was if len(own) == 1 else f"[{was}]"
+    text = (
+        f"the guess has mass {was} and is rescaled to {now}. To keep its own, set "
+        f"ground_state.mass = {value}."
+    )
+    return [labelled("Note", text)]
 
 
 def atom_warnings(config: Config, state: State | None) -> list[str]:
@@ -72,30 +97,29 @@ def atom_warnings(config: Config, state: State | None) -> list[str]:
 
 
 def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
-    """Raise now the input errors that the ground state, the imprint or the first step would."""
+    """Raise now the input errors that the imprint or the first step would."""
     try:
         equation_of(build_model(config.model)).instant(grid, time)
     except NumericalError as error:
         raise InputError(str(error)) from None
-    if config.ground_state is not None:
-        equation = equation_of(build_model(config.ground_state))
-        traps, omega, *_ = equation.instant(grid, 0.0)
-        check_confinement(grid, traps, omega, equation.particle_masses)
     if (table := config.imprint) is not None:
         if table.factor is not None:
             refuse_unusable(grid, sample(table.factor, grid), "imprint.factor")
         on_root(grid.comm, lambda: check_imprint(config))
 
 
-def initial_state(config: Config, grid: Grid) -> State | None:
+def initial_state(config: Config, grid: Grid, remarks: Remarks | None = None) -> State | None:
     """The state that [initial] describes: at time 0, unless it continues another run."""
-    table = config.initial
+    table, remarks, psi = config.initial, remarks or Remarks(), None
     if table is None:
         return None
+    if reading := inspect_initial(config, grid.comm):
+        psi, warnings = load(reading, grid)
+        remarks.lines += describe_reading(reading)
+        remarks.warnings += warnings
     if table.continue_from is not None:
-        return _continued_state(config, grid)
-    if table.file is not None:
-        psi = _read(table.file, table.dataset, grid, config.components)
+        return _continued_state(config, grid, psi)
+    if psi is not None:
         refuse_unusable(grid, psi, f"initial.file: the field in {table.file}")
     elif table.psi is not None:
         psi = sample(table.psi, grid)
@@ -130,32 +154,16 @@ def search_ground_state(
     )
 
 
-def _continued_state(config: Config, grid: Grid) -> State:
-    """The steps and the work count from here, as in any new run."""
+def _continued_state(config: Config, grid: Grid, psi: Field | None) -> State:
+    """The steps and the work count from here, as in any new run. ``psi`` is from another grid."""
     source = on_root(grid.comm, lambda: find_source(config))
-    if source.header.points == grid.points:
+    if psi is None:
         state = read_state(source.path, source.header, grid)
         state.step, state.work, state._lost = 0, 0.0, {}
         if not source.has_same_model:  # a leap from the level before would change the past
             state.previous, state.previous_step = None, 0.0
     else:
-        state = State(
-            grid, _read(source.path, None, grid, config.components), time=source.header.time
-        )
+        state = State(grid, psi, time=source.header.time)
     refuse_unusable(grid, state.psi, f"--continue-from: the field in {source.path}")
     state._accuracy = source.carried_accuracy()
     return state
-
-
-def _read(path: Path, dataset: str | None, grid: Grid, components: int) -> Field:
-    points = fitting_shape(path, dataset, components, grid.points, grid.bounds, grid.comm)
-    if points == grid.points:
-        return read_field(path, dataset, grid)
-
-    def load(component: int, source: Grid) -> Field:
-        field = read_field(path, dataset, source)
-        refuse_unusable(source, field, f"initial.file: the field in {path}")
-        return field[component] if components > 1 else field
-
-    fields = [resample(points, partial(load, c), grid) for c in range(components)]
-    return np.array(fields) if components > 1 else fields[0]

@@ -160,17 +160,15 @@ def _refuse_other_physics(
     if not keys:
         return
     remedy = "To run the new values from the start, give another folder with --out"
-    # Continuing would ignore a new preparation, and cannot change the box or the components.
-    is_new = (stored.model, stored.grid.points, bool(stored.time)) != (
-        config.model,
-        config.grid.points,
-        bool(config.time),
+    # Continuing would ignore a new preparation, and cannot change the axes or the components.
+    (was, shape), (now, new_shape) = (
+        (
+            (each.model, each.grid.points, each.grid.bounds, bool(each.time)),
+            (len(each.grid.points), each.components),
+        )
+        for each in (stored, config)
     )
-    is_same_space = (stored.grid.bounds, stored.components) == (
-        config.grid.bounds,
-        config.components,
-    )
-    if evolved and is_new and config.time and is_same_space:
+    if evolved and was != now and config.time and shape == new_shape:
         remedy = (
             "To go on from its last state with the new values, replace --resume by --continue-from "
             f"{shlex.quote(str(folder.path))}, and give another folder with --out and a later "

@@ -28,11 +28,12 @@ from . import resources, wording
 from .continuation import restart_warnings
 from .evolution import Evolution, finish_without_evolution
 from .imprinting import apply_imprint
+from .inputs import check_tables
 from .job import Job
 from .log import RunLog
 from .own_config import as_continued
 from .plan import describe_plan
-from .prepare import atom_warnings, begin_preparation, build_grid
+from .prepare import Remarks, atom_warnings, begin_preparation, build_grid
 from .resume import EVOLUTION, Start, find_start, tidy
 from .search_stage import run_search
 from .watch import StoppedEarly, Watch
@@ -59,11 +60,14 @@ def run(
         start = find_start(folder, config, grid) if mode == "resume" else Start()
         if _already_finished(start, folder, config, grid):
             return 0
-        warnings = list(config.warnings)
+        remarks = Remarks(warnings=list(config.warnings))
+        warnings = remarks.warnings
         if start.path is None:
-            start.state = begin_preparation(config, grid)
+            start.state = begin_preparation(config, grid, remarks)
             warnings += on_root(comm, lambda: restart_warnings(config))
             warnings += atom_warnings(config, start.state)
+        else:
+            remarks.lines += on_root(comm, lambda: check_tables(config))
 
         # Nothing has been changed so far.
         watch = Watch(
@@ -74,6 +78,8 @@ def run(
         )
         job = Job(config, grid, folder, RunLog(folder.log, speaks=comm.rank == 0), watch)
         job.on_root(lambda: _open_folder(job, start, mode, seconds))
+        for line in remarks.lines:
+            job.log.say(line)
         for warning in warnings:
             job.log.warn(warning)
         if not locked:

@@ -1,4 +1,4 @@
-"""Turn USR1, TERM and Ctrl-C into a flag that the run looks at between steps."""
+"""Turn USR1, USR2, TERM and Ctrl-C into a flag that the run looks at between steps."""
 
 import signal
 import threading
@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-_STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+# MPICH's ch3 device keeps USR1 for itself.
+_STOP_SIGNALS = (signal.SIGUSR1, signal.SIGUSR2, signal.SIGTERM, signal.SIGINT)
 # A launcher may pass on the Ctrl-C that the terminal has just delivered.
 _ECHO_SECONDS = 1.0
 

@@ -25,6 +25,7 @@ from . import resources, wording
 from .config_model import build_model
 from .imprinting import apply_imprint
 from .prepare import (
+    Remarks,
     begin_preparation,
     build_grid,
     search_ground_state,
@@ -107,7 +108,8 @@ class Study:
         self._config, self._reference, self._say = config, reference, say
         self._grid = build_grid(config, comm)
         resources.check_memory(replace(config, time=reference.table), self._grid.process_grid, comm)
-        self._guess = begin_preparation(config, self._grid)
+        self.remarks = Remarks()
+        self._guess = begin_preparation(config, self._grid, self.remarks)
 
     def run(self, cases: Sequence[Case]) -> Iterator[Result]:
         model, start = build_model(self._config.model), self._prepare()

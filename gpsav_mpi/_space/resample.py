@@ -1,94 +1,90 @@
-"""Move a field to a coarser or finer grid on the same box, by its Fourier series."""
+"""Move a field to other points, in the same box or another, by its Fourier series."""
 
-import math
-from collections.abc import Callable, Sequence
-from functools import reduce
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
-from numpy.typing import NDArray
 
-from .._errors import InputError
-from .collective import together
-from .decomposition import choose_process_grid
-from .fourier import Fourier
 from .grid import Field, Grid
+from .patch import Patch, Place, on_axis
 
-Modes = tuple[NDArray[Any], ...]
+Bounds = Sequence[Sequence[float]]
 
 
-def resample(points: Sequence[int], load: Callable[[Grid], Field], target: Grid) -> Field:
-    """The field that ``load`` gives on a grid of ``points``, interpolated onto ``target``.
+def resample(patch: Patch, bounds: Bounds, target: Grid, periodic: Sequence[bool] = ()) -> Field:
+    """This rank's block on ``target``, which may be on fewer ranks than the patch.
 
-    A coarse source may be too small to feed every rank, so ``load`` gets a grid on as many of
-    them as fit, and is called on those alone. Modes that the target lacks are dropped.
+    Modes that the target cannot hold are dropped. Outside its ``bounds`` the field is 0, but for
+    the axes that are ``periodic``.
     """
-    comm = target.comm
-    spectrum, held = _source_spectrum(points, load, target)
-    everyone_holds = comm.allgather(held)
-    with Fourier(target) as fourier:
-        everyone_wants = comm.allgather(fourier.modes)
-        fourier.spectrum[...] = 0
-        # One partner at a time, so that only one piece is in flight.
-        for distance in range(comm.size):
-            receiver, sender = (
-                (comm.rank + distance) % comm.size,
-                (comm.rank - distance) % comm.size,
-            )
-            taken, _, weights = _overlap(held, everyone_wants[receiver], points, target.points)
-            _, placed, _ = _overlap(everyone_holds[sender], fourier.modes, points, target.points)
-            outgoing = np.ascontiguousarray(spectrum[np.ix_(*taken)])
-            outgoing *= reduce(np.multiply, np.ix_(*weights))
-            incoming = np.empty([len(indices) for indices in placed], np.complex128)
-            comm.Sendrecv(outgoing, receiver, recvbuf=incoming, source=sender)
-            np.add.at(fourier.spectrum, np.ix_(*placed), incoming)
-        fourier.backward()
-        return fourier.field / math.prod(points)
+    for axis in (1, 2, 0)[: target.ndim] if target.ndim == 3 else range(target.ndim)[::-1]:
+        old, new, count = bounds[axis], target.bounds[axis], target.points[axis]
+        if count != patch.shape[axis] or not is_same(old, new, count):
+            wraps = bool(periodic) and periodic[axis]
+            patch = patch.along(axis, partial(_lines, axis, old, new, count, wraps), count)
+    return patch.at(target.local_slices)
 
 
-def _source_spectrum(
-    points: Sequence[int], load: Callable[[Grid], Field], target: Grid
-) -> tuple[Field, Modes]:
-    comm = target.comm
-    ranks = next(count for count in range(comm.size, 0, -1) if _feeds(points, count))
-    readers: Any = comm.Split(0 if comm.rank < ranks else MPI.UNDEFINED)
-    spectrum = np.empty((0,) * target.ndim, np.complex128)
-    modes: Modes = (np.empty(0, int),) * target.ndim
-    with together(comm):
-        if comm.rank < ranks:
-            source = Grid(points, target.bounds, comm=readers)
-            field = load(source)
-            with Fourier(source) as fourier:
-                fourier.field[...] = field
-                fourier.forward()
-                spectrum, modes = fourier.spectrum, fourier.modes
-            readers.Free()
-    return spectrum, modes
+def is_same(first: Sequence[float], second: Sequence[float], points: int) -> bool:
+    return bool(np.allclose(first, second, rtol=0, atol=1e-6 * (second[1] - second[0]) / points))
 
 
-def _feeds(points: Sequence[int], ranks: int) -> bool:
-    try:
-        choose_process_grid(points, ranks)
-    except InputError:
-        return False
-    return True
+def _lines(
+    axis: int,
+    old: Sequence[float],
+    new: Sequence[float],
+    count: int,
+    wraps: bool,
+    lines: Field,
+    _: Place,
+) -> Field:
+    size, spectra = (
+        lines.shape[axis],
+        np.moveaxis(np.fft.fft(lines, axis=axis, norm="forward"), axis, -1),
+    )
+    is_same_box = is_same(old, new, count)
+    ratio = 1.0 if is_same_box else (new[1] - new[0]) / (old[1] - old[0])
+    highest = min(size // 2, int(count / ratio / 2 + 1e-9))
+    modes = np.arange(-highest, highest + 1)
+    # The Nyquist mode of an even grid is a cosine: half of it belongs to each sign.
+    spectra = spectra[..., modes] * np.where(2 * abs(modes) == size, 0.5, 1)
+    if is_same_box:
+        folded = np.zeros((*spectra.shape[:-1], count), np.complex128)
+        folded[..., modes[1:]] = spectra[..., 1:]
+        folded[..., -highest] += spectra[..., 0]
+        return np.moveaxis(np.fft.ifft(folded, norm="forward"), -1, axis)
+    places = (new[0] - old[0]) / (old[1] - old[0]) + ratio / count * np.arange(count)
+    values = _series_at(spectra, modes, places)
+    values *= wraps | ((places > -0.5 / size) & (places < 1 - 0.5 / size))
+    return np.moveaxis(values, -1, axis)
 
 
-def _overlap(
-    held: Modes, wanted: Modes, source_points: Sequence[int], target_points: Sequence[int]
-) -> tuple[Modes, Modes, Modes]:
-    """For each axis: indices into ``held``, the matching ones into ``wanted``, and weights."""
-    taken, placed, weights = [], [], []
-    for have, want, old, new in zip(held, wanted, source_points, target_points, strict=True):
-        # The Nyquist mode of an even grid is a cosine: half of it belongs to each sign.
-        nyquist = np.flatnonzero(2 * have == -old)
-        index = np.concatenate([np.arange(len(have)), nyquist])
-        modes = np.concatenate([have, -have[nyquist]])
-        position = np.full(new, -1)
-        position[want % new] = np.arange(len(want))
-        kept = (2 * np.abs(modes) <= new) & (position[modes % new] >= 0)
-        taken.append(index[kept])
-        placed.append(position[modes[kept] % new])
-        weights.append(np.where(2 * np.abs(modes[kept]) == old, 0.5, 1.0))
-    return tuple(taken), tuple(placed), tuple(weights)
+def _series_at(spectra: Field, modes: Any, places: Any) -> Field:
+    """At evenly spaced shares of the period, by Bluestein's convolution.
+
+    SciPy's chirp transform does the same, but its module takes most of a second to load.
+    """
+    half_turns, first, count = places[1] - places[0], len(modes), len(places)
+    size = 1 << (first + count - 2).bit_length()
+    chirp = np.exp(1j * np.pi * half_turns * np.arange(1 - first, max(first, count)) ** 2)
+    weights = np.exp(2j * np.pi * places[0] * np.arange(first)) * chirp[first - 1 :][:first]
+    product = np.fft.fft(spectra * weights, size) * np.fft.fft(
+        chirp[: first + count - 1].conj(), size
+    )
+    values = np.fft.ifft(product)[..., first - 1 : first - 1 + count]
+    return values * (chirp[first - 1 :][:count] * np.exp(2j * np.pi * modes[0] * places))
+
+
+def rotated(grid: Grid, field: Field, angle: float) -> Field:
+    """Anticlockwise about the z axis, by three shears. The field must be clear of the sides."""
+
+    def shear(axis: int, slope: float, lines: Field, place: Place) -> Field:
+        k = on_axis(grid.layout.wavenumbers(axis), axis, grid.ndim)
+        shifts = slope * on_axis(grid.axes[1 - axis][place[1 - axis]], 1 - axis, grid.ndim)
+        return np.fft.ifft(np.fft.fft(lines, axis=axis) * np.exp(-1j * k * shifts), axis=axis)
+
+    patch = Patch.of(grid, field)
+    for axis, slope in ((1, np.tan(angle / 2)), (0, -np.sin(angle)), (1, np.tan(angle / 2))):
+        patch = patch.along(axis, partial(shear, axis, slope), grid.points[axis])
+    return patch.at(grid.local_slices)

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .._errors import StorageError
+from .watchdog import watched
 
 # With the lock files that Open MPI keeps beside an open file.
 PARTIAL_NAME = re.compile(r"\..+\.[0-9a-f]{8}\.partial(\.locktest\.\d+|[-\d]+\.lock)?")
@@ -27,6 +28,8 @@ def storage_error(action: str, path: Path, error: Exception) -> StorageError:
             "Close the program that is writing it. If there is none, this file system has no "
             "locks: set HDF5_USE_FILE_LOCKING=FALSE."
         )
+    elif number is None and action == "write":  # MPI-IO does not pass the cause on
+        remedy = "Check the free space and the quota; the files written so far are intact."
     else:
         remedy = "Check that the folder exists and that you have the permission."
     cause = os.strerror(number) if number else str(error)
@@ -34,9 +37,11 @@ def storage_error(action: str, path: Path, error: Exception) -> StorageError:
 
 
 @contextmanager
-def storage_errors(action: str, path: Path) -> Iterator[None]:
+def storage_errors(action: str, path: Path, size: int = 0) -> Iterator[None]:
+    """``size`` is the bytes at stake, if they are so many that they may take long."""
     try:
-        yield
+        with watched(action, path, size):
+            yield
     except OSError as error:
         raise storage_error(action, path, error) from error
 

@@ -98,11 +98,17 @@ def encode_header(header: Header, axes: tuple[np.ndarray, ...]) -> bytes:
         }
         for name, text in {"config": header.config, **records}.items():
             small[name] = np.frombuffer(text.encode(errors="backslashreplace"), np.uint8)
+        names = ["component"] * (header.components > 1) + list("xyz"[: len(axes)])
+        if header.components > 1:
+            small["component"] = np.arange(header.components) + 1
         for name, values in small.items():
             file.create_dataset(name, data=values).attrs["crc32"] = zlib.crc32(values.tobytes())
+            file[name].make_scale(name)  # netCDF readers, such as xarray, want every axis named
         for name, stored in header.fields.items():
             dataset = file.create_dataset(name, header.shape, stored.dtype)
             dataset.attrs["checksum"] = np.uint64(stored.checksum or 0)
+            for axis, scale in zip(dataset.dims, names, strict=True):
+                axis.attach_scale(file[scale])
     return image.getvalue()
 
 

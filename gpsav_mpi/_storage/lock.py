@@ -1,6 +1,5 @@
 """Keep a second job out of a run's folder. The system frees the lock when its holder dies."""
 
-import errno
 import fcntl
 import os
 import socket
@@ -11,8 +10,10 @@ from pathlib import Path
 from .._errors import InputError
 from .disk import storage_errors
 
-_NAME = ".lock"
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+# GPFS keeps flock within a node and lockf across nodes; the first release knows only flock. Each
+# has its own file, since NFS makes one kind of the other, and the two would then conflict.
+_KINDS = {".lock": "flock", ".lockf": "lockf"}
+_CONFLICTS = (BlockingIOError, PermissionError)  # POSIX allows lockf either
 _PATIENCE_SECONDS = 2.0  # the ranks of a killed job take a moment to die
 
 
@@ -21,9 +22,8 @@ class FolderLock:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._path = folder / _NAME
         self._made: list[Path] = []
-        self._descriptor: int | None = None
+        self._descriptors: dict[str, int] = {}
 
     def acquire(self) -> bool:
         """Returns False where the file system has no locks."""
@@ -35,59 +35,65 @@ class FolderLock:
                     f"output.directory: {existing} is a file. Name a folder, here or with --out."
                 )
             give_up = time.monotonic() + _PATIENCE_SECONDS
-            while True:
-                self._folder.mkdir(parents=True, exist_ok=True)
-                try:
-                    if self._try():
-                        return True
-                except OSError as error:
-                    if error.errno not in _NO_LOCKS:
-                        raise
-                    self._path.unlink(missing_ok=True)
-                    return False
-                if time.monotonic() > give_up:
-                    raise InputError(
-                        f"{self._folder} is in use by {lock_holder(self._folder) or 'another run'}"
-                        ". Wait for it or stop it, or choose another folder with --out."
-                    )
-                time.sleep(0.1)
+            for name in _KINDS:
+                while self._is_taken(name):
+                    if time.monotonic() > give_up:
+                        holder = _holder(self._folder, name) or "another run"
+                        raise InputError(
+                            f"{self._folder} is in use by {holder}. Wait for it or stop it, or "
+                            "choose another folder with --out."
+                        )
+                    time.sleep(0.1)
+        return bool(self._descriptors)
+
+    @property
+    def kinds(self) -> list[str]:
+        """Of the locks that are held."""
+        return [_KINDS[name] for name in self._descriptors]
 
     def release(self) -> None:
-        if self._descriptor is not None:
+        while self._descriptors:
+            name, descriptor = self._descriptors.popitem()
             with suppress(OSError):
-                self._path.unlink()
-            os.close(self._descriptor)
-            self._descriptor = None
+                (self._folder / name).unlink()
+            os.close(descriptor)
         with suppress(OSError):  # not empty
             for folder in self._made:
                 folder.rmdir()
 
-    def _try(self) -> bool:
-        descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+    def _is_taken(self, name: str) -> bool:
+        """If it is not, it is now ours, unless the file system lacks that kind of lock."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        path = self._folder / name
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            getattr(fcntl, _KINDS[name])(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             # The last holder may have removed this file after we opened it.
-            if os.path.samestat(os.fstat(descriptor), self._path.stat()):
-                self._descriptor = descriptor
-        except (BlockingIOError, FileNotFoundError):
-            pass
-        finally:
-            if self._descriptor is None:
-                os.close(descriptor)
-        if self._descriptor is None:
+            if not os.path.samestat(os.fstat(descriptor), path.stat()):
+                raise FileNotFoundError
+        except OSError as error:
+            os.close(descriptor)
+            if isinstance(error, (*_CONFLICTS, FileNotFoundError)):
+                return True
+            path.unlink(missing_ok=True)  # refusals come in any number, such as Cray's 524
             return False
+        self._descriptors[name] = descriptor
         with suppress(OSError):  # only a courtesy to whoever is kept out
             os.ftruncate(descriptor, 0)
             os.write(descriptor, _describe_self().encode())
-        return True
+        return False
 
 
 def lock_holder(folder: Path) -> str | None:
     """Who is running in the folder, if anyone."""
-    with suppress(OSError), (folder / _NAME).open("rb") as file:
+    return next(filter(None, (_holder(folder, name) for name in _KINDS)), None)
+
+
+def _holder(folder: Path, name: str) -> str | None:
+    with suppress(OSError), (folder / name).open("rb") as file:
         try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
+            getattr(fcntl, _KINDS[name])(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except _CONFLICTS:
             return file.read(200).decode(errors="replace") or "another run"
     return None
 

@@ -6,6 +6,7 @@ but these formats are read alike by every version of ParaView.
 
 import functools
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,12 @@ from numpy.typing import ArrayLike
 from . import disk
 from .frames import Frame
 from .polylines import Polyline, Reals
+from .run_folder import remove_others
 
 # The field is converted a slab at a time, so that any snapshot fits in memory.
 SLAB_BYTES = 2**27
 
+_OWN = re.compile(r"(fields|vortices)(\.pvd|_\d{8,}\.vt[ip])")
 _OPENING = (
     '<?xml version="1.0"?>\n'
     '<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
@@ -28,11 +31,18 @@ _OPENING = (
 
 def export_frames(frames: Sequence[Frame], folder: Path, stride: int = 1) -> tuple[Path, Path]:
     """Write both series into `folder` and return their .pvd files."""
+    remove_export(folder)
     write_fields = functools.partial(_write_fields, stride=stride)
     return (
         _write_series(folder / "fields", ".vti", frames, write_fields),
         _write_series(folder / "vortices", ".vtp", frames, _write_vortices),
     )
+
+
+def remove_export(folder: Path) -> None:
+    """Files of the user's own, such as a saved view, stay."""
+    for place in (folder, folder / "fields", folder / "vortices"):
+        remove_others(place, _OWN)
 
 
 def _write_series(

@@ -1,6 +1,7 @@
 """The names of a run's files, and which files in a folder are the run's own."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -96,6 +97,10 @@ def remove(*paths: Path) -> None:
     for path in paths:
         with storage_errors("remove", path):
             path.unlink(missing_ok=True)
+
+
+def remove_others(folder: Path, own: re.Pattern[str], keep: Collection[Path] = ()) -> None:
+    remove(*(path for path in _entries(folder) if own.fullmatch(path.name) and path not in keep))
 
 
 def rename(path: Path, target: Path) -> None:

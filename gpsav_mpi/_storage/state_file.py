@@ -75,9 +75,10 @@ def write_state(
         scales=scales,
     )
 
+    field_bytes = math.prod(header.shape) * sum(field.itemsize for field in fields.values())
+
     def begin() -> Path:
         image = encode_header(header, tuple(grid.axes))
-        field_bytes = math.prod(header.shape) * sum(field.itemsize for field in fields.values())
         partial = disk.partial_path(path.absolute())
         with disk.storage_errors("write", path):
             try:
@@ -90,7 +91,7 @@ def write_state(
         return partial
 
     def finish() -> None:
-        with disk.storage_errors("write", path):
+        with disk.storage_errors("write", path, field_bytes):
             disk.publish(partial, path)
 
     partial = on_root(grid.comm, begin)

@@ -1,27 +1,32 @@
 """Move distributed fields between the ranks and the datasets of an existing HDF5 file.
 
-With parallel h5py each rank moves its own block. Otherwise rank 0 does, a piece at a time.
+Where it is safe, each rank moves a part by parallel h5py. Otherwise rank 0 does, piece by piece.
 An I/O error is held until the ranks have finished their calls, and then raised on all of them.
 """
 
 import math
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import h5py
 import numpy as np
+from mpi4py import MPI
 
 from .._space.collective import together
 from .._space.grid import Grid
+from .._space.patch import Patch, share_of
 from .disk import storage_error
+from .watchdog import watched
 
 Action = Literal["read", "write"]
 Block = tuple[slice, ...]  # a place in a dataset: any component, then the grid's axes
 
 HDF5_ERRORS = (OSError, RuntimeError, KeyError)
 
+_LONGEST_PATH = 200  # Open MPI adds a suffix, and aborts if the two do not fit in 256 bytes
 _RELAY_BYTES = 2**23
 _PARALLEL_BYTES = 2**29  # HDF5 before 1.12.3 cannot read 2 GiB in one call
 
@@ -32,10 +37,36 @@ def pieces(shape: tuple[int, ...], itemsize: int, limit: int) -> list[slice]:
     return [slice(start, min(start + planes, shape[0])) for start in range(0, shape[0], planes)]
 
 
-def transfer(
-    action: Action, path: Path, grid: Grid, fields: Mapping[str, np.ndarray], *, relay: bool = False
-) -> None:
+def is_seen_by_all(path: Path, comm: MPI.Intracomm) -> bool:
+    """A node's own disk may lack the file, or hold another of that name."""
+    try:
+        with path.open("rb") as file:
+            own = (os.fstat(file.fileno()).st_size, file.read(2**12))
+    except OSError:
+        own = None
+    return bool(comm.allreduce(comm.bcast(own) == own and own is not None, MPI.LAND))
+
+
+def reason_to_relay(path: Path, comm: MPI.Intracomm) -> str | None:
+    """Why parallel h5py cannot be trusted with this file, if it cannot. Collective."""
+    if not is_seen_by_all(path, comm):
+        return "not every rank sees this folder"
+    if comm.allreduce(len(os.fsencode(path.absolute())), MPI.MAX) > _LONGEST_PATH:
+        return f"with a file's name the path is over {_LONGEST_PATH} bytes, too long for MPI-IO"
+    return None
+
+
+def transfer(action: Action, path: Path, grid: Grid, fields: Mapping[str, np.ndarray]) -> None:
     """Fill the datasets from `fields`, or `fields` from the datasets. Collective."""
+    size = sum(field.nbytes for field in fields.values()) * grid.comm.size
+    with watched(action, path, size):
+        may_share = h5py.get_config().mpi and grid.comm.size > 1
+        _transfer(action, path, grid, fields, may_share and not reason_to_relay(path, grid.comm))
+
+
+def _transfer(
+    action: Action, path: Path, grid: Grid, fields: Mapping[str, np.ndarray], parallel: bool
+) -> None:
     failures: list[Exception] = []
 
     @contextmanager
@@ -50,7 +81,6 @@ def transfer(
             if failures:
                 raise storage_error(action, path, failures[0])
 
-    parallel = h5py.get_config().mpi and grid.comm.size > 1 and not relay
     options = {"driver": "mpio", "comm": grid.comm} if parallel else {}
     file = None
     # No `with`: closing is collective, and would hang a rank that fails alone.
@@ -59,7 +89,7 @@ def transfer(
             file = h5py.File(path, "r" if action == "read" else "r+", **options)
     if parallel and grid.comm.allreduce(len(failures)) == grid.comm.size:
         # MPI-IO refuses some mounts, such as read-only ones, and never says why.
-        transfer(action, path, grid, fields, relay=True)
+        _transfer(action, path, grid, fields, parallel=False)
         return
     raise_failures()
 
@@ -68,6 +98,7 @@ def transfer(
         for component in np.ndindex(field.shape[: -grid.ndim]):
             block = (*(slice(c, c + 1) for c in component), *grid.local_slices)
             move(action, None if file is None else file[name], grid, block, field[component], held)
+    grid.comm.Barrier()  # wait here, where the watchdog can run, and not inside HDF5
     if file is not None:
         if action == "write":
             with held():
@@ -85,23 +116,35 @@ def _move_in_parallel(
     field: np.ndarray,
     held: Callable,
 ) -> None:
-    own = pieces(field.shape, field.itemsize, _PARALLEL_BYTES)
-    properties = h5py.h5p.create(h5py.h5p.DATASET_XFER)
-    if grid.process_grid[1] > 1:  # a pencil is many short runs in the file; a slab is one
-        properties.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    # Every rank makes the same number of calls, if need be with nothing selected.
-    for call in range(max(grid.comm.allgather(len(own)))):
-        piece = field[own[call]] if call < len(own) else field[:1]
-        in_memory, in_file = h5py.h5s.create_simple(piece.shape), dataset.id.get_space()
-        if call < len(own):
-            place = _place(block, own[call], grid)
+    """No call to the file is collective: in one that is, a rank that fails leaves the rest waiting.
+
+    A pencil is many short runs in the file, so the ranks that share x planes trade z for y first.
+    """
+
+    def move(place: Block, values: np.ndarray) -> None:
+        if values.size:
+            in_file = dataset.id.get_space()
             corner = tuple(part.start for part in place)
             in_file.select_hyperslab(corner, tuple(part.stop - part.start for part in place))
+            with held():
+                getattr(dataset.id, action)(h5py.h5s.create_simple(values.shape), in_file, values)
+
+    if grid.process_grid[1] == 1:
+        for rows in pieces(field.shape, field.itemsize, _PARALLEL_BYTES):
+            move(_place(block, rows, grid), field[rows])
+        return
+    row: Any = grid.comm.Split(grid.local_slices[0].start)
+    plane, strip = grid.points[1:], share_of(grid.points[1:], row, whole=1)
+    for rows in pieces((len(field), *plane), field.itemsize, _RELAY_BYTES * row.size):
+        count = rows.stop - rows.start
+        shape, place = (count, *plane), (*_place(block, rows, grid)[:-2], *strip)
+        pencil, strips = (slice(0, count), *block[-2:]), (slice(0, count), *strip)
+        if action == "write":
+            move(place, Patch(row, shape, pencil, field[rows]).at(strips))
         else:
-            in_memory.select_none()
-            in_file.select_none()
-        with held():
-            getattr(dataset.id, action)(in_memory, in_file, piece, dxpl=properties)
+            move(place, values := np.empty([p.stop - p.start for p in strips], field.dtype))
+            field[rows] = Patch(row, shape, strips, values).at(pencil)
+    row.Free()
 
 
 def _move_through_root(
@@ -131,9 +174,7 @@ def _move_through_root(
                     dataset[_place(theirs, rows, grid)] = piece
             else:
                 with held():
-                    piece[...] = _as_numbers(dataset[_place(theirs, rows, grid)]).reshape(
-                        piece_shape
-                    )
+                    piece[...] = dataset[_place(theirs, rows, grid)].reshape(piece_shape)
                 if rank:
                     comm.Send(piece, dest=rank)
     comm.Free()
@@ -144,17 +185,3 @@ def _place(block: Block, rows: slice, grid: Grid) -> Block:
     at = len(block) - grid.ndim
     along_x = slice(block[at].start + rows.start, block[at].start + rows.stop)
     return (*block[:at], along_x, *block[at + 1 :])
-
-
-def complex_parts(dtype: np.dtype) -> tuple[str, str] | None:
-    """The members of a compound type that other programs use for a complex number."""
-    names = {name.lower(): name for name in dtype.names or ()}
-    for real, imaginary in (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary")):
-        if names.keys() == {real, imaginary}:
-            return names[real], names[imaginary]
-    return None
-
-
-def _as_numbers(values: np.ndarray) -> np.ndarray:
-    parts = complex_parts(values.dtype)
-    return values if parts is None else values[parts[0]] + 1j * values[parts[1]]

@@ -8,8 +8,9 @@ import pytest
 from mpi4py import MPI
 
 from gpsav_mpi import Grid, InputError, State, StorageError, load_state, save_state
+from gpsav_mpi._sources import state as sources
+from gpsav_mpi._sources.request import Request
 from gpsav_mpi._storage import transfer
-from gpsav_mpi._storage.field_source import describe_source, read_field
 
 pytestmark = [pytest.mark.mpi, pytest.mark.hdf5]
 
@@ -39,6 +40,11 @@ def on_root(function):
     return WORLD.bcast(function() if WORLD.rank == 0 else None)
 
 
+def read_field(path, grid, **keys):
+    request = Request("initial", path, grid.points, grid.bounds, **keys)
+    return sources.load(sources.inspect_state(request, WORLD), grid)[0]
+
+
 def full_state(grid):
     psi, previous = (random_field(grid, seed)[grid.local_slices].copy() for seed in (1, 2))
     return State(grid, psi, 0.3, 7, q=1.25, work=-0.5, previous=previous, previous_step=0.01)
@@ -59,7 +65,7 @@ def test_a_state_comes_back_bit_for_bit(grid, folder, monkeypatch, piece_bytes):
         assert (state.time, state.step, state.q) == (0.3, 7, 1.25)
         assert (state.work, state.previous_step, state.grid.bounds) == (-0.5, 0.01, grid.bounds)
     assert np.array_equal(
-        read_field(folder / "new" / "état 1.h5", None, grid), random_field(grid)[grid.local_slices]
+        read_field(folder / "new" / "état 1.h5", grid), random_field(grid)[grid.local_slices]
     )
     assert [path.name for path in (folder / "new").iterdir()] == ["état 1.h5"]
 
@@ -102,11 +108,14 @@ def test_a_refused_write_keeps_the_old_file(folder):
     assert [path.name for path in folder.iterdir()] == ["state.h5"]
 
 
-def test_fields_from_other_programs(grid, folder):
+@pytest.mark.parametrize("is_shared", [True, False], ids=["shared", "through rank 0"])
+def test_fields_from_other_programs(grid, folder, monkeypatch, is_shared):
     field = random_field(grid)
+    monkeypatch.setattr(sources, "is_seen_by_all", lambda *_: is_shared)
 
     def write():
         np.save(folder / "fortran.npy", np.asfortranarray(field.astype(">c16")))
+        np.savez(folder / "several.npz", wave=field.T, other=field)
         pairs = np.rec.fromarrays([field.real, field.imag], names="real,imag")
         with h5py.File(folder / "theirs.h5", "w") as file:
             file.create_dataset("run/wave", data=field, compression="gzip")
@@ -114,13 +123,13 @@ def test_fields_from_other_programs(grid, folder):
             file["matlab"] = pairs
 
     on_root(write)
-    for name, dataset, expected in [
-        ("fortran.npy", None, field),
-        ("theirs.h5", "run/wave", field),
-        ("theirs.h5", "single", field.real.astype(np.float32)),
-        ("theirs.h5", "matlab", field),
+    for name, keys, expected in [
+        ("fortran.npy", {}, field),
+        ("several.npz", {"dataset": "wave", "axes": "zyx"[-grid.ndim :]}, field),
+        ("theirs.h5", {"dataset": "run/wave"}, field),
+        ("theirs.h5", {"dataset": "single"}, field.real.astype(np.float32)),
+        ("theirs.h5", {"dataset": "matlab"}, field),
     ]:
-        assert describe_source(folder / name, dataset, WORLD) == (grid.points, None)
-        assert np.array_equal(read_field(folder / name, dataset, grid), expected[grid.local_slices])
+        assert np.array_equal(read_field(folder / name, grid, **keys), expected[grid.local_slices])
     with pytest.raises(InputError, match=r"initial\.dataset.*'run/wave'"):
-        describe_source(folder / "theirs.h5", None, WORLD)
+        read_field(folder / "theirs.h5", grid)

@@ -7,6 +7,7 @@ from mpi4py import MPI
 from gpsav_mpi import Grid
 from gpsav_mpi._physics.noise import smooth_noise
 from gpsav_mpi._space.fourier import Fourier
+from gpsav_mpi._space.patch import Patch, share_of
 from gpsav_mpi._space.resample import resample
 
 pytestmark = pytest.mark.mpi
@@ -49,7 +50,8 @@ def test_resampling_is_scipys(old, new, process_grid):
     from scipy.signal import resample as resample_axis
 
     grid, whole = make_grid(new, process_grid), random_field(old)
-    field = resample(old, lambda source: whole[source.local_slices], grid)
+    place = share_of(old, grid.comm)
+    field = resample(Patch(grid.comm, old, place, whole[place]), grid.bounds, grid)
     expected = whole
     for axis, count in enumerate(new):
         expected = resample_axis(expected, count, axis=axis)

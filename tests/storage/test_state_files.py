@@ -5,10 +5,8 @@ import random
 import h5py
 import numpy as np
 import pytest
-from mpi4py import MPI
 
 from gpsav_mpi import Grid, InputError, State, StorageError, load_state, save_state
-from gpsav_mpi._storage.field_source import describe_source
 from gpsav_mpi._storage.header import read_header
 from gpsav_mpi._storage.state_file import write_state
 
@@ -63,27 +61,3 @@ def test_a_path_that_cannot_be_written(tmp_path, state):
     with pytest.raises(StorageError, match="cannot write"):
         save_state(tmp_path / "folder", state)
     assert [path.name for path in tmp_path.iterdir()] == ["folder"]
-
-
-@pytest.mark.parametrize(
-    ("array", "expected"),
-    [
-        (np.zeros(()), "has shape"),
-        (np.zeros((0, 4)), "has shape"),
-        (np.full((2, 2), "a"), "real or complex"),
-        (np.full((2, 2), None), "not an array of numbers"),
-    ],
-)
-def test_arrays_that_are_not_fields(tmp_path, array, expected):
-    np.save(tmp_path / "field.npy", array)
-    with pytest.raises(InputError, match=expected):
-        describe_source(tmp_path / "field.npy", None, MPI.COMM_SELF)
-
-
-def test_files_that_are_not_sources(tmp_path):
-    np.save(tmp_path / "short.npy", np.ones((8, 8)))
-    (tmp_path / "short.npy").write_bytes((tmp_path / "short.npy").read_bytes()[:-8])
-    (tmp_path / "text.h5").write_text("1 2 3")
-    for name, expected in [("short.npy", "cut short"), ("text.h5", "neither"), ("no", "no file")]:
-        with pytest.raises(InputError, match=expected):
-            describe_source(tmp_path / name, None, MPI.COMM_SELF)

@@ -1,0 +1,293 @@
+"""A search's course: find a grid that resolves the guesses, rank them there, refine the best."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._space.grid import Field, RealField
+from .._space.patch import Patch
+from . import failures, levels, stopping
+from .bench import Bench, Held, Level, Problem, open_bench
+from .droplets import guesses_with_droplets
+from .guesses import Guess
+from .minimiser import Minimiser
+from .mixture_guesses import mixture_guesses
+from .refinement import Refinement
+from .stopping import Verdict, Window
+from .trials import Trials, Unresolved
+
+# Fields on the full grid, by name, and all else that a search needs in order to go on.
+Snapshot = tuple[dict[str, Field], dict[str, Any]]
+# Gets the stage's name, the iterations, the energy, the residual, and a way to take a snapshot.
+Listener = Callable[[str, int, float, float, Callable[[], Snapshot]], object]
+
+_PILOT_ITERATIONS = 40
+_LEVEL_FACTOR, _LEVEL_WIDENING = 1.5, 0.1
+_LAST_COARSE_SHARE = 0.3  # of the full grid's points
+_COARSE_RESIDUAL, _COARSE_ITERATIONS = 1e-7, 1500
+# If refining moves the energy by more than this share of ε·mass, the coarse ranking is void.
+_MISLED = 2e-3
+PILOT, TRIALS, REFINING = "pilot", "trials", "refining"
+
+
+class Descent:
+    """``lowest_trap`` is the least of V on the full grid, and ``wall`` is added to V there."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        lowest_trap: float,
+        wall: RealField | None,
+        tolerance: float | None,
+        max_iterations: int,
+        listener: Listener,
+    ) -> None:
+        self._problem, self._lowest_trap, self._wall = problem, lowest_trap, wall
+        self._tolerance, self._max_iterations, self._listener = tolerance, max_iterations, listener
+        self.iterations = 0
+        self._name, self._curvature = "the given guess", 0.0
+        self._ranked_energy: float | None = None  # of the winner, if it won on a coarse grid
+
+    def run(self, guess: Field | None, resume: Snapshot | None) -> tuple[Minimiser, Verdict]:
+        problem, (fields, record) = self._problem, _migrated(resume)
+        phase, start = record.get("phase", PILOT if guess is None else REFINING), None
+        if "level" in record:
+            level = Level.of(*record["level"])
+            self.iterations, self._name = record["iterations"], record["name"]
+            self._ranked_energy = record["ranked_energy"]
+        elif phase == REFINING:
+            level, start = problem.full, self._on_full(fields.get("psi", guess))
+            self.iterations, record = record.get("iterations", 0), {}
+        else:
+            level = levels.first_level(problem)
+        del guess
+        while True:
+            if phase == PILOT:
+                level, phase = self._pilot(level), TRIALS
+            elif phase == TRIALS:
+                try:
+                    start, phase = self._rank(level, fields, record), REFINING
+                    if not levels.has_full_plane(problem, level):
+                        level = self._next_level(level)
+                except _Mend as mend:
+                    level, phase = mend.args[0], PILOT
+            else:
+                with open_bench(problem, level, in_groups=False) as bench:
+                    self._take_up(bench, start, fields, record)
+                    start = None
+                    verdict = self._refine(bench, record)
+                if level != problem.full:
+                    start, level = bench.hold(bench.minimiser.psi), self._next_level(level)
+                elif self._was_misled(bench.minimiser):
+                    phase = TRIALS
+                else:
+                    return bench.minimiser, verdict
+                del bench
+            fields, record = {}, {}
+
+    def _next_level(self, level: Level) -> Level:
+        problem = self._problem
+        level = levels.finer(problem, level, _LEVEL_FACTOR, _LEVEL_WIDENING)
+        return level if level.size <= _LAST_COARSE_SHARE * problem.full.size else problem.full
+
+    def _was_misled(self, minimiser: Minimiser) -> bool:
+        if self._ranked_energy is None or not self._budget():
+            return False
+        return (
+            abs(minimiser.energy - self._ranked_energy)
+            > _MISLED * minimiser.energy_scale * minimiser.mass
+        )
+
+    def _pilot(self, level: Level) -> Level:
+        """The first level on which the first guess is resolved."""
+        while level != self._problem.full:
+            with open_bench(self._problem, level, in_groups=True) as bench:
+                minimiser = bench.minimiser
+                minimiser.start(self._guesses(bench)[0].build())
+                snapshot = partial(self._snapshot, bench, PILOT, dict)
+                for count in range(1, 1 + min(_PILOT_ITERATIONS, self._budget() // 8)):
+                    if not bench.agreed(math.isfinite(minimiser.energy)):
+                        break
+                    minimiser.iterate(count)
+                    energy, residual = bench.agreed((minimiser.energy, minimiser.residual))
+                    self._report(f"trying a grid of {_points(level)}", energy, residual, snapshot)
+                strain = np.nan_to_num(bench.agreed(self._strain(bench)), nan=np.inf)
+            if strain.max() <= 1:
+                break
+            level = levels.mended(self._problem, bench, strain)
+        return level
+
+    def _rank(self, level: Level, fields: dict[str, Field], record: dict[str, Any]) -> Held:
+        problem, is_coarse = self._problem, level != self._problem.full
+        with open_bench(problem, level, in_groups=True) as bench:
+            guesses, floor = self._guesses(bench), self._lowest_trap * sum(problem.masses)
+            trials = Trials(
+                bench, guesses, floor, partial(self._strain, bench) if is_coarse else None
+            )
+            if record.get("phase") == TRIALS:
+                best, parent = (
+                    self._unpacked(bench, fields.get(name)) for name in ("best", "parent")
+                )
+                trials.restore(record["standing"], best, parent)
+                if record["running"] and bench.groups == 1:
+                    self._take_up(bench, None, fields, record)
+                    trials.running[0], trials.window = (
+                        record["running"][0],
+                        Window(**record["window"]),
+                    )
+                fields.clear()
+
+            def extras() -> dict[str, Any]:
+                parent = None if trials.parent is None else bench.hold(trials.parent)
+                return trials.record() | {"held": {"best": trials.best, "parent": parent}}
+
+            # The guesses share half of the budget, so that some is left for the winner.
+            limit = min(stopping.TRIAL_ITERATIONS, self._max_iterations // (2 * len(guesses)))
+            where, snapshot = (
+                f" on {_points(level)}" * is_coarse,
+                partial(self._snapshot, bench, TRIALS, extras),
+            )
+            strain = None
+            try:
+                for name, energy, residual in trials.run(limit, self._budget):
+                    self._report(name + where, energy, residual, snapshot)
+            except Unresolved as unresolved:
+                strain = unresolved.args[0]
+            best, winner = trials.standing.best, trials.best
+            if winner is None:  # all have failed, as refining the last will show
+                winner, best = bench.hold(bench.minimiser.psi), None
+        if strain is not None:
+            raise _Mend(levels.mended(problem, bench, strain))
+        self._name = f"guess {best[1] + 1} ({best[3]})" if best else "the last guess"
+        self._ranked_energy = best[2] if best and is_coarse else None
+        return winner
+
+    def _take_up(
+        self, bench: Bench, start: Held | None, fields: dict[str, Field], record: dict[str, Any]
+    ) -> None:
+        minimiser = bench.minimiser
+        if self._wall is not None:
+            minimiser.add_to_traps(self._wall)
+        if start is not None:
+            minimiser.start(start.on(bench.grid))
+            return
+        minimiser.start(self._unpacked(bench, fields["own" if "own" in fields else "psi"]))
+        if set(record["carried"]) == set(minimiser.carried_numbers):  # else the method changed
+            for name in minimiser.carried_fields:
+                getattr(minimiser, name)[:] = self._unpacked(bench, fields[name])
+            vars(minimiser).update(record["carried"])
+        fields.clear()
+
+    def _refine(self, bench: Bench, record: dict[str, Any]) -> Verdict:
+        minimiser, is_full = bench.minimiser, bench.level == self._problem.full
+        tolerance = self._tolerance
+        if not is_full:
+            least = _COARSE_RESIDUAL * minimiser.energy_scale * math.sqrt(minimiser.mass)
+            tolerance = max(tolerance or 0.0, least)
+        finds_angle = levels.has_full_plane(self._problem, bench.level)
+        refinement = Refinement(minimiser, tolerance, finds_angle=finds_angle)
+        refinement.turning.curvature = self._curvature
+        if record:
+            refinement.restore(record)
+        name = f"refining {self._name}" + f" on {_points(bench.level)}" * (not is_full)
+        snapshot, steps = (
+            partial(self._snapshot, bench, REFINING, refinement.record),
+            refinement.run(),
+        )
+        # Spare groups work on copies, and only keep pace.
+        while bench.agreed(bench.group == 0 and next(steps, True) is None):
+            if not self._budget():
+                return Verdict(
+                    False,
+                    f"the limit of {self._max_iterations} iterations was reached. Raise "
+                    "max_iterations or the tolerance, or start again from this state",
+                )
+            if not is_full and bench.agreed(refinement.window.iterations) > _COARSE_ITERATIONS:
+                break
+            if bench.group == 0:
+                minimiser.iterate(self.iterations + 1)
+            energy, residual = bench.agreed((minimiser.energy, minimiser.residual))
+            self._report(name, energy, residual, snapshot)
+        self._curvature = refinement.turning.curvature
+        verdict = refinement.verdict or Verdict(False, "")
+        if is_full and verdict.converged:
+            cause = failures.unresolved_droplet(minimiser) or failures.evaporation(minimiser)
+            return Verdict(False, cause) if cause else verdict
+        return verdict
+
+    def _guesses(self, bench: Bench) -> list[Guess]:
+        hamiltonian, masses = bench.minimiser.hamiltonian, self._problem.masses
+        if hamiltonian.terms.components == 1:
+            return guesses_with_droplets(bench.grid, hamiltonian, masses[0])
+        return mixture_guesses(bench.grid, hamiltonian, masses)
+
+    def _strain(self, bench: Bench) -> RealField:
+        return levels.strain_of(self._problem, bench, self._lowest_trap)
+
+    def _budget(self) -> int:
+        return max(self._max_iterations - self.iterations, 0)
+
+    def _report(
+        self, stage: str, energy: float, residual: float, snapshot: Callable[[], Snapshot]
+    ) -> None:
+        self.iterations += 1
+        self._listener(stage, self.iterations, energy, residual, snapshot)
+
+    def _snapshot(self, bench: Bench, phase: str, extras: Callable[[], dict[str, Any]]) -> Snapshot:
+        """A coarse field is stored as it is, in the corner of a full one. Only psi is resampled."""
+        minimiser, grid, record = bench.minimiser, self._problem.grid, extras()
+        held = {name: bench.hold(getattr(minimiser, name)) for name in minimiser.carried_fields}
+        held |= {name: each for name, each in record.pop("held", {}).items() if each}
+        own = bench.hold(minimiser.psi)
+        held["psi" if bench.level == self._problem.full else "own"] = own
+        blocks = {
+            name: [part.at(grid.local_slices) for part in each.patches]
+            for name, each in held.items()
+        }
+        fields = {
+            name: np.array(parts) if len(parts) > 1 else parts[0] for name, parts in blocks.items()
+        }
+        if "psi" not in fields:
+            fields["psi"] = own.on(grid).reshape(fields["own"].shape)
+        return fields, record | {
+            "phase": phase,
+            "level": bench.level,
+            "iterations": self.iterations,
+            "name": self._name,
+            "ranked_energy": self._ranked_energy,
+            "carried": {name: getattr(minimiser, name) for name in minimiser.carried_numbers},
+        }
+
+    def _on_full(self, psi: Any) -> Held:
+        grid = self._problem.grid
+        return Held(
+            self._problem.full, [Patch.of(grid, own) for own in psi.reshape(-1, *grid.local_shape)]
+        )
+
+    def _unpacked(self, bench: Bench, stored: Field | None) -> Any:
+        if stored is None:
+            return None
+        return np.array(
+            [part.at(bench.grid.local_slices).ravel() for part in self._on_full(stored).patches]
+        )
+
+
+class _Mend(Exception):
+    """The ranking must begin again, on the level that is its argument."""
+
+
+def _points(level: Level) -> str:
+    return " x ".join(map(str, level.points))
+
+
+def _migrated(resume: Snapshot | None) -> Snapshot:
+    """The first release had no levels. Its refinement goes on, and its trials begin again."""
+    if resume is None or "phase" in resume[1]:
+        return resume or ({}, {})
+    fields, record = resume
+    if record["stage"] < record["guesses"]:
+        return {}, {}
+    return fields, {"phase": REFINING, "iterations": record["iterations"]}

@@ -1,0 +1,134 @@
+"""The coarser grids on which a search begins."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from mpi4py import MPI
+
+from .._physics.box import edge_density
+from .._physics.density import density
+from .._physics.hamiltonian import Hamiltonian
+from .._space.grid import Grid, RealField
+from .bench import Bench, Level, Problem
+from .guesses import Cloud, cloud_of
+
+# The share of the mass in the top fifth of an axis' wave numbers, up to which a grid can rank.
+RESOLVED = 2e-5
+_SMALLEST_WORTH_IT, _MOST_OF_FULL = 2**15, 0.5  # points of the full grid; a level's share of them
+_CLOSE = 0.85  # of the full grid's points in a unit of length
+_SURVEY_POINTS = 2**16
+_COUNTS = sorted(factor * 2**power for factor in (4, 5, 6, 7) for power in range(1, 19))
+_TAIL = 6.0  # e-folds of the amplitude, from the edge of the cloud to a face of a cropped box
+
+
+def first_level(problem: Problem) -> Level:
+    """A hopeful one, from the Thomas-Fermi cloud. The search refines it until it is enough."""
+    full, ndim = problem.full, problem.grid.ndim
+    if full.size < _SMALLEST_WORTH_IT or ndim == 1 or not problem.is_portable:
+        return full
+    counts = np.minimum(full.points, round(_SURVEY_POINTS ** (1 / ndim)))
+    grid = Grid(counts.tolist(), full.bounds, comm=MPI.COMM_SELF)
+    hamiltonian = Hamiltonian(grid, problem.model)
+    count = hamiltonian.terms.components
+    masses = np.broadcast_to(problem.masses, count) / (count if len(problem.masses) == 1 else 1)
+    clouds = [cloud_of(grid, hamiltonian, masses, c) for c in range(count)]
+    bounds = np.array(full.bounds)
+    # The other terms, and other components, can stretch a cloud well beyond this picture of it.
+    if hamiltonian.terms.count == 1 and clouds[0].strength >= 0:
+        bounds = np.array([_cropped(grid, clouds[0], axis) for axis in range(ndim)])
+    highest = np.max([cloud.wavenumbers for cloud in clouds], axis=0)
+    counts = np.ptp(bounds, axis=1) * highest / math.pi
+    if hamiltonian.terms.count > 1 or clouds[0].strength < 0:
+        # A grid that cannot hold a droplet or a domain wall would show a smooth gas, and no strain.
+        counts = np.maximum(counts, np.divide(full.points, 2))
+    level = _level(problem, bounds, counts)
+    return problem.grid.comm.bcast(level)
+
+
+def finer(
+    problem: Problem, level: Level, factors: Sequence[float] | float, widening: float = 0
+) -> Level:
+    """With more points in a unit of length, and a box that is wider by that share at each end."""
+    old, full = np.array(level.bounds), np.array(problem.full.bounds)
+    bounds = old + widening * np.outer(np.ptp(old, axis=1), [-1, 1])
+    bounds = bounds.clip(full[:, :1], full[:, 1:])
+    counts = np.multiply(level.points, factors) * np.ptp(bounds, axis=1) / np.ptp(old, axis=1)
+    found = _level(problem, bounds, counts)
+    return problem.full if found == level else found
+
+
+def has_full_plane(problem: Problem, level: Level) -> bool:
+    """Whether its points along x and y are some of the full grid's."""
+    spacing = np.ptp(level.bounds, axis=1) / level.points
+    return bool(np.allclose(spacing[:2], problem.grid.spacing[:2], rtol=1e-9))
+
+
+def mended(problem: Problem, bench: Bench, strain: RealField) -> Level:
+    """The level that is next to try, if this one has that ``strain``."""
+    factors = np.select([strain[:-1] > 300, strain[:-1] > 1], [1.45, 1.1], 1.0)
+    if bench.minimiser.hamiltonian.omega:  # what turns will soon point the other way
+        factors[:2] = factors[:2].max()
+    return finer(problem, bench.level, factors.tolist(), 0.15 * (strain[-1] > 1))
+
+
+def strain_of(problem: Problem, bench: Bench, lowest_trap: float) -> RealField:
+    """How far the minimiser's state is from being resolved along each axis, and clear of the faces.
+
+    1 is the limit. What the full grid could do no better counts as 0.
+    """
+    minimiser, grid, full = bench.minimiser, bench.grid, problem.grid
+    fourier, sums = minimiser.fourier, np.zeros(grid.ndim + 1)
+    for psi in minimiser.psi:
+        fourier.field.reshape(-1)[:] = psi
+        fourier.forward()
+        power, modes = density(fourier.spectrum), np.ix_(*fourier.modes)
+        tops = [
+            (power * (abs(m) >= 0.4 * n)).sum() for m, n in zip(modes, grid.points, strict=True)
+        ]
+        sums += [*tops, power.sum()]
+    sums = grid.layout.sum(sums)
+    tails = sums[:-1] / sums[-1] / RESOLVED
+    is_cropped = (np.array(grid.bounds) != full.bounds).any(axis=1)
+    edge = edge_density(grid, minimiser.psi, 1.0 * is_cropped[None]) / 1e-5
+    if (
+        -grid.layout.max(-minimiser.hamiltonian.traps.min())
+        > lowest_trap + minimiser.energy_scale / 2
+    ):
+        tails[:], edge = 1e3, 1e3 * is_cropped.any()  # it has missed a narrow well
+    return np.append(tails * (np.divide(grid.spacing, full.spacing) > 1.001), edge)
+
+
+def _level(problem: Problem, bounds: RealField, counts: RealField) -> Level:
+    """With counts that transform quickly, and no finer than the full grid; or that grid itself."""
+    full, spacing = problem.full, np.array(problem.grid.spacing)
+    most = np.ceil(np.ptp(bounds, axis=1) / spacing - 1e-9)
+    rounded = [
+        next((n for n in _COUNTS if n >= count - 1e-9), count) for count in np.minimum(counts, most)
+    ]
+    points = np.minimum(rounded, full.points)
+    # An axis that comes close takes the full grid's own points, and so the same pull on a lattice.
+    lowest = np.array(full.bounds)[:, 0]
+    counts = np.minimum([next((n for n in _COUNTS if n >= m - 2), m) for m in most], full.points)
+    first = np.rint((bounds.mean(axis=1) - lowest) / spacing - counts / 2)
+    first = first.clip(0, full.points - counts)
+    window = lowest[:, None] + spacing[:, None] * np.c_[first, first + counts]
+    window = np.where((counts == full.points)[:, None], full.bounds, window)
+    is_close = points >= _CLOSE * most
+    level = Level.of(
+        np.where(is_close, counts, points).tolist(),
+        np.where(is_close[:, None], window, bounds).tolist(),
+    )
+    return level if level.size <= _MOST_OF_FULL * full.size else full
+
+
+def _cropped(grid: Grid, cloud: Cloud, axis: int) -> tuple[float, float]:
+    """As far as the cloud's tails reach, by the WKB rule."""
+    excess, places = cloud.excess_along(axis), grid.axes[axis]
+    decay = np.sqrt(2 * excess.clip(0)) * grid.spacing[axis]
+    first, last = np.flatnonzero(excess <= max(excess.min(), 0))[[0, -1]]
+    below = first - np.searchsorted(decay[first::-1].cumsum(), _TAIL)
+    above = last + np.searchsorted(decay[last:].cumsum(), _TAIL)
+    if below < 0 or above >= len(places):
+        return grid.bounds[axis]
+    return places[below], places[above]

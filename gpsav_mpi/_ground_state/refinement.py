@@ -1,0 +1,158 @@
+"""Take one state to its minimum.
+
+In a round trap only the grid resists the turning of a lattice, and a minimiser would creep round
+for thousands of iterations. So it is kept from turning, and the angle is found separately, from
+the torque that is left each time the rest has settled.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._space.resample import rotated
+from . import failures, stopping
+from .minimiser import Minimiser
+from .pcg import ConjugateGradients
+from .stopping import Verdict, Window
+
+_NEAR = 1e-3  # the relative residual at which the turning is looked at
+_TRIAL_ANGLE, _WIDEST_ANGLE = 0.05, 0.08
+# Turning by the trial angle costs under this share of ε·mass in a trap that counts as round.
+_SOFT = 1e-5
+_MOST_TURNS, _RENEW_EVERY, _MOST_BETWEEN_TURNS = 12, 20, 2000
+_SLOWEST_WAVE = math.pi / 8  # the energy is level again within this angle, as the grid is square
+
+
+@dataclass
+class Turning:
+    is_soft: bool | None = None  # not yet known
+    is_uneven: bool = False  # whether the angle matters at all
+    angles: list[float] = field(default_factory=lambda: [0.0])
+    torques: list[float] = field(default_factory=list)  # dE/dangle at each but the last
+    iterations: int = 0  # since the last turn
+    curvature: float = 0.0  # d²E/dangle², once it is known; a finer level inherits it
+
+
+class Refinement:
+    """``finds_angle`` is false on a coarse grid, whose best angle means nothing."""
+
+    def __init__(self, minimiser: Minimiser, tolerance: float | None, *, finds_angle: bool) -> None:
+        self._minimiser, self._tolerance, self._finds_angle = minimiser, tolerance, finds_angle
+        self.window, self.turning = Window(), Turning()
+        self.verdict: Verdict | None = None
+
+    def record(self) -> dict[str, Any]:
+        return {"window": asdict(self.window), "turning": asdict(self.turning)}
+
+    def restore(self, record: dict[str, Any]) -> None:
+        self.window, self.turning = Window(**record["window"]), Turning(**record.get("turning", {}))
+        if self.turning.is_soft:
+            self._hold_angle()
+
+    def run(self) -> Iterator[None]:
+        """Yields before each iteration, until there is a verdict."""
+        minimiser, turning = self._minimiser, self.turning
+        while True:
+            if cause := failures.overflow(minimiser) or failures.collapse(minimiser):
+                self.verdict = Verdict(False, cause)
+                return
+            if turning.is_soft is None and stopping.relative_residual(minimiser) < _NEAR:
+                turning.is_soft = self._is_soft()
+            self.verdict = self._turn() if turning.is_soft else None
+            self.verdict = self.verdict or stopping.final_verdict(
+                minimiser, self.window, self._tolerance
+            )
+            if self.verdict:
+                return
+            yield
+
+    def _is_soft(self) -> bool:
+        minimiser, grid = self._minimiser, self._minimiser.grid
+        if not (minimiser.hamiltonian.omega and isinstance(minimiser, ConjugateGradients)):
+            return False
+        if self._hold_angle() < 0.01 * minimiser.mass:  # a round state does not turn at all
+            minimiser.hold(None)
+            return False
+        psi, energy, scale = minimiser.psi.copy(), minimiser.energy, minimiser.energy_scale
+        minimiser.start(np.array([rotated(grid, own, _TRIAL_ANGLE) for own in psi]))
+        cost = abs(minimiser.energy - energy) / (scale * minimiser.mass)
+        is_soft, self.turning.is_uneven = cost < _SOFT, cost > stopping.TURNING_GAIN
+        minimiser.start(psi)
+        if not is_soft:
+            minimiser.hold(None)
+        return is_soft
+
+    def _hold_angle(self) -> float:
+        """Gives the squared norm of dψ/dangle, less its part that only turns the phase."""
+        minimiser = self._minimiser
+        assert isinstance(minimiser, ConjugateGradients)
+        minimiser.hold(None)
+        mode = minimiser.hamiltonian.angular_momentum(minimiser.psi)
+        means = minimiser.per_target(
+            [minimiser.grid.inner(*pair).real for pair in zip(mode, minimiser.psi, strict=True)]
+        )
+        for own, psi, mean in zip(mode, minimiser.psi, means, strict=True):
+            own -= mean * psi
+        self._size = minimiser.grid.inner(mode, mode).real
+        mode *= -1j / math.sqrt(self._size or 1.0)
+        minimiser.hold(mode)
+        return self._size
+
+    def _turn(self) -> Verdict | None:
+        minimiser, turning = self._minimiser, self.turning
+        assert isinstance(minimiser, ConjugateGradients)
+        turning.iterations += 1
+        if turning.iterations % _RENEW_EVERY == 0:
+            self._hold_angle()
+        push, scale = minimiser.along_held_mode(), minimiser.energy_scale
+        rest = math.sqrt(max(minimiser.residual**2 - push**2, 0.0))
+        target = self._tolerance or stopping.RESIDUAL * scale * math.sqrt(minimiser.mass)
+        torque = 2 * push * math.sqrt(self._size)
+        gain = abs(torque) * _SLOWEST_WAVE
+        if turning.curvature > 0:
+            gain = min(gain, torque**2 / turning.curvature)
+        is_level = self._tolerance is None and gain < stopping.TURNING_GAIN * scale * minimiser.mass
+        # A symmetric lattice feels no torque on a crest either, which only a turn can show.
+        if self._finds_angle and turning.is_uneven and len(turning.angles) == 1:
+            is_settled = rest < max(0.05 * abs(push), 100 * target)
+            if turning.curvature <= 0 and is_settled:
+                self._turn_by(self._next_angle(torque))
+                return None
+        if rest <= target and (not self._finds_angle or is_level) and minimiser.residual > target:
+            return Verdict(
+                True,
+                f"the residual fell below {target:.2g}, but for a turn of the whole state that "
+                f"could gain at most {gain:.0e}",
+            )
+        if turning.iterations > _MOST_BETWEEN_TURNS or len(turning.angles) > _MOST_TURNS:
+            turning.is_soft, self.window = False, Window()
+            minimiser.hold(None)
+        elif (
+            self._finds_angle
+            and not is_level
+            and abs(push) > target / 2
+            and rest < 0.05 * abs(push)
+        ):
+            self._turn_by(self._next_angle(torque))
+        return None
+
+    def _next_angle(self, torque: float) -> float:
+        """By the secant rule where the energy curves upwards, and else downhill."""
+        turning = self.turning
+        angles, torques = turning.angles, turning.torques
+        torques.append(torque)
+        if len(torques) > 1:
+            turning.curvature = (torque - torques[-2]) / (angles[-1] - angles[-2])
+        elif turning.curvature <= 0:
+            return -math.copysign(_TRIAL_ANGLE, torque)
+        return -torque / max(turning.curvature, abs(torque) / _WIDEST_ANGLE)
+
+    def _turn_by(self, angle: float) -> None:
+        minimiser, turning = self._minimiser, self.turning
+        minimiser.start(np.array([rotated(minimiser.grid, own, angle) for own in minimiser.psi]))
+        turning.angles.append(turning.angles[-1] + angle)
+        turning.iterations, self.window = 0, Window()
+        self._hold_angle()

@@ -1,0 +1,184 @@
+"""Try each guess briefly, on groups of ranks side by side, and keep the lowest.
+
+The guesses go in batches, and each is measured against the batches before its own alone. So what
+becomes of a guess does not depend on the number of groups.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._space.grid import Field, RealField
+from . import failures, stopping
+from .bench import MOST_GROUPS, Bench, Held
+from .guesses import Guess
+from .neighbours import neighbours
+from .stopping import Window
+
+_MOST_ROUNDS = 16  # of neighbours, each of which must lower the energy
+_TOO_STRAINED = 30
+
+
+@dataclass
+class Standing:
+    """What a checkpoint keeps of the trials. Guesses are numbered on through the later rounds."""
+
+    batch: int = 0  # the first guess of the present one
+    round: int = 0  # 0 for the given guesses, then 1 for the best one's twin, then its neighbours
+    ended: list[int] = field(default_factory=list)  # in the present batch
+    to_beat: float | None = None  # the best energy of the batches before
+    best: list[Any] | None = None  # its rounded energy, number, energy and name
+    failure: str | None = None  # of the last guess that failed
+
+
+class _Report(NamedTuple):
+    """Of one group's turn."""
+
+    number: int
+    is_over: bool
+    energy: float
+    residual: float
+    scale: float
+    failure: str | None = None
+    strain: RealField | None = None
+
+
+class Unresolved(Exception):
+    """The grid is too coarse for one of the guesses. Its argument is the strain."""
+
+
+class Trials:
+    """``strain`` judges a coarse grid; the full one has None. No energy is below ``floor``."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        guesses: list[Guess],
+        floor: float,
+        strain: Callable[[], RealField] | None,
+    ) -> None:
+        self._bench, self._minimiser, self._guesses = bench, bench.minimiser, guesses
+        self._floor, self._strain = floor, strain
+        self.standing, self.window = Standing(), Window()
+        self.running: dict[int, int] = {}  # each group's guess
+        self._best: Field | None = None
+        self._best_group = 0
+        self.parent: Field | None = None  # of the present round of neighbours
+        self._scale = 0.0
+
+    @property
+    def best(self) -> Held | None:
+        return self._bench.hold(self._best, self._best_group) if self.standing.best else None
+
+    def restore(self, standing: dict[str, Any], best: Field | None, parent: Field | None) -> None:
+        self.standing, self._best, self.parent = Standing(**standing), best, parent
+
+    def record(self) -> dict[str, Any]:
+        """A trial under way is kept if all ranks share it. Others are short, and begin again."""
+        running = list(self.running.values()) if self._bench.groups == 1 else []
+        return {
+            "standing": asdict(self.standing),
+            "running": running,
+            "window": asdict(self.window),
+        }
+
+    def run(self, limit: int, budget: Callable[[], int]) -> Iterator[tuple[str, float, float]]:
+        """Yields a guess's name, energy and residual for each iteration, ``limit`` at most."""
+        standing = self.standing
+        while batch := self._batch():
+            yield from self._run_batch(batch, limit, budget)
+            before, standing.to_beat = standing.to_beat, standing.best[2] if standing.best else None
+            standing.batch, standing.ended, self.parent = max(batch) + 1, [], None
+            if standing.batch >= len(self._guesses):
+                gain = stopping.TRIAL_GAIN * self._scale
+                if standing.round > 1 and not (before and standing.to_beat < before - gain):  # type: ignore[operator]
+                    return
+                standing.round += 1
+
+    def _batch(self) -> dict[int, Guess]:
+        standing, first, minimiser = self.standing, self.standing.batch, self._minimiser
+        if standing.round == 0:
+            return dict(list(enumerate(self._guesses))[first : first + min(first + 2, MOST_GROUPS)])
+        if standing.best is None or standing.round > _MOST_ROUNDS:
+            return {}
+        if standing.round == 1:
+            if twin := self._guesses[standing.best[1]].twin:
+                return {first: Guess("the best so far, turned", twin)}
+            standing.round = 2
+        if not minimiser.hamiltonian.omega or len(minimiser.psi) > 1:
+            return {}
+        if self.parent is None:
+            assert self.best is not None
+            self.parent = self.best.on(minimiser.grid)
+        return dict(enumerate(neighbours(minimiser, self.parent), first))
+
+    def _run_batch(
+        self, batch: dict[int, Guess], limit: int, budget: Callable[[], int]
+    ) -> Iterator[tuple[str, float, float]]:
+        bench, standing = self._bench, self.standing
+        while len(standing.ended) < len(batch):
+            waiting = [
+                n for n in batch if n not in standing.ended and n not in self.running.values()
+            ]
+            free = [group for group in range(bench.groups) if group not in self.running]
+            for group, number in zip(free, waiting, strict=False):
+                self.running[group] = number
+                if group == bench.group:
+                    self._minimiser.start(batch[number].build())
+                    self.window = Window()
+            own = None
+            if bench.group in self.running:
+                is_spent = sorted(self.running).index(bench.group) >= budget()
+                own = self._turn(
+                    self.running[bench.group], is_spent or self.window.iterations >= limit
+                )
+            reports = bench.world.allgather(own)[:: bench.grid.comm.size]
+            for group, report in enumerate(reports):
+                if report and report.is_over:
+                    self._end(group, report, batch[report.number].name)
+            for report in reports:
+                if report and not report.is_over:
+                    count = f" of {len(self._guesses)}" * (standing.round == 0)
+                    name = f"guess {report.number + 1}{count} ({batch[report.number].name})"
+                    yield name, report.energy, report.residual
+
+    def _turn(self, number: int, must_end: bool) -> _Report:
+        """One iteration, or the end of the trial."""
+        minimiser, standing = self._minimiser, self.standing
+        failure, strain = failures.overflow(minimiser) or failures.collapse(minimiser), None
+        # A twin differs little and slowly, so it is not dropped for being behind.
+        to_beat = None if standing.round == 1 else standing.to_beat
+        is_over = bool(failure) or must_end
+        is_over = is_over or stopping.trial_is_over(
+            minimiser, self.window, to_beat, bool(self._strain)
+        )
+        if not is_over:
+            minimiser.iterate(self.window.iterations)
+        elif not must_end:
+            failure = failure or failures.evaporation(minimiser)
+        if is_over and self._strain:
+            strain = np.full(minimiser.grid.ndim + 1, np.inf) if failure else self._strain()
+        scale = minimiser.energy_scale * minimiser.mass
+        return _Report(
+            number, is_over, minimiser.energy, minimiser.residual, scale, failure, strain
+        )
+
+    def _end(self, group: int, report: _Report, name: str) -> None:
+        standing, minimiser = self.standing, self._minimiser
+        del self.running[group]
+        standing.ended.append(report.number)
+        if report.strain is not None and report.strain.max() > _TOO_STRAINED:
+            raise Unresolved(report.strain)
+        if report.failure:
+            standing.failure = report.failure
+        # A dipolar gas or a droplet is often only metastable, so another guess may still hold.
+        if report.failure and (minimiser.terms.convolved or minimiser.highest_degree > 2):
+            return
+        # Rounded, so that a tie goes to the earlier guess and round-off does not choose.
+        key = -np.inf if report.failure else float(f"{report.energy - self._floor:.7g}")
+        if standing.best is None or [key, report.number] < standing.best[:2]:
+            standing.best, self._scale = [key, report.number, report.energy, name], report.scale
+            self._best_group = group
+            self._best = minimiser.psi.copy() if group == self._bench.group else None

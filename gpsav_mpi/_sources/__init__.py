@@ -1,0 +1,1 @@
+"""Fields that other programs have saved, and tables of a potential."""

@@ -1,0 +1,32 @@
+"""What a config says about an array in a file."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._errors import InputError
+
+Bounds = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Request:
+    """``table`` is the config's, for messages. ``points`` and ``box`` are those of its grid."""
+
+    table: str
+    file: Path
+    points: tuple[int, ...]
+    box: Bounds
+    components: int = 1
+    dataset: str | tuple[str, ...] | None = None
+    axes: str | None = None
+    index: int | None = None
+    bounds: Bounds | None = None
+    endpoints: bool | None = None
+
+    @property
+    def space(self) -> str:
+        return "xyz"[: len(self.points)]
+
+    def refusal(self, key: str, text: str) -> InputError:
+        name = self.table if self.table.startswith("--") else f"{self.table}.{key}"
+        return InputError(f"{name}: {self.file} {text}")

@@ -1,0 +1,128 @@
+"""Bring a state from a file onto the grid, and say what was done to it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mpi4py import MPI
+
+from .._errors import InputError
+from .._space.collective import on_root, together
+from .._space.grid import Field, Grid
+from .._space.patch import Patch, Place, share_of
+from .._space.resample import is_same, resample
+from .._storage.header import Header, read_header
+from .._storage.state_file import read_fields
+from .._storage.transfer import is_seen_by_all
+from .containers import BY_BLOCKS, HDF5, forget_whole_files, opened
+from .layout import Layout, find_layout
+from .request import Request
+from .survey import MOST_LOST, Survey, fit_box, survey
+
+
+@dataclass(frozen=True)
+class Reading:
+    """All that is known of a file before its field is loaded."""
+
+    layout: Layout
+    header: Header | None  # of a state file
+    is_shared: bool  # every rank reads for itself
+    found: Survey
+    periodic: list[bool]
+    warnings: list[str]
+
+    @property
+    def is_moved(self) -> bool:
+        request = self.layout.request
+        return not all(map(is_same, self.layout.box, request.box, request.points))
+
+    def describe(self) -> list[str]:
+        layout, found = self.layout, self.found
+        box = " x ".join(f"[{low:.6g}, {high:.6g}]" for low, high in layout.box)
+        done = (
+            "used as it is" if layout.points == layout.request.points else "resampled to the grid"
+        )
+        done = f"moved from {box} to the grid" if self.is_moved else done
+        lz = f", L_z = {round(found.lz, 10) + 0:.6g} per unit mass" * (len(layout.points) > 1)
+        return [layout.description, f"mass {found.mass:.8g}{lz}; {done}"]
+
+
+def inspect_state(request: Request, comm: MPI.Intracomm) -> Reading:
+    """Collective. It holds no more than a slab, unless the format must be read whole."""
+    layout, header = on_root(comm, lambda: _layout(request))
+    is_shared = is_seen_by_all(request.file, comm) and layout.kind in BY_BLOCKS
+    found = survey(layout, comm, comm.size if is_shared else 1)
+    return Reading(layout, header, is_shared, found, *fit_box(layout, found))
+
+
+def load(reading: Reading, grid: Grid) -> tuple[Field, list[str]]:
+    """This rank's block, and any warnings. Collective."""
+    layout = reading.layout
+    place, values = _own_part(reading, grid)
+    forget_whole_files()
+    patches = (Patch(grid.comm, layout.points, place, own) for own in values)
+    psi = np.array([resample(patch, layout.box, grid, reading.periodic) for patch in patches])
+    lost = 1 - grid.inner(psi, psi).real / reading.found.mass
+    text = (
+        f"the grid is too coarse for the field in {layout.request.file}: {lost:.1e} of its mass "
+        "was in shorter waves, and is dropped. Raise grid.points."
+    )
+    return psi if len(psi) > 1 else psi[0], reading.warnings + [text] * bool(lost > 3 * MOST_LOST)
+
+
+def _layout(request: Request) -> tuple[Layout, Header | None]:
+    with opened(request) as container:
+        is_ours = container.kind == HDF5 and {"psi", "config", "record"} <= container.arrays.keys()
+    if not is_ours or request.dataset not in (None, "psi", "/psi"):
+        return find_layout(request), None
+    header = read_header(request.file)
+    if (header.components, len(header.points)) != (request.components, len(request.points)):
+        stack = f", after a first one for the {request.components} components of beta"
+        raise request.refusal(
+            "file",
+            f"holds a field of shape {header.shape}, but the grid has {len(request.points)} axes. "
+            f"Give a field with as many axes{stack * (request.components > 1)}.",
+        )
+    for key in ("axes", "index", "bounds", "endpoints"):
+        if getattr(request, key) is not None:
+            raise request.refusal(key, "is a state file, which says this itself. Remove the key.")
+    axes = "c" * (header.components > 1) + request.space
+    layout = find_layout(replace(request, axes=axes, bounds=header.bounds, endpoints=False))
+    text = f"a state file of {' x '.join(map(str, header.points))} points at t = {header.time:.10g}"
+    return replace(layout, description=text), header
+
+
+def _own_part(reading: Reading, grid: Grid) -> tuple[Place, Field]:
+    layout, comm = reading.layout, grid.comm
+    is_on_grid = layout.points == grid.points
+    if reading.header is not None:  # this way checks its checksum
+        try:
+            source = grid if is_on_grid else Grid(layout.points, layout.box, comm=comm)
+        except InputError:  # too small for so many ranks
+            source = Grid(layout.points, layout.box, comm=MPI.COMM_SELF)
+        psi = read_fields(layout.request.file, reading.header, source, ["psi"])["psi"]
+        psi = psi.reshape(-1, *source.local_shape)
+        if source.comm.size == comm.size:
+            return source.local_slices, psi
+        place = share_of(layout.points, comm)
+        return place, psi[:, *place]
+
+    def read(place: Place) -> Field:
+        with opened(layout.request) as container:
+            return np.array(layout.read(container, place), complex, order="C")
+
+    own = grid.local_slices if is_on_grid else share_of(layout.points, comm)
+    if reading.is_shared:
+        with together(comm):
+            values = read(own)
+        return own, values
+    values = np.empty([layout.request.components, *(p.stop - p.start for p in own)], complex)
+    for rank, place in enumerate(comm.allgather(own)):
+        with together(comm):
+            block = read(place) if comm.rank == 0 else values
+        if comm.rank == 0 and rank:
+            comm.Send(block, rank)
+        elif comm.rank == rank and rank:
+            comm.Recv(values, 0)
+        elif comm.rank == 0:
+            values = block
+    return own, values
