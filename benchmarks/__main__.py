@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import hard_cases, released, step_cost, tolerance, vortices, whole_runs
+from . import hard_cases, released, search, step_cost, tolerance, vortices, whole_runs
 from .figure import draw
 from .link import limited_link
 from .precision import work_precision
@@ -40,6 +40,7 @@ _PARTS: dict[str, Callable[[], dict[str, Any]]] = {
     "memory": whole_runs.memory,
     "start-up": whole_runs.start_up,
     "ground-state": whole_runs.ground_state,
+    "search": search.coarse_to_fine,
     **{name: partial(work_precision, problem) for name, problem in _EXAMPLES.items()},
     "estimate": tolerance.estimate_cost,
     **{

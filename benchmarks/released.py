@@ -17,7 +17,7 @@ _COMMIT, _NAME = "680d77f", "gpsav_first_release"
 _SEARCH_ITERATIONS = 40
 
 
-def _first_release() -> ModuleType:
+def first_release() -> ModuleType:
     """Its package, taken from git under another name."""
     folder = FOLDER / _NAME
     if not folder.exists():
@@ -40,7 +40,7 @@ def _search(package: ModuleType, model: Any, state: Any) -> float:
 
 
 def against_first_release() -> dict[str, Any]:
-    packages, result = (gpsav_mpi, _first_release()), {}
+    packages, result = (gpsav_mpi, first_release()), {}
     fine = replace(EXAMPLE_1, name="6.1 at 128³", points=128)
     for problem, step, count, turns in (
         (EXAMPLE_1, 0.01, 4, 100),

@@ -92,6 +92,7 @@ def test_bad_arguments_are_named():
         simulation.run(0.01)
 
 
+@pytest.mark.wide
 def test_the_example_runs_under_mpirun(tmp_path, pytestconfig):
     result = python(pytestconfig.rootpath / "examples/quench.py", ranks=2, cwd=tmp_path)
     assert result.returncode == 0, result.stderr

@@ -104,7 +104,7 @@ class Descent:
     def _pilot(self, level: Level) -> Level:
         """The first level on which the first guess is resolved."""
         while level != self._problem.full:
-            with open_bench(self._problem, level, in_groups=True) as bench:
+            with open_bench(self._problem, level, in_groups=False) as bench:
                 minimiser = bench.minimiser
                 minimiser.start(self._guesses(bench)[0].build())
                 snapshot = partial(self._snapshot, bench, PILOT, dict)
@@ -132,7 +132,7 @@ class Descent:
                     self._unpacked(bench, fields.get(name)) for name in ("best", "parent")
                 )
                 trials.restore(record["standing"], best, parent)
-                if record["running"] and bench.groups == 1:
+                if record["running"]:
                     self._take_up(bench, None, fields, record)
                     trials.running[0], trials.window = (
                         record["running"][0],

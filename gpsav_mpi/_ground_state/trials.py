@@ -19,6 +19,7 @@ from .stopping import Window
 
 _MOST_ROUNDS = 16  # of neighbours, each of which must lower the energy
 _TOO_STRAINED = 30
+_TWIN = "the best so far, turned"
 
 
 @dataclass
@@ -26,7 +27,8 @@ class Standing:
     """What a checkpoint keeps of the trials. Guesses are numbered on through the later rounds."""
 
     batch: int = 0  # the first guess of the present one
-    round: int = 0  # 0 for the given guesses, then 1 for the best one's twin, then its neighbours
+    round: int = 0  # 0 for the given guesses, then rounds of the best one's neighbours
+    winner: int = 0  # of round 0. Its twin joins round 1
     ended: list[int] = field(default_factory=list)  # in the present batch
     to_beat: float | None = None  # the best energy of the batches before
     best: list[Any] | None = None  # its rounded energy, number, energy and name
@@ -76,12 +78,12 @@ class Trials:
         self.standing, self._best, self.parent = Standing(**standing), best, parent
 
     def record(self) -> dict[str, Any]:
-        """A trial under way is kept if all ranks share it. Others are short, and begin again."""
-        running = list(self.running.values()) if self._bench.groups == 1 else []
+        """The first group's trial is kept. Those of the others are short, and begin again."""
+        running = [self.running[0]] if 0 in self.running else []
         return {
             "standing": asdict(self.standing),
             "running": running,
-            "window": asdict(self.window),
+            "window": self._bench.agreed(asdict(self.window)),
         }
 
     def run(self, limit: int, budget: Callable[[], int]) -> Iterator[tuple[str, float, float]]:
@@ -93,8 +95,10 @@ class Trials:
             standing.batch, standing.ended, self.parent = max(batch) + 1, [], None
             if standing.batch >= len(self._guesses):
                 gain = stopping.TRIAL_GAIN * self._scale
-                if standing.round > 1 and not (before and standing.to_beat < before - gain):  # type: ignore[operator]
+                if standing.round > 0 and not (before and standing.to_beat < before - gain):  # type: ignore[operator]
                     return
+                if standing.round == 0 and standing.best:
+                    standing.winner = standing.best[1]
                 standing.round += 1
 
     def _batch(self) -> dict[int, Guess]:
@@ -103,16 +107,14 @@ class Trials:
             return dict(list(enumerate(self._guesses))[first : first + min(first + 2, MOST_GROUPS)])
         if standing.best is None or standing.round > _MOST_ROUNDS:
             return {}
-        if standing.round == 1:
-            if twin := self._guesses[standing.best[1]].twin:
-                return {first: Guess("the best so far, turned", twin)}
-            standing.round = 2
-        if not minimiser.hamiltonian.omega or len(minimiser.psi) > 1:
-            return {}
-        if self.parent is None:
-            assert self.best is not None
-            self.parent = self.best.on(minimiser.grid)
-        return dict(enumerate(neighbours(minimiser, self.parent), first))
+        guesses = []
+        if minimiser.hamiltonian.omega and len(minimiser.psi) == 1:
+            if self.parent is None:
+                assert self.best is not None
+                self.parent = self.best.on(minimiser.grid)
+            guesses = neighbours(minimiser, self.parent)
+        twin = self._guesses[standing.winner].twin if standing.round == 1 else None
+        return dict(enumerate([Guess(_TWIN, twin), *guesses] if twin else guesses, first))
 
     def _run_batch(
         self, batch: dict[int, Guess], limit: int, budget: Callable[[], int]
@@ -131,9 +133,8 @@ class Trials:
             own = None
             if bench.group in self.running:
                 is_spent = sorted(self.running).index(bench.group) >= budget()
-                own = self._turn(
-                    self.running[bench.group], is_spent or self.window.iterations >= limit
-                )
+                number = self.running[bench.group]
+                own = self._turn(number, batch[number], is_spent or self.window.iterations >= limit)
             reports = bench.world.allgather(own)[:: bench.grid.comm.size]
             for group, report in enumerate(reports):
                 if report and report.is_over:
@@ -144,12 +145,12 @@ class Trials:
                     name = f"guess {report.number + 1}{count} ({batch[report.number].name})"
                     yield name, report.energy, report.residual
 
-    def _turn(self, number: int, must_end: bool) -> _Report:
+    def _turn(self, number: int, guess: Guess, must_end: bool) -> _Report:
         """One iteration, or the end of the trial."""
         minimiser, standing = self._minimiser, self.standing
         failure, strain = failures.overflow(minimiser) or failures.collapse(minimiser), None
         # A twin differs little and slowly, so it is not dropped for being behind.
-        to_beat = None if standing.round == 1 else standing.to_beat
+        to_beat = None if guess.name == _TWIN else standing.to_beat
         is_over = bool(failure) or must_end
         is_over = is_over or stopping.trial_is_over(
             minimiser, self.window, to_beat, bool(self._strain)

@@ -208,7 +208,8 @@ def test_info_on_runs_and_files(finished, tmp_path, capsys):
     assert run(tmp_path / "out", "--walltime=0.001s") == 75
     assert main(["info", str(tmp_path / "out")]) == 0
     assert re.search(r"not finished.*\n.*t = 0.01, step 1", capsys.readouterr().out)
-    for path in (tmp_path, tmp_path / "absent", tmp_path / "case.toml"):
+    (tmp_path / "empty").mkdir()
+    for path in (tmp_path / "empty", tmp_path / "absent", tmp_path / "case.toml"):
         assert main(["info", str(path)]) == 2
 
 

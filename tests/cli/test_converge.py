@@ -85,6 +85,7 @@ def test_each_method_shows_its_order(choice, rates):
     np.testing.assert_allclose(column("rate")[1::2], rates, atol=0.2)
 
 
+@pytest.mark.wide
 def test_two_ranks_give_the_same_table_once():
     options = "cloud.toml --steps 0.04 0.02 --set ground_state.omega=0 --set imprint.noise=0.01"
     assert converge(f"{options} --out one") == 0

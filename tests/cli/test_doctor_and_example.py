@@ -21,7 +21,14 @@ def verdicts(output):
 
 def test_doctor_tries_every_part_and_leaves_nothing(tmp_path, capsys):
     assert main(["doctor"]) == 0
-    assert list(verdicts(capsys.readouterr().out)) == ["MPI", "FFTW", "numba", "HDF5", "plots"]
+    assert list(verdicts(capsys.readouterr().out)) == [
+        "MPI",
+        "FFTW",
+        "numba",
+        "HDF5",
+        "locks",
+        "plots",
+    ]
     assert list(tmp_path.iterdir()) == []
 
 

@@ -89,6 +89,7 @@ def test_a_tolerance_bounds_the_error_and_keeps_the_invariants(case, tolerance):
 
 
 @pytest.mark.parametrize("scheme", ["cnfd", "sifd", "lifp"])
+@pytest.mark.wide
 def test_second_order_schemes_meet_a_tolerance_too(scheme):
     def solve(**options):
         state = State(Grid((24, 24), [(-6, 6)] * 2), blob)
@@ -107,6 +108,7 @@ def test_estimating_leaves_the_trajectory_alone(scheme):
     assert watched.work == pytest.approx(bare.work, abs=1e-12)
 
 
+@pytest.mark.wide
 def test_the_step_changes_seldom_and_stays_under_the_longest():
     for longest in (None, 0.03):
         simulation, steps = Simulation(*swing(), step=longest, tolerance=1e-6), []

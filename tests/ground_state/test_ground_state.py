@@ -93,6 +93,7 @@ def quartic(x, y):
         ((64, 5.5), 40, 1.1, quartic, 4),
     ],
 )
+@pytest.mark.wide
 def test_both_methods_agree_and_satisfy_the_virial_identity(shape, beta, omega, potential, degree):
     grid, model = cube(*shape), Model(beta=beta, omega=omega, potential=potential)
     pcg, besp = (solve(grid, beta, omega, potential, method=name) for name in ("pcg", "besp"))

@@ -61,6 +61,7 @@ def test_the_turn_and_period_of_a_breathing_lattice_are_measured():
     assert motion.period(times, size) == pytest.approx(2.3, abs=0.01)
 
 
+@pytest.mark.wide
 def test_a_part_that_runs_out_of_time_leaves_a_checkpoint(tmp_path):
     done = launch.python(
         "-m", "paper", "invariants", "--minutes=0.005", "--out", tmp_path, cwd=CHECKOUT

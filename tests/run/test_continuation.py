@@ -100,7 +100,7 @@ def test_the_remedy_of_a_refused_resume_works_on_a_finer_grid(first_half, tmp_pa
     ("source", "setting", "remedy"),
     [
         ("", "time.end=1", "Give a later end"),
-        ("", "grid.bounds=[[-9, 9], [-7, 7]]", "another box"),
+        ("", "grid.bounds=[[-2, 9], [-7, 7]]", "would cut off"),
         ("none.h5", "time.end=2", "there is no"),
         ("run.log", "time.end=2", "run.log"),
     ],
@@ -109,7 +109,9 @@ def test_a_source_that_does_not_suit_is_refused(
     first_half, tmp_path, capsys, source, setting, remedy
 ):
     out = tmp_path / "out"
-    assert run(out, f"--continue-from={first_half / source}", setting, text=AT_REST) == 2
+    assert (
+        run(out, f"--continue-from={first_half / source}", "time.end=2", setting, text=AT_REST) == 2
+    )
     assert remedy in capsys.readouterr().err
     assert not out.exists()
 

@@ -184,6 +184,7 @@ def test_check_sets_the_cloud_against_the_grid(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("scheme", ["hsav", "split"])
+@pytest.mark.wide
 def test_a_dipolar_run_resumes_as_if_unbroken(scheme, tmp_path):
     settings = (f"time.scheme={scheme}", EVERY_STEP)
     assert run(tmp_path / "whole", *settings, text=DYSPROSIUM) == 0

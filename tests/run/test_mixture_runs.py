@@ -66,6 +66,7 @@ def test_columns_and_files_go_by_component(pair):
     [EVERY_TERM, (*EVERY_TERM, "time.step=none"), (*LINE, "imprint=none", "imprint.noise=0.1")],
     ids=["fixed", "tolerance", "1d"],
 )
+@pytest.mark.wide
 def test_a_run_that_stops_at_every_step_is_the_unbroken_one(tmp_path, settings):
     psi = '["exp(-x^2)", "x * exp(-x^2)"]' if LINE[0] in settings else '["exp(-x^2 - y^2)", "0"]'
     settings = (*settings, "ground_state=none", f"initial.psi={psi}")
@@ -121,6 +122,7 @@ def test_a_mixture_starts_from_an_array_of_components(pair, tmp_path, capsys, su
     ],
     ids=["2d", "1d", "3d, one empty"],
 )
+@pytest.mark.wide
 def test_plot_export_and_info_know_the_components(tmp_path, capsys, settings, drawn):
     out = tmp_path / "out"
     assert run(out, *settings, text=PAIR) == 0

@@ -92,6 +92,7 @@ def test_a_failure_on_rank_1_alone_ends_all_ranks(tmp_path, kind, code):
     assert run(tmp_path / "out", "--resume") == 0
 
 
+@pytest.mark.wide
 def test_a_live_folder_is_locked_and_mpirun_passes_usr1_on(tmp_path, capsys):
     out, driver = tmp_path / "out", Path(__file__).parents[1] / "faults.py"
     command = [*mpirun(2, timeout=100), sys.executable, driver, "pause:3", *arguments(out)]
@@ -116,6 +117,7 @@ def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch, capsy
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr(fcntl, "flock", unsupported)
+    monkeypatch.setattr(fcntl, "lockf", unsupported)
     assert run(tmp_path / "out") == 0
     assert "has no locks" in capsys.readouterr().err
 

@@ -164,6 +164,7 @@ def test_a_net_charge_is_refused_before_anything_is_done(command, start, tmp_pat
     assert "no net charge" in capsys.readouterr().err and not (tmp_path / "run").exists()
 
 
+@pytest.mark.wide
 def test_a_ring_through_the_faces_is_tracked_whole_and_drawn_in_pieces(tmp_path):
     out = tmp_path / "run"
     assert run(out, text=RING) == 0

@@ -121,6 +121,7 @@ def test_round_off_is_not_mistaken_for_divergence(step):
     ],
     ids=["example 6.2", "example 6.3"],
 )
+@pytest.mark.wide
 def test_large_steps_converge_whole(points, width, beta, omega, quenched, step):
     grid = Grid(points, [(-width, width)] * len(points))
     round_trap = Model(beta=beta, omega=omega, potential=harmonic)

@@ -1,0 +1,49 @@
+"""The memory that a run announces, against the peak that the system saw."""
+
+import re
+
+import launch
+import pytest
+from runs import arguments
+
+pytestmark = pytest.mark.wide
+
+SEARCH = """
+[grid]
+points = [128, 128, 128]
+bounds = [[-10, 10], [-10, 10], [-10, 10]]
+[model]
+beta = 400
+omega = 0.8
+potential = "(x^2 + y^2 + z^2) / 2"
+[ground_state]
+tolerance = 1e-4
+"""
+LINES = """
+[grid]
+points = [160, 160, 160]
+bounds = [[0, 1], [0, 1], [0, 1]]
+[model]
+beta = 1
+potential = 0
+[initial]
+psi = "sin(2 * pi * (3 * x + z) + 0.1) + i * sin(2 * pi * (3 * y + z) + 0.2)"
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("text", [SEARCH, LINES], ids=["search", "finder"])
+def test_the_figure_is_within_15_per_cent(tmp_path, text, ranks):
+    def mebibytes(label, said):
+        amount, unit = re.search(rf"{label} +([\d.]+) (\w)", said).groups()
+        return float(amount) * {"M": 1, "G": 1024}[unit]
+
+    small = arguments(tmp_path / "small", "grid.points=[32, 32, 32]", text=text)
+    assert launch.gpsav(*small).returncode == 0  # compiling takes memory of its own
+    words = arguments(tmp_path / "r", text=text)
+    planned = launch.gpsav("check", *words[1:], "--ranks", ranks).stdout
+    done = launch.gpsav(*words, ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    assert mebibytes("Memory", planned) == pytest.approx(
+        mebibytes("peak memory", done.stdout), rel=0.15
+    )
