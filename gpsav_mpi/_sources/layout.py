@@ -66,6 +66,8 @@ def find_layout(request: Request, *, is_real: bool = False) -> Layout:
         coordinates = {k: v for k, v in coordinates.items() if len(v[0]) in shape}
     known = {axis: letter for letter, (_, axis) in coordinates.items() if axis is not None}
     known |= {axis: own for axis, label in enumerate(labels or ()) if (own := letter_of(label))}
+    if request.axes and request.bounds:  # the two together override all that the file says
+        known, coordinates = {}, {}
     letters = _letters(request, container.kind, shape, known, coordinates)
     if "r" in letters and (is_real or names[1:] or stored.dtype.kind == "c"):
         raise request.refusal("axes", "has no use for an axis r of real and imaginary parts.")

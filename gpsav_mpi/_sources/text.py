@@ -33,7 +33,7 @@ def read_text_arrays(request: Request) -> tuple[dict[str, Any], dict[str, list[s
     if count > len(places):
         found = [np.unique(table[:, k].real, return_inverse=True) for k in places.values()]
         shape = [len(values) for values, _ in found]
-        is_grid = math.prod(shape) == len(table)
+        is_grid = math.prod(shape) == len(table) and min(shape) > 1
         order = np.ravel_multi_index([at for _, at in found], shape).argsort() if is_grid else None
         if order is not None and (len(places) > 1 or _is_even(found[0][0])):
             if len(np.unique(table[:, list(places.values())], axis=0)) < len(table):

@@ -21,6 +21,7 @@ from . import disk
 from .checksum import field_checksum
 from .header import Header, StoredField, damaged, encode_header, read_header
 from .transfer import transfer
+from .watchdog import watched
 
 
 def save_state(path: str | os.PathLike[str], state: State) -> None:
@@ -94,13 +95,14 @@ def write_state(
         with disk.storage_errors("write", path, field_bytes):
             disk.publish(partial, path)
 
-    partial = on_root(grid.comm, begin)
-    try:
-        transfer("write", partial, grid, fields)
-        on_root(grid.comm, finish)
-    except StorageError:
-        disk.discard(partial)
-        raise
+    with watched("write", path, field_bytes):
+        partial = on_root(grid.comm, begin)
+        try:
+            transfer("write", partial, grid, fields)
+            on_root(grid.comm, finish)
+        except StorageError:
+            disk.discard(partial)
+            raise
 
 
 def read_state(path: Path, header: Header, grid: Grid) -> State:

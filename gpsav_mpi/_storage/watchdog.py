@@ -16,7 +16,7 @@ _SLOWEST_BYTES_A_SECOND = 1e7
 _TICK_SECONDS = 0.5
 
 
-@dataclass
+@dataclass(eq=False)
 class _Task:
     text: str
     seconds: float
@@ -60,7 +60,7 @@ def watched(action: str, path: Path, size: int = 0) -> Iterator[None]:
     try:
         yield
     finally:
-        _tasks.pop()
+        _tasks.remove(task)
         if needs_timer:
             faulthandler.cancel_dump_traceback_later()
 
