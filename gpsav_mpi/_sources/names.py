@@ -11,7 +11,7 @@ from .request import Request
 
 _PARTS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"))
 _COORDINATES = {"x": ("x",), "y": ("y",), "z": ("z",), "t": ("t", "time", "times")}
-_NOT_PSI = re.compile(r"dens|^rho|^n$|phase|abs|amp|mod", re.IGNORECASE)
+_NOT_PSI = re.compile(r"dens|^rho|^n$|phase|abs|amp|mod|^re|^im|real|imag|psi_?[ri]", re.IGNORECASE)
 
 
 def field_names(request: Request, container: Container, *, is_real: bool) -> tuple[str, ...]:

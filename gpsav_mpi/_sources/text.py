@@ -9,7 +9,7 @@ import numpy as np
 
 from .request import Request
 
-_SEPARATORS = str.maketrans(",;()", "    ")
+_SEPARATORS = str.maketrans(',;()"−', "     -")
 _NUMBER = re.compile(r"\s*[-+]?(\.?\d|nan|inf\b)", re.IGNORECASE)
 
 
@@ -23,6 +23,11 @@ def read_text_arrays(request: Request) -> tuple[dict[str, Any], dict[str, list[s
         file.seek(0)
         table = np.loadtxt(_rows(file, []), complex if "j" in first else float, ndmin=2)
     count, space = table.shape[1], request.space
+    if [word.lower() for word in heading[: len(space)]] == list(space) and count < len(
+        heading
+    ) <= count + 2:
+        if all(map(str.isidentifier, heading)):
+            raise ValueError(f"its heading names {len(heading)} columns, but it has {count}")
     is_named = len(set(heading)) == count and not any(map(_NUMBER.match, heading))
     names = heading if is_named else [str(k + 1) for k in range(count)]
     folded = [name.lower() for name in names]
@@ -60,6 +65,7 @@ def _rows(file: Any, heading: list[str]) -> Iterator[str]:
     """The lines of numbers, in NumPy's spelling. ``heading`` gets the words just above them."""
     has_begun = False
     for line in file:
+        line = line.replace(",", ".") if ";" in line and "." not in line else line
         line = line.translate(_SEPARATORS).strip()
         if _NUMBER.match(line) or (has_begun and line[:1] not in "#%!"):
             has_begun = True

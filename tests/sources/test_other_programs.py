@@ -207,6 +207,8 @@ def cut(write):
         (hdf5(re=PSI.real, im=PSI.imag), ['dataset=["im", "re"]'], "mirror image"),
         (hdf5(density=abs(PSI) ** 2), [], "no dataset 'psi'"),
         (text(*MESH.values(), abs(PSI), np.angle(PSI)), [], "Name one of its datasets"),
+        (text(*MESH.values(), PSI.real, header="x y re im"), [], "names 4 columns, but it has 3"),
+        (hdf5(psiR=PSI.real), [], "no dataset 'psi'"),
         (hdf5(psi=PSI, x=np.sinh(X), y=X), [], "unevenly spaced"),
         (hdf5(psi=PSI, x=WIDE, y=X), [], "x has 72 values"),
         (hdf5(psi=PSI, x=2 * X), [], "none for y"),
