@@ -19,7 +19,7 @@ _CLOUD = 0.01  # of the peak: the density that must lie round a place, in three 
 _MOST_POINTS = 2**22  # of a plane, which every rank holds
 
 
-def neighbours(minimiser: Minimiser, psi: Field) -> list[Guess]:
+def neighbours(minimiser: Minimiser, psi: Field, energy_scale: float) -> list[Guess]:
     """For one component. ``psi`` is on the minimiser's grid."""
     grid, psi = minimiser.grid, psi.reshape(minimiser.grid.local_shape)
     if grid.points[0] * grid.points[1] > _MOST_POINTS:
@@ -31,7 +31,7 @@ def neighbours(minimiser: Minimiser, psi: Field) -> list[Guess]:
         for axis in (0, 1)
         for flips in ((), axis)
     )
-    core = (minimiser.energy_scale * minimiser.hamiltonian.particle_masses[0]) ** -0.5
+    core = (energy_scale * minimiser.hamiltonian.particle_masses[0]) ** -0.5
     x, y = np.ix_(*grid.axes[:2])
     guesses = []
     for charge in (1, -1):

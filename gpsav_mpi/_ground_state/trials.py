@@ -32,7 +32,7 @@ class Standing:
     ended: list[int] = field(default_factory=list)  # in the present batch
     to_beat: float | None = None  # the best energy of the batches before
     best: list[Any] | None = None  # its rounded energy, number, energy and name
-    failure: str | None = None  # of the last guess that failed
+    scale: float = 0.0  # its ε·mass
 
 
 class _Report(NamedTuple):
@@ -68,7 +68,6 @@ class Trials:
         self._best: Field | None = None
         self._best_group = 0
         self.parent: Field | None = None  # of the present round of neighbours
-        self._scale = 0.0
 
     @property
     def best(self) -> Held | None:
@@ -94,7 +93,7 @@ class Trials:
             before, standing.to_beat = standing.to_beat, standing.best[2] if standing.best else None
             standing.batch, standing.ended, self.parent = max(batch) + 1, [], None
             if standing.batch >= len(self._guesses):
-                gain = stopping.TRIAL_GAIN * self._scale
+                gain = stopping.TRIAL_GAIN * standing.scale
                 if standing.round > 0 and not (before and standing.to_beat < before - gain):  # type: ignore[operator]
                     return
                 if standing.round == 0 and standing.best:
@@ -112,7 +111,7 @@ class Trials:
             if self.parent is None:
                 assert self.best is not None
                 self.parent = self.best.on(minimiser.grid)
-            guesses = neighbours(minimiser, self.parent)
+            guesses = neighbours(minimiser, self.parent, standing.scale / minimiser.mass)
         twin = self._guesses[standing.winner].twin if standing.round == 1 else None
         return dict(enumerate([Guess(_TWIN, twin), *guesses] if twin else guesses, first))
 
@@ -172,14 +171,12 @@ class Trials:
         standing.ended.append(report.number)
         if report.strain is not None and report.strain.max() > _TOO_STRAINED:
             raise Unresolved(report.strain)
-        if report.failure:
-            standing.failure = report.failure
         # A dipolar gas or a droplet is often only metastable, so another guess may still hold.
         if report.failure and (minimiser.terms.convolved or minimiser.highest_degree > 2):
             return
         # Rounded, so that a tie goes to the earlier guess and round-off does not choose.
         key = -np.inf if report.failure else float(f"{report.energy - self._floor:.7g}")
         if standing.best is None or [key, report.number] < standing.best[:2]:
-            standing.best, self._scale = [key, report.number, report.energy, name], report.scale
+            standing.best, standing.scale = [key, report.number, report.energy, name], report.scale
             self._best_group = group
             self._best = minimiser.psi.copy() if group == self._bench.group else None

@@ -23,11 +23,11 @@ def read_text_arrays(request: Request) -> tuple[dict[str, Any], dict[str, list[s
         file.seek(0)
         table = np.loadtxt(_rows(file, []), complex if "j" in first else float, ndmin=2)
     count, space = table.shape[1], request.space
-    if [word.lower() for word in heading[: len(space)]] == list(space) and count < len(
-        heading
-    ) <= count + 2:
-        if all(map(str.isidentifier, heading)):
-            raise ValueError(f"its heading names {len(heading)} columns, but it has {count}")
+    is_heading = "".join(heading[: len(space)]).lower() == space and all(
+        map(str.isidentifier, heading)
+    )
+    if is_heading and count < len(heading) <= count + 2:
+        raise ValueError(f"its heading names {len(heading)} columns, but it has {count}")
     is_named = len(set(heading)) == count and not any(map(_NUMBER.match, heading))
     names = heading if is_named else [str(k + 1) for k in range(count)]
     folded = [name.lower() for name in names]

@@ -1,6 +1,7 @@
 """A search gives the same state on any rank count, and across a snapshot."""
 
 import json
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -61,3 +62,25 @@ def test_a_snapshot_from_one_rank_continues_on_all(method, moment):
     )
     assert [now.iterations for now in seen] == list(range(moment + 1, 121))
     np.testing.assert_allclose(resumed.state.psi, whole.state.psi[grid.local_slices], atol=1e-10)
+
+
+def test_each_stage_on_the_coarse_grids_continues_on_all_ranks():
+    space, saved, counts = ((192, 176), ((-9.0, 9.0), (-8.0, 8.5))), {}, Counter()
+    model = Model(beta=40, omega=0.6, potential=lambda x, y: (x**2 + 1.2 * y**2) / 2)
+
+    def save(now):
+        kind = now.stage.split()[0], " on " in now.stage, "so far" in now.stage
+        counts[kind] += 1
+        if counts[kind] == 3:
+            fields, record = now._snapshot()
+            saved[kind] = {name: f.copy() for name, f in fields.items()}, json.dumps(record)
+
+    whole = find_ground_state(Grid(*space, comm=MPI.COMM_SELF), model, progress=save)
+    assert {("trying", False), ("guess", True), ("refining", True)} <= {key[:2] for key in saved}
+    grid = Grid(*space)
+    for fields, record in saved.values():
+        own = {name: field[grid.local_slices] for name, field in fields.items()}
+        resumed = find_ground_state(grid, model, _resume=(own, json.loads(record)))
+        assert resumed.converged
+        assert resumed.energy == pytest.approx(whole.energy, abs=1e-12)
+        np.testing.assert_allclose(resumed.state.psi, whole.state.psi[grid.local_slices], atol=1e-6)

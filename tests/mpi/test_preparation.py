@@ -72,7 +72,7 @@ def test_a_file_from_any_grid_on_the_box_gives_the_same_field(name, points, mpi_
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        (("ours.h5", (16, 16), ((-8, 8), (-8, 8))), "another box"),
+        (("ours.h5", (16, 16), ((-8, 8), (-20, -4))), "would cut off"),
         (("field.npy", (8, 8, 8), ((0, 1),) * 3, lambda x, y, z: x), "axes"),
         (("field.npy", (3, 3), BOUNDS, lambda x, y: np.where(x > 0, np.nan, 1)), "not finite"),
         (("field.npy", (63, 60), BOUNDS, lambda x, y: 0), "zero"),

@@ -271,3 +271,23 @@ def test_a_newer_format_is_refused_not_set_aside(tmp_path, stop_at, capsys):
     assert run(tmp_path / "out", "--resume") == 2
     assert "Install a newer gpsav-mpi" in capsys.readouterr().err
     assert contents(tmp_path / "out") == before
+
+
+@pytest.mark.parametrize(("name", "guess"), [("trials", None), ("guess", "(x+i*y)*exp(-x^2-y^2)")])
+def test_a_search_that_the_first_release_stopped_goes_on(tmp_path, capsys, name, guess):
+    text = """
+[grid]
+points = [24, 24]
+bounds = [[-6, 6], [-6, 6]]
+[model]
+beta = 10
+potential = "(x^2 + y^2) / 2"
+[ground_state]
+"""
+    settings = [f"initial.psi={guess}"] if guess else []
+    shutil.copytree(Path(__file__).parents[1] / "data" / "format_1_search" / name, tmp_path / "old")
+    assert run(tmp_path / "old", "--resume", *settings, text=text) == 0
+    assert "Resuming from" in capsys.readouterr().out
+    assert run(tmp_path / "new", *settings, text=text) == 0
+    old, new = (columns(tmp_path / each)["hamiltonian"] for each in ("old", "new"))
+    assert old == pytest.approx(new, abs=1e-10)
