@@ -1,5 +1,6 @@
 """Run the serial tests with the lowest version of each dependency that pyproject.toml allows."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -17,7 +18,9 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         python = f"{folder}/bin/python"
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", ROOT, *lowest, *tools], check=True)
+        quick_build = os.environ | {"CFLAGS": "-O0 -g0"}  # an old mpi4py has no wheel, and is huge
+        install = [python, "-m", "pip", "install", "-q", str(ROOT), *lowest, *tools]
+        subprocess.run(install, check=True, env=quick_build)
         print("Testing with", ", ".join(lowest), flush=True)
         # tests/project is about this checkout's own set-up.
         chosen = [

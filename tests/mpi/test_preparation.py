@@ -72,14 +72,17 @@ def test_a_file_from_any_grid_on_the_box_gives_the_same_field(name, points, mpi_
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        (("ours.h5", (16, 16), ((-8, 8), (-20, -4))), "would cut off"),
+        (
+            ("ours.h5", (16, 16), ((-16, 16), (-8, 8)), lambda x, y: packet(x - 9, y)),
+            "would cut off",
+        ),
         (("field.npy", (8, 8, 8), ((0, 1),) * 3, lambda x, y, z: x), "axes"),
         (("field.npy", (3, 3), BOUNDS, lambda x, y: np.where(x > 0, np.nan, 1)), "not finite"),
         (("field.npy", (63, 60), BOUNDS, lambda x, y: 0), "zero"),
     ],
 )
 def test_an_unusable_file_is_refused_on_all_ranks(source, message, mpi_tmp_path):
-    with pytest.raises(InputError, match=f"initial.file.*{message}"):
+    with pytest.raises(InputError, match=f"initial.(file|axes).*{message}"):
         prepared(write(mpi_tmp_path, *source), mpi_tmp_path)
 
 
