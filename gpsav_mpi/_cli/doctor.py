@@ -193,7 +193,7 @@ def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
     from .._storage.transfer import reason_to_relay
     from .._storage.watchdog import watchdog
 
-    across = next((n for n in range(2, comm.size + 1) if comm.size % n == 0), 1)
+    across = max(n for n in range(1, math.isqrt(comm.size) + 1) if comm.size % n == 0)
     split = (comm.size // across, across)
     points = (max(32, split[0]), max(64, *split), max(64, across))
     state = State(
