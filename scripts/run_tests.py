@@ -1,6 +1,6 @@
 """Run the tests in parts, with one line for each. A part that fails shows its whole output.
 
-run_tests.py quick    the serial tests side by side, then the MPI tests on 2 and 4 ranks
+run_tests.py quick    the serial tests side by side, then the MPI tests on 2 ranks, and pencils
 run_tests.py wide     the slower serial ones, more rank counts, and serial h5py
 run_tests.py long     reproductions, and 16 ranks
 """
@@ -45,12 +45,13 @@ def _parts(suite: str) -> list[Part]:
     return {
         "quick": [
             _serial("serial", "not (slow or slurm or hosts or wide)", *side_by_side),
-            *map(_on_ranks, (2, 4)),
+            _on_ranks(2),
+            _on_ranks(4, stepping),
             _with_serial_h5py(2),
         ],
         "wide": [
             _serial("serial, wide", "wide", *side_by_side),
-            *map(_on_ranks, (1, 3)),
+            *map(_on_ranks, (1, 3, 4)),
             _on_ranks(8, stepping),
             *map(_with_serial_h5py, (1, 3, 4)),
         ],

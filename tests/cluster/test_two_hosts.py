@@ -5,14 +5,18 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import launch
 import numpy as np
 import pytest
 from runs import BOX, EVERY_STEP, arguments
 
-from benchmarks.hosts import HOSTS, two_hosts
 from gpsav_mpi import open_run
+
+sys.path.append(str(Path(__file__).parents[2]))
+
+from benchmarks.hosts import HOSTS, two_hosts
 
 MPIRUN = launch.mpirun(1, timeout=200)[:-2]
 SETTINGS = ("time.end=0.6", "output.snapshot_every=none")

@@ -78,6 +78,7 @@ def test_the_estimate_is_near_the_true_error(case, options, share):
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-7, 1e-10])
+@pytest.mark.wide
 def test_a_tolerance_bounds_the_error_and_keeps_the_invariants(case, tolerance):
     solve, end, _ = case
     error, first, last = solve(tolerance=tolerance)

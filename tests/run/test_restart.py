@@ -62,6 +62,7 @@ def half_on_two_ranks(tmp_path_factory):
 
 
 @pytest.mark.parametrize("ranks", [1, 3, 4])
+@pytest.mark.wide
 def test_ten_steps_equal_five_and_five_on_other_ranks(half_on_two_ranks, tmp_path, ranks):
     out = shutil.copytree(half_on_two_ranks / "half", tmp_path / "out")
     pencils = ["grid.process_grid=[2, 2]"] if ranks == 4 else []

@@ -44,7 +44,9 @@ def kill_and_resume(folder, seed, kills):
         )
         assert killed.returncode in (-signal.SIGKILL, 128 + signal.SIGKILL), (fault, killed.stderr)
         assert "damaged" not in killed.stderr
-        assert place == "step" or list(folder.rglob("*.partial"))
+        # If rank 1 dies after its last call, rank 0 rightly gives the complete file its name.
+        may_be_whole = ranks == 2 and fault.endswith(":1") and float(fault.split(":")[3]) > 0.9
+        assert place == "step" or may_be_whole or list(folder.rglob("*.partial"))
     assert run(folder / "out", "--resume", *settings, text=BOX) == 0
     assert_same_run(folder / "out", folder / "unbroken")
 
@@ -61,6 +63,7 @@ def test_fifty_kills_lose_nothing(tmp_path, seed):
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.wide
 def test_a_full_disk_exits_74_with_the_checkpoints_intact(tmp_path, ranks):
     out = tmp_path / "out"
     full = run_with_fault("fill_disk:20000:6", out, EVERY_STEP, ranks=ranks)

@@ -81,6 +81,7 @@ def balances(name, steps, **options):
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize(("order", "steps"), [(4, 32), (6, 16)])
+@pytest.mark.wide
 def test_hsav_has_its_order_and_keeps_its_invariants(name, order, steps):
     errors, masses, energies = np.transpose(
         [balances(name, n, order=order) for n in (steps, 2 * steps)]
