@@ -39,3 +39,5 @@ Defect = Vortex | Ring | Curve
 # By their key in [imprint].
 KINDS: dict[str, Any] = {"vortices": Vortex, "rings": Ring, "curves": Curve}
 MAX_CHARGE = 1000
+# The share of the peak density below which the vortex finder sees no cloud, and its limits.
+CLOUD_THRESHOLD, THRESHOLD_RANGE = 0.01, (1e-12, 0.9)

@@ -113,6 +113,8 @@ def _vortex_faults(config: Config) -> Iterator[Fault]:
                 yield "imprint", key, f"there is no component {defect.component}. {remedy}"
     if ndim == 1 and config.output.vortices_every:
         yield "output", "vortices_every", "there are no vortices in 1D. Leave the key out."
+    if not config.vortices.find and config.output.vortices_every:
+        yield "vortices", "find", "output.vortices_every needs the finder. Leave one of them out."
 
 
 def beyond_the_paper(config: Config) -> list[str]:

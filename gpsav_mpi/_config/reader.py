@@ -75,7 +75,7 @@ def parse_config(
         raise InputError(f"{source}: the config is empty. `gpsav example` has some to start from.")
     for assignment in overrides:
         override(tables, assignment, Path(folder))
-    for always_read in ("grid", "parameters", "model", "output"):
+    for always_read in ("grid", "parameters", "model", "vortices", "output"):
         tables.setdefault(always_read, Table(source))
     tables["output"].settings.setdefault("directory", Setting(f"runs/{name}", source, Path()))
     if "initial" not in tables and "ground_state" not in tables:
@@ -124,6 +124,7 @@ class _ConfigReader:
             ground_state=self._table("ground_state", **shared),
             imprint=self._table("imprint"),
             time=self._table("time"),
+            vortices=self._table("vortices"),
             output=self._table("output"),
         )
         config = replace(config, time=self._settle_time(config.time, dissipates(config)))

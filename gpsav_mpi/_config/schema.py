@@ -10,7 +10,7 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from .._defects import Curve, Ring, Vortex
+from .._defects import CLOUD_THRESHOLD, THRESHOLD_RANGE, Curve, Ring, Vortex
 from .._scales import Scales
 from .._schemes import DEFAULT_SCHEME, SCHEMES
 from .._terms import TERMS
@@ -177,6 +177,14 @@ class TimeTable:
 
 
 @dataclass(frozen=True, kw_only=True)
+class VorticesTable:
+    find: bool = _key(values.flag, True, free=True)
+    region: Formula | None = _key(values.real_field, None, free=True)
+    threshold: float = _key(values.within(*THRESHOLD_RANGE), CLOUD_THRESHOLD, free=True)
+    smoothing: float = _key(values.non_negative, 0.0, free=True)
+
+
+@dataclass(frozen=True, kw_only=True)
 class OutputTable:
     # The reader makes the default, runs/<config name>.
     directory: Path = _key(values.path, free=True)
@@ -205,6 +213,7 @@ class Config:
     imprint: ImprintTable | None
     time: TimeTable | None
     output: OutputTable
+    vortices: VorticesTable = VorticesTable()
     fields: Mapping[str, FieldTable] = field(default_factory=dict)
     gas: Gas | None = field(default=None, compare=False)  # what [units] amounts to
     notes: tuple[str, ...] = field(default=(), compare=False)
@@ -233,6 +242,7 @@ TABLES: dict[str, Any] = {
     "ground_state": GroundStateTable,
     "imprint": ImprintTable,
     "time": TimeTable,
+    "vortices": VorticesTable,
     "output": OutputTable,
 }
 KEYS: dict[str, dict[str, Field[Any]]] = {

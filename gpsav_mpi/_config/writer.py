@@ -9,7 +9,7 @@ from .._defects import Defect
 from .._schemes import SCHEMES
 from . import values
 from .formula import Formula, formulas_in
-from .schema import KEYS, Config
+from .schema import KEYS, Config, VorticesTable
 from .syntax import quoted
 
 _SCHEME_FEATURES = {"order": "has_orders", "c0": "uses_c0"}  # that a key of [time] needs
@@ -25,7 +25,7 @@ def dump_config(config: Config, *, with_directory: bool = True) -> str:
     """
     blocks = []
     for name, keys in KEYS.items():
-        if (table := getattr(config, name)) is None:
+        if (table := getattr(config, name)) in (None, VorticesTable()):
             continue
         lines = [f"[{name}]"]
         for key, declared in keys.items():
