@@ -20,7 +20,7 @@ _DRIFTS = {
     "energy_drift": "modified_energy",
     "hamiltonian_drift": "hamiltonian",
 }
-# After all others, so that the columns of an earlier release keep their places.
+# After the terms' columns, so that the columns of an earlier release keep their places.
 _TRAILING = ("error_estimate", "step_size")
 
 
@@ -41,7 +41,7 @@ class Diagnostics:
         self._table = DiagnosticsTable(job.folder.diagnostics)
         self.history = History(**{key: record[key] for key in asdict(History()) if key in record})
 
-    def add(self, measured: Mapping[str, float], vortices: Vortices) -> None:
+    def add(self, measured: Mapping[str, float], vortices: Vortices | None) -> None:
         if overflowed := [name for name, value in measured.items() if not math.isfinite(value)]:
             raise NumericalError(
                 f"{overflowed[0]} is not finite at t = {measured['t']:.10g}. "
@@ -59,11 +59,14 @@ class Diagnostics:
             departures["mass_balance"] = measured["mass"] - initial["mass"] + measured["mass_lost"]
 
         row = {name: measured[name] for name in _LEADING if name in measured}
-        row |= {**measured, **departures, **_vortex_columns(vortices, "")}
-        count = self._job.config.components
-        for c in range(1, count + 1) if count > 1 else ():
-            row |= _vortex_columns(vortices.of(c), f"_{c}")
+        row |= {**measured, **departures}
+        parts = _by_suffix(vortices, self._job.config.components)
+        for suffix, own in parts.items():
+            row[f"vortex_count{suffix}"] = own.count
+            if own.ndim == 3:
+                row[f"vortex_length{suffix}"] = own.total_length
         row |= {name: row.pop(name) for name in _TRAILING}
+        row |= {f"vortex_charge{s}": own.charges.sum() for s, own in parts.items() if own.ndim == 2}
         self._job.on_root(lambda: self._table.append(row))
 
         history.rows += 1
@@ -82,8 +85,9 @@ class Diagnostics:
         return {"stage": EVOLUTION, **asdict(self.history)}
 
 
-def _vortex_columns(vortices: Vortices, suffix: str) -> dict[str, float]:
-    columns: dict[str, float] = {f"vortex_count{suffix}": vortices.count}
-    if vortices.ndim == 3:
-        columns[f"vortex_length{suffix}"] = vortices.total_length
-    return columns
+def _by_suffix(vortices: Vortices | None, components: int) -> dict[str, Vortices]:
+    """All vortices, and in a mixture those of each component, by the suffix of their columns."""
+    if vortices is None:
+        return {}
+    numbers = range(1, components + 1) if components > 1 else ()
+    return {"": vortices} | {f"_{c}": vortices.of(c) for c in numbers}

@@ -14,12 +14,13 @@ from .._physics.flow import Flow, measure_flow
 from .._physics.model import equation_of
 from .._physics.observables import measure
 from .._physics.state import State
-from .._physics.vortices import Vortices, vortices_on_root
+from .._physics.vortices import Vortices
 from .._schedule import count_steps, is_due, reached
 from .._stepping.stepper import Stepper
 from . import wording
 from .config_model import build_model
 from .diagnostics import Diagnostics
+from .finding import describe_vortices, find_in_run
 from .job import Job
 from .prepare import build_simulation
 from .recorders import Recorders
@@ -35,21 +36,22 @@ def finish_without_evolution(job: Job, state: State) -> None:
     values, accuracy = measure(model, state), state._accuracy
     unevolved = {"modified_energy": values["hamiltonian"], "iterations": 0, "work": 0.0}
     unevolved |= {"error_estimate": 0.0, "step_size": 0.0}
-    diagnostics, vortices = Diagnostics(job, {}), vortices_on_root(state)
-    recorders = Recorders(job, 1.0)
-    if job.config.output.vortices_every:
+    diagnostics, vortices = Diagnostics(job, {}), find_in_run(job, state)
+    recorders = Recorders(job, equation := equation_of(model), {})
+    if job.config.output.vortices_every and vortices is not None:
         recorders.add_vortices(vortices, 0.0)
     if job.config.output.spectra_every:
         recorders.add_spectra(flow := measure_flow(model, state), 0.0)
         values |= flow.energies
     recorders.flush()
     diagnostics.add({"step": 0, "t": 0.0, **values, **unevolved}, vortices)
-    equation = equation_of(model)
     now = equation.instant(job.grid, 0.0)
     accuracy.periodic_axes = periodic_axes(job.grid, state.psi, now.traps)
     note_figures(accuracy, values, 0.0, now.omega, equation.is_open, job.log.warn)
     job.save(job.folder.final, state, diagnostics.record(), vortices=vortices)
     job.log.say("Finished with the prepared state, since the config has no [time] table")
+    if vortices is not None and vortices.count:
+        job.log.say(wording.labelled("At the end", describe_vortices(vortices, job.config.scales)))
     for label, text in wording.trust(accuracy):
         job.log.say(wording.labelled(label, text))
 
@@ -68,8 +70,8 @@ class Evolution:
             old, new = (self._energy_under(each) for each in (before, table))
             self._diagnostics.redefine_energy(new - old)
         self._simulation = build_simulation(self._model, state, table, job.log.warn)
-        self._recorders = Recorders(job, equation_of(self._model).particle_masses.min())
-        self._vortices: tuple[int, Vortices] | None = None
+        self._recorders = Recorders(job, equation_of(self._model), record)
+        self._vortices: tuple[int, Vortices | None] | None = None
         self._flow: tuple[int, Flow] | None = None
         self._steps = self._sweeps = self._halved_steps = 0
         self._stepping_seconds = 0.0
@@ -120,6 +122,9 @@ class Evolution:
             self._add_row()
             for _, write in outputs:
                 write()
+            if (found := self._current_vortices()) is not None and found.count:
+                text = describe_vortices(found, job.config.scales)
+                job.log.say(wording.labelled("At the start", text))
         to_do = self._steps_left()
         count = "" if to_do is None else f": {wording.counted(to_do, 'step')}"
         job.log.say(f"Evolving from t = {state.time:g} to {end:g}{count}")
@@ -187,9 +192,9 @@ class Evolution:
             text += f"  {wording.duration(seconds)} left"
         self._job.log.progress(text, fraction)
 
-    def _current_vortices(self) -> Vortices:
+    def _current_vortices(self) -> Vortices | None:
         if self._vortices is None or self._vortices[0] != self._state.step:
-            self._vortices = self._state.step, vortices_on_root(self._state)
+            self._vortices = self._state.step, find_in_run(self._job, self._state)
         return self._vortices[1]
 
     def _current_flow(self) -> Flow:
@@ -198,14 +203,15 @@ class Evolution:
         return self._flow[1]
 
     def _track(self) -> None:
-        self._recorders.add_vortices(self._current_vortices(), self._state.time)
+        if (vortices := self._current_vortices()) is not None:
+            self._recorders.add_vortices(vortices, self._state.time)
 
     def _add_spectra(self) -> None:
         self._recorders.add_spectra(self._current_flow(), self._state.time)
 
     def _record(self) -> dict[str, Any]:
         self._recorders.flush()
-        return self._diagnostics.record()
+        return self._diagnostics.record() | self._recorders.record()
 
     def _add_row(self) -> None:
         measured = self._simulation.measure()
@@ -229,10 +235,9 @@ class Evolution:
             ),
             **dict(wording.trust(self._state._accuracy)),
         }
-        if self._job.grid.ndim > 1 and self._vortices and self._vortices[0] == self._state.step:
-            found = self._vortices[1]
-            length = found.total_length if self._job.grid.ndim == 3 else None
-            lines["At the end"] = wording.vortices(found.count, length, self._job.config.scales)
+        step, found = self._vortices or (None, None)
+        if self._job.grid.ndim > 1 and found is not None and step == self._state.step:
+            lines["At the end"] = describe_vortices(found, self._job.config.scales)
         if self._steps:
             lengths = dict.fromkeys(f"{s:.3g}" for s in (self._shortest_step, self._longest_step))
             chosen = f" of {' to '.join(lengths)}" if self._time.tolerance else ""

@@ -20,6 +20,7 @@ class RunLog:
     """A line that cannot be written is dropped: that is no reason to lose the computation."""
 
     def __init__(self, path: Path, *, speaks: bool) -> None:
+        self._warned: set[str] = set()
         self._path = path
         self._speaks = speaks
         self._on_terminal = speaks and _on_terminal()
@@ -34,6 +35,12 @@ class RunLog:
     def warn(self, text: str) -> None:
         self._show(f"warning: {text}", sys.stderr)
         self.note(f"warning: {text}")
+
+    def warn_once(self, topic: str, text: str) -> None:
+        """Give a warning, unless this job has already had one on that topic."""
+        if topic not in self._warned:
+            self._warned.add(topic)
+            self.warn(text)
 
     def note(self, text: str) -> None:
         """Write to run.log alone."""

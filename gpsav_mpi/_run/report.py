@@ -88,7 +88,8 @@ def _describe_run(folder: RunFolder) -> Lines:
     for count, row in deque(numbered_rows, maxlen=1):
         when = wording.instant(row.get("t", 0), scales)
         text = f"{wording.counted(count, 'row')}, the last at {when}"
-        if "vortex_count" in row and ("y_mean" in row or "x_mean" not in row):
+        has_count = row.get("vortex_count", -1) >= 0  # it is nan once the finder is turned off
+        if has_count and ("y_mean" in row or "x_mean" not in row):
             text += (
                 f" with {wording.vortices(row['vortex_count'], row.get('vortex_length'), scales)}"
             )

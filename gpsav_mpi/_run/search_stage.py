@@ -7,8 +7,8 @@ from typing import Any
 from .._errors import NumericalError
 from .._ground_state.search import GroundState, SearchProgress
 from .._physics.state import State
-from .._physics.vortices import vortices_on_root
 from . import wording
+from .finding import describe_vortices, find_in_run
 from .job import Job
 from .prepare import search_ground_state
 from .resume import GROUND_STATE, SEARCH, Start
@@ -64,7 +64,7 @@ def _checkpoint(job: Job, report: SearchProgress, number: int, *, had_guess: boo
 
 
 def _keep(job: Job, found: GroundState, seconds: float) -> None:
-    vortices = vortices_on_root(found.state)
+    vortices = find_in_run(job, found.state)
     record: dict[str, Any] = {
         "stage": GROUND_STATE,
         "converged": bool(found.converged),
@@ -80,10 +80,7 @@ def _keep(job: Job, found: GroundState, seconds: float) -> None:
     job.save(job.folder.ground_state, found.state, record, vortices=vortices)
     job.on_root(lambda: job.folder.search_checkpoints.keep_last(0))
     job.log.say(wording.labelled("Ground state", wording.ground_state(record, job.config.scales)))
-    length = vortices.total_length if job.grid.ndim == 3 else None
-    for text in (
-        *[wording.vortices(vortices.count, length, job.config.scales)] * (job.grid.ndim > 1),
-        f"{wording.counted(found.iterations, 'iteration')} in {wording.duration(seconds)}: "
-        f"{found.reason}",
-    ):
-        job.log.say(wording.labelled("", text))
+    if vortices is not None and job.grid.ndim > 1:
+        job.log.say(wording.labelled("", describe_vortices(vortices, job.config.scales)))
+    effort = f"{wording.counted(found.iterations, 'iteration')} in {wording.duration(seconds)}"
+    job.log.say(wording.labelled("", f"{effort}: {found.reason}"))

@@ -1,10 +1,11 @@
 """Values that lie just beyond a rank's block. The box is periodic."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
 from .grid import Field, Grid
 
@@ -29,6 +30,13 @@ def with_halo(grid: Grid, field: Field, width: int) -> Padded:
         block, margin = np.ascontiguousarray(np.concatenate([below, block.T, above]).T), width
     below, above = _beyond(grid.layout.subcomm[0], block, width)
     return Padded(below, block, above, margin)
+
+
+def extended(grid: Grid, field: NDArray[Any]) -> NDArray[Any]:
+    """A copy of a 2D or 3D block, with three axes and one more layer on every side."""
+    padded = with_halo(grid, field, 1)
+    block = np.concatenate([padded.below, padded.block, padded.above])
+    return np.pad(block, ((0, 0), (1, 1), (1 - padded.margin,) * 2), mode="wrap")
 
 
 def _beyond(comm: MPI.Intracomm, block: Field, width: int) -> tuple[Field, Field]:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -62,16 +62,28 @@ def read_entry(file: h5py.File, number: int) -> Entry:
     return Entry(float(file["t"][number]), **rows, points=file["points"][first_point:end_point])
 
 
-def last_entry(folder: RunFolder) -> tuple[Entry | None, int]:
-    """With the first id that is free."""
+class Tail(NamedTuple):
+    """The last two entries of a run's tracks, and the first id that is free."""
+
+    before_last: Entry | None
+    last: Entry | None
+    next_id: int
+
+
+NO_TRACKS = Tail(None, None, 1)
+
+
+def read_tail(folder: RunFolder) -> Tail:
     with (
         storage_errors("read", folder.track_points),
         suppress(FileNotFoundError),
         growing_file.reading(folder.track_points) as file,
     ):
         if count := len(file.get("t", ())):
-            return read_entry(file, count - 1), int(file["ids"][()].max(initial=0)) + 1
-    return None, max((int(row["id"]) for row in _rows(folder.tracks)), default=0) + 1
+            before_last = read_entry(file, count - 2) if count > 1 else None
+            next_id = int(file["ids"][()].max(initial=0)) + 1
+            return Tail(before_last, read_entry(file, count - 1), next_id)
+    return Tail(None, None, max((int(row["id"]) for row in _rows(folder.tracks)), default=0) + 1)
 
 
 def read_events(path: Path) -> list[dict[str, Any]]:

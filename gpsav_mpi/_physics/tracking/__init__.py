@@ -1,1 +1,1 @@
-"""Follow vortices from one time to the next. It works on one rank, and needs no field."""
+"""Follow vortices from one time to the next. It needs no field."""

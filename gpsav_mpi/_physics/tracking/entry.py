@@ -6,8 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..vortices.geometry import nearest_image
+
 Reals = NDArray[np.float64]
 Indices = NDArray[np.int64]
+
+
+def lengths_of(vectors: Reals) -> Reals:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 
 @dataclass(frozen=True)
@@ -38,17 +44,31 @@ class Entry:
         after[ends - 1] = np.where(self.closed, ends - self.sizes, ends - 1)
         return after
 
+    def steps(self) -> Reals:
+        """The distance from each point to the next."""
+        return lengths_of(self.points.take(self.following(), axis=0) - self.points)
+
+    def directions(self) -> Reals:
+        """The unit vector along its line at each point."""
+        ahead = self.following()
+        chords = self.points.take(ahead[ahead], axis=0) - self.points
+        last = np.flatnonzero(ahead == np.arange(len(ahead)))
+        chords[last] = chords[last - 1]
+        return chords / (lengths_of(chords)[:, None] + 1e-30)
+
     def centroids(self) -> Reals:
-        """A line's is weighted by length."""
-        ahead, owners = self.points[self.following()], self.owners
-        weights = np.linalg.norm(ahead - self.points, axis=1) + 1e-30
+        """The mean place of each vortex. A line's points are weighted by length."""
+        ahead, owners = self.points.take(self.following(), axis=0), self.owners
+        weights = lengths_of(ahead - self.points) + 1e-30
         sums = [
             np.bincount(owners, weights * r, len(self.ids)) for r in (ahead + self.points).T / 2
         ]
         return np.transpose(sums / np.bincount(owners, weights, len(self.ids)))
 
     def of(self, component: int) -> "Entry":
-        own = self.components == component
+        """The vortices of one component."""
+        if (own := self.components == component).all():
+            return self
         rows: dict[str, Any] = {name: getattr(self, name)[own] for name in PER_VORTEX}
         return replace(self, **rows, points=self.points[own[self.owners]])
 
@@ -57,11 +77,25 @@ PER_VORTEX = ("ids", "charges", "components", "closed", "lengths", "sizes")
 
 
 class Event(NamedTuple):
-    kind: str  # birth, exit, annihilation, reconnection, split or merger
+    kind: str  # birth, exit, annihilation, reconnection, split, merger or phase_slip
     place: Reals
     before: list[int]
     after: list[int]
     component: int = 1
+
+
+def phase_slips(change: int, place: Reals, before: list[int], after: list[int]) -> list[Event]:
+    """One event for each quantum by which a hole's circulation changed. The first has the ids."""
+    further = [Event("phase_slip", place, [], [])] * (abs(change) - 1)
+    return [Event("phase_slip", place, before, after), *further]
+
+
+class Hole(NamedTuple):
+    """A hole in the gas. ``row`` is that of its entry, or −1 while it has no circulation."""
+
+    row: int
+    centre: list[float]  # these two in 2D only
+    radius: float
 
 
 class Box(NamedTuple):
@@ -70,7 +104,7 @@ class Box(NamedTuple):
     cell: float  # the widest
 
     def nearest_image(self, offsets: Reals) -> Reals:
-        return offsets - np.round(offsets / self.sides) * self.sides
+        return nearest_image(offsets, self.sides)
 
 
 class Matches(NamedTuple):

@@ -4,105 +4,161 @@ Each point goes with the nearest of the other entry that runs the same way. Two 
 that is mutual along a fair stretch of them.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..vortices.geometry import groups_of, periodic_tree
-from .entry import Box, Entry, Event, Indices, Matches, Reals
+from ..vortices.geometry import groups_of, pairs_within
+from .entry import Box, Entry, Event, Indices, Matches, Reals, phase_slips
+from .nearest import NearestPoints
 
 _FAIR_SHARE, _FAIR_MOVES = 0.3, 4  # of the shorter line, or of a cell plus the usual move
+_SAMPLES = 1000  # of the points, for the usual move
 
 
-class _Pairing(NamedTuple):
-    """For each point of an entry."""
+class _Lines:
+    """The lines of one entry. ``partners`` has for each point the row of its line in the other."""
 
-    own: Indices  # the row of its line
-    other: Indices  # that of its partner's line in the other entry; −1 unless it is mutual
+    def __init__(self, entry: Entry, holes: Indices, box: Box) -> None:
+        self.entry, self.owners = entry, entry.owners
+        self.partners = np.full(len(entry.points), -1)
+        self.firsts = entry.sizes.cumsum() - entry.sizes
+        self.hole_charges = np.zeros(len(entry.ids), np.int64)
+        self.hole_charges[holes] = entry.charges[holes]
+        self.chords = entry.points[self.firsts + entry.sizes - 1] - entry.points[self.firsts]
+        gaps = np.linalg.norm(box.nearest_image(self.chords), axis=1)
+        self.has_ends = ~entry.closed & (gaps > 1e-3 * box.cell)
+
+    def path(self, row: int) -> Reals:
+        return self.entry.points[self.firsts[row] : self.firsts[row] + self.entry.sizes[row]]
+
+    def joint(self, rows: list[int], others: list[int]) -> Reals | None:
+        """A place where one of these lines passes from one of the others to another."""
+        wanted = np.array(others)
+        for row in rows:
+            partners = self.partners[self.firsts[row] :][: self.entry.sizes[row]]
+            at = np.flatnonzero(np.isin(partners, wanted))
+            for change in np.flatnonzero(np.diff(partners[at]))[:1]:
+                return self.path(row)[(at[change] + at[change + 1]) // 2]
+        return None
 
 
-def match_lines(old: Entry, new: Entry, box: Box, reach: float) -> Matches:
+class Holes(NamedTuple):
+    """The rows of the lines that stand for holes, in the earlier entry and in the later one."""
+
+    old: Indices
+    new: Indices
+
+
+def match_lines(
+    old: Entry, new: Entry, box: Box, reach: float, holes: Holes, search: NearestPoints
+) -> Matches:
+    """Match two entries of one component. ``reach`` is the furthest that any can have moved."""
+    before, after = _Lines(old, holes.old, box), _Lines(new, holes.new, box)
     count, links = len(old.ids), np.empty((0, 2), np.int64)
     if count and len(new.ids):
-        pairings, usual_move = _pair_points(old, new, box, reach)
-        links = _links(old, new, pairings[1], _FAIR_MOVES * (box.cell + usual_move))
+        usual_move = _pair_points(before, after, box, reach, search)
+        links = _links(old, after, _FAIR_MOVES * (box.cell + usual_move))
     groups = groups_of(count + len(new.ids), links + np.array([0, count]))
-    earlier, events = np.full(len(new.ids), -1), []
-    centres = np.concatenate([old.centroids(), new.centroids()])
-    ends = np.append(_has_ends(old, box), _has_ends(new, box))
-    order = np.argsort(groups, kind="stable")
-    for members in (
-        np.split(order, np.flatnonzero(np.diff(groups[order])) + 1) if len(order) else ()
-    ):
-        before, after = members[members < count], members[members >= count] - count
-        if len(before) == len(after) == 1:
-            earlier[after] = before
-            continue
-        place = centres[members[0]]
-        if len(members) == 1:
-            kind = "birth" if len(after) else "annihilation" if old.closed[before[0]] else "exit"
+    is_same = np.bincount(groups)[groups[links[:, 0]]] == 2
+    same = links[is_same & (old.charges[links[:, 0]] == new.charges[links[:, 1]])]
+    earlier = np.full(len(new.ids), -1)
+    earlier[same[:, 1]] = same[:, 0]
+
+    members: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for row in np.setdiff1d(np.arange(len(groups)), same + np.array([0, count])).tolist():
+        members[groups[row]][row >= count].append(row if row < count else row - count)
+    events, lost = [], []
+    for was, now in members.values():
+        change = int(after.hole_charges[now].sum() - before.hole_charges[was].sum())
+        if change:
+            lines, rows = (after, now) if now else (before, was)
+            events += phase_slips(change, lines.path(rows[0]).mean(axis=0), was, now)
+        elif was and now:
+            events.append(_exchange(before, was, after, now))
+        elif now:
+            events.append(Event("birth", after.path(now[0]).mean(axis=0), was, now))
         else:
-            joints = [
-                _joints(new, pairings[1], after, before),
-                _joints(old, pairings[0], before, after),
-            ]
-            place, kind = np.concatenate([*joints, [place]])[0], "reconnection"
-            if ends[before].sum() != ends[after + count].sum():  # a line grazes the cloud's edge
-                kind = "split" if len(after) > len(before) else "merger"
-                earlier[after[new.lengths[after].argmax()]] = before[old.lengths[before].argmax()]
-        events.append(Event(kind, place, before.tolist(), after.tolist()))
-    return Matches(earlier, events)
+            lost += was
+        if was and now:
+            heir, main = _main_line(after, now), _main_line(before, was)
+            is_grazing = before.has_ends[was].sum() != after.has_ends[now].sum()
+            if (
+                after.hole_charges[heir]
+                and before.hole_charges[main]
+                or (is_grazing and old.charges[main] == new.charges[heir] and not change)
+            ):
+                earlier[heir] = main
+    return Matches(earlier, [*events, *_losses(before, np.array(lost, np.int64), box, reach)])
 
 
-def _pair_points(old: Entry, new: Entry, box: Box, reach: float) -> tuple[list[_Pairing], float]:
-    """Also gives the median move."""
-    moves = periodic_tree(old.points, box.sides).query(new.points[:: 1 + len(new.points) // 1000])[
-        0
-    ]
+def _main_line(lines: _Lines, rows: list[int]) -> int:
+    """The hole among these lines, or else the longest."""
+    return max(rows, key=lambda row: (lines.hole_charges[row], lines.entry.lengths[row]))
+
+
+def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> Event:
+    """The event in which these earlier lines became those later ones."""
+    place = after.joint(now, was)
+    place = before.joint(was, now) if place is None else place
+    place = before.path(was[0]).mean(axis=0) if place is None else place
+    rise = after.entry.charges[now].max() - before.entry.charges[was].max()
+    if rise:
+        kind = "merger" if rise > 0 else "split"
+    elif before.has_ends[was].sum() != after.has_ends[now].sum():  # a line grazes the cloud's edge
+        kind = "split" if len(now) > len(was) else "merger"
+    else:
+        kind = "reconnection"
+    return Event(kind, place, was, now)
+
+
+def _losses(lines: _Lines, rows: Indices, box: Box, reach: float) -> Iterator[Event]:
+    """A ring shrinks away, and opposite endless lines annihilate. Any other line left the cloud."""
+    closed = lines.entry.closed
+    endless = rows[~closed[rows] & ~lines.has_ends[rows]]
+    centres = np.reshape([lines.path(row).mean(axis=0) for row in endless], (-1, 3))
+    pairs, gaps = pairs_within(centres, box.sides, 2 * reach)
+    left = set(rows.tolist())
+    for pair in pairs[np.argsort(gaps)]:
+        both = endless[pair].tolist()
+        if left.issuperset(both) and abs(lines.chords[both].sum(axis=0)).max() < box.cell:
+            left.difference_update(both)
+            a, b = centres[pair]
+            yield Event("annihilation", a + box.nearest_image(b - a) / 2, both, [])
+    for row in sorted(left):
+        path = lines.path(row)
+        place = path[0] if lines.has_ends[row] else path.mean(axis=0)
+        yield Event("annihilation" if closed[row] else "exit", place, [row], [])
+
+
+def _pair_points(old: _Lines, new: _Lines, box: Box, reach: float, search: NearestPoints) -> float:
+    """Set the partners of both entries' points. Returns the median move."""
+    samples = new.entry.points[:: 1 + len(new.owners) // _SAMPLES]
+    moves = search.find(old.entry.points, samples, box.sides, reach)[0]
     usual_move = min(float(np.median(moves)), reach)
     weight = 2 * box.cell + usual_move  # of the direction, beside the distance
-    sides = np.append(box.sides, [8 * weight] * 3)
-    places = [np.hstack([each.points, weight * (2 + _directions(each))]) for each in (old, new)]
-    found = [periodic_tree(places[1 - k], sides).query(places[k]) for k in (0, 1)]
-    owners, pairings = (old.owners, new.owners), []
-    for k, (gaps, partners) in enumerate(found):
-        is_mutual = (owners[k][found[1 - k][1][partners]] == owners[k]) & (gaps < reach + weight)
-        pairings.append(_Pairing(owners[k], np.where(is_mutual, owners[1 - k][partners], -1)))
-    return pairings, usual_move
+    sides, both = np.append(box.sides, [8 * weight] * 3), (old, new)
+    places = [np.hstack([e.entry.points, weight * (2 + e.entry.directions())]) for e in both]
+    found = [search.find(places[1 - k], places[k], sides, reach + weight) for k in (0, 1)]
+    for k, (gaps, nearest) in enumerate(found):
+        own, other = both[k], both[1 - k]
+        partners = other.owners[nearest]
+        is_mutual = own.owners[found[1 - k][1][nearest]] == own.owners
+        is_part = own.entry.charges[own.owners] < other.entry.charges[partners]
+        is_part &= gaps < 2 * weight  # several lines may come from one multiple line
+        own.partners[:] = np.where(np.isfinite(gaps) & (is_mutual | is_part), partners, -1)
+    return usual_move
 
 
-def _directions(entry: Entry) -> Reals:
-    ahead = entry.following()
-    chords = entry.points[ahead[ahead]] - entry.points
-    last = np.flatnonzero(ahead == np.arange(len(ahead)))
-    chords[last] = chords[last - 1]
-    return chords / (np.linalg.norm(chords, axis=1, keepdims=True) + 1e-30)
-
-
-def _links(old: Entry, new: Entry, pairing: _Pairing, enough: float) -> Indices:
+def _links(old: Entry, new: _Lines, enough: float) -> Indices:
     """Rows of an earlier line and a later one."""
-    steps, is_paired = (
-        np.linalg.norm(new.points[new.following()] - new.points, axis=1),
-        pairing.other >= 0,
-    )
+    entry, is_paired = new.entry, new.partners >= 0
     keys, slots = np.unique(
-        (pairing.other * len(new.ids) + pairing.own)[is_paired], return_inverse=True
+        (new.partners * len(entry.ids) + new.owners)[is_paired], return_inverse=True
     )
-    before, after = np.divmod(keys, len(new.ids))
-    shorter = np.minimum(old.lengths[before], new.lengths[after])
-    is_fair = np.bincount(slots, steps[is_paired]) >= np.minimum(_FAIR_SHARE * shorter, enough)
-    return np.column_stack([before, after])[is_fair]
-
-
-def _joints(entry: Entry, pairing: _Pairing, rows: Indices, others: Indices) -> Reals:
-    """The places where one of these lines passes from one of the others to another."""
-    at = np.flatnonzero(np.isin(pairing.own, rows) & np.isin(pairing.other, others))
-    is_joint = (np.diff(pairing.own[at]) == 0) & (np.diff(pairing.other[at]) != 0)
-    return entry.points[(at[:-1][is_joint] + at[1:][is_joint]) // 2]
-
-
-def _has_ends(entry: Entry, box: Box) -> Indices:
-    """1 for a line that joins neither itself nor its periodic image."""
-    last = entry.sizes.cumsum() - 1
-    gaps = box.nearest_image(entry.points[last] - entry.points[last + 1 - entry.sizes])
-    return 1 * (~entry.closed & (np.linalg.norm(gaps, axis=1) > 1e-3 * box.cell))
+    before, after = np.divmod(keys, len(entry.ids))
+    shorter = np.minimum(old.lengths[before], entry.lengths[after])
+    shared = np.bincount(slots, entry.steps()[is_paired])
+    return np.column_stack([before, after])[shared >= np.minimum(_FAIR_SHARE * shorter, enough)]

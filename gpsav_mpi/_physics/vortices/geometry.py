@@ -1,36 +1,52 @@
-"""Points and polylines in a periodic box whose lower corner is the origin."""
+"""Points in a periodic box whose lower corner is the origin."""
+
+from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
+from ..._compiled.jit import kernel
 from ..._space.grid import RealField
-from .kernels import Indices
+from .records import Indices
 
 
-def wrapped(places: RealField, sides: RealField) -> RealField:
-    """Into the box. What lies on a face, but for the error of finding it, goes to the lower one."""
+def wrapped(places: RealField, sides: Any) -> RealField:
+    """The places' images in the box. One on a face, to within its error, goes to the lower face."""
     return places - np.floor(places / sides + 1e-4) * sides
 
 
-def periodic_tree(places: RealField, sides: RealField) -> KDTree:
+def nearest_image(offsets: RealField, sides: Any) -> RealField:
+    return offsets - np.round(offsets / sides) * sides
+
+
+def periodic_tree(places: RealField, sides: Any) -> Any:
+    from scipy.spatial import KDTree  # slow to load, and a gas without vortices needs none
+
     inside = places % sides
     return KDTree(np.where(inside < sides, inside, 0), boxsize=sides, balanced_tree=False)
 
 
+def pairs_within(places: RealField, sides: Any, reach: float) -> tuple[Indices, RealField]:
+    """The pairs of places that are no further apart than ``reach``, and their distances."""
+    if len(places) < 2:
+        return np.empty((0, 2), np.int64), np.empty(0)
+    pairs = periodic_tree(places, sides).query_pairs(reach, output_type="ndarray")
+    offsets = nearest_image(places[pairs[:, 0]] - places[pairs[:, 1]], sides)
+    return pairs, np.linalg.norm(offsets, axis=1)
+
+
+@kernel
 def groups_of(count: int, pairs: Indices) -> Indices:
-    """Numbers the sets that the pairs join, in the order of their first members."""
-    links = coo_array((np.ones(len(pairs)), tuple(pairs.reshape(-1, 2).T)), (count, count))
-    return connected_components(links, directed=False)[1].astype(np.int64)
-
-
-def segment_lengths(points: RealField) -> RealField:
-    return np.sqrt((np.diff(points, axis=0) ** 2).sum(axis=1))
-
-
-def tangents(points: RealField, reach: int) -> RealField:
-    """Unit vectors, from the points ``reach`` places before and after each."""
-    at = np.arange(len(points))
-    chords = points[np.minimum(at + reach, at[-1])] - points[np.maximum(at - reach, 0)]
-    return chords / np.maximum(np.sqrt((chords**2).sum(axis=1, keepdims=True)), 1e-300)
+    """Number the sets that the pairs join, in the order of their first members."""
+    leaders = np.arange(count)
+    for pair in range(len(pairs)):
+        a, b = pairs[pair, 0], pairs[pair, 1]
+        while leaders[a] != leaders[b]:  # Rem's algorithm: no leader lies after its member
+            if leaders[a] < leaders[b]:
+                a, b = b, a
+            above = leaders[a]
+            leaders[a], a = leaders[b], above
+    numbers, total = np.empty(count, np.int64), 0
+    for member in range(count):
+        numbers[member] = total if leaders[member] == member else numbers[leaders[member]]
+        total += leaders[member] == member
+    return numbers

@@ -1,181 +1,210 @@
-"""Vortices in 3D: the strands that share a core or a hole all along it add up to one line."""
+"""From strands to vortex lines: cut them where the cloud ends, and bundle those that are one."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
+from ..._compiled.jit import inlined, kernel
 from ..._space.grid import Grid, RealField
-from .faces import Faces
-from .geometry import groups_of, periodic_tree, segment_lengths, tangents
-from .kernels import Indices
-from .points import SAME_VORTEX
-from .probe import Probe
-from .result import VortexLine
-from .strands import Strand, trace_strands
+from .bundles import Chains, bundled
+from .records import GHOST, IN_HOLE, SINGLE, Flags, Indices, Records
+from .result import Surroundings, VortexLine, Vortices
+from .strands import squared_distance
 
-_SAMPLES, _NEIGHBOURS = 16, 6
-_TOGETHER = 0.75  # the share of its samples at which a strand must be joined to another
-_MOST_TURNS = 16  # that one strand may take along a twisted core
-
-
-def trace_lines(grid: Grid, faces: Faces, probe: Probe) -> tuple[VortexLine, ...]:
-    strands = trace_strands(faces, probe.sides)
-    # A nodal surface or a hole makes ψ rise slowly too, so the others need no second look.
-    found = [
-        (each.zeros, each.loops, 1) for each in strands if not (each.is_shallow or each.is_flat)
-    ]
-    doubtful = [
-        part for each in strands if each.is_shallow or each.is_flat for part in _turns(each, probe)
-    ]
-    for bundle in _bundles(doubtful, probe):
-        path, charge = _centre_line(bundle, probe)
-        if charge and (checked := _checked(path, bundle, probe)) is not None:
-            found.append((checked[:: np.sign(charge)], bundle[0].loops, abs(charge)))
-    return tuple(_line(grid, *each) for each in found)
+# In cells. Anything shorter is a line that grazes the cloud's edge, or a loop round one grid edge.
+_SHORTEST = 3.0
+# In cells. A plane that a line grazes may show its zero as a ghost, so the line skips that face.
+# Ghosts that go on further than this are real ones: the line has ended on a vacuum.
+_LONGEST_SKIP = 4.0
 
 
-def _line(grid: Grid, path: RealField, loops: bool, charge: int) -> VortexLine:
-    sides, length = np.array(grid.points), float(segment_lengths(path * grid.spacing).sum())
-    period = np.round((path[-1] - path[0]) / sides) * sides
-    closed = loops and not period.any()
-    if loops and not closed:  # one period of an endless line, from one side of the box to the other
-        axis = np.abs(period).argmax()
-        first = int(((path[:-1, axis] + 0.01) % sides[axis]).argmin())
-        path = np.concatenate([path[first:-1], path[: first + 1] + period])
-    path = path[: -1 if closed else None] - np.floor(path.mean(axis=0) / sides + 1e-4) * sides
-    return VortexLine(np.array(grid.bounds)[:, 0] + path * grid.spacing, closed, length, charge)
+class _Trimmed(NamedTuple):
+    """For each face: if it is kept, the next one that is, and the faces just outside the cloud."""
+
+    is_kept: Flags
+    following: Indices
+    outside_before: Indices
+    outside_after: Indices
 
 
-def _samples(path: RealField) -> RealField:
-    return path[np.linspace(0, len(path) - 1, _SAMPLES + 2).round().astype(int)[1:-1]]
-
-
-def _nearest(path: RealField, places: RealField, probe: Probe) -> Indices:
-    return periodic_tree(path, probe.sides).query(places)[1]
-
-
-def _run_together(pairs: list[tuple[Strand, Strand]], probe: Probe) -> list[bool]:
-    """Whether the first strand of each pair lies in the core of the second."""
-    if not pairs:
-        return []
-    ours = np.concatenate([_samples(first.zeros) for first, _ in pairs])
-    theirs = np.concatenate(
-        [b.zeros[_nearest(b.zeros, _samples(a.zeros), probe)] for a, b in pairs]
+def trace_lines(grid: Grid, faces: Records) -> Vortices:
+    """The lines that the joined faces make."""
+    sides, spacing = np.array(grid.points), np.array(grid.spacing)
+    trimmed = _trimmed(faces, sides)
+    by_key = np.argsort(faces["key"], kind="stable")
+    chains = bundled(faces, _chains(trimmed, by_key), sides)
+    points, sources, ends, closed, lengths = _polylines(faces, chains, trimmed, sides, spacing)
+    points = np.array(grid.bounds)[:, 0] + points * spacing
+    columns = (ends[:-1], ends[1:], closed, lengths, chains.charges)
+    lines = tuple(
+        VortexLine(points[start:end], is_closed, length, charge)
+        for start, end, is_closed, length, charge in zip(
+            *(c.tolist() for c in columns), strict=True
+        )
+        if end > start
     )
-    darks = np.repeat([max(a.dark, b.dark) for a, b in pairs], _SAMPLES)
-    joined = np.linalg.norm(probe.nearest_image(ours - theirs), axis=1) < SAME_VORTEX
-    joined[~joined] = probe.are_joined(ours[~joined], theirs[~joined], darks[~joined])
-    return (joined.reshape(len(pairs), -1).mean(axis=1) >= _TOGETHER).tolist()
+    kinds, limits = faces["kind"][sources], np.unique(ends)
+    in_holes = np.diff(np.append(0, np.cumsum(kinds == IN_HOLE))[limits])
+    velocities = faces["velocity"][sources]
+    velocities[kinds != SINGLE] = np.nan
+    holes = np.flatnonzero(2 * in_holes > np.diff(limits))
+    return Vortices(3, lines=lines, _surroundings=(Surroundings(velocities, hole_rows=holes),))
 
 
-def _turns(strand: Strand, probe: Probe) -> list[Strand]:
-    """If the phase winds along a closed core, one strand may go round it several times."""
-    size, zeros = len(strand.zeros), strand.zeros
-    if not strand.loops:
-        return [strand]
-    away = np.linalg.norm(probe.nearest_image(zeros - zeros[0]), axis=1)
-    is_back = (away < away.max() / 3) & (np.arange(size) > 0)
-    edges = np.flatnonzero(np.diff(is_back, prepend=False, append=False)).reshape(-1, 2)
-    returns = [a + int(away[a:b].argmin()) for a, b in edges.tolist() if a > 1 and b < size]
-    parts = [
-        strand._replace(zeros=zeros[a : b + 1], crossings=strand.crossings[a : b + 1])
-        for a, b in pairwise([0, *returns, size - 1])
-    ]
-    if returns and len(returns) < _MOST_TURNS and all(_run_together(list(pairwise(parts)), probe)):
-        return parts
-    return [strand]
+@kernel
+def _trimmed(faces: Records, sides: Indices) -> _Trimmed:
+    is_kept = np.array([face.depth > 0 and face.kind != GHOST for face in faces])
+    following, before, after = np.full((3, len(faces)), -1)
+    for this in range(len(faces)):
+        face, ahead = faces[this], faces[this].following
+        if ahead < 0:
+            continue
+        if face.depth <= 0 and is_kept[ahead]:
+            before[ahead] = this
+        if not is_kept[this]:
+            continue
+        if faces[ahead].depth <= 0:
+            after[this] = ahead
+        while ahead >= 0 and faces[ahead].depth > 0 and not is_kept[ahead]:
+            ahead = faces[ahead].following
+        if ahead < 0 or not is_kept[ahead]:
+            continue
+        if (
+            ahead == face.following
+            or face.kind == IN_HOLE  # on a hole's shore a strand may wander far
+            or faces[ahead].kind == IN_HOLE
+            or squared_distance(face.place, faces[ahead].place, sides) <= _LONGEST_SKIP**2
+        ):
+            following[this] = ahead
+    return _Trimmed(is_kept, following, before, after)
 
 
-def _bundles(strands: list[Strand], probe: Probe) -> Iterator[list[Strand]]:
-    """Each with its plainest strand first."""
-    if not strands:
-        return
-    lengths = np.array([np.ptp(each.zeros, axis=0).sum() for each in strands]).round(6)
-    samples = np.concatenate([_samples(each.zeros) for each in strands])
-    count = min(len(samples), _NEIGHBOURS * _SAMPLES)
-    near = periodic_tree(samples, probe.sides).query(samples[_SAMPLES // 2 :: _SAMPLES], count)[1]
-    pairs = {
-        tuple(sorted((one, other), key=lambda each: (lengths[each], each)))
-        for one, row in enumerate((near // _SAMPLES).tolist())
-        for other in list(dict.fromkeys(row))[: _NEIGHBOURS + 1]
-        if other != one
-    }
-    tried = np.array(sorted(pairs), np.int64).reshape(-1, 2)
-    joined = _run_together([(strands[a], strands[b]) for a, b in tried], probe)
-    groups = groups_of(len(strands), tried[joined])
-    for group in range(groups.max() + 1):
-        bundle = [strands[each] for each in np.flatnonzero(groups == group)]
-        yield _plainest_first(bundle, probe) if len(bundle) > 1 else bundle
+@kernel
+def _chains(trimmed: _Trimmed, by_key: Indices) -> Chains:
+    """The kept faces along their strands, in an order that does not depend on the ranks."""
+    count, following = len(by_key), trimmed.following
+    order, starts = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
+    loops, is_led = np.zeros(count, np.bool_), np.zeros(count + 1, np.bool_)
+    is_led[following], is_left = True, trimmed.is_kept.copy()
+    filled = strands = 0
+    for takes_loops in (False, True):
+        for face in by_key:
+            if is_left[face] and (takes_loops or not is_led[face]):
+                while face >= 0 and is_left[face]:
+                    order[filled], is_left[face] = face, False
+                    face, filled = following[face], filled + 1
+                loops[strands], strands = takes_loops, strands + 1
+                starts[strands] = filled
+    ones = np.ones(strands, np.int64)
+    return Chains(order[:filled], starts[: strands + 1], loops[:strands], ones, ones < 0)
 
 
-def _plainest_first(bundle: list[Strand], probe: Probe) -> list[Strand]:
-    """That is the shortest that runs the whole way. Others may stop short, or turn back."""
-    samples = np.concatenate([_samples(strand.zeros) for strand in bundle])
-    gaps = np.array([periodic_tree(s.zeros, probe.sides).query(samples)[0].max() for s in bundle])
-    lengths = np.array([segment_lengths(strand.crossings).sum() for strand in bundle]).round(6)
-    return [bundle[each] for each in np.lexsort([lengths, gaps > 1.2 * gaps.min() + 1])]
+@inlined
+def _append(path: RealField, size: int, place: RealField, sides: Indices) -> int:
+    """Add the image of a place that is nearest to the path's last point. Returns the new size."""
+    for axis in range(3):
+        images = np.rint((place[axis] - path[size - 1, axis]) / sides[axis]) if size else 0.0
+        path[size, axis] = place[axis] - images * sides[axis]
+    return size + 1
 
 
-def _centre_line(bundle: list[Strand], probe: Probe) -> tuple[RealField, int]:
-    """The mean of the strands that run the whole way, and their net charge along the first."""
-    main = bundle[0]
-    if len(bundle) == 1:
-        return main.zeros, 1
-    charges = np.round([_advance(strand, main, probe) for strand in bundle]).astype(int)
-    offsets = [
-        _offsets_to(strand.zeros, main.zeros, probe)
-        for strand, charge in zip(bundle, charges, strict=True)
-        if charge
-    ]
-    path = main.zeros + np.mean(offsets, axis=0)
-    if main.loops:
-        path[-1] = path[0] + np.round((path[-1] - path[0]) / probe.sides) * probe.sides
-    return _smoothed(path, main.loops), int(charges.sum())
+@inlined
+def _move_to_edge(path: RealField, end: int, inner: int, outside: float, inside: float) -> None:
+    """Move a path's end from outside the cloud to where the depth between the two points is 0."""
+    for axis in range(3):
+        path[end, axis] += (path[inner, axis] - path[end, axis]) / (
+            1 - inside / min(outside, -1e-30)
+        )
 
 
-def _advance(strand: Strand, main: Strand, probe: Probe) -> float:
-    """How many times it runs the length of ``main``."""
-    chord, other = (each.crossings[-1] - each.crossings[0] for each in (main, strand))
-    along = np.append(0, segment_lengths(main.crossings).cumsum())
-    if np.linalg.norm(chord) > along[-1] / 3:  # on the shores of a hole, strands bow apart
-        return float(other @ chord / (chord @ chord))
-    steps = np.diff(along[_nearest(main.crossings, strand.crossings, probe)]) / along[-1]
-    return float((steps - main.loops * np.round(steps)).sum())
+@inlined
+def _smooth(path: RealField, loops: bool) -> None:
+    """Average each point with its neighbours: the scatter of cores' centres would add length."""
+    last = len(path) - 1
+    for axis in range(3):
+        own = path[:, axis]
+        before, bend = own[0], (own[1] - own[0]) - (own[last] - own[last - 1])
+        for at in range(1, last):
+            before, own[at] = own[at], (before + 2 * own[at] + own[at + 1]) / 4
+        own[0] += loops * bend / 4
+        own[last] += loops * bend / 4
 
 
-def _smoothed(path: RealField, loops: bool) -> RealField:
-    """The walks into a core end a little apart, which would add to its length."""
-    chord = np.linspace(path[0], path[-1], len(path))
-    bends = (path - chord)[:-1]
-    bends = bends if loops else np.concatenate([bends, [np.zeros(3)], -bends[:0:-1]])
-    once = gaussian_filter1d(bends, 3, axis=0, mode="wrap")
-    twice = gaussian_filter1d(once, 3, axis=0, mode="wrap")
-    # This combination does not shrink a ring, as a plain average would.
-    return chord + np.resize(2 * once - twice, path.shape)
+@kernel
+def _path(
+    faces: Records, rows: Indices, loops: bool, is_bundle: bool, trimmed: _Trimmed, sides: Indices
+) -> RealField:
+    """One line's points, going on across the box's faces. A loop ends on its first, or its image."""
+    path, size = np.empty((len(rows) + 2, 3)), 0
+    before = -1 if loops or is_bundle else trimmed.outside_before[rows[0]]
+    after = -1 if loops or is_bundle else trimmed.outside_after[rows[-1]]
+    has_head = before >= 0 and faces[rows[0]].kind != IN_HOLE
+    if has_head:
+        size = _append(path, size, faces[before].place, sides)
+    for row in rows:
+        face = faces[row]
+        is_centred = is_bundle or face.kind == IN_HOLE
+        size = _append(path, size, face.centre if is_centred else face.place, sides)
+    if loops:
+        size = _append(path, size, path[0], sides)
+    for _ in range(2 if is_bundle and size > 2 else 0):
+        _smooth(path[:size], loops)
+    if has_head:
+        _move_to_edge(path, 0, 1, faces[before].depth, faces[rows[0]].depth)
+    if after >= 0 and faces[rows[-1]].kind != IN_HOLE:
+        size = _append(path, size, faces[after].place, sides)
+        _move_to_edge(path, size - 1, size - 2, faces[after].depth, faces[rows[-1]].depth)
+    return path[:size]
 
 
-def _offsets_to(path: RealField, places: RealField, probe: Probe) -> RealField:
-    """From each place straight across to the path."""
-    nearest = _nearest(path, places, probe)
-    offsets, along = probe.nearest_image(path[nearest] - places), tangents(path, 2)[nearest]
-    return offsets - along * (offsets * along).sum(axis=1, keepdims=True)
-
-
-def _checked(path: RealField, bundle: list[Strand], probe: Probe) -> RealField | None:
-    """A line whose zeros were not found counts only if the gas goes all round it."""
-    is_flat = all(strand.is_flat for strand in bundle)
-    if not (is_flat or bundle[0].is_adrift):
-        return path
-    middle, along = len(path) // 2, tangents(path, 4)
-    if probe.hole_about(path[middle], along[middle], is_flat) is None:
-        return None
-    chord = path[-1] - path[0]
-    if len(bundle) > 1 or np.linalg.norm(chord) < segment_lengths(path).sum() / 3:
-        return path
-    # A lone strand lies on the shore of its hole.
-    places = [path[0], *_samples(path), path[-1]]
-    centres = [probe.hole_about(place, chord, False) for place in places]
-    kept = np.array([centre for centre in centres if centre is not None])
-    return kept if len(kept) > 1 else path
+@kernel
+def _polylines(
+    faces: Records, chains: Chains, trimmed: _Trimmed, sides: Indices, spacing: RealField
+) -> tuple[RealField, Indices, Indices, Flags, RealField]:
+    """All lines' points and the faces that they came from; each line's end, closure and length."""
+    count = len(chains.loops)
+    points = np.empty((len(chains.order) + 2 * count, 3))
+    sources, ends = np.empty(len(points), np.int64), np.zeros(count + 1, np.int64)
+    closed, lengths = np.zeros(count, np.bool_), np.zeros(count)
+    for line in range(count):
+        rows, loops = (
+            chains.order[chains.starts[line] : chains.starts[line + 1]],
+            chains.loops[line],
+        )
+        path = _path(faces, rows, loops, chains.is_bundle[line], trimmed, sides)
+        cells, last = 0.0, len(path) - 1
+        for at in range(last):
+            x, y, z = (
+                path[at + 1, 0] - path[at, 0],
+                path[at + 1, 1] - path[at, 1],
+                path[at + 1, 2] - path[at, 2],
+            )
+            cells += np.sqrt(x * x + y * y + z * z)
+            lengths[line] += np.sqrt(
+                (x * spacing[0]) ** 2 + (y * spacing[1]) ** 2 + (z * spacing[2]) ** 2
+            )
+        along = first = 0
+        for axis in range(3):
+            if abs(path[last, axis] - path[0, axis]) > abs(path[last, along] - path[0, along]):
+                along = axis
+        is_endless = loops and abs(path[last, along] - path[0, along]) > 0.5
+        for at in range(last if is_endless else 0):  # list it from one side of the box to the other
+            if (path[at, along] + 0.01) % sides[along] < (path[first, along] + 0.01) % sides[along]:
+                first = at
+        closed[line] = loops and not is_endless
+        is_certain = False
+        for row in rows:
+            is_certain |= faces[row].is_certain
+        size = len(path) - closed[line] if is_certain and (cells >= _SHORTEST or is_endless) else 0
+        start, ends[line + 1] = ends[line], ends[line] + size
+        for at in range(size):
+            sources[start + at] = rows[(first + at) % last if loops else min(at, len(rows) - 1)]
+        for axis in range(3 if size else 0):
+            own, period = points[start : start + size, axis], path[last, axis] - path[0, axis]
+            for at in range(size):
+                beyond = first + at - last
+                own[at] = path[beyond, axis] + period if beyond > 0 else path[first + at, axis]
+            shift = np.floor(own.mean() / sides[axis] + 1e-4) * sides[axis]
+            for at in range(size):
+                own[at] -= shift
+    return points[: ends[-1]], sources[: ends[-1]], ends, closed, lengths

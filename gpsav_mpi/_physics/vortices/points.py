@@ -1,60 +1,84 @@
-"""Vortices in 2D: the zeros that share a core or a hole add up to one."""
+"""Vortices in 2D: one entry for each core, and one for each hole with circulation."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ..._space.grid import RealField
-from .faces import Faces
-from .geometry import groups_of, periodic_tree, wrapped
-from .kernels import Indices
-from .probe import Probe
-
-SAME_VORTEX = 1.5  # in cells: the grid cannot tell such zeros apart
-_NEIGHBOURS = 6
-_UP = np.array([0.0, 0.0, 1.0])
+from ..._space.collective import together
+from ..._space.grid import Grid, RealField
+from ..._space.halo import extended
+from .geometry import wrapped
+from .records import SHARED, SINGLE, Indices
+from .result import Surroundings, Vortices
+from .sections import Planes
+from .settings import FinderSettings
 
 
-def locate_points(faces: Faces, probe: Probe) -> tuple[RealField, Indices]:
-    """Places, in cells, and charges."""
-    groups, zeros = _cores(faces, probe), faces.zeros
-    _, first, sizes = np.unique(groups, return_index=True, return_counts=True)
-    offsets = probe.nearest_image(zeros - zeros[first][groups])
-    places = zeros[first] + np.transpose([np.bincount(groups, a) for a in offsets.T]) / np.c_[sizes]
-    charges = np.bincount(groups, faces.windings).astype(np.int64)
-    is_real = (charges != 0) & (np.bincount(groups, faces.depths) > 0)
-    is_flat = np.bincount(groups, faces.is_flat) == sizes
-    is_wide = (
-        np.bincount(groups, faces.is_adrift | (abs(offsets).max(axis=1) > 2 * SAME_VORTEX)) > 0
-    )
-    for group in np.flatnonzero(is_real & (is_flat | is_wide)):
-        centre = probe.hole_about(places[group], _UP, is_flat[group])
-        is_real[group] = centre is not None
-        places[group] = 0 if centre is None else centre
-    return wrapped(places[is_real], probe.sides)[:, :2], charges[is_real]
-
-
-def _cores(faces: Faces, probe: Probe) -> Indices:
-    """A number for each zero, which those of one core share."""
-    zeros = faces.zeros
-    pairs = periodic_tree(zeros, probe.sides).query_pairs(SAME_VORTEX, output_type="ndarray")
-    groups, shallow = groups_of(len(zeros), pairs), np.flatnonzero(faces.is_shallow)
-    while len(shallow) > 1:
-        tree: KDTree = periodic_tree(zeros[shallow], probe.sides)
-        nearest = tree.query(tree.data, min(_NEIGHBOURS + 1, len(shallow)))[1]
-        tried = np.column_stack([np.repeat(shallow, nearest.shape[1]), shallow[nearest.ravel()]])
-        tried = tried[groups[tried[:, 0]] != groups[tried[:, 1]]]
-        pairs = np.concatenate(
-            [
-                pairs,
-                tried[
-                    probe.are_joined(
-                        zeros[tried[:, 0]], zeros[tried[:, 1]], faces.darks[tried].max(axis=1)
-                    )
-                ],
-            ]
+def locate_points(
+    grid: Grid, plane: Planes, shore: Indices, settings: FinderSettings, time: float
+) -> Vortices:
+    """The vortices on rank 0, which holds the judged plane. ``shore`` is this rank's part."""
+    shores, borders = grid.comm.gather(shore), grid.comm.gather(_border(grid, settings, time))
+    with together(grid.comm):
+        if shores is None or borders is None:
+            return Vortices(2)
+        return _on_root(
+            grid, plane, np.concatenate(shores), np.concatenate(borders), settings, time
         )
-        groups = groups_of(len(zeros), pairs)
-        # A crowd of zeros can hide the next crowd on the same shore, so go on with one of each.
-        firsts = np.unique(groups[shallow], return_index=True)[1]
-        shallow = shallow[firsts] if len(firsts) < len(shallow) else shallow[:0]
-    return groups
+
+
+def _on_root(
+    grid: Grid,
+    plane: Planes,
+    shore: Indices,
+    border: Indices,
+    settings: FinderSettings,
+    time: float,
+) -> Vortices:
+    def in_box(cells: RealField) -> RealField:
+        return np.array(grid.bounds)[:, 0] + wrapped(cells[:, :2], grid.points) * grid.spacing
+
+    faces = plane.faces[np.isin(plane.faces["kind"], (SINGLE, SHARED))]
+    _, first, cores = np.unique(faces["section"], return_index=True, return_inverse=True)
+    charges = np.bincount(cores, faces["winding"]).astype(np.int64)
+    places = in_box(faces["centre"][first])
+    is_kept = (charges != 0) & (np.bincount(cores, faces["is_certain"]) > 0)
+    is_kept &= settings.in_region(tuple(places.T), time)
+    is_single = faces["kind"][first] == SINGLE
+    velocities = np.where(is_single[:, None], faces["velocity"][first, :2], np.nan)[is_kept]
+
+    holes = plane.holes()
+    is_seen = settings.in_region(tuple(in_box(holes.centres).T), time)
+    centres, circulations = in_box(holes.centres[is_seen]), holes.charges[is_seen]
+    has_entry = circulations != 0
+    rows = np.where(has_entry, is_kept.sum() + has_entry.cumsum() - 1, -1)
+
+    # What is not a core is beyond the cloud's edge, unless it is one of the holes that are seen.
+    patches = plane.levels[0]
+    hole_of = np.full(len(patches.is_open) + 1, -1)
+    hole_of[holes.patches[is_seen]] = np.arange(len(centres))
+    beside = patches.at(np.roll(shore, 1, axis=1))
+    is_edge = (patches.is_open | patches.is_hole)[beside]
+    surroundings = Surroundings(
+        velocities=np.concatenate([velocities, np.full((has_entry.sum(), 2), np.nan)]),
+        edge=in_box(np.concatenate([shore[is_edge, :2], border + 0.5])),
+        edge_holes=np.append(hole_of[beside[is_edge]], np.full(len(border), -1)),
+        hole_centres=centres,
+        hole_radii=np.sqrt(holes.areas[is_seen] * grid.cell_volume / np.pi),
+        hole_rows=rows,
+    )
+    return Vortices(
+        2,
+        np.concatenate([places[is_kept], centres[has_entry]]),
+        np.append(charges[is_kept], circulations[has_entry]),
+        _surroundings=(surroundings,),
+    )
+
+
+def _border(grid: Grid, settings: FinderSettings, time: float) -> Indices:
+    """This rank's cells through which the region's border passes."""
+    if settings.region is None:
+        return np.empty((0, 2), np.int64)
+    with together(grid.comm):
+        is_inside = np.array(settings.in_region(grid.coordinates, time))
+    corners = extended(grid, is_inside)[1:, 1:, 1]
+    differs = (corners[1:, :-1] != is_inside) | (corners[:-1, 1:] != is_inside)
+    return np.argwhere(differs) + [part.start for part in grid.local_slices]

@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass, field
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+
+def _no_numbers() -> NDArray[np.int64]:
+    return np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,23 @@ class VortexLine:
 
 
 @dataclass(frozen=True)
+class Surroundings:
+    """What the tracker needs to know of one component besides its vortices.
+
+    In 2D a hole without circulation is listed too. 3D has only ``velocities`` and ``hole_rows``.
+    """
+
+    # Of each vortex, or point of a line, for unit mass in a frame at rest. NaN where unknown.
+    velocities: NDArray[Any] = field(default_factory=lambda: np.empty((0, 2)))
+    # Points along the edges of the cloud, of its holes and of the region. None if unknown.
+    edge: NDArray[np.float64] | None = None
+    edge_holes: NDArray[np.int64] = field(default_factory=_no_numbers)  # −1 for an outer edge
+    hole_centres: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))
+    hole_radii: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    hole_rows: NDArray[np.int64] = field(default_factory=_no_numbers)  # of its entry, or −1
+
+
+@dataclass(frozen=True)
 class Vortices:
     """In 2D, ``positions`` (n × 2) and ``charges``, positive anticlockwise. In 3D, ``lines``.
 
@@ -26,9 +48,11 @@ class Vortices:
 
     ndim: int
     positions: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))
-    charges: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    charges: NDArray[np.int64] = field(default_factory=_no_numbers)
     lines: tuple[VortexLine, ...] = ()
     components: NDArray[np.int64] | None = None
+    _surroundings: tuple[Surroundings, ...] = field(default=(), repr=False, compare=False)
+    _is_noisy: bool = field(default=False, repr=False, compare=False)
 
     @property
     def count(self) -> int:

@@ -1,86 +1,98 @@
-"""Pierced faces, joined cell by cell into strands of unit charge, and cut where the cloud ends."""
+"""Join the pierced faces, cell by cell, into strands of unit charge.
 
-from collections.abc import Iterator
-from typing import NamedTuple
+Each rank joins those within its block. Rank 0 joins only the ends that are left.
+"""
 
 import numpy as np
 
-from ..._space.grid import RealField
-from . import kernels
-from .faces import Faces
-from .geometry import segment_lengths
-from .kernels import Indices
-
-# In cells. Anything shorter is a line that grazes the cloud's edge, or a loop round one grid edge.
-_SHORTEST = 3.0
+from ..._compiled.jit import inlined, kernel
+from ..._space.grid import Grid, RealField
+from .records import FACE, Indices, Records
 
 
-class Strand(NamedTuple):
-    """Its points go on across the faces of the box. One that ``loops`` repeats its first point,
-    or an image of it."""
+def strands_on_root(grid: Grid, faces: Records) -> Records | None:
+    """All ranks' faces, each with the row of the one that follows it. None on the other ranks."""
+    comm, sides = grid.comm, np.array(grid.points)
+    faces = faces.take(np.argsort(faces["key"], kind="stable"))
+    entered, left = _cells_beside(faces, sides)
+    corners, is_whole = np.unravel_index(entered, grid.points), np.ones(len(faces), bool)
+    for corner, own, count in zip(corners, grid.local_slices, grid.points, strict=True):
+        if own.stop - own.start < count:  # the block's last cells have a face in the next block
+            is_whole &= (own.start <= corner) & (corner < own.stop - 1)
+    following = _successors(np.where(is_whole, entered, -1), left, faces["place"].copy(), sides)
+    counts = np.array(comm.allgather(len(faces)))
+    first = counts[: comm.rank].sum()
+    faces["following"] = np.where(following < 0, -1, first + following)
+    is_led = np.zeros(len(faces) + 1, bool)
+    is_led[following] = True
+    own_ends = np.flatnonzero((following < 0) | ~is_led[:-1])
+    shares = comm.gather(np.array([first + own_ends, is_led[own_ends]]))
+    if comm.size == 1:
+        return faces
 
-    zeros: RealField
-    crossings: RealField
-    loops: bool
-    dark: float
-    is_shallow: bool  # these three hold for most of its faces
-    is_flat: bool
-    is_adrift: bool
-
-
-def trace_strands(faces: Faces, sides: Indices) -> list[Strand]:
-    corners = np.transpose(np.unravel_index(faces.keys // 3, tuple(sides)))
-    corners[np.arange(len(corners)), faces.keys % 3] -= 1
-    above, below = (
-        faces.keys // 3,
-        np.ravel_multi_index(tuple(corners.T), tuple(sides), mode="wrap"),
-    )
-    entered, left = (
-        np.where(faces.windings > 0, *cells) for cells in ((above, below), (below, above))
-    )
-    following = kernels.successors(entered, left, np.argsort(left, kind="stable"), faces.crossings)
-    order, starts = kernels.chains(following)
-    is_inside = np.add.reduceat(1 * (faces.depths[order] > 0), starts[:-1]) > 1
-    strands = []
-    for first, end in np.column_stack([starts[:-1], starts[1:]])[is_inside].tolist():
-        chain = order[first:end]
-        for part, loops in _inside(chain, following[chain[-1]] == chain[0], faces.depths):
-            strand = _strand(faces, part, loops, sides)
-            if segment_lengths(strand.zeros).sum() >= _SHORTEST:
-                strands.append(strand)
-    return strands
+    words = FACE.itemsize // 8
+    whole = np.empty(counts.sum() if comm.rank == 0 else 0, FACE)
+    comm.Gatherv(faces.view(np.int64), (whole.view(np.int64), counts * words))
+    if shares is None:
+        return None
+    _join_ends(whole, *np.concatenate(shares, axis=1), sides)
+    return whole
 
 
-def _inside(chain: Indices, loops: bool, depths: RealField) -> Iterator[tuple[Indices, bool]]:
-    """The stretches in the cloud, each with any next face outside at either end."""
-    is_inside = depths[chain] > 0
-    if loops:
-        turn = int(is_inside.argmin())
-        chain = np.concatenate([chain[turn:], chain[: turn + 1]])
-        if is_inside.all():
-            yield chain, True
-            return
-        is_inside = depths[chain] > 0
-    edges = np.flatnonzero(np.diff(is_inside, prepend=False, append=False))
-    for first, end in edges.reshape(-1, 2).tolist():
-        yield chain[max(first - 1, 0) : end + 1], False
+def _join_ends(faces: Records, rows: Indices, is_led: Indices, sides: Indices) -> None:
+    order = np.argsort(faces["key"][rows])
+    rows, ends = rows[order], faces.take(rows[order])
+    entered, left = _cells_beside(ends, sides)
+    entered[ends["following"] >= 0], left[is_led[order] > 0] = -1, -2
+    following = _successors(entered, left, ends["place"].copy(), sides)
+    faces["following"][rows[following >= 0]] = rows[following[following >= 0]]
 
 
-def _strand(faces: Faces, chain: Indices, loops: bool, sides: Indices) -> Strand:
-    zeros, crossings, depths = faces.zeros[chain], faces.crossings[chain], faces.depths[chain]
-    images = np.cumsum(np.round(np.diff(crossings, axis=0) / sides), axis=0) * sides
-    for points in (zeros, crossings):
-        points[1:] -= images
-        for end, inner in ((0, 1), (-1, -2)):
-            if depths[end] <= 0:
-                points[end] += (
-                    depths[end] / (depths[end] - depths[inner]) * (points[inner] - points[end])
-                )
-    flags = (faces.is_shallow, faces.is_flat, faces.is_adrift)
-    return Strand(
-        zeros,
-        crossings,
-        loops,
-        faces.darks[chain].max(),
-        *(2 * each[chain].sum() > len(chain) for each in flags),
-    )
+def _cells_beside(faces: Records, sides: Indices) -> tuple[Indices, Indices]:
+    """The numbers of the cell that the line through each face enters, and of the one it leaves."""
+    above, normals = np.divmod(faces["key"], 3)
+    strides, counts = np.array([sides[1] * sides[2], sides[2], 1])[normals], sides[normals]
+    below = above - strides * np.where(above // strides % counts, 1, 1 - counts)
+    is_upward = faces["winding"] > 0
+    return np.where(is_upward, above, below), np.where(is_upward, below, above)
+
+
+@inlined
+def squared_distance(a: RealField, b: RealField, sides: Indices) -> float:
+    """The squared distance between the nearest periodic images of two places."""
+    total = 0.0
+    for axis in range(3):
+        gap = b[axis] - a[axis]
+        total += (gap - sides[axis] * np.rint(gap / sides[axis])) ** 2
+    return total
+
+
+@kernel
+def _successors(entered: Indices, left: Indices, places: RealField, sides: Indices) -> Indices:
+    """For each face, the one by which its line leaves the cell that it enters; −1 for none.
+
+    Where several lines pass through one cell, the nearest faces are joined first.
+    """
+    count = len(entered)
+    ways_in, ways_out = np.argsort(entered, kind="mergesort"), np.argsort(left, kind="mergesort")
+    following, is_taken = np.full(count, -1), np.zeros(count, np.bool_)
+    first_in = first_out = 0
+    while first_in < count:
+        cell, end_in = entered[ways_in[first_in]], first_in
+        while end_in < count and entered[ways_in[end_in]] == cell:
+            end_in += 1
+        while first_out < count and left[ways_out[first_out]] < cell:
+            first_out += 1
+        end_out = first_out
+        while end_out < count and left[ways_out[end_out]] == cell:
+            end_out += 1
+        for _ in range(min(end_in - first_in, end_out - first_out)):
+            least, chosen = np.inf, (0, 0)
+            for a in ways_in[first_in:end_in]:
+                for b in ways_out[first_out:end_out]:
+                    gap = squared_distance(places[a], places[b], sides)
+                    if following[a] < 0 and not is_taken[b] and gap < least - 1e-6:
+                        least, chosen = gap, (a, b)
+            following[chosen[0]], is_taken[chosen[1]] = chosen[1], True
+        first_in = end_in
+    return following

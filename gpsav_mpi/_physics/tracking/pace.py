@@ -1,0 +1,56 @@
+"""Whether the entries of the tracks are near enough in time to follow the vortices."""
+
+import math
+
+import numpy as np
+
+from ..vortices.geometry import periodic_tree
+from .entry import Box, Entry, Reals, lengths_of
+
+# The interval is too long if over this share of the vortices go half way to their like neighbour.
+_MOST_HASTY = 0.15
+_SAFE_SHARE_OF_THE_WAY = 0.15  # that all but the fastest tenth go in the interval that is advised
+_LINE_SAMPLES, _POINTS_COMPARED = 32, 2000
+
+
+def shorter_interval(entry: Entry, velocities: Reals, box: Box, interval: float) -> float | None:
+    """An interval that would do for one component, or None if the present one does.
+
+    The velocities come from ψ at this instant, since moves between entries that are too far apart
+    look shorter than they are.
+    """
+    speeds = lengths_of(velocities)
+    known = np.flatnonzero(np.isfinite(speeds))
+    if not (speeds[known] * interval > box.cell).sum() > _MOST_HASTY * len(known):
+        return None
+    if entry.points.shape[1] == 2:
+        gaps = _to_like_vortex(entry, box)[known]
+    else:
+        known = known[:: 1 + len(known) // _LINE_SAMPLES]
+        gaps = _to_other_line(entry, known, box)
+    rates = speeds[known] / gaps
+    if (rates * interval > 0.5).sum() <= max(_MOST_HASTY * len(rates), 1):
+        return None
+    advice = _SAFE_SHARE_OF_THE_WAY / np.quantile(rates, 0.9)
+    decade = 10.0 ** math.floor(math.log10(advice))
+    return decade * max(digit for digit in (1, 2, 5) if digit * decade <= advice * (1 + 1e-9))
+
+
+def _to_like_vortex(entry: Entry, box: Box) -> Reals:
+    gaps = np.empty(len(entry.ids))
+    for own in (entry.charges > 0, entry.charges < 0):
+        gaps[own] = periodic_tree(entry.points[own], box.sides).query(entry.points[own], [2])[0][
+            :, 0
+        ]
+    return gaps
+
+
+def _to_other_line(entry: Entry, rows: np.ndarray, box: Box) -> Reals:
+    """From each of these points to the nearest other line, or other stretch of its own."""
+    others = np.arange(0, len(entry.points), 1 + len(entry.points) // _POINTS_COMPARED)
+    offsets = box.nearest_image(entry.points[rows, None] - entry.points[others])
+    gaps, owners = np.linalg.norm(offsets, axis=2), entry.owners
+    size, apart = entry.sizes[owners[rows], None], abs(rows[:, None] - others)
+    along = np.minimum(apart, size - apart) * entry.lengths[owners[rows], None] / size
+    is_other = (owners[rows, None] != owners[others]) | (along > 3 * gaps + 3 * box.cell)
+    return gaps.min(axis=1, where=is_other, initial=np.inf)

@@ -1,0 +1,104 @@
+"""Strands that share a core or a hole all along it are one line, with the sum of their charges."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compiled.jit import inlined, kernel
+from .records import SINGLE, Flags, Indices, Records
+
+# A strand that is a vortex of its own for this many faces in a row stays a line of its own.
+_LONGEST_APART = 8
+
+
+class Chains(NamedTuple):
+    """Lines as lists of faces. Line n has the faces ``order[starts[n] : starts[n + 1]]``."""
+
+    order: Indices
+    starts: Indices
+    loops: Flags
+    charges: Indices
+    is_bundle: Flags  # it runs through the centres of its faces' cores
+
+
+def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
+    """The strands that run alone, and then one line for each bundle of the others."""
+    sizes, is_bundled = np.diff(strands.starts), _are_bundled(faces, strands)
+    if not is_bundled.any():
+        return strands
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    is_shared = is_bundled[owners] & (faces["kind"][strands.order] != SINGLE)
+    rows, windings = strands.order[is_shared], faces["winding"][strands.order[is_shared]]
+    sections = np.unique(faces["section"][rows], return_inverse=True)[1]
+    fluxes = np.bincount(sections, windings).astype(np.int64)[sections]
+    # A strand that runs against its bundle is cancelled by another.
+    is_along = fluxes * windings > 0
+    rows, sections, fluxes = rows[is_along], sections[is_along], abs(fluxes[is_along])
+    starts = np.searchsorted(owners[is_shared][is_along], np.arange(len(sizes) + 1))
+    order, own_sizes, leaders, charges = _leading(faces, rows, starts, sections, fluxes, sides)
+    return Chains(
+        np.append(strands.order[~is_bundled[owners]], order),
+        np.concatenate([[0], sizes[~is_bundled], own_sizes]).cumsum(),
+        np.append(strands.loops[~is_bundled], strands.loops[leaders]),
+        np.append(strands.charges[~is_bundled], charges),
+        np.repeat([False, True], [np.count_nonzero(~is_bundled), len(leaders)]),
+    )
+
+
+@kernel
+def _are_bundled(faces: Records, strands: Chains) -> Flags:
+    result = np.zeros(len(strands.loops), np.bool_)
+    for strand in range(len(result)):
+        rows = strands.order[strands.starts[strand] : strands.starts[strand + 1]]
+        singles = in_a_row = longest = 0
+        for row in rows:
+            in_a_row = in_a_row + 1 if faces[row].kind == SINGLE else 0
+            singles, longest = singles + (in_a_row > 0), max(longest, in_a_row)
+        result[strand] = 2 * singles < len(rows) and longest < _LONGEST_APART
+    return result
+
+
+@inlined
+def _lies_ahead(faces: Records, row: int, last: int, sides: Indices) -> bool:
+    """Whether one face's centre follows another's, as seen along both of their normals."""
+    for face in (faces[row], faces[last]):
+        axis = face.key % 3
+        gap = faces[row].centre[axis] - faces[last].centre[axis]
+        if face.winding * (gap - sides[axis] * np.rint(gap / sides[axis])) <= 0:
+            return False
+    return True
+
+
+@kernel
+def _leading(
+    faces: Records,
+    rows: Indices,
+    starts: Indices,
+    sections: Indices,
+    fluxes: Indices,
+    sides: Indices,
+) -> tuple[Indices, Indices, Indices, Indices]:
+    """Let the longest strand through a row of sections stand for all the others.
+
+    Returns the faces that those strands keep, and of each its count of them, number and charge.
+    """
+    claimed_by, taken = np.full(len(rows), -1), np.empty(len(rows), np.int64)
+    sizes, leaders, charges = np.empty((3, len(starts)), np.int64)
+    filled = count = 0
+    for strand in np.argsort(starts[:-1] - starts[1:], kind="mergesort"):
+        own, first = range(starts[strand], starts[strand + 1]), filled
+        claimed = 0
+        for at in own:
+            claimed += claimed_by[sections[at]] >= 0
+        if 2 * claimed >= len(own):
+            continue
+        for at in own:
+            is_new, claimed_by[sections[at]] = claimed_by[sections[at]] < 0, strand
+            if is_new and (
+                filled == first or _lies_ahead(faces, rows[at], rows[taken[filled - 1]], sides)
+            ):
+                taken[filled], filled = at, filled + 1
+        own_fluxes = fluxes[taken[first:filled]]
+        sizes[count], leaders[count] = filled - first, strand
+        charges[count], count = np.bincount(own_fluxes).argmax(), count + 1
+    return rows[taken[:filled]], sizes[:count], leaders[:count], charges[:count]

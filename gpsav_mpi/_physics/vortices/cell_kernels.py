@@ -1,0 +1,155 @@
+"""The vortex finder's passes over a whole block: which cells wind, and which are dark.
+
+"Extended" arrays have one more layer on every side of the block.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._compiled.jit import inlined, lean_kernel
+from ..._space.grid import Field, RealField
+from ..._space.halo import Padded
+from .cloud import Shares
+from .records import Indices, Records
+
+Marks = NDArray[np.uint8]
+# The bits of a point's mark. DARK is that of the first level, and the next two follow it.
+_QUADRANT, DARK, _ALL_DARK, _IN_CLOUD = 3, 4, 28, 32
+# A phase step near π could have gone either way round, so no path in the gas takes such an edge.
+_LONGEST_STEP_COSINE = math.cos(0.75 * math.pi)
+
+
+@lean_kernel
+def mark_points(
+    psi: Field, nudge: complex, density: Shares, cloud: Shares, levels: RealField, marks: Marks
+) -> None:
+    """Note each point's quadrant of ψ + nudge, the levels it lies below, and if it is in the cloud."""
+    first, second, third = levels[0], levels[1], levels[2]
+    for at in range(len(psi)):
+        value, n = psi[at] + nudge, density[at]
+        darkness = (n < first) + 2 * (n < second) + 4 * (n < third)
+        quadrant = (value.real > 0) + 2 * (value.imag > 0)
+        marks[at] = quadrant + DARK * darkness + _IN_CLOUD * (cloud[at] > first)
+
+
+@inlined
+def _value(psi: Padded, i: int, j: int, k: int) -> complex:
+    """ψ in the block, or one point past its upper ends."""
+    planes, rows, columns = psi.block.shape
+    j, k = j if j < rows else 0, k + psi.margin if k + psi.margin < columns else 0
+    return psi.block[i, j, k] if i < planes else psi.above[0, j, k]
+
+
+@inlined
+def _crossing(a: complex, b: complex) -> int:
+    """±1 if the segment from a to b crosses the positive real axis upwards or downwards.
+
+    Every face evaluates an edge in the same direction, so what enters a cell also leaves it.
+    """
+    if (a.imag > 0) == (b.imag > 0):
+        return 0
+    turn = a.real * b.imag - a.imag * b.real
+    if b.imag > 0:
+        return 1 if turn > 0 else 0
+    return -1 if turn < 0 else 0
+
+
+@inlined
+def _is_doubtful(a: complex, b: complex) -> bool:
+    along, across = a.real * b.real + a.imag * b.imag, a.real * b.imag - a.imag * b.real
+    return along < 0 and along**2 > _LONGEST_STEP_COSINE**2 * (along**2 + across**2)
+
+
+@inlined
+def _borders_cloud(marks: Marks, i: int, j: int, k: int, normal: int) -> bool:
+    """Whether a corner of the two cells beside a face is in the cloud. ``marks`` is extended."""
+    for a in range(i + 1 - (normal == 0), i + 3):
+        for b in range(j + 1 - (normal == 1), j + 3):
+            for c in range(k + 1 - (normal == 2), k + 3):
+                if marks[a, b, c] & _IN_CLOUD:
+                    return True
+    return False
+
+
+@lean_kernel
+def scan_faces(
+    psi: Padded,
+    nudge: complex,
+    marks: Marks,
+    normal: int,
+    cells: Marks,
+    windings: NDArray[np.int8],
+    pierced: Indices,
+    corners: Field,
+) -> int:
+    """Find the winding of ψ + nudge round each face with this normal, and how dark the face is.
+
+    Returns how many faces by the cloud wind, and lists as many as there is room for. Their corners
+    are at (0, 0), (1, 0), (0, 1) and (1, 1) in the two axes that follow the normal.
+    """
+    ui, uj, uk = int(normal == 2), int(normal == 0), int(normal == 1)
+    vi, vj, vk = uk, ui, uj
+    count = 0
+    for i in range(cells.shape[0]):
+        for j in range(cells.shape[1]):
+            here, at_u = marks[i + 1, j + 1, 1:], marks[i + 1 + ui, j + 1 + uj, 1 + uk :]
+            at_v = marks[i + 1 + vi, j + 1 + vj, 1 + vk :]
+            at_both = marks[i + 1 + ui + vi, j + 1 + uj + vj, 1 + uk + vk :]
+            line = cells[i, j]
+            for k in range(len(line)):
+                some = here[k] | at_u[k] | at_v[k] | at_both[k]
+                differs = some ^ (here[k] & at_u[k] & at_v[k] & at_both[k])
+                line[k] = (some & ~_QUADRANT) | (differs & _QUADRANT)
+            for k in range(len(line)):
+                if not line[k] & _QUADRANT:
+                    continue  # all four corners lie in one quadrant
+                a, b = _value(psi, i, j, k) + nudge, _value(psi, i + ui, j + uj, k + uk) + nudge
+                c = _value(psi, i + vi, j + vj, k + vk) + nudge
+                d = _value(psi, i + ui + vi, j + uj + vj, k + uk + vk) + nudge
+                winding = _crossing(a, b) + _crossing(b, d) - _crossing(c, d) - _crossing(a, c)
+                along_u = _is_doubtful(a, b) or _is_doubtful(c, d)
+                if winding or along_u or _is_doubtful(a, c) or _is_doubtful(b, d):
+                    line[k] |= _ALL_DARK
+                windings[i, j, k] = winding
+                if winding and _borders_cloud(marks, i, j, k, normal):
+                    if count < len(pierced):
+                        face, corner = pierced[count], corners[count]
+                        face[0], face[1], face[2] = i, j, k
+                        corner[0], corner[1], corner[2], corner[3] = a, b, c, d
+                    count += 1
+    return count
+
+
+@lean_kernel
+def dark_runs(
+    cells: Marks, windings: NDArray[np.int8], density: Shares, bit: int, level: float, runs: Records
+) -> int:
+    """Count the runs of cells with this bit along the last axis, and list as many as fit.
+
+    A run's ``plane`` and ``row`` are its first two indices.
+    """
+    count, length = 0, cells.shape[2]
+    for i in range(cells.shape[0]):
+        for j in range(cells.shape[1]):
+            k = 0
+            while k < length:
+                if not cells[i, j, k] & bit:
+                    k += 1
+                    continue
+                start, charge, in_cloud, dark_points, deficit, moment = k, 0, 0, 0, 0.0, 0.0
+                while k < length and cells[i, j, k] & bit:
+                    missing = max(1 - density[i, j, k] * (1 / level), 0.0)
+                    charge += windings[i, j, k]
+                    in_cloud += cells[i, j, k] & _IN_CLOUD != 0
+                    dark_points += missing > 0
+                    deficit, moment = deficit + missing, moment + missing * (k - start)
+                    k += 1
+                if count < len(runs):
+                    run = runs[count]
+                    run.plane, run.row, run.start, run.stop = i, j, start, k
+                    run.charge, run.in_cloud, run.dark_points = charge, in_cloud, dark_points
+                    run.deficit, run.moment = deficit, moment
+                count += 1
+    return count

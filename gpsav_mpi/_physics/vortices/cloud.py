@@ -1,0 +1,69 @@
+"""Where the cloud is: the gas, together with the cores and holes that it surrounds."""
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from ..._space.grid import Grid
+
+Shares = NDArray[np.float32]  # a density over its peak, on a block with three axes
+
+
+def surrounding_density(grid: Grid, density: Shares, threshold: float) -> Shares:
+    """For each point, the highest density that lies on both sides of it along two axes.
+
+    A point is in the cloud where this passes the threshold, as it does within any closed path in
+    the gas.
+    """
+    x, y, *others = (_on_both_sides(grid, density, axis, threshold) for axis in range(grid.ndim))
+    result = np.minimum(x, y)
+    for z in others:  # the median of the three
+        result = np.maximum(result, np.minimum(np.maximum(x, y), z))
+    return np.broadcast_to(result, density.shape)
+
+
+def _on_both_sides(grid: Grid, density: Shares, axis: int, threshold: float) -> Shares:
+    """The lower of the highest densities before and after each point, along one axis."""
+    comm, own, count = grid.layout.subcomm[axis], grid.local_slices[axis], grid.points[axis]
+    lines = np.moveaxis(density, axis, 0)
+    profile = np.zeros(count, np.float32)
+    profile[own] = lines.max(axis=(1, 2))
+    seam = _seam(grid.layout.max(profile), threshold)
+    if seam is None:  # the gas goes round the box, so a whole line lies on either side
+        result = np.ascontiguousarray(lines.max(axis=0, keepdims=True))
+        comm.Allreduce(MPI.IN_PLACE, result, op=MPI.MAX)
+    else:
+        positions = np.arange(own.start, own.stop)
+        result = _running_maximum(comm, lines, (positions - seam) % count)
+        backwards = _running_maximum(comm, lines[::-1], (seam - positions[::-1]) % count)
+        np.minimum(result, backwards[::-1], out=result)
+    return np.moveaxis(result, 0, axis)
+
+
+def _seam(profile: Shares, threshold: float) -> int | None:
+    """The emptiest plane in the widest gap of the gas along an axis. None if it has no gap.
+
+    The periodic axis is cut open there and not at the box's face, so the box's place is immaterial.
+    """
+    filled = np.flatnonzero(profile > threshold)
+    steps = np.diff(filled, append=filled[0] + len(profile))
+    gap = (filled[steps.argmax()] + np.arange(1, steps.max())) % len(profile)
+    return int(gap[profile[gap].argmin()]) if len(gap) else None
+
+
+def _running_maximum(comm: MPI.Intracomm, lines: Shares, distances: NDArray[np.int64]) -> Shares:
+    """The highest value from the seam up to each plane. ``distances`` count from the seam."""
+    first = int(distances.argmin())  # not 0 on the rank that holds the seam
+    own = np.ascontiguousarray(lines[first:].max(axis=0))
+    before, everywhere = np.zeros_like(own), own.copy()
+    if comm.size > 1:
+        from_seam: MPI.Intracomm = comm.Split(0, int(distances[first]))  # type: ignore[assignment]
+        from_seam.Exscan(own, before, op=MPI.MAX)
+        before *= from_seam.rank > 0
+        from_seam.Free()
+        comm.Allreduce(MPI.IN_PLACE, everywhere, op=MPI.MAX)
+    result = np.empty_like(lines)
+    for part, highest in ((slice(first, None), before), (slice(first), everywhere)):
+        np.maximum.accumulate(lines[part], axis=0, out=result[part])
+        np.maximum(result[part], highest, out=result[part])
+    return result

@@ -1,0 +1,108 @@
+"""The dark patches of grid planes: the cores, the holes and the vacuum outside."""
+
+import numpy as np
+
+from ..._compiled.jit import kernel
+from ..._space.grid import RealField
+from .records import Flags, Indices, Records
+
+# Over a core of charge q the density averages at least 1/(q + 1) of that on its rim, and between
+# two cores or on a nodal line at least 1/3. A hole is emptier than all of these.
+_EMPTIER, _FULLEST_HOLE = 0.9, 1 / 3
+_CELLS_A_POINT = 1.5  # a patch that is narrower than this says too little about its floor
+_CELLS_A_CHARGE = 7  # a coarse grid scatters the zeros of a multiple vortex over so many cells
+
+
+class Patches:
+    """The connected sets of dark cells in whole planes, at one level of the density.
+
+    A patch is open if it goes round the periodic box, as the vacuum outside a cloud does. Every
+    other one lies within a closed path, and its charge is the winding of the phase along that path.
+    ``shape`` counts the planes, their rows and the cells of a row. Centres are in that order too.
+    """
+
+    def __init__(self, runs: Records, shape: tuple[int, ...]) -> None:
+        self._shape, keys = shape, _keys(shape, runs["plane"], runs["row"], runs["start"])
+        order = np.argsort(keys, kind="stable")
+        runs, self._keys = runs.take(order), keys[order]
+        row_starts = np.searchsorted(self._keys, shape[2] * np.arange(shape[0] * shape[1] + 1))
+        self._labels, images, self.is_open = _flood(runs, row_starts, shape[1], shape[2])
+
+        def total(values: RealField) -> RealField:
+            return np.bincount(self._labels, values, len(self.is_open))
+
+        self.charges: Indices = total(runs["charge"]).astype(np.int64)
+        self.areas, points = total(runs["stop"] - runs["start"]), total(runs["dark_points"])
+        deficits = total(runs["deficit"])
+        fullest = _EMPTIER * np.minimum(_FULLEST_HOLE, 1 / (abs(self.charges) + 1))
+        self.is_hole: Flags = (
+            ~self.is_open
+            & (self.areas <= _CELLS_A_POINT * points)
+            & (deficits > (1 - fullest) * points)
+            & (total(runs["in_cloud"]) > self.areas / 2)
+        )
+        self.is_broken_core: Flags = (abs(self.charges) > 2) & (
+            self.areas <= _CELLS_A_CHARGE * abs(self.charges)
+        )
+        first = runs.take(np.unique(self._labels, return_index=True)[1])
+        self.first_cells = np.column_stack([first["plane"], first["row"], first["start"]])
+        rows = total(runs["deficit"] * (runs["row"] + shape[1] * images[:, 0]))
+        columns = total(
+            runs["deficit"] * (runs["start"] + shape[2] * images[:, 1]) + runs["moment"]
+        )
+        means = np.array([rows, columns]) / np.maximum(deficits, 1e-30)
+        self.centres: RealField = np.column_stack([first["plane"], *means])
+
+    def at(self, cells: Indices) -> Indices:
+        """The number of the patch that holds each of these dark cells."""
+        return self._labels[np.searchsorted(self._keys, _keys(self._shape, *cells.T), "right") - 1]
+
+
+def _keys(shape: tuple[int, ...], planes: Indices, rows: Indices, columns: Indices) -> Indices:
+    return (planes.astype(np.int64) * shape[1] + rows) * shape[2] + columns
+
+
+@kernel
+def _flood(
+    runs: Records, row_starts: Indices, rows: int, columns: int
+) -> tuple[Indices, Indices, Flags]:
+    """Number the sets of runs that touch, if only at a corner. The runs are sorted.
+
+    Also gives the periodic image of each run in which its patch is in one piece, and for each
+    patch whether it touches an image of itself.
+    """
+    labels, images = np.full(len(runs), -1), np.zeros((len(runs), 2), np.int64)
+    is_open, waiting, count = np.zeros(len(runs), np.bool_), np.empty(len(runs), np.int64), 0
+    for seed in range(len(runs)):
+        if labels[seed] >= 0:
+            continue
+        labels[seed], waiting[0], size = count, seed, 1
+        while size:
+            size -= 1
+            this = waiting[size]
+            run = runs[this]
+            for row in range(run.row - 1, run.row + 2):
+                up = -1 if row < 0 else int(row == rows)
+                line = run.plane * rows + row - up * rows
+                for across in range(-int(run.start == 0), 1 + int(run.stop == columns)):
+                    start, stop = run.start - across * columns, run.stop - across * columns
+                    other, end = row_starts[line], row_starts[line + 1]
+                    while other < end:  # bisect for the first run that reaches this one
+                        middle = (other + end) // 2
+                        other, end = (
+                            (middle + 1, end) if runs[middle].stop < start else (other, middle)
+                        )
+                    image = images[this, 0] + up, images[this, 1] + across
+                    while other < row_starts[line + 1] and runs[other].start <= stop:
+                        if labels[other] < 0:
+                            labels[other], images[other, 0], images[other, 1] = (
+                                count,
+                                image[0],
+                                image[1],
+                            )
+                            waiting[size], size = other, size + 1
+                        elif (images[other, 0], images[other, 1]) != image:
+                            is_open[count] = True
+                        other += 1
+        count += 1
+    return labels, images, is_open[:count]

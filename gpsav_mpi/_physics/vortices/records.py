@@ -1,0 +1,60 @@
+"""The records that the stages of the vortex finder pass on. Places are in cells."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Records = NDArray[np.void]
+
+# The densities, over the threshold, at which a closed path round a zero is looked for in turn.
+LEVELS = (1.0, 1 / 30, 1 / 1000)
+
+# What a zero is, as the plane of its face shows it.
+GHOST = 0  # no closed path in the gas goes round it, or it lies in a hole without circulation
+SINGLE = 1  # a vortex of its own
+SHARED = 2  # one of several zeros in a core, which cannot be told apart
+IN_HOLE = 3  # one of the zeros in a hole with circulation
+
+# A cell face round which the phase winds.
+FACE = np.dtype(
+    [
+        ("key", np.int64),  # 3 × the number of its lowest corner, plus the axis of its normal
+        ("following", np.int64),  # the next face along the line; −1 for none
+        ("section", np.int64),  # the least key among the faces that share its core or hole
+        ("place", np.float64, 3),  # of the zero
+        ("centre", np.float64, 3),  # of its core or hole
+        ("velocity", np.float32, 3),  # of the zero, for unit mass in a frame at rest
+        (
+            "depth",
+            np.float32,
+        ),  # in the cloud: the logarithm of the density round it, over threshold
+        ("rise", np.float32),  # of the density on the way to the next zero, over the threshold
+        ("winding", np.int8),
+        ("kind", np.int8),
+        ("is_certain", np.bool_),  # the gas goes all round it, or it is well within the cloud
+        ("is_crowded", np.bool_),  # an opposite zero lies beside it, as in noise
+    ],
+    align=True,
+)
+
+# A stretch of dark cells along one row of a grid plane.
+RUN = np.dtype(
+    [
+        ("plane", np.int32),
+        ("row", np.int32),
+        ("start", np.int32),
+        ("stop", np.int32),
+        ("charge", np.int32),  # the sum of the cells' windings
+        ("in_cloud", np.int32),  # how many of the cells are
+        ("dark_points", np.int32),  # how many have their lowest corner below the level
+        ("deficit", np.float64),  # the sum of 1 − density/level over those corners
+        ("moment", np.float64),  # the same, weighted by the distance from the start
+    ],
+    align=True,
+)
+
+
+def plane_axes(normal: int) -> tuple[int, int, int]:
+    """The axes along which the planes, their rows and the cells of a row are counted."""
+    return ((0, 1, 2), (1, 0, 2), (2, 0, 1))[normal]

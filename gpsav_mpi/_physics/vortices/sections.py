@@ -1,0 +1,153 @@
+"""Judge each zero by the dark patch round it, in the plane of its face.
+
+The ranks share out the planes. Each gets the zeros and the runs of dark cells of its own planes,
+and never the field.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from ..._space.grid import Grid, RealField
+from .geometry import groups_of, nearest_image, pairs_within
+from .patches import Patches
+from .records import GHOST, IN_HOLE, SHARED, SINGLE, Indices, Records, plane_axes
+
+# In cells. Like zeros this near are one multiple vortex, which the grid has broken up.
+_SAME_CORE = 1.5
+# Zeros with less than this share of the threshold between them are one. A zero that stands out more
+# is a vortex even without a closed path round it, as on a dark line that leads to a wall.
+_BLURRED = 0.01
+_WELL_WITHIN = np.log(3)  # a depth. Nearer the edge, ripples make and unmake zeros all the time
+_NOISE_REACH = 2.0  # a zero with an opposite one this near is on the scale of the grid
+
+
+class Holes(NamedTuple):
+    """The holes of a plane, with or without circulation. Lengths are in cells."""
+
+    centres: RealField
+    areas: RealField
+    charges: Indices
+    patches: Indices  # the number of each among the patches at the threshold; −1 if that is open
+
+
+class Planes:
+    """This rank's share of the planes with one normal, with the ``faces`` in them judged.
+
+    All ranks make it together.
+    """
+
+    def __init__(self, grid: Grid, normal: int, faces: Records, runs: list[Records]) -> None:
+        self._comm, self._axes = grid.comm, list(plane_axes(normal))
+        self._sides = np.array((*grid.points, 1)[:3])
+        shape, ranks = tuple(self._sides[self._axes].tolist()), grid.comm.size
+        owners = self._cells(faces)[:, 0] * ranks // shape[0]
+        self.faces, self._counts = _sent_to(grid.comm, faces, owners)
+        self.levels = [
+            Patches(_sent_to(grid.comm, each, each["plane"] * ranks // shape[0])[0], shape)
+            for each in runs
+        ]
+        if len(self.faces):
+            self._judge()
+
+    def faces_returned(self) -> Records:
+        """The judged faces of this rank's own block. All ranks call it together."""
+        senders = np.repeat(np.arange(self._comm.size), self._counts)
+        return _sent_to(self._comm, self.faces, senders)[0]
+
+    def holes(self) -> Holes:
+        found = []
+        for number, level in enumerate(self.levels):
+            rows = np.flatnonzero(level.is_hole)
+            rows = rows[self._enclosing(level.first_cells[rows], number)[0] == number]
+            patches = rows if number == 0 else np.full(len(rows), -1)
+            centres = level.centres[rows][:, np.argsort(self._axes)]
+            found.append((centres, level.areas[rows], level.charges[rows], patches))
+        return Holes(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _cells(self, faces: Records) -> Indices:
+        """The plane, the row and the column of each face."""
+        corners = np.unravel_index(faces["key"] // 3, tuple(self._sides))
+        return np.column_stack([corners[axis] for axis in self._axes])
+
+    def _enclosing(self, cells: Indices, last: int) -> tuple[Indices, Indices]:
+        """The first level, up to ``last``, at which a closed path holds each cell, and its patch.
+
+        Both are −1 where there is no such path.
+        """
+        levels, patches = np.full((2, len(cells)), -1)
+        for number in range(last, -1, -1):
+            own = self.levels[number].at(cells)
+            is_enclosed = ~self.levels[number].is_open[own]
+            levels[is_enclosed], patches[is_enclosed] = number, own[is_enclosed]
+        return levels, patches
+
+    def _judge(self) -> None:
+        """Set each face's kind, section and centre, and whether it is crowded."""
+        faces, count = self.faces, len(self.faces)
+        cells = self._cells(faces)
+        levels, patches = self._enclosing(cells, len(self.levels) - 1)
+        is_in_hole, centres = np.zeros(count, bool), np.empty((count, 3))
+        is_blurred = faces["rise"] < _BLURRED
+        is_merged = is_blurred & (levels >= 0)
+        kinds = np.where((levels < 0) & is_blurred, GHOST, SINGLE)
+        faces["is_certain"] = (levels == 0) | (faces["depth"] > _WELL_WITHIN)
+        for number, level in enumerate(self.levels):
+            rows = np.flatnonzero(levels == number)
+            is_merged[rows] |= (level.is_hole | level.is_broken_core)[patches[rows]]
+            rows = rows[level.is_hole[patches[rows]]]
+            is_in_hole[rows], centres[np.ix_(rows, self._axes)] = True, level.centres[patches[rows]]
+            kinds[rows] = np.where(level.charges[patches[rows]], IN_HOLE, GHOST)
+
+        # The zeros of a hole or a broken core are one, and so are the blurred ones of any patch.
+        merged = np.flatnonzero(is_merged)
+        names = (patches * len(self.levels) + levels)[merged]
+        _, first, group = np.unique(names, return_index=True, return_inverse=True)
+        alike, opposite = self._close_pairs(cells[:, 0], np.flatnonzero(kinds == SINGLE))
+        faces["is_crowded"][opposite] = ~is_merged[opposite]
+        links = np.concatenate([np.column_stack([merged, merged[first][group]]), alike])
+        groups = groups_of(count, links)
+
+        sizes = np.bincount(groups)
+        kinds[(kinds == SINGLE) & (sizes[groups] > 1)] = SHARED
+        faces["kind"], faces["section"], faces["centre"] = kinds, faces["key"], faces["place"]
+        shared = np.flatnonzero(sizes[groups] > 1)
+        faces["section"][shared], faces["centre"][shared] = self._means(shared, groups[shared])
+        faces["centre"][is_in_hole] = centres[is_in_hole]
+
+    def _close_pairs(self, planes: Indices, rows: Indices) -> tuple[Indices, Indices]:
+        """Among these faces: the like pairs that are one core, and the close opposite pairs."""
+        apart = 2 * _NOISE_REACH  # keeps the planes from meeting
+        places, sides = self.faces["place"][rows][:, self._axes], self._sides[self._axes]
+        places[:, 0] = apart * planes[rows]
+        pairs, gaps = pairs_within(places, sides * [apart, 1, 1], _NOISE_REACH)
+        pairs = rows[pairs]
+        is_alike = np.equal(*self.faces["winding"][pairs].T)
+        return pairs[is_alike & (gaps < _SAME_CORE)], pairs[~is_alike]
+
+    def _means(self, rows: Indices, groups: Indices) -> tuple[Indices, RealField]:
+        """For each of these faces, the least key and the mean place in its group."""
+        keys, places = self.faces["key"][rows], self.faces["place"][rows]
+        by_key = np.argsort(keys)
+        _, first, sizes = np.unique(groups[by_key], return_index=True, return_counts=True)
+        numbers = np.unique(groups, return_inverse=True)[1]
+        leaders = by_key[first][numbers]
+        offsets = nearest_image(places - places[leaders], self._sides)
+        means = np.transpose([np.bincount(numbers, each) / sizes for each in offsets.T])
+        return keys[leaders], places[leaders] + means.reshape(-1, 3)[numbers]
+
+
+def _sent_to(comm: MPI.Intracomm, records: Records, ranks: Indices) -> tuple[Records, Indices]:
+    """Send each record to its rank. Gives those that arrive, and how many each rank sent."""
+    sent = np.bincount(ranks, minlength=comm.size)
+    if comm.size == 1:
+        return records, sent
+    counts = np.empty_like(sent)
+    comm.Alltoall(sent, counts)
+    outgoing = records.take(np.argsort(ranks, kind="stable"))
+    incoming, words = np.empty(counts.sum(), records.dtype), records.itemsize // 8
+    comm.Alltoallv(
+        [outgoing.view(np.int64), sent * words], [incoming.view(np.int64), counts * words]
+    )
+    return incoming, counts
