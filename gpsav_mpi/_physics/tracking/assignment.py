@@ -34,11 +34,8 @@ def _shortest_augmenting_paths(
     """The Hungarian method: add each row by Dijkstra's search for the nearest free column."""
     chosen, paid = np.full(len(starts) - 1, -1), np.zeros(len(starts) - 1)
     holders, prices = np.full(width, -1), np.zeros(width)
-    distances, edges, reached_from = (
-        np.zeros(width),
-        np.zeros(width, np.int64),
-        np.zeros(width, np.int64),
-    )
+    distances = np.zeros(width)
+    edges, reached_from = np.zeros(width, np.int64), np.zeros(width, np.int64)
     seen_by, settled_by = np.full(width, -1), np.full(width, -1)
     for newcomer in range(len(chosen)):
         row, column, offset = newcomer, -1, 0.0

@@ -83,13 +83,11 @@ def match_lines(
         else:
             lost += was
         if was and now:
+            # A hole keeps its id, and so does a line that only gains or loses a piece at the edge.
             heir, main = _main_line(after, now), _main_line(before, was)
+            is_hole = after.hole_charges[heir] and before.hole_charges[main]
             is_grazing = before.has_ends[was].sum() != after.has_ends[now].sum()
-            if (
-                after.hole_charges[heir]
-                and before.hole_charges[main]
-                or (is_grazing and old.charges[main] == new.charges[heir] and not change)
-            ):
+            if is_hole or (is_grazing and old.charges[main] == new.charges[heir] and not change):
                 earlier[heir] = main
     return Matches(earlier, [*events, *_losses(before, np.array(lost, np.int64), box, reach)])
 

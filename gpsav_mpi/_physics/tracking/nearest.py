@@ -40,7 +40,7 @@ class NearestPoints:
     def find(
         self, points: Reals, queries: Reals, sides: Reals, reach: float
     ) -> tuple[Reals, Indices]:
-        """For each query the distance to the nearest point, and its row. Beyond reach, inf and 0."""
+        """The distance from each query to the nearest point, and its row; beyond reach, inf, 0."""
         question = _Question(points, queries, sides, reach)
         if self._comm.size > 1:
             self._comm.bcast(question)

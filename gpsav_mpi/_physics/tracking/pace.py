@@ -28,7 +28,7 @@ def shorter_interval(entry: Entry, velocities: Reals, box: Box, interval: float)
     else:
         known = known[:: 1 + len(known) // _LINE_SAMPLES]
         gaps = _to_other_line(entry, known, box)
-    rates = speeds[known] / gaps
+    rates = speeds[known] / np.maximum(gaps, box.cell)
     if (rates * interval > 0.5).sum() <= max(_MOST_HASTY * len(rates), 1):
         return None
     advice = _SAFE_SHARE_OF_THE_WAY / np.quantile(rates, 0.9)
@@ -39,9 +39,8 @@ def shorter_interval(entry: Entry, velocities: Reals, box: Box, interval: float)
 def _to_like_vortex(entry: Entry, box: Box) -> Reals:
     gaps = np.empty(len(entry.ids))
     for own in (entry.charges > 0, entry.charges < 0):
-        gaps[own] = periodic_tree(entry.points[own], box.sides).query(entry.points[own], [2])[0][
-            :, 0
-        ]
+        places = entry.points[own]
+        gaps[own] = periodic_tree(places, box.sides).query(places, [2])[0].ravel()
     return gaps
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..vortices.geometry import groups_of, periodic_tree
+from ..vortices.records import Flags
 from ..vortices.result import Surroundings
 from .assignment import cheapest_matching
 from .entry import Box, Entry, Event, Hole, Indices, Matches, Reals, phase_slips
@@ -28,7 +29,7 @@ class _Quanta(NamedTuple):
     rows: Indices  # of their vortices, with the later entry's after the earlier one's
     places: Reals
     charges: Indices  # of their vortices
-    is_later: np.ndarray
+    is_later: Flags
     to_edge: Reals
 
 
@@ -64,13 +65,14 @@ def match_points(
     is_unpaired = np.bincount(pairs.ravel(), minlength=len(places)) < sizes
 
     groups = groups_of(len(places), pairs)
-    is_same = (np.bincount(groups)[groups[pairs[:, 0]]] == 2) & ~is_unpaired[pairs].any(axis=1)
-    same = np.sort(pairs[is_same & np.not_equal(*(pairs >= count).T)], axis=1)
+    same = _same_vortices(pairs, groups, is_unpaired, count)
     earlier = np.full(len(new.ids), -1)
     earlier[same[:, 1] - count] = same[:, 0]
     sizes[same] = 0
 
-    members, at_holes = defaultdict(list), defaultdict(list)
+    # All the others took part in an event: with their group, or at the shore of a hole.
+    members: dict[int, list[int]] = defaultdict(list)
+    at_holes: dict[int, list[int]] = defaultdict(list)
     for row in np.flatnonzero(sizes).tolist():
         is_at_hole = is_unpaired[row] and shores[row] >= 0
         (at_holes[shores[row]] if is_at_hole else members[groups[row]]).append(row)
@@ -86,6 +88,13 @@ def match_points(
     return Matches(earlier, events)
 
 
+def _same_vortices(pairs: Indices, groups: Indices, is_unpaired: Flags, count: int) -> Indices:
+    """Rows of an earlier vortex and a later one whose quanta all went with each other."""
+    is_alone = (np.bincount(groups)[groups[pairs[:, 0]]] == 2) & ~is_unpaired[pairs].any(axis=1)
+    goes_on = np.not_equal(*(pairs >= count).T)
+    return np.sort(pairs[is_alone & goes_on], axis=1)
+
+
 def _rows_of(earlier: int, later: int, count: int) -> list[int]:
     """A hole's rows among those of both entries. It has none while it has no circulation."""
     return [row + first for row, first in ((earlier, 0), (later, count)) if row >= 0]
@@ -95,12 +104,10 @@ def _usual_move(old: Entry, new: Entry, moves: Reals, box: Box) -> float:
     """The median of the expected moves, or else of the distances to the nearest like vortex."""
     if np.isfinite(moves).any():
         return float(np.nanmedian(np.linalg.norm(moves, axis=1)))
-    gaps = [
-        periodic_tree(old.points[old.charges == q], box.sides).query(new.points[new.charges == q])[
-            0
-        ]
-        for q in np.intersect1d(old.charges, new.charges)
-    ]
+    gaps = []
+    for charge in np.intersect1d(old.charges, new.charges):
+        tree = periodic_tree(old.points[old.charges == charge], box.sides)
+        gaps.append(tree.query(new.points[new.charges == charge])[0])
     return float(np.median(np.concatenate(gaps))) if gaps else 0.0
 
 
@@ -177,9 +184,8 @@ class _Account(NamedTuple):
     def event(self, rows: list[int]) -> Event:
         before, after = self._parted(rows)
         if before and after:
-            gain = len(after) - len(before) or abs(self.charges[rows[0]]) - abs(
-                self.charges[rows[-1]]
-            )
+            first_size, last_size = abs(self.charges[[rows[0], rows[-1]]])
+            gain = len(after) - len(before) or first_size - last_size
             kind = "split" if gain > 0 else "merger"
         else:
             kind = "birth" if after else "exit" if self.charges[rows].sum() else "annihilation"
@@ -188,7 +194,7 @@ class _Account(NamedTuple):
         return Event(kind, place, before, after)
 
     def at_hole(self, own: list[int], crossing: list[int], centre: Reals) -> list[Event]:
-        """The events of a hole with the rows ``own``, and of the vortices that crossed its shore."""
+        """The events of a hole with the rows ``own``, and of the vortices crossing its shore."""
         change = sum(self.charges[row] * (-1 if row < self.earlier else 1) for row in own)
         if change:
             place = self.places[crossing[0]] if crossing else centre

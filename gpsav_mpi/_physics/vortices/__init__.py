@@ -6,7 +6,8 @@ winding of the phase along that path. So every zero is judged by the dark patch 
     survey.py      each rank finds the faces that wind and the dark cells, and the cloud (cloud.py)
     sections.py    plane by plane, the patches (patches.py) tell vortices from ghosts and holes
     points.py      in 2D, that is all
-    strands.py     in 3D the faces are joined, and made into lines (lines.py, bundles.py)
+    strands.py     in 3D the faces are joined into strands
+    lines.py       strands are cut at the edge, bundled (bundles.py) and drawn (polylines.py)
 """
 
 from .finder import find_vortices, noise_warning, vortices_on_root

@@ -1,24 +1,12 @@
 """Strands that share a core or a hole all along it are one line, with the sum of their charges."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._compiled.jit import inlined, kernel
-from .records import SINGLE, Flags, Indices, Records
+from .records import SINGLE, Chains, Flags, Indices, Records
 
 # A strand that is a vortex of its own for this many faces in a row stays a line of its own.
 _LONGEST_APART = 8
-
-
-class Chains(NamedTuple):
-    """Lines as lists of faces. Line n has the faces ``order[starts[n] : starts[n + 1]]``."""
-
-    order: Indices
-    starts: Indices
-    loops: Flags
-    charges: Indices
-    is_bundle: Flags  # it runs through the centres of its faces' cores
 
 
 def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
@@ -41,12 +29,13 @@ def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
         np.concatenate([[0], sizes[~is_bundled], own_sizes]).cumsum(),
         np.append(strands.loops[~is_bundled], strands.loops[leaders]),
         np.append(strands.charges[~is_bundled], charges),
-        np.repeat([False, True], [np.count_nonzero(~is_bundled), len(leaders)]),
+        np.repeat([False, True], [int((~is_bundled).sum()), len(leaders)]),
     )
 
 
 @kernel
 def _are_bundled(faces: Records, strands: Chains) -> Flags:
+    """Whether each strand shares a core or a hole for most of its length."""
     result = np.zeros(len(strands.loops), np.bool_)
     for strand in range(len(result)):
         rows = strands.order[strands.starts[strand] : strands.starts[strand + 1]]

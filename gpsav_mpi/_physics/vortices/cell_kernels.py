@@ -25,7 +25,7 @@ _LONGEST_STEP_COSINE = math.cos(0.75 * math.pi)
 def mark_points(
     psi: Field, nudge: complex, density: Shares, cloud: Shares, levels: RealField, marks: Marks
 ) -> None:
-    """Note each point's quadrant of ψ + nudge, the levels it lies below, and if it is in the cloud."""
+    """Mark each point with its quadrant of ψ + nudge, its darkness, and if it is in the cloud."""
     first, second, third = levels[0], levels[1], levels[2]
     for at in range(len(psi)):
         value, n = psi[at] + nudge, density[at]
@@ -138,10 +138,12 @@ def dark_runs(
                 if not cells[i, j, k] & bit:
                     k += 1
                     continue
-                start, charge, in_cloud, dark_points, deficit, moment = k, 0, 0, 0, 0.0, 0.0
+                start, deficit, moment = k, 0.0, 0.0
+                charge = zeros = in_cloud = dark_points = 0
                 while k < length and cells[i, j, k] & bit:
                     missing = max(1 - density[i, j, k] * (1 / level), 0.0)
                     charge += windings[i, j, k]
+                    zeros += windings[i, j, k] != 0
                     in_cloud += cells[i, j, k] & _IN_CLOUD != 0
                     dark_points += missing > 0
                     deficit, moment = deficit + missing, moment + missing * (k - start)
@@ -150,6 +152,6 @@ def dark_runs(
                     run = runs[count]
                     run.plane, run.row, run.start, run.stop = i, j, start, k
                     run.charge, run.in_cloud, run.dark_points = charge, in_cloud, dark_points
-                    run.deficit, run.moment = deficit, moment
+                    run.zeros, run.deficit, run.moment = zeros, deficit, moment
                 count += 1
     return count

@@ -7,6 +7,10 @@ from numpy.typing import NDArray
 from ..._space.grid import Grid
 
 Shares = NDArray[np.float32]  # a density over its peak, on a block with three axes
+# A cloud that is thinner than this where it meets its periodic image still ends there.
+_WEAK_LINK = 0.25
+# All across such a link counts as this many thresholds, so that a vortex in it is still looked at.
+BARELY = 1.0001
 
 
 def surrounding_density(grid: Grid, density: Shares, threshold: float) -> Shares:
@@ -28,27 +32,30 @@ def _on_both_sides(grid: Grid, density: Shares, axis: int, threshold: float) -> 
     lines = np.moveaxis(density, axis, 0)
     profile = np.zeros(count, np.float32)
     profile[own] = lines.max(axis=(1, 2))
-    seam = _seam(grid.layout.max(profile), threshold)
-    if seam is None:  # the gas goes round the box, so a whole line lies on either side
-        result = np.ascontiguousarray(lines.max(axis=0, keepdims=True))
-        comm.Allreduce(MPI.IN_PLACE, result, op=MPI.MAX)
-    else:
-        positions = np.arange(own.start, own.stop)
+    profile = grid.layout.max(profile)
+    # Where the gas goes round the box, a whole line lies on either side of each point.
+    result = np.ascontiguousarray(lines.max(axis=0, keepdims=True))
+    comm.Allreduce(MPI.IN_PLACE, result, op=MPI.MAX)
+    if profile.min() <= max(threshold, _WEAK_LINK):
+        floor = np.minimum(result, BARELY * threshold) if profile.min() > threshold else None
+        seam, positions = _seam(profile, threshold), np.arange(own.start, own.stop)
         result = _running_maximum(comm, lines, (positions - seam) % count)
         backwards = _running_maximum(comm, lines[::-1], (seam - positions[::-1]) % count)
         np.minimum(result, backwards[::-1], out=result)
+        if floor is not None:
+            np.maximum(result, floor, out=result)
     return np.moveaxis(result, 0, axis)
 
 
-def _seam(profile: Shares, threshold: float) -> int | None:
-    """The emptiest plane in the widest gap of the gas along an axis. None if it has no gap.
+def _seam(profile: Shares, threshold: float) -> int:
+    """The emptiest plane in the widest gap of the gas along an axis, or the emptiest of all.
 
     The periodic axis is cut open there and not at the box's face, so the box's place is immaterial.
     """
     filled = np.flatnonzero(profile > threshold)
     steps = np.diff(filled, append=filled[0] + len(profile))
     gap = (filled[steps.argmax()] + np.arange(1, steps.max())) % len(profile)
-    return int(gap[profile[gap].argmin()]) if len(gap) else None
+    return int(gap[profile[gap].argmin()] if len(gap) else profile.argmin())
 
 
 def _running_maximum(comm: MPI.Intracomm, lines: Shares, distances: NDArray[np.int64]) -> Shares:

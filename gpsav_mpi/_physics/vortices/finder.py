@@ -85,9 +85,8 @@ def vortices_on_root(state: State, settings: FinderSettings) -> Vortices:
 def _share(psi: Field, peak: float) -> Shares:
     """The density over ``peak``, with three axes."""
     share = np.empty(psi.shape, np.float32)
-    for own, plane in zip(
-        *(np.array_split(a, 1 + psi.size // 2**15) for a in (share, psi)), strict=True
-    ):
+    pieces = 1 + psi.size // 2**15  # that stay in the processor's cache
+    for own, plane in zip(np.array_split(share, pieces), np.array_split(psi, pieces), strict=True):
         own[...] = (plane.real**2 + plane.imag**2) * (1 / peak)
     return share.reshape(*psi.shape[:2], -1) if psi.ndim > 1 else share
 

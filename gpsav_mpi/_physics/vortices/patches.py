@@ -1,14 +1,18 @@
 """The dark patches of grid planes: the cores, the holes and the vacuum outside."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._compiled.jit import kernel
+from ..._compiled.jit import inlined, kernel
 from ..._space.grid import RealField
 from .records import Flags, Indices, Records
 
 # Over a core of charge q the density averages at least 1/(q + 1) of that on its rim, and between
 # two cores or on a nodal line at least 1/3. A hole is emptier than all of these.
 _EMPTIER, _FULLEST_HOLE = 0.9, 1 / 3
+# Spray can fill a hole up to the threshold. Then it shows by many zeros that cancel, in a patch
+# that is more compact than a dark soliton.
+_FEWEST_CANCELLING, _LEAST_ROUNDNESS = 4, 0.3
 _CELLS_A_POINT = 1.5  # a patch that is narrower than this says too little about its floor
 _CELLS_A_CHARGE = 7  # a coarse grid scatters the zeros of a multiple vortex over so many cells
 
@@ -27,39 +31,66 @@ class Patches:
         runs, self._keys = runs.take(order), keys[order]
         row_starts = np.searchsorted(self._keys, shape[2] * np.arange(shape[0] * shape[1] + 1))
         self._labels, images, self.is_open = _flood(runs, row_starts, shape[1], shape[2])
+        rows, starts = (
+            runs["row"] + shape[1] * images[:, 0],
+            runs["start"] + shape[2] * images[:, 1],
+        )
+        widths = runs["stop"] - runs["start"]
 
-        def total(values: RealField) -> RealField:
-            return np.bincount(self._labels, values, len(self.is_open))
-
-        self.charges: Indices = total(runs["charge"]).astype(np.int64)
-        self.areas, points = total(runs["stop"] - runs["start"]), total(runs["dark_points"])
-        deficits = total(runs["deficit"])
+        self.charges: Indices = self._total(runs["charge"]).astype(np.int64)
+        self.areas = self._total(widths)
+        points, deficits = self._total(runs["dark_points"]), self._total(runs["deficit"])
         fullest = _EMPTIER * np.minimum(_FULLEST_HOLE, 1 / (abs(self.charges) + 1))
+        is_empty = deficits > (1 - fullest) * points
+        holds_spray = self._total(runs["zeros"]) - abs(self.charges) >= _FEWEST_CANCELLING
+        holds_spray &= self._roundness(rows, starts, widths) > _LEAST_ROUNDNESS
         self.is_hole: Flags = (
             ~self.is_open
+            & (is_empty | holds_spray)
             & (self.areas <= _CELLS_A_POINT * points)
-            & (deficits > (1 - fullest) * points)
-            & (total(runs["in_cloud"]) > self.areas / 2)
+            & (self._total(runs["in_cloud"]) > self.areas / 2)
         )
         self.is_broken_core: Flags = (abs(self.charges) > 2) & (
             self.areas <= _CELLS_A_CHARGE * abs(self.charges)
         )
+
         first = runs.take(np.unique(self._labels, return_index=True)[1])
         self.first_cells = np.column_stack([first["plane"], first["row"], first["start"]])
-        rows = total(runs["deficit"] * (runs["row"] + shape[1] * images[:, 0]))
-        columns = total(
-            runs["deficit"] * (runs["start"] + shape[2] * images[:, 1]) + runs["moment"]
-        )
-        means = np.array([rows, columns]) / np.maximum(deficits, 1e-30)
+        moments = runs["deficit"] * rows, runs["deficit"] * starts + runs["moment"]
+        means = [self._total(each) / np.maximum(deficits, 1e-30) for each in moments]
         self.centres: RealField = np.column_stack([first["plane"], *means])
 
     def at(self, cells: Indices) -> Indices:
         """The number of the patch that holds each of these dark cells."""
         return self._labels[np.searchsorted(self._keys, _keys(self._shape, *cells.T), "right") - 1]
 
+    def _total(self, values: ArrayLike) -> RealField:
+        """For each patch, the sum over its runs."""
+        return np.asarray(np.bincount(self._labels, values, len(self.is_open)), float)
+
+    def _roundness(self, rows: Indices, starts: Indices, widths: Indices) -> RealField:
+        """Each patch's area over that of a disc with the same radius of gyration."""
+        variances = self._total(widths * (widths**2.0 + 1) / 12) / self.areas
+        for places in (rows, starts + widths / 2):
+            means = self._total(widths * places) / self.areas
+            variances += self._total(widths * (places - means[self._labels]) ** 2) / self.areas
+        return self.areas / (2 * np.pi * variances)
+
 
 def _keys(shape: tuple[int, ...], planes: Indices, rows: Indices, columns: Indices) -> Indices:
     return (planes.astype(np.int64) * shape[1] + rows) * shape[2] + columns
+
+
+@inlined
+def _first_reaching(runs: Records, first: int, end: int, column: int) -> int:
+    """The first of the runs ``first`` to ``end`` that reaches this column, found by bisection."""
+    while first < end:
+        middle = (first + end) // 2
+        if runs[middle].stop < column:
+            first = middle + 1
+        else:
+            end = middle
+    return first
 
 
 @kernel
@@ -82,25 +113,17 @@ def _flood(
             this = waiting[size]
             run = runs[this]
             for row in range(run.row - 1, run.row + 2):
-                up = -1 if row < 0 else int(row == rows)
+                up = -1 if row < 0 else int(row == rows)  # how often the box's faces are crossed
                 line = run.plane * rows + row - up * rows
                 for across in range(-int(run.start == 0), 1 + int(run.stop == columns)):
                     start, stop = run.start - across * columns, run.stop - across * columns
-                    other, end = row_starts[line], row_starts[line + 1]
-                    while other < end:  # bisect for the first run that reaches this one
-                        middle = (other + end) // 2
-                        other, end = (
-                            (middle + 1, end) if runs[middle].stop < start else (other, middle)
-                        )
                     image = images[this, 0] + up, images[this, 1] + across
-                    while other < row_starts[line + 1] and runs[other].start <= stop:
+                    end = row_starts[line + 1]
+                    other = _first_reaching(runs, row_starts[line], end, start)
+                    while other < end and runs[other].start <= stop:
                         if labels[other] < 0:
-                            labels[other], images[other, 0], images[other, 1] = (
-                                count,
-                                image[0],
-                                image[1],
-                            )
-                            waiting[size], size = other, size + 1
+                            images[other, 0], images[other, 1] = image
+                            labels[other], waiting[size], size = count, other, size + 1
                         elif (images[other, 0], images[other, 1]) != image:
                             is_open[count] = True
                         other += 1

@@ -1,5 +1,7 @@
 """The records that the stages of the vortex finder pass on. Places are in cells."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,14 +27,12 @@ FACE = np.dtype(
         ("place", np.float64, 3),  # of the zero
         ("centre", np.float64, 3),  # of its core or hole
         ("velocity", np.float32, 3),  # of the zero, for unit mass in a frame at rest
-        (
-            "depth",
-            np.float32,
-        ),  # in the cloud: the logarithm of the density round it, over threshold
+        ("depth", np.float32),  # in the cloud: log(surrounding density / threshold)
         ("rise", np.float32),  # of the density on the way to the next zero, over the threshold
         ("winding", np.int8),
         ("kind", np.int8),
-        ("is_certain", np.bool_),  # the gas goes all round it, or it is well within the cloud
+        ("is_enclosed", np.bool_),  # the gas goes all round it, in its plane
+        ("is_certain", np.bool_),  # it is enclosed, or well within the cloud
         ("is_crowded", np.bool_),  # an opposite zero lies beside it, as in noise
     ],
     align=True,
@@ -46,6 +46,7 @@ RUN = np.dtype(
         ("start", np.int32),
         ("stop", np.int32),
         ("charge", np.int32),  # the sum of the cells' windings
+        ("zeros", np.int32),  # how many of the cells wind
         ("in_cloud", np.int32),  # how many of the cells are
         ("dark_points", np.int32),  # how many have their lowest corner below the level
         ("deficit", np.float64),  # the sum of 1 − density/level over those corners
@@ -53,6 +54,25 @@ RUN = np.dtype(
     ],
     align=True,
 )
+
+
+class Trimmed(NamedTuple):
+    """For each face: if it is kept, the next one that is, and the faces just outside the cloud."""
+
+    is_kept: Flags
+    following: Indices
+    outside_before: Indices
+    outside_after: Indices
+
+
+class Chains(NamedTuple):
+    """Lines as lists of faces. Line n has the faces ``order[starts[n] : starts[n + 1]]``."""
+
+    order: Indices
+    starts: Indices
+    loops: Flags
+    charges: Indices
+    is_bundle: Flags  # it runs through the centres of its faces' cores
 
 
 def plane_axes(normal: int) -> tuple[int, int, int]:

@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..._space.grid import Grid, RealField
+from .cloud import BARELY
 from .geometry import groups_of, nearest_image, pairs_within
 from .patches import Patches
 from .records import GHOST, IN_HOLE, SHARED, SINGLE, Indices, Records, plane_axes
@@ -92,12 +93,17 @@ class Planes:
         is_blurred = faces["rise"] < _BLURRED
         is_merged = is_blurred & (levels >= 0)
         kinds = np.where((levels < 0) & is_blurred, GHOST, SINGLE)
+        kinds[(levels != 0) & (faces["depth"] < 2 * np.log(BARELY))] = GHOST
+        faces["is_enclosed"] = levels == 0
         faces["is_certain"] = (levels == 0) | (faces["depth"] > _WELL_WITHIN)
         for number, level in enumerate(self.levels):
             rows = np.flatnonzero(levels == number)
             is_merged[rows] |= (level.is_hole | level.is_broken_core)[patches[rows]]
             rows = rows[level.is_hole[patches[rows]]]
-            is_in_hole[rows], centres[np.ix_(rows, self._axes)] = True, level.centres[patches[rows]]
+            is_in_hole[rows], centres[rows[:, None], self._axes] = (
+                True,
+                level.centres[patches[rows]],
+            )
             kinds[rows] = np.where(level.charges[patches[rows]], IN_HOLE, GHOST)
 
         # The zeros of a hole or a broken core are one, and so are the blurred ones of any patch.

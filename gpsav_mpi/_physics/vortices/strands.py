@@ -35,7 +35,8 @@ def strands_on_root(grid: Grid, faces: Records) -> Records | None:
     comm.Gatherv(faces.view(np.int64), (whole.view(np.int64), counts * words))
     if shares is None:
         return None
-    _join_ends(whole, *np.concatenate(shares, axis=1), sides)
+    ends, are_led = np.concatenate(shares, axis=1)
+    _join_ends(whole, ends, are_led, sides)
     return whole
 
 

@@ -2,6 +2,7 @@
 
 import cmath
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -67,17 +68,16 @@ class Survey:
         """In 2D, the outermost points of the dark regions that are wider than a line."""
         is_dark = (self._marks[:, :, 1:2] & cell_kernels.DARK) > 0
         nx, ny = self._cells.shape[:2]
-        around = sum(is_dark[i : i + nx, j : j + ny].view(np.int8) for i, j in np.ndindex(3, 3))
+        around = np.zeros((nx, ny, 1), np.int8)
+        for i, j in product(range(3), repeat=2):
+            around += is_dark[i : i + nx, j : j + ny]
         return np.argwhere(is_dark[1:-1, 1:-1] & (around > 4) & (around < 9)) + self._start
 
     def _describe(self, faces: Records, normal: int, cells: Indices, corners: Field) -> None:
-        across, offsets = (
-            np.eye(3, dtype=np.int64)[[normal - 2, normal - 1]],
-            bilinear_zeros(corners),
-        )
-        faces["key"] = (
-            3 * np.ravel_multi_index(tuple((cells + self._start).T), self._sides) + normal
-        )
+        across = np.eye(3, dtype=np.int64)[[normal - 2, normal - 1]]
+        offsets = bilinear_zeros(corners)
+        lowest_corners = np.ravel_multi_index(tuple((cells + self._start).T), self._sides)
+        faces["key"] = 3 * lowest_corners + normal
         faces["depth"] = self._depths(cells, across, offsets)
         faces["place"] = offsets @ across
         walk_to_zeros(self._psi, cells, self._spacing, self._threshold_density, faces)

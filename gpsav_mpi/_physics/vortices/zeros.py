@@ -50,11 +50,9 @@ def _lagrange(at: float, count: int, weights: RealField) -> None:
                 value, slope, bend = value * gap, slope * gap + value, bend * gap + 2 * slope
                 scale *= node - other
         scale = 1 / scale
-        weights[0, node], weights[1, node], weights[2, node] = (
-            value * scale,
-            slope * scale,
-            bend * scale,
-        )
+        weights[0, node] = value * scale
+        weights[1, node] = slope * scale
+        weights[2, node] = bend * scale
 
 
 @inlined
