@@ -33,6 +33,7 @@ def imprint(
     rings: Entries = (),
     curves: Entries = (),
     relax: bool = False,
+    as_guess: bool = False,
     noise: float = 0.0,
     seed: int = 0,
 ) -> None:
@@ -40,8 +41,9 @@ def imprint(
 
     ``factor`` is whatever State takes for psi. ``vortices``, ``rings`` and ``curves`` list dicts
     with that table's keys; a curve's x, y and z are numbers or functions of s. ``model``, at the
-    state's time, sizes the cores and is what ``relax`` settles the density in. If this raises, the
-    state is as it was.
+    state's time, sizes the cores and is what ``relax`` settles the flow and the density in. With
+    ``as_guess``, the imprinted state is the guess of a ground-state search in that model, at the
+    state's own mass, and the result takes its place. If this raises, the state is as it was.
 
     >>> grid = Grid((32, 32, 32), [(-12, 12)] * 3)
     >>> gas = State(grid, lambda x, y, z: 1)
@@ -63,24 +65,54 @@ def imprint(
     if factor is not None:
         psi *= State(grid, factor).psi
         refuse_unusable(grid, psi, "imprint.factor times the prepared state")
-    peaks, phase = peak_densities(grid, psi), np.angle(psi) if relax else None
-    if defects:
-        _add_defects(equation, state, psi, phase, [defects * bool(peak) for peak in peaks])
-    if phase is not None:
-        from .relax import relax_density  # it loads the minimisers
-
-        relax_density(grid, model, psi, phase)
+    peaks = peak_densities(grid, psi)
+    by_component = [
+        [defect for defect in defects if peak and defect.component in (None, c)]
+        for c, peak in enumerate(peaks, 1)
+    ]
+    if relax:
+        _add_defects_and_relax(model, state, psi, by_component)
+    elif defects:
+        _add_defects(equation, state, psi, by_component)
     for c, field in enumerate(psi):
         if noise and peaks[c]:
             add_noise(grid, field, noise, seed + c * _SEEDS_APART)
+    if as_guess:
+        from .guess import ground_state_from  # it loads the minimisers
+
+        psi = ground_state_from(grid, model, psi)
     state.psi[...] = psi.reshape(state.psi.shape)
     state.psi = state.psi  # which clears q
 
 
-def _add_defects(
-    equation: Equation, state: State, psi: Field, phase: RealField | None, each: list[list[Defect]]
+def _add_defects_and_relax(
+    model: Model, state: State, psi: Field, by_component: list[list[Defect]]
 ) -> None:
-    """To the stack ``psi``, keeping its masses, and to its ``phase``, which outlasts any zeros."""
+    """Put the defects into the stack ``psi``, and settle their flow and then the density."""
+    from .relax import relax_density  # these two load the minimisers
+    from .smooth_phase import smooth_phase
+
+    grid, phase, smooth = state.grid, np.angle(psi), None
+    if any(by_component):
+        plain, added = psi.copy(), np.zeros(psi.shape)
+        _add_defects(equation_of(model), state, psi, by_component, added)
+        is_shared = all(defect.component is None for own in by_component for defect in own)
+        smooth = smooth_phase(grid, model, plain, added, is_shared=is_shared)
+        phase += added
+        del plain, added
+    unit = np.exp(1j * phase)
+    del phase
+    relax_density(grid, model, psi, unit, smooth)
+
+
+def _add_defects(
+    equation: Equation,
+    state: State,
+    psi: Field,
+    by_component: list[list[Defect]],
+    phase: RealField | None = None,
+) -> None:
+    """Put the defects into the stack ``psi``, keeping its masses. Add their phase to ``phase``."""
     grid, terms = state.grid, equation.terms
     now = equation.instant(grid, state.time)
     periodic = np.reshape(periodic_axes(grid, state.psi, now.traps), (len(psi), -1)).tolist()
@@ -89,7 +121,7 @@ def _add_defects(
     del now
     potentials = terms.total("potential", [*density(psi), *phi], g=strengths)
     for c, field in enumerate(psi):
-        if own := [defect for defect in each[c] if defect.component in (None, c + 1)]:
+        if own := by_component[c]:
             mean_field = equation.particle_masses[c] * potentials[c]
             logarithm = vortex_logarithm(grid, field, mean_field, periodic[c], own)
             if phase is not None:

@@ -6,82 +6,78 @@ added to the trap, as far as the energy stays below what it was.
 """
 
 import math
+from contextlib import suppress
+from copy import copy
 
 import numpy as np
 
 from .._errors import NumericalError
-from .._ground_state import failures
-from .._ground_state.pcg import ConjugateGradients
-from .._ground_state.stopping import relative_residual
 from .._physics.hamiltonian import Hamiltonian
 from .._physics.imprint import normalize
 from .._physics.model import Model
 from .._space.fourier import Fourier
 from .._space.grid import Field, Grid, RealField
 from .drift import phase_rate
+from .phase_held import PhaseHeld
 
 _RESIDUAL, _MOST_ITERATIONS = 1e-7, 2000
 _REACH = 2  # healing lengths over which a velocity is averaged
 _MOST_GIVEN_BACK = 0.95  # of the energy that relaxing at rest took away
 
 
-class _PhaseHeld(ConjugateGradients):
-    """The residual and the search direction are kept along ``unit``, point by point."""
+def relax_density(
+    grid: Grid, model: Model, psi: Field, unit: Field, smooth: RealField | None
+) -> None:
+    """Relax a stack of components in place. Each keeps its mass, and the energy does not rise.
 
-    unit: Field
-
-    def move(self, scales: RealField, t: float, each_mu: RealField) -> None:
-        super().move(scales, t, each_mu)
-        self._project(self.work, self.unit)
-        self.residual = math.sqrt(self.grid.inner(self.work, self.work).real)
-
-    def precondition(self, field: Field, c: int) -> Field:
-        return self._project(super().precondition(field, c), self.unit[c])
-
-    @staticmethod
-    def _project(field: Field, unit: Field) -> Field:
-        return np.multiply(field.real * unit.real + field.imag * unit.imag, unit, out=field)
-
-
-def relax_density(grid: Grid, model: Model, psi: Field, phase: RealField) -> None:
-    """In place, on a stack of components, each of which keeps its mass."""
-    masses, hamiltonian = [grid.inner(own, own).real for own in psi], Hamiltonian(grid, model)
-    traps, unit = hamiltonian.traps, np.exp(1j * phase).reshape(len(psi), -1)
+    ``unit`` is exp(iθ) of ``psi``. The phase ``smooth`` is added to both first, unless the state
+    would then collapse, or end with more energy than it has now.
+    """
+    hamiltonian = Hamiltonian(grid, model)
     with Fourier(grid) as fourier:
+        before = PhaseHeld(hamiltonian, fourier, psi, unit).energy
+        if smooth is not None and grid.layout.max(int(smooth.any())):
+            _turn(smooth, psi, unit)
+            with suppress(NumericalError):
+                if _relax_below(before, hamiltonian, fourier, psi, unit):
+                    return
+            _turn(-smooth, psi, unit)
+        _relax_below(before, hamiltonian, fourier, psi, unit)
 
-        def minimiser_in(potential: RealField) -> _PhaseHeld:
-            hamiltonian.traps = potential
-            minimiser = _PhaseHeld(grid, hamiltonian, fourier, masses)
-            minimiser.unit = unit
-            minimiser.start(psi)
-            return minimiser
 
-        minimiser = minimiser_in(traps)
-        before, scale = minimiser.energy, minimiser.energy_scale
-        growths = 2 * (psi.conj() * minimiser.linear.reshape(psi.shape)).imag
-        at_rest, least = _settled(minimiser).reshape(psi.shape), minimiser.energy
-        del minimiser
-        reaches = _REACH / np.sqrt(scale * hamiltonian.particle_masses)
-        rates = np.array(
-            [phase_rate(grid, fourier, *each) for each in zip(psi, growths, reaches, strict=True)]
-        )
-        del growths
-        minimiser = minimiser_in(traps + rates)
-        moving = _settled(minimiser).reshape(psi.shape)
-        # The energy rises with the square of the share of that term.
-        rise = minimiser.energy - grid.inner(rates * moving, moving).real - least
-        allowed = _MOST_GIVEN_BACK * max(before - least, 0.0)
-    psi[...] = at_rest + (math.sqrt(allowed / rise) if rise > allowed else 1.0) * (moving - at_rest)
-    for own, mass in zip(psi, masses, strict=True):
-        if mass:
+def _turn(phase: RealField, *fields: Field) -> None:
+    factor = np.exp(1j * phase)
+    for field in fields:
+        field *= factor
+
+
+def _relax_below(
+    ceiling: float, hamiltonian: Hamiltonian, fourier: Fourier, psi: Field, unit: Field
+) -> bool:
+    """Relax ``psi`` if that brings its energy below ``ceiling``, and return whether it did."""
+    grid, minimiser = hamiltonian.grid, PhaseHeld(hamiltonian, fourier, psi, unit)
+    reaches = _REACH / np.sqrt(minimiser.energy_scale * hamiltonian.particle_masses)
+    growths = minimiser.density_rates()
+    at_rest, least = minimiser.settle(_RESIDUAL, _MOST_ITERATIONS), minimiser.energy
+    del minimiser
+    if least > ceiling:
+        return False
+    rates = np.array(
+        [phase_rate(grid, fourier, *each) for each in zip(psi, growths, reaches, strict=True)]
+    )
+    del growths
+    with_rates = copy(hamiltonian)
+    with_rates.traps = hamiltonian.traps + rates
+    minimiser = PhaseHeld(with_rates, fourier, psi, unit)
+    moving = minimiser.settle(_RESIDUAL, _MOST_ITERATIONS)
+    energy = minimiser.energy
+    del minimiser
+    # The energy rises with the square of the share of that term.
+    rise = energy - grid.inner(rates * moving, moving).real - least
+    allowed = _MOST_GIVEN_BACK * (ceiling - least)
+    share = math.sqrt(allowed / rise) if rise > allowed else 1.0
+    for own, resting, moved in zip(psi, at_rest, moving, strict=True):
+        if mass := grid.inner(own, own).real:
+            own[...] = resting + share * (moved - resting)
             normalize(grid, own, mass)
-
-
-def _settled(minimiser: _PhaseHeld) -> Field:
-    for _ in range(_MOST_ITERATIONS):
-        if cause := failures.overflow(minimiser) or failures.collapse(minimiser):
-            raise NumericalError(f"imprint.relax failed: {cause}. Or leave relax out.")
-        if relative_residual(minimiser) < _RESIDUAL:
-            break
-        minimiser.step()
-    return minimiser.psi
+    return True

@@ -10,7 +10,10 @@ from mpi4py import MPI
 from .._config.formula import Formula, formulas_in, is_zero
 from .._config.schema import Config, Formulas, ImprintTable
 from .._defects import Curve, Ring
+from .._errors import InputError
+from .._ground_state.search import checked_guess
 from .._imprint.filaments import filament_of
+from .._imprint.guess import plain_cloud
 from .._imprint.imprint import imprint
 from .._imprint.vortex_factor import refuse_net_charge
 from .._physics.box import periodic_axes
@@ -22,17 +25,43 @@ _SAMPLES = 32  # along each axis
 
 
 def apply_imprint(config: Config, state: State) -> None:
-    """A quench is imprinted in the system that it was prepared in."""
-    if (table := config.imprint) is None:
-        return
+    """Imprint the prepared state, unless the imprint has already served as the search's guess."""
+    if config.imprint is not None and not config.imprint.as_guess:
+        _imprint(config, config.imprint, state)
+
+
+def imprinted_guess(config: Config, grid: Grid, initial: Field | None) -> State:
+    """Return the guess that imprint.as_guess makes of [initial], or else of a plain cloud."""
+    search = config.ground_state
+    assert search is not None and config.imprint is not None
+    masses = np.atleast_1d(search.mass).tolist()
+    if initial is None:
+        cloud = plain_cloud(grid, build_model(search).at(0.0), masses)
+        initial = checked_guess(grid, cloud, masses, config.components)
+        del cloud
+    state = State(grid, initial)
+    _imprint(config, config.imprint, state)
+    return state
+
+
+def _imprint(config: Config, table: ImprintTable, state: State) -> None:
+    """Apply the table. A quench is imprinted in the system that it was prepared in."""
     factor = None if table.factor is None else sample(table.factor, state.grid)
     arguments: dict[str, Any] = vars(table) | {"factor": factor, "curves": _curves(table)}
+    del arguments["as_guess"]  # a run makes the search itself, with its options and checkpoints
     imprint(build_model(config.ground_state or config.model), state, **arguments)
 
 
 def check_imprint(config: Config) -> None:
-    """The curves, and the net charge of a gas that is sure to be periodic. For one rank."""
-    if (table := config.imprint) is None or not (table.vortices or table.rings or table.curves):
+    """Refuse what is sure to fail, such as a broken curve or a net charge. For one rank."""
+    if (table := config.imprint) is None:
+        return
+    if table.as_guess and config.ground_state is None:
+        raise InputError(
+            "imprint.as_guess makes the imprint the guess of a ground-state search, but there is "
+            "no [ground_state] table. Add one, which may be empty, or leave as_guess out."
+        )
+    if not (table.vortices or table.rings or table.curves):
         return
     points, bounds = config.grid.points, config.grid.bounds
     grid = Grid(points, bounds, comm=MPI.COMM_SELF)

@@ -55,13 +55,16 @@ def describe_stages(config: Config) -> str:
     stages = []
     if (initial := config.initial) is not None:
         stages.append(f"state from {initial.continue_from or initial.file or 'initial.psi'}")
+    is_guess = config.imprint is not None and config.imprint.as_guess
+    if is_guess:
+        stages.append("imprint as the guess")
     if (search := config.ground_state) is not None:
         differing = [
             key for key, own in vars(config.model).items() if getattr(search, key, own) != own
         ]
         quench = f" with its own {' and '.join(differing)}" if differing else ""
         stages.append(f"ground state by {search.method}{quench}")
-    if config.imprint is not None:
+    if config.imprint is not None and not is_guess:
         stages.append("imprint")
     if (time := config.time) is not None:
         scheme = time.scheme + f" of order {order_of(config)}" * SCHEMES[time.scheme].has_orders

@@ -26,7 +26,7 @@ from .._space.grid import Field, Grid
 from .._storage.state_file import read_state
 from .config_model import build_model
 from .continuation import find_source
-from .imprinting import apply_imprint, check_imprint, sample
+from .imprinting import apply_imprint, check_imprint, imprinted_guess, sample
 from .inputs import check_tables, describe_reading, inspect_initial
 from .wording import labelled
 
@@ -67,6 +67,10 @@ def begin_preparation(config: Config, grid: Grid, remarks: Remarks) -> State | N
         guess = None if state is None else checked_guess(grid, state, masses, config.components)
         survey_trap(grid, equation_of(build_model(search)), guess)
         remarks.lines += [] if state is None else _rescaling(state, masses)
+        if config.imprint is not None and config.imprint.as_guess:
+            del state  # the guess is a copy of it
+            state = imprinted_guess(config, grid, guess)
+            checked_guess(grid, state, masses, config.components)  # a factor may have emptied it
     return state
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from gpsav_mpi import Grid, InputError, State, find_vortices, save_state
+from gpsav_mpi import Grid, InputError, Model, State, find_vortices, imprint, save_state
 from gpsav_mpi._config import parse_config
 from gpsav_mpi._run import prepare
 from gpsav_mpi._run.imprinting import apply_imprint
@@ -94,6 +94,31 @@ def test_listed_vortices_are_found_where_they_were_put_and_keep_the_mass():
     assert mass(state) == pytest.approx(2)
     expected = [(-1.1, 0.3, 1), (0.9, -0.45, -1)]
     np.testing.assert_allclose(find_vortices(state).rows(), expected, atol=0.01)
+
+
+@pytest.mark.parametrize("depth", [(), (10,)])
+def test_a_relaxed_flow_is_the_same_on_any_rank_count(depth):
+    model = Model(beta=100, potential=lambda x, y, z=0: (x**2 + y**2 + 0.3 * z**2) / 2)
+    pencils = (2, 2) if depth and MPI.COMM_WORLD.size == 4 else None
+    states = []
+    for comm, process_grid in ((MPI.COMM_WORLD, pencils), (MPI.COMM_SELF, None)):
+        bounds = [*BOUNDS, (-7, 7)][: 2 + len(depth)]
+        grid = Grid((41, 36, *depth), bounds, comm=comm, process_grid=process_grid)
+        states.append(State(grid, lambda *r: 0.3 * np.exp(-sum(c**2 for c in r) / 6)))
+        imprint(model, states[-1], vortices=[{"position": (1.5, 0.3)}], relax=True)
+    shared, alone = states
+    np.testing.assert_allclose(shared.psi, alone.psi[shared.grid.local_slices], atol=1e-7)
+
+
+def test_an_imprinted_guess_is_the_same_on_any_rank_count():
+    text = "[ground_state]\nmass = 2\n[imprint]\nas_guess = true\nvortices = [{position = [1, 0]}]"
+    config = parse_config(CONFIG + text, folder=Path(), name="test")
+    shared, alone = (
+        prepare.begin_preparation(config, prepare.build_grid(config, comm), prepare.Remarks())
+        for comm in (MPI.COMM_WORLD, MPI.COMM_SELF)
+    )
+    assert mass(shared) == pytest.approx(2)
+    np.testing.assert_allclose(shared.psi, alone.psi[shared.grid.local_slices], atol=1e-12)
 
 
 def test_a_factor_multiplies_the_normalised_state():
