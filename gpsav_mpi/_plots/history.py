@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -15,7 +16,7 @@ from .._storage.frames import Frame
 from .canvas import new_figure, save_gif
 from .labels import time_label
 from .panels import add_density_bar, add_phase_bar, draw_density, draw_phase, panel_size
-from .views import View, cloud_limits, column_view, plane_view, read_volume
+from .views import View, cloud_limits, column_view, density_range, plane_view, read_volume
 
 SHEET_FRAMES = 12
 ANIMATION_FRAMES = 100
@@ -42,19 +43,19 @@ def contact_sheet(
     views = [replace(view, title=time_label(view.frame) + view.title) for view in views]
     if not marked:
         views = [replace(view, marks=None) for view in views]
-    limits, peak = cloud_limits(views), max(view.density.max() for view in views)
+    limits, scale = cloud_limits(views), density_range(views)
     rows = -(-len(views) // _SHEET_COLUMNS)
     columns = -(-len(views) // rows)
     width, height = panel_size(views[0], limits, 2.4)
     figure = new_figure(columns * (width + 0.1) + 1.6, rows * (height + 0.3) + 0.5, "compressed")
     panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(views))]
     for place, (axes, view) in enumerate(zip(panels, views, strict=True)):
-        draw_density(axes, view, limits, peak)
+        draw_density(axes, view, limits, scale)
         if place % columns:
             axes.set(ylabel="", yticklabels=[])
         if place + columns < len(views):
             axes.set(xlabel="", xticklabels=[])
-    add_density_bar(panels, views[0], peak)
+    add_density_bar(panels, views[0], scale)
     return figure
 
 
@@ -64,7 +65,7 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
     sides = zip(*(_views(frame, stride, [2, 1]) for frame in frames), strict=True)
     scenes = list(zip(*map(_brightened, sides), strict=True))
     limits = cloud_limits([view for scene in scenes for view in scene])
-    peaks = np.max([[view.density.max() for view in scene] for scene in scenes], axis=0)
+    scales = [density_range(side) for side in zip(*scenes, strict=True)]
     sizes = [panel_size(view, limits, 3.4) for view in (scenes[0][0], scenes[0][-1])]
     figure = new_figure(sizes[0][0] + sizes[1][0] + 3.4, max(sizes[0][1], sizes[1][1]) + 1.1)
     figure.set_dpi(90)
@@ -75,29 +76,30 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
         scene = [
             replace(v, title="" if v.along is None else f"along ${'xyz'[v.along]}$") for v in views
         ]
-        draw_density(left, scene[0], limits, peaks[0])
+        draw_density(left, scene[0], limits, scales[0])
         if is_flat:
             draw_phase(right, scene[0], limits)
         else:
-            draw_density(right, scene[1], limits, peaks[1])
+            draw_density(right, scene[1], limits, scales[1])
 
     draw(scenes[0])
-    add_density_bar(left, scenes[0][0], peaks[0])
+    add_density_bar(left, scenes[0][0], scales[0])
     if is_flat:
         add_phase_bar(right)
     else:
-        add_density_bar(right, scenes[0][1], peaks[1])
+        add_density_bar(right, scenes[0][1], scales[1])
     # Axes, labels and colour bars are drawn once: they cost far more than the images.
     clock = figure.suptitle(" ")
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
     pictures = []
     for frame, scene in zip(frames, scenes, strict=True):
-        _remove_content(left, right)
+        for artist in (*_content(left), *_content(right)):
+            artist.remove()
         draw(scene)
         clock.set_text(time_label(frame) + _gains(scene))
         canvas.restore_region(background)
-        for artist in (*left.images, *left.lines, *right.images, *right.lines, clock):
+        for artist in (*_content(left), *_content(right), clock):
             figure.draw_artist(artist)
         pictures.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
     return save_gif(pictures, path)
@@ -129,10 +131,9 @@ def _motion(views: Sequence[View]) -> float:
     )
 
 
-def _remove_content(*panels: Axes) -> None:
-    for axes in panels:
-        for artist in (*axes.images, *axes.lines):
-            artist.remove()
+def _content(axes: Axes) -> list[Artist]:
+    """Return what changes from frame to frame, in the order of drawing."""
+    return [*axes.images, *axes.lines, *axes.collections, *axes.texts]
 
 
 def _views(frame: Frame, stride: int | None, directions: Sequence[int]) -> list[View]:

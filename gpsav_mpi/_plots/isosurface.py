@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
 from numpy.typing import NDArray
 from skimage.measure import marching_cubes
 from skimage.transform import rescale
 
-from .._storage.frames import Frame, Reals
+from .._storage.frames import Reals
+from .._storage.polylines import Polyline
+from .axes3d import frame_3d, number_multiples, separate_labels
 from .canvas import new_figure
-from .labels import length_axis, time_label
+from .labels import time_label
 from .views import Volume, vortex_paths
 
 # The isosurface's density, as a share of the peak.
@@ -30,9 +31,9 @@ def isosurface_figure(volume: Volume) -> Figure:
     figure = new_figure(6.6, 6)
     axes = figure.add_subplot(projection="3d")
     paths = vortex_paths(volume.frame)
-    draw_isosurface(axes, volume, elevation=24, azimuth=clearest_azimuth(paths))
     key = ", and the vortex lines" if paths else ""
     figure.suptitle(rf"$|\psi|^2$ at {LEVEL:.0%} of its peak{key}, {time_label(volume.frame)}")
+    draw_isosurface(axes, volume, elevation=24, azimuth=clearest_azimuth(paths))
     return figure
 
 
@@ -49,17 +50,21 @@ def draw_isosurface(
     up, around = np.radians([elevation, azimuth])
     eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
     surface, surface_normals = isosurface_triangles(volume)
-    paths = vortex_paths(volume.frame)
+    lines = volume.frame.vortex_lines()
     if box is None:
         box = cloud_box([volume])
-    sides = box[:, 1] - box[:, 0]
+    radius = 0.009 * np.ptp(box, axis=1).max()
+    axes.view_init(elevation, azimuth)
+    frame_3d(axes, box, volume.frame, zoom)
+    separate_labels([axes])
 
     # Like glass, the surface is clear where we look straight through it.
     rim = (1 - np.abs(surface_normals @ eye)) ** 2
     triangles = [surface]
     colours = [_shaded(colour, surface_normals, eye, 0.12 + 0.6 * rim)]
-    for path in paths:
-        tube, normals = _tube(path, 0.009 * sides.max())
+    tubes = [_tube(line.path, radius) for line in lines]
+    tubes += [_arrowhead(line, radius) for line in lines if line.length > 20 * radius]
+    for tube, normals in tubes:
         triangles.append(tube)
         colours.append(_shaded(_LINE_COLOUR, normals, eye, np.ones(len(tube))))
     # One collection, since matplotlib sorts by depth only within each.
@@ -76,22 +81,8 @@ def draw_isosurface(
                 clip_on=False,
             )
         )
-    axes.view_init(elevation, azimuth)
-    frame_3d(axes, box, volume.frame, zoom)
-
-
-def frame_3d(axes: Axes3D, box: Reals, frame: Frame, zoom: float, ticks: int = 5) -> None:
-    """True aspect, with as many ticks on each axis as its length has room for."""
-    sides = np.ptp(box, axis=1)
     axes.set(xlim=box[0], ylim=box[1], zlim=box[2])
-    is_cigar = np.median(sides) < sides.max() / 2.5
-    axes.set_box_aspect(sides, zoom=zoom * (0.9 if is_cigar else 1))
-    for axis, name, side in zip((axes.xaxis, axes.yaxis, axes.zaxis), "xyz", sides, strict=True):
-        bins = max(2, round(ticks * side / sides.max()))
-        axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 4, 5, 10], min_n_ticks=1))
-        axis.set_label_text(length_axis(name, frame.scales))
-        axis.labelpad = 18 if is_cigar and side == sides.max() else 2
-    axes.grid(False)
+    number_multiples(axes, lines)
 
 
 def clearest_azimuth(paths: Sequence[Reals]) -> float:
@@ -137,7 +128,14 @@ def _cloud_corners(volume: Volume) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return inside.min(axis=0) - 1, inside.max(axis=0) + 1
 
 
-def _tube(path: Reals, radius: float) -> tuple[Reals, Reals]:
+def _arrowhead(line: Polyline, radius: float) -> tuple[Reals, Reals]:
+    """Return a cone that points along the vorticity, for a tube of that radius."""
+    place, tangent = line.midway()
+    path = place + radius * np.outer([-3.01, -3, 4], tangent)
+    return _tube(path, radius * np.array([0, 2.6, 0.3])[:, None, None])
+
+
+def _tube(path: Reals, radius: float | Reals) -> tuple[Reals, Reals]:
     tangents = _unit(np.gradient(path, axis=0))
     # Carrying one side vector along the path keeps the tube from twisting.
     side = np.eye(3)[np.argmin(np.abs(tangents[0]))]

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from .._storage.frames import Reals
 from .labels import density_axis, length_axis
+from .marks import draw_arrows, draw_lines, draw_marks
 from .views import Limits, View
 
 _DENSITY_MAP = "inferno"
@@ -20,26 +20,21 @@ _PHASE_MARK = "#00d040"
 # The phase fades to grey between these shares of the peak density; below them it is noise.
 _FADE = (1e-4, 1e-2)
 _GREY = 0.62
-# A uniform gas is as bright as the marks are.
-_OUTLINED = [withStroke(linewidth=2.1, foreground="#00323c")]
-
-
-def density_colours(peak: float) -> ScalarMappable:
-    return ScalarMappable(Normalize(0, peak or 1.0), _DENSITY_MAP)
 
 
 def phase_colours() -> ScalarMappable:
     return ScalarMappable(Normalize(-np.pi, np.pi), "twilight")
 
 
-def draw_density(axes: Axes, view: View, limits: Mapping[str, Limits], peak: float) -> None:
+def draw_density(axes: Axes, view: View, limits: Mapping[str, Limits], scale: Limits) -> None:
+    """``scale`` holds the densities at the two ends of the colour map."""
     axes.imshow(
         view.density.T,
         origin="lower",
         extent=_extent(view),
         cmap=_DENSITY_MAP,
-        vmin=0,
-        vmax=peak or 1.0,
+        vmin=scale[0],
+        vmax=scale[1],
         interpolation="spline36",
         interpolation_stage="data",
     )
@@ -62,10 +57,12 @@ def draw_colours(axes: Axes, view: View, limits: Mapping[str, Limits], colours: 
     _finish(axes, view, limits, _PHASE_MARK)
 
 
-def add_density_bar(axes: Axes | list[Axes], view: View, peak: float) -> None:
+def add_density_bar(axes: Axes | list[Axes], view: View, scale: Limits) -> None:
     figure = (axes[0] if isinstance(axes, list) else axes).figure
+    colours = ScalarMappable(Normalize(*scale), _DENSITY_MAP)
+    label = density_axis(view.frame, view.along)
     figure.colorbar(
-        density_colours(peak), ax=axes, label=density_axis(view.frame, view.along), aspect=25
+        colours, ax=axes, label=label, aspect=25, format=ScalarFormatter(useOffset=False)
     )
 
 
@@ -88,10 +85,10 @@ def panel_size(view: View, limits: Mapping[str, Limits], longest: float) -> tupl
 
 
 def _finish(axes: Axes, view: View, limits: Mapping[str, Limits], colour: str) -> None:
-    for line in view.lines:
-        axes.plot(*line.T, color=colour, linewidth=0.9, path_effects=_OUTLINED)
+    draw_lines(axes, [*view.lines, *view.end_on], colour)
+    draw_arrows(axes, view.lines, colour)
     if view.marks is not None:
-        _draw_marks(axes, view.marks, colour)
+        draw_marks(axes, view.marks, colour)
     across, up = view.names
     x_label, y_label = (length_axis(name, view.frame.scales) for name in view.names)
     axes.set(xlim=limits[across], ylim=limits[up], xlabel=x_label, ylabel=y_label)
@@ -101,24 +98,6 @@ def _finish(axes: Axes, view: View, limits: Mapping[str, Limits], colour: str) -
             bins = 3 if side > longest / 4 else 2
             axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 4, 5, 10], min_n_ticks=1))
     axes.set_title(view.title, fontsize=10)
-
-
-def _draw_marks(axes: Axes, marks: Reals, colour: str) -> None:
-    inches = axes.bbox.width / axes.figure.dpi
-    size = float(np.clip(6 * inches / np.sqrt(len(marks) + 1), 2.5, 7))
-    for symbol, chosen in (("o", marks[:, 2] >= 0), ("v", marks[:, 2] < 0)):
-        if chosen.any():
-            x, y = marks[chosen, :2].T
-            axes.plot(
-                x,
-                y,
-                symbol,
-                color=colour,
-                fillstyle="none",
-                ms=size,
-                mew=size / 6,
-                path_effects=_OUTLINED,
-            )
 
 
 def _extent(view: View) -> tuple[float, float, float, float]:

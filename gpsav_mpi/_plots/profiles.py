@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from .._storage.frames import Frame
 from .canvas import label_chart, new_figure
 from .labels import density_axis, length_axis, time_axis, time_label
-from .views import thinned
+from .views import colour_range, thinned
 
 CARPET_FRAMES = 400
 _MOST_POINTS = 4096
@@ -41,7 +41,8 @@ def carpet_figure(frames: Sequence[Frame], stride: int | None = None) -> Figure:
     x, times = frames[0].axis(0)[selection], [frame.time for frame in frames]
     for c, axes in enumerate(figure.subplots(1, count, sharey=True, squeeze=False)[0]):
         density = np.abs([frame.parts()[c].read(selection) for frame in frames]) ** 2
-        mesh = axes.pcolormesh(x, times, density, cmap="inferno", vmin=0, vmax=density.max() or 1.0)
+        low, high = colour_range(density.min(), density.max())
+        mesh = axes.pcolormesh(x, times, density, cmap="inferno", vmin=low, vmax=high)
         figure.colorbar(mesh, ax=axes, label=density_axis(frames[0]), aspect=25)
         axes.set(xlabel=length_axis("x", scales), ylabel=time_axis(scales) * (c == 0))
         axes.set_title(f"component {c + 1}" * (count > 1))

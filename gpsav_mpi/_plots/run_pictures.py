@@ -68,11 +68,8 @@ def _figures(
     if table:
         table = in_laboratory_units(table, scales)
         yield "invariants", "drift of the mass and the energies", invariants_figure(table, scales)
-        yield (
-            "observables",
-            "energies, sizes and vortices over time",
-            observables_figure(table, scales),
-        )
+        shown = "energies, sizes and vortices" if "vortex_count" in table else "energies and sizes"
+        yield "observables", f"{shown} over time", observables_figure(table, scales)
     if "error_estimate" in table and "step_size" in table and (table["error_estimate"] > 0).any():
         yield (
             "accuracy",
@@ -104,11 +101,13 @@ def _component_figures(
 ) -> Iterator[tuple[str, str, Figure]]:
     if frame.ndim == 2:
         figure = density_phase_figure(plane_view(frame, stride))
-        yield "density-phase", f"density, phase and vortices {when}", figure
+        shown = "density, phase and vortices" if frame.has_vortex_list else "density and phase"
+        yield "density-phase", f"{shown} {when}", figure
     elif (volume := read_volume(frame, stride)).density.any():
         yield "slices", f"density and phase in three planes {when}", slices_figure(volume, stride)
         yield "columns", f"column densities {when}", columns_figure(volume)
-        yield "isosurface", f"the cloud and its vortex lines {when}", isosurface_figure(volume)
+        shown = "the cloud and its vortex lines" if frame.has_vortex_list else "the cloud"
+        yield "isosurface", f"{shown} {when}", isosurface_figure(volume)
     if len(sheet) > 1:
         yield "contact-sheet", f"the density at {len(sheet)} times", contact_sheet(sheet, stride)
 

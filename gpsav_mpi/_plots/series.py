@@ -50,6 +50,7 @@ _OBSERVABLES = {
     "centre of mass": {f"{axis}_mean": f"${axis}$" for axis in "xyz"},
     **{f"rms size along ${axis}$": {f"{axis}_rms": ""} for axis in "xyz"},
     "number of vortices": {"vortex_count": "all", **_by_component("vortex_count")},
+    "net charge of the vortices": {"vortex_charge": "all", **_by_component("vortex_charge")},
     "length of vortex lines": {"vortex_length": ""},
     "box and grid checks": {
         "edge_density": "edge density",
@@ -94,6 +95,11 @@ def in_laboratory_units(table: Table, scales: Scales | None) -> Table:
 
 
 def invariants_figure(table: Table, scales: Scales | None = None) -> Figure:
+    """Draw each drift relative to the size of its quantity.
+
+    That is its first value if it is conserved, and its largest if it may grow, as from a seed.
+    An energy whose parts cancel is as large as the largest of them.
+    """
     figure = new_figure(7.5, 4.2)
     axes = figure.subplots()
     axes.update_datalim([(table["t"][0], 1e-16), (table["t"][-1], 1e-13)])
@@ -101,18 +107,25 @@ def invariants_figure(table: Table, scales: Scales | None = None) -> Figure:
     def draw(change: Reals, scale: float, label: str) -> None:
         draw_drift(axes, table["t"], change / (abs(scale) or 1.0), label)
 
-    mass, modified, hamiltonian = table["mass"], table["modified_energy"], table["hamiltonian"]
+    has_balance = "mass_balance" in table or ("work" in table and table["work"].any())
+    parts = [name for name in _OBSERVABLES["energy"] if name in table and name != "hamiltonian"]
+
+    def size(*names: str) -> float:
+        rows = slice(None) if has_balance else slice(1)
+        return float(np.nanmax([abs(table[name][rows]) for name in names]))
+
     if "mass_balance" in table:
-        draw(table["mass_balance"], mass[0], "mass balance")
+        draw(table["mass_balance"], size("mass"), "mass balance")
     else:
-        draw(mass - mass[0], mass[0], "mass")
-    if "mass_balance" in table:
-        draw(table["energy_balance"], modified[0], "energy balance")
-    elif "work" in table and table["work"].any():
-        draw(table["energy_balance"], modified[0], "energy balance (change minus work)")
+        draw(table["mass"] - table["mass"][0], table["mass"][0], "mass")
+    if has_balance:
+        label = (
+            "energy balance" if "mass_balance" in table else "energy balance (change minus work)"
+        )
+        draw(table["energy_balance"], size("modified_energy", *parts), label)
     else:
-        draw(modified - modified[0], modified[0], "modified energy")
-        draw(hamiltonian - hamiltonian[0], hamiltonian[0], "Hamiltonian")
+        for name, label in (("modified_energy", "modified energy"), ("hamiltonian", "Hamiltonian")):
+            draw(table[name] - table[name][0], size(name, *parts), label)
     label_chart(axes, time_axis(scales), "relative drift")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
@@ -141,6 +154,7 @@ def observables_figure(table: Table, scales: Scales | None = None) -> Figure:
     if "iterations" in table and not table["iterations"].any():  # splitting solves nothing
         table = {n: v for n, v in table.items() if n != "iterations"}
     table = _without_empty_components(table)
+    table = {name: values for name, values in table.items() if np.isfinite(values).any()}
     charts = {
         label: present
         for label, columns in _OBSERVABLES.items()
@@ -157,6 +171,9 @@ def observables_figure(table: Table, scales: Scales | None = None) -> Figure:
             axes.set_yscale("log", nonpositive="mask")
         elif columns.keys() & {"vortex_count", "vortex_length", "iterations"}:
             axes.set_ylim(0, 1.1 * np.nanmax(values) + 1)
+            axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
+        elif "vortex_charge" in columns:
+            axes.set_ylim(min(np.nanmin(values), 0) - 1, max(np.nanmax(values), 0) + 1)
             axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
         else:
             _hide_round_off(axes, values[np.isfinite(values)])

@@ -39,27 +39,18 @@ def plot_series(
         events = [
             e | {n: e[n] * f for n, f in factors.items() if n in e} for e in read_events(run.events)
         ]
-        figure = tracks_figure(tracks, events, frame)
+        figure = tracks_figure(tracks, events, frames)
         yield save_figure(figure, folder / "tracks.png"), "the vortices' paths, and their events"
 
     scenes, spectra = [], None
     with _unless_damaged(run.track_points, warn):
         scenes = _tracked_scenes(run, frame, factors) if frame.ndim == 3 else []
     if frame.ndim == 3 and not scenes:
-        scenes = [
-            Scene(
-                each,
-                [
-                    (k, line.path)
-                    for k, p in enumerate(each.parts(), 1)
-                    for line in p.vortex_lines()
-                ],
-            )
-            for each in evenly_chosen(frames, ANIMATION_FRAMES)
-        ]
-    if len(scenes) > 1 and any(scene.paths for scene in scenes):
+        listed = [each for each in frames if each.has_vortex_list]
+        scenes = [_stored_scene(each) for each in evenly_chosen(listed, ANIMATION_FRAMES)]
+    if len(scenes) > 1 and any(scene.lines for scene in scenes):
         chosen = evenly_chosen(scenes, SHEET_SCENES)
-        if any(scene.paths for scene in chosen):
+        if any(scene.lines for scene in chosen):
             caption = f"the vortex lines at {len(chosen)} times"
             yield save_figure(line_sheet(chosen), folder / "lines.png"), caption
         if animate:
@@ -69,7 +60,7 @@ def plot_series(
     with _unless_damaged(run.spectra, warn):
         spectra = read_spectra(run.spectra)
     if spectra and len(spectra.get("t", ())):
-        figure = spectra_figure(spectra, frame.scales)
+        figure = spectra_figure(spectra, frame)
         yield save_figure(figure, folder / "spectra.png"), "the kinetic energy's spectra"
 
 
@@ -82,6 +73,12 @@ def _unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
             warn(f"skipping {path}, which is damaged or is being written")
 
 
+def _stored_scene(frame: Frame) -> Scene:
+    """Return the lines that are listed beside a state, numbered by their component."""
+    parts = enumerate(frame.parts(), 1)
+    return Scene(frame, [(number, line) for number, part in parts for line in part.vortex_lines()])
+
+
 def _tracked_scenes(run: RunFolder, frame: Frame, factors: dict[str, float]) -> list[Scene]:
     with growing_file.reading(run.track_points) as file:
         numbers = evenly_chosen(range(len(file.get("t", ()))), ANIMATION_FRAMES)
@@ -90,10 +87,12 @@ def _tracked_scenes(run: RunFolder, frame: Frame, factors: dict[str, float]) -> 
         Scene(
             replace(frame, time=entry.time * factors["t"]),
             [
-                (int(number), piece.path)
-                for number, points, closed in zip(entry.ids, entry.paths, entry.closed, strict=True)
+                (int(number), piece)
+                for number, points, closed, charge in zip(
+                    entry.ids, entry.paths, entry.closed, entry.charges, strict=True
+                )
                 for piece in cut_at_faces(
-                    Polyline(np.multiply(points, factors["x"]), closed), frame.bounds
+                    Polyline(np.multiply(points, factors["x"]), closed, int(charge)), frame.bounds
                 )
             ],
         )

@@ -5,7 +5,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from .._scales import Scales
+from .._storage.frames import Frame
 from .._storage.spectra import Spectra
 from .canvas import label_chart, new_figure
 from .labels import time_axis
@@ -14,12 +14,18 @@ _MOST_CURVES, _DECADES = 8, 7
 _SLOPES = {"$k^{-5/3}$": (-5 / 3, "--"), "$k^{-3}$": (-3.0, ":")}
 
 
-def spectra_figure(spectra: Spectra, scales: Scales | None) -> Figure:
-    """Per unit of k, at a few times."""
-    k, times = spectra["k"][1:], spectra["t"]
+def spectra_figure(spectra: Spectra, frame: Frame) -> Figure:
+    """Draw the spectra per unit of k, at a few times. ``frame`` gives the grid and the units.
+
+    They end at the lowest Nyquist wave number of any axis. Beyond it the grid holds only the
+    corners of each shell, so a spectrum falls off there whatever the flow.
+    """
+    k, times, scales = spectra["k"][1:], spectra["t"], frame.scales
     energy = scales.frequency_hz if scales else 1.0
     if scales:
         k, times = k / scales.length_um, times * scales.time_ms
+    whole_shells = np.count_nonzero(k <= (1 + 1e-9) * np.pi / frame.spacing.max())
+    k = k[: max(whole_shells, 2)]  # the fewest that make a curve
     colours = ScalarMappable(Normalize(times[0], times[-1] + (len(times) == 1)), "viridis")
     figure = new_figure(10.5, 7)
     charts = figure.subplots(2, 2, sharex=True)
@@ -27,7 +33,9 @@ def spectra_figure(spectra: Spectra, scales: Scales | None) -> Figure:
     for axes, name in zip(
         charts.flat, ("incompressible", "compressible", "quantum", "occupation"), strict=True
     ):
-        values = spectra[name][rows, 1:] / k[0] * (1 if name == "occupation" else energy)
+        values = (
+            spectra[name][rows, 1 : 1 + len(k)] / k[0] * (1 if name == "occupation" else energy)
+        )
         top = values.max() or 1.0
         for row, curve in zip(rows, values, strict=True):
             axes.plot(k, np.where(curve > 0, curve, np.nan), color=colours.to_rgba(times[row]))

@@ -1,102 +1,154 @@
 """Where the vortices went, and what happened to them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure, FigureBase
 
-from .._storage.frames import Frame
+from .._storage.frames import Frame, Reals
 from .canvas import label_chart, new_figure
-from .labels import length_axis, time_axis
+from .history import evenly_chosen
+from .labels import length_axis
+from .marks import LIGHT, draw_marks
 from .series import Table
+from .track_charts import (
+    SIGN_COLOURS,
+    Events,
+    chart_each_vortex,
+    chart_events,
+    chart_numbers,
+    chart_total_length,
+    draw_events,
+)
+from .views import View, cloud_limits, plane_view
 
-Events = Sequence[Mapping[str, Any]]
-_MARKS = {
-    "birth": ("o", "tab:green"),
-    "exit": ("s", "0.4"),
-    "annihilation": ("X", "tab:red"),
-    "reconnection": ("*", "tab:red"),
-    "split": ("^", "tab:purple"),
-    "merger": ("v", "tab:brown"),
-}
-_MOST_NAMED = 8
+_FEW = 10  # ids: with more, a curve for each could not be followed
+_CLOUD_FRAMES, _CLOUD_LEVEL = 4, 0.05  # the cloud is shaded above this share of its peak density
+_OLDEST = 0.25  # the strength of a path's colour at the start
 
 
-def tracks_figure(tracks: Table, events: Events, frame: Frame) -> Figure:
-    """In 2D the paths in the plane. In 3D each line's centroid and length over time."""
-    figure = new_figure(*((11, 5.2) if frame.ndim == 2 else (11, 6.4)))
-    if frame.ndim == 2:
-        plane, *charts = figure.subplot_mosaic("ab;ac", width_ratios=(1.15, 1)).values()
-        _draw_paths(plane, tracks, frame)
-        _draw_events(plane, events, "x", "y")
-    else:
-        charts = list(figure.subplots(2, 2, sharex=True).flat)
-    for axes, name in zip(charts, ("x", "y", "z", "length"), strict=False):
-        sides = np.ptp(frame.bounds, axis=1)["xyz".index(name)] if name in "xyz" else np.inf
-        lines = list(_by_vortex(tracks))
-        for number, rows in lines:
-            times, values = tracks["t"][rows], tracks[name][rows]
-            jumps = np.flatnonzero(abs(np.diff(values)) > sides / 2) + 1
-            label = f"id {number}" if len(lines) <= _MOST_NAMED else None
-            axes.plot(
-                *(np.insert(a, jumps, np.nan) for a in (times, values)), label=label, linewidth=1.2
-            )
-        if name == "length":
-            axes.set_ylim(0, 1.1 * tracks[name].max(initial=1e-9))
+def tracks_figure(tracks: Table, events: Events, frames: Sequence[Frame]) -> Figure:
+    """Draw the paths in the plane in 2D, and charts over time. Each component gets its own row."""
+    frame = frames[-1]
+    # An entry without vortices has no rows, but the event that took the last one has its time.
+    times = np.union1d(tracks["t"], [event["t"] for event in events])
+    components = np.unique(tracks["component"]).astype(int) if "component" in tracks else [None]
+    figure = new_figure(13, 5.6 * len(components))
+    rows = figure.subfigures(len(components), squeeze=False)[:, 0]
+    for row, component in zip(rows, components, strict=True):
+        own, own_events = tracks, events
+        if component is not None:
+            own = {name: each[tracks["component"] == component] for name, each in tracks.items()}
+            own_events = [event for event in events if event["component"] == component]
+            row.supylabel(f"component {component}")
+        if frame.ndim == 2:
+            _draw_points(row, own, own_events, times, _cloud(frames, component))
         else:
-            _draw_events(axes, events, "t", name)
-            _show_at_least(axes, 0.02 * sides)
-        label = (
-            "length" + " (µm)" * bool(frame.scales)
-            if name == "length"
-            else length_axis(name, frame.scales)
-        )
-        label_chart(axes, time_axis(frame.scales), label)
-    if (legend := charts[0].get_legend_handles_labels())[0]:
-        figure.legend(*legend, loc="outside upper center", ncols=7, frameon=False)
+            _draw_lines(row, own, own_events, times, frame)
     return figure
 
 
-def _by_vortex(tracks: Table) -> Iterator[tuple[int, Any]]:
-    order = np.argsort(tracks["id"], kind="stable")
-    numbers, firsts = np.unique(tracks["id"][order], return_index=True)
-    return zip(numbers.astype(int).tolist(), np.split(order, firsts[1:]), strict=False)
+def _draw_points(row: FigureBase, tracks: Table, events: Events, times: Reals, cloud: View) -> None:
+    """Many events get a map of their own, where they hide no path."""
+    frame, has_few = cloud.frame, len(np.unique(tracks["id"])) <= _FEW
+    if has_few:
+        names = ["x", "y", "charge"] if _has_changing_charge(tracks) else ["x", "y"]
+        panels = row.subplot_mosaic([["paths", name] for name in names])
+        for name in names:
+            chart_each_vortex(panels[name], tracks, events, frame, name)
+    else:
+        layout: Any = [["paths", "events", "numbers"], ["paths", "events", "so far"]]
+        panels = row.subplot_mosaic(
+            layout, width_ratios=(1.6, 0.9, 1), gridspec_kw={"wspace": 0.06}
+        )
+        chart_numbers(panels["numbers"], tracks, times, frame)
+        chart_events(panels["so far"], events, times, frame)
+    _draw_cloud(panels["paths"], cloud, tracks)
+    _draw_paths(panels["paths"], tracks, times, frame)
+    event_map = panels.get("events", panels["paths"])
+    if not has_few:
+        _draw_cloud(event_map, cloud, tracks)
+        event_map.set_title("events" if events else "no events", fontsize=10)
+    if events:
+        draw_events(event_map, events, [(event["x"], event["y"]) for event in events])
+        handles, labels = event_map.get_legend_handles_labels()
+        scale = 8 / min(handle.get_markersize() for handle in handles)  # type: ignore[attr-defined]
+        row.legend(
+            handles, labels, loc="outside lower center", ncols=7, frameon=False, markerscale=scale
+        )
 
 
-def _draw_paths(axes: Axes, tracks: Table, frame: Frame) -> None:
-    order = np.argsort(tracks["id"], kind="stable")
-    places = np.column_stack([tracks["x"], tracks["y"]])[order]
-    is_step = np.diff(tracks["id"][order]) == 0
-    is_step &= (abs(np.diff(places, axis=0)) < np.ptp(frame.bounds, axis=1) / 2).all(axis=1)
-    segments = np.stack([places[:-1], places[1:]], axis=1)[is_step]
-    paths = LineCollection(
-        list(segments), cmap="viridis", norm=Normalize(0, tracks["t"].max() or 1), linewidth=1.6
+def _draw_lines(row: FigureBase, tracks: Table, events: Events, times: Reals, frame: Frame) -> None:
+    """Draw each line's centroid and length, or for a tangle only the totals."""
+    if len(np.unique(tracks["id"])) > _FEW:
+        panels = row.subplot_mosaic("ac;bc")
+        chart_numbers(panels["a"], tracks, times, frame)
+        chart_total_length(panels["b"], tracks, times, frame)
+        chart_events(panels["c"], events, times, frame)
+        return
+    charts = row.subplots(2, 2, sharex=True).ravel()
+    for axes, name in zip(charts, ("x", "y", "z", "length"), strict=True):
+        chart_each_vortex(axes, tracks, events, frame, name)
+    legend = charts[0].get_legend_handles_labels()
+    row.legend(*legend, loc="outside upper center", ncols=7, frameon=False)
+
+
+def _has_changing_charge(tracks: Table) -> bool:
+    pairs = np.unique(np.column_stack([tracks["id"], tracks["charge"]]), axis=0)
+    return len(pairs) > len(np.unique(tracks["id"]))
+
+
+def _cloud(frames: Sequence[Frame], component: int | None) -> View:
+    """Return where the gas has been: the highest of a few densities, each over its own peak."""
+    views = [
+        plane_view(replace(frame, component=component))
+        for frame in evenly_chosen(frames, _CLOUD_FRAMES)
+    ]
+    shares = [view.density / (view.density.max() or 1.0) for view in views]
+    return replace(views[-1], density=np.max(shares, axis=0))
+
+
+def _draw_cloud(axes: Axes, cloud: View, tracks: Table) -> None:
+    """Shade the gas, and crop the axes to it and to the paths."""
+    axes.contourf(
+        cloud.across, cloud.up, cloud.density.T, [_CLOUD_LEVEL, 2], colors="0.95", zorder=0
     )
-    paths.set_array(tracks["t"][order][1:][is_step])
-    paths.set_capstyle("round")
-    axes.add_collection(paths)
-    axes.figure.colorbar(paths, ax=axes, label=time_axis(frame.scales), aspect=25)
-    for symbol, sign in (("o", 1), ("v", -1)):
-        last = (tracks["t"] == tracks["t"].max()) & (np.sign(tracks["charge"]) == sign)
-        axes.plot(tracks["x"][last], tracks["y"][last], symbol, color="k", fillstyle="none", ms=6)
-    axes.set(xlim=frame.bounds[0], ylim=frame.bounds[1], aspect="equal")
-    axes.set_title("at the end:  ○ vortex   ▽ anti-vortex", fontsize=10)
-    label_chart(axes, *(length_axis(name, frame.scales) for name in "xy"))
+    x, y = (
+        (min(low, tracks[name].min()), max(high, tracks[name].max()))
+        for name, (low, high) in cloud_limits([cloud], _CLOUD_LEVEL / 5).items()
+    )
+    axes.set(xlim=x, ylim=y, aspect="equal")
+    label_chart(axes, *(length_axis(name, cloud.frame.scales) for name in "xy"))
+    axes.grid(False)
 
 
-def _draw_events(axes: Axes, events: Events, across: str, up: str) -> None:
-    for kind, (symbol, colour) in _MARKS.items():
-        if own := [(event[across], event[up]) for event in events if event["kind"] == kind]:
-            size = (11 if kind == "reconnection" else 7) * (1 if len(events) < 40 else 0.5)
-            axes.plot(*np.transpose(own), symbol, color=colour, ms=size, label=kind, zorder=3)
+def _draw_paths(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
+    """Colour each step by its sign. Later steps are darker, and lie on top."""
+    order = np.argsort(tracks["id"], kind="stable")
+    earlier, later = order[:-1], order[1:]
+    places = np.column_stack([tracks["x"], tracks["y"]])
+    is_step = tracks["id"][earlier] == tracks["id"][later]
+    is_step &= (abs(places[later] - places[earlier]) < np.ptp(frame.bounds, axis=1) / 2).all(axis=1)
+    by_time = np.argsort(later[is_step])
+    earlier, later = earlier[is_step][by_time], later[is_step][by_time]
 
+    # In a crowd only the recent past is drawn in full colour.
+    crowd = len(places) / len(times)
+    recency = ((tracks["t"][later] - times[0]) / (np.ptp(times) or 1.0)) ** max(1, crowd**0.5 / 1.5)
+    strength = (_OLDEST + (1 - _OLDEST) * recency)[:, None]
+    palette = np.array([to_rgb(SIGN_COLOURS[sign]) for sign in (-1, 0, 1)])
+    colours = 1 - strength * (1 - palette[np.sign(tracks["charge"][later]).astype(int) + 1])
+    steps = list(np.stack([places[earlier], places[later]], axis=1))
+    width = float(np.clip(7 / crowd**0.5, 0.6, 1.8))
+    axes.add_collection(LineCollection(steps, colors=colours, linewidths=width, capstyle="round"))
 
-def _show_at_least(axes: Axes, span: float) -> None:
-    """Or a vortex that stands still would fill the chart with its error of position."""
-    low, high = axes.get_ylim()
-    if high - low < span:
-        axes.set_ylim((low + high - span) / 2, (low + high + span) / 2)
+    last = np.column_stack([places, tracks["charge"]])[tracks["t"] == times[-1]]
+    size = float(np.clip(45 / np.sqrt(len(last) + 1), 3, 7))
+    for sign in (1, -1):
+        draw_marks(axes, last[np.sign(last[:, 2]) == sign], SIGN_COLOURS[sign], LIGHT, size)
+    axes.set_title("red ○ vortices, blue ▽ anti-vortices; paths darken with time", fontsize=10)

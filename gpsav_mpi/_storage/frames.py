@@ -68,22 +68,31 @@ class Frame:
             psi *= (self.scales.atoms / self.scales.length_um**self.ndim) ** 0.5
         return psi
 
+    @property
+    def has_vortex_list(self) -> bool:
+        """Whether its vortices are known. They are not in a checkpoint, or with no finder."""
+        return vortex_file(self.path).exists()
+
     def point_vortices(self) -> Reals:
         """Rows of x, y and charge, in 2D."""
         return self._vortex_columns("x", "y", "charge")
 
     def vortex_lines(self) -> list[Polyline]:
         """The lines in 3D, cut where they leave the box and come back on the other side."""
-        rows = self._vortex_columns("line", "closed", "x", "y", "z")
+        rows = self._vortex_columns("line", "closed", "charge", "x", "y", "z")
         lines = np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1) if len(rows) else []
         return [
             piece
             for own in lines
-            for piece in cut_at_faces(Polyline(own[:, 2:], bool(own[0, 1])), self.bounds)
+            for piece in cut_at_faces(
+                Polyline(own[:, 3:], bool(own[0, 1]), int(own[0, 2])), self.bounds
+            )
         ]
 
     def _vortex_columns(self, *names: str) -> Reals:
         table = read_columns(vortex_file(self.path))
+        if "line" in table:  # the column is written only if some line is multiple
+            table.setdefault("charge", np.ones(len(table["line"])))
         if not all(name in table for name in names):
             return np.empty((0, len(names)))
         length = self.scales.length_um if self.scales else 1.0

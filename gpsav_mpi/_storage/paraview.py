@@ -136,9 +136,10 @@ def _write_vortices(path: Path, frame: Frame) -> None:
         cell_data = _array("charge", "Int64", charges.astype(int))
     else:
         found = [part.vortex_lines() for part in frame.parts()]
-        kind, (points, cells) = "Lines", _polylines([line for own in found for line in own])
-        lengths = [np.linalg.norm(np.diff(points[ids], axis=0), axis=1).sum() for ids in cells]
-        cell_data = _array("length", "Float64", lengths)
+        lines = [line for own in found for line in own]
+        kind, (points, cells) = "Lines", _polylines(lines)
+        cell_data = _array("length", "Float64", [line.length for line in lines])
+        cell_data += _array("charge", "Int64", [line.charge for line in lines])
     if frame.components > 1:
         labels = np.repeat(np.arange(frame.components) + 1, list(map(len, found)))
         cell_data += _array("component", "Int64", labels)

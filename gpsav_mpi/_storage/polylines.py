@@ -1,6 +1,6 @@
 """Vortex lines as they are drawn: inside the box, and cut where they pass through its faces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,29 @@ _ON_FACE = 1e-4  # of a side: a line that strays no further beyond a face is not
 
 @dataclass(frozen=True)
 class Polyline:
-    """The points of one line, in order along it. A ring does not repeat its first point."""
+    """One line's points, in order along its vorticity. A ring does not repeat its first point."""
 
     points: Reals
     closed: bool
+    charge: int = 1
 
     @property
     def path(self) -> Reals:
         """Ready to draw: a ring ends at its first point."""
         return np.concatenate([self.points, self.points[:1]]) if self.closed else self.points
+
+    @property
+    def length(self) -> float:
+        return float(np.linalg.norm(np.diff(self.path, axis=0), axis=1).sum())
+
+    def midway(self) -> tuple[Reals, Reals]:
+        """Return the point half way along the line, and the unit tangent there."""
+        path = self.path
+        distances = np.linalg.norm(np.diff(path, axis=0, prepend=path[:1]), axis=1).cumsum()
+        behind, middle, ahead = np.transpose(
+            [np.interp(distances[-1] * np.array([0.48, 0.5, 0.52]), distances, r) for r in path.T]
+        )
+        return middle, (ahead - behind) / (np.linalg.norm(ahead - behind) or 1.0)
 
 
 def cut_at_faces(line: Polyline, bounds: Reals) -> list[Polyline]:
@@ -28,11 +42,8 @@ def cut_at_faces(line: Polyline, bounds: Reals) -> list[Polyline]:
     path = np.unwrap((line.path - low) / sides + _ON_FACE, period=1, axis=0)
     boxes = np.floor(path)
     if (boxes == boxes[0]).all():
-        return [
-            Polyline(
-                line.points - np.floor((line.points - low) / sides + _ON_FACE) * sides, line.closed
-            )
-        ]
+        inside = line.points - np.floor((line.points - low) / sides + _ON_FACE) * sides
+        return [replace(line, points=inside)]
     pieces, start, first = [], path[0], 1
     for k in np.flatnonzero(np.diff(boxes, axis=0).any(axis=1)).tolist():
         axes = np.flatnonzero(boxes[k] != boxes[k + 1])
@@ -45,7 +56,9 @@ def cut_at_faces(line: Polyline, bounds: Reals) -> list[Polyline]:
     if line.closed:  # its first point is no end
         pieces[0] = np.vstack([pieces.pop() - boxes[-1] + boxes[0], pieces[0][1:]])
     return [
-        Polyline(low + (piece - np.floor(piece.mean(axis=0)) - _ON_FACE) * sides, False)
+        Polyline(
+            low + (piece - np.floor(piece.mean(axis=0)) - _ON_FACE) * sides, False, line.charge
+        )
         for piece in pieces
         if np.ptp(piece, axis=0).max() > 3 * _ON_FACE
     ]

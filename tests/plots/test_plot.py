@@ -69,7 +69,7 @@ def test_columns_hold_the_mass_and_slices_mark_the_lines(tmp_path):
     view = views.slice_view(volume, 2)
     assert view.title == "$z$ = 0.5"
     np.testing.assert_allclose(view.phase, np.angle(field(0, *np.ix_(view.across, view.up), 0.5)))
-    np.testing.assert_allclose(view.marks, [[1.1, -0.5, 0]])
+    np.testing.assert_allclose(view.marks, [[1.1, -0.5, 1]])
 
 
 def test_the_isosurface_lies_where_the_density_has_its_level(tmp_path):

@@ -10,6 +10,7 @@ from synthetic_runs import (
     RING,
     TIMES,
     field,
+    write_csv,
     write_run,
 )
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -84,6 +85,16 @@ def test_a_ring_that_the_finder_saw_across_a_face_is_cut_there(tmp_path):
     halves = cell_points(read_series(tmp_path / "paraview/vortices.pvd")[TIMES[-1]])
     ranges = sorted((min(p[0] for p in half), max(p[0] for p in half)) for half in halves)
     np.testing.assert_allclose(ranges, [(-5, -2.5), (4.5, 7)], atol=0.02)
+
+
+def test_lines_carry_their_charge(tmp_path):
+    write_run(tmp_path, (12, 17, 7))
+    rows = [(0, 1, *point, 3) for point in RING] + [(1, 0, *point, 1) for point in BENT_LINE]
+    write_csv(tmp_path / "final.vortices.csv", "line,closed,x,y,z,charge", rows)
+    assert main(["export", tmp_path]) == 0
+    first, _, last = read_series(tmp_path / "paraview/vortices.pvd").values()
+    charges = [list(vtk_to_numpy(each.GetCellData().GetArray("charge"))) for each in (first, last)]
+    assert charges == [[1], [3, 1]]
 
 
 def test_point_vortices_carry_their_charge(tmp_path):

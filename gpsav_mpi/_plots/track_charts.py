@@ -1,0 +1,141 @@
+"""Charts of the tracks over time: each vortex if there are few, and else their numbers."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._storage.frames import Frame, Reals
+from .canvas import label_chart
+from .labels import length_axis, time_axis
+from .series import Table
+
+Events = Sequence[Mapping[str, Any]]
+# By the sign of the charge. Only a hole can have none.
+SIGN_COLOURS = {1: "#d1352b", -1: "#2166ac", 0: "#777777"}
+_EVENT_MARKS = {
+    "birth": ("P", "tab:green"),
+    "exit": ("s", "0.45"),
+    "annihilation": ("X", "black"),
+    "reconnection": ("*", "tab:red"),
+    "split": ("d", "tab:purple"),
+    "merger": ("p", "tab:brown"),
+    "phase_slip": ("D", "tab:orange"),
+}
+
+
+def draw_events(axes: Axes, events: Events, places: Reals | Sequence[Sequence[float]]) -> None:
+    """Mark each event at its place, behind the paths. The more there are, the smaller."""
+    size = float(np.clip(45 / np.sqrt(len(events) + 1), 2.5, 8))
+    kinds = np.array([event["kind"] for event in events])
+    for kind, (symbol, colour) in _EVENT_MARKS.items():
+        if kind in kinds:
+            across, up = np.asarray(places)[kinds == kind].T
+            own_size = 1.6 * size if symbol == "*" else size
+            label = kind.replace("_", " ")
+            axes.plot(across, up, symbol, color=colour, ms=own_size, mew=0, label=label, zorder=1.8)
+
+
+def chart_each_vortex(axes: Axes, tracks: Table, events: Events, frame: Frame, name: str) -> None:
+    """Draw one column of the tracks over time, with a curve for each id."""
+    side = np.ptp(frame.bounds["xyz".index(name)]) if name in ("x", "y", "z") else np.inf
+    for number, rows in _by_vortex(tracks):
+        times, values, charges = (tracks[column][rows] for column in ("t", name, "charge"))
+        jumps = np.flatnonzero(abs(np.diff(values)) > side / 2) + 1  # through a periodic face
+        style: dict[str, Any] = {"marker": "." if len(rows) == 1 else "", "linewidth": 1.2}
+        if frame.ndim == 3:
+            style["label"] = f"id {number}{_charge_words(charges)}"
+        else:
+            style["color"] = SIGN_COLOURS[int(np.sign(charges[abs(charges).argmax()]))]
+        style["drawstyle"] = "steps-post" if name == "charge" else "default"
+        axes.plot(*(np.insert(each, jumps, np.nan) for each in (times, values)), **style)
+    label = name
+    if name == "length":
+        axes.set_ylim(0, 1.1 * tracks[name].max(initial=1e-9))
+        label = _length_label(name, frame)
+    elif name == "charge":
+        axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
+    else:
+        draw_events(axes, events, [(event["t"], event[name]) for event in events])
+        _show_at_least(axes, 0.02 * side)
+        label = length_axis(name, frame.scales)
+    label_chart(axes, time_axis(frame.scales), label)
+
+
+def chart_numbers(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
+    """Draw how many vortices there are at each of the times: in 2D by sign, with the net charge."""
+    charges = tracks["charge"]
+    curves: list[tuple[str, Any, str, float]] = [("lines", np.ones(len(charges)), "black", 1.2)]
+    if frame.ndim == 2:
+        curves = [
+            ("vortices", charges > 0, SIGN_COLOURS[1], 2.6),  # wide, to show behind an equal curve
+            ("anti-vortices", charges < 0, SIGN_COLOURS[-1], 1.2),
+            ("net charge", charges, "black", 1.0),
+        ]
+    for label, weights, colour, width in curves:
+        totals = _totals(tracks, times, weights)
+        axes.step(times, totals, where="post", color=colour, linewidth=width, label=label)
+    axes.update_datalim([(times[0], 0)])
+    axes.autoscale_view()
+    axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
+    if frame.ndim == 2:
+        _legend_above(axes)
+    label_chart(axes, time_axis(frame.scales), "number" if frame.ndim == 2 else "number of lines")
+
+
+def chart_total_length(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
+    totals = _totals(tracks, times, tracks["length"])
+    axes.plot(times, totals, color="black", linewidth=1.2)
+    axes.set_ylim(0, 1.1 * totals.max(initial=1e-9))
+    label_chart(axes, time_axis(frame.scales), _length_label("total length", frame))
+
+
+def chart_events(axes: Axes, events: Events, times: Reals, frame: Frame) -> None:
+    """Draw how many events of each kind there have been so far."""
+    counts = Counter(event["kind"] for event in events)
+    for kind, (_, colour) in _EVENT_MARKS.items():
+        if counts[kind]:
+            own = sorted(event["t"] for event in events if event["kind"] == kind)
+            so_far = np.searchsorted(own, times, "right")
+            label = f"{kind.replace('_', ' ')}: {counts[kind]}"
+            axes.step(times, so_far, where="post", color=colour, linewidth=1.2, label=label)
+    axes.set_ylim(0, 1.05 * max(counts.values(), default=1))
+    axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
+    if events:
+        _legend_above(axes)
+    label_chart(axes, time_axis(frame.scales), "events so far")
+
+
+def _totals(tracks: Table, times: Reals, weights: Any) -> Any:
+    return np.bincount(np.searchsorted(times, tracks["t"]), weights, len(times))
+
+
+def _by_vortex(tracks: Table) -> Iterator[tuple[int, Any]]:
+    order = np.argsort(tracks["id"], kind="stable")
+    numbers, firsts = np.unique(tracks["id"][order], return_index=True)
+    return zip(numbers.astype(int).tolist(), np.split(order, firsts[1:]), strict=False)
+
+
+def _charge_words(charges: Reals) -> str:
+    low, high = int(charges.min()), int(charges.max())
+    if low != high:
+        return f", charge {low} to {high}"
+    return "" if low == 1 else f", charge {low}"
+
+
+def _length_label(words: str, frame: Frame) -> str:
+    return f"{words} (µm)" if frame.scales else words
+
+
+def _legend_above(axes: Axes) -> None:
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False)
+
+
+def _show_at_least(axes: Axes, span: float) -> None:
+    """Widen the chart, or a vortex that stands still would fill it with its error of position."""
+    low, high = axes.get_ylim()
+    if high - low < span:
+        axes.set_ylim((low + high - span) / 2, (low + high + span) / 2)
