@@ -52,4 +52,6 @@ def _export(directory: Path, stride: int) -> None:
     states = f"{len(frames)} states, t = {first:.6g} to" if len(frames) > 1 else "the state at t ="
     print(f"Exported {states} {last:.6g}. Open both files in ParaView:")
     print(f"  {fields}    density and phase")
-    print(f"  {vortices}  vortices")
+    unlisted = sum(not frame.has_vortex_list for frame in frames)
+    remark = f"; empty for {unlisted} of {len(frames)} states, in which none were looked for"
+    print(f"  {vortices}  vortices{remark if unlisted else ''}")
