@@ -89,9 +89,10 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
         kernel = kernel_of(config.ground_state)
         stages.append(search_bytes(points, process_grid, count, traps, kernel))
     if (table := config.imprint) is not None:
-        # The state and its copy; then a search, or the factor with its cores and its seams.
+        # The state and its copy; then a search with the phase that it holds, or the factor with
+        # its cores and its seams.
         work = (
-            search_bytes(points, process_grid, count, 1, kernel_of(model))
+            search_bytes(points, process_grid, count, 1, kernel_of(model)) + 2.5 * count * field
             if table.relax
             else 4.5 * field
         )
