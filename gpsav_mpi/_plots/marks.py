@@ -15,9 +15,9 @@ _MOST_ARROWS = 60  # more would hide the lines
 
 
 def draw_marks(axes: Axes, marks: Reals, colour: str, outline: str = DARK, size: float = 0) -> None:
-    """Draw rows of x, y and charge. A hole with no circulation round it gets no mark."""
+    """Draw rows of x, y and charge. A hole's circulation is drawn as a vortex at its centre."""
     inches = axes.bbox.width / axes.figure.dpi
-    size = size or float(np.clip(6 * inches / np.sqrt(len(marks) + 1), 2.5, 7))
+    size = size or float(np.clip(9 * inches / np.sqrt(len(marks) + 1), 2.5, 7))
     outlined = [withStroke(linewidth=2.1, foreground=outline)]
     style: dict[str, Any] = {"color": colour, "fillstyle": "none", "ms": size, "mew": size / 6}
     for symbol, chosen in (("o", marks[:, 2] > 0), ("v", marks[:, 2] < 0)):

@@ -92,7 +92,7 @@ def _finish(axes: Axes, view: View, limits: Mapping[str, Limits], colour: str) -
     across, up = view.names
     x_label, y_label = (length_axis(name, view.frame.scales) for name in view.names)
     axes.set(xlim=limits[across], ylim=limits[up], xlabel=x_label, ylabel=y_label)
-    longest = max(high - low for low, high in limits.values())
+    longest = max(side_lengths(view, limits))
     for axis, side in zip((axes.xaxis, axes.yaxis), side_lengths(view, limits), strict=True):
         if side < longest / 2.5:  # a cigar's short side has room for few labels
             bins = 3 if side > longest / 4 else 2

@@ -1,14 +1,14 @@
 """The pictures of a run's tracks and spectra."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from .._storage import growing_file
-from .._storage.frames import Frame
+from .._storage.frames import Frame, Reals
 from .._storage.polylines import Polyline, cut_at_faces
 from .._storage.run_folder import RunFolder
 from .._storage.spectra import read_spectra
@@ -34,12 +34,13 @@ def plot_series(
         ("x", "y", "z", "length"), frame.scales.length_um if frame.scales else 1.0
     )
     factors["t"] = frame.scales.time_ms if frame.scales else 1.0
+    times = _entry_times(run) * factors["t"]  # read first, since a live run writes them last
     if tracks := read_columns(run.tracks):
         tracks = {name: values * factors.get(name, 1) for name, values in tracks.items()}
         events = [
             e | {n: e[n] * f for n, f in factors.items() if n in e} for e in read_events(run.events)
         ]
-        figure = tracks_figure(tracks, events, frames)
+        figure = tracks_figure(tracks, events, frames, times)
         yield save_figure(figure, folder / "tracks.png"), "the vortices' paths, and their events"
 
     scenes, spectra = [], None
@@ -71,6 +72,12 @@ def _unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
     except HDF5_ERRORS:
         if path.exists():
             warn(f"skipping {path}, which is damaged or is being written")
+
+
+def _entry_times(run: RunFolder) -> Reals:
+    with suppress(*HDF5_ERRORS), growing_file.reading(run.track_points) as file:
+        return np.array(file.get("t", ()))
+    return np.empty(0)
 
 
 def _stored_scene(frame: Frame) -> Scene:

@@ -45,9 +45,8 @@ def spectra_figure(spectra: Spectra, frame: Frame) -> Figure:
             above = 2 * (values[-1] * k**-slope).max()
             axes.plot(k, above * k**slope, dashes, color="0.4", linewidth=1, label=label)
             axes.legend(frameon=False)
-        axes.set(
-            xscale="log", yscale="log", xlim=(k[0], k[-1]), ylim=(top / 10**_DECADES, 10 * top)
-        )
+        bottom = max(values[values > 0].min(initial=top) / 3, top / 10**_DECADES)
+        axes.set(xscale="log", yscale="log", xlim=(k[0], k[-1]), ylim=(bottom, 10 * top))
         label_chart(axes, "$k$" + " (1/µm)" * bool(scales), f"{name}, per unit of $k$")
     figure.colorbar(colours, ax=charts, label=time_axis(scales), aspect=40)
     return figure

@@ -14,8 +14,8 @@ from .labels import length_axis, time_axis
 from .series import Table
 
 Events = Sequence[Mapping[str, Any]]
-# By the sign of the charge. Only a hole can have none.
-SIGN_COLOURS = {1: "#d1352b", -1: "#2166ac", 0: "#777777"}
+SIGN_COLOURS = {1: "#d1352b", -1: "#2166ac"}
+_WIDE = 2.6  # for a curve that must show behind an equal one
 _EVENT_MARKS = {
     "birth": ("P", "tab:green"),
     "exit": ("s", "0.45"),
@@ -50,14 +50,10 @@ def chart_each_vortex(axes: Axes, tracks: Table, events: Events, frame: Frame, n
             style["label"] = f"id {number}{_charge_words(charges)}"
         else:
             style["color"] = SIGN_COLOURS[int(np.sign(charges[abs(charges).argmax()]))]
-        style["drawstyle"] = "steps-post" if name == "charge" else "default"
         axes.plot(*(np.insert(each, jumps, np.nan) for each in (times, values)), **style)
-    label = name
     if name == "length":
         axes.set_ylim(0, 1.1 * tracks[name].max(initial=1e-9))
         label = _length_label(name, frame)
-    elif name == "charge":
-        axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
     else:
         draw_events(axes, events, [(event["t"], event[name]) for event in events])
         _show_at_least(axes, 0.02 * side)
@@ -66,24 +62,32 @@ def chart_each_vortex(axes: Axes, tracks: Table, events: Events, frame: Frame, n
 
 
 def chart_numbers(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
-    """Draw how many vortices there are at each of the times: in 2D by sign, with the net charge."""
+    """Draw how many vortices there are at each of the times; in 2D, by sign."""
     charges = tracks["charge"]
-    curves: list[tuple[str, Any, str, float]] = [("lines", np.ones(len(charges)), "black", 1.2)]
-    if frame.ndim == 2:
-        curves = [
-            ("vortices", charges > 0, SIGN_COLOURS[1], 2.6),  # wide, to show behind an equal curve
-            ("anti-vortices", charges < 0, SIGN_COLOURS[-1], 1.2),
-            ("net charge", charges, "black", 1.0),
-        ]
-    for label, weights, colour, width in curves:
-        totals = _totals(tracks, times, weights)
-        axes.step(times, totals, where="post", color=colour, linewidth=width, label=label)
-    axes.update_datalim([(times[0], 0)])
-    axes.autoscale_view()
-    axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
-    if frame.ndim == 2:
+    if frame.ndim == 3:
+        _draw_total(axes, tracks, times, np.ones(len(charges)), color="black")
+    else:
+        for sign, label, width in ((1, "vortices", _WIDE), (-1, "anti-vortices", 1.2)):
+            style = {"color": SIGN_COLOURS[sign], "lw": width, "label": label}
+            _draw_total(axes, tracks, times, np.sign(charges) == sign, **style)
         _legend_above(axes)
     label_chart(axes, time_axis(frame.scales), "number" if frame.ndim == 2 else "number of lines")
+
+
+def chart_charges(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
+    """Draw the net charge in 2D, and the circulation round each hole at which that changes.
+
+    Only a hole keeps its id while its charge changes.
+    """
+    charges, label = tracks["charge"], "round a hole"
+    for number, rows in _by_vortex(tracks):
+        if np.ptp(charges[rows]):
+            style = {"color": _EVENT_MARKS["phase_slip"][1], "lw": _WIDE, "label": label}
+            _draw_total(axes, tracks, times, charges * (tracks["id"] == number), **style)
+            label = ""  # one entry in the legend stands for all
+    _draw_total(axes, tracks, times, charges, color="black", lw=0.9, label="net")
+    _legend_above(axes)
+    label_chart(axes, time_axis(frame.scales), "charge")
 
 
 def chart_total_length(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
@@ -107,6 +111,13 @@ def chart_events(axes: Axes, events: Events, times: Reals, frame: Frame) -> None
     if events:
         _legend_above(axes)
     label_chart(axes, time_axis(frame.scales), "events so far")
+
+
+def _draw_total(axes: Axes, tracks: Table, times: Reals, weights: Any, **style: Any) -> None:
+    """Draw a sum of whole numbers over time, on an axis that includes 0."""
+    axes.update_datalim([(times[0], 0)])
+    axes.step(times, _totals(tracks, times, weights), where="post", **style)
+    axes.yaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True))
 
 
 def _totals(tracks: Table, times: Reals, weights: Any) -> Any:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure, FigureBase
+from numpy.typing import ArrayLike
 
 from .._storage.frames import Frame, Reals
 from .canvas import label_chart, new_figure
@@ -19,6 +20,7 @@ from .series import Table
 from .track_charts import (
     SIGN_COLOURS,
     Events,
+    chart_charges,
     chart_each_vortex,
     chart_events,
     chart_numbers,
@@ -32,13 +34,17 @@ _CLOUD_FRAMES, _CLOUD_LEVEL = 4, 0.05  # the cloud is shaded above this share of
 _OLDEST = 0.25  # the strength of a path's colour at the start
 
 
-def tracks_figure(tracks: Table, events: Events, frames: Sequence[Frame]) -> Figure:
-    """Draw the paths in the plane in 2D, and charts over time. Each component gets its own row."""
+def tracks_figure(
+    tracks: Table, events: Events, frames: Sequence[Frame], entry_times: ArrayLike = ()
+) -> Figure:
+    """Draw the paths in the plane in 2D, and charts over time. Each component gets its own row.
+
+    ``entry_times`` adds the times at which there was no vortex, and so no row in ``tracks``.
+    """
     frame = frames[-1]
-    # An entry without vortices has no rows, but the event that took the last one has its time.
-    times = np.union1d(tracks["t"], [event["t"] for event in events])
+    times = np.union1d(tracks["t"], np.append(entry_times, [event["t"] for event in events]))
     components = np.unique(tracks["component"]).astype(int) if "component" in tracks else [None]
-    figure = new_figure(13, 5.6 * len(components))
+    figure = new_figure(13, 6 * len(components))
     rows = figure.subfigures(len(components), squeeze=False)[:, 0]
     for row, component in zip(rows, components, strict=True):
         own, own_events = tracks, events
@@ -57,17 +63,20 @@ def _draw_points(row: FigureBase, tracks: Table, events: Events, times: Reals, c
     """Many events get a map of their own, where they hide no path."""
     frame, has_few = cloud.frame, len(np.unique(tracks["id"])) <= _FEW
     if has_few:
-        names = ["x", "y", "charge"] if _has_changing_charge(tracks) else ["x", "y"]
+        has_slips = any(event["kind"] == "phase_slip" for event in events)
+        names = ["x", "y", "charge"] if has_slips else ["x", "y"]
         panels = row.subplot_mosaic([["paths", name] for name in names])
-        for name in names:
+        for name in "xy":
             chart_each_vortex(panels[name], tracks, events, frame, name)
     else:
-        layout: Any = [["paths", "events", "numbers"], ["paths", "events", "so far"]]
+        layout: Any = [["paths", "events", name] for name in ("numbers", "charge", "so far")]
         panels = row.subplot_mosaic(
             layout, width_ratios=(1.6, 0.9, 1), gridspec_kw={"wspace": 0.06}
         )
         chart_numbers(panels["numbers"], tracks, times, frame)
         chart_events(panels["so far"], events, times, frame)
+    if "charge" in panels:
+        chart_charges(panels["charge"], tracks, times, frame)
     _draw_cloud(panels["paths"], cloud, tracks)
     _draw_paths(panels["paths"], tracks, times, frame)
     event_map = panels.get("events", panels["paths"])
@@ -96,11 +105,6 @@ def _draw_lines(row: FigureBase, tracks: Table, events: Events, times: Reals, fr
         chart_each_vortex(axes, tracks, events, frame, name)
     legend = charts[0].get_legend_handles_labels()
     row.legend(*legend, loc="outside upper center", ncols=7, frameon=False)
-
-
-def _has_changing_charge(tracks: Table) -> bool:
-    pairs = np.unique(np.column_stack([tracks["id"], tracks["charge"]]), axis=0)
-    return len(pairs) > len(np.unique(tracks["id"]))
 
 
 def _cloud(frames: Sequence[Frame], component: int | None) -> View:
@@ -138,11 +142,12 @@ def _draw_paths(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
     earlier, later = earlier[is_step][by_time], later[is_step][by_time]
 
     # In a crowd only the recent past is drawn in full colour.
-    crowd = len(places) / len(times)
+    crowd = max(len(places) / len(times), 1)
     recency = ((tracks["t"][later] - times[0]) / (np.ptp(times) or 1.0)) ** max(1, crowd**0.5 / 1.5)
     strength = (_OLDEST + (1 - _OLDEST) * recency)[:, None]
-    palette = np.array([to_rgb(SIGN_COLOURS[sign]) for sign in (-1, 0, 1)])
-    colours = 1 - strength * (1 - palette[np.sign(tracks["charge"][later]).astype(int) + 1])
+    is_positive = tracks["charge"][later, None] > 0
+    full = np.where(is_positive, to_rgb(SIGN_COLOURS[1]), to_rgb(SIGN_COLOURS[-1]))
+    colours = 1 - strength * (1 - full)
     steps = list(np.stack([places[earlier], places[later]], axis=1))
     width = float(np.clip(7 / crowd**0.5, 0.6, 1.8))
     axes.add_collection(LineCollection(steps, colors=colours, linewidths=width, capstyle="round"))

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+import runs
 from matplotlib.colors import to_rgb
 from synthetic_runs import RING, write_csv, write_run
 
@@ -19,6 +20,23 @@ from gpsav_mpi._plots.tracks import tracks_figure
 from gpsav_mpi._storage.frames import Frame, open_frame
 from gpsav_mpi._storage.polylines import Polyline
 from gpsav_mpi._storage.table import write_table
+
+UNSEARCHED = """
+[grid]
+points = [32, 32]
+bounds = [[-6, 6], [-6, 6]]
+[model]
+beta = 1
+potential = "(x^2 + y^2) / 2"
+[initial]
+psi = "(x + i * y) * exp(-(x^2 + y^2) / 2)"
+[vortices]
+find = false
+[time]
+scheme = "split"
+step = 0.01
+end = 0.02
+"""
 
 
 def texts(axes):
@@ -45,8 +63,8 @@ def disc(tmp_path):
     return open_frame(tmp_path / "final.h5")
 
 
-def test_a_multiple_charge_is_numbered_and_an_unwound_hole_is_no_vortex(tmp_path, disc):
-    rows = [(1, 0, 3), (-1, 0, -2), (0, 2, 1), (0, -2, 0)]
+def test_a_multiple_charge_is_numbered(tmp_path, disc):
+    rows = [(1, 0, 3), (-1, 0, -2), (0, 2, 1)]
     write_csv(tmp_path / "final.vortices.csv", "x,y,charge", rows)
     figure = density_phase_figure(views.plane_view(disc))
     for axes in figure.axes[:2]:
@@ -132,16 +150,20 @@ def test_a_hundred_paths_are_coloured_by_sign_cropped_and_clear_of_the_events(di
     assert curves(panel(figure, "number")) == {
         "vortices": [60, 60, 60, 0],
         "anti-vortices": [40, 40, 40, 0],
-        "net charge": [20, 20, 20, 0],
     }
+    assert curves(panel(figure, "charge")) == {"net": [20, 20, 20, 0]}
     assert curves(panel(figure, "events so far")) == {"exit: 100": [0, 0, 0, 100]}
 
 
-def test_a_hole_shows_its_charge_over_time_and_its_phase_slips(disc):
-    rows = [(t, 1, charge, 0, 0) for t, charge in enumerate([0, -1, 1, 3])]
-    events = [{"t": t, "kind": "phase_slip", "x": 0.0, "y": 0.0} for t in (1.0, 2.0, 3.0)]
-    figure = tracks_figure(table("t,id,charge,x,y", rows), events, [disc])
-    assert list(curves(panel(figure, "charge")).values()) == [[0, -1, 1, 3]]
+def test_a_hole_shows_its_circulation_from_the_first_entry_on_and_its_phase_slips(disc):
+    # A hole has no row while it has no circulation. Id 2 is a vortex in the gas.
+    rows = [(2, 1, 1, 0, 0), (3, 1, 2, 0, 0), (3, 2, -1, 4, 0), (4, 1, 3, 0, 0)]
+    events = [{"t": t, "kind": "phase_slip", "x": 1.0, "y": 0.0} for t in (2.0, 3.0, 4.0)]
+    figure = tracks_figure(table("t,id,charge,x,y", rows), events, [disc], np.arange(5.0))
+    assert curves(panel(figure, "charge")) == {
+        "round a hole": [0, 0, 1, 2, 3],
+        "net": [0, 0, 1, 1, 3],
+    }
     assert texts(figure.axes[0]) == ["+3"]
     assert len(curves(figure.axes[0])["phase slip"]) == 3
 
@@ -151,6 +173,16 @@ def test_the_net_charge_has_a_chart_that_holds_negative_values():
     axes = panel(observables_figure(columns), "net charge of the vortices")
     assert curves(axes) == {"all": [-3, 2], "component 1": [-2, 1]}
     assert axes.get_ylim() == (-4, 3)
+
+
+def test_a_run_with_the_finder_off_is_drawn_and_exported(tmp_path, capsys):
+    assert runs.run(tmp_path / "run", text=UNSEARCHED) == 0
+    capsys.readouterr()
+    assert main(["plot", tmp_path / "run", "--no-animation"]) == 0
+    listed = capsys.readouterr().out.replace(str(tmp_path), "")
+    assert "density-phase.png" in listed and "observables.png" in listed and "vort" not in listed
+    assert main(["export", tmp_path / "run"]) == 0
+    assert "in which none were looked for" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("points", [(24, 17), (24, 17, 12)])
