@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from runs import columns, run, state_in
 
-from gpsav_mpi import Grid, Model, NumericalError, State, imprint
+from gpsav_mpi import Grid, Model, NumericalError, State, find_vortices, imprint
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._physics.observables import measure
 from gpsav_mpi._run import watch
@@ -141,3 +141,19 @@ def test_a_curve_selects_an_s_shaped_or_a_u_shaped_line(tmp_path, power, ends):
     assert len(set(line["line"])) == 1 and abs(line["x"]).max() < 0.05
     assert (line["y"][[0, -1]] * ends > 1.5).all()
     assert abs(line["y"][abs(line["z"]) < 3]).max() < 0.1
+
+
+@pytest.mark.wide
+def test_in_python_a_curve_selects_an_s_shaped_line():
+    grid = Grid((32, 32, 64), [(-5.5, 5.5), (-5.5, 5.5), (-36, 36)])
+    model = Model(
+        beta=2000, omega=0.6, potential=lambda x, y, z: (x**2 + 1.3 * y**2 + 0.015 * z**2) / 2
+    )
+    state = State(grid, lambda *r: np.sqrt(np.maximum(5 - model.potential(*r), 0)))
+    state.psi /= measure(model, state)["mass"] ** 0.5
+    curve = {"x": 0, "y": lambda s: 6 * (s / np.pi - 1) ** 3, "z": lambda s: 34 * (s / np.pi - 1)}
+    imprint(model, state, curves=[curve], noise=0.05, as_guess=True)
+    (line,) = find_vortices(state).lines
+    x, y, z = line.points.T
+    assert y[0] < -1.5 and y[-1] > 1.5
+    assert abs(x).max() < 0.05 and abs(y[abs(z) < 3]).max() < 0.1
