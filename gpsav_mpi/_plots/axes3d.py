@@ -29,10 +29,10 @@ def frame_3d(axes: Axes3D, box: Reals, frame: Frame, zoom: float, ticks: int = 5
         places = MaxNLocator(bins, steps=[1, 2, 4, 5, 10], min_n_ticks=1).tick_values(low, high)
         axis.set_ticks([place for place in places if low <= place <= high])
         axis.set_label_text(length_axis(name, frame.scales))
-        axis.labelpad = 2
-        if is_cigar and side == sides.max():  # matplotlib scales the gaps with the short sides
-            axis.set_tick_params(pad=12)
-            axis.labelpad = 26
+        axis.labelpad = 18 if is_cigar and side == sides.max() else 2
+    if is_cigar and sides.argmax() == 2:  # centred labels would lie across the axis
+        for label in _tick_labels(axes.zaxis):
+            label.set_horizontalalignment("left")
     axes.grid(False)
 
 

@@ -19,6 +19,8 @@ _VISIBLE = 1e-3
 # first Fourier mode of its profile is also below this share of its mass.
 _FILLED = 0.25
 _END_ON = 0.25  # a line is seen end on if its width in the picture is below this share of its depth
+# Below this slope a line lies in a slice, and its error of position would make it cross at random.
+_GLANCING = 0.05
 
 Limits = tuple[float, float]
 
@@ -167,7 +169,8 @@ def _crossings(line: Polyline, normal: int, position: float) -> Reals:
     """Return the marks for the places where a line passes through a plane."""
     path = line.path
     height = path[:, normal] - position
-    (before,) = np.nonzero((height[:-1] > 0) != (height[1:] > 0))
+    is_steep = abs(np.diff(height)) > _GLANCING * np.linalg.norm(np.diff(path, axis=0), axis=1)
+    (before,) = np.nonzero(((height[:-1] > 0) != (height[1:] > 0)) & is_steep)
     rise = height[before + 1] - height[before]
     places = path[before] - (height[before] / rise)[:, None] * (path[before + 1] - path[before])
     charges = _seen_charge(line, normal) * np.sign(rise)

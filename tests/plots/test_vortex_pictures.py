@@ -98,6 +98,15 @@ def test_a_mark_in_a_slice_has_the_winding_that_the_slice_shows(tmp_path):
     )
 
 
+def test_a_line_that_lies_in_a_slice_gets_no_mark_there(tmp_path):
+    save_state(tmp_path / "final.h5", State(Grid((8, 8, 8), [(-4, 4)] * 3), lambda *r: 1))
+    rows = [(0, 0, 1e-4 * (-1) ** z, -1e-15 * z, z, 2) for z in range(-3, 4)]
+    write_csv(tmp_path / "final.vortices.csv", "line,closed,x,y,z,charge", rows)
+    volume = views.read_volume(open_frame(tmp_path / "final.h5"))
+    charges = [views.slice_view(volume, normal).marks[:, 2].tolist() for normal in range(3)]
+    assert charges == [[], [], [2]]
+
+
 def test_a_column_shows_the_sense_of_a_ring_and_of_a_line_seen_end_on(tmp_path):
     write_run(tmp_path, (12, 17, 7))
     rows = [(0, 1, *point, 1) for point in RING] + [(1, 0, 3, 1, z, 2) for z in (2, 1, 0)]
