@@ -1,14 +1,14 @@
 """The pictures of a run's tracks and spectra."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from .._storage import growing_file
-from .._storage.frames import Frame
+from .._storage.frames import Frame, Reals
 from .._storage.polylines import Polyline, cut_at_faces
 from .._storage.run_folder import RunFolder
 from .._storage.spectra import read_spectra
@@ -34,32 +34,24 @@ def plot_series(
         ("x", "y", "z", "length"), frame.scales.length_um if frame.scales else 1.0
     )
     factors["t"] = frame.scales.time_ms if frame.scales else 1.0
+    times = _entry_times(run) * factors["t"]  # read first, since a live run writes them last
     if tracks := read_columns(run.tracks):
         tracks = {name: values * factors.get(name, 1) for name, values in tracks.items()}
         events = [
             e | {n: e[n] * f for n, f in factors.items() if n in e} for e in read_events(run.events)
         ]
-        figure = tracks_figure(tracks, events, frame)
+        figure = tracks_figure(tracks, events, frames, times)
         yield save_figure(figure, folder / "tracks.png"), "the vortices' paths, and their events"
 
     scenes, spectra = [], None
     with _unless_damaged(run.track_points, warn):
         scenes = _tracked_scenes(run, frame, factors) if frame.ndim == 3 else []
     if frame.ndim == 3 and not scenes:
-        scenes = [
-            Scene(
-                each,
-                [
-                    (k, line.path)
-                    for k, p in enumerate(each.parts(), 1)
-                    for line in p.vortex_lines()
-                ],
-            )
-            for each in evenly_chosen(frames, ANIMATION_FRAMES)
-        ]
-    if len(scenes) > 1 and any(scene.paths for scene in scenes):
+        listed = [each for each in frames if each.has_vortex_list]
+        scenes = [_stored_scene(each) for each in evenly_chosen(listed, ANIMATION_FRAMES)]
+    if len(scenes) > 1 and any(scene.lines for scene in scenes):
         chosen = evenly_chosen(scenes, SHEET_SCENES)
-        if any(scene.paths for scene in chosen):
+        if any(scene.lines for scene in chosen):
             caption = f"the vortex lines at {len(chosen)} times"
             yield save_figure(line_sheet(chosen), folder / "lines.png"), caption
         if animate:
@@ -69,7 +61,7 @@ def plot_series(
     with _unless_damaged(run.spectra, warn):
         spectra = read_spectra(run.spectra)
     if spectra and len(spectra.get("t", ())):
-        figure = spectra_figure(spectra, frame.scales)
+        figure = spectra_figure(spectra, frame)
         yield save_figure(figure, folder / "spectra.png"), "the kinetic energy's spectra"
 
 
@@ -82,6 +74,18 @@ def _unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
             warn(f"skipping {path}, which is damaged or is being written")
 
 
+def _entry_times(run: RunFolder) -> Reals:
+    with suppress(*HDF5_ERRORS), growing_file.reading(run.track_points) as file:
+        return np.array(file.get("t", ()))
+    return np.empty(0)
+
+
+def _stored_scene(frame: Frame) -> Scene:
+    """Return the lines that are listed beside a state, numbered by their component."""
+    parts = enumerate(frame.parts(), 1)
+    return Scene(frame, [(number, line) for number, part in parts for line in part.vortex_lines()])
+
+
 def _tracked_scenes(run: RunFolder, frame: Frame, factors: dict[str, float]) -> list[Scene]:
     with growing_file.reading(run.track_points) as file:
         numbers = evenly_chosen(range(len(file.get("t", ()))), ANIMATION_FRAMES)
@@ -90,10 +94,12 @@ def _tracked_scenes(run: RunFolder, frame: Frame, factors: dict[str, float]) -> 
         Scene(
             replace(frame, time=entry.time * factors["t"]),
             [
-                (int(number), piece.path)
-                for number, points, closed in zip(entry.ids, entry.paths, entry.closed, strict=True)
+                (int(number), piece)
+                for number, points, closed, charge in zip(
+                    entry.ids, entry.paths, entry.closed, entry.charges, strict=True
+                )
                 for piece in cut_at_faces(
-                    Polyline(np.multiply(points, factors["x"]), closed), frame.bounds
+                    Polyline(np.multiply(points, factors["x"]), closed, int(charge)), frame.bounds
                 )
             ],
         )
