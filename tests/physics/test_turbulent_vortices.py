@@ -80,7 +80,7 @@ def test_the_charge_within_a_closed_path_in_the_gas_is_its_winding(flow):
         for plane, _, places, charges in planes_of(flow, with_noise(psi, 0.01, seed)):
             is_gas, windings = abs(plane) ** 2 > 0.05 * abs(psi).max() ** 2, cell_windings(plane)
             places = places % plane.shape
-            for _ in range(300 if psi.ndim == 2 else 30):
+            for _ in range(300 if psi.ndim == 2 else 90):
                 (a, b), (c, d) = (np.sort(random.choice(n, 2, False)) for n in plane.shape)
                 low, high = places - [a, c], [b, d] - places
                 margins = np.minimum(low, high).min(axis=1)
@@ -107,7 +107,12 @@ def test_padding_with_vacuum_and_shifting_change_nothing(flow):
     pads = np.multiply(is_open, [13, 30, 7][: grid.ndim])
     wide = Grid(grid.points + 2 * pads, grid.bounds + CELL * np.outer(pads, [-1, 1]))
     shift = np.array([41, 17, 22][: grid.ndim])
-    for psi in flow.fields[::7]:
+    for field in flow.fields[::7]:
+        psi = field.copy()
+        for axis in np.flatnonzero(is_open):
+            planes = np.moveaxis(psi, axis, 0)
+            if (abs(planes[[0, -1]]) ** 2).max() > 0.008 * abs(psi).max() ** 2:
+                planes[[0, 1, -2, -1]] = 0  # spray has reached the face, so it is no vacuum yet
         charges, figures = summary(find_vortices(State(grid, psi)), 0, sides)
         padded = find_vortices(State(wide, np.pad(psi, np.c_[pads, pads])))
         shifted = find_vortices(State(grid, np.roll(psi, shift, range(grid.ndim))))

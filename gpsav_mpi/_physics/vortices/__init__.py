@@ -7,6 +7,7 @@ winding of the phase along that path. So every zero is judged by the dark patch 
     sections.py    plane by plane, the patches (patches.py) tell vortices from ghosts and holes
     points.py      in 2D, that is all
     strands.py     in 3D the faces are joined into strands
+    tunnels.py     a hole through the gas becomes one line
     lines.py       strands are cut at the edge, bundled (bundles.py) and drawn (polylines.py)
 """
 

@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from ..._compiled.jit import compile_first
 from ..._defects import CLOUD_THRESHOLD
 from ..._space.collective import together
-from ..._space.grid import Field, Grid
+from ..._space.grid import Field, Grid, RealField
 from ..box import peak_densities
 from ..state import State, components_of
 from .cloud import Shares
 from .lines import trace_lines
 from .points import locate_points
-from .records import GHOST, Records
+from .records import SHARED, SINGLE, Flags, Records
 from .result import Surroundings, Vortices
-from .sections import Planes
+from .sections import Holes, Planes
 from .settings import FinderSettings
 from .strands import strands_on_root
 from .survey import Survey
@@ -103,20 +103,29 @@ def _points(grid: Grid, survey: Survey, settings: FinderSettings, time: float) -
 
 
 def _lines(grid: Grid, survey: Survey, settings: FinderSettings, time: float) -> Vortices:
-    faces = np.concatenate(
-        [Planes(grid, normal, *survey.scan(normal)).faces_returned() for normal in range(3)]
-    )
+    def is_in_region(cells: RealField) -> Flags:
+        places = np.array(grid.bounds)[:, 0] + cells % grid.points * grid.spacing
+        return settings.in_region(tuple(places.T), time)
+
+    by_normal = []
+    for normal in range(3):
+        planes = Planes(grid, normal, *survey.scan(normal))
+        by_normal.append((planes.faces_returned(), planes.holes()))
+    faces = np.concatenate([own for own, _ in by_normal])
+    holes = Holes.joined(own for _, own in by_normal)
+    del planes, by_normal
     with together(grid.comm):
-        places = np.array(grid.bounds)[:, 0] + faces["centre"] % grid.points * grid.spacing
-        faces["depth"][~settings.in_region(tuple(places.T), time)] = -np.inf
-    is_noisy = _is_noisy(grid, faces)
-    if (joined := strands_on_root(grid, faces)) is None:
+        faces["depth"][~is_in_region(faces["centre"])] = -np.inf
+        is_seen = is_in_region(holes.centres)
+    all_holes = grid.comm.gather(Holes(*(column[is_seen] for column in holes)))
+    is_noisy, joined = _is_noisy(grid, faces), strands_on_root(grid, faces)
+    if joined is None or all_holes is None:
         return Vortices(3)
-    return replace(trace_lines(grid, joined), _is_noisy=is_noisy)
+    return replace(trace_lines(grid, joined, Holes.joined(all_holes)), _is_noisy=is_noisy)
 
 
 def _is_noisy(grid: Grid, faces: Records) -> bool:
-    is_counted = (faces["depth"] > 0) & (faces["kind"] != GHOST)
+    is_counted = (faces["depth"] > 0) & np.isin(faces["kind"], (SINGLE, SHARED))
     crowded, count = grid.layout.sum([(is_counted & faces["is_crowded"]).sum(), is_counted.sum()])
     return bool(crowded > _NOISY_SHARE * count and crowded >= _FEWEST_NOISY ** (grid.ndim - 1))
 

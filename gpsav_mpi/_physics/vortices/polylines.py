@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._compiled.jit import inlined, kernel
 from ..._space.grid import RealField
-from .records import IN_HOLE, Chains, Flags, Indices, Records, Trimmed
+from .records import Chains, Flags, Indices, Records, Trimmed
 
 # In cells. Anything shorter is a line that grazes the cloud's edge, or a loop round one grid edge.
 _SHORTEST = 3.0
@@ -42,7 +42,10 @@ def polylines(
         is_certain = False
         for row in rows:
             is_certain |= faces[row].is_certain
-        is_kept = is_certain and (is_endless or _length(path, one_cell) >= _SHORTEST)
+        is_long = _length(path, one_cell) >= _SHORTEST
+        if chains.is_bundle[line]:  # a few scattered centres are no line
+            is_long &= len(rows) > _SHORTEST
+        is_kept = is_certain and (is_endless or is_long)
         start = starts[line]
         end = starts[line + 1] = start + is_kept * (len(path) - closed[line])
         for at in range(end - start):
@@ -92,20 +95,17 @@ def _path(
     path, size = np.empty((len(rows) + 2, 3)), 0
     before = -1 if loops or is_bundle else trimmed.outside_before[rows[0]]
     after = -1 if loops or is_bundle else trimmed.outside_after[rows[-1]]
-    has_head = before >= 0 and faces[rows[0]].kind != IN_HOLE
-    if has_head:
+    if before >= 0:
         size = _append(path, size, faces[before].place, sides)
     for row in rows:
-        face = faces[row]
-        is_centred = is_bundle or face.kind == IN_HOLE
-        size = _append(path, size, face.centre if is_centred else face.place, sides)
+        size = _append(path, size, faces[row].centre if is_bundle else faces[row].place, sides)
     if loops:
         size = _append(path, size, path[0], sides)
     for _ in range(2 if is_bundle and size > 2 else 0):
         _smooth(path[:size], loops)
-    if has_head:
+    if before >= 0:
         _move_to_edge(path, 0, 1, faces[before].depth, faces[rows[0]].depth)
-    if after >= 0 and faces[rows[-1]].kind != IN_HOLE:
+    if after >= 0:
         size = _append(path, size, faces[after].place, sides)
         _move_to_edge(path, size - 1, size - 2, faces[after].depth, faces[rows[-1]].depth)
     return path[:size]

@@ -13,10 +13,10 @@ Records = NDArray[np.void]
 LEVELS = (1.0, 1 / 30, 1 / 1000)
 
 # What a zero is, as the plane of its face shows it.
-GHOST = 0  # no closed path in the gas goes round it, or it lies in a hole without circulation
+GHOST = 0  # no closed path in the gas goes round it
 SINGLE = 1  # a vortex of its own
 SHARED = 2  # one of several zeros in a core, which cannot be told apart
-IN_HOLE = 3  # one of the zeros in a hole with circulation
+IN_HOLE = 3  # one of the zeros in a hole
 
 # A cell face round which the phase winds.
 FACE = np.dtype(

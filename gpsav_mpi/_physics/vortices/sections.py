@@ -4,6 +4,7 @@ The ranks share out the planes. Each gets the zeros and the runs of dark cells o
 and never the field.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +26,17 @@ _NOISE_REACH = 2.0  # a zero with an opposite one this near is on the scale of t
 
 
 class Holes(NamedTuple):
-    """The holes of a plane, with or without circulation. Lengths are in cells."""
+    """The holes in some planes, with or without circulation. Lengths are in cells."""
 
     centres: RealField
     areas: RealField
     charges: Indices
+    normals: Indices
     patches: Indices  # the number of each among the patches at the threshold; −1 if that is open
+
+    @classmethod
+    def joined(cls, parts: Iterable["Holes"]) -> "Holes":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Planes:
@@ -64,8 +70,9 @@ class Planes:
             rows = rows[self._enclosing(level.first_cells[rows], number)[0] == number]
             patches = rows if number == 0 else np.full(len(rows), -1)
             centres = level.centres[rows][:, np.argsort(self._axes)]
-            found.append((centres, level.areas[rows], level.charges[rows], patches))
-        return Holes(*map(np.concatenate, zip(*found, strict=True)))
+            normals = np.full(len(rows), self._axes[0])
+            found.append(Holes(centres, level.areas[rows], level.charges[rows], normals, patches))
+        return Holes.joined(found)
 
     def _cells(self, faces: Records) -> Indices:
         """The plane, the row and the column of each face."""
@@ -89,7 +96,7 @@ class Planes:
         faces, count = self.faces, len(self.faces)
         cells = self._cells(faces)
         levels, patches = self._enclosing(cells, len(self.levels) - 1)
-        is_in_hole, centres = np.zeros(count, bool), np.empty((count, 3))
+        centres = np.empty((count, 3))
         is_blurred = faces["rise"] < _BLURRED
         is_merged = is_blurred & (levels >= 0)
         kinds = np.where((levels < 0) & is_blurred, GHOST, SINGLE)
@@ -100,11 +107,8 @@ class Planes:
             rows = np.flatnonzero(levels == number)
             is_merged[rows] |= (level.is_hole | level.is_broken_core)[patches[rows]]
             rows = rows[level.is_hole[patches[rows]]]
-            is_in_hole[rows], centres[rows[:, None], self._axes] = (
-                True,
-                level.centres[patches[rows]],
-            )
-            kinds[rows] = np.where(level.charges[patches[rows]], IN_HOLE, GHOST)
+            centres[rows[:, None], self._axes] = level.centres[patches[rows]]
+            kinds[rows] = IN_HOLE
 
         # The zeros of a hole or a broken core are one, and so are the blurred ones of any patch.
         merged = np.flatnonzero(is_merged)
@@ -120,7 +124,7 @@ class Planes:
         faces["kind"], faces["section"], faces["centre"] = kinds, faces["key"], faces["place"]
         shared = np.flatnonzero(sizes[groups] > 1)
         faces["section"][shared], faces["centre"][shared] = self._means(shared, groups[shared])
-        faces["centre"][is_in_hole] = centres[is_in_hole]
+        faces["centre"][kinds == IN_HOLE] = centres[kinds == IN_HOLE]
 
     def _close_pairs(self, planes: Indices, rows: Indices) -> tuple[Indices, Indices]:
         """Among these faces: the like pairs that are one core, and the close opposite pairs."""

@@ -1,0 +1,125 @@
+"""Holes in 3D. One that goes through the gas is a tunnel, and is one line along its middle.
+
+A line in the gas ends on a tunnel's shore. It goes straight through any other hole.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compiled.jit import kernel
+from .geometry import groups_of, periodic_tree
+from .records import FACE, GHOST, IN_HOLE, Chains, Flags, Indices, Records
+from .sections import Holes
+
+_WIDEST_STEP = 3  # planes. In those between, a line or a dip in the gas may open the hole
+
+
+class Tunnels(NamedTuple):
+    """The tunnels with circulation, as chains of made-up faces at their sections' centres."""
+
+    faces: Records
+    chains: Chains
+    is_bridged: Flags  # for each real face: its line crosses a hole there that is no tunnel
+
+
+def take_tunnels(faces: Records, sections: Holes, sides: Indices) -> Tunnels:
+    """Make ghosts of the zeros in all holes, and return the tunnels that stand for them."""
+    stretches, leaves_cloud, joins_gas = _stretches(faces)
+    rows = np.flatnonzero((stretches >= 0) & (faces["kind"] == IN_HOLE))
+    faces["kind"][stretches >= 0] = GHOST
+    paths = []
+    if len(rows) and len(sections.areas):
+        # Sections with one normal that overlap from plane to plane make a tube.
+        tubes = groups_of(len(sections.areas), _overlaps(sections, sides))
+        tree = periodic_tree(np.c_[sections.centres, sections.normals], [*sides, 3])
+        own = tubes[tree.query(np.c_[faces["centre"][rows], faces["key"][rows] % 3])[1]]
+        tunnels = np.unique(own[leaves_cloud[stretches[rows]]])
+        joins_gas[stretches[rows[np.isin(own, tunnels)]]] = False
+        by_tube = np.argsort(tubes, kind="stable")
+        starts = np.searchsorted(tubes[by_tube], [tunnels, tunnels + 1])
+        paths = _distinct(sections, [by_tube[a:b] for a, b in starts.T if b - a > 2], sides)
+    return Tunnels(*_chains(sections, paths, sides), joins_gas[stretches])
+
+
+@kernel
+def _stretches(faces: Records) -> tuple[Indices, Flags, Flags]:
+    """Number the stretches of the strands that lie in a hole. The other faces get −1.
+
+    Also tells of each if it leaves the cloud or goes round the box, and if both its ends are in
+    the gas. The hole of a ring trap is closed only in the planes across it, so a strand is taken to
+    stay in the hole until the gas goes round it again.
+    """
+    preceding, numbers = np.full(len(faces) + 1, -1), np.full(len(faces), -1)
+    for row in range(len(faces)):
+        preceding[faces[row].following] = row
+    leaves_cloud, joins_gas = np.zeros((2, len(faces) + 1), np.bool_)
+    count, advance = 0, np.zeros(3, np.int64)
+    for seed in range(len(faces)):
+        if numbers[seed] >= 0 or faces[seed].kind != IN_HOLE or faces[seed].depth <= 0:
+            continue
+        ends_in_gas, advance[:] = 0, 0
+        for forwards in (True, False):
+            row = seed if forwards else preceding[seed]
+            while row >= 0 and numbers[row] < 0 and faces[row].depth > 0:
+                face = faces[row]
+                if face.is_enclosed and face.kind != IN_HOLE:
+                    ends_in_gas += 1
+                    break
+                numbers[row] = count
+                advance[face.key % 3] += face.winding
+                row = face.following if forwards else preceding[row]
+        is_ring = row >= 0 and numbers[row] == count and not advance.any()
+        leaves_cloud[count], joins_gas[count] = ends_in_gas < 2 and not is_ring, ends_in_gas == 2
+        count += 1
+    return numbers, leaves_cloud, joins_gas
+
+
+def _overlaps(sections: Holes, sides: Indices) -> Indices:
+    """The pairs of sections in nearby planes of which one holds the centre of the other."""
+    radii, pairs = np.sqrt(sections.areas / np.pi), [np.empty((0, 2), np.int64)]
+    for normal in np.unique(sections.normals):
+        rows, along = np.flatnonzero(sections.normals == normal), np.arange(3) == normal
+        stretch = np.where(along, 2 * radii.max(), 1)  # keeps the planes apart
+        tree = periodic_tree(sections.centres[rows] * stretch, sides * stretch)
+        for step in range(-_WIDEST_STEP, _WIDEST_STEP + 1):
+            gaps, nearest = tree.query((sections.centres[rows] + step * along) * stretch)
+            pairs.append(np.column_stack([rows, rows[nearest]])[gaps < radii[rows]])
+    return np.concatenate(pairs)
+
+
+def _distinct(sections: Holes, tubes: list[Indices], sides: Indices) -> list[Indices]:
+    """One tube for each tunnel. One that is askew shows in the planes of several normals."""
+    tubes = sorted(tubes, key=lambda rows: (-len(rows), sections.areas[rows].sum()))
+    numbers = np.full(len(sections.areas), len(tubes))
+    for number, rows in enumerate(tubes):
+        numbers[rows] = number
+    tree, kept = periodic_tree(sections.centres, sides), []
+    for number, rows in enumerate(tubes):
+        waist = rows[sections.areas[rows].argmin()]
+        near = tree.query_ball_point(sections.centres[waist], (sections.areas[waist] / np.pi) ** 0.5)
+        if numbers[near].min() == number:
+            kept.append(rows)
+    return kept
+
+
+def _chains(sections: Holes, tubes: list[Indices], sides: Indices) -> tuple[Records, Chains]:
+    """A face for each plane of each tube that has circulation, in order along the vorticity."""
+    paths, loops, charges = [], [], []
+    for rows in tubes:
+        # Lines that end on the shore change the circulation along it. The narrowest part decides.
+        values, which = np.unique(sections.charges[rows], return_inverse=True)
+        if not (charge := int(values[np.bincount(which, sections.areas[rows] ** -2).argmax()])):
+            continue
+        normal, rows = sections.normals[rows[0]], rows[np.argsort(-sections.areas[rows])]
+        planes, widest = np.unique(sections.centres[rows, normal], return_index=True)
+        steps = np.diff(planes, prepend=planes[-1] - sides[normal])
+        paths.append(np.roll(rows[widest], -steps.argmax())[:: np.sign(charge)])
+        loops.append(steps.max() <= _WIDEST_STEP)
+        charges.append(abs(charge))
+    starts = np.cumsum([0, *map(len, paths)])
+    faces = np.zeros(starts[-1], FACE)
+    faces["centre"] = sections.centres[np.concatenate([starts[:0], *paths])]
+    faces["kind"], faces["is_certain"] = IN_HOLE, True
+    is_loop, is_bundle = np.array(loops, bool), np.ones(len(paths), bool)
+    return faces, Chains(np.arange(len(faces)), starts, is_loop, np.array(charges, int), is_bundle)
