@@ -33,6 +33,11 @@ class Flow(NamedTuple):
     bulk: np.ndarray  # where the gas at rest is dense, and two healing lengths from any edge
     fields: list  # one every INTERVAL
 
+    @property
+    def is_open(self):
+        """For each axis, whether the gas ends before the faces of the box."""
+        return [not self.bulk.take(0, axis).any() for axis in range(self.grid.ndim)]
+
     def in_bulk(self, places):
         cells = np.round((places - np.array(self.grid.bounds)[:, 0]) / CELL).astype(int)
         return self.bulk[tuple((cells % self.grid.points).T)]
@@ -88,7 +93,10 @@ def refined_zeros(plane, factor=4):
 
 
 def piercings(lines, grid, axis, index):
-    """Where the lines pass through a grid plane, in its cells, and with which charge."""
+    """Where the lines pass through a grid plane, in its cells, and with which charge.
+
+    A line that turns back within a quarter of a cell of the plane is listed with both signs.
+    """
     low, found = np.array(grid.bounds)[:, 0], [np.empty((0, 4))]
     for line in lines:
         path = (np.vstack([line.points, line.points[: int(line.closed)]]) - low) / CELL
@@ -99,5 +107,9 @@ def piercings(lines, grid, axis, index):
             )
             place = path[at] + share * (path[at + 1] - path[at])
             found.append([[*place, line.charge * np.sign(height[at + 1] - height[at])]])
+        rises = np.diff(path[:, axis])
+        turns = path[1:-1][rises[:-1] * rises[1:] < 0]
+        for place in turns[abs(turns[:, axis] % grid.points[axis] - index) < 0.25]:
+            found.append([[*place, line.charge], [*place, -line.charge]])
     rows = np.concatenate(found)
     return rows[:, [axis - 2, axis - 1] if axis == 2 else [axis + 1, (axis + 2) % 3]], rows[:, 3]

@@ -91,36 +91,46 @@ def test_the_charge_within_a_closed_path_in_the_gas_is_its_winding(flow):
     assert tried > 100
 
 
-def summary(found, shift, sides):
-    """The charges, the length, and a periodic sum of the places: none depends on the order."""
-    places = np.concatenate(
-        [found.positions, *(line.points for line in found.lines)][found.ndim - 2 :]
-    )
-    waves = np.exp(2j * np.pi * (places - shift) / sides)
-    charges = sorted([*found.charges, *(line.charge for line in found.lines)])
-    return charges, [found.total_length, *waves.sum(axis=0)]
+def padded(flow, psi):
+    """The state in a wider box. Along an axis that the gas fills there is nothing to pad."""
+    pads = np.multiply(flow.is_open, [13, 30, 7][: psi.ndim])
+    wide = Grid(flow.grid.points + 2 * pads, flow.grid.bounds + CELL * np.outer(pads, [-1, 1]))
+    return State(wide, np.pad(psi, np.c_[pads, pads]))
+
+
+def places_of(found):
+    return np.concatenate([found.positions, *(n.points for n in found.lines)][found.ndim - 2 :])
+
+
+def periodic_sum(flow, places):
+    """It depends neither on the order of the places nor on their periodic images."""
+    return np.exp(2j * np.pi * places / np.ptp(flow.grid.bounds, axis=1)).sum(axis=0)
 
 
 def test_padding_with_vacuum_and_shifting_change_nothing(flow):
-    grid, sides = flow.grid, np.ptp(flow.grid.bounds, axis=1)
-    is_open = [not flow.bulk.take(0, axis).any() for axis in range(grid.ndim)]
-    pads = np.multiply(is_open, [13, 30, 7][: grid.ndim])
-    wide = Grid(grid.points + 2 * pads, grid.bounds + CELL * np.outer(pads, [-1, 1]))
-    shift = np.array([41, 17, 22][: grid.ndim])
+    shift = np.array([41, 17, 22][: flow.grid.ndim])
     for field in flow.fields[::7]:
         psi = field.copy()
-        for axis in np.flatnonzero(is_open):
-            planes = np.moveaxis(psi, axis, 0)
-            if (abs(planes[[0, -1]]) ** 2).max() > 0.008 * abs(psi).max() ** 2:
-                planes[[0, 1, -2, -1]] = 0  # spray has reached the face, so it is no vacuum yet
-        charges, figures = summary(find_vortices(State(grid, psi)), 0, sides)
-        padded = find_vortices(State(wide, np.pad(psi, np.c_[pads, pads])))
-        shifted = find_vortices(State(grid, np.roll(psi, shift, range(grid.ndim))))
-        for other in (summary(padded, 0, sides), summary(shifted, CELL * shift, sides)):
-            assert other[0] == charges
-            np.testing.assert_allclose(other[1][0], figures[0], rtol=1e-3)
-            if grid.ndim == 2:
-                np.testing.assert_allclose(other[1], figures, atol=1e-3)
+        for axis in np.flatnonzero(flow.is_open):  # spray has reached the faces
+            np.moveaxis(psi, axis, 0)[[0, 1, -2, -1]] = 0
+        found = find_vortices(State(flow.grid, psi))
+        shifted = State(flow.grid, np.roll(psi, shift, range(psi.ndim)))
+        for state, offset in ((padded(flow, psi), 0), (shifted, CELL * shift)):
+            other = find_vortices(state)
+            assert sorted(other.charges) == sorted(found.charges)
+            assert sorted(n.charge for n in other.lines) == sorted(n.charge for n in found.lines)
+            assert other.total_length == pytest.approx(found.total_length, rel=1e-3)
+            if psi.ndim == 2:
+                sums = periodic_sum(flow, other.positions - offset)
+                np.testing.assert_allclose(sums, periodic_sum(flow, found.positions), atol=1e-3)
+
+
+def test_spray_that_crosses_the_faces_of_the_box_changes_nothing_in_the_bulk(flow):
+    for psi in flow.fields[3::7]:
+        both = [places_of(find_vortices(s)) for s in (State(flow.grid, psi), padded(flow, psi))]
+        for own, other in (both, both[::-1]):
+            gaps = distances(own[flow.in_bulk(own)], other, np.ptp(flow.grid.bounds, axis=1))
+            assert gaps.min(axis=1).max() < 0.01 * CELL
 
 
 def test_tracks_keep_to_their_vortices_and_events_account_for_all_changes(flow):

@@ -38,36 +38,39 @@ def _on_both_sides(grid: Grid, density: Shares, axis: int, threshold: float) -> 
     comm.Allreduce(MPI.IN_PLACE, result, op=MPI.MAX)
     if profile.min() <= max(threshold, _WEAK_LINK):
         floor = np.minimum(result, BARELY * threshold) if profile.min() > threshold else None
-        seam, positions = _seam(profile, threshold), np.arange(own.start, own.stop)
-        result = _running_maximum(comm, lines, (positions - seam) % count)
-        backwards = _running_maximum(comm, lines[::-1], (seam - positions[::-1]) % count)
+        gap, positions = _gap(profile, threshold), np.arange(own.start, own.stop)
+        result = _running_maximum(comm, lines, (positions - gap[-1]) % count)
+        backwards = _running_maximum(comm, lines[::-1], (gap[0] - positions[::-1]) % count)
         np.minimum(result, backwards[::-1], out=result)
+        in_gap = np.isin(positions, gap)
+        result[in_gap] = lines[in_gap]
         if floor is not None:
             np.maximum(result, floor, out=result)
     return np.moveaxis(result, 0, axis)
 
 
-def _seam(profile: Shares, threshold: float) -> int:
-    """The emptiest plane in the widest gap of the gas along an axis, or the emptiest of all.
+def _gap(profile: Shares, threshold: float) -> NDArray[np.int64]:
+    """The planes of the widest gap in the gas along an axis, or else the emptiest one.
 
-    The periodic axis is cut open there and not at the box's face, so the box's place is immaterial.
+    The periodic axis is cut open there and not at the box's face, so neither the box's place nor
+    its size matters.
     """
     filled = np.flatnonzero(profile > threshold)
     steps = np.diff(filled, append=filled[0] + len(profile))
     gap = (filled[steps.argmax()] + np.arange(1, steps.max())) % len(profile)
-    return int(gap[profile[gap].argmin()] if len(gap) else profile.argmin())
+    return gap if len(gap) else profile.argmin(keepdims=True)
 
 
 def _running_maximum(comm: MPI.Intracomm, lines: Shares, distances: NDArray[np.int64]) -> Shares:
-    """The highest value from the seam up to each plane. ``distances`` count from the seam."""
-    first = int(distances.argmin())  # not 0 on the rank that holds the seam
+    """The highest value from the cut up to each plane. ``distances`` count from the cut."""
+    first = int(distances.argmin())  # not 0 on the rank that holds the cut
     own = np.ascontiguousarray(lines[first:].max(axis=0))
     before, everywhere = np.zeros_like(own), own.copy()
     if comm.size > 1:
-        from_seam: MPI.Intracomm = comm.Split(0, int(distances[first]))  # type: ignore[assignment]
-        from_seam.Exscan(own, before, op=MPI.MAX)
-        before *= from_seam.rank > 0
-        from_seam.Free()
+        from_cut: MPI.Intracomm = comm.Split(0, int(distances[first]))  # type: ignore[assignment]
+        from_cut.Exscan(own, before, op=MPI.MAX)
+        before *= from_cut.rank > 0
+        from_cut.Free()
         comm.Allreduce(MPI.IN_PLACE, everywhere, op=MPI.MAX)
     result = np.empty_like(lines)
     for part, highest in ((slice(first, None), before), (slice(first), everywhere)):

@@ -14,14 +14,13 @@ from ..._space.grid import Grid, RealField
 from .cloud import BARELY
 from .geometry import groups_of, nearest_image, pairs_within
 from .patches import Patches
-from .records import GHOST, IN_HOLE, SHARED, SINGLE, Indices, Records, plane_axes
+from .records import GHOST, IN_HOLE, SHARED, SINGLE, WELL_WITHIN, Indices, Records, plane_axes
 
 # In cells. Like zeros this near are one multiple vortex, which the grid has broken up.
 _SAME_CORE = 1.5
 # Zeros with less than this share of the threshold between them are one. A zero that stands out more
 # is a vortex even without a closed path round it, as on a dark line that leads to a wall.
 _BLURRED = 0.01
-_WELL_WITHIN = np.log(3)  # a depth. Nearer the edge, ripples make and unmake zeros all the time
 _NOISE_REACH = 2.0  # a zero with an opposite one this near is on the scale of the grid
 
 
@@ -102,7 +101,7 @@ class Planes:
         kinds = np.where((levels < 0) & is_blurred, GHOST, SINGLE)
         kinds[(levels != 0) & (faces["depth"] < 2 * np.log(BARELY))] = GHOST
         faces["is_enclosed"] = levels == 0
-        faces["is_certain"] = (levels == 0) | (faces["depth"] > _WELL_WITHIN)
+        faces["is_certain"] = (levels == 0) | (faces["depth"] > WELL_WITHIN)
         for number, level in enumerate(self.levels):
             rows = np.flatnonzero(levels == number)
             is_merged[rows] |= (level.is_hole | level.is_broken_core)[patches[rows]]

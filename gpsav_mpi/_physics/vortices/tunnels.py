@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._compiled.jit import kernel
 from .geometry import groups_of, periodic_tree
-from .records import FACE, GHOST, IN_HOLE, Chains, Flags, Indices, Records
+from .records import FACE, GHOST, IN_HOLE, WELL_WITHIN, Chains, Flags, Indices, Records
 from .sections import Holes
 
 _WIDEST_STEP = 3  # planes. In those between, a line or a dip in the gas may open the hole
@@ -48,7 +48,7 @@ def _stretches(faces: Records) -> tuple[Indices, Flags, Flags]:
 
     Also tells of each if it leaves the cloud or goes round the box, and if both its ends are in
     the gas. The hole of a ring trap is closed only in the planes across it, so a strand is taken to
-    stay in the hole until the gas goes round it again.
+    stay in the hole until dense gas goes round it again.
     """
     preceding, numbers = np.full(len(faces) + 1, -1), np.full(len(faces), -1)
     for row in range(len(faces)):
@@ -63,7 +63,7 @@ def _stretches(faces: Records) -> tuple[Indices, Flags, Flags]:
             row = seed if forwards else preceding[seed]
             while row >= 0 and numbers[row] < 0 and faces[row].depth > 0:
                 face = faces[row]
-                if face.is_enclosed and face.kind != IN_HOLE:
+                if face.is_enclosed and face.kind != IN_HOLE and face.depth > WELL_WITHIN:
                     ends_in_gas += 1
                     break
                 numbers[row] = count
@@ -97,7 +97,9 @@ def _distinct(sections: Holes, tubes: list[Indices], sides: Indices) -> list[Ind
     tree, kept = periodic_tree(sections.centres, sides), []
     for number, rows in enumerate(tubes):
         waist = rows[sections.areas[rows].argmin()]
-        near = tree.query_ball_point(sections.centres[waist], (sections.areas[waist] / np.pi) ** 0.5)
+        near = tree.query_ball_point(
+            sections.centres[waist], (sections.areas[waist] / np.pi) ** 0.5
+        )
         if numbers[near].min() == number:
             kept.append(rows)
     return kept
