@@ -31,6 +31,8 @@ class Sampling:
     error: float = 0.0
     curvatures: list[float] = field(default_factory=list)  # of that step; see Scheme.curvatures
     rates: list[float] = field(default_factory=list)  # error over length, at the last few due
+    weight: float = 1.0  # that error is the step's own times this; see losses.remnant_weight
+    gap_rate: float = 0.0  # the error in a unit of time from the auxiliary variables' gaps
     steps_since: int = 0
     interval: int = 0  # steps from it to the next one that is due
     credit: float = 4.0  # how many measurements can be afforded out of turn
@@ -51,13 +53,24 @@ class StepChoice:
 
 
 @dataclass
+class Probes:
+    """The grid points at which pulses are looked for; see _control/probes.py."""
+
+    indices: list[list[int]] = field(default_factory=list)
+    densities: list[float] = field(default_factory=list)  # there, when they were chosen
+    step: int = 0  # when that was
+
+
+@dataclass
 class Accuracy:
     error: float = 0.0  # the estimated relative L2 error from time stepping
+    discounted: float = 0.0  # what is left out of it, since only a remnant of the gas has it
     since: float | None = None  # when the estimate began
     is_partial: bool = False  # steps were taken before that
     last_step: float = 0.0
     sampling: Sampling = field(default_factory=Sampling)
     choice: StepChoice = field(default_factory=StepChoice)
+    probes: Probes = field(default_factory=Probes)
     periodic_axes: list[bool] | None = None  # those that the gas was meant to fill
     # By name, for those in LIMITS:
     worst: dict[str, list[float]] = field(default_factory=dict)  # the value and its time
@@ -65,7 +78,7 @@ class Accuracy:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Accuracy":
-        parts = {"sampling": Sampling, "choice": StepChoice}
+        parts = {"sampling": Sampling, "choice": StepChoice, "probes": Probes}
         return _build(cls, record | {n: _build(c, record.get(n, {})) for n, c in parts.items()})
 
 

@@ -16,6 +16,7 @@ from ._control.controller import Controller
 from ._control.fixed_step import FixedStep
 from ._control.tolerance import Tolerance
 from ._errors import InputError
+from ._physics.edits import mark
 from ._physics.model import Model, equation_of
 from ._physics.state import State
 from ._schedule import is_due, reached
@@ -85,7 +86,7 @@ class Simulation:
             self._controller = FixedStep(stepper, step, settings, warn)
         else:
             self._controller = Tolerance(stepper, tolerance, step, settings, warn)
-        self._box = BoxWatch(stepper._scheme, warn)
+        self._box = BoxWatch(stepper._scheme, warn, self._controller.blame)
         self._scheduled: list[_Scheduled] = []
 
     @property
@@ -128,10 +129,19 @@ class Simulation:
             if not entry.started:
                 entry.started = True
                 entry.callback(self)
-        for before in self._steps(float(end)):
-            for entry in self._scheduled:
-                if is_due(entry.interval, before, self._state.time):
-                    entry.callback(self)
+        try:
+            for before in self._steps(float(end)):
+                for entry in self._scheduled:
+                    if is_due(entry.interval, before, self._state.time):
+                        self._hand_over()
+                        entry.callback(self)
+        finally:
+            self._hand_over()
+
+    def _hand_over(self) -> None:
+        """The user's code is about to run, and may change ψ in place."""
+        if self._state._mark is None:  # else it has had the state since the last step
+            mark(self._state)
 
     def _steps(self, end: float, output_intervals: Sequence[float] = ()) -> Iterator[float]:
         """Take the steps to ``end``, yielding after each the time at which it began."""

@@ -7,7 +7,7 @@ that the outer ones are judged on.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,15 +53,30 @@ _TOUCHING = {FUNCTIONS["sqrt"]: 0.0, FUNCTIONS["asin"]: 1.0, FUNCTIONS["acos"]: 
 def special_times(formula: Formula, start: float, end: float) -> tuple[Times, Times]:
     """The switches (jumps and kinks) and the landmarks (where a pulse may be), each in order.
 
-    What also depends on x, y or z is followed at the origin, and gives landmarks only: a moving
-    wall reaches each point at a time of its own.
+    They hold for the whole box. What also depends on x, y or z is left to ``landmarks_at``.
     """
-    search = _Search(start, end)
+    search = _Search(start, end, ())
     with np.errstate(all="ignore"):
         for operation, programs in _operations_in_time(formula.program):
-            search.visit(operation, programs)
+            if _is_uniform(programs):
+                search.visit(operation, programs)
         switches = {_plainest(formula, *pair) for pair in search.switches}
     return np.array(sorted(switches)), np.unique(search.landmarks)
+
+
+def landmarks_at(formula: Formula, place: Sequence[float], start: float, end: float) -> Times:
+    """The times at which a pulse may pass one point, in order.
+
+    These are never switches, since a moving wall reaches each point at a time of its own.
+    """
+    operations = list(_operations_in_time(formula.program))
+    if all(_is_uniform(programs) for _, programs in operations):
+        return np.empty(0)
+    search = _Search(start, end, place)
+    with np.errstate(all="ignore"):
+        for operation, programs in operations:
+            search.visit(operation, programs)
+    return np.unique(search.landmarks)
 
 
 def _operations_in_time(program: tuple[Any, ...]) -> Iterator[tuple[Operation, list[Any]]]:
@@ -85,8 +100,13 @@ def _variables(program: tuple[Any, ...]) -> set[str]:
     return {entry for entry in program if isinstance(entry, str)}
 
 
+def _is_uniform(programs: list[Any]) -> bool:
+    return set().union(*map(_variables, programs)) == {"t"}
+
+
 class _Search:
-    def __init__(self, start: float, end: float) -> None:
+    def __init__(self, start: float, end: float, place: Sequence[float]) -> None:
+        self._place = dict(zip("xyz", (*place, 0.0, 0.0, 0.0), strict=False))
         self._samples = np.linspace(start, end, _SAMPLES + 1)
         self._nearby = 1e-3 * (end - start) / _SAMPLES
         self._resolution = 1e-18 * (end - start)  # near t = 0 there is always another double
@@ -95,10 +115,10 @@ class _Search:
 
     def visit(self, operation: Operation, programs: list[Any]) -> None:
         def arguments(times: Times) -> list[NDArray[Any]]:
-            values = (evaluate(each, x=0.0, y=0.0, z=0.0, t=times) for each in programs)
+            values = (evaluate(each, **self._place, t=times) for each in programs)
             return [np.broadcast_to(value, times.shape) for value in values]
 
-        is_uniform = set().union(*map(_variables, programs)) == {"t"}
+        is_uniform = _is_uniform(programs)
         signals: list[Signal] = [
             lambda times, place=place: arguments(times)[place].real  # type: ignore[misc]
             for place, program in enumerate(programs)

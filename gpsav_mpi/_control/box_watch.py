@@ -12,10 +12,13 @@ from .._stepping.scheme import Scheme
 _WORSE = 100  # times the figure last warned of
 _STEPS_A_SPECTRUM = 32
 
+# From a poor figure to the advice, if the steps are its cause and not the box or the grid.
+Blame = Callable[[float], str | None]
+
 
 class BoxWatch:
-    def __init__(self, scheme: Scheme, warn: Callable[[str], None]) -> None:
-        self._scheme, self._warn = scheme, warn
+    def __init__(self, scheme: Scheme, warn: Callable[[str], None], blame: Blame) -> None:
+        self._scheme, self._warn, self._blame = scheme, warn, blame
         self._faces = np.ones(0)
         self._key: object = None  # what they depend on, beside the fields
 
@@ -29,7 +32,7 @@ class BoxWatch:
         if key != self._key or scheme.drive.traps.varies or scheme.drive.layers.varies:
             self._key = key
             self._faces = box.face_weights(state.grid, scheme.equation, now, periodic)
-        weight = remnant_weight(state)
+        weight = remnant_weight(scheme.equation, state)
         figures = {"edge_density": weight * box.edge_density(state.grid, state.psi, self._faces)}
         if at_spectrum or state.step % _STEPS_A_SPECTRUM == 0:
             mass = state.grid.inner(state.psi, state.psi).real
@@ -45,7 +48,7 @@ class BoxWatch:
         state = self._scheme.state
         omega = self._scheme.drive.at(state.time).omega
         is_open = self._scheme.equation.is_open
-        note_figures(state._accuracy, figures, state.time, omega, is_open, self._warn)
+        note_figures(state._accuracy, figures, state.time, omega, is_open, self._warn, self._blame)
 
 
 def note_figures(
@@ -55,6 +58,7 @@ def note_figures(
     omega: float,
     has_open_dipoles: bool,
     warn: Callable[[str], None],
+    blame: Blame | None = None,
 ) -> None:
     """Warn when a figure passes its limit, and again each time it gets a hundred times worse."""
     for name in [name for name in LIMITS if name in figures]:
@@ -64,6 +68,9 @@ def note_figures(
         if value > max(LIMITS[name], _WORSE * accuracy.warned.get(name, 0.0)):
             accuracy.warned[name] = value
             verdict = f"{severity(name, value).capitalize()}."
+            if blame and (advice := blame(value)):
+                warn(_resonance(time, name, value, f"{verdict} {advice}"))
+                continue
             filled = accuracy.periodic_axes or []
             if name != "edge_density":
                 text = _coarse_grid if name == "nyquist_share" else _coarse_for_dipoles
@@ -72,6 +79,14 @@ def note_figures(
             else:
                 text = _open_dipoles if has_open_dipoles and any(filled) else _small_box
             warn(text(time, value, verdict))
+
+
+def _resonance(time: float, name: str, value: float, advice: str) -> str:
+    return (
+        f"time splitting seems to resonate: at t = {time:.6g}, {name} has grown to {value:.1e}. "
+        f"{advice} More points would make a resonance worse, so change the grid only if a "
+        "warning remains."
+    )
 
 
 def _small_box(time: float, value: float, verdict: str) -> str:

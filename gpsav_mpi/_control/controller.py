@@ -64,6 +64,10 @@ class Controller(ABC):
     def _remedy(self, expected: float, end: float) -> str:
         """The setting that would bring the ``expected`` error down far enough."""
 
+    def blame(self, figure: float) -> str | None:
+        """Advice on a poor figure of the box or the grid, if the steps can account for it."""
+        return self._watch.blame(figure) if self._watch else None
+
     def _warn_of_resonance(self, text: str) -> None:
         if self._is_new("resonance"):
             self._warn(text)
@@ -74,7 +78,7 @@ class Controller(ABC):
     def _step_to(self, target: float, step: float) -> None:
         state = self._state
         # The drive must be sampled at the very time that the state gets, or a jump there is missed.
-        self._stepper.advance(
+        self._stepper._take_step(
             exact_distance(state.time, target, step) if self._scheme.equation.driven else step
         )
         state.time = target

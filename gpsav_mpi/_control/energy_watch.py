@@ -7,11 +7,10 @@ interaction then feeds that mode without end, and the energy shows it long befor
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from .._accuracy import WARNING_ERROR
 from .._errors import NumericalError
-from .._physics.losses import energy_lost
+from .._physics.losses import energy_lost, remnant_weight
+from .._resonance import SAFE_TURN, fastest_kinetic_rate, rotation_rate
 from .._schemes import DEFAULT_SCHEME
 from .._stepping.split.scheme import Split
 from .choices import round_down
@@ -19,8 +18,7 @@ from .choices import round_down
 _STEPS_A_LOOK = {2: 16, 4: 4, 6: 4}  # by order. A look costs less than one stage of a step.
 _RUINOUS_ERROR = 0.05
 _ROUND_OFF = 1e-13  # of the energy
-# The fastest mode's turn in a step, below which none can resonate.
-_SAFE_TURN = 0.9 * math.pi
+_ACCOUNTS_FOR = 0.1  # the share of a figure of the box or the grid
 
 
 class EnergyWatch:
@@ -57,14 +55,19 @@ class EnergyWatch:
         return max(change - self._noise, 0.0) / (2 * self._scale)
 
     def safe_step(self) -> float:
-        """The longest with which no mode of the grid resonates."""
-        scheme, grid = self._scheme, self._state.grid
-        highest = np.pi / np.array(grid.spacing)
-        fastest = (highest**2).sum() / (2 * scheme.equation.particle_masses.min())
-        if grid.ndim > 1:
-            reach = abs(np.array(grid.bounds[:2])).max(axis=1)
-            fastest += abs(scheme.drive.at(self._state.time).omega) * (reach @ highest[1::-1]) / 2
-        return round_down(_SAFE_TURN / float(fastest + 2 * scheme.mean_field_rate()))
+        """The longest step with which no mode of the grid resonates."""
+        grid, lightest = self._state.grid, self._scheme.equation.particle_masses.min()
+        kinetic = fastest_kinetic_rate(grid.points, grid.bounds, lightest)
+        return round_down(SAFE_TURN / float(kinetic + self._other_rates()))
+
+    def blame(self, figure: float) -> str | None:
+        """Advice on a poor figure of the box or the grid, if a resonance can account for it."""
+        step = self._state._accuracy.last_step
+        if math.isnan(self._last) or step <= self.safe_step():
+            return None
+        if self._confirmed_share(step) < _ACCOUNTS_FOR * figure:
+            return None
+        return self._advice(step)
 
     def before_step(self) -> None:
         """What the user does to ψ between steps is no fault of the scheme's."""
@@ -79,20 +82,59 @@ class EnergyWatch:
         before = self._last
         self._last = self._balance() if self._after_try is None else self._after_try
         sampling.imbalance += (self._last - before) * (abs(self._last - before) > self._noise)
-        # The error of ψ, if all of that energy went into the slowest modes that can resonate.
-        error = math.sqrt(abs(sampling.imbalance) * step / (math.pi * self._mass))
-        if error < WARNING_ERROR or step <= (safe := self.safe_step()):
+        if self._stray_share(step) < WARNING_ERROR**2 or step <= self.safe_step():
+            return
+        sampling.imbalance = min(abs(sampling.imbalance), self._energy_in_fast_waves(step))
+        if (error := math.sqrt(self._stray_share(step))) < WARNING_ERROR:
             return
         text = (
             f"by t = {time:.6g} time splitting has put the energy balance out by "
-            f"{abs(sampling.imbalance) / self._scale:.1e} of the kinetic and interaction energy. "
-            f"Steps of {step:.3g} can resonate with the grid's fastest modes, which then grow "
-            f'without end. Run it again with time.scheme = "{DEFAULT_SCHEME}" at order 4 or more, '
-            f"which cannot resonate, or with time.step = {safe:g}."
+            f"{sampling.imbalance / self._scale:.1e} of the kinetic and interaction energy. "
+            f"{self._advice(step)}"
         )
         self._warn_once(text)
         if error > _RUINOUS_ERROR:
             raise NumericalError(f"stopped before the state turns to noise: {text}")
+
+    def _advice(self, step: float) -> str:
+        return (
+            f"Steps of {step:.3g} can resonate with the grid's fastest modes, which then grow "
+            f'without end. Run it again with time.scheme = "{DEFAULT_SCHEME}" at order 4 or more, '
+            f"which cannot resonate, or with time.step = {self.safe_step():g}."
+        )
+
+    def _stray_share(self, step: float) -> float:
+        """The share of the mass that the imbalance would be, in the slowest resonant modes."""
+        return self._share_of(abs(self._state._accuracy.sampling.imbalance), step)
+
+    def _confirmed_share(self, step: float) -> float:
+        """The same, but no more than those modes and the faster ones really hold."""
+        return min(self._stray_share(step), self._share_of(self._energy_in_fast_waves(step), step))
+
+    def _share_of(self, energy: float, step: float) -> float:
+        weight = remnant_weight(self._scheme.equation, self._state)
+        return weight * energy * step / (math.pi * self._mass)
+
+    def _energy_in_fast_waves(self, step: float) -> float:
+        """The kinetic energy of the waves that may resonate. It takes a transform.
+
+        The work and the losses are summed only to the scheme's order, and lost mass takes its
+        stray energy with it. So an imbalance is a resonance only as far as it is found there.
+        """
+        scheme, (in_planes, along_x) = self._scheme, self._scheme.symbols
+        least = (SAFE_TURN / step - self._other_rates()) * scheme.equation.particle_masses.min()
+        least /= min(self._state.grid.ndim, 2)  # one of the two parts has at least half
+        rows, columns = along_x.rows.copy(), in_planes.columns.copy()
+        for kinetic in (rows[0], columns[0]):
+            kinetic[kinetic < least] = 0
+        symbols = in_planes._replace(columns=columns), along_x._replace(rows=rows)
+        return float(scheme.observer.spectral_sums(self._state.psi, symbols).kinetic.sum())
+
+    def _other_rates(self) -> float:
+        """The most that the rotation and the interactions add to a mode's frequency."""
+        scheme, grid = self._scheme, self._state.grid
+        omega = scheme.drive.at(self._state.time).omega
+        return rotation_rate(grid.points, grid.bounds, omega) + 2 * scheme.mean_field_rate()
 
     def _sample_of_psi(self) -> float:
         return float(self._state.psi.reshape(-1)[::101].sum().real)

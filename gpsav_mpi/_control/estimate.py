@@ -3,11 +3,14 @@
 Now and then a step is repeated as two halves, and the gap is its error. The steps in between are
 given the same, scaled up if a curvature of the scheme has grown. The estimate is the sum over all
 steps, as if no error ever cancelled or amplified another.
+
+Both halves share the gaps of the auxiliary variables, so those are measured apart and added.
 """
 
 from typing import Any
 
 from .._accuracy import Sampling, StepChoice
+from .._physics.losses import absorbed_for_good
 from .._stepping.scheme import Scheme, StepError
 
 ROUND_OFF = 2e-15  # a gap below this says nothing about the step
@@ -36,6 +39,8 @@ class ErrorEstimate:
             accuracy.since, accuracy.is_partial = state.time, state.step > 0
         if accuracy.sampling.settings != self._settings:
             accuracy.sampling, accuracy.choice = Sampling(self._settings), StepChoice()
+        if accuracy.discounted and not absorbed_for_good(self._scheme.equation, state):
+            accuracy.error, accuracy.discounted = accuracy.error + accuracy.discounted, 0.0
 
     @property
     def _sampling(self) -> Sampling:
@@ -96,6 +101,8 @@ class ErrorEstimate:
             sampling.interval = min(interval, self._longest_interval)
             sampling.rates = [*sampling.rates[-2:], error / step]
         sampling.step, sampling.error, sampling.curvatures = step, error, self._curvatures
+        sampling.weight = measured.weight
+        sampling.gap_rate = measured.weight * self._scheme.gap_error_rate()
         sampling.steps_since, sampling.credit = 0, max(sampling.credit - 1, 0.0)
         self._add(step, max(measured.local, drive_error))
         accuracy.error = max(accuracy.error, measured.standing)
@@ -109,7 +116,9 @@ class ErrorEstimate:
         self._sampling.interval = 0
 
     def _add(self, step: float, error: float) -> None:
-        self._accuracy.error += error + self._unsolved
+        error += self._unsolved + step * self._sampling.gap_rate
+        self._accuracy.error += error
+        self._accuracy.discounted += error * (1 / self._sampling.weight - 1)
         self._accuracy.last_step = step
         self._sampling.credit = min(self._sampling.credit + 1 / _STEPS_A_CREDIT, _MOST_CREDIT)
 

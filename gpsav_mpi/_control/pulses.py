@@ -15,6 +15,7 @@ import numpy as np
 from .._errors import NumericalError
 from .._space.grid import RealField
 from .._stepping.scheme import Scheme
+from .probes import probes_in_gas
 
 _MOST_LANDMARKS = 16
 _BETWEEN_NODES = (0.37, 0.58)  # shares of the step that are far from a node of any low order
@@ -41,7 +42,8 @@ def drive_error(
     effects = drive.effects()
     spectra = drive.spectra * effects
 
-    times = scheme.switches.landmarks(start, end)
+    places = probes_in_gas(scheme.state) if scheme.equation.has_moving_formulas else []
+    times = scheme.switches.landmarks(start, end, places)
     times = times[:: 1 + len(times) // _MOST_LANDMARKS]
     if spacing is not None:
         count = math.ceil(step / spacing)

@@ -33,11 +33,11 @@ class Trial:
         state, after = self._state, dict(vars(self._state))
         plane = state.grid.layout.planes(state.psi)[0, 0].size
         _pass_on(*(each.reshape(-1, plane) for each in (self._start, state.psi, self._result)))
-        weight = remnant_weight(state) ** 0.5
+        weight = remnant_weight(self._scheme.equation, state) ** 0.5
         vars(state).update(self._before)
         try:
             error = self._scheme.step_error(step, after["time"], self._result, 2 ** (halvings + 1))
-            return StepError(weight * error.local, weight * error.standing)
+            return StepError(weight * error.local, weight * error.standing, weight)
         except (NotConverged, NumericalError):
             return None
         finally:

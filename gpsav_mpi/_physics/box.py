@@ -6,7 +6,7 @@ Dipoles with an open boundary allow none.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -20,18 +20,33 @@ def periodic_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
     """For each component, each axis. An empty component is judged by the whole gas.
 
     Ask this of the first state only: a cloud that has expanded round the box fills it too.
+    In a lattice the gas need fill only the wells, wherever the faces lie between them.
     """
+    return [
+        _joins_up(grid, axis, trap) and (_is_filled(gas) or _fills_a_lattice(gas, trap))
+        for axis, gas, trap in _along_each_axis(grid, psi, traps)
+    ]
+
+
+def filled_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
+    """Like ``periodic_axes``, but only those on whose very faces the gas lies."""
+    return [
+        _joins_up(grid, axis, trap) and _is_filled(gas)
+        for axis, gas, trap in _along_each_axis(grid, psi, traps)
+    ]
+
+
+def _along_each_axis(
+    grid: Grid, psi: Field, traps: RealField
+) -> Iterator[tuple[int, RealField, RealField]]:
+    """Yield each axis of each component, with the profiles of its density and its trap."""
     count = min(grid.local_shape[0], 1 + math.prod(grid.local_shape) // 2**15)
     gases = [_profiles(grid, map(density, np.array_split(f, count))) for f in _stack(grid, psi)]
     whole = [np.sum([gas[axis] for gas in gases], axis=0) for axis in range(grid.ndim)]
-    flags = []
     for component, gas in enumerate(gases):
         trap = _profiles(grid, [traps[component % len(traps)]])
-        flags += [
-            _is_filled(gas[a] if gas[a].any() else whole[a]) and _joins_up(grid, a, trap[a])
-            for a in range(grid.ndim)
-        ]
-    return flags
+        for axis in range(grid.ndim):
+            yield axis, gas[axis] if gas[axis].any() else whole[axis], trap[axis]
 
 
 def face_weights(
@@ -142,6 +157,25 @@ def _is_filled(profile: RealField) -> bool:
     rim = max(2, len(profile) // 8)
     is_near = min(profile[:rim].max(), profile[-rim:].max()) >= profile.max() / 2
     return bool(is_near and max(profile[1], profile[-1]) >= 1e-3 * profile.max())
+
+
+def _fills_a_lattice(gas: RealField, trap: RealField) -> bool:
+    """Whether the box holds whole cells of a lattice, with gas in each of the lowest wells.
+
+    The trap of a lone well joins up as well, but only by having died out or with a slight kink.
+    """
+    height, rim = np.ptp(trap), max(2, len(trap) // 8)
+    noise = 1e-10 * abs(trap).max()
+    if len(trap) < 12 or np.ptp(np.r_[trap[-rim:], trap[: rim + 1]]) <= height / 20 + noise:
+        return False
+    # A kink stands out in the sixth differences. The first six of them span the faces.
+    roughness = abs(np.diff(np.r_[trap[-6:], trap], 6))
+    if roughness[:6].max() > 2 * roughness[6:].max() + noise:
+        return False
+    gas, trap = (np.roll(each, -trap.argmax()) for each in (gas, trap))
+    is_low = trap < trap.min() + height / 10
+    starts = np.flatnonzero(is_low[1:] & ~is_low[:-1]) + 1
+    return bool(np.maximum.reduceat(gas * is_low, starts).min() >= gas.max() / 4)
 
 
 def _joins_up(grid: Grid, axis: int, trap: RealField) -> bool:

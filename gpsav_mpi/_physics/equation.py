@@ -107,9 +107,18 @@ class Equation:
         self.traps = Fields([trap], trap.rows)
         self.layers = Fields([found[t.key] for t in self.terms.terms if t.varies_in_space], count)
         self.is_damped = not found["damping"].is_zero
+        self.has_reservoir = self.is_damped and self.holds_mu  # which can add mass
         self.dissipates = self.is_damped or any(term.is_loss for term in self.terms.terms)
         self._functions = [each for part in found.values() for each in part.functions_of_time]
         self.driven = bool(self._functions)
+        self._moving_formulas = [
+            each
+            for part in found.values()
+            if isinstance(part, FieldCoefficient)
+            for each in part.functions_of_time
+            if is_formula(each)
+        ]
+        self.has_moving_formulas = bool(self._moving_formulas)
         # Of a Python function only samples can be known; a formula can be searched for pulses.
         self.is_opaque = not all(map(is_formula, self._functions))
 
@@ -155,6 +164,11 @@ class Equation:
         found += [each.special_times(start, end) for each in self._functions if is_formula(each)]
         switches, landmarks = (np.unique(np.concatenate(each)) for each in zip(*found, strict=True))
         return switches, landmarks
+
+    def landmarks_at(self, place: Sequence[float], start: float, end: float) -> RealField:
+        """The times at which the fields' formulas may hold a pulse at one point of the box."""
+        found = [each.landmarks_at(place, start, end) for each in self._moving_formulas]
+        return np.unique(np.concatenate(found))
 
     def _row(self, time: float) -> list[float]:
         found = self.coefficients

@@ -37,17 +37,26 @@ def loss_columns(equation: Equation, state: State) -> dict[str, float]:
     if not equation.dissipates and not state._lost:
         return {}
     names = [term.column for term in equation.terms.terms if term.is_loss]
-    names += [TO_DAMPING] * (equation.is_damped and equation.holds_mu)
+    names += [TO_DAMPING] * equation.has_reservoir
     by_cause = {name: state._lost.get(name, 0.0) for name in names}
     return {"mass_lost": mass_lost(state), ENERGY: energy_lost(state), **by_cause}
 
 
-def remnant_weight(state: State) -> float:
-    """1, or less if nearly all the mass is gone. It scales figures that are shares of the mass.
+def absorbed_for_good(equation: Equation, state: State) -> float:
+    """The mass that absorbing layers have taken, or 0 if a reservoir could regrow the rest."""
+    if equation.has_reservoir:
+        return 0.0
+    layers = [term.column for term in equation.terms.terms if term.varies_in_space]
+    return sum((state._lost.get(name, 0.0) for name in layers), 0.0)
 
-    What an absorbing layer leaves behind lies anywhere and moves fast, and is of no interest.
+
+def remnant_weight(equation: Equation, state: State) -> float:
+    """The factor for figures that are shares of the mass: 1, or less for a layer's remnant.
+
+    What an absorbing layer leaves behind lies anywhere and moves fast, and is of no interest. What
+    the other losses leave is still the gas that is being studied.
     """
-    if (lost := mass_lost(state)) <= 0:
+    if (lost := absorbed_for_good(equation, state)) <= 0:
         return 1.0
     mass = state.grid.inner(state.psi, state.psi).real
     return min(1.0, mass / (mass + lost) / _LEAST_SHARE)

@@ -73,7 +73,7 @@ class Observer:
         mu = linear + energies @ terms.powers  # by Euler's theorem on homogeneous functions
         parts = (masses, mu, spectral.angular_momentum, means, squares)
         whole = _per_unit_mass(_Shares(*(part.sum(axis=0) for part in parts)), math.nan)
-        weight, mass = remnant_weight(state), whole.pop("mass")
+        weight, mass = remnant_weight(self._equation, state), whole.pop("mass")
         found = {
             "mass": mass,
             "hamiltonian": linear.sum() + energies.sum(),

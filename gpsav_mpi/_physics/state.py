@@ -20,8 +20,8 @@ class State:
     is, not copied, and steps change it in place. ``q`` is the scalar auxiliary variable; None means
     that the next step takes it from ``psi``. It stands for (∫|ψ|⁴ + ``c0``)^½, and a scheme with
     another c0 converts it. ``work`` is what the drive has done so far. The three-level schemes keep
-    the level before in ``previous``, ``previous_step`` earlier. Assigning to ``psi``, with ``=`` or
-    ``*=``, clears q and that level, since they belonged to the old ψ.
+    the level before in ``previous``, ``previous_step`` earlier. A change of ``psi``, by assignment
+    or in place, clears q and that level, since they belonged to the old ψ.
 
     >>> grid = Grid((64,), [(-8, 8)])
     >>> State(grid, [lambda x: np.exp(-(x**2)), 0]).psi.shape
@@ -47,9 +47,11 @@ class State:
     ) -> None:
         self.grid = grid
         self._accuracy = Accuracy()
-        # Steps replace these two, and never change them in place.
+        # Steps replace these three, and never change them in place.
         self._integrals: dict[str, float] = {}  # as the further auxiliary variables have them
+        self._sensitivities: dict[str, float] = {}  # see _stepping/auxiliary.py
         self._lost: dict[str, float] = {}  # to damping and losses so far, by column
+        self._mark: tuple[int, float | None] | None = None  # see edits.py
         self.psi = psi
         self.time = time
         self.step = step
@@ -68,8 +70,13 @@ class State:
     def psi(self, values: Any) -> None:
         # The compiled kernels check neither shape nor layout.
         self._psi = _as_field(self.grid, values)
-        self.q, self.c0, self.previous, self.previous_step = None, None, None, 0.0
+        self._forget_old_psi()
         self._accuracy.periodic_axes = None
+
+    def _forget_old_psi(self) -> None:
+        """Drop all that was derived from ψ, so that the next step takes it afresh."""
+        self.q, self.c0, self.previous, self.previous_step = None, None, None, 0.0
+        self._mark = None
 
     @property
     def components(self) -> int:
@@ -113,7 +120,7 @@ def _as_field(grid: Grid, given: Any) -> Field:
 
 
 def _lists_components(grid: Grid, entries: list[Any] | tuple[Any, ...]) -> bool:
-    """And is not one block written as nested lists."""
+    """Whether there is an entry for each component, and not one block written as nested lists."""
     if any(callable(each) or np.ndim(each) == grid.ndim for each in entries):
         return True
     are_numbers = not any(map(np.ndim, entries))

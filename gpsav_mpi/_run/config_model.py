@@ -1,11 +1,12 @@
 """From the formulas of [model] or [ground_state] to a Model."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 from .._config.formula import Formula, is_zero, map_formulas
 from .._config.schema import KEYS, GroundStateTable, ModelTable
-from .._config.timeline import special_times
+from .._config.timeline import landmarks_at, special_times
 from .._physics.model import Model
 from .._space.grid import RealField
 
@@ -48,3 +49,6 @@ class _Field(_Bound):
 class _MovingField(_Bound):
     def __call__(self, *coordinates: Any, t: float) -> Any:
         return self.formula(**dict(zip("xyz", coordinates, strict=False)), t=t)
+
+    def landmarks_at(self, place: Sequence[float], start: float, end: float) -> RealField:
+        return landmarks_at(self.formula, place, start, end)

@@ -25,12 +25,19 @@ class Source:
     is_on_grid: bool
 
     def carried_accuracy(self) -> Accuracy:
-        """The error so far is still in the state. All else belongs to the earlier run."""
+        """The error so far is still in the state. All else belongs to the earlier run.
+
+        What was only a remnant there is the whole gas here, so its error counts in full.
+        """
         old = Accuracy.from_record(self.header.accuracy)
         is_partial = old.is_partial or (old.since is None and self.header.step > 0)
         since = self.header.time if old.since is None else old.since
         return Accuracy(
-            old.error, since, is_partial, periodic_axes=old.periodic_axes, worst=old.worst
+            error=old.error + old.discounted,
+            since=since,
+            is_partial=is_partial,
+            periodic_axes=old.periodic_axes,
+            worst=old.worst,
         )
 
 

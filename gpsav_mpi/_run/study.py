@@ -179,7 +179,7 @@ def _solve(model: Model, start: State, case: Case) -> tuple[State, _Cost]:
         began = time.perf_counter()
         while not reached(state.time, end, case.step):
             target = next_time(state.time, end, case.step)
-            stepper.advance(step_size(state.time, target, case.step))
+            stepper._take_step(step_size(state.time, target, case.step))
             state.time = target
             sweeps += stepper.iterations
             halved_steps += stepper.halvings > 0

@@ -4,6 +4,12 @@ With them the energy Σ g_a F_a is quadratic, and Gauss collocation keeps it. On
 contact interaction has the paper's one q, with 2F = ∫|ψ|⁴ and C = c0, and the state holds it. For
 the others the state holds F_a as q_a has it. C_a may then change between steps, since that changes
 no energy, and each step takes one that keeps q_a well away from zero.
+
+Stepping opens a *gap* between each F_a and the integral of ψ that it stands for. ψ feels that as a
+wrong strength, and errs at the rate of the gap times the *sensitivity* |g_a| / mass. A gap that was
+harmless can so become large when a term is switched on, or when the mass falls. The state therefore
+keeps each variable's lowest sensitivity, and the variable is *renewed* from ψ once that has about
+doubled. A model that stands still and loses nothing never renews, and so keeps its energy.
 """
 
 import math
@@ -12,14 +18,15 @@ import numpy as np
 
 from .._errors import InputError
 from .._physics.density import quartic_integral
+from .._physics.edits import Q_DRIFT
 from .._physics.equation import Equation
 from .._physics.observables import Observer
 from .._physics.state import State
 from .._space.grid import RealField
 
-# The share by which q² − c0 may differ from ∫|ψ|⁴ through the error of stepping alone.
-_Q_DRIFT = 1e-3
 _NEARLY_EMPTY = 1e-12  # a share of the term's integrals
+# Of the sensitivity. It is no round number, which a switch could hit exactly.
+_MOST_GROWTH = 1.87
 
 
 class Auxiliaries:
@@ -42,7 +49,9 @@ class Auxiliaries:
         state = self._state
         if state.q is not None and state.c0 == self._c0 and list(state._integrals) == self._names:
             return False
-        known = {} if state.q is None else state._integrals
+        if state.q is None:
+            state._integrals, state._sensitivities = {}, {}
+        known = state._integrals
         settle_q(state, self._c0)
         if not known.keys() >= set(self._names):
             measured = self._observer.integrals(state.psi).tolist()
@@ -55,6 +64,39 @@ class Auxiliaries:
         """The F_a, as the variables have them."""
         state = self._state
         return np.array([state._quartic / 2] * self._first + list(state._integrals.values()))
+
+    def error_rate(self, strengths: RealField) -> float:
+        """The relative error of ψ in a unit of time that the gaps cause, at these strengths."""
+        gaps = self._measured() - self.integrals
+        return float(self._sensitivities(strengths) @ abs(gaps))
+
+    def renew(self) -> RealField:
+        """Take every variable from ψ, and return the changes of the F_a."""
+        before = self.integrals
+        self.set_from(self._measured())
+        return self.integrals - before
+
+    def renew_stale(self, strengths: RealField) -> RealField:
+        """Renew the variables that these strengths make too sensitive, and return the changes.
+
+        ``strengths`` is one row of all the terms' strengths, or a row for each stage.
+        """
+        state, before = self._state, self.integrals
+        names, now = self._all_names[: len(before)], np.atleast_2d(self._sensitivities(strengths))
+        lowest = np.array([state._sensitivities.get(name, np.inf) for name in names])
+        if (is_stale := now.max(axis=0) > _MOST_GROWTH * lowest).any():
+            self.set_from(np.where(is_stale, self._measured(), before))
+            lowest[is_stale] = np.inf
+        lowest = np.minimum(lowest, now.min(axis=0))
+        state._sensitivities = dict(zip(names, lowest.tolist(), strict=True))
+        return self.integrals - before
+
+    def _measured(self) -> RealField:
+        return self._observer.integrals(self._state.psi)[self._terms.nonlinear]
+
+    def _sensitivities(self, strengths: RealField) -> RealField:
+        mass = self._state.grid.inner(self._state.psi, self._state.psi).real
+        return abs(strengths[..., self._terms.nonlinear]) / max(mass, 1e-300)
 
     def for_step(self) -> tuple[RealField, RealField]:
         """The q_a and the C_a."""
@@ -78,13 +120,13 @@ class Auxiliaries:
         return q, constants
 
     def set_from(self, integrals: RealField) -> None:
-        """For a scheme that has no auxiliary variables, and has measured the F_a."""
+        """Set the variables to these F_a, which were measured on ψ."""
         state = self._state
         state._integrals = dict(zip(self._names, integrals[self._first :].tolist(), strict=False))
         state.q = math.sqrt(2 * abs(integrals[self._contact].sum()) + self._c0)
 
     def add(self, changes: RealField) -> None:
-        """To the F_a."""
+        """Add ``changes`` to the F_a, and update each q_a to match."""
         q, _ = self.for_step()
         self.accept(q, 2 * changes / (q + np.sqrt(q**2 + 2 * changes)))
 
@@ -114,6 +156,6 @@ def settle_q(state: State, c0: float) -> None:
         problem = "zero everywhere" if quartic == 0 else "not finite"
         raise InputError(f"psi is {problem}, so there is nothing to evolve")
     # A q that came without its c0 is kept only if it fits this one.
-    if state.q is None or not abs(state.q**2 - c0 - quartic) <= _Q_DRIFT * quartic:
+    if state.q is None or not abs(state.q**2 - c0 - quartic) <= Q_DRIFT * quartic:
         state.q = math.sqrt(quartic + c0)
     state.c0 = c0

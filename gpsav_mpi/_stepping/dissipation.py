@@ -28,7 +28,11 @@ class Dissipation:
         self._damping = numbers.damping[:, None]
         self._keeps_mass = self._damping.any() and not self._equation.holds_mu
         self._joined = self._terms.joined(numbers.strengths)
-        mu = numbers.chemical_potential if self._equation.holds_mu else self._predicted_mu()
+        if self._equation.holds_mu:
+            mu = numbers.chemical_potential
+        else:
+            # The solve moves the μ of joined components together, so they must start out equal.
+            mu = self._predicted_mu() @ (self._joined / self._joined.sum(axis=0))
         self._first_gains = self._damping * (mu - shifts)
 
     def gains(self, sums: StageSums, used: RealField | None) -> RealField:
@@ -56,7 +60,7 @@ class Dissipation:
         by_integrand = np.zeros(terms.count)
         by_integrand[terms.losses] = weights @ self._losses(sums)
         lost = {t.column: by_integrand[at].sum() for t, at in terms.places.items() if t.is_loss}
-        if self._equation.is_damped and self._equation.holds_mu:
+        if self._equation.has_reservoir:
             lost[TO_DAMPING] = -(weights @ sums.mass_changes).sum() - by_integrand.sum()
         lost[ENERGY] = -weights @ (energy_changes + (self._shifts * sums.mass_changes).sum(axis=1))
         return {name: float(amount) for name, amount in lost.items()}

@@ -18,6 +18,7 @@ from .switches import Switches
 _ABRUPT = 0.2
 # These stand in for the spreads of L_z and of the energy, which would take a transform to measure.
 _TYPICAL_LZ = _TYPICAL_ENERGY = 10.0
+_TYPICAL_WAVENUMBER = 3.0
 _ENDS = 2  # the columns of ``spectra`` before the numbers: the traps and the layers
 
 
@@ -63,6 +64,9 @@ class Drive:
         self.spectra = np.zeros((times - 1, _ENDS + len(self._numbers)))
         self.start = self.samples[0].copy()
         self.masses = np.zeros(self._count)
+        # A cloud far from the axis has a spread of L_z that grows with its distance.
+        distance = float(np.linalg.norm(np.mean(grid.bounds[:2], axis=1))) if grid.ndim > 1 else 0.0
+        self._typical_lz = _TYPICAL_LZ + _TYPICAL_WAVENUMBER * distance
 
     def numbers_in(self, rows: RealField) -> Numbers:
         return self._equation.unpack(rows[..., self._count :])
@@ -129,7 +133,7 @@ class Drive:
         terms = self._equation.terms
         density = abs(self._state._quartic) / self.masses.sum()
         damping = [self.at_stages.damping.max()] * self._count
-        return np.array([1, 1, _TYPICAL_LZ, _TYPICAL_ENERGY, *damping, *terms.rates(density)])
+        return np.array([1, 1, self._typical_lz, _TYPICAL_ENERGY, *damping, *terms.rates(density)])
 
     def misfit(self, time: float, *, from_start: bool = False) -> RealField:
         """How far each column of ``spectra`` is from the sampled polynomial at ``time``.

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._errors import NumericalError
 from .._physics.equation import Equation
-from .._physics.losses import add_losses
+from .._physics.losses import ENERGY, add_losses
 from .._physics.state import State, components_of
 from .._schemes import solves_in_part
 from .._space.grid import RealField
@@ -13,10 +14,12 @@ from .energy_shift import turn_phase
 from .predictor import Predictor
 from .projection import Projection
 from .stage_solver import StageEquations, StageSums
+from .stopping_rule import NotConverged
 
 # The shares of a step's allowance that may be left unsolved: as a rule, and while it is measured.
 _UNSOLVED, _UNSOLVED_IF_MEASURED = 0.25, 0.03
 _MOST_UNSOLVED = 1e-5
+_STEPS_A_RENEWAL = 8  # of the auxiliary variables, under a tolerance while no energy is kept
 
 
 class Sav(Collocation):
@@ -28,13 +31,14 @@ class Sav(Collocation):
         self.solver.set_fields(self.drive.traps.at_stages, self.drive.layers.at_stages)
         self._partial: tuple[Predictor, Projection] | None = None
         self._tolerance = self._least_curvature = 0.0
+        self._own_sensitivities: dict[str, float] | None = None  # as this scheme last left them
 
     def set_tolerance(self, tolerance: float) -> None:
         super().set_tolerance(tolerance)
+        self._tolerance = tolerance
         equation, state, drive, slopes = self.equation, self.state, self.drive, self.solver.slopes
         interacts = equation.driven or drive.at_stages.strengths[:, equation.terms.nonlinear].any()
         if interacts and solves_in_part(tolerance, equation.dissipates):
-            self._tolerance = tolerance
             self.solver.sweep_in_double_precision()
             spare = slopes.reshape(-1)[: state.psi.size].reshape(state.psi.shape)
             shared = self.long_range, self._storage
@@ -52,7 +56,62 @@ class Sav(Collocation):
     def unsolved(self) -> float:
         return self.solver.unsolved if self._partial else 0.0
 
+    def gap_error_rate(self) -> float:
+        return self.auxiliaries.error_rate(self.drive.at(self.state.time).strengths)
+
+    def take_up_state(self) -> None:
+        """Another model may have stepped the state, with terms too weak to keep the gaps small."""
+        super().take_up_state()
+        state = self.state
+        if state._sensitivities is self._own_sensitivities:
+            return
+        # Of a q that was given, or read from an older file, nothing is known but its gap.
+        if not state._sensitivities and 0 < self._tolerance < self.gap_error_rate():
+            self.auxiliaries.renew()
+        if self.auxiliaries.renew_stale(self.drive.at(state.time).strengths).any():
+            self.shift.forget()
+        self._own_sensitivities = state._sensitivities
+
     def advance(self, step: float, end: float) -> None:
+        state, drive, auxiliaries = self.state, self.drive, self.auxiliaries
+        shifts = self._sample(step, end)
+        if not (self.equation.driven or self.equation.dissipates):
+            self._collocate(step, shifts)
+            return
+        before = dict(vars(state))
+        try:
+            start = drive.numbers_in(drive.start).strengths
+            self._book(auxiliaries.renew_stale(drive.at_stages.strengths), start)
+            self._collocate(step, shifts)
+        except (NotConverged, NumericalError):
+            vars(state).update(before)
+            raise
+        strengths = drive.at(end).strengths
+        if self._is_renewal_due(step, end):
+            self._book(auxiliaries.renew(), strengths)
+        self._book(auxiliaries.renew_stale(strengths), strengths)
+        self._own_sensitivities = state._sensitivities
+
+    def _is_renewal_due(self, step: float, end: float) -> bool:
+        """A tolerance keeps the gaps from adding up, wherever there is no energy to keep."""
+        if not self._tolerance:
+            return False
+        if self.switches.is_at(end, step):
+            return True
+        changes_energy = self.equation.dissipates or self.drive.spectra.any()
+        return bool(changes_energy) and (self.state.step + 1) % _STEPS_A_RENEWAL == 0
+
+    def _book(self, changes: RealField, strengths: RealField) -> None:
+        """Count what a renewal does to the modified energy, so that the balance still closes."""
+        energy = float(strengths[self.equation.terms.nonlinear] @ changes)
+        if self.equation.dissipates:
+            add_losses(self.state, {ENERGY: -energy})
+        else:
+            self.state.work += energy
+        if energy:
+            self.shift.note_state()
+
+    def _collocate(self, step: float, shifts: RealField) -> None:
         """For each integral F that is not quadratic, with its strength c and σ_i = (2F(U_i) + C)^½:
 
         k_i = −i (L_h U_i + Σ c (Q_i / σ_i) ∂F/∂Ū_i)        U_i = ψ + τ Σ a_ij k_j
@@ -65,7 +124,6 @@ class Sav(Collocation):
         state, drive, solver, terms = self.state, self.drive, self.solver, self.equation.terms
         a, b, nonlinear = self._butcher, self.method.weights, terms.nonlinear
         q, constants = self.auxiliaries.for_step()
-        shifts = self._sample(step, end)
         numbers, dissipation = drive.at_stages, self._dissipation
         plain = np.zeros((len(b), terms.count + terms.components))
         plain[:, : terms.count] = numbers.strengths * ~terms.is_level

@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 from .._physics.box import peak_densities
 from .._physics.equation import Equation
 from .._physics.observables import Observer
-from .._physics.state import State
+from .._physics.state import State, components_of
 from .._physics.symbols import split_symbols
-from .._space.grid import Field, Grid
+from .._space.grid import Field, Grid, RealField
 from .auxiliary import Auxiliaries
 from .drive import Drive
 from .gauss import gauss
+
+# A component with less of the mass than this is solved no better than round-off lets the whole be.
+_LEAST_SHARE = 1e-12
 
 
 class StepError(NamedTuple):
@@ -22,6 +25,7 @@ class StepError(NamedTuple):
 
     local: float  # what the step adds
     standing: float = 0.0  # what the state is off by already, if the scheme can tell
+    weight: float = 1.0  # what both have been multiplied by, if the state is only a remnant
 
 
 class Scheme(ABC):
@@ -79,6 +83,10 @@ class Scheme(ABC):
         """The relative error of ψ that came of solving the last step only in part."""
         return 0.0
 
+    def gap_error_rate(self) -> float:
+        """The relative error of ψ in a unit of time that the auxiliary variables' gaps cause."""
+        return 0.0
+
     def set_shift(self, constant: float) -> None:  # noqa: B027
         """Take this constant from V while stepping, if that makes any difference."""
 
@@ -106,7 +114,21 @@ class Scheme(ABC):
             self.advance(step * share, time)
             state.time = time
         left = sum(share * (share * pieces / 2) ** self.order for share in shares)
-        return StepError(relative_gap(state.grid, state.psi, whole) / (1 - left))
+        return StepError(self._gap_to(whole) / (1 - left))
+
+    def _gap_to(self, other: Field) -> float:
+        """The distance of the state's ψ from ``other``, relative to that.
+
+        A reservoir can regrow a faint component by itself, and its error with it. So with one,
+        each group of joined components is judged by its own size, and the worst counts.
+        """
+        state, terms = self.state, self.equation.terms
+        if not self.equation.has_reservoir:
+            return relative_gap(state.grid, state.psi, other)
+        pairs = zip(components_of(state), other.reshape(components_of(state).shape), strict=True)
+        sums = np.transpose([_squared_norms(state.grid, *pair) for pair in pairs])
+        squares, norms = sums @ terms.joined(self.drive.at_stages.strengths)
+        return float(np.sqrt(squares / np.maximum(norms, _LEAST_SHARE * norms.max())).max())
 
     def _shares(self, pieces: int) -> list[float]:
         return [1 / pieces] * pieces
@@ -122,9 +144,14 @@ class Scheme(ABC):
 
 
 def relative_gap(grid: Grid, first: Field, second: Field) -> float:
-    """‖first − second‖ / ‖second‖, in pieces so that no temporary is as large as a field."""
+    """‖first − second‖ / ‖second‖."""
+    squares, norm = _squared_norms(grid, first, second).tolist()
+    return float(np.sqrt(squares / norm))
+
+
+def _squared_norms(grid: Grid, first: Field, second: Field) -> RealField:
+    """Σ|first − second|² and Σ|second|², in pieces so that no temporary is as large as a field."""
     count = 1 + first.size // 2**15
     pairs = zip(*(np.array_split(each.ravel(), count) for each in (first, second)), strict=True)
     sums = [[np.vdot(gap := a - b, gap).real, np.vdot(b, b).real] for a, b in pairs]
-    squares, norm = grid.layout.sum(np.sum(sums, axis=0)).tolist()
-    return float(np.sqrt(squares / norm))
+    return grid.layout.sum(np.sum(sums, axis=0))

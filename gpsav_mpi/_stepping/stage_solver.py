@@ -111,9 +111,7 @@ class StageSolver:
         )
         self._has_gain = equation.is_damped
         self._noise = np.zeros(self._terms.count + count)
-        loses_mass = (
-            equation.is_damped and equation.holds_mu
-        ) or self._terms.energies.stop < self._terms.count
+        loses_mass = equation.has_reservoir or self._terms.energies.stop < self._terms.count
         # The rows add up the components whose masses together must stay the same.
         self._kept_masses = self._terms.joined(np.ones(self._terms.count)) * (not loses_mass)
         self._kept_masses = np.unique(self._kept_masses, axis=0)

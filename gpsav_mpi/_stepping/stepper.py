@@ -13,6 +13,7 @@ from mpi4py import MPI
 from .._compiled.jit import compile_first
 from .._errors import InputError, NumericalError
 from .._physics.box import periodic_axes
+from .._physics.edits import mark, notice_edits
 from .._physics.equation import Equation
 from .._physics.losses import loss_columns
 from .._physics.model import Model, equation_of
@@ -75,12 +76,14 @@ class Stepper:
             kind = scheme if SCHEMES[scheme].all_terms else DEFAULT_SCHEME
             rehearsal = partial(_rehearse, kind, equation.terms, equation.dissipates, _tolerance)
             compile_first(state.grid.comm, rehearsal)
+        notice_edits(state)
         self._scheme: Scheme = SCHEMES[scheme].load()(equation, state, int(order), float(c0))
         if energy_shift is not None:
             self._scheme.set_shift(float(energy_shift))
         if _tolerance is not None:
             self._scheme.set_tolerance(_tolerance)
         self._take_up_state()
+        mark(state)
 
     @property
     def state(self) -> State:
@@ -94,6 +97,13 @@ class Stepper:
         """
         if not 0 < step < math.inf:
             raise InputError(f"step must be positive and finite, not {step!r}")
+        try:
+            self._take_step(step)
+        finally:
+            mark(self.state)
+
+    def _take_step(self, step: float) -> None:
+        """``advance``, for a caller that keeps the state to itself."""
         self._take_up_state()
         state, sweeps_before, self.halvings = self.state, self._scheme.sweeps, 0
         try:
@@ -114,6 +124,7 @@ class Stepper:
         scheme, state = self._scheme, self.state
         observed = scheme.observer.measure(state, scheme.drive.at(state.time))
         energy = scheme.energy(observed)
+        mark(state)
         return observed | {
             "modified_energy": energy,
             "iterations": self.iterations,
@@ -154,6 +165,7 @@ class Stepper:
         state, scheme = self.state, self._scheme
         if state.components != scheme.equation.components:
             _check_fit(scheme.equation, state, DEFAULT_SCHEME)
+        notice_edits(state)
         scheme.take_up_state()
         if state._accuracy.periodic_axes is None:
             traps = scheme.drive.at(state.time).traps

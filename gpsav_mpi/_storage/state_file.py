@@ -13,6 +13,7 @@ from mpi4py import MPI
 from .._accuracy import Accuracy
 from .._errors import StorageError
 from .._physics.density import quartic_integral
+from .._physics.edits import Q_DRIFT, mark, notice_edits
 from .._physics.state import State
 from .._scales import Scales
 from .._space.collective import on_root
@@ -23,12 +24,17 @@ from .header import Header, StoredField, damaged, encode_header, read_header
 from .transfer import transfer
 from .watchdog import watched
 
+# Members of the accuracy record: the checksum of the ψ that q belongs to, and State._sensitivities.
+_OWNER, _SENSITIVITIES = "psi_checksum", "sensitivities"
+
 
 def save_state(path: str | os.PathLike[str], state: State) -> None:
     """Write all that a restart needs. Call it on every rank of the state's grid.
 
     Missing folders are made. An existing file is replaced only once the new one is complete.
     """
+    notice_edits(state)
+    mark(state)
     write_state(Path(path), state)
 
 
@@ -53,6 +59,11 @@ def write_state(
     if state.previous is not None:
         fields["previous"] = state.previous
     fields = {name: np.ascontiguousarray(field) for name, field in fields.items()}
+    stored = {
+        name: StoredField(field.dtype, field_checksum(grid, field))
+        for name, field in fields.items()
+    }
+    of_q = {_OWNER: stored["psi"].checksum, _SENSITIVITIES: state._sensitivities}
     header = Header(
         points=grid.points,
         bounds=grid.bounds,
@@ -62,14 +73,11 @@ def write_state(
         q_from_psi=state.q is None,
         work=state.work,
         previous_step=state.previous_step,
-        fields={
-            name: StoredField(field.dtype, field_checksum(grid, field))
-            for name, field in fields.items()
-        },
+        fields=stored,
         config=config,
         record=dict(record or {}),
         c0=0.0 if state.q is None else state.c0,
-        accuracy=asdict(state._accuracy),
+        accuracy=asdict(state._accuracy) | of_q,
         components=state.components,
         integrals={} if state.q is None else state._integrals,
         lost=state._lost,
@@ -120,7 +128,23 @@ def read_state(path: Path, header: Header, grid: Grid) -> State:
     )
     state._accuracy = Accuracy.from_record(header.accuracy)
     state._integrals, state._lost = header.integrals, header.lost
+    state._sensitivities = header.accuracy.get(_SENSITIVITIES, {})
+    if _was_edited(header, state):
+        state.psi = state.psi  # as for any new ψ, drop what belonged to the old one
+    mark(state)
     return state
+
+
+def _was_edited(header: Header, state: State) -> bool:
+    """Whether ψ is no longer the one that the file's q and level before were stepped with."""
+    grid, checksum = state.grid, header.fields["psi"].checksum
+    if (owner := header.accuracy.get(_OWNER)) is not None:
+        return bool(owner != (field_checksum(grid, state.psi) if checksum is None else checksum))
+    # An older file does not say. Its checksum may have been deleted, or worked out anew.
+    if checksum is None or state.q is None or state.c0 is None:
+        return checksum is None
+    quartic = quartic_integral(grid, state.psi)
+    return abs(state._quartic - quartic) > Q_DRIFT * quartic
 
 
 def read_fields(

@@ -59,7 +59,7 @@ class SplitDissipation:
         if rescales:
             for field, factor in zip(components_of(state), np.sqrt(left / totals[-1]), strict=True):
                 field *= factor
-        elif self._equation.is_damped and self._equation.holds_mu:
+        elif self._equation.has_reservoir:
             lost[TO_DAMPING] = masses[0].sum() - masses[-1].sum() - taken.sum()
         last = self._gradient.evaluate(state.psi, self._now, self._levels)
         # The mass that went takes its level's energy with it, however deep the trap.

@@ -1,0 +1,31 @@
+"""Notice that the user has changed ψ in place, which leaves q and the level before stale.
+
+A state is marked whenever it is handed to the user, and checked when it comes back.
+"""
+
+import zlib
+
+from .state import State
+
+# The share by which q² − c0 may differ from ∫|ψ|⁴ through the error of stepping alone.
+Q_DRIFT = 1e-3
+
+
+def mark(state: State) -> None:
+    """Note what ψ and q are now. It does not communicate."""
+    state._mark = (_fingerprint(state), state.q)
+
+
+def notice_edits(state: State) -> None:
+    """If ψ has changed since the mark and q has not, drop q. All ranks call it together."""
+    if state._mark is None:
+        return
+    (fingerprint, q), state._mark = state._mark, None
+    if state.grid.layout.max(int(fingerprint != _fingerprint(state))) and state.q == q:
+        state._forget_old_psi()
+
+
+def _fingerprint(state: State) -> int:
+    """A checksum of this rank's sums along rows and columns, which is quicker than one of ψ."""
+    rows = state.psi.reshape(-1, state.psi.shape[-1])
+    return zlib.crc32(rows.sum(axis=0).tobytes() + rows.sum(axis=1).tobytes())

@@ -1,0 +1,28 @@
+"""When time splitting can resonate. It needs no grid in memory, so configs can ask too."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+# The fastest mode's turn in a step, below which none can resonate.
+SAFE_TURN = 0.9 * math.pi
+
+
+def fastest_kinetic_rate(
+    points: Sequence[int], bounds: Sequence[Sequence[float]], particle_mass: float
+) -> float:
+    """k²/2m at the corner of the grid's spectrum."""
+    return float((_highest_wavenumbers(points, bounds) ** 2).sum()) / (2 * particle_mass)
+
+
+def rotation_rate(points: Sequence[int], bounds: Sequence[Sequence[float]], omega: float) -> float:
+    """About the most that Ω L_z adds to a mode's frequency, where there is gas to feed it."""
+    if len(points) == 1:
+        return 0.0
+    reach = abs(np.array(bounds[:2])).max(axis=1)
+    return abs(omega) * float(reach @ _highest_wavenumbers(points, bounds)[1::-1]) / 2
+
+
+def _highest_wavenumbers(points: Sequence[int], bounds: Sequence[Sequence[float]]) -> np.ndarray:
+    return np.pi * np.array(points) / np.ptp(bounds, axis=1)
