@@ -33,6 +33,8 @@ class Sampling:
     rates: list[float] = field(default_factory=list)  # error over length, at the last few due
     weight: float = 1.0  # that error is the step's own times this; see losses.remnant_weight
     gap_rate: float = 0.0  # the error in a unit of time from the auxiliary variables' gaps
+    coefficients: list[float] = field(default_factory=list)  # how fast each changed ψ in that step
+    is_outdated: bool = False  # the model has changed since, so it is no guide
     steps_since: int = 0
     interval: int = 0  # steps from it to the next one that is due
     credit: float = 4.0  # how many measurements can be afforded out of turn

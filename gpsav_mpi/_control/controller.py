@@ -76,13 +76,13 @@ class Controller(ABC):
         return self._estimate.rate
 
     def _step_to(self, target: float, step: float) -> None:
-        state = self._state
+        state, start = self._state, self._state.time
         # The drive must be sampled at the very time that the state gets, or a jump there is missed.
         self._stepper._take_step(
             exact_distance(state.time, target, step) if self._scheme.equation.driven else step
         )
         state.time = target
-        self._estimate.note_step()
+        self._estimate.note_step(start, step)
 
     def _elapsed(self) -> float:
         """Since the estimate began, and at least the last step."""

@@ -9,6 +9,8 @@ Both halves share the gaps of the auxiliary variables, so those are measured apa
 
 from typing import Any
 
+import numpy as np
+
 from .._accuracy import Sampling, StepChoice
 from .._physics.losses import absorbed_for_good
 from .._stepping.scheme import Scheme, StepError
@@ -21,6 +23,8 @@ _STEPS_A_CREDIT = 100
 _MOST_CREDIT = 4.0
 # Changes of the expected error that call for a measurement, if it can be afforded, and regardless.
 _RISE, _FALL, _SURGE = 8, 30, 1000
+# A coefficient outdates a measurement if it grows so many times, and by so many radians a step.
+_STRONGER, _LEAST_TURN = 1.45, 1e-3
 
 
 class ErrorEstimate:
@@ -30,6 +34,7 @@ class ErrorEstimate:
         self._scheme, self._longest_interval = scheme, longest_interval
         self._accuracy, self._settings = scheme.state._accuracy, settings
         self._curvatures: list[float] = []
+        self._coefficients: list[float] = []
         self._unsolved = 0.0
 
     def take_up_state(self) -> None:
@@ -49,6 +54,11 @@ class ErrorEstimate:
     @property
     def is_due(self) -> bool:
         return self._sampling.steps_since + 1 >= self._sampling.interval
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the model has switched, or a term has grown, since the last measurement."""
+        return self._sampling.is_outdated
 
     @property
     def rate(self) -> float:
@@ -80,7 +90,8 @@ class ErrorEstimate:
         if expected > _SURGE * sampling.error:
             return True
         has_fallen = step > sampling.step / 1.5 and self._growth_by_curvature() < 1 / _FALL
-        return sampling.credit >= 1 and (has_fallen or expected > _RISE * sampling.error)
+        has_risen = expected > _RISE * sampling.error
+        return sampling.credit >= 1 and (has_fallen or has_risen or sampling.is_outdated)
 
     def add_unmeasured(self, step: float, drive_error: float) -> None:
         expected = self.expected_error(step)
@@ -101,16 +112,27 @@ class ErrorEstimate:
             sampling.interval = min(interval, self._longest_interval)
             sampling.rates = [*sampling.rates[-2:], error / step]
         sampling.step, sampling.error, sampling.curvatures = step, error, self._curvatures
+        sampling.coefficients, sampling.is_outdated = self._coefficients, False
         sampling.weight = measured.weight
         sampling.gap_rate = measured.weight * self._scheme.gap_error_rate()
         sampling.steps_since, sampling.credit = 0, max(sampling.credit - 1, 0.0)
         self._add(step, max(measured.local, drive_error))
         accuracy.error = max(accuracy.error, measured.standing)
 
-    def note_step(self) -> None:
+    def note_step(self, start: float, step: float) -> None:
         """Call it after each step, before a measurement's own steps replace the curvatures."""
         self._curvatures = [max(each, _LEAST_CURVATURE) for each in self._scheme.curvatures]
         self._unsolved = self._scheme.unsolved
+        if self._scheme.equation.driven:
+            self._note_model(start, step)
+
+    def _note_model(self, start: float, step: float) -> None:
+        """The curvatures follow the state, and show a change of the model only in part."""
+        sampling, now = self._sampling, self._scheme.drive.coefficient_rates()
+        self._coefficients, then = now.tolist(), np.array(sampling.coefficients)
+        has_grown = len(then) != len(now) or (step * (now - _STRONGER * then) > _LEAST_TURN).any()
+        if has_grown or self._scheme.switches.is_at(start, step):
+            sampling.is_outdated = True
 
     def measure_soon(self) -> None:
         self._sampling.interval = 0

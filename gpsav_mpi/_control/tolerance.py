@@ -24,6 +24,7 @@ _MEAN_FIELD_TURN = 0.5
 # A step that is cut short is allowed the error of this share of a whole one. Or no step at all
 # could cross a jump that was not listed.
 _SHORT_STEP_ALLOWANCE = 0.1
+_WORTH_MEASURING = 0.2  # of the usual step. Between switches that are closer, the error is tiny.
 _STEPS_AHEAD = 4  # how far ahead a switch is prepared for
 # A Python function gives no sign of where a pulse lies, so it is looked at this often.
 _OPAQUE_SPACING, _MOST_LOOKS = 0.002, 128
@@ -105,6 +106,7 @@ class Tolerance(Controller):
         is_suspect = self._watch is not None and self._watch.error_of_step() > allowed
         if (
             is_suspect
+            or (estimate.is_outdated and step > _WORTH_MEASURING * usual)
             or estimate.wants_measurement(step)
             or estimate.expected_error(step) > allowed
         ):

@@ -1,7 +1,11 @@
-"""A search's course: find a grid that resolves the guesses, rank them there, refine the best."""
+"""A search's course: find a grid that resolves the guesses, rank them there, refine the best.
+
+The result is then tested, and if it is a saddle the search goes on downhill.
+"""
 
 import math
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -16,6 +20,7 @@ from .guesses import Guess
 from .minimiser import Minimiser
 from .mixture_guesses import mixture_guesses
 from .refinement import Refinement
+from .saddles import SaddleTest, has_one_minimum
 from .stopping import Verdict, Window
 from .trials import Trials, Unresolved
 
@@ -31,6 +36,8 @@ _COARSE_RESIDUAL, _COARSE_ITERATIONS = 1e-7, 1500
 # If refining moves the energy by more than this share of ε·mass, the coarse ranking is void.
 _MISLED = 2e-3
 PILOT, TRIALS, REFINING = "pilot", "trials", "refining"
+_GIVEN = "the given guess"
+_MOST_SADDLES = 12
 
 
 class Descent:
@@ -48,7 +55,8 @@ class Descent:
         self._problem, self._lowest_trap, self._wall = problem, lowest_trap, wall
         self._tolerance, self._max_iterations, self._listener = tolerance, max_iterations, listener
         self.iterations = 0
-        self._name, self._curvature = "the given guess", 0.0
+        self._name, self._curvature = _GIVEN, 0.0
+        self._is_tested, self._saddles_left_behind, self.failed_guesses = False, 0, 0
         self._ranked_energy: float | None = None  # of the winner, if it won on a coarse grid
 
     def run(self, guess: Field | None, resume: Snapshot | None) -> tuple[Minimiser, Verdict]:
@@ -58,9 +66,13 @@ class Descent:
             level = Level.of(*record["level"])
             self.iterations, self._name = record["iterations"], record["name"]
             self._ranked_energy = record["ranked_energy"]
+            self._is_tested = record.get("is_tested", False)
+            self._saddles_left_behind = record.get("saddles_left_behind", 0)
+            self.failed_guesses = record.get("failed_guesses", 0)
         elif phase == REFINING:
             level, start = problem.full, self._on_full(fields.get("psi", guess))
             self.iterations, record = record.get("iterations", 0), {}
+            self._name = "the best guess" if guess is None else _GIVEN
         else:
             level = levels.first_level(problem)
         del guess
@@ -76,9 +88,10 @@ class Descent:
                     level, phase = mend.args[0], PILOT
             else:
                 with open_bench(problem, level, in_groups=False) as bench:
+                    stationary = self._unpacked(bench, fields.get("stationary"))
                     self._take_up(bench, start, fields, record)
                     start = None
-                    verdict = self._refine(bench, record)
+                    verdict = self._settle(bench, record, stationary)
                 if level != problem.full:
                     start, level = bench.hold(bench.minimiser.psi), self._next_level(level)
                 elif self._was_misled(bench.minimiser):
@@ -163,6 +176,8 @@ class Descent:
             raise _Mend(levels.mended(problem, bench, strain))
         self._name = f"guess {best[1] + 1} ({best[3]})" if best else "the last guess"
         self._ranked_energy = best[2] if best and is_coarse else None
+        self._is_tested, self._saddles_left_behind = False, 0
+        self.failed_guesses = trials.standing.failed
         return winner
 
     def _take_up(
@@ -180,6 +195,51 @@ class Descent:
                 getattr(minimiser, name)[:] = self._unpacked(bench, fields[name])
             vars(minimiser).update(record["carried"])
         fields.clear()
+
+    def _settle(self, bench: Bench, record: dict[str, Any], stationary: Field | None) -> Verdict:
+        """Refine the state, and test it on the first level where it converges.
+
+        A checkpoint from the middle of a test gives the ``stationary`` state that is being tested.
+        """
+        minimiser, is_given = bench.minimiser, self._name == _GIVEN
+        while True:
+            if stationary is None:
+                verdict: Verdict = bench.agreed(self._refine(bench, record))
+                is_sure = self._is_tested or (not is_given and has_one_minimum(minimiser))
+                if is_sure or not verdict.converged:
+                    return verdict
+                if self._saddles_left_behind and self._ranked_energy is not None:
+                    self._ranked_energy = bench.agreed(minimiser.energy)
+                stationary = minimiser.psi.copy()
+                test = bench.agreed(SaddleTest.begin(minimiser, verdict.reason))
+            else:
+                test = SaddleTest(**record["test"])
+            verdict = self._test(bench, test, stationary)
+            # People hold a saddle on purpose, such as a double vortex, by its guess's symmetry.
+            if not verdict.is_saddle or is_given or self._saddles_left_behind == _MOST_SADDLES:
+                minimiser.start(stationary)
+                self._is_tested = not verdict.is_saddle
+                return verdict
+            self._saddles_left_behind += 1
+            record, stationary = {}, None
+
+    def _test(self, bench: Bench, test: SaddleTest, stationary: Field) -> Verdict:
+        minimiser = bench.minimiser
+
+        def extras() -> dict[str, Any]:
+            return {"test": asdict(test), "held": {"stationary": bench.hold(stationary)}}
+
+        name = f"testing {self._name} for a way down"
+        snapshot = partial(self._snapshot, bench, REFINING, extras)
+        while not bench.agreed(test.is_over(minimiser)):
+            if not self._budget():
+                return Verdict(True, f"{test.reason}, but max_iterations cut short its test")
+            test.iterations += 1
+            if bench.group == 0:
+                minimiser.iterate(test.iterations)
+            energy, residual = bench.agreed((minimiser.energy, minimiser.residual))
+            self._report(name, energy, residual, snapshot)
+        return Verdict(True, test.reason, bench.agreed(test.has_fallen(minimiser)))
 
     def _refine(self, bench: Bench, record: dict[str, Any]) -> Verdict:
         minimiser, is_full = bench.minimiser, bench.level == self._problem.full
@@ -258,6 +318,9 @@ class Descent:
             "iterations": self.iterations,
             "name": self._name,
             "ranked_energy": self._ranked_energy,
+            "is_tested": self._is_tested,
+            "saddles_left_behind": self._saddles_left_behind,
+            "failed_guesses": self.failed_guesses,
             "carried": {name: getattr(minimiser, name) for name in minimiser.carried_numbers},
         }
 

@@ -78,6 +78,7 @@ def _is_as_narrow_as_a_cell(minimiser: Minimiser) -> bool:
     if isinstance(kernel, DipolarKernel) and grid.ndim == 3:  # it narrows across the dipoles
         area = float(np.prod(grid.spacing ** (1 - np.square(kernel.axis))))
     depths = -minimiser.mean_fields_at_peaks() * hamiltonian.particle_masses
+    depths *= np.array(minimiser.norms) > 0  # an empty component has no peak
     return bool(depths.max() * area >= _COLLAPSED)
 
 

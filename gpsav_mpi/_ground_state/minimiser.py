@@ -52,7 +52,7 @@ class Minimiser(ABC):
         self.highest_degree = float(terms.degrees[terms.energies].max())
         self.g, self._repulsion = hamiltonian.strengths[None], hamiltonian.strengths.clip(0)[None]
         self.strengths, self._powers = hamiltonian.strengths.tolist(), terms.powers.tolist()
-        self._may_attract = terms.convolved or min(self.strengths[terms.nonlinear]) < 0
+        self.may_attract = bool(terms.convolved) or min(self.strengths[terms.nonlinear]) < 0
         self._traps = hamiltonian.traps.reshape(len(hamiltonian.traps), -1)
         floors = -grid.layout.max([-self._traps[c % len(self._traps)].min() for c in range(count)])
         self._floors = np.full(count, floors.min()) if shares_mass else floors
@@ -144,22 +144,26 @@ class Minimiser(ABC):
 
     def deepest_mean_fields(self) -> RealField:
         """By component: the lowest value of the interactions' potential, or 0 if none attracts."""
-        if not self._may_attract:
+        if not self.may_attract:
             return np.zeros(len(self.psi))
         n = [*density(self.psi), *self.fields.phi[0]]
         potentials = self.terms.total("potential", n, g=self.strengths)
         return -self.grid.layout.max([-np.min(each, initial=0.0) for each in potentials])
 
     def mean_fields_at_peaks(self) -> RealField:
-        """By component: the interactions' potential where it is densest."""
-        if not self._may_attract:
+        """By component: the interactions' potential where it is densest, averaged over all there.
+
+        A faint component can sit in a deep well that another digs, while the gas as a whole repels.
+        """
+        if not self.may_attract:
             return np.zeros(len(self.psi))
         places = density(self.psi).argmax(axis=1)
         n = density(self.psi[:, places])
         potentials = self.terms.total(
             "potential", [*n, *self.fields.phi[0][:, places]], g=self.strengths
         )
-        own = np.array([(each + np.zeros(len(n)))[c] for c, each in enumerate(potentials)])
+        weighted = sum(each * part for each, part in zip(potentials, n, strict=True))
+        own = weighted / np.maximum(n.sum(axis=0), 1e-300)
         is_peak = n.diagonal() == self.grid.layout.max(n.diagonal())
         return -self.grid.layout.max(np.where(is_peak, -own, -np.inf))
 

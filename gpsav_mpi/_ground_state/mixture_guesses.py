@@ -5,6 +5,7 @@ A symmetric start stays symmetric, so each way in which a mixture can order need
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _SEPARATIONS = {
 }
 _DOMINANT = 0.97  # the share of the mass in a guess that favours one component
 _OVERLAP = 0.1  # the amplitude that a component keeps outside its own domain
+_ALL_ORDERS_UP_TO, _ORDERS_BEYOND = 5, 120  # components; a sample of the orders of more
 
 
 def mixture_guesses(grid: Grid, hamiltonian: Hamiltonian, masses: Sequence[float]) -> list[Guess]:
@@ -56,13 +58,22 @@ class _Mixture:
         yield self._guess("mixed, Thomas-Fermi", lambda c: self._clouds[c].thomas_fermi())
         yield self._guess("mixed, Gaussian", lambda c: self._clouds[c].gaussian())
         for name, axes in _SEPARATIONS.items() if self._may_separate else ():
-            for direction in (1, -1) if max(axes, default=0) < self._grid.ndim else ():
-                domain = partial(self._domain, axes, direction)
-                yield self._guess(name + ", reversed" * (direction < 0), domain)
+            for order in self._orders() if max(axes, default=0) < self._grid.ndim else ():
+                numbers = "-".join(str(c + 1) for c in order)
+                domain = partial(self._domain, axes, order)
+                yield self._guess(f"{name}, in the order {numbers}", domain)
         for favoured in range(self._count) if self._is_total else ():
             masses = np.full(self._count, (1 - _DOMINANT) / (self._count - 1))
             masses[favoured] = _DOMINANT
             yield self._guess(f"mostly component {favoured + 1}", self._with_own_vortices, masses)
+
+    def _orders(self) -> list[tuple[int, ...]]:
+        """The orders in which the components that have mass can lie."""
+        filled = np.flatnonzero(self._masses).tolist()
+        if len(filled) <= _ALL_ORDERS_UP_TO:
+            return list(permutations(filled))
+        random = np.random.default_rng(0)
+        return [tuple(random.permutation(filled).tolist()) for _ in range(_ORDERS_BEYOND)]
 
     def _lattices(self) -> Iterator[Guess]:
         expected = max(cloud.expected_vortices for cloud in self._clouds)
@@ -83,7 +94,7 @@ class _Mixture:
         cloud = self._clouds[c]
         return cloud.lattice(round(cloud.expected_vortices), 0j, 1)
 
-    def _domain(self, axes: tuple[int, ...], direction: int, c: int) -> Field:
+    def _domain(self, axes: tuple[int, ...], order: tuple[int, ...], c: int) -> Field:
         """Component c's part of the cloud, along the sum of ``axes`` or else outwards."""
         grid, psi = self._grid, self._with_own_vortices(c)
         weights = density(psi) / grid.inner(psi, psi).real
@@ -97,8 +108,8 @@ class _Mixture:
         else:
             before = -np.expm1(-sum(r**2 for r in scaled) / grid.ndim)
         shares = self._masses / self._masses.sum()
-        middle = shares[:c].sum() + shares[c] / 2
-        distance = before - (middle if direction > 0 else 1 - middle)
+        earlier = order[: order.index(c)] if c in order else ()
+        distance = before - (shares[list(earlier)].sum() + shares[c] / 2)
         return psi * (_OVERLAP + np.exp(-((distance / (0.05 + shares[c] / 2)) ** 4)))
 
     def _guess(

@@ -1,8 +1,10 @@
 """Find the state of lowest energy: the public call, and the checks of its arguments."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -19,7 +21,7 @@ from . import failures
 from .bench import METHODS, Problem
 from .descent import Descent, Snapshot
 from .stopping import Verdict
-from .trap import is_portable, survey_trap
+from .trap import is_portable, survey_trap, with_traps_lent
 
 _MAX_ITERATIONS = 100_000
 
@@ -28,7 +30,8 @@ _MAX_ITERATIONS = 100_000
 class GroundState:
     """The best state found. ``residual`` is the L2 norm of (H − μ)ψ, ``iterations`` counts all
     guesses, and ``reason`` says why the search stopped. μ and ``lz`` are per unit mass, and
-    ``chemical_potentials`` has the μ of each component."""
+    ``chemical_potentials`` has the μ of each component. ``is_saddle`` is true of a state that is
+    stationary, but from which a small disturbance leads downhill."""
 
     state: State
     energy: float
@@ -39,6 +42,7 @@ class GroundState:
     converged: bool
     reason: str
     chemical_potentials: tuple[float, ...] = ()
+    is_saddle: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,7 @@ def find_ground_state(
     max_iterations: int | None = None,
     progress: Callable[[SearchProgress], object] | None = None,
     _resume: Snapshot | None = None,  # from SearchProgress._snapshot, to continue a search
+    _warn: Callable[[str], None] | None = None,
 ) -> GroundState:
     """Minimise the energy of ``model``, as it is at t = 0, at the given mass.
 
@@ -80,10 +85,13 @@ def find_ground_state(
     ``tolerance`` bounds the L2 norm of (H − μ)ψ; without it the search also ends when only a
     nearly free motion is left. Check ``converged`` on the result. ``progress`` is called on all
     ranks after each iteration, with the stage, iterations, energy and residual.
+
+    The result is tested against a small disturbance. From its own guesses the search then goes on
+    to a minimum. A saddle that a ``guess`` led to is returned, with a RuntimeWarning on rank 0.
     """
     masses = _checked_masses(mass, model.components)
     _check_options(method, tolerance, max_iterations)
-    frozen = model.at(0.0)
+    frozen = with_traps_lent(model.at(0.0), masses)
     problem = Problem(grid, frozen, masses, method, is_portable(grid, equation_of(frozen)))
     start = [None if guess is None else checked_guess(grid, guess, masses, model.components)]
     lowest_trap, wall = survey_trap(grid, equation_of(problem.model), start[0])
@@ -102,7 +110,9 @@ def find_ground_state(
     state = State(grid, minimiser.psi.reshape(-1, *grid.local_shape))
     energy, each_mu, residual = minimiser.energy, minimiser.chemical_potentials, minimiser.residual
     mu = each_mu[0] if len(masses) == 1 else float(np.average(each_mu, weights=masses))
-    iterations = search.iterations
+    iterations, reason = search.iterations, _full_reason(verdict, search.failed_guesses)
+    if verdict.is_saddle:
+        (_warn or partial(_warn_in_python, grid))(_saddle_warning(energy, guess is not None))
     del search, minimiser, wall  # measuring needs their room
     lz = measure(model, state)["lz"]
     return GroundState(
@@ -113,9 +123,40 @@ def find_ground_state(
         residual,
         iterations,
         verdict.converged,
-        verdict.reason,
+        reason,
         tuple(each_mu),
+        verdict.is_saddle,
     )
+
+
+def _full_reason(verdict: Verdict, failed_guesses: int) -> str:
+    if verdict.is_saddle:
+        return f"{verdict.reason}, on a saddle of the energy"
+    if verdict.converged and failed_guesses:
+        return (
+            f"{verdict.reason}; it may be only metastable, since the gas collapsed or evaporated "
+            f"from {failed_guesses} of the guesses"
+        )
+    return verdict.reason
+
+
+def _saddle_warning(energy: float, has_guess: bool) -> str:
+    remedy = "Multiply this state by a factor with no symmetry, and give that as the guess."
+    if has_guess:
+        remedy = (
+            "Only the symmetry of the guess holds it there. Unless that is meant, leave the guess "
+            "out ([initial] in a config), or give one with no symmetry, in which no two "
+            "components are alike."
+        )
+    return (
+        f"the state found, at E = {energy:.8g}, is a saddle and not a minimum: a small disturbance "
+        f"leads to a lower energy. {remedy}"
+    )
+
+
+def _warn_in_python(grid: Grid, text: str) -> None:
+    if grid.comm.rank == 0:
+        warnings.warn(text, RuntimeWarning, stacklevel=3)
 
 
 def checked_guess(grid: Grid, guess: Any, masses: Sequence[float], components: int) -> Field:

@@ -25,6 +25,7 @@ TURNING_GAIN = 1e-8  # a turn of the whole state that could gain less is not mad
 class Verdict:
     converged: bool
     reason: str
+    is_saddle: bool = False
 
 
 @dataclass

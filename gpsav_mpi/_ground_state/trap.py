@@ -1,6 +1,8 @@
 """The trap as the rotating frame feels it."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -8,6 +10,7 @@ from mpi4py import MPI
 from .._errors import InputError
 from .._physics.density import density
 from .._physics.equation import Equation
+from .._physics.model import Model
 from .._space.grid import Field, Grid, RealField
 
 _MOST_SAMPLES = 2**17
@@ -18,6 +21,21 @@ def effective_potential(
 ) -> RealField:
     """V − mΩ²(x² + y²)/2. Its minimum is a lower bound on the linear operator."""
     return potential - 0.5 * particle_mass * omega**2 * sum(r**2 for r in grid.coordinates[:2])
+
+
+def with_traps_lent(model: Model, masses: Sequence[float]) -> Model:
+    """The model in which each empty component has the trap and particle mass of a filled one.
+
+    That changes no energy, and spares the search's rules from asking what holds a gas of no mass.
+    """
+    if len(masses) != model.components or all(masses) or not any(masses):
+        return model
+    lender, lent = int(np.argmax(masses)), {}
+    for key in ("potential", "particle_mass"):
+        if isinstance(given := getattr(model, key), tuple):
+            pairs = zip(given, masses, strict=True)
+            lent[key] = tuple(own if mass else given[lender] for own, mass in pairs)
+    return replace(model, **lent)
 
 
 def is_portable(grid: Grid, equation: Equation) -> bool:

@@ -33,6 +33,7 @@ class Standing:
     to_beat: float | None = None  # the best energy of the batches before
     best: list[Any] | None = None  # its rounded energy, number, energy and name
     scale: float = 0.0  # its ε·mass
+    failed: int = 0  # how many guesses have collapsed or evaporated
 
 
 class _Report(NamedTuple):
@@ -171,11 +172,11 @@ class Trials:
         standing.ended.append(report.number)
         if report.strain is not None and report.strain.max() > _TOO_STRAINED:
             raise Unresolved(report.strain)
-        # A dipolar gas or a droplet is often only metastable, so another guess may still hold.
-        if report.failure and (minimiser.terms.convolved or minimiser.highest_degree > 2):
+        if report.failure:  # a gas that attracts is often metastable, so another guess may hold
+            standing.failed += 1
             return
         # Rounded, so that a tie goes to the earlier guess and round-off does not choose.
-        key = -np.inf if report.failure else float(f"{report.energy - self._floor:.7g}")
+        key = float(f"{report.energy - self._floor:.7g}")
         if standing.best is None or [key, report.number] < standing.best[:2]:
             standing.best, standing.scale = [key, report.number, report.energy, name], report.scale
             self._best_group = group

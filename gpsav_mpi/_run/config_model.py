@@ -7,6 +7,7 @@ from typing import Any
 from .._config.formula import Formula, is_zero, map_formulas
 from .._config.schema import KEYS, GroundStateTable, ModelTable
 from .._config.timeline import landmarks_at, special_times
+from .._ground_state.trap import with_traps_lent
 from .._physics.model import Model
 from .._space.grid import RealField
 
@@ -17,7 +18,10 @@ def build_model(table: ModelTable | GroundStateTable) -> Model:
         for key, declared in KEYS["model"].items()
         if (value := getattr(table, key, None)) is not None
     }
-    return Model(**arguments)
+    model = Model(**arguments)
+    if isinstance(table, GroundStateTable) and isinstance(table.mass, tuple):
+        return with_traps_lent(model, table.mass)
+    return model
 
 
 def _bound(formula: Formula, in_space: bool) -> Any:

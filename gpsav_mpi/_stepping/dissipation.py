@@ -13,6 +13,8 @@ from .._space.grid import RealField
 from .gauss import LONGEST_EXTRAPOLATION, Gauss, extrapolation
 from .stage_solver import StageSums
 
+_LEAST_DAMPING = 1e-10  # γτ. Below it ν is mostly round-off, and says nothing of μ.
+
 
 class Dissipation:
     """Its arrays have a row for each stage and a column for each component."""
@@ -33,6 +35,7 @@ class Dissipation:
         else:
             # The solve moves the μ of joined components together, so they must start out equal.
             mu = self._predicted_mu() @ (self._joined / self._joined.sum(axis=0))
+        self._last = None  # if this step fails, the next must not start from the same guess
         self._first_gains = self._damping * (mu - shifts)
 
     def gains(self, sums: StageSums, used: RealField | None) -> RealField:
@@ -54,9 +57,8 @@ class Dissipation:
         """What the solved step loses, by column, summed by its own Gauss rule."""
         terms, weights = self._terms, self._method.weights
         refuse_vanishing_mass(sums.masses.sum(axis=1).min(), self._start)
-        if self._keeps_mass:
-            mu = self._shifts + gains / np.where(self._damping > 0, self._damping, np.inf)
-            self._last = self._start, self._step, mu
+        if self._keeps_mass and self._step * self._damping.min() > _LEAST_DAMPING:
+            self._last = self._start, self._step, self._shifts + gains / self._damping
         by_integrand = np.zeros(terms.count)
         by_integrand[terms.losses] = weights @ self._losses(sums)
         lost = {t.column: by_integrand[at].sum() for t, at in terms.places.items() if t.is_loss}

@@ -135,6 +135,10 @@ class Drive:
         damping = [self.at_stages.damping.max()] * self._count
         return np.array([1, 1, self._typical_lz, _TYPICAL_ENERGY, *damping, *terms.rates(density)])
 
+    def coefficient_rates(self) -> RealField:
+        """Roughly how fast each number changes ψ, at its largest in the sampled step."""
+        return abs(self.samples[1:-1, self._count :]).max(axis=0) * self.effects()[_ENDS:]
+
     def misfit(self, time: float, *, from_start: bool = False) -> RealField:
         """How far each column of ``spectra`` is from the sampled polynomial at ``time``.
 
