@@ -1,4 +1,4 @@
-"""Measure errors, rates and times over lists of steps, orders or schemes."""
+"""Measure errors, rates and times over lists of steps, orders, schemes or grids."""
 
 import argparse
 import math
@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 from .._errors import InputError, NumericalError
 from .._schemes import DEFAULT_SCHEME, SCHEMES, refusal_of_terms, schemes_with
+from .converge_grid import DEFAULT_ERROR, study_grids
+from .study_folder import TABLE, claim, draw, folder_of, shown
 from .viewing import finite_number, positive_count, warn
 
 if TYPE_CHECKING:
@@ -16,7 +18,6 @@ if TYPE_CHECKING:
     from .._run.study import Case, Result
 
 _WITH_ORDERS = schemes_with("has_orders")
-_TABLE = "convergence.csv"
 _ROW = "{:<7}{:>5}{:>11}{:>12}{:>7}{:>13}{:>10}{:>8}  {}"
 
 # A relative error below this is mostly round-off.
@@ -24,7 +25,7 @@ _ROUND_OFF = 1e-13
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("config", metavar="CONFIG", type=Path, help="a config with a [time] table")
+    parser.add_argument("config", metavar="CONFIG", type=Path, help="the problem to solve")
     for flag, metavar, kind, text in (
         ("--steps", "STEP", _step, "time steps (default: twice, once and half time.step)"),
         ("--orders", "ORDER", _order, f"orders of {_WITH_ORDERS} (default: time.order)"),
@@ -39,6 +40,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ORDER",
         type=_order,
         help="default: 2 above the highest order, and at least 6",
+    )
+    parser.add_argument(
+        "--points",
+        metavar="N",
+        type=_points,
+        nargs="*",
+        action="extend",
+        help="study the grid instead, with N points along x and the other axes in proportion "
+        "(without N: half, three quarters and all of grid.points)",
+    )
+    parser.add_argument(
+        "--reference-points", metavar="N", type=_points, help="default: 1.5 times the most points"
+    )
+    parser.add_argument(
+        "--error",
+        type=_error,
+        help=f"name the coarsest grid with this relative L2 error (default: {DEFAULT_ERROR:g})",
     )
     parser.add_argument(
         "--set",
@@ -63,10 +81,14 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
             print(line, flush=True)
 
     config = on_root(comm, lambda: read_config(args.config, args.set))
+    if args.points is not None:
+        return study_grids(args, config, comm, say)
+    if args.reference_points or args.error:
+        raise InputError("--reference-points and --error are for a study of grids. Add --points.")
     cases, reference = _plan(config, args)
     study = Study(config, reference, comm, say)
-    folder = args.out or Path(f"{config.output.directory}-convergence")
-    on_root(comm, lambda: _claim(folder, args.overwrite))
+    folder = folder_of(args, config)
+    on_root(comm, lambda: claim(folder, args.overwrite))
     for note in (*config.notes, *study.remarks.lines):
         say(note)
     for warning in (*config.warnings, *study.remarks.warnings) if comm.rank == 0 else ():
@@ -79,14 +101,15 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
             say(_ROW.format(*titles, "sweeps", "").rstrip())
         results.append(result)
         say(_row(result))
-        on_root(comm, lambda: write_results(folder / _TABLE, results))
+        on_root(comm, lambda: write_results(folder / TABLE, results))
     if len({SCHEMES[case.scheme].finite_differences for case in (reference, *cases)}) > 1:
         say(
             "cnfd and sifd use finite differences, so their errors include the grid's. "
             "List them without hsav and lifp to see the error of the step alone."
         )
-    say(f"Table: {folder / _TABLE}")
-    on_root(comm, lambda: _draw(results, folder / "convergence.png"))
+    say(f"Table: {folder / TABLE}")
+    runs = [(each.method, each.step, each.seconds, each.max_error) for each in results]
+    on_root(comm, lambda: draw(folder, lambda plots: plots.convergence_figure(runs)))
     if all(math.isnan(result.max_error) for result in results):
         raise NumericalError("every run but the reference failed. Give shorter --steps.")
     return 0
@@ -139,22 +162,7 @@ def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Ca
     return cases, reference
 
 
-def _claim(folder: Path, overwrite: bool) -> None:
-    from .._storage.disk import storage_errors
-
-    with storage_errors("write", folder):
-        if (folder / _TABLE).exists() and not overwrite:
-            raise InputError(
-                f"{folder} already holds a convergence study. Add --overwrite to replace it, "
-                "or --out DIR to use another folder."
-            )
-        folder.mkdir(parents=True, exist_ok=True)
-
-
 def _row(result: "Result") -> str:
-    def shown(value: float, style: str) -> str:
-        return "-" if math.isnan(value) else format(value, style)
-
     remark = ""
     if math.isnan(result.max_error):
         remark = "failed"
@@ -175,19 +183,16 @@ def _row(result: "Result") -> str:
     ).rstrip()
 
 
-def _draw(results: list["Result"], path: Path) -> None:
-    from .._plots import require_plot_extra
+def _points(text: str) -> int:
+    if (count := positive_count(text)) < 2:
+        raise argparse.ArgumentTypeError(f"a grid has at least 2 points, not {text}")
+    return count
 
-    try:
-        require_plot_extra()
-    except InputError as error:
-        warn(f"no plot: {error}")
-        return
-    from .._plots.canvas import save_figure
-    from .._plots.convergence import convergence_figure
 
-    runs = ((each.method, each.step, each.seconds, each.max_error) for each in results)
-    print(f"Plot:  {save_figure(convergence_figure(runs), path)}")
+def _error(text: str) -> float:
+    if not 0 < (error := finite_number(text)) < 1:
+        raise argparse.ArgumentTypeError(f"a relative error lies between 0 and 1, unlike {text}")
+    return error
 
 
 def _step(text: str) -> float:

@@ -5,14 +5,12 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import MISSING, replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 from .._accuracy import DEFAULT_TOLERANCE
 from .._errors import InputError
 from .._schemes import SCHEMES, schemes_with
-from .._terms import TERMS
 from . import values
 from .consistency import dissipates, faults
 from .decoding import read_text
@@ -20,6 +18,7 @@ from .fields import checksum_of, lookup_for
 from .formula import Formula, formulas_in, is_zero
 from .messages import nearest, shown
 from .names import Names
+from .notes import idle_keys, resonance_notes
 from .operations import CONSTANTS, VARIABLES
 from .schema import (
     KEYS,
@@ -132,9 +131,8 @@ class _ConfigReader:
         self._check_initial(config)
         for fault in faults(config):
             raise self._error(*fault)
-        if model.chemical_potential is not None and is_zero(model.damping):
-            self._notes.append("model.chemical_potential has no effect without model.damping.")
-        self._note_unused_options(config)
+        given = {name: set(table.settings) for name, table in self._tables.items()}
+        self._notes += [*idle_keys(config, given), *resonance_notes(config)]
         self._check_vortices(config)
         self._check_step_count(config)
         self._check_new_parameters()
@@ -272,18 +270,6 @@ class _ConfigReader:
         if gas is None or gas.width is None:
             return {}
         return {"thickness": Formula(repr(gas.width), key="units.tight_frequency")}
-
-    def _note_unused_options(self, config: Config) -> None:
-        tables = [name for name in ("model", "ground_state") if getattr(config, name)]
-        for key, term in TERMS.items():
-            is_used = not all(is_zero(getattr(getattr(config, name), key, None)) for name in tables)
-            for name, option in product(tables, term.options):
-                if option not in self._tables[name].settings:
-                    continue
-                if option == "thickness" and len(config.grid.points) == 3:
-                    self._notes.append(f"{name}.thickness has no effect in 3D.")
-                elif not is_used and not (option == "thickness" and config.gas):
-                    self._notes.append(f"{name}.{option} has no effect without model.{key}.")
 
     def _check_new_parameters(self) -> None:
         """A misspelt --set would otherwise run a whole scan at one value."""

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._physics.box import filled_axes
+from .._physics.box import periodic_axes
 from .._physics.hamiltonian import Hamiltonian
 from .._space.grid import Field, Grid, RealField
 from .._terms.dipolar import DipolarKernel
@@ -40,7 +40,7 @@ def guesses_with_droplets(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> 
     if not liquid and not (kernel and kernel.is_open and weakest_repulsion(hamiltonian) < 0):
         return usual
     cloud = cloud_of(grid, hamiltonian, [mass], 0)
-    filled = filled_axes(grid, cloud.thomas_fermi(), hamiltonian.traps)
+    filled = periodic_axes(grid, cloud.thomas_fermi(), hamiltonian.traps)
     droplets = _Droplets(grid, hamiltonian, cloud, filled)
     if not liquid:  # without a trap it may still be a soliton
         return list(droplets.single(None)) if any(filled) else usual

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._physics.box import filled_axes
+from .._physics.box import periodic_axes
 from .._physics.density import density
 from .._space.grid import RealField
 from .._terms.dipolar import DipolarKernel
@@ -60,7 +60,7 @@ def evaporation(minimiser: Minimiser) -> str | None:
     kernel, liquid = hamiltonian.long_range.kernel, liquid_density(hamiltonian)
     if not (kernel.is_open if kernel else liquid):
         return None
-    filled = filled_axes(grid, minimiser.psi, hamiltonian.traps)
+    filled = periodic_axes(grid, minimiser.psi, hamiltonian.traps)
     is_thin = minimiser.mass < _SPINODAL * liquid * math.prod(np.ptp(grid.bounds, axis=1))
     if not (any(filled) if kernel else all(filled) and is_thin):
         return None

@@ -17,21 +17,21 @@ from .equation import Equation, Instant
 
 
 def periodic_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
-    """For each component, each axis. An empty component is judged by the whole gas.
+    """For each component and axis, whether the gas runs on through faces where the trap joins up.
 
-    Ask this of the first state only: a cloud that has expanded round the box fills it too.
-    In a lattice the gas need fill only the wells, wherever the faces lie between them.
+    An empty component is judged by the whole gas. Ask this of the first state only: a cloud that
+    has expanded round the box fills it too.
     """
     return [
-        _joins_up(grid, axis, trap) and (_is_filled(gas) or _fills_a_lattice(gas, trap))
+        _joins_up(grid, axis, trap) and _is_filled(gas)
         for axis, gas, trap in _along_each_axis(grid, psi, traps)
     ]
 
 
-def filled_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
-    """Like ``periodic_axes``, but only those on whose very faces the gas lies."""
+def harmless_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
+    """The ``periodic_axes``, and those of a lattice whose faces lie between its filled wells."""
     return [
-        _joins_up(grid, axis, trap) and _is_filled(gas)
+        _joins_up(grid, axis, trap) and (_is_filled(gas) or _fills_a_lattice(gas, trap))
         for axis, gas, trap in _along_each_axis(grid, psi, traps)
     ]
 

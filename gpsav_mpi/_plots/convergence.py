@@ -1,4 +1,4 @@
-"""The error of each method against its step and against its running time."""
+"""The error of each method against its step and against its running time, and that of grids."""
 
 from collections.abc import Iterable
 
@@ -31,6 +31,19 @@ def convergence_figure(runs: Iterable[tuple[str, float, float, float]]) -> Figur
         _plain_ticks(by_step)
         _plain_ticks(by_time)
         figure.legend(loc="outside upper center", ncols=5, frameon=False)
+    return figure
+
+
+def grid_figure(runs: Iterable[tuple[int, float]], wanted: float) -> Figure:
+    """Each run is its points along x and its error. Spectral convergence falls straight."""
+    figure = new_figure(6, 4.2)
+    axes = figure.subplots()
+    axes.set_yscale("log")
+    axes.axhline(wanted, color="gray", linestyle="--", label="wanted")
+    if curve := [(points, error) for points, error in runs if error > 0]:
+        axes.plot(*np.transpose(curve), marker="o", fillstyle="none", label="measured")
+    label_chart(axes, "points along x", r"relative $L^2$ error in $\psi$")
+    axes.legend(frameon=False)
     return figure
 
 

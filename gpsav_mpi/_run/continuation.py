@@ -31,12 +31,13 @@ class Source:
         """
         old = Accuracy.from_record(self.header.accuracy)
         is_partial = old.is_partial or (old.since is None and self.header.step > 0)
+        has_stepped = old.since is not None or self.header.step > 0
         since = self.header.time if old.since is None else old.since
         return Accuracy(
             error=old.error + old.discounted,
             since=since,
             is_partial=is_partial,
-            periodic_axes=old.periodic_axes,
+            periodic_axes=old.periodic_axes if has_stepped else None,
             worst=old.worst,
         )
 

@@ -138,6 +138,7 @@ def search_ground_state(
     *,
     progress: Callable[[SearchProgress], object] | None = None,
     resume: Snapshot | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> GroundState:
     table = config.ground_state
     assert table is not None
@@ -151,6 +152,7 @@ def search_ground_state(
         max_iterations=table.max_iterations,
         progress=progress,
         _resume=resume,
+        _warn=warn,
     )
 
 

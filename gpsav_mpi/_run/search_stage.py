@@ -42,6 +42,7 @@ def run_search(job: Job, start: Start) -> State:
         guess,
         progress=progress,
         resume=(start.search_fields, start.record["search"]) if start.stage == SEARCH else None,
+        warn=job.log.warn,
     )
     _keep(job, found, time.monotonic() - began)
     if not found.converged:

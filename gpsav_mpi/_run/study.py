@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -132,7 +133,7 @@ class Study:
         state, self._guess = self._guess, None
         if self._config.ground_state is not None:
             self._say("Searching for the ground state")
-            found = search_ground_state(self._config, self._grid, state)
+            found = search_ground_state(self._config, self._grid, state, warn=self._say)
             self._say(wording.labelled("Ground state", wording.ground_state(vars(found))))
             if not found.converged:
                 self._say(
@@ -204,9 +205,10 @@ def _rate(coarse: Result, fine: Result) -> float:
     return math.log(coarse.max_error / fine.max_error) / math.log(coarse.step / fine.step)
 
 
-def write_results(path: Path, results: Sequence[Result]) -> None:
+def write_results(path: Path, results: Sequence[Any]) -> None:
+    """Write a CSV file with a column for each field of the results, which are dataclasses."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(column.name for column in fields(Result))
+    writer.writerow(column.name for column in fields(results[0]))
     writer.writerows(map(astuple, results))
     write_text(path, text.getvalue())

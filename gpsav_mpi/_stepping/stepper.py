@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from .._compiled.jit import compile_first
 from .._errors import InputError, NumericalError
-from .._physics.box import periodic_axes
+from .._physics.box import harmless_axes
 from .._physics.edits import mark, notice_edits
 from .._physics.equation import Equation
 from .._physics.losses import loss_columns
@@ -169,7 +169,7 @@ class Stepper:
         scheme.take_up_state()
         if state._accuracy.periodic_axes is None:
             traps = scheme.drive.at(state.time).traps
-            state._accuracy.periodic_axes = periodic_axes(state.grid, state.psi, traps)
+            state._accuracy.periodic_axes = harmless_axes(state.grid, state.psi, traps)
 
 
 def _check_fit(equation: Equation, state: State, scheme: str) -> None:

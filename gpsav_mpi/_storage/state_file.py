@@ -128,6 +128,8 @@ def read_state(path: Path, header: Header, grid: Grid) -> State:
     )
     state._accuracy = Accuracy.from_record(header.accuracy)
     state._integrals, state._lost = header.integrals, header.lost
+    if header.step == 0 and state._accuracy.since is None:  # the first step will judge them
+        state._accuracy.periodic_axes = None
     state._sensitivities = header.accuracy.get(_SENSITIVITIES, {})
     if _was_edited(header, state):
         state.psi = state.psi  # as for any new ψ, drop what belonged to the old one

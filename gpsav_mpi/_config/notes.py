@@ -1,0 +1,77 @@
+"""Remarks on a config that is sound: keys that have no effect, and a step that can resonate."""
+
+import math
+from collections.abc import Iterator, Mapping, Set
+from itertools import product
+
+from .._resonance import SAFE_TURN, fastest_kinetic_rate, rotation_rate
+from .._schemes import DEFAULT_SCHEME, SCHEMES
+from .._terms import TERMS
+from .formula import formulas_in, is_zero
+from .schema import KEYS, Config
+
+Given = Mapping[str, Set[str]]  # the keys that the user wrote, by table
+
+
+def idle_keys(config: Config, given: Given) -> Iterator[str]:
+    """A note for each key that was set and changes nothing, with what it would need."""
+    for table, key, condition in _idle(config):
+        if key in given.get(table, ()):
+            yield f"{table}.{key} has no effect {condition}."
+
+
+def resonance_notes(config: Config) -> Iterator[str]:
+    """A note if splitting's fixed step turns some mode of the grid by π or more.
+
+    It is no warning, since most such runs end before a resonance has grown.
+    """
+    time, model, grid = config.time, config.model, config.grid
+    if not (time and time.step and not time.tolerance and SCHEMES[time.scheme].is_splitting):
+        return
+    lightest = min((float(mass()) for mass in formulas_in(model.particle_mass)), default=1.0)
+    fastest = fastest_kinetic_rate(grid.points, grid.bounds, lightest)
+    fastest += rotation_rate(grid.points, grid.bounds, float(model.omega(t=time.end).real))
+    if math.pi <= (turn := time.step * fastest) < math.inf:
+        yield (
+            f"steps of {time.step:g} turn this grid's fastest modes by {turn / math.pi:.2g} pi, so "
+            f"{time.scheme} can resonate with them, and more points would make that worse. The "
+            f"run watches for it. {DEFAULT_SCHEME} cannot resonate, nor can steps well under "
+            f"{SAFE_TURN / fastest:.2g}."
+        )
+
+
+def _idle(config: Config) -> Iterator[tuple[str, str, str]]:
+    """Yield the table and key of whatever would be idle if it were given, and the reason."""
+    model, ndim = config.model, len(config.grid.points)
+    if is_zero(model.damping):
+        yield "model", "chemical_potential", "without model.damping"
+    yield from _idle_options(config)
+    if config.time is None:
+        for key, declared in KEYS["model"].items():
+            if declared.metadata["is_loss"] and not is_zero(getattr(model, key)):
+                yield "model", key, "without a [time] table"
+        for key in ("diagnostics_every", "snapshot_every"):
+            yield "output", key, "without a [time] table"
+    elif SCHEMES[config.time.scheme].is_splitting:
+        yield "time", "energy_shift", f"with {config.time.scheme}, which needs no shift"
+    if config.ground_state and config.initial and config.initial.normalize:
+        yield "initial", "normalize", "on a guess, which is scaled to ground_state.mass"
+    if config.imprint and config.imprint.seed and not config.imprint.noise:
+        yield "imprint", "seed", "without imprint.noise"
+    if ndim == 1 or not config.vortices.find:
+        for key, declared in KEYS["vortices"].items():
+            if key != "find" and getattr(config.vortices, key) != declared.default:
+                yield "vortices", key, "in 1D" if ndim == 1 else "while vortices.find is false"
+
+
+def _idle_options(config: Config) -> Iterator[tuple[str, str, str]]:
+    """Those of the terms, such as the direction of the dipoles."""
+    model, search = config.model, config.ground_state
+    for key, term in TERMS.items():
+        in_model, in_search = (not is_zero(getattr(each, key, None)) for each in (model, search))
+        for table, option in product(("model", "ground_state"), term.options):
+            is_used = in_search or (table == "model" and in_model)
+            if option == "thickness" and len(config.grid.points) == 3:
+                yield table, option, "in 3D"
+            elif not is_used and not (option == "thickness" and table == "model" and config.gas):
+                yield table, option, f"without {table if in_model else 'model'}.{key}"
