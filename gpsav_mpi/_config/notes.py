@@ -4,11 +4,15 @@ import math
 from collections.abc import Iterator, Mapping, Set
 from itertools import product
 
+import numpy as np
+
 from .._resonance import SAFE_TURN, fastest_kinetic_rate, rotation_rate
 from .._schemes import DEFAULT_SCHEME, SCHEMES
 from .._terms import TERMS
 from .formula import formulas_in, is_zero
 from .schema import KEYS, Config
+
+_TIMES = 65  # at which Ω is sampled
 
 Given = Mapping[str, Set[str]]  # the keys that the user wrote, by table
 
@@ -30,7 +34,9 @@ def resonance_notes(config: Config) -> Iterator[str]:
         return
     lightest = min((float(mass()) for mass in formulas_in(model.particle_mass)), default=1.0)
     fastest = fastest_kinetic_rate(grid.points, grid.bounds, lightest)
-    fastest += rotation_rate(grid.points, grid.bounds, float(model.omega(t=time.end).real))
+    omegas = np.abs(model.omega(t=np.linspace(0, time.end, _TIMES)))
+    omega = float(np.max(omegas, where=np.isfinite(omegas), initial=0.0))
+    fastest += rotation_rate(grid.points, grid.bounds, omega)
     if math.pi <= (turn := time.step * fastest) < math.inf:
         yield (
             f"steps of {time.step:g} turn this grid's fastest modes by {turn / math.pi:.2g} pi, so "
@@ -54,8 +60,6 @@ def _idle(config: Config) -> Iterator[tuple[str, str, str]]:
             yield "output", key, "without a [time] table"
     elif SCHEMES[config.time.scheme].is_splitting:
         yield "time", "energy_shift", f"with {config.time.scheme}, which needs no shift"
-    if config.ground_state and config.initial and config.initial.normalize:
-        yield "initial", "normalize", "on a guess, which is scaled to ground_state.mass"
     if config.imprint and config.imprint.seed and not config.imprint.noise:
         yield "imprint", "seed", "without imprint.noise"
     if ndim == 1 or not config.vortices.find:

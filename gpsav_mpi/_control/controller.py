@@ -25,6 +25,7 @@ class Controller(ABC):
 
     def __init__(self, stepper: Stepper, settings: list[Any], warn: Callable[[str], None]) -> None:
         self._stepper, self._scheme, self._state = stepper, stepper._scheme, stepper.state
+        stepper._is_users = False
         self._accuracy, self._warn = self._state._accuracy, warn
         self._estimate = ErrorEstimate(self._scheme, settings, self.longest_interval)
         self._trial = Trial(self._scheme, may_undo=self.may_reject)
@@ -78,7 +79,7 @@ class Controller(ABC):
     def _step_to(self, target: float, step: float) -> None:
         state, start = self._state, self._state.time
         # The drive must be sampled at the very time that the state gets, or a jump there is missed.
-        self._stepper._take_step(
+        self._stepper.advance(
             exact_distance(state.time, target, step) if self._scheme.equation.driven else step
         )
         state.time = target

@@ -77,6 +77,8 @@ class FixedStep(Controller):
 
     def _remedy(self, expected: float, end: float) -> str:
         step = self._accuracy.sampling.pulse_step or self._sufficient_step(expected)
+        if self._watch and self.blame(self._accuracy.error**2):
+            step = min(step, self._watch.safe_step())
         return f"with time.step = {step:g}, or with time.tolerance = {self._tolerance_for(end):g}"
 
     def _sufficient_step(self, expected: float) -> float:

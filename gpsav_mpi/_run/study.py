@@ -175,12 +175,13 @@ def _solve(model: Model, start: State, case: Case) -> tuple[State, _Cost]:
             c0=table.c0,
             energy_shift=table.energy_shift,
         )
+        stepper._is_users = False
         sweeps = halved_steps = 0
         grid.comm.Barrier()
         began = time.perf_counter()
         while not reached(state.time, end, case.step):
             target = next_time(state.time, end, case.step)
-            stepper._take_step(step_size(state.time, target, case.step))
+            stepper.advance(step_size(state.time, target, case.step))
             state.time = target
             sweeps += stepper.iterations
             halved_steps += stepper.halvings > 0

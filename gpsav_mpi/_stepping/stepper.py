@@ -76,6 +76,7 @@ class Stepper:
             kind = scheme if SCHEMES[scheme].all_terms else DEFAULT_SCHEME
             rehearsal = partial(_rehearse, kind, equation.terms, equation.dissipates, _tolerance)
             compile_first(state.grid.comm, rehearsal)
+        self._is_users = True  # whose code may change ψ in place between any two steps
         notice_edits(state)
         self._scheme: Scheme = SCHEMES[scheme].load()(equation, state, int(order), float(c0))
         if energy_shift is not None:
@@ -100,10 +101,10 @@ class Stepper:
         try:
             self._take_step(step)
         finally:
-            mark(self.state)
+            if self._is_users:
+                mark(self.state)
 
     def _take_step(self, step: float) -> None:
-        """``advance``, for a caller that keeps the state to itself."""
         self._take_up_state()
         state, sweeps_before, self.halvings = self.state, self._scheme.sweeps, 0
         try:

@@ -1,22 +1,27 @@
 """Random models that change in mid-run, against an integrator that shares nothing with them.
 
-Run this file as a script for as many more as wanted:  python test_random_regimes.py COUNT [SEED]
+Run this file as a script for as many more as wanted:
+
+    PYTHONPATH=tests python tests/control/test_random_regimes.py COUNT [SEED]
 """
 
 import math
 import sys
 import warnings
-from itertools import count, islice
+from itertools import count, cycle, islice
 from typing import NamedTuple
 
 import pytest
 from cases import relative_gap
 from random_models import END, Case, Family
 
-from gpsav_mpi import NumericalError, Simulation
+from gpsav_mpi import NumericalError, Simulation, State
+from gpsav_mpi._terms import TERMS
 
-LINES = [Family(1, components, lossy) for components in (2, 1) for lossy in (False, True)]
-PLANE = Family(2, 1, True)
+MIXTURE, LOSSY_MIXTURE = Family(1, 2, False), Family(1, 2, True)
+GAS, LOSSY_GAS = Family(1, 1, False), Family(1, 1, True)
+LOSSY_PLANE, PLANE_MIXTURE = Family(2, 1, True), Family(2, 2, False)
+FAMILIES = (MIXTURE, LOSSY_MIXTURE, GAS, LOSSY_GAS, LOSSY_PLANE, PLANE_MIXTURE)
 
 # These small grids have a true solution of their own, which is all that the steps are judged on.
 pytestmark = pytest.mark.filterwarnings("ignore:the (box|grid) may be too")
@@ -57,33 +62,75 @@ def outcomes(case, seed):
         )
 
 
-def each_change(family, stride, *marks):
-    """Every so-manyth change. A stride that is coprime to the keys' count meets them all."""
+def cases(family, changes, *marks):
     return [
         pytest.param(family, key, profile, seed, id=f"{family}-{key}-{profile}", marks=marks)
-        for seed, (key, profile) in list(enumerate(family.changes))[::stride]
+        for seed, (key, profile) in enumerate(changes)
     ]
+
+
+def each_key(family, *profiles):
+    """Every coefficient of the family once, with the profiles taken in turn."""
+    return list(zip(family.keys, cycle(profiles)))
+
+
+ABRUPT = ("on", "off and on", "weak, then strong", "off")
+GRADUAL = ("ramp up", "smooth ramp", "pulse", "ramp down")
+DIPS = [("chemical_potential", "dip"), ("chemical_potential", "dip of one")]
+WIDE, SLOW = pytest.mark.wide, pytest.mark.slow
 
 
 @pytest.mark.parametrize(
     ("family", "key", "profile", "seed"),
-    each_change(LINES[0], 5),
+    [
+        *cases(LOSSY_GAS, each_key(LOSSY_GAS, "off and on", "ramp up") + DIPS[:1]),
+        *cases(MIXTURE, each_key(MIXTURE, *ABRUPT) + each_key(MIXTURE, *GRADUAL), WIDE),
+        *cases(LOSSY_MIXTURE, each_key(LOSSY_MIXTURE, *ABRUPT) + DIPS, WIDE),
+        *cases(LOSSY_PLANE, each_key(LOSSY_PLANE, "ramp down", "on"), WIDE),
+        *(case for family in FAMILIES for case in cases(family, family.changes, SLOW)),
+    ],
 )
 def test_both_schemes_keep_the_tolerance_and_know_their_error(family, key, profile, seed):
     for outcome in outcomes(Case(family, key, profile, seed), seed):
         assert outcome.is_sound, outcome
 
 
-def sweep(cases, first_seed):
-    """Print a line for each run. A case in four hundred is 2D, since those take far longer."""
+@pytest.mark.parametrize("scheme", ["hsav", "split"])
+@pytest.mark.parametrize(
+    ("family", "key", "profile", "seed"),
+    [
+        *cases(MIXTURE, each_key(MIXTURE, "off and on")),
+        *cases(LOSSY_GAS, each_key(LOSSY_GAS, "on") + DIPS[:1], WIDE),
+        *cases(LOSSY_MIXTURE, [("coupling", "on"), DIPS[1]], WIDE),
+        *(case for family in FAMILIES for case in cases(family, each_key(family, *ABRUPT), SLOW)),
+    ],
+)
+def test_a_run_equals_one_rebuilt_from_psi_after_each_switch(family, key, profile, seed, scheme):
+    case = Case(family, key, profile, seed)
+    options = {"scheme": scheme, "tolerance": tolerance_for(case, scheme, seed)}
+    unbroken, rebuilt = case.state(), case.state()
+    Simulation(case.model(), unbroken, **options).run(END)
+    for end in sorted({*case.switches, END}):
+        rebuilt = State(rebuilt.grid, rebuilt.psi.copy(), time=rebuilt.time)
+        Simulation(case.model(), rebuilt, **options).run(end)
+    assert relative_gap(rebuilt.psi, unbroken.psi) < options["tolerance"] * END
+
+
+def test_every_term_is_in_some_family():
+    assert {key for family in FAMILIES for key in family.keys} >= set(TERMS)
+
+
+def sweep(models, first_seed):
+    """Print a line for each run. The 2D families take longer, and join every fourth round."""
     every = (
         (family, key, profile, seed + number)
         for seed in count(first_seed)
-        for family in (*LINES, *[PLANE] * (seed % 4 == 0))
+        for family in FAMILIES
+        if family.ndim == 1 or seed % 4 == 0
         for number, (key, profile) in enumerate(family.changes)
     )
     warnings.simplefilter("ignore")
-    for *change, seed in islice(every, cases):
+    for *change, seed in islice(every, models):
         for outcome in outcomes(Case(*change, seed), seed):
             verdict = "ok" if outcome.is_sound else "FAILED"
             print(f"{verdict} {outcome[1]:.3g} {outcome[2]:.3g} {outcome.name}", flush=True)

@@ -1,6 +1,8 @@
 """The default search against an independent minimiser, from random starts.
 
-Run this file as a script for as many more as wanted:  python test_random_minima.py COUNT [SEED]
+Run this file as a script for as many more as wanted:
+
+    PYTHONPATH=tests python tests/ground_state/test_random_minima.py COUNT [SEED]
 """
 
 import sys

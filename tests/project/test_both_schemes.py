@@ -1,0 +1,57 @@
+"""Each config of the manual, and each small shipped one, runs cleanly under both schemes."""
+
+import math
+import tomllib
+from pathlib import Path
+
+import pytest
+from test_docs import CHECKOUT, PAGES, blocks
+
+from gpsav_mpi._cli.main import main
+
+SMALL = 80_000  # points
+
+
+def manual_configs():
+    """A config that reads a file comes after the snippet that writes it."""
+    for page in PAGES:
+        snippet = ""
+        for block in blocks(page.read_text(encoding="utf-8")):
+            if block.language == "python":
+                snippet = block.text
+            elif block.language == "toml" and block.mark == "file":
+                yield f"{page.stem}-{block.note}", block.text, snippet * ("file =" in block.text)
+
+
+def size(text):
+    points = tomllib.loads(text)["grid"]["points"]
+    return math.prod(points) if all(isinstance(count, int) for count in points) else math.inf
+
+
+def shipped_configs():
+    for path in sorted((CHECKOUT / "configs").glob("*.toml")):
+        if size(text := path.read_text(encoding="utf-8")) <= SMALL:
+            yield path.name, text, ""
+
+
+def runs(configs, may_be_quick):
+    for name, text, snippet in configs:
+        time = tomllib.loads(text).get("time")
+        is_quick = may_be_quick and len(tomllib.loads(text)["grid"]["points"]) < 3
+        mark = pytest.mark.wide if is_quick else pytest.mark.slow
+        for scheme in ("hsav", "split") if time else (None,):
+            yield pytest.param(text, snippet, scheme, id=f"{name}-{scheme}", marks=mark)
+
+
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(
+    ("text", "snippet", "scheme"), [*runs(manual_configs(), True), *runs(shipped_configs(), False)]
+)
+def test_it_exits_0_without_a_warning(text, snippet, scheme, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(snippet, {})
+    Path("case.toml").write_text(text, encoding="utf-8")
+    assert main(["run", "case.toml", *([f"--set=time.scheme={scheme}"] if scheme else [])]) == 0
+    printed = capsys.readouterr()
+    assert "warning" not in printed.err
+    assert "has no effect" not in printed.out
