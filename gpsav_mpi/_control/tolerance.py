@@ -50,6 +50,8 @@ class Tolerance(Controller):
         self._spacing = _OPAQUE_SPACING if self._scheme.equation.is_opaque else None
         # A step that cannot be solved is shortened here, for the later steps too.
         stepper._most_halvings = 0
+        if self._accuracy.sampling.settings != settings:  # coarser steps may have led here
+            self._scheme.close_wide_gaps()
 
     def _advance(self, end: float, output_intervals: Sequence[float]) -> None:
         choice, time = self._accuracy.choice, self._state.time
@@ -66,9 +68,12 @@ class Tolerance(Controller):
             if step < 64 * time_rounding(time, target):
                 break
             self.rejections += 1
+        causes = "a collapse (beta < 0) or a coefficient that blows up"
+        if self._scheme.equation.has_moving_formulas:
+            causes += ", or for a sharp edge that moves, such as x > t: smooth that with tanh"
         raise NumericalError(
             f"no step from t = {time:.10g}, however short, meets time.tolerance = "
-            f"{self._tolerance:g}. Look for a collapse (beta < 0) or a coefficient that blows up."
+            f"{self._tolerance:g}. Look for {causes}."
         )
 
     def _even_step(self, stop: float, longest: float) -> tuple[float, float]:

@@ -59,6 +59,11 @@ class Sav(Collocation):
     def gap_error_rate(self) -> float:
         return self.auxiliaries.error_rate(self.drive.at(self.state.time).strengths)
 
+    def close_wide_gaps(self) -> None:
+        if 0 < self._tolerance < self.gap_error_rate():
+            self.auxiliaries.renew()
+            self.shift.forget()
+
     def take_up_state(self) -> None:
         """Another model may have stepped the state, with terms too weak to keep the gaps small."""
         super().take_up_state()
@@ -66,8 +71,8 @@ class Sav(Collocation):
         if state._sensitivities is self._own_sensitivities:
             return
         # Of a q that was given, or read from an older file, nothing is known but its gap.
-        if not state._sensitivities and 0 < self._tolerance < self.gap_error_rate():
-            self.auxiliaries.renew()
+        if not state._sensitivities:
+            self.close_wide_gaps()
         if self.auxiliaries.renew_stale(self.drive.at(state.time).strengths).any():
             self.shift.forget()
         self._own_sensitivities = state._sensitivities

@@ -87,6 +87,9 @@ class Scheme(ABC):
         """The relative error of ψ in a unit of time that the auxiliary variables' gaps cause."""
         return 0.0
 
+    def close_wide_gaps(self) -> None:  # noqa: B027
+        """Take the auxiliary variables from ψ, if their gaps alone would exceed the tolerance."""
+
     def set_shift(self, constant: float) -> None:  # noqa: B027
         """Take this constant from V while stepping, if that makes any difference."""
 

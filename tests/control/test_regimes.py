@@ -101,6 +101,14 @@ def test_nor_does_it_on_the_way_into_a_continued_run(tmp_path, after_the_switch)
     assert_sound(tmp_path / "out", after_the_switch, 2e-6 * 42)
 
 
+def test_the_gap_that_coarse_steps_leave_does_not_spoil_a_tighter_run(tmp_path):
+    assert run(tmp_path / "coarse", "time.tolerance=1e-3", text=LINE) == 0
+    source = f"--continue-from={tmp_path / 'coarse'}"
+    assert run(tmp_path / "out", source, "time.tolerance=1e-8", "time.end=6", text=LINE) == 0
+    start = state_in(tmp_path / "coarse/final.h5")[0]
+    assert_sound(tmp_path / "out", exact(start[None], [5, 6], beta=[[10]]), 2e-8)
+
+
 @pytest.mark.filterwarnings("ignore:the steps are too long")
 def test_the_estimate_counts_the_gap_of_a_wrong_q():
     """With a fixed step, a q that is given is used, and acts as a wrong β."""

@@ -4,6 +4,7 @@ import math
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 from test_docs import CHECKOUT, PAGES, blocks
 
@@ -13,14 +14,15 @@ SMALL = 80_000  # points
 
 
 def manual_configs():
-    """A config that reads a file comes after the snippet that writes it."""
+    """A config that reads a file comes after the snippet that writes it, which may use NumPy."""
     for page in PAGES:
         snippet = ""
         for block in blocks(page.read_text(encoding="utf-8")):
             if block.language == "python":
                 snippet = block.text
             elif block.language == "toml" and block.mark == "file":
-                yield f"{page.stem}-{block.note}", block.text, snippet * ("file =" in block.text)
+                reads_a_file = "file =" in block.text
+                yield f"{page.stem}-{block.note}", block.text, snippet if reads_a_file else ""
 
 
 def size(text):
@@ -49,7 +51,7 @@ def runs(configs, may_be_quick):
 )
 def test_it_exits_0_without_a_warning(text, snippet, scheme, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec(snippet, {})
+    exec(snippet, {"np": np})
     Path("case.toml").write_text(text, encoding="utf-8")
     assert main(["run", "case.toml", *([f"--set=time.scheme={scheme}"] if scheme else [])]) == 0
     printed = capsys.readouterr()
