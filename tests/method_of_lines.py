@@ -57,6 +57,13 @@ class Lines:
                 found[key] = self._force(key, self.values[key](t), psi, n)
         return found
 
+    def declared_energy(self, key, psi, t):
+        """A term's energy, from its own integrands."""
+        term = TERMS[key](self.count)
+        integrands = term.integrands(self._seen(key, abs(psi) ** 2), psi)
+        parts = zip(term.strengths(self.values[key](t)), integrands, strict=True)
+        return sum(g * np.sum(f) for g, f in parts) * self.spacing.prod()
+
     def slope(self, t, flat):
         psi = flat.reshape(self.shape)
         forces = self.forces(psi, t)
@@ -110,9 +117,12 @@ class Lines:
                 return self.by_component(value) / 2 * n**2 * psi
         term = TERMS[key](self.count)
         g = list(value) if term.varies_in_space else term.strengths(value)
-        seen = [*n, *(self.multiply(self.kernels[key], n).real if term.is_nonlocal else ())]
-        parts = zip(term.potential(seen, g), psi, term.mixing(psi, g), strict=True)
+        parts = zip(term.potential(self._seen(key, n), g), psi, term.mixing(psi, g), strict=True)
         return np.array([potential * own + mixing for potential, own, mixing in parts])
+
+    def _seen(self, key, n):
+        """The densities as a term's formulas take them."""
+        return [*n, *(self.multiply(self.kernels[key], n).real if key in self.kernels else ())]
 
     def _kernel(self, key):
         """For dipoles in 2D, the closed form of the average over a Gaussian along z."""

@@ -16,7 +16,8 @@ from cases import relative_gap
 from random_models import END, Case, Family
 
 from gpsav_mpi import NumericalError, Simulation, State
-from gpsav_mpi._terms import TERMS
+from gpsav_mpi._config.schema import KEYS
+from gpsav_mpi._terms import OPTIONS, TERMS
 
 MIXTURE, LOSSY_MIXTURE = Family(1, 2, False), Family(1, 2, True)
 GAS, LOSSY_GAS = Family(1, 1, False), Family(1, 1, True)
@@ -102,6 +103,7 @@ def test_both_schemes_keep_the_tolerance_and_know_their_error(family, key, profi
         *cases(MIXTURE, each_key(MIXTURE, "off and on")),
         *cases(LOSSY_GAS, each_key(LOSSY_GAS, "on") + DIPS[:1], WIDE),
         *cases(LOSSY_MIXTURE, [("coupling", "on"), DIPS[1]], WIDE),
+        *cases(LOSSY_PLANE, [(key, "on") for key in TERMS if TERMS[key].is_nonlocal], WIDE),
         *(case for family in FAMILIES for case in cases(family, each_key(family, *ABRUPT), SLOW)),
     ],
 )
@@ -116,8 +118,10 @@ def test_a_run_equals_one_rebuilt_from_psi_after_each_switch(family, key, profil
     assert relative_gap(rebuilt.psi, unbroken.psi) < options["tolerance"] * END
 
 
-def test_every_term_is_in_some_family():
-    assert {key for family in FAMILIES for key in family.keys} >= set(TERMS)
+def test_every_key_of_the_model_is_changed_in_some_family():
+    """A term joins by itself. A new key that is no term must be taught to the reference."""
+    changed = {key for family in FAMILIES for key, _ in family.changes}
+    assert changed == set(KEYS["model"]) - {"particle_mass", *OPTIONS}
 
 
 def sweep(models, first_seed):

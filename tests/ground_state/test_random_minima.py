@@ -13,11 +13,17 @@ from method_of_lines import Lines, coordinates
 from scipy.optimize import minimize
 
 from gpsav_mpi import Grid, Model, find_ground_state
+from gpsav_mpi._terms import TERMS
 
-KINDS = ("two in 1D", "three in 1D", "coupled in 1D", "two in 2D", "dipoles in 2D")
 STARTS = 6
 # The power of the density in each energy, which is 1/power of ⟨ψ, its gradient⟩.
 POWERS = {"potential": 1, "coupling": 1, "beta": 2, "dipolar": 2}
+# Every other term with an energy joins a gas by itself, and gives that energy by its own formulas.
+FURTHER = [key for key, term in TERMS.items() if not (term.is_loss or key in POWERS)]
+KINDS = (
+    *("two in 1D", "three in 1D", "coupled in 1D", "two in 2D", "dipoles in 2D"),
+    *(f"{'two' if TERMS[key].is_for_mixtures else 'dipoles'} with {key} in 2D" for key in FURTHER),
+)
 
 
 class Gas:
@@ -51,6 +57,10 @@ class Gas:
             link, detuning = random.uniform(-0.5, 0.5, 2)
             self.values["coupling"] = np.array([[0, link], [link, detuning]])
             self.masses = self.masses.sum(keepdims=True)
+        for key in (key for key in FURTHER if key in kind.split()):
+            shape = {"number": (), "list": (count,), "matrix": (count, count)}[TERMS[key].form]
+            half_strength = np.array(random.uniform(1, 5, shape))
+            self.values[key] = half_strength + half_strength.T
         constants = {key: lambda t, value=value: value for key, value in self.values.items()}
         self.lines = Lines(self.points, self.bounds, constants, [1] * count, self.options)
 
@@ -70,7 +80,10 @@ class Gas:
         scales = np.sqrt(lines.by_component(masses) / per_mass(lines.overlaps(raw, raw)))
         forces = lines.forces(psi := scales * raw, 0)
         energy = sum(
-            lines.overlaps(psi, force).sum() / POWERS[key] for key, force in forces.items()
+            lines.overlaps(psi, force).sum() / POWERS[key]
+            if key in POWERS
+            else lines.declared_energy(key, psi, 0)
+            for key, force in forces.items()
         )
         gradient = sum(forces.values())
         mu = per_mass(lines.overlaps(psi, gradient)) / lines.by_component(masses)

@@ -32,14 +32,17 @@ diagnostics_every = 0.25
 """
 
 
-@pytest.mark.wide
-def test_the_manuals_quintic_term_works_through_the_whole_product(tmp_path):
+@pytest.fixture(autouse=True)
+def package_with_the_term(tmp_path):
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     (code,) = re.findall(r"```python\n(.*?class Quintic.*?)```", page, re.DOTALL)
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "gpsav_mpi", tmp_path / "gpsav_mpi", ignore=ignored)
     (package / "_terms/quintic.py").write_text(code, encoding="utf-8")
 
+
+@pytest.mark.wide
+def test_the_manuals_quintic_term_works_through_the_whole_product(tmp_path):
     x = np.linspace(-32, 32, 512, endpoint=False)
     n = 1 / (1 + np.sqrt(1 - 2 / 3) * np.cosh(2 * x))
     (tmp_path / "case.toml").write_text(SOLITON.format(mass=n.sum() / 8))
@@ -57,3 +60,17 @@ def test_the_manuals_quintic_term_works_through_the_whole_product(tmp_path):
     tests = ROOT / "tests/terms/test_terms.py"
     done = python("-m", "pytest", "-p", "no:cacheprovider", "-k", "quintic", tests, cwd=tmp_path)
     assert "9 passed" in done.stdout, done.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(1800)
+def test_the_random_models_take_it_up_by_themselves(tmp_path):
+    files = [
+        ROOT / "tests/control/test_random_regimes.py",
+        ROOT / "tests/ground_state/test_random_minima.py",
+    ]
+    options = ["-p", "no:cacheprovider", "-rp", "-k", "quintic", "-m", "not slow"]
+    done = python("-m", "pytest", *options, *files, cwd=tmp_path, timeout=1700)
+    assert done.returncode == 0, done.stdout
+    for test in ("keep_the_tolerance", "rebuilt_from_psi", "no_random_start"):
+        assert test in done.stdout
