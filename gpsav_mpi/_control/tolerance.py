@@ -112,6 +112,8 @@ class Tolerance(Controller):
         if (
             is_suspect
             or (estimate.is_outdated and step > _WORTH_MEASURING * usual)
+            # The short steps through a pulse say little of the long ones after it.
+            or step > _MOST_GROWTH * self._accuracy.sampling.step
             or estimate.wants_measurement(step)
             or estimate.expected_error(step) > allowed
         ):

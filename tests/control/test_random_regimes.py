@@ -85,6 +85,7 @@ WIDE, SLOW = pytest.mark.wide, pytest.mark.slow
     ("family", "key", "profile", "seed"),
     [
         *cases(LOSSY_GAS, each_key(LOSSY_GAS, "off and on", "ramp up") + DIPS[:1]),
+        pytest.param(MIXTURE, "potential", "on", 1003, id="long steps after a pulse"),
         *cases(MIXTURE, each_key(MIXTURE, *ABRUPT) + each_key(MIXTURE, *GRADUAL), WIDE),
         *cases(LOSSY_MIXTURE, each_key(LOSSY_MIXTURE, *ABRUPT) + DIPS, WIDE),
         *cases(LOSSY_PLANE, each_key(LOSSY_PLANE, "ramp down", "on"), WIDE),
