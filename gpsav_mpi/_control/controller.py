@@ -25,6 +25,7 @@ class Controller(ABC):
 
     def __init__(self, stepper: Stepper, settings: list[Any], warn: Callable[[str], None]) -> None:
         self._stepper, self._scheme, self._state = stepper, stepper._scheme, stepper.state
+        stepper._is_users = False
         self._accuracy, self._warn = self._state._accuracy, warn
         self._estimate = ErrorEstimate(self._scheme, settings, self.longest_interval)
         self._trial = Trial(self._scheme, may_undo=self.may_reject)
@@ -64,6 +65,10 @@ class Controller(ABC):
     def _remedy(self, expected: float, end: float) -> str:
         """The setting that would bring the ``expected`` error down far enough."""
 
+    def blame(self, figure: float) -> str | None:
+        """Advice on a poor figure of the box or the grid, if the steps can account for it."""
+        return self._watch.blame(figure) if self._watch else None
+
     def _warn_of_resonance(self, text: str) -> None:
         if self._is_new("resonance"):
             self._warn(text)
@@ -72,13 +77,13 @@ class Controller(ABC):
         return self._estimate.rate
 
     def _step_to(self, target: float, step: float) -> None:
-        state = self._state
+        state, start = self._state, self._state.time
         # The drive must be sampled at the very time that the state gets, or a jump there is missed.
         self._stepper.advance(
             exact_distance(state.time, target, step) if self._scheme.equation.driven else step
         )
         state.time = target
-        self._estimate.note_step()
+        self._estimate.note_step(start, step)
 
     def _elapsed(self) -> float:
         """Since the estimate began, and at least the last step."""

@@ -24,6 +24,7 @@ _MEAN_FIELD_TURN = 0.5
 # A step that is cut short is allowed the error of this share of a whole one. Or no step at all
 # could cross a jump that was not listed.
 _SHORT_STEP_ALLOWANCE = 0.1
+_WORTH_MEASURING = 0.2  # of the usual step. Between switches that are closer, the error is tiny.
 _STEPS_AHEAD = 4  # how far ahead a switch is prepared for
 # A Python function gives no sign of where a pulse lies, so it is looked at this often.
 _OPAQUE_SPACING, _MOST_LOOKS = 0.002, 128
@@ -49,6 +50,8 @@ class Tolerance(Controller):
         self._spacing = _OPAQUE_SPACING if self._scheme.equation.is_opaque else None
         # A step that cannot be solved is shortened here, for the later steps too.
         stepper._most_halvings = 0
+        if self._accuracy.sampling.settings != settings:  # coarser steps may have led here
+            self._scheme.close_wide_gaps()
 
     def _advance(self, end: float, output_intervals: Sequence[float]) -> None:
         choice, time = self._accuracy.choice, self._state.time
@@ -65,9 +68,12 @@ class Tolerance(Controller):
             if step < 64 * time_rounding(time, target):
                 break
             self.rejections += 1
+        causes = "a collapse (beta < 0) or a coefficient that blows up"
+        if self._scheme.equation.has_moving_formulas:
+            causes += ", or for a sharp edge that moves, such as x > t: smooth that with tanh"
         raise NumericalError(
             f"no step from t = {time:.10g}, however short, meets time.tolerance = "
-            f"{self._tolerance:g}. Look for a collapse (beta < 0) or a coefficient that blows up."
+            f"{self._tolerance:g}. Look for {causes}."
         )
 
     def _even_step(self, stop: float, longest: float) -> tuple[float, float]:
@@ -105,6 +111,9 @@ class Tolerance(Controller):
         is_suspect = self._watch is not None and self._watch.error_of_step() > allowed
         if (
             is_suspect
+            or (estimate.is_outdated and step > _WORTH_MEASURING * usual)
+            # The short steps through a pulse say little of the long ones after it.
+            or step > _MOST_GROWTH * self._accuracy.sampling.step
             or estimate.wants_measurement(step)
             or estimate.expected_error(step) > allowed
         ):
