@@ -160,6 +160,7 @@ class ImprintTable:
     rings: tuple[Ring, ...] = _key(list_of(Ring), ())
     curves: tuple[Curve, ...] = _key(list_of(Curve), ())
     relax: bool = _key(values.flag, False)
+    as_guess: bool = _key(values.flag, False)
     noise: float = _key(values.non_negative, 0.0)
     seed: int = _key(values.whole(0), 0)
 
