@@ -20,6 +20,11 @@ def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _cached(function, _nrt=False)
 
 
+def background_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A lean kernel that releases the interpreter's lock, and so runs beside any Python code."""
+    return _cached(function, _nrt=False, nogil=True)
+
+
 def template(function: Callable[..., Any]) -> Callable[..., Any]:
     """Marks a lean kernel that is compiled only through ``specialised``."""
     return function

@@ -14,11 +14,17 @@ _ECHO_SECONDS = 1.0
 
 # Handlers belong to the process, and so does their record: when each signal first came.
 _arrivals: dict[int, float] = {}
+_wakings: list[float] = []  # when it went on after being suspended
 
 
 def received_signal() -> int:
     """The first stop signal that this process got, or 0."""
     return next(iter(list(_arrivals)), 0)
+
+
+def has_woken_since(moment: float) -> bool:
+    """Whether this process was suspended, and woke after ``moment`` on the monotonic clock."""
+    return bool(_wakings) and _wakings[-1] > moment
 
 
 @contextmanager
@@ -28,9 +34,13 @@ def stop_signals(*, ignore_afterwards: bool) -> Iterator[None]:
         yield
         return
     previous = {number: signal.signal(number, _note) for number in _STOP_SIGNALS}
+    on_waking = signal.signal(signal.SIGCONT, lambda *_: _wakings.append(time.monotonic()))
+    signal.siginterrupt(signal.SIGCONT, False)  # a write that was under way goes on
     try:
         yield
     finally:
+        signal.signal(signal.SIGCONT, on_waking or signal.SIG_DFL)
+        _wakings.clear()
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_IGN if ignore_afterwards else handler)
         _arrivals.clear()

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 from mpi4py import MPI
 
-from .signals import received_signal
+from .signals import has_woken_since, received_signal
 
 _ASSUMED_BYTES_A_SECOND = 100e6  # until a write has been timed
 _MOST_EXIT_SECONDS = 30.0
@@ -36,7 +36,13 @@ class Watch:
     def look(self) -> tuple[bool, str | None]:
         """Whether a checkpoint is due, and the reason to stop after it, if any. Collective."""
         now = time.monotonic()
-        self._recent_gaps.append(now - (self._looked_at or now))
+        last = self._looked_at or now
+        if has_woken_since(last):
+            # A pause is no measure of a step, and a scheduler does not charge it to the job.
+            pause = max(now - last - max(self._recent_gaps, default=0.0), 0.0)
+            self._deadline = self._deadline and self._deadline + pause
+            last += pause
+        self._recent_gaps.append(now - last)
         self._looked_at = now
         needed = 2 * (max(self._recent_gaps) + self._write_seconds)
         flags = np.array(
@@ -55,7 +61,8 @@ class Watch:
         return bool(due), None
 
     def wrote_file(self, seconds: float) -> None:
-        self._write_seconds = seconds
+        if not has_woken_since(time.monotonic() - seconds):
+            self._write_seconds = seconds
 
     def wrote_checkpoint(self) -> None:
         self._checkpointed_at = time.monotonic()

@@ -4,7 +4,6 @@ import contextlib
 import math
 import os
 import time
-import uuid
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -16,7 +15,7 @@ from mpi4py import MPI
 from mpi4py_fft import fftw
 from numpy.typing import DTypeLike, NDArray
 
-from .._compiled.cache import cache_folder
+from .._compiled.cache import cache_folder, draft_path, read_sealed, write_sealed
 
 Transform = Callable[[], object]
 
@@ -58,11 +57,18 @@ def plan_between(
     )
     measured = time.perf_counter() - began > _WORTH_SAVING_SECONDS
     if measured and wisdom and MPI.COMM_WORLD.rank == 0:
-        draft = wisdom.with_suffix(f".{uuid.uuid4().hex}")
-        with contextlib.suppress(OSError):  # without it the next start is only slower
-            if fftw.fftlib[precision].export_wisdom(bytearray(os.fsencode(draft))):
-                draft.replace(wisdom)
+        _save_wisdom(precision, wisdom)
     return transform
+
+
+def _save_wisdom(precision: str, path: Path) -> None:
+    draft = draft_path(path)
+    with contextlib.suppress(OSError):  # without it the next start is only slower
+        try:
+            if fftw.fftlib[precision].export_wisdom(bytearray(os.fsencode(draft))):
+                write_sealed(path, draft.read_bytes())
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 @cache
@@ -76,5 +82,7 @@ def _wisdom_file(precision: str) -> Path | None:
     # that was saved with them.
     tiny = np.zeros(2, precision)
     fftw.get_planned_FFT(tiny, tiny, flags=(fftw.FFTW_ESTIMATE,))
-    fftw.fftlib[precision].import_wisdom(bytearray(os.fsencode(path)))
+    # FFTW aborts the process on some damaged files. It stops reading before the checksum.
+    if read_sealed(path) is not None:
+        fftw.fftlib[precision].import_wisdom(bytearray(os.fsencode(path)))
     return path

@@ -1,11 +1,10 @@
 """End a job whose file system has stopped answering, before it burns its allocation."""
 
-import faulthandler
 import math
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,16 +52,20 @@ def watched(action: str, path: Path, size: int = 0) -> Iterator[None]:
         yield
         return
     task = _Task(f"{action} {path}", _patience[-1] + size / _SLOWEST_BYTES_A_SECOND)
-    # Some calls to HDF5 stop all of Python's threads. This timer needs none, but says less.
-    if needs_timer := size > 0 and task.seconds < 1e6:
-        faulthandler.dump_traceback_later(2 * task.seconds + 5, exit=True, file=2)
     _tasks.append(task)
     try:
-        yield
+        with _backstop(task) if size > 0 and task.seconds < 1e6 else nullcontext():
+            yield
     finally:
         _tasks.remove(task)
-        if needs_timer:
-            faulthandler.cancel_dump_traceback_later()
+
+
+def _backstop(task: _Task) -> AbstractContextManager[None]:
+    """Watch a task by a timer that needs no Python: some calls to HDF5 stop all its threads."""
+    from .._compiled.countdown import countdown  # it loads numba
+
+    seconds = 2 * task.seconds + 5
+    return countdown(seconds, _last_words(task, seconds), StorageError.exit_code)
 
 
 def _watch(done: threading.Event) -> None:
@@ -70,10 +73,13 @@ def _watch(done: threading.Event) -> None:
         for task in _tasks[-1:]:
             task.ticks += 1
             if task.ticks * _TICK_SECONDS > task.seconds:
-                message = (
-                    f"gpsav: error: cannot {task.text}: a rank or the file system has not answered "
-                    f"for {task.seconds:.0f} s. Earlier checkpoints are intact: go on with "
-                    f"--resume. If the disk is only slow, set {_SETTING} to more seconds.\n"
-                )
-                os.write(2, message.encode(errors="backslashreplace"))
+                os.write(2, _last_words(task, task.seconds))
                 os._exit(StorageError.exit_code)
+
+
+def _last_words(task: _Task, seconds: float) -> bytes:
+    return (
+        f"gpsav: error: cannot {task.text}: a rank or the file system has not answered for "
+        f"{seconds:.0f} s. Earlier checkpoints are intact: go on with --resume. If the disk is "
+        f"only slow, set {_SETTING} to more seconds.\n"
+    ).encode(errors="backslashreplace")
