@@ -1,5 +1,6 @@
 """Open a run's folder for analysis, in one process. The run may still be going."""
 
+import math
 import os
 import tomllib
 import warnings
@@ -14,10 +15,12 @@ from numpy.typing import NDArray
 from ._errors import InputError
 from ._storage.disk import storage_errors
 from ._storage.frames import Frame, list_frames, open_frame
+from ._storage.growing_file import read_at_one_moment
 from ._storage.run_folder import RunFolder, vortex_file
 from ._storage.spectra import read_spectra
 from ._storage.table import read_columns
 from ._storage.tracks import read_events
+from ._storage.transfer import HDF5_ERRORS
 
 Columns = dict[str, NDArray[np.float64]]
 
@@ -73,11 +76,22 @@ class Run:
 
     @cached_property
     def tracks(self) -> Columns:
-        return read_columns(self._folder.tracks)
+        end, columns = self._tracked_until, read_columns(self._folder.tracks)
+        return {name: values[columns["t"] <= end] for name, values in columns.items()}
 
     @cached_property
     def events(self) -> list[dict[str, Any]]:
-        return read_events(self._folder.events)
+        end = self._tracked_until
+        return [event for event in read_events(self._folder.events) if event["t"] <= end]
+
+    @cached_property
+    def _tracked_until(self) -> float:
+        """The time up to which both lists are whole. A run adds to tracks.h5 after them."""
+        try:
+            times = read_at_one_moment(self._folder.track_points, lambda file: file["t"][-1:])
+        except HDF5_ERRORS:  # the lists do not need that file
+            return math.inf
+        return float(times[0]) if len(times) else math.inf
 
     @cached_property
     def spectra(self) -> dict[str, Any]:

@@ -4,6 +4,12 @@ from .._scales import Scales
 from .._storage.frames import Frame
 
 
+def literal(text: str) -> str:
+    """Escape a user's own text, in which matplotlib would take $...$ for mathematics."""
+    printable = "".join(char if char.isprintable() else " " for char in text)
+    return printable.replace("$", r"\$")
+
+
 def time_label(frame: Frame) -> str:
     return f"$t$ = {frame.time:.5g} ms" if frame.scales else f"$t$ = {frame.time:.6g}"
 

@@ -9,10 +9,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from .._errors import InputError
 from .._run.scan import Member, Scan, as_text
 from .canvas import label_chart, new_figure, save_figure
+from .labels import literal
 from .owned import only_these_pictures
 
 _LABELS = {
@@ -59,20 +61,20 @@ def _last_values(keys: list[str], members: list[Member]) -> Figure:
         curves = {"": members}
     places: dict[str, Any] = {m.name: m.settings.get(keys[0]) if keys else m.name for m in members}
     if not all(isinstance(value, float) for value in places.values()):
-        places = {name: as_text(value)[:24] for name, value in places.items()}
+        places = {name: literal(as_text(value)[:24]) for name, value in places.items()}
     for column, axes in charts:
-        for label, own in curves.items():
+        lines = []
+        for own in curves.values():
             x, y = [places[m.name] for m in own], np.array([m.last(column) for m in own], float)
             is_done = np.array([m.status == "finished" for m in own])
-            (line,) = axes.plot(x, np.where(is_done, y, np.nan), "o-", label=label or None)
+            (line,) = axes.plot(x, np.where(is_done, y, np.nan), "o-")
+            lines.append(line)
             axes.plot(x, np.where(is_done, np.nan, y), "x", color=line.get_color())
-        label_chart(axes, (keys or ["run"])[0], _LABELS[column])
+        label_chart(axes, literal((keys or ["run"])[0]), _LABELS[column])
         if isinstance(x[0], str):
             axes.tick_params("x", rotation=30)
     if len(curves) > 1:
-        figure.legend(
-            *axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-        )
+        _legend(figure, lines, list(curves), columns=3)
     if any(member.status != "finished" for member in members):
         figure.supxlabel("× is a run that has not finished", fontsize="medium")
     return figure
@@ -85,9 +87,17 @@ def _histories(keys: list[str], members: list[Member]) -> Figure:
         for member, colour in zip(members, colours, strict=True):
             times = member.diagnostics["t"]
             values = member.diagnostics.get(column, np.nan * times)
-            axes.plot(times, values, color=colour, label=_label(keys, member)[:60] or member.name)
+            axes.plot(times, values, color=colour)
         label_chart(axes, "t", _LABELS[column])
-    figure.legend(
-        *axes.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
-    )
+    labels = [_label(keys, member)[:60] or member.name for member in members]
+    _legend(figure, list(axes.lines), labels, columns=4)
     return figure
+
+
+def _legend(figure: Figure, lines: list[Line2D], labels: list[str], columns: int) -> None:
+    # The texts are set afterwards, since matplotlib drops a label that starts with _.
+    legend = figure.legend(
+        lines, [" "] * len(lines), loc="outside upper center", ncols=columns, frameon=False
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(literal(label))

@@ -5,12 +5,15 @@ first, which harms nothing if it fails. The others are saved to a redo log and t
 a write that was cut short can be finished later.
 """
 
+import errno
 import io
 import os
-from collections.abc import Iterator, Mapping
+import time
+import zlib
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 import h5py
 import numpy as np
@@ -20,6 +23,9 @@ from . import disk
 
 _PAGE = 2**12
 _CHUNK_VALUES = 2**11
+_MOST_READS, _PAUSE_SECONDS = 2000, 0.002
+
+Result = TypeVar("Result")
 
 
 class _Draft(io.RawIOBase):
@@ -29,6 +35,13 @@ class _Draft(io.RawIOBase):
         self._original, self._at = original, 0
         self.size = self.old_size = original.seek(0, os.SEEK_END)
         self.pages: dict[int, bytearray] = {}
+        self._seen: set[tuple[int, int]] = set()  # each page that was read, with its checksum
+
+    def is_as_read(self) -> bool:
+        """Whether the file on the disk still has its size, and every page that was read of it."""
+        return self._original.seek(0, os.SEEK_END) == self.old_size and all(
+            zlib.crc32(self._stored_page(number)) == checksum for number, checksum in self._seen
+        )
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._at = offset + (0, self._at, self.size)[whence]
@@ -63,6 +76,11 @@ class _Draft(io.RawIOBase):
     def _page(self, number: int) -> bytearray:
         if number in self.pages:
             return self.pages[number]
+        page = self._stored_page(number)
+        self._seen.add((number, zlib.crc32(page)))
+        return page
+
+    def _stored_page(self, number: int) -> bytearray:
         self._original.seek(number * _PAGE)
         return bytearray(self._original.read(_PAGE).ljust(_PAGE, b"\0"))
 
@@ -98,13 +116,36 @@ def editing(path: Path) -> Iterator[h5py.File]:
 
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
-    """It changes nothing on the disk, and sees a write that was cut short as finished."""
+    """Open a file that nothing is writing. A write that was cut short is seen as finished."""
     with path.open("rb") as original:
         draft = _Draft(original)
         if logged := _read_log(redo_log(path)):
             draft.size, draft.pages = logged
         with h5py.File(draft, "r") as file:
             yield file
+
+
+def read_at_one_moment(path: Path, read: Callable[[h5py.File], Result]) -> Result:
+    """Return ``read(file)`` for a file that a run may be writing.
+
+    The writer takes no notice of readers, so a read that met a write is simply made again.
+    """
+    for _ in range(_MOST_READS):
+        with path.open("rb", buffering=0) as original:
+            draft, logged = _Draft(original), _read_log(redo_log(path))
+            if logged:
+                draft.size, draft.pages = logged
+            try:
+                with h5py.File(draft, "r") as file:
+                    result = read(file)
+            except Exception:
+                if _read_log(redo_log(path)) == logged and draft.is_as_read():
+                    raise
+            else:
+                if _read_log(redo_log(path)) == logged and draft.is_as_read():
+                    return result
+        time.sleep(_PAUSE_SECONDS)
+    raise OSError(errno.EBUSY, os.strerror(errno.EBUSY))
 
 
 def append(file: h5py.File, rows: Mapping[str, ArrayLike]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,11 +19,23 @@ def append_spectra(path: Path, entries: Sequence[tuple[float, Spectra]]) -> None
             file["k"] = spectra[0]["k"]
         rows = {name: [each[name] for each in spectra] for name in spectra[0] if name != "k"}
         growing_file.append(file, rows | {"t": list(times)})
+        _name_axes(file)
+
+
+def _name_axes(file: h5py.File) -> None:
+    """Make t and k dimension scales, by which xarray and netCDF name the axes."""
+    if file["t"].is_scale:
+        return
+    for axis, scale in enumerate("tk"):
+        file[scale].make_scale(scale)
+        for name in sorted(file.keys() - {"t", "k"}):
+            file[name].dims[axis].attach_scale(file[scale])
 
 
 def read_spectra(path: Path) -> Spectra:
-    with growing_file.reading(path) as file:
-        return {name: dataset[()] for name, dataset in file.items()}
+    return growing_file.read_at_one_moment(
+        path, lambda file: {name: dataset[()] for name, dataset in file.items()}
+    )
 
 
 def cut_spectra(path: Path, time: float) -> None:
