@@ -26,7 +26,7 @@ test-wide: setup
 	@$(BIN)/python scripts/run_tests.py wide
 
 test-long: setup
-	scripts/apt-install.sh xmds2
+	scripts/apt-install.sh xmds2 gfortran octave gnuplot-nox libreoffice-calc
 	@$(BIN)/python scripts/run_tests.py long
 
 test-slurm: setup

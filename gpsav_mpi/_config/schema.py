@@ -118,6 +118,7 @@ class InitialTable:
     psi: Formulas = _key(values.complex_field, None, form="list")
     file: Path | None = _key(values.path, None)
     dataset: str | tuple[str, ...] | None = _key(values.dataset, None)
+    components: tuple[str | tuple[str, ...], ...] | None = _key(values.datasets, None)
     axes: str | None = _key(values.axis_letters, None)
     index: int | None = _key(values.whole(-(2**62)), None)
     bounds: tuple[tuple[float, float], ...] | None = _key(values.bounds, None)
@@ -250,7 +251,8 @@ KEYS: dict[str, dict[str, Field[Any]]] = {
     name: {key.name: key for key in fields(table)} for name, table in TABLES.items()
 }
 FIELD_KEYS = {key.name: key for key in fields(FieldTable)}
-LAYOUT_KEYS = ("dataset", "axes", "index", "bounds", "endpoints")  # of an array in a file
+# The keys that say how a field lies in its file. A table has all but `components`.
+LAYOUT_KEYS = ("dataset", "components", "axes", "index", "bounds", "endpoints")
 
 
 def keys_of(table: str) -> dict[str, Field[Any]]:

@@ -33,6 +33,8 @@ _FIELD_FORM = 'a tabulated field needs a name. Write [fields.speckle], then file
 _REPLACED_BY_OVERRIDE = {
     "psi": ("file", *LAYOUT_KEYS, "continue_from"),
     "file": ("psi", "continue_from", "checksum"),
+    "dataset": ("components",),
+    "components": ("dataset",),
 }
 
 

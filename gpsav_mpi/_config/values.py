@@ -226,6 +226,15 @@ def dataset(value: Any, scope: Scope) -> str | tuple[str, ...]:
     return names if names[1:] else names[0]
 
 
+def datasets(value: Any, scope: Scope) -> tuple[str | tuple[str, ...], ...]:
+    if not isinstance(value, list) or not value:
+        raise InputError(
+            f'expected a list with a dataset for each component, such as ["psi1", "psi2"], not '
+            f"{shown(value)}."
+        )
+    return tuple(dataset(entry, scope) for entry in value)
+
+
 def axis_letters(value: Any, scope: Scope) -> str:
     letters = re.sub(
         r"[\s,]", "", "".join(map(str, value)) if isinstance(value, list) else text(value, scope)

@@ -1,121 +1,266 @@
-"""Which of a file's arrays hold the field, and which its coordinates."""
+"""Which of a file's arrays hold the field, and how they make it up."""
 
 import json
+import math
 import re
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from .containers import NPY, TEXT, Container
-from .request import Request
+from .._errors import InputError
+from .contents import NPY, TEXT, Contents
+from .labels import radians_in
+from .request import Dataset, Request
 
 _PARTS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"))
-_COORDINATES = {"x": ("x",), "y": ("y",), "z": ("z",), "t": ("t", "time", "times")}
 _NOT_PSI = re.compile(r"dens|^rho|^n$|phase|abs|amp|mod|^re|^im|real|imag|psi_?[ri]", re.IGNORECASE)
+_MOST_RADIANS, _MOST_DEGREES = 6.3, 360.1
 
 
-def field_names(request: Request, container: Container, *, is_real: bool) -> tuple[str, ...]:
-    """One name, or those of the real and the imaginary part."""
-    given, arrays = request.dataset, container.arrays
-    if container.kind == NPY and given is not None:
-        raise request.refusal("dataset", "is a .npy array, which has no names. Remove the key.")
+@dataclass(frozen=True)
+class Recipe:
+    """The arrays of one component. A density or an amplitude may be followed by a phase."""
+
+    names: tuple[str, ...]
+    form: Literal["values", "parts", "density", "amplitude"] = "values"
+    radians: float = 1.0  # in a unit of the phase
+
+    def combine(self, request: Request, arrays: list[Any]) -> Any:
+        first = np.asarray(arrays[0])
+        if self.form == "parts":
+            return first + 1j * arrays[1]
+        if self.form == "density":
+            if (first < 0).any():
+                raise request.refusal(
+                    "file", f"has a negative density in {self.names[0]!r}. Set such values to 0."
+                )
+            first = np.sqrt(first, dtype=float)
+        return first * np.exp(1j * self.radians * arrays[1].astype(float)) if arrays[1:] else first
+
+    def __str__(self) -> str:
+        first, *second = (f"column {name}" if name.isdecimal() else name for name in self.names)
+        if self.form == "parts":
+            return f"{first} + i {second[0]}"
+        first = f"sqrt({first})" if self.form == "density" else first
+        return f"{first} exp(i {second[0]})" if second else first
+
+
+def find_recipe(request: Request, contents: Contents, given: Dataset | None) -> Recipe:
+    """Follow the names that the config has ``given``, or else those that leave no doubt."""
+    key = "components" if request.component_datasets else "dataset"
+    if contents.kind == NPY and given is not None:
+        raise request.refusal(key, "is a .npy array, which has no names. Remove the key.")
+    if given is None:
+        names = _evident(request, contents)
+    else:
+        asked = (given,) if isinstance(given, str) else given
+        names = tuple(name for each in asked for name in _resolve(request, contents, each, key))
+    arrays, must_be_real = contents.arrays, request.is_real or len(names) > 1
+    if request.is_real and len(names) > 1:
+        raise request.refusal(key, "would give a complex table. Name one real array.")
+    for name in names:
+        if (dtype := arrays[name].dtype).kind not in ("biuf" if must_be_real else "biufc"):
+            wanted = "real" if must_be_real else "real or complex"
+            raise request.refusal("file", f"holds {dtype} in {name!r}. Save {wanted} numbers.")
+    if len({arrays[name].shape for name in names}) > 1 or len(names) > 2:
+        raise request.refusal(key, f"has no matching pair in {list(names)}. Name two of one shape.")
+    if request.is_real:
+        return Recipe(names)
+    _refuse_half(request, contents, names, key)
+    return _recipe_of(request, contents, names)
+
+
+def mixture_hint(request: Request, contents: Contents) -> str:
+    """The sentence that leads to the key `components`, where that could help."""
+    choices = _choices(request, contents)
+    if request.components == 1 or len(choices) < request.components:
+        return ""
+    listed = json.dumps(choices[: request.components], ensure_ascii=False)
+    return f" If each component has its own, write {request.table}.components = {listed}."
+
+
+def _resolve(request: Request, contents: Contents, asked: str, key: str) -> tuple[str, ...]:
+    """Phi{1} and run.psi, as MATLAB writes them, stand for Phi/1 and run/psi."""
+    path = re.sub(r"[{(](\d+)[})]", r"/\1", asked).replace(".", "/")
+    for name in (asked, asked.lstrip("/"), path):
+        if name in contents.arrays:
+            return (name,)
+        if name in contents.aliases:
+            return contents.aliases[name]
+    for name, what in contents.unreadable.items():
+        if f"{path}/".startswith(f"{name}/"):
+            raise request.refusal(key, f"holds in {name!r} {what}. Name an array of numbers.")
+    raise _no_dataset(request, contents, asked, key)
+
+
+def _fields(request: Request, contents: Contents) -> list[str]:
+    """The arrays that could be the field: large enough, and not coordinates."""
+    scales = {note.scale for notes in contents.axes.values() for note in notes}
+    least = 1 if contents.kind == TEXT else len(request.points)
     fields = [
         name
-        for name, array in arrays.items()
-        if sum(n > 1 for n in array.shape) >= (1 if container.kind == TEXT else len(request.points))
-        and letter_of(name) is None
+        for name, array in contents.arrays.items()
+        if sum(count > 1 for count in array.shape) >= least and name not in scales
     ]
-    names = (given,) if isinstance(given, str) else given or _evident(container, fields, is_real)
-    names = tuple(name.lstrip("/") for name in names)
-    if not names or not set(names) <= arrays.keys():
-        missing = next((name for name in names if name not in arrays), "psi")
-        pairs = [list(pair) for name in fields if (pair := _pair(name, arrays))]
-        halves = {name for pair in pairs for name in pair}
-        choices = [
-            *map(json.dumps, sorted(pairs)[::2]),
-            *(repr(n) for n in fields if n not in halves),
-        ]
-        both = "" if is_real else ', or two as ["real part", "imaginary part"]'
-        raise request.refusal(
-            "dataset",
-            f"has no dataset {missing!r}. Name one of its datasets{both}, such as: "
-            f"{', '.join(choices[:20]) or 'none'}.",
-        )
-    pair = None if is_real else _pair(names[0], arrays)
-    if pair and names != pair and (len(names) == 1 or names == pair[::-1]):
-        raise request.refusal(
-            "dataset",
-            f"holds a complex field as {pair[0]!r} and {pair[1]!r}, and {list(names)} would be "
-            f"{'half of it' if len(names) == 1 else 'its mirror image'}. Write "
-            f"{request.table}.dataset = {json.dumps(pair)}.",
-        )
-    for name in names:
-        if (dtype := arrays[name].dtype).kind not in ("biuf" if is_real or names[1:] else "biufc"):
-            wanted = "real" if is_real or names[1:] else "real or complex"
-            raise request.refusal("file", f"holds {dtype} in {name!r}. Save {wanted} numbers.")
-    if len({arrays[name].shape for name in names}) > 1:
-        raise request.refusal("dataset", f"has {list(names)} in two shapes. Name a matching pair.")
+    if contents.kind == TEXT:
+        return fields
+    labels = {name: contents.label(name) for name in fields}
+    return [name for name in fields if not (labels[name].coordinate or labels[name].is_momentum)]
+
+
+def _choices(request: Request, contents: Contents) -> list[Any]:
+    """What `dataset` could be: the pairs, and then the arrays that are no half of one."""
+    fields = _fields(request, contents)
+    pairs = [] if request.is_real else _pairs(contents, fields) + _polar_pairs(contents, fields)
+    halves = {name for pair in pairs for name in pair}
+    return [*map(list, pairs), *(name for name in fields if name not in halves)]
+
+
+def _evident(request: Request, contents: Contents) -> tuple[str, ...]:
+    fields = _fields(request, contents)
+    if "psi" in contents.arrays or "psi" in contents.aliases:
+        names = _resolve(request, contents, "psi", "dataset")
+        return names if request.is_real else _whole_psi(request, contents, names)
+    if request.is_real and len(fields) == 1:
+        return (fields[0],)
+    if not request.is_real:
+        pairs = _pairs(contents, fields) or _polar_pairs(contents, fields)
+        if len(pairs) == 1:
+            return pairs[0]
+        label = contents.label(fields[0]) if len(fields) == 1 else None
+        if label and not (label.role or _NOT_PSI.search(label.name)):
+            return (fields[0],)
+        if contents.kind == TEXT and len(fields) == 2 and all(map(str.isdecimal, fields)):
+            return _unnamed_pair(request, contents, fields)
+    raise _no_dataset(request, contents, "psi", "dataset")
+
+
+def _whole_psi(request: Request, contents: Contents, names: tuple[str, ...]) -> tuple[str, ...]:
+    """A real psi may have its imaginary part or its phase beside it."""
+    psi = contents.arrays[names[0]]
+    if names[1:] or psi.dtype.kind == "c":
+        return names
+    for name, array in contents.arrays.items():
+        label = contents.label(name).name
+        if array.shape == psi.shape and re.fullmatch("(psi_?)?(im|imag|phase)", label, re.I):
+            key, pair = f"{request.table}.dataset", json.dumps([names[0], name])
+            raise request.refusal(
+                "dataset",
+                f"has {name!r} beside a real 'psi'. Write {key} = {pair} if they belong "
+                f'together, and else {key} = "psi".',
+            )
     return names
 
 
-def _evident(container: Container, fields: list[str], is_real: bool) -> tuple[str, ...]:
-    arrays = container.arrays
-    if "psi" in arrays:
-        return ("psi",)
-    if is_real:
-        return tuple(fields) if len(fields) == 1 else ()
-    if len(pairs := {pair for name in fields if (pair := _pair(name, arrays))}) == 1:
-        return pairs.pop()
-    if len(fields) == 1 and not _NOT_PSI.search(fields[0].rpartition("/")[2]):
-        return (fields[0],)
-    if container.kind == TEXT and len(fields) == 2 and all(map(str.isdecimal, fields)):
-        first, second = (arrays[name] for name in fields)
-        may_be_polar = first.min() >= 0 and second.any() and abs(second).max() <= 6.3
-        return () if may_be_polar else tuple(fields)
-    return ()
+def _unnamed_pair(request: Request, contents: Contents, fields: list[str]) -> tuple[str, ...]:
+    """Two columns are the real and the imaginary part, unless they look like a size and a phase."""
+    first, second = (contents.arrays[name] for name in fields)
+    largest = abs(second).max()
+    may_be_polar = first.min() >= 0 and first.any() and largest > 0
+    may_be_polar &= largest <= _MOST_RADIANS or largest > 2 * first.max()
+    if not may_be_polar and not contents.remark:
+        return tuple(fields)
+    doubt = f"says {contents.remark}" if contents.remark else "may hold a density and a phase"
+    raise request.refusal(
+        "dataset",
+        f"{doubt}, and has no heading for its columns {' and '.join(fields)}. Name one of its "
+        f"datasets: {request.table}.dataset = [{', '.join(fields)}] takes them as the real and "
+        f"then the imaginary part. If they are not, add a heading that ends in "
+        f'"density phase", "amplitude phase[deg]" or the like.',
+    )
+
+
+def _no_dataset(request: Request, contents: Contents, missing: str, key: str) -> InputError:
+    choices = [json.dumps(each, ensure_ascii=False) for each in _choices(request, contents)]
+    both = "" if request.is_real else ', or two as ["real part", "imaginary part"]'
+    hint = mixture_hint(request, contents) if key == "dataset" else ""
+    passed_over = [f" {name!r} holds {what}." for name, what in contents.unreadable.items()]
+    return request.refusal(
+        "components" if hint else key,
+        f"has no dataset {missing!r}. Name one of its datasets{both}, such as: "
+        f"{', '.join(choices[:20]) or 'none'}.{hint}{'' if choices else ''.join(passed_over[:3])}",
+    )
+
+
+def _pairs(contents: Contents, fields: list[str]) -> list[tuple[str, str]]:
+    return sorted({pair for name in fields if (pair := _pair(name, contents.arrays))})
 
 
 def _pair(name: str, arrays: dict[str, Any]) -> tuple[str, str] | None:
     """The real and the imaginary part, if this is one of them."""
-    group, slash, own = name.rpartition("/")
     others = {other.lower(): other for other in arrays}
     for parts in _PARTS:
         for word in parts:
-            for found in re.finditer(word, own, re.IGNORECASE):
-                before, after = f"{group}{slash}{own[: found.start()]}", own[found.end() :]
+            for found in re.finditer(word, name, re.IGNORECASE):
+                before, after = name[: found.start()], name[found.end() :]
                 real, imaginary = (others.get(f"{before}{p}{after}".lower()) for p in parts)
                 if real and imaginary and arrays[real].shape == arrays[imaginary].shape:
                     return real, imaginary
     return None
 
 
-def letter_of(name: str) -> str | None:
-    own = name.rpartition("/")[2].lower()
-    return next((letter for letter, names in _COORDINATES.items() if own in names), None)
+def _polar_pairs(contents: Contents, fields: list[str]) -> list[tuple[str, str]]:
+    """Each phase, with the density or the amplitude of its group that bears the same number."""
+
+    def family(name: str) -> tuple[Any, ...]:
+        number = re.findall(r"(?<![\^|*])(?<!abs)\d+", contents.label(name).name)
+        return contents.group(name), contents.arrays[name].shape, number
+
+    roles = {name: contents.label(name).role for name in fields}
+    sizes = [name for name in fields if roles[name] in ("density", "amplitude")]
+    pairs = []
+    for phase in (name for name in fields if roles[name] == "phase"):
+        pairs += [(size, phase) for size in sizes if family(size) == family(phase)][:1]
+    return pairs
 
 
-def coordinates_of(container: Container, name: str) -> dict[str, tuple[Any, int | None]]:
-    """By letter, the values and, if the file shows it, the array's axis that they run along."""
-    shape, labels = container.arrays[name].shape, container.labels.get(name, [])
-    group, found = name.rpartition("/")[0], {}
-    linked = [label.lstrip("/") for label in labels]
-    # The array's own scales come first, then its neighbours, then the rest of the file.
-    for other in sorted(
-        container.arrays,
-        key=lambda n: (n not in linked, n.rpartition("/")[0] != group, n.count("/")),
-    ):
-        array, letter = container.arrays[other], letter_of(other)
-        if letter is None or letter in found or array.dtype.kind not in "iuf" or other == name:
-            continue
-        long = [axis for axis, count in enumerate(array.shape) if count > 1]
-        lines = {
-            axis: array[
-                tuple(slice(None if k == axis else 1) for k in range(len(array.shape)))
-            ].ravel()
-            for axis in long
-        }
-        varying = [axis for axis in long if np.ptp(lines[axis])]
-        if len(varying) == 1:
-            is_mesh = len(long) > 1 and array.shape == shape
-            found[letter] = (lines[varying[0]], varying[0] if is_mesh else None)
-    return found
+def _refuse_half(request: Request, contents: Contents, names: tuple[str, ...], key: str) -> None:
+    pair = _pair(names[0], contents.arrays)
+    if pair and names != pair and (len(names) == 1 or names == pair[::-1]):
+        raise request.refusal(
+            key,
+            f"holds a complex field as {pair[0]!r} and {pair[1]!r}, and {list(names)} would be "
+            f"{'half of it' if len(names) == 1 else 'its mirror image'}. Write "
+            f"{json.dumps(pair, ensure_ascii=False)} in {request.table}.{key}.",
+        )
+
+
+def _recipe_of(request: Request, contents: Contents, names: tuple[str, ...]) -> Recipe:
+    if len(names) == 2 and contents.label(names[0]).role == "phase":
+        names = names[::-1]
+    size, role = contents.label(names[0]), contents.label(names[0]).role
+    if len(names) == 1:
+        is_density = role == "density" and contents.arrays[names[0]].dtype.kind != "c"
+        return Recipe(names, "density" if is_density else "values")
+    if _pair(names[0], contents.arrays) == names:
+        return Recipe(names, "parts")
+    if role in ("density", "amplitude") or contents.label(names[1]).role == "phase":
+        if role not in ("density", "amplitude") and size.name.lower() != "psi":
+            raise request.refusal(
+                "file",
+                f"has a phase in {names[1]!r}, but does not say what {names[0]!r} is. Name it "
+                "density or amplitude.",
+            )
+        radians = _radians(request, contents, names[1])
+        return Recipe(names, "density" if role == "density" else "amplitude", radians)
+    return Recipe(names, "parts")
+
+
+def _radians(request: Request, contents: Contents, name: str) -> float:
+    """A phase without a unit is in radians, unless its range is that of degrees."""
+    unit, phase = contents.label(name).unit, contents.arrays[name]
+    if (radians := radians_in(unit)) is not None:
+        return radians
+    step = max(1, 2**20 // math.prod(phase.shape[1:]))
+    slabs = (
+        (slice(start, start + step), *(slice(None) for _ in phase.shape[1:]))
+        for start in range(0, phase.shape[0], step)
+    )
+    largest = max(abs(phase[slab]).max() for slab in slabs)
+    if unit or _MOST_RADIANS < largest < _MOST_DEGREES:
+        doubt = f"is in {unit!r}" if unit else f"reaches {largest:.4g}, and may be in degrees"
+        raise request.refusal(
+            "file", f"has a phase {name!r} that {doubt}. Name it phase_rad or phase_deg."
+        )
+    return 1.0

@@ -6,6 +6,7 @@ from pathlib import Path
 from .._errors import InputError
 
 Bounds = tuple[tuple[float, float], ...]
+Dataset = str | tuple[str, ...]  # one array, or the two parts of a complex field
 
 
 @dataclass(frozen=True)
@@ -17,11 +18,14 @@ class Request:
     points: tuple[int, ...]
     box: Bounds
     components: int = 1
-    dataset: str | tuple[str, ...] | None = None
+    dataset: Dataset | None = None
     axes: str | None = None
     index: int | None = None
     bounds: Bounds | None = None
     endpoints: bool | None = None
+    component_datasets: tuple[Dataset, ...] | None = None  # the key `components`
+    micron: float | None = None  # in the equation's unit of length, if the config has [units]
+    is_real: bool = False  # a table, and not a state
 
     @property
     def space(self) -> str:

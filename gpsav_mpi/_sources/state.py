@@ -13,7 +13,8 @@ from .._space.resample import is_same, resample
 from .._storage.header import Header, read_header
 from .._storage.state_file import read_fields
 from .._storage.transfer import is_seen_by_all
-from .containers import BY_BLOCKS, HDF5, forget_whole_files, opened
+from .containers import forget_whole_files, opened
+from .contents import BY_BLOCKS, HDF5
 from .layout import Layout, find_layout
 from .request import Request
 from .survey import MOST_LOST, Survey, fit_box, survey
@@ -51,7 +52,13 @@ def inspect_state(request: Request, comm: MPI.Intracomm) -> Reading:
     layout, header = on_root(comm, lambda: _layout(request))
     is_shared = is_seen_by_all(request.file, comm) and layout.kind in BY_BLOCKS
     found = survey(layout, comm, comm.size if is_shared else 1)
-    return Reading(layout, header, is_shared, found, *fit_box(layout, found))
+    periodic, warnings = fit_box(layout, found)
+    if layout.unit:
+        warnings.append(
+            f"the values in {request.file} are in {layout.unit}, and are taken as they are, with "
+            f"a mass of {found.mass:.6g}. For unit mass, set initial.normalize = true."
+        )
+    return Reading(layout, header, is_shared, found, periodic, warnings)
 
 
 def load(reading: Reading, grid: Grid) -> tuple[Field, list[str]]:
@@ -85,6 +92,8 @@ def _layout(request: Request) -> tuple[Layout, Header | None]:
     for key in ("axes", "index", "bounds", "endpoints"):
         if getattr(request, key) is not None:
             raise request.refusal(key, "is a state file, which says this itself. Remove the key.")
+    if request.component_datasets is not None:
+        raise request.refusal("components", "is a state file, which has all. Remove the key.")
     axes = "c" * (header.components > 1) + request.space
     layout = find_layout(replace(request, axes=axes, bounds=header.bounds, endpoints=False))
     text = f"a state file of {' x '.join(map(str, header.points))} points at t = {header.time:.10g}"

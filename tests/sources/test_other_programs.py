@@ -16,7 +16,7 @@ from gpsav_mpi import InputError, open_run
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._config import parse_config
 from gpsav_mpi._run import prepare
-from gpsav_mpi._sources import containers
+from gpsav_mpi._sources import contents
 
 CONFIG = """
 [grid]
@@ -247,7 +247,7 @@ def test_a_transposed_array_is_not_stretched(tmp_path):
 
 
 def test_a_format_that_is_read_whole_has_a_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(containers, "WHOLE_LIMIT", 10_000)
+    monkeypatch.setattr(contents, "WHOLE_LIMIT", 10_000)
     by_stream(np.savez_compressed, psi=0 * PSI)(tmp_path / "field")
     with pytest.raises(InputError, match="must be read whole"):
         read(tmp_path)

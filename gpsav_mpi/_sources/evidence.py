@@ -1,0 +1,244 @@
+"""Collect all that a file says of a field's axes: names, dimension scales, vectors and meshes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .contents import FROM_MATLAB, Contents
+from .formats.text_matrix import is_counter, is_even
+from .labels import Label, parse_label
+from .request import Request
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A part of the file says that an axis is ``letter``.
+
+    ``position`` counts the array's axes, or only those of space if it is ``among_space``.
+    """
+
+    source: str
+    letter: str
+    position: int
+    among_space: bool = False
+
+    def holds_for(self, letters: str) -> bool:
+        counted = [own for own in letters if own in "xyz" or not self.among_space]
+        return counted[self.position : self.position + 1] == [self.letter]
+
+    def __str__(self) -> str:
+        of_space = " of space" if self.among_space else ""
+        return f"{self.source!r} makes axis {self.position + 1}{of_space} {self.letter}"
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """Coordinates, known by their ``letter``, or by the ``axis`` that they are attached to."""
+
+    source: str
+    values: Any
+    unit: str
+    letter: str | None = None
+    axis: int | None = None
+
+
+@dataclass
+class Evidence:
+    claims: list[Claim] = field(default_factory=list)
+    scales: list[Scale] = field(default_factory=list)  # the surest first
+    strange_names: dict[int, str] = field(default_factory=dict)  # by axis
+    renamed: dict[str, str] = field(default_factory=dict)  # the grid's letter for the file's
+    spacings: dict[str, float] = field(default_factory=dict)  # such as dx
+    loose_vectors: list[Scale] = field(default_factory=list)  # even, but of unknown meaning
+
+    def scales_of(self, letter: str, axis: int | None = None) -> list[Scale]:
+        """The coordinates that are attached to the axis, or else those that bear its name."""
+        attached = [scale for scale in self.scales if axis is not None and scale.axis == axis]
+        named = [scale for scale in self.scales if scale.letter == letter]
+        return attached or [scale for scale in named if axis is None or scale.axis is None]
+
+
+@dataclass(frozen=True, eq=False)
+class _Neighbour:
+    """An array that is named like a coordinate, and varies along one of its axes."""
+
+    name: str
+    label: Label
+    letter: str
+    shape: tuple[int, ...]
+    axis: int
+    values: Any
+
+
+def collect_evidence(request: Request, contents: Contents, name: str) -> Evidence:
+    evidence, shape = Evidence(), contents.arrays[name].shape
+    _add_attached(request, contents, name, evidence)
+    neighbours = _nearest_neighbours(contents, name)
+    evidence.renamed = _renaming(request, evidence, neighbours, shape)
+    rename = evidence.renamed.get
+    evidence.claims = [replace(c, letter=rename(c.letter, c.letter)) for c in evidence.claims]
+    evidence.scales = [replace(s, letter=rename(s.letter or "", s.letter)) for s in evidence.scales]
+    neighbours = [
+        replace(each, letter=rename(each.letter, each.letter))
+        for each in neighbours
+        if each.letter in (*(evidence.renamed or request.space), "t")
+    ]
+    evidence.claims += _mesh_claims(request, contents.kind, neighbours, shape)
+    evidence.scales += _named_scales(neighbours, shape)
+    if request.bounds is None and all(scale.letter == "t" for scale in evidence.scales):
+        _add_hints(request, contents, name, evidence)
+    return evidence
+
+
+def momentum_refusal(request: Request, source: str, other_remedy: str = "") -> InputError:
+    return request.refusal(
+        "file",
+        f"holds a field in momentum space, as {source!r} shows, but ψ is needed on positions. "
+        f'Transform it back and save that; in XMDS2, sample with basis="{" ".join(request.space)}".'
+        f"{other_remedy}",
+    )
+
+
+def _add_attached(request: Request, contents: Contents, name: str, evidence: Evidence) -> None:
+    """Add the names and the scales that the file ties to the array's own axes."""
+    shape, is_line = contents.arrays[name].shape, len(request.points) == 1
+    for axis, note in enumerate(contents.axes.get(name, ())):
+        if shape[axis] == 1:
+            continue
+        labels = {text: parse_label(text) for text in note.names}
+        siblings = ("/".join([*contents.group(name), text]) for text in note.names)
+        scale = note.scale or next((own for own in siblings if own in contents.arrays), None)
+        unit = contents.label(scale).unit if scale in contents.arrays else ""
+        unit = unit or next((label.unit for label in labels.values() if label.unit), "")
+        letter = None
+        for text, label in labels.items():
+            if Label(label.name, unit).is_momentum or (is_line and label.name in ("k", "p")):
+                raise momentum_refusal(request, text)
+            if label.axis_letter:
+                letter = label.axis_letter
+                evidence.claims.append(Claim(text, letter, axis))
+        strange = [text for text, label in labels.items() if not label.is_placeholder]
+        if letter is None and strange:
+            evidence.strange_names[axis] = strange[0]
+        if scale and _is_vector(contents.arrays.get(scale), shape[axis]):
+            values = contents.arrays[scale][(slice(None),)]
+            if letter or unit or not is_counter(values):
+                evidence.scales.append(Scale(scale, values, unit, letter, axis))
+
+
+def _is_vector(array: Any, count: int) -> bool:
+    return array is not None and array.shape == (count,) and array.dtype.kind in "iuf"
+
+
+def _nearest_neighbours(contents: Contents, name: str) -> list[_Neighbour]:
+    """For each letter, the arrays of that name in the group that is nearest to the field's."""
+    shape, group = contents.arrays[name].shape, contents.group(name)
+
+    def distance(each: _Neighbour) -> tuple[int, int]:
+        own = contents.group(each.name)
+        shared = max(depth for depth in range(len(own) + 1) if own[:depth] == group[:depth])
+        return -shared, len(own)
+
+    found = []
+    for other in contents.arrays:
+        label = contents.label(other)
+        if other != name and label.coordinate and (line := _line_of(contents.arrays[other])):
+            each = _Neighbour(other, label, label.coordinate, contents.arrays[other].shape, *line)
+            # A name such as xs is a coordinate only if its values look like one.
+            if label.is_plain_axis or (len(each.values) in shape and is_even(each.values)):
+                found.append(each)
+    return [
+        each
+        for each in found
+        if distance(each) == min(distance(own) for own in found if own.letter == each.letter)
+    ]
+
+
+def _line_of(array: Any) -> tuple[int, Any] | None:
+    """The one axis along which an array varies, and its values there."""
+    long = [axis for axis, count in enumerate(array.shape) if count > 1]
+    if not long or 0 in array.shape or array.dtype.kind not in "iuf":
+        return None
+    axes = range(len(array.shape))
+    lines = {a: array[tuple(slice(None if k == a else 1) for k in axes)].ravel() for a in long}
+    varying = [(axis, line) for axis, line in lines.items() if np.ptp(line)]
+    return varying[0] if len(varying) == 1 else None
+
+
+def _renaming(
+    request: Request, evidence: Evidence, neighbours: list[_Neighbour], shape: tuple[int, ...]
+) -> dict[str, str]:
+    """A line along z becomes the grid's x, and a plane of x and z its x and y."""
+    attached = {claim.letter for claim in evidence.claims}
+    fitting = {each.letter for each in neighbours if len(each.values) in shape}
+    for letters in (attached, fitting, set(request.axes or "")):
+        own = "".join(sorted(letters & set("xyz")))
+        if len(own) == len(request.space):
+            is_unchanged = own == request.space
+            return {} if is_unchanged else dict(zip(own, request.space, strict=True))
+    return {}
+
+
+def _mesh_claims(
+    request: Request, kind: str, neighbours: list[_Neighbour], shape: tuple[int, ...]
+) -> Iterator[Claim]:
+    ndim = len(request.points)
+    # A sparse mesh shows its direction by its shape. A vector of MATLAB's does so by chance.
+    sparse = {
+        each.axis: each
+        for each in neighbours
+        if len(each.shape) == ndim
+        and each.letter != "t"
+        and np.prod(each.shape) == len(each.values)
+    }
+    lengths = [len(sparse[axis].values) for axis in sorted(sparse)]
+    if len(sparse) == ndim > 1 and kind not in FROM_MATLAB and _is_within(lengths, shape):
+        yield from (Claim(each.name, each.letter, axis, True) for axis, each in sparse.items())
+    for each in neighbours:
+        long = [count for count in each.shape if count > 1]
+        if len(long) == ndim > 1 and each.letter != "t" and _is_within(long, shape):
+            position = sum(count > 1 for count in each.shape[: each.axis])
+            yield Claim(each.name, each.letter, position, among_space=True)
+        elif len(long) > ndim and each.shape == shape:
+            yield Claim(each.name, each.letter, each.axis)
+
+
+def _is_within(counts: list[int], shape: tuple[int, ...]) -> bool:
+    """Whether the shape has axes of these lengths, in this order."""
+    rest = iter(shape)
+    return all(count in rest for count in counts)
+
+
+def _named_scales(neighbours: list[_Neighbour], shape: tuple[int, ...]) -> Iterator[Scale]:
+    """For each letter: x before xs or x_um, and what fits the field before what does not."""
+
+    def doubt(each: _Neighbour) -> tuple[bool, ...]:
+        return len(each.values) not in shape, not each.label.is_plain_axis, bool(each.label.unit)
+
+    for each in neighbours:
+        if doubt(each) == min(doubt(own) for own in neighbours if own.letter == each.letter):
+            yield Scale(each.name, each.values, each.label.unit, each.letter)
+
+
+def _add_hints(request: Request, contents: Contents, name: str, evidence: Evidence) -> None:
+    """Look, in a file without coordinates, for signs that its field is not on the grid's box."""
+    shape, remedy = (
+        contents.arrays[name].shape,
+        f" If it is on positions, give {request.table}.bounds.",
+    )
+    evidence.spacings = dict(contents.spacings)
+    for other, array in contents.arrays.items():
+        label, size = contents.label(other), int(np.prod(array.shape))
+        if other == name or contents.group(other) not in ([], contents.group(name)):
+            continue
+        if label.is_momentum and size > 1 and set(array.shape) <= {1, *shape}:
+            raise momentum_refusal(request, other, remedy)
+        if label.name in ("dx", "dy", "dz") and size == 1 and array.dtype.kind in "iuf":
+            evidence.spacings[label.name] = array[tuple(slice(1) for _ in array.shape)].item()
+        elif size == max(array.shape, default=0) and size in shape and not label.coordinate:
+            line = _line_of(array)
+            if line and is_even(line[1]) and not is_counter(line[1]):
+                evidence.loose_vectors.append(Scale(other, line[1], label.unit))

@@ -1,0 +1,144 @@
+"""MATLAB's files before v7.3, and the names of the members of cells and structures.
+
+A workspace holds much that is no array, so each variable is decoded on its own, when it is needed.
+"""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from ..contents import MATLAB_4, MATLAB_5, Contents, damage, library_errors, refuse_too_large
+from ..request import Request
+from .lazy import LazyArray
+
+_HEADER_BYTES, _TAG_BYTES = 128, 8
+_NUMERIC_CLASSES = ("double", "single", "logical", "sparse", "int", "uint")
+
+
+@dataclass(frozen=True)
+class Member:
+    """The path to a value. ``short`` skips cells of one entry, and has an index for each axis."""
+
+    path: str
+    short: str
+
+    def field(self, name: str) -> "Member":
+        return Member(f"{self.path}/{name}", f"{self.short}/{name}")
+
+    def entries(self, cell: Any, *, is_structure: bool = False) -> Iterator[tuple["Member", Any]]:
+        """Go through a cell or an array of structures, counting as Phi{k} does."""
+        for number, value in enumerate(cell.ravel(order="F")):
+            index = np.unravel_index(number, cell.shape, order="F")
+            long = [f"/{k + 1}" for k, count in zip(index, cell.shape, strict=True) if count > 1]
+            path = self.path if is_structure and cell.size == 1 else f"{self.path}/{number + 1}"
+            yield Member(path, self.short + "".join(long)), value
+
+    def add_to(self, contents: Contents, array: Any) -> None:
+        contents.arrays[self.path] = array
+        contents.aliases[self.short] = (self.path,)
+
+
+def read_matlab_4(request: Request) -> Contents:
+    from scipy.io import loadmat  # it is slow to load
+
+    refuse_too_large(request, MATLAB_4, request.file.stat().st_size)
+    with library_errors(request, MATLAB_4):
+        variables = loadmat(request.file)
+    contents = Contents(MATLAB_4)
+    for name, value in variables.items():
+        _add(contents, Member(name, name), value)
+    return contents
+
+
+def read_matlab_5(request: Request) -> Contents:
+    from scipy.io import whosmat
+
+    contents = Contents(MATLAB_5)
+    for span in _spans(request):
+        try:
+            ((name, shape, kind),) = whosmat(_as_own_file(request, span))
+        except TypeError:  # SciPy finds no shape in an object of a classdef
+            continue
+        except Exception as error:
+            raise damage(request, f"a variable in it cannot be decoded ({error})") from error
+        if kind.startswith(_NUMERIC_CLASSES) and not name.startswith("__"):
+            contents.arrays[name] = LazyArray(shape, partial(_numbers, request, span, name, shape))
+        elif kind in ("cell", "struct"):
+            _add_members(request, contents, span, name)
+        else:
+            contents.unreadable[name] = f"a MATLAB {kind}"
+    return contents
+
+
+def _spans(request: Request) -> list[range]:
+    """The bytes of each variable. Each begins with a tag that holds its length."""
+    spans, size = [], request.file.stat().st_size
+    with library_errors(request, MATLAB_5), request.file.open("rb") as file:
+        order: Literal["big", "little"]
+        order = "big" if file.read(_HEADER_BYTES).endswith(b"MI") else "little"
+        start = _HEADER_BYTES
+        while start < size:
+            file.seek(start)
+            length = _TAG_BYTES + int.from_bytes(file.read(_TAG_BYTES)[4:], order)
+            spans.append(range(start, start + length))
+            start += length
+    if start > size:
+        raise damage(request, "it ends in the middle of a variable")
+    return spans
+
+
+def _as_own_file(request: Request, span: range) -> io.BytesIO:
+    with library_errors(request, MATLAB_5), request.file.open("rb") as file:
+        header = file.read(_HEADER_BYTES)
+        file.seek(span.start)
+        return io.BytesIO(header + file.read(len(span)))
+
+
+def _decode(request: Request, span: range, name: str) -> Any:
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings(action="ignore"):
+        return loadmat(_as_own_file(request, span))[name]
+
+
+def _numbers(request: Request, span: range, name: str, shape: tuple[int, ...]) -> Any:
+    refuse_too_large(request, MATLAB_5, 16 * math.prod(shape))
+    with library_errors(request, MATLAB_5):
+        return _dense(_decode(request, span, name))
+
+
+def _dense(value: Any) -> Any:
+    return value.toarray() if hasattr(value, "toarray") else value
+
+
+def _add_members(request: Request, contents: Contents, span: range, name: str) -> None:
+    """Members can be listed only by decoding them all. A failure harms no other variable."""
+    try:
+        refuse_too_large(request, MATLAB_5, len(span))
+        value = _decode(request, span, name)
+    except Exception as error:
+        contents.unreadable[name] = f"a cell or a structure that cannot be decoded ({error})"
+    else:
+        _add(contents, Member(name, name), value)
+
+
+def _add(contents: Contents, member: Member, value: Any) -> None:
+    if hasattr(value, "toarray"):
+        member.add_to(contents, LazyArray(value.shape, value.toarray))
+    elif type(value) is not np.ndarray:  # SciPy has subclasses for handles and objects
+        contents.unreadable[member.path] = "a MATLAB function or object"
+    elif value.dtype.names:
+        for entry, record in member.entries(value, is_structure=True):
+            for name in value.dtype.names:
+                _add(contents, entry.field(name), record[name])
+    elif value.dtype.hasobject:
+        for entry, inner in member.entries(value):
+            _add(contents, entry, inner)
+    elif value.dtype.kind in "biufc":
+        member.add_to(contents, value)

@@ -1,0 +1,95 @@
+"""Octave's own text format, which its `save` writes unless it is told otherwise."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ..contents import OCTAVE_TEXT, Contents, damage
+from ..request import Request
+from .matlab import Member
+from .text_lines import numbered_lines
+
+_KEYWORD = re.compile(r"[#%] (\w+): (.*)")
+_NUMERIC_TYPE = re.compile(r"(global )?((float )?(complex )?|bool |u?int\d+ )(matrix|scalar)")
+
+
+@dataclass
+class _Block:
+    """A variable, or a member of one. The members of a cell or a structure follow it."""
+
+    name: str
+    keywords: dict[str, str] = field(default_factory=dict)
+    lines: list[str] = field(default_factory=list)
+
+
+def is_octave_text(request: Request) -> bool:
+    start = [line for _, line in islice(numbered_lines(request), 8)]
+    return all(any(line[1:].startswith(key) for line in start) for key in (" name: ", " type: "))
+
+
+def range_values(base: float, limit: float, increment: float) -> Any:
+    """The values of base:increment:limit, as a row."""
+    count = math.floor((limit - base) / increment + 1e-9) + 1 if increment else 0
+    return base + increment * np.arange(count)[None]
+
+
+def read_octave_text(request: Request) -> Contents:
+    blocks: list[_Block] = []
+    for _, line in numbered_lines(request):
+        keyword = _KEYWORD.fullmatch(line)
+        if keyword and keyword[1] == "name":
+            blocks.append(_Block(keyword[2]))
+        elif keyword and blocks:
+            blocks[-1].keywords.setdefault(keyword[1], keyword[2])
+        elif blocks and not line.startswith(("#", "%")):
+            blocks[-1].lines.append(line)
+    contents, rest = Contents(OCTAVE_TEXT), iter(blocks)
+    for block in rest:
+        try:
+            _add(contents, Member(block.name, block.name), block, rest)
+        except (ValueError, LookupError, StopIteration):
+            raise damage(request, f"the variable {block.name!r} is not whole") from None
+    if len(contents.arrays) == 1:
+        contents.aliases["psi"] = tuple(contents.arrays)
+    return contents
+
+
+def _add(contents: Contents, member: Member, block: _Block, rest: Iterator[_Block]) -> None:
+    kind = block.keywords["type"].removeprefix("global ")
+    if kind == "cell":
+        for entry, _ in member.entries(np.empty(_shape(block))):
+            _add(contents, entry, next(rest), rest)
+    elif kind.endswith("struct"):
+        for _ in range(int(block.keywords["length"])):
+            inner = next(rest)
+            _add(contents, member.field(inner.name), inner, rest)
+    elif kind.endswith("range"):
+        member.add_to(contents, range_values(*map(float, block.lines[0].split()[:3])))
+    elif _NUMERIC_TYPE.fullmatch(kind):
+        member.add_to(contents, _numbers(block))
+    else:
+        contents.unreadable[member.path] = f"an Octave {kind}"
+        if kind == "function handle":  # the variables that it has captured follow it
+            for _ in range(int(block.keywords.get("length", 0))):
+                _add(Contents(OCTAVE_TEXT), member, next(rest), rest)
+
+
+def _shape(block: _Block) -> tuple[int, ...]:
+    if "ndims" in block.keywords:
+        return tuple(map(int, block.lines[0].split()))
+    return int(block.keywords.get("rows", 1)), int(block.keywords.get("columns", 1))
+
+
+def _numbers(block: _Block) -> Any:
+    """A matrix is written row by row. With `ndims`, the first index runs fastest."""
+    has_ndims = "ndims" in block.keywords
+    text = " ".join(block.lines[1:] if has_ndims else block.lines).replace("NA", "nan")
+    values = np.array(re.sub(r"[(),]", " ", text).split(), float)
+    if "complex" in block.keywords["type"]:
+        values = values.view(complex)
+    return values.reshape(_shape(block), order="F" if has_ndims else "C")

@@ -1,0 +1,315 @@
+"""Text files: a row for each point of a grid, a matrix, or a flat list of the values."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..contents import TEXT, AxisNote, Contents, damage
+from ..labels import Label, parse_label
+from ..request import Request
+from .text_dialect import NUMBER, number_in
+from .text_heading import Heading, find_heading, is_title, remark_on, remark_on_order, stated_unit
+from .text_matrix import is_counter, is_even, matrix_contents
+from .text_sheet import Line, Sheet, read_sheet
+
+_ROW_NUMBERS = re.compile(r"|index|idx|id|row|no\.?|nr\.?|unnamed: 0|[ijk]|i[xyz]", re.IGNORECASE)
+_MOST_ROWS_A_COLUMN = 16  # of a matrix; what is more slender is a list
+
+
+@dataclass(frozen=True, eq=False)
+class _Column:
+    """``name`` is from the heading, or else is the column's ``number``, from 1."""
+
+    name: str
+    number: int
+    values: Any
+    is_named: bool
+
+    @property
+    def label(self) -> Label:
+        return parse_label(self.name) if self.is_named else Label("")
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """The columns that hold coordinates, the values along each, and each row's index in them."""
+
+    columns: list[_Column]
+    axes: list[Any]
+    indices: list[Any]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def is_whole(self) -> bool:
+        if math.prod(self.shape) != len(self.indices[0]):
+            return False
+        return len(np.unique(np.ravel_multi_index(self.indices, self.shape))) == len(
+            self.indices[0]
+        )
+
+
+def read_text(request: Request) -> Contents:
+    sheet, sizes = _take_sizes(read_sheet(request))
+    heading = find_heading(request, sheet)
+    columns = _columns(sheet, heading)
+    if remark := remark_on(sheet, r"\b(momentum|fourier|k)[- ]space\b(?!.*\b(from|after)\b)"):
+        raise request.refusal(
+            "file",
+            f"speaks of momentum space, in {remark}. Transform the field to positions and save "
+            "that; if it is on positions already, remove the line.",
+        )
+    if grid := _find_grid(request, columns):
+        _check_sizes(request, sizes, grid.shape)
+        _check_rows_above(request, sheet, are_sizes_harmless=True)
+        return _gridded(request, sheet, heading, columns, grid)
+    is_flat = len(columns) <= 2 or len(request.points) == 1
+    rows, count = sheet.values.shape
+    if not is_flat and (rows == 1 or _may_be_matrix(request, rows, count)):
+        contents = matrix_contents(request, sheet, _numeric_lines(sheet))
+        if rows > 1:
+            _check_sizes(request, sizes, contents.arrays["psi"].shape)
+        return contents
+    if len(columns) > 2 and not (is_flat and heading and not is_title(heading)):
+        raise _no_grid(request, columns[: len(request.points)])
+    _check_rows_above(request, sheet, are_sizes_harmless=False)
+    _check_sizes(request, sizes, (rows,))
+    return _named(sheet, columns, {column.name: column.values for column in columns})
+
+
+def _may_be_matrix(request: Request, rows: int, count: int) -> bool:
+    return len(request.points) == 2 and rows <= _MOST_ROWS_A_COLUMN * count
+
+
+def _numbers_in(sheet: Sheet, line: Line) -> list[float] | None:
+    """The numbers of a line that holds nothing else."""
+    cells = re.split(r"[\s,;]+", line.data.strip(" ,;"))
+    if not all(cell.isdecimal() for cell in cells):
+        cells = [cell for cell in sheet.dialect.cells(line.data) if cell]
+    if line.is_comment or not cells or not all(map(NUMBER.fullmatch, cells)):
+        return None
+    return [number_in(cell).real for cell in cells]
+
+
+def _take_sizes(sheet: Sheet) -> tuple[Sheet, list[int]]:
+    """Find a line such as "48 48", and take it out of the sheet."""
+    first, rest = sheet.values[0].real, sheet.values[1:]
+    is_whole = (first >= 1).all() and (first % 1 == 0).all()
+    if is_whole and math.prod(first.tolist()) == len(rest) > 1 and (rest.real % 1).any():
+        return replace(sheet, values=rest), [int(size) for size in first]
+    for line in sheet.above:
+        numbers = _numbers_in(sheet, line)
+        if numbers and len(numbers) <= 3 and all(n >= 1 and n % 1 == 0 for n in numbers):
+            sizes = [int(size) for size in numbers]
+            if sizes != list(range(1, len(sizes) + 1)):
+                return replace(sheet, above=[own for own in sheet.above if own != line]), sizes
+    return sheet, []
+
+
+def _check_sizes(request: Request, sizes: list[int], shape: tuple[int, ...]) -> None:
+    """A line of sizes may count each axis, or all points, or be followed by other numbers."""
+    total, stated = math.prod(shape), " x ".join(map(str, sizes))
+    if len(shape) == 1 < len(request.points) == len(sizes) and math.prod(sizes) == total:
+        if sorted(sizes) != sorted(n + bool(request.endpoints) for n in request.points):
+            raise request.refusal(
+                "file",
+                f"is a flat list of {stated} values. Set grid.points to those it was saved on, "
+                f"and {request.table}.endpoints if it has both.",
+            )
+    elif len(sizes) >= len(shape) and total < math.prod(sizes[: len(shape)]):
+        is_stack = len(sizes) > 1 and math.prod(sizes[1:]) == total  # a step's number comes first
+        if not is_stack:
+            raise damage(request, f"it announces {stated} values, and holds {total}")
+
+
+def _numeric_lines(sheet: Sheet) -> list[Line]:
+    """The lines above the table that are numbers, but for a first cell."""
+    lines = []
+    for line in sheet.above:
+        cells = [] if line.is_comment else sheet.dialect.cells(line.data)
+        numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
+        if numbers and (numbers == len(cells) or 2 * numbers > len(cells)):
+            lines.append(line)
+    return lines
+
+
+def _check_rows_above(request: Request, sheet: Sheet, *, are_sizes_harmless: bool) -> None:
+    """Refuse a line that may be a spoilt first row. A whole grid in 2D or 3D has lost none."""
+    if are_sizes_harmless and len(request.points) > 1:
+        return
+    for line in sheet.above:
+        cells = [] if line.is_comment else sheet.dialect.cells(line.data)
+        is_numbered_heading = [c for c in cells if c] == list(map(str, range(len(cells) - 1)))
+        if cells and NUMBER.fullmatch(cells[0] or cells[-1]) and not is_numbered_heading:
+            raise request.refusal(
+                "file",
+                f"begins with {line}, which is unlike its rows. Mend it, or put # before it.",
+            )
+
+
+def _columns(sheet: Sheet, heading: Heading | None) -> list[_Column]:
+    """The columns of numbers, with each (re,im) pair as two, and without the rows' numbers."""
+    names = iter(heading.names if heading else ())
+    names_both_parts = bool(heading and len(heading.names) > sheet.width)
+    values = sheet.values
+    if not heading and len(values) > 1 and sheet.width > 2 and _is_numbered_heading(values):
+        values = values[1:]
+    columns: list[_Column] = []
+    for cell in range(sheet.width):
+        name = next(names, None)
+        if cell not in sheet.columns:
+            continue
+        own = values[:, sheet.columns.index(cell)]
+        parts = [(name, own if own.imag.any() else own.real)]
+        if cell in sheet.pairs and names_both_parts:
+            parts = [(name, own.real), (next(names), own.imag)]
+        elif cell in sheet.pairs:
+            parts = [(f"Re({name or 'psi'})", own.real), (f"Im({name or 'psi'})", own.imag)]
+        first = cell + 1 + sum(pair < cell for pair in sheet.pairs)
+        for number, (part, numbers) in enumerate(parts, first):
+            is_named = bool(part) and part not in (column.name for column in columns)
+            is_index = part is not None and _ROW_NUMBERS.fullmatch(part) and is_counter(numbers)
+            if not (is_index and (not part or sheet.width > 3)):
+                columns.append(
+                    _Column(str(part if is_named else number), number, numbers, is_named)
+                )
+    return columns
+
+
+def _is_numbered_heading(values: Any) -> bool:
+    """Whether the first row is pandas' 0, 1, 2, ... above a long list of points."""
+    is_long = len(values) > _MOST_ROWS_A_COLUMN * values.shape[1]
+    return is_long and np.array_equal(values[0], np.arange(values.shape[1])) and values[1, 0] != 1
+
+
+def _find_grid(request: Request, columns: list[_Column]) -> _Grid | None:
+    """The coordinates are the columns that are so named, or else the first ones."""
+    ndim, wanted = len(request.points), _wanted_names(request)
+    named = [c for c in columns if c.label.coordinate or c.label.is_momentum]
+    named = [c for c in named if not {c.name, str(c.number)} & wanted]
+    if len(named) == len(columns):  # as in gnuplot's "x y z"
+        named = named[:-1]
+    if sum(column.label.coordinate != "t" for column in named) >= ndim:
+        plain = [
+            c for c in named if c.label.is_plain_axis and c.label.coordinate in "t" + request.space
+        ]
+        for choice in (named, plain):
+            if len(choice) >= ndim and (grid := _grid_of(choice)).is_whole:
+                return _in_usual_order(request, grid)
+        if len(columns) > _MOST_ROWS_A_COLUMN or not named:
+            return None
+        raise _no_grid(request, named)
+    count = len(request.axes or request.space)
+    # Row numbers, or an index for each axis, may stand before the coordinates.
+    for start in dict.fromkeys((count, 1, 0)):
+        are_indices = all(is_counter(np.unique(column.values)) for column in columns[:start])
+        if len(columns) > start + count and are_indices:
+            grid = _grid_of(columns[start : start + count])
+            is_spaced = count > 1 or _is_axis_like(grid.columns[0].values, is_strict=start > 0)
+            if grid.is_whole and min(grid.shape) > 1 and is_spaced:
+                return grid
+    return None
+
+
+def _wanted_names(request: Request) -> set[str]:
+    entries = request.component_datasets or (request.dataset or (),)
+    return {name for entry in entries for name in ((entry,) if isinstance(entry, str) else entry)}
+
+
+def _is_axis_like(values: Any, *, is_strict: bool) -> bool:
+    """Whether a 1D file's column holds places. Uneven ones count, so that they are refused."""
+    steps = np.diff(values.real)
+    if is_even(np.sort(values.real)) or is_strict:
+        return is_even(np.sort(values.real))
+    return bool((steps > 0).all() or (steps < 0).all()) and abs(steps).max() < 20 * abs(steps).min()
+
+
+def _grid_of(columns: list[_Column]) -> _Grid:
+    axes, indices = [], []
+    for column in columns:
+        values, index = np.unique(column.values.real, return_inverse=True)
+        # A coordinate that was summed up in a loop differs from row to row by its rounding.
+        gaps = np.diff(values)
+        is_new = np.append(True, gaps > 1e-4 * gaps.max(initial=0))
+        axes.append(values[is_new])
+        indices.append((is_new.cumsum() - 1)[index])
+    return _Grid(columns, axes, indices)
+
+
+def _in_usual_order(request: Request, grid: _Grid) -> _Grid:
+    """Named columns become the axes t, x, y, z, unless `axes` lists them as the file does."""
+    letters = [column.label.coordinate or "z" for column in grid.columns]
+    if "".join(letters) == request.axes:
+        return grid
+    order = sorted(range(len(letters)), key=letters.__getitem__)
+    parts = (grid.columns, grid.axes, grid.indices)
+    return _Grid(*([part[k] for k in order] for part in parts))
+
+
+def _no_grid(request: Request, coordinates: list[_Column]) -> Exception:
+    grid, rows = _grid_of(coordinates), len(coordinates[0].values)
+    names = ", ".join(column.name for column in coordinates)
+    facts = f"its columns {names} take {' x '.join(map(str, grid.shape))} values in {rows} rows"
+    if rows > math.prod(grid.shape):
+        remedy = (
+            "A point is listed twice: keep one block of rows, or add a heading that names every "
+            "coordinate, t included."
+        )
+    else:
+        remedy = "List every point of an even grid, or copy the file again if it was cut short."
+    return request.refusal("file", f"does not list the points of a whole grid: {facts}. {remedy}")
+
+
+def _gridded(
+    request: Request, sheet: Sheet, heading: Heading | None, columns: list[_Column], grid: _Grid
+) -> Contents:
+    order = np.ravel_multi_index(grid.indices, grid.shape).argsort()
+    has_names = heading is not None and not is_title(heading)
+    last = max(column.number for column in grid.columns)
+    fields = {}
+    for column in columns:
+        is_index = column.number < last or bool(_ROW_NUMBERS.fullmatch(column.name))
+        if column not in grid.columns and not (is_index and is_counter(np.unique(column.values))):
+            fields[column.name] = column.values[order].reshape(grid.shape)
+    contents, notes = _named(sheet, columns, fields), []
+    for number, (column, values) in enumerate(zip(grid.columns, grid.axes, strict=True)):
+        name = column.name
+        if not has_names or column.label.is_placeholder:
+            name = (request.axes or request.space)[number]
+            _refuse_other_order(request, sheet)
+        contents.arrays[name] = values
+        if not column.label.unit and (unit := stated_unit(sheet, heading)):
+            contents.units[name] = unit
+        notes.append(AxisNote((name,), name))
+    contents.axes = dict.fromkeys(fields, notes)
+    return contents
+
+
+def _refuse_other_order(request: Request, sheet: Sheet) -> None:
+    if request.axes is None and len(request.points) > 1 and (line := remark_on_order(sheet)):
+        raise request.refusal(
+            "axes",
+            f"has no heading that fits its columns, and mentions its axes out of order in {line}. "
+            f"Write {request.table}.axes in the order of the columns, such as "
+            f'"{request.space[::-1]}".',
+        )
+
+
+def _named(sheet: Sheet, columns: list[_Column], fields: dict[str, Any]) -> Contents:
+    """Each column also goes by its number, and by its name without the unit."""
+    contents = Contents(TEXT, dict(fields))
+    for column in columns:
+        if column.name in fields:
+            contents.aliases |= dict.fromkeys(
+                (column.label.name, str(column.number)), (column.name,)
+            )
+            if pair := re.fullmatch(r"Re\((.*)\)", column.name):
+                contents.aliases[pair[1]] = (column.name, f"Im({pair[1]})")
+    if remark := remark_on(sheet, r"\b(phase|arg|density|amplitude)\b|\bim(ag\w*)?\b.*\bre(al)?\b"):
+        contents.remark = str(remark)
+    return contents

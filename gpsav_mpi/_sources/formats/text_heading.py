@@ -1,0 +1,173 @@
+"""Find, in the lines above a table, the names of its columns and the unit of its lengths."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import takewhile, zip_longest
+
+import numpy as np
+
+from ..labels import Label, is_own_unit, microns_in, parse_label
+from ..request import Request
+from .text_dialect import NUMBER
+from .text_sheet import Line, Sheet
+
+_PREFIX = re.compile(r"^[#%!/\s]*(?:(?:columns?|cols?|variables|fields|format)\s*[:=])?\s*", re.I)
+_NUMBERING = re.compile(r"(?<![^\s,;])(?:\d+[:.)=]|[(\[]\d+[)\]])\s*(?=[^\W\d]|\|)")
+_WHOLE = r"\"[^\"]*\"|\([^)]*\)|\[[^\]]*\]"  # what a separator does not cut
+_SEPARATORS = (";", "\t", ",", r"\s{2,}", r"[\s,;]+")
+_JOINED_TO_LAST = re.compile(r"[(\[].*|/|in|part|psi|ψ", re.IGNORECASE)
+_FIELD_NAME = re.compile(r"(re|im|real|imag|imaginary)(\b|_).*|psi.*|ψ|v|u", re.IGNORECASE)
+_FILLER = re.compile(r"[=/]|[(\[].*|of|at|on|in|by|is|are|and|the|for|then|with|vs|along")
+_STATED_UNIT = re.compile(
+    r"\b(?:[xyz]|lengths?|coordinates?|positions?|distances?|units?)\s*(?:are\s+|is\s+)?"
+    r"(?:in\s+(?:units\s+of\s+)?|[:=\[(]\s*)([^\W\d]+)\b(?![\^/])",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """``names`` has one for each cell of a row, or only for the first few."""
+
+    line: Line
+    names: list[str]
+
+
+def find_heading(request: Request, sheet: Sheet) -> Heading | None:
+    """The lowest line that names the columns. One that names coordinates is preferred."""
+    widths = (sheet.width, sheet.width + len(sheet.pairs))
+    lines = [line for line in reversed(sheet.above) if re.search(r"[^\W\deE]|\b[eE]", line.text)]
+    fitting = []
+    for line in lines:
+        for names in _splits(line):
+            # R and pandas may give the column of row numbers no cell in the heading.
+            if len(names) == sheet.width - 1 and _has_row_numbers(sheet):
+                names = ["", *names]
+            if len(names) in widths and not any(map(NUMBER.fullmatch, names)):
+                fitting.append(Heading(line, names))
+    for heading in fitting:
+        if _names_columns(heading.names):
+            return _with_units(heading, sheet)
+    for line in lines:
+        if heading := _partial_heading(request, line, sheet):
+            return heading
+    lowest = [heading for heading in fitting if heading.line == lines[0]]
+    return next((each for each in lowest if not any(map(_FILLER.fullmatch, each.names))), None)
+
+
+def is_title(heading: Heading) -> bool:
+    """Whether a line may be a sentence that happens to have a word for each column."""
+    names = [parse_label(name).name for name in heading.names]
+    has_known_name = any(_is_known(parse_label(name)) for name in heading.names)
+    return not has_known_name and max(map(len, names)) > 2 and heading.line.is_comment
+
+
+def stated_unit(sheet: Sheet, heading: Heading | None) -> str:
+    """The laboratory's unit that a remark such as "lengths in um" gives, or ""."""
+    for line in sheet.above:
+        if heading is None or line != heading.line:
+            for unit in _STATED_UNIT.findall(line.text):
+                if microns_in(unit):
+                    return str(unit)
+    return ""
+
+
+def remark_on_order(sheet: Sheet) -> Line | None:
+    """A line that mentions the coordinates in another order than x, y, z."""
+    mentioned = ""
+    for line in sheet.above:
+        for letter in re.findall(r"(?<![\w=])[xyz](?!\w|\s*=)", _without_sizes(line).lower()):
+            if letter not in mentioned:
+                if letter < mentioned[-1:]:
+                    return line
+                mentioned += letter
+    return None
+
+
+def remark_on(sheet: Sheet, pattern: str) -> Line | None:
+    return next((line for line in sheet.above if re.search(pattern, line.text, re.I)), None)
+
+
+def _without_sizes(line: Line) -> str:
+    return re.sub(r"\d\s*x\s*\d", "", line.text)
+
+
+def _splits(line: Line) -> Iterator[list[str]]:
+    """Each way to read a line as a list of names, from the surest separator to the weakest."""
+    text = _NUMBERING.sub("", _PREFIX.sub("", line.text)).rstrip(",; \t")
+    for separator in _SEPARATORS:
+        names = [""]
+        for kept, cut, other in re.findall(rf"({_WHOLE})|({separator})|(.)", text):
+            if cut:
+                names.append("")
+            else:
+                names[-1] += kept or other
+        yield [name.strip().strip("\"'") for name in names]
+    yield [name.strip("\"'") for name in _joined(names)]
+
+
+def _joined(words: list[str]) -> list[str]:
+    """Join what spaces have torn apart, as in "x (um)", "x / um" or "Re psi"."""
+    names: list[str] = []
+    for word in words:
+        last = names[-1].lower() if names else ""
+        belongs = bool(_JOINED_TO_LAST.fullmatch(word)) or last.endswith((" /", " in"))
+        if word.lower() in ("psi", "ψ"):
+            belongs = last in ("re", "im", "real", "imag", "abs", "arg")
+        if names and belongs:
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
+
+
+def _is_axis(label: Label) -> bool:
+    return bool(label.coordinate or label.is_momentum)
+
+
+def _is_known(label: Label) -> bool:
+    return _is_axis(label) or bool(label.role or _FIELD_NAME.fullmatch(label.name))
+
+
+def _names_columns(names: list[str]) -> bool:
+    """Whether a coordinate is among the names, and none of them is a mere word of a sentence."""
+    labels = [parse_label(name) for name in names]
+    has_place = any(_is_axis(label) and label.coordinate != "t" for label in labels)
+    return has_place and not any(map(_FILLER.fullmatch, names))
+
+
+def _has_row_numbers(sheet: Sheet) -> bool:
+    first = sheet.values[:, 0]
+    return sheet.columns[0] > 0 or (first[0] in (0, 1) and bool((np.diff(first) == 1).all()))
+
+
+def _with_units(heading: Heading, sheet: Sheet) -> Heading:
+    """Add to the names a row of units that stands below them."""
+    for line in sheet.above[sheet.above.index(heading.line) + 1 :]:
+        for cells in _splits(line):
+            units = [cell.strip("[]() ") for cell in cells]
+            is_unit = [microns_in(unit) or is_own_unit(unit) for unit in units]
+            is_bracketed = all(cell[:1] in "[(" for cell in cells)
+            if 1 < len(units) <= len(heading.names) and (all(is_unit[:2]) or is_bracketed):
+                names = [
+                    f"{name} [{unit}]" if unit.strip("-") else name
+                    for name, unit in zip_longest(heading.names, units, fillvalue="")
+                ]
+                return Heading(heading.line, names)
+    return heading
+
+
+def _partial_heading(request: Request, line: Line, sheet: Sheet) -> Heading | None:
+    """A line that begins with the coordinates, but has not a name for each column."""
+    *_, names = _splits(line)
+    labels, ndim = [parse_label(name) for name in names], len(request.points)
+    if len(names) < ndim or not all(map(_is_axis, labels[:ndim])) or "=" in line.text:
+        return None
+    if len(names) > sheet.width and all(map(_is_known, labels)):
+        raise request.refusal(
+            "file",
+            f"has a heading that names {len(names)} columns, but it has {sheet.width}: {line}. "
+            "Mend the heading, or save all the columns.",
+        )
+    return Heading(line, names[: sum(1 for _ in takewhile(_is_axis, labels))])

@@ -1,0 +1,171 @@
+"""Split a text file into the lines above its numbers and a strict table of the numbers."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice, takewhile
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError
+from ..contents import damage
+from ..request import Request
+from .text_dialect import NUMBER, Dialect, find_dialect, number_in
+from .text_lines import numbered_lines
+
+# A spreadsheet's #N/A or #DIV/0! is a cell, and no comment.
+_COMMENT = re.compile(r"(?:#(?!N/A|DIV/0!|[A-Z]{3,5}[!?])|%|!|//).*")
+_TRAILING_COMMENT = re.compile(r"(?:\s[!%]|#(?![A-Z])).*")
+_LOOSE_SEPARATOR = re.compile(r"[\s,;()\[\]{}\"']+|(?<=\d)(?=-\d*\.\d)|\d+\*")
+_ALMOST_NUMBER = re.compile(r"\W?[-+]?[\d.,'?]*\d[\d.,'?]*(?:[eE][-+]?\d+)?\s*[^\d\s]{0,3}|\*+")
+_SAMPLE_ROWS = 64
+_MOST_SIZE_LINES = 3
+
+
+@dataclass(frozen=True)
+class Line:
+    number: int
+    text: str
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(_COMMENT.match(self.text))
+
+    @property
+    def data(self) -> str:
+        return _TRAILING_COMMENT.sub("", self.text)
+
+    def __str__(self) -> str:
+        shown = self.text if len(self.text) <= 60 else f"{self.text[:57]}..."
+        return f"line {self.number}, {shown!r}"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """``values`` holds the numbers, which stand in ``columns`` among each row's ``width``."""
+
+    above: list[Line]
+    dialect: Dialect
+    values: Any
+    columns: list[int]
+    pairs: list[int]  # the columns that are written as (re,im)
+    width: int
+
+
+def read_sheet(request: Request) -> Sheet:
+    sample = list(islice(filter(_is_mostly_numbers, _uncommented(request)), _SAMPLE_ROWS))
+    if not sample:
+        raise request.refusal("file", "is text with no rows of numbers. Save the field as columns.")
+    # Titles and sizes have a dialect of their own, so the first few lines have no say.
+    words = _commonest([_count_words(line) for line in sample])
+    alike = [line for line in sample if _count_words(line) == words]
+    start = alike[min(_MOST_SIZE_LINES, len(alike) // 2)].number
+    dialect = find_dialect(request, (line.data for line in _uncommented(request, start)))
+
+    patterns = [_pattern(dialect.cells(line.data)) for line in sample]
+    pattern = _commonest(patterns)
+    first = sample[patterns.index(pattern)]
+    cells = dialect.cells(first.data)
+    for cell, is_number in zip(cells, pattern, strict=True):
+        if not is_number and (_ALMOST_NUMBER.fullmatch(cell) or not any(pattern)):
+            raise _not_a_number(request, first, cell)
+    columns = [k for k, is_number in enumerate(pattern) if is_number]
+    rows = _rows(request, dialect, first, columns)
+    values = np.fromiter(
+        rows, np.dtype((complex if dialect.is_complex else float, (len(columns),)))
+    )
+    pairs = [k for k in columns if "|" in cells[k]]
+    return Sheet(_lines_above(request, first), dialect, values, columns, pairs, len(cells))
+
+
+def _uncommented(request: Request, start: int = 0) -> Iterator[Line]:
+    for number, text in numbered_lines(request):
+        if number >= start and not _COMMENT.match(text):
+            yield Line(number, text)
+
+
+def _lines_above(request: Request, first: Line) -> list[Line]:
+    lines = takewhile(lambda line: line[0] < first.number, numbered_lines(request))
+    return [Line(number, text) for number, text in lines]
+
+
+def _tokens(line: Line) -> list[str]:
+    return [token for token in _LOOSE_SEPARATOR.split(line.data) if token.strip("+-")]
+
+
+def _count_words(line: Line) -> int:
+    return sum(not NUMBER.fullmatch(token) for token in _tokens(line))
+
+
+def _is_mostly_numbers(line: Line) -> bool:
+    count = len(_tokens(line))
+    return count > 0 and 2 * _count_words(line) <= count
+
+
+def _pattern(cells: list[str]) -> tuple[bool, ...]:
+    return tuple(bool(NUMBER.fullmatch(cell)) for cell in cells)
+
+
+def _commonest(items: list[Any]) -> Any:
+    """Of several that are as common, the last wins: titles stand first."""
+    return Counter(reversed(items)).most_common(1)[0][0]
+
+
+def _rows(request: Request, dialect: Dialect, first: Line, columns: list[int]) -> Iterator[Any]:
+    """Yield the numbers of each row. Every row must be like the first; only words may follow."""
+    model = dialect.cells(first.data)
+    texts = [k for k in range(len(model)) if k not in columns]
+    footer = None
+    for line in _uncommented(request, first.number):
+        if not (cells := dialect.cells(line.data)):
+            continue
+        is_alike = len(cells) == len(model)
+        if not (is_alike and NUMBER.fullmatch(cells[columns[0]])) and _is_footer(line):
+            footer = footer or line
+            continue
+        if footer:
+            raise request.refusal(
+                "file", f"has words among its rows, in {footer}. Put # before them, or remove them."
+            )
+        if not is_alike:
+            raise _ragged(request, line, len(cells), len(model))
+        for k in texts:
+            if NUMBER.fullmatch(cells[k]):
+                raise _not_a_number(request, first, model[k])
+            if cells[k] == "u" and model[k] in ("i", "o", "u"):
+                raise request.refusal("file", f"has a point that gnuplot left undefined: {line}.")
+        try:
+            yield [float(cells[k]) for k in columns]
+        except ValueError:
+            yield [_value(request, line, cells[k]) for k in columns]
+
+
+def _is_footer(line: Line) -> bool:
+    return bool(re.match(r"\W*[^\W\d]", line.text)) and not (
+        line.text.startswith("#") or _is_mostly_numbers(line)
+    )
+
+
+def _value(request: Request, line: Line, cell: str) -> float | complex:
+    try:
+        return number_in(cell)
+    except ValueError:
+        raise _not_a_number(request, line, cell) from None
+
+
+def _not_a_number(request: Request, line: Line, cell: str) -> InputError:
+    what = "an empty cell" if not cell else "a cell that is no plain number"
+    return request.refusal(
+        "file",
+        f"has {what} in {line}. Write a number there, with the decimal mark of the others and "
+        "no unit.",
+    )
+
+
+def _ragged(request: Request, line: Line, count: int, width: int) -> InputError:
+    cause = f"{line}, has {count} cells, but the rows above it have {width}"
+    if count < width and not any(_uncommented(request, line.number + 1)):
+        return damage(request, cause)
+    return request.refusal("file", f"is no table: {cause}. Give all rows the same cells.")

@@ -1,0 +1,142 @@
+"""What the name of an array, a column or an axis means, and what its unit does."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Role = Literal["density", "amplitude", "phase"]
+
+# Units are listed as `_folded` spells them.
+_MICRONS = {"um": 1.0, "mum": 1.0, "nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
+_MICRONS |= {
+    prefix + word: size
+    for prefix, size in (("nano", 1e-3), ("micro", 1.0), ("milli", 1e3), ("centi", 1e4), ("", 1e6))
+    for word in ("meter", "meters", "metre", "metres")
+} | {"micron": 1.0, "microns": 1.0}
+_RADIANS = dict.fromkeys(("rad", "radian", "radians"), 1.0) | {"pi": math.pi, "2pi": math.tau}
+_RADIANS |= dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180)
+_RADIANS |= {"π": math.pi, "2π": math.tau}
+_OWN_UNIT = re.compile(
+    r"|1|-|none|dimensionless|[alℓ](ho|osc)|ℓ|(ho|osc|oscillator|trap)(units?|lengths?)?"
+)
+_UNITS_IN_NAMES = {*_MICRONS, *_RADIANS, "aho", "px", "pixel", "pixels", "hz", "khz", "nk", "uk"}
+
+_EXACT_AXES = {"x": "x", "y": "y", "z": "z", "t": "t", "time": "t", "times": "t"}
+_OTHER_AXES = {"c": "c", "component": "c", "components": "c", "reim": "r", "ri": "r"}
+_AXIS_WORD = "(?:pos|position|coords?|coordinates?|grid|axis|mesh|vec|arr|array|vals|values|range)"
+_SPACE_AXIS = re.compile(rf"{_AXIS_WORD}?([xyz])\1?(?:{_AXIS_WORD}|s|[123]d)?")
+_MOMENTUM_AXIS = re.compile(
+    rf"[kpq]([xyz])\1?(?:{_AXIS_WORD}|s|[123]d)?|k[0-3]|momentum.?|wave(?:number|vector).?"
+)
+_MOMENTUM_FIELD = re.compile(r"(psi|phi|wf)(k|hat|fft|ft|momentum)(r|i|re|im|real|imag)?|fftpsi")
+_CURVED_AXES = ("r", "rho", "radius", "theta", "phi", "angle", "ρ", "θ", "φ")
+_PLACEHOLDER = re.compile(r"(phonydim|dim|unnamed:|column|col|var|v)?\d*")
+_FUNCTIONS = ("re", "im", "real", "imag", "abs", "abs2", "mod", "arg", "angle", "phase")
+_ROLES: dict[Role, re.Pattern[str]] = {
+    "density": re.compile(
+        r".*dens(ity)?\d*|(n|rho|ρ|prob|probability)\d*|(\|.+\||abs.+|mod.+)(\^2|\*\*2|²|sq)"
+        r"|\|.+\|2|.*abs2.*"
+    ),
+    "amplitude": re.compile(r"(psi)?(amp|ampl|amplitude|magnitude|modulus|mod|abs)\d*|\|.+\|"
+                            r"|(abs|mod)[(\[]?(psi|ψ).*"),
+    "phase": re.compile(r".*phase.*|(psi)?(arg|angle|theta|θ)(\d*|[(\[]?(psi|ψ).*)"),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Label:
+    """A name such as "x [um]", taken apart."""
+
+    name: str
+    unit: str = ""
+
+    @property
+    def is_plain_axis(self) -> bool:
+        """Whether the name can only be that of a coordinate: x, and not xs or x_grid."""
+        return self.name.lower() in _EXACT_AXES
+
+    @property
+    def coordinate(self) -> str | None:
+        """The letter x, y, z or t, if the name stands for one."""
+        found = _SPACE_AXIS.fullmatch(_folded(self.name))
+        return _EXACT_AXES.get(self.name.lower()) or (found[1] if found else None)
+
+    @property
+    def axis_letter(self) -> str | None:
+        """The letter of the key `axes` for an axis of this name."""
+        return self.coordinate or _OTHER_AXES.get(_folded(self.name))
+
+    @property
+    def is_momentum(self) -> bool:
+        unit = _folded(self.unit)
+        is_inverse_length = unit.startswith(("1/", "rad/")) or unit.endswith(("-1", "⁻¹"))
+        return bool(_MOMENTUM_AXIS.fullmatch(_folded(self.name))) or (
+            is_inverse_length and self.coordinate in ("x", "y", "z")
+        )
+
+    @property
+    def is_momentum_field(self) -> bool:
+        return bool(_MOMENTUM_FIELD.fullmatch(_folded(self.name)))
+
+    @property
+    def is_curved_axis(self) -> bool:
+        return self.name.lower() in _CURVED_AXES
+
+    @property
+    def is_placeholder(self) -> bool:
+        """Whether a program made the name up, so that it says nothing."""
+        name = _folded(self.name)
+        return name != "v" and bool(_PLACEHOLDER.fullmatch(name))
+
+    @property
+    def role(self) -> Role | None:
+        name = _folded(self.name)
+        return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(name)), None)
+
+
+def parse_label(text: str) -> Label:
+    """Split "x [um]", "x(um)", "x / um", "x in um" or "x_um" into a name and a unit."""
+    text = re.sub(r"[\"'$\\]", "", text).strip()
+    if found := re.fullmatch(r"(.+?)\s*(?:\[([^\[]*)\]|\(([^(]*)\))", text):
+        name, inside = found[1], (found[2] or found[3] or "").strip()
+        if name.lower() in _FUNCTIONS and radians_in(inside) is None:
+            return Label(text)
+        is_argument_list = re.fullmatch(r"[xyzt](\s*,\s*[xyzt])*", inside)
+        return Label(name, "" if is_argument_list else inside.removeprefix("in "))
+    if found := re.fullmatch(r"(.+?)(?:\s*/\s*|\s+in\s+)(.+)", text):
+        return Label(found[1], found[2])
+    found = re.fullmatch(r"(.+?)[_ ](a_ho|[^_ ]+)", text)
+    if found and _folded(found[2]) in _UNITS_IN_NAMES:
+        return Label(found[1], found[2])
+    return Label(text)
+
+
+def is_own_unit(unit: str) -> bool:
+    """Whether numbers in this unit are those of the equation."""
+    return bool(_OWN_UNIT.fullmatch(_folded(unit)))
+
+
+def microns_in(unit: str) -> float | None:
+    return _MICRONS.get(_folded(unit))
+
+
+def radians_in(unit: str) -> float | None:
+    return _RADIANS.get(_folded(unit))
+
+
+def is_energy_unit(unit: str) -> bool:
+    return bool(re.fullmatch(r"(h\*?|kb\*?)?([km]?hz|[num]?k|j|[np]?ev)", _folded(unit)))
+
+
+def are_in_sequence(names: Sequence[str]) -> bool:
+    """Whether the names count their own order, as u, v or q1, q2, q3 do."""
+    if len({len(name) for name in names}) != 1:
+        return False
+    differing = [chars for chars in zip(*names, strict=True) if len(set(chars)) > 1]
+    return len(differing) == 1 and list(differing[0]) == sorted(set(differing[0]))
+
+
+def _folded(text: str) -> str:
+    return re.sub(r"[\s_.{}]", "", text.lower()).replace("µ", "u").replace("μ", "u")
