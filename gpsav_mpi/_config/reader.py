@@ -228,7 +228,8 @@ class _ConfigReader:
                 fields[name] = replace(table, checksum=table.checksum or checksum_of(table.file))
             except InputError as error:
                 raise self._error(heading, "file", str(error)) from None
-            lookups[name] = lookup_for(heading, fields[name], grid)
+            gas = self._gas(False) if "units" in self._tables else None
+            lookups[name] = lookup_for(heading, fields[name], grid, gas)
         self._scope = replace(self._scope, fields=lookups)
         return fields
 
