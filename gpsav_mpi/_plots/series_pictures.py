@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -83,9 +84,11 @@ def _unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
 
 
 def _tracked_scenes(run: RunFolder, frame: Frame, factors: dict[str, float]) -> list[Scene]:
-    with growing_file.reading(run.track_points) as file:
+    def chosen_entries(file: Any) -> list[Any]:
         numbers = evenly_chosen(range(len(file.get("t", ()))), ANIMATION_FRAMES)
-        entries = [read_entry(file, number) for number in numbers]
+        return [read_entry(file, number) for number in numbers]
+
+    entries = growing_file.read_at_one_moment(run.track_points, chosen_entries)
     return [
         Scene(
             replace(frame, time=entry.time * factors["t"]),
