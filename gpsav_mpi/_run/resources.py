@@ -31,6 +31,7 @@ _PREPARATION_FIELDS = 2.5  # the state, a formula's temporaries, and measuring
 _SAMPLES = 32  # along each axis
 _HEADER_BYTES = 2**14
 _ROW_BYTES = 600
+_VORTEX_BYTES, _TYPICAL_VORTICES = 120, 10  # in an entry of the tracks
 STEPS_A_ROW = 10  # without output.diagnostics_every
 _TYPICAL_STEP = 0.01  # under a tolerance, to guess the number of rows
 
@@ -133,11 +134,25 @@ def disk_needs(config: Config) -> DiskNeeds:
         rows += math.ceil(min(steps, time.end / interval))
         if output.snapshot_every:
             snapshots = 1 + int(min(steps, time.end / output.snapshot_every + 1e-9))
+        total += _series_bytes(config, time.end, steps)
     # The final state takes the room of the one extra checkpoint that exists during a write.
     total += (
         snapshots + output.keep_checkpoints + 1
     ) * state_file + rows * _ROW_BYTES * config.components
     return DiskNeeds(state_file, snapshots, total)
+
+
+def _series_bytes(config: Config, end: float, steps: float) -> int:
+    """The size of the tracks and the spectra. The number of vortices can only be guessed."""
+    output, points = config.output, config.grid.points
+    sides = np.ptp(config.grid.bounds, axis=1)
+    shells = 2 + int(np.linalg.norm(np.divide(points, sides)) * sides.min() / 2)
+    spectra_entry = 8 * (1 + 4 * shells)
+    # A line has about a point for each cell that it crosses.
+    vortex = _VORTEX_BYTES + (24 * max(points) if len(points) == 3 else 0)
+    tracks_entry = 24 + _TYPICAL_VORTICES * config.components * vortex
+    series = ((output.spectra_every, spectra_entry), (output.vortices_every, tracks_entry))
+    return sum((1 + int(min(steps, end / every))) * size for every, size in series if every)
 
 
 def machine_memory() -> int:
