@@ -27,6 +27,7 @@ def apply_imprint(config: Config, state: State) -> None:
         return
     factor = None if table.factor is None else sample(table.factor, state.grid)
     arguments: dict[str, Any] = vars(table) | {"factor": factor, "curves": _curves(table)}
+    del arguments["as_guess"]  # a run makes the search itself, with its options and checkpoints
     imprint(build_model(config.ground_state or config.model), state, **arguments)
 
 
