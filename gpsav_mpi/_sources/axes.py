@@ -167,7 +167,7 @@ class AxisChoice:
         strange = [names[axis] for axis in sorted(names) if options[0][axis] in self.request.space]
         if strange and not are_in_sequence([parse_label(name).name for name in strange]):
             raise self._question(options, f"calls its axes {' and '.join(map(repr, strange))}")
-        if strange and self.evidence.scales:
+        if strange:
             likely = usual
         elif self.kind in (*FROM_MATLAB, TEXT):  # these have no customary order
             likely = [order for order in options if self._misfit(order) == 0]

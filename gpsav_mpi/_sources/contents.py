@@ -36,7 +36,7 @@ class Contents:
     arrays: dict[str, Any] = field(default_factory=dict)
     axes: dict[str, list[AxisNote]] = field(default_factory=dict)  # by array
     units: dict[str, str] = field(default_factory=dict)  # those stated outside an array's name
-    spacings: dict[str, float] = field(default_factory=dict)  # attributes such as dx
+    attributes: dict[str, dict[str, Any]] = field(default_factory=dict)  # by owner; "" is the file
     aliases: dict[str, tuple[str, ...]] = field(default_factory=dict)  # other ways to ask
     unreadable: dict[str, str] = field(default_factory=dict)  # what stands there, by name
     remark: str = ""  # a line which hints that unnamed columns are not Re ψ and Im ψ

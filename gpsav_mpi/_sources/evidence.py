@@ -1,5 +1,6 @@
 """Collect all that a file says of a field's axes: names, dimension scales, vectors and meshes."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,9 +9,12 @@ import numpy as np
 
 from .._errors import InputError
 from .contents import FROM_MATLAB, Contents
-from .formats.text_matrix import is_counter, is_even
 from .labels import Label, parse_label
+from .notes import Notes, notes_on
 from .request import Request
+from .sequences import is_counter, is_even
+
+_NO_PLACES = re.compile(r"t(s|list|vec|grid|out|_.*)?|.*(time|step|iter).*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -47,11 +51,11 @@ class Scale:
 
 @dataclass
 class Evidence:
+    notes: Notes
     claims: list[Claim] = field(default_factory=list)
     scales: list[Scale] = field(default_factory=list)  # the surest first
     strange_names: dict[int, str] = field(default_factory=dict)  # by axis
     renamed: dict[str, str] = field(default_factory=dict)  # the grid's letter for the file's
-    spacings: dict[str, float] = field(default_factory=dict)  # such as dx
     loose_vectors: list[Scale] = field(default_factory=list)  # even, but of unknown meaning
 
     def scales_of(self, letter: str, axis: int | None = None) -> list[Scale]:
@@ -74,9 +78,11 @@ class _Neighbour:
 
 
 def collect_evidence(request: Request, contents: Contents, name: str) -> Evidence:
-    evidence, shape = Evidence(), contents.arrays[name].shape
+    evidence, shape = Evidence(notes_on(contents, name)), contents.arrays[name].shape
+    if note := evidence.notes.on_momentum_space:
+        raise momentum_refusal(request, note)
     _add_attached(request, contents, name, evidence)
-    neighbours = _nearest_neighbours(contents, name)
+    neighbours = _nearest_neighbours(request, contents, name)
     evidence.renamed = _renaming(request, evidence, neighbours, shape)
     rename = evidence.renamed.get
     evidence.claims = [replace(c, letter=rename(c.letter, c.letter)) for c in evidence.claims]
@@ -87,6 +93,7 @@ def collect_evidence(request: Request, contents: Contents, name: str) -> Evidenc
         if each.letter in (*(evidence.renamed or request.space), "t")
     ]
     evidence.claims += _mesh_claims(request, contents.kind, neighbours, shape)
+    evidence.claims += _stated_orders(request, contents, name, evidence.notes)
     evidence.scales += _named_scales(neighbours, shape)
     if request.bounds is None and all(scale.letter == "t" for scale in evidence.scales):
         _add_hints(request, contents, name, evidence)
@@ -104,7 +111,7 @@ def momentum_refusal(request: Request, source: str, other_remedy: str = "") -> I
 
 def _add_attached(request: Request, contents: Contents, name: str, evidence: Evidence) -> None:
     """Add the names and the scales that the file ties to the array's own axes."""
-    shape, is_line = contents.arrays[name].shape, len(request.points) == 1
+    shape = contents.arrays[name].shape
     for axis, note in enumerate(contents.axes.get(name, ())):
         if shape[axis] == 1:
             continue
@@ -115,7 +122,10 @@ def _add_attached(request: Request, contents: Contents, name: str, evidence: Evi
         unit = unit or next((label.unit for label in labels.values() if label.unit), "")
         letter = None
         for text, label in labels.items():
-            if Label(label.name, unit).is_momentum or (is_line and label.name in ("k", "p")):
+            # XMDS2 numbers its groups, and calls a basis of oscillator states nx.
+            is_mode = name[:1].isdecimal() and scale and label.name in ("nx", "ny", "nz")
+            is_index = label.name == "k" and len(request.points) > 1  # as in i, j, k
+            if (Label(label.name, unit).is_spectral_axis and not is_index) or is_mode:
                 raise momentum_refusal(request, text)
             if label.axis_letter:
                 letter = label.axis_letter
@@ -133,7 +143,7 @@ def _is_vector(array: Any, count: int) -> bool:
     return array is not None and array.shape == (count,) and array.dtype.kind in "iuf"
 
 
-def _nearest_neighbours(contents: Contents, name: str) -> list[_Neighbour]:
+def _nearest_neighbours(request: Request, contents: Contents, name: str) -> list[_Neighbour]:
     """For each letter, the arrays of that name in the group that is nearest to the field's."""
     shape, group = contents.arrays[name].shape, contents.group(name)
 
@@ -142,19 +152,38 @@ def _nearest_neighbours(contents: Contents, name: str) -> list[_Neighbour]:
         shared = max(depth for depth in range(len(own) + 1) if own[:depth] == group[:depth])
         return -shared, len(own)
 
-    found = []
-    for other in contents.arrays:
-        label = contents.label(other)
-        if other != name and label.coordinate and (line := _line_of(contents.arrays[other])):
-            each = _Neighbour(other, label, label.coordinate, contents.arrays[other].shape, *line)
-            # A name such as xs is a coordinate only if its values look like one.
-            if label.is_plain_axis or (len(each.values) in shape and is_even(each.values)):
-                found.append(each)
+    found, letters = [], _coordinate_letters(request, contents)
+    is_flat = len(request.points) > 1 and max(shape, default=0) == np.prod(shape)
+    for other, letter in letters.items():
+        label, array = contents.label(other), contents.arrays[other]
+        if other == name or not (line := _line_of(array)):
+            continue
+        axis, values = line
+        if is_flat and array.shape == shape:  # a mesh that was flattened with the field
+            values = values[np.sort(np.unique(values, return_index=True)[1])]
+        # A name such as xs is a coordinate only if its values look like one.
+        if label.is_plain_axis or (len(values) in shape and is_even(values)):
+            found.append(_Neighbour(other, label, letter, array.shape, axis, values))
     return [
         each
         for each in found
         if distance(each) == min(distance(own) for own in found if own.letter == each.letter)
     ]
+
+
+def _coordinate_letters(request: Request, contents: Contents) -> dict[str, str]:
+    """The letter of each array that is named like a coordinate. x1 and x2 may be x and y."""
+    labels = {name: contents.label(name) for name in contents.arrays}
+    letters = {name: label.coordinate for name, label in labels.items() if label.coordinate}
+    numbered = {f"x{number}": letter for number, letter in enumerate(request.space, 1)}
+    names = {name: label.name.lower() for name, label in labels.items()}
+    if (
+        "y" in numbered.values()
+        and "y" not in letters.values()
+        and numbered.keys() <= {*names.values()}
+    ):
+        letters |= {name: numbered[own] for name, own in names.items() if own in numbered}
+    return letters
 
 
 def _line_of(array: Any) -> tuple[int, Any] | None:
@@ -206,6 +235,20 @@ def _mesh_claims(
             yield Claim(each.name, each.letter, each.axis)
 
 
+def _stated_orders(
+    request: Request, contents: Contents, name: str, notes: Notes
+) -> Iterator[Claim]:
+    """Yield the claims of a note such as axes = "yx", and of a name such as psi_yx."""
+    orders = list(notes.orders(request.space))
+    _, mark, ending = contents.label(name).name.rpartition("_")
+    # The usual order is no claim, since psi_xy may only mean that the field is a plane.
+    if mark and ending != request.space and sorted(ending) == list(request.space):
+        orders.append((name, ending))
+    for source, order in orders:
+        for position, letter in enumerate(order):
+            yield Claim(source, letter, position, among_space=True)
+
+
 def _is_within(counts: list[int], shape: tuple[int, ...]) -> bool:
     """Whether the shape has axes of these lengths, in this order."""
     rest = iter(shape)
@@ -225,20 +268,17 @@ def _named_scales(neighbours: list[_Neighbour], shape: tuple[int, ...]) -> Itera
 
 def _add_hints(request: Request, contents: Contents, name: str, evidence: Evidence) -> None:
     """Look, in a file without coordinates, for signs that its field is not on the grid's box."""
-    shape, remedy = (
-        contents.arrays[name].shape,
-        f" If it is on positions, give {request.table}.bounds.",
-    )
-    evidence.spacings = dict(contents.spacings)
+    shape = contents.arrays[name].shape
     for other, array in contents.arrays.items():
         label, size = contents.label(other), int(np.prod(array.shape))
         if other == name or contents.group(other) not in ([], contents.group(name)):
             continue
-        if label.is_momentum and size > 1 and set(array.shape) <= {1, *shape}:
+        is_momentum = label.is_momentum or (len(request.points) == 1 and label.name == "k")
+        if is_momentum and size > 1 and set(array.shape) <= {1, *shape}:
+            remedy = f" If it is on positions, give {request.table}.bounds."
             raise momentum_refusal(request, other, remedy)
-        if label.name in ("dx", "dy", "dz") and size == 1 and array.dtype.kind in "iuf":
-            evidence.spacings[label.name] = array[tuple(slice(1) for _ in array.shape)].item()
-        elif size == max(array.shape, default=0) and size in shape and not label.coordinate:
+        is_vector = size == max(array.shape, default=0) and size in shape
+        if is_vector and not (label.coordinate or _NO_PLACES.fullmatch(label.name)):
             line = _line_of(array)
             if line and is_even(line[1]) and not is_counter(line[1]):
                 evidence.loose_vectors.append(Scale(other, line[1], label.unit))

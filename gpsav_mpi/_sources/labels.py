@@ -19,30 +19,36 @@ _RADIANS = dict.fromkeys(("rad", "radian", "radians"), 1.0) | {"pi": math.pi, "2
 _RADIANS |= dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180)
 _RADIANS |= {"π": math.pi, "2π": math.tau}
 _OWN_UNIT = re.compile(
-    r"|1|-|none|dimensionless|[alℓ](ho|osc)|ℓ|(ho|osc|oscillator|trap)(units?|lengths?)?"
+    r"|1|-|none|dimensionless|au|arb(itrary)?(units?|u)?|[alℓ](ho|osc)|ℓ"
+    r"|(harmonic)?(ho|osc|oscillator|trap|code|natural)(units?|lengths?)?"
 )
-_UNITS_IN_NAMES = {*_MICRONS, *_RADIANS, "aho", "px", "pixel", "pixels", "hz", "khz", "nk", "uk"}
+_NATURAL_UNIT = re.compile(r"[alℓ](.|perp)?|xi|ξ|healing(lengths?)?|sqrt\(.*|√.*")
+_UNITS_IN_NAMES = {*_MICRONS, *_RADIANS, "aho", "xi", "px", "pixel", "pixels"}
+_UNITS_IN_NAMES |= {"hz", "khz", "nk", "uk"}
 
 _EXACT_AXES = {"x": "x", "y": "y", "z": "z", "t": "t", "time": "t", "times": "t"}
 _OTHER_AXES = {"c": "c", "component": "c", "components": "c", "reim": "r", "ri": "r"}
 _AXIS_WORD = "(?:pos|position|coords?|coordinates?|grid|axis|mesh|vec|arr|array|vals|values|range)"
-_SPACE_AXIS = re.compile(rf"{_AXIS_WORD}?([xyz])\1?(?:{_AXIS_WORD}|s|[123]d)?")
+_SPACE_AXIS = re.compile(rf"{_AXIS_WORD}?([xyz])\1?-?(?:{_AXIS_WORD}|[sgmv]|[123]d)?")
 _MOMENTUM_AXIS = re.compile(
     rf"[kpq]([xyz])\1?(?:{_AXIS_WORD}|s|[123]d)?|k[0-3]|momentum.?|wave(?:number|vector).?"
 )
+_SPECTRAL_AXIS = re.compile(r"k[uvw]?|p|f[xyz]|freq.*")
 _MOMENTUM_FIELD = re.compile(r"(psi|phi|wf)(k|hat|fft|ft|momentum)(r|i|re|im|real|imag)?|fftpsi")
 _CURVED_AXES = ("r", "rho", "radius", "theta", "phi", "angle", "ρ", "θ", "φ")
 _PLACEHOLDER = re.compile(r"(phonydim|dim|unnamed:|column|col|var|v)?\d*")
-_FUNCTIONS = ("re", "im", "real", "imag", "abs", "abs2", "mod", "arg", "angle", "phase")
+_FUNCTIONS = ("re", "im", "real", "imag", "abs", "abs2", "mod", "arg", "angle", "phase", "sqrt")
 _ROLES: dict[Role, re.Pattern[str]] = {
     "density": re.compile(
-        r".*dens(ity)?\d*|(n|rho|ρ|prob|probability)\d*|(\|.+\||abs.+|mod.+)(\^2|\*\*2|²|sq)"
-        r"|\|.+\|2|.*abs2.*"
+        r"(?!sqrt|log|ln).*dens(ity)?\d*|(n|den|rho|ρ|prob|probability)\d*|\|.+\|2|.*abs2.*"
+        r"|(\|.+\||abs.+|mod.+|psi|ψ)(\^2|\*\*2|²|sq|squared)"
     ),
-    "amplitude": re.compile(r"(psi)?(amp|ampl|amplitude|magnitude|modulus|mod|abs)\d*|\|.+\|"
-                            r"|(abs|mod)[(\[]?(psi|ψ).*"),
+    "amplitude": re.compile(
+        r"(psi)?(amp|ampl|amplitude|magnitude|modulus|mod|abs)\d*|\|.+\|"
+        r"|(abs|mod)[(\[]?(psi|ψ).*|sqrt\(?(n|rho|ρ|dens|density)\)?"
+    ),
     "phase": re.compile(r".*phase.*|(psi)?(arg|angle|theta|θ)(\d*|[(\[]?(psi|ψ).*)"),
-}  # fmt: skip
+}
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,11 @@ class Label:
         return _EXACT_AXES.get(self.name.lower()) or (found[1] if found else None)
 
     @property
+    def is_axis(self) -> bool:
+        """Whether the name is that of a coordinate, in either space."""
+        return bool(self.coordinate) or self.is_momentum
+
+    @property
     def axis_letter(self) -> str | None:
         """The letter of the key `axes` for an axis of this name."""
         return self.coordinate or _OTHER_AXES.get(_folded(self.name))
@@ -75,6 +86,16 @@ class Label:
         return bool(_MOMENTUM_AXIS.fullmatch(_folded(self.name))) or (
             is_inverse_length and self.coordinate in ("x", "y", "z")
         )
+
+    @property
+    def is_spectral_axis(self) -> bool:
+        """Whether an axis of this name is in momentum space. An array so named need not be."""
+        return self.is_momentum or bool(_SPECTRAL_AXIS.fullmatch(_folded(self.name)))
+
+    @property
+    def may_be_phase(self) -> bool:
+        """Whether the name is that of the phase, if it stands beside a density."""
+        return self.role == "phase" or _folded(self.name) in ("phi", "φ", "ϕ", "ph", "s")
 
     @property
     def is_momentum_field(self) -> bool:
@@ -116,6 +137,11 @@ def parse_label(text: str) -> Label:
 def is_own_unit(unit: str) -> bool:
     """Whether numbers in this unit are those of the equation."""
     return bool(_OWN_UNIT.fullmatch(_folded(unit)))
+
+
+def is_natural_unit(unit: str) -> bool:
+    """Whether the unit is a length such as ξ or a_z, which may be the equation's own."""
+    return bool(_NATURAL_UNIT.fullmatch(_folded(unit)))
 
 
 def microns_in(unit: str) -> float | None:

@@ -82,7 +82,7 @@ def mixture_hint(request: Request, contents: Contents) -> str:
 
 def _resolve(request: Request, contents: Contents, asked: str, key: str) -> tuple[str, ...]:
     """Phi{1} and run.psi, as MATLAB writes them, stand for Phi/1 and run/psi."""
-    path = re.sub(r"[{(](\d+)[})]", r"/\1", asked).replace(".", "/")
+    path = re.sub(r"[{(.]|, ?", "/", re.sub(r"[})]", "", asked))
     for name in (asked, asked.lstrip("/"), path):
         if name in contents.arrays:
             return (name,)
@@ -105,8 +105,11 @@ def _fields(request: Request, contents: Contents) -> list[str]:
     ]
     if contents.kind == TEXT:
         return fields
-    labels = {name: contents.label(name) for name in fields}
-    return [name for name in fields if not (labels[name].coordinate or labels[name].is_momentum)]
+    return [
+        name
+        for name in fields
+        if not contents.label(name).is_axis or contents.arrays[name].dtype.kind == "c"
+    ]
 
 
 def _choices(request: Request, contents: Contents) -> list[Any]:
@@ -128,12 +131,17 @@ def _evident(request: Request, contents: Contents) -> tuple[str, ...]:
         pairs = _pairs(contents, fields) or _polar_pairs(contents, fields)
         if len(pairs) == 1:
             return pairs[0]
-        label = contents.label(fields[0]) if len(fields) == 1 else None
-        if label and not (label.role or _NOT_PSI.search(label.name)):
+        if len(fields) == 1 and not _may_be_half(contents, fields[0]):
             return (fields[0],)
         if contents.kind == TEXT and len(fields) == 2 and all(map(str.isdecimal, fields)):
             return _unnamed_pair(request, contents, fields)
     raise _no_dataset(request, contents, "psi", "dataset")
+
+
+def _may_be_half(contents: Contents, name: str) -> bool:
+    """Whether an array is named like a density, a phase or one part of a field."""
+    label, is_real = contents.label(name), contents.arrays[name].dtype.kind != "c"
+    return is_real and bool(label.role or _NOT_PSI.search(label.name))
 
 
 def _whole_psi(request: Request, contents: Contents, names: tuple[str, ...]) -> tuple[str, ...]:
@@ -210,8 +218,9 @@ def _polar_pairs(contents: Contents, fields: list[str]) -> list[tuple[str, str]]
     roles = {name: contents.label(name).role for name in fields}
     sizes = [name for name in fields if roles[name] in ("density", "amplitude")]
     pairs = []
-    for phase in (name for name in fields if roles[name] == "phase"):
-        pairs += [(size, phase) for size in sizes if family(size) == family(phase)][:1]
+    for phase in (name for name in fields if contents.label(name).may_be_phase):
+        if contents.arrays[phase].dtype.kind != "c":
+            pairs += [(size, phase) for size in sizes if family(size) == family(phase)][:1]
     return pairs
 
 

@@ -1,14 +1,14 @@
 """Decide where an array's points lie: by the key `bounds`, its coordinates, or the grid."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
 from .evidence import Evidence, Scale
-from .labels import is_own_unit, microns_in
+from .labels import is_natural_unit, is_own_unit, microns_in
 from .request import Request
 
 Interval = tuple[float, float]
@@ -42,7 +42,10 @@ def place(
         has_ends = _has_ends(request, counts)
         _check_hints(request, counts, has_ends, evidence)
         return [Extent(interval, False, has_ends) for interval in request.box], "grid.bounds"
-    units = dict.fromkeys(s.unit for own in scales for s in own if not is_own_unit(s.unit))
+    # A unit that is given for one axis, as in a matrix's corner, cannot leave the others bare.
+    shared = next((s.unit for own in scales for s in own if s.unit), evidence.notes.length_unit)
+    scales = [[replace(s, unit=s.unit or shared) for s in own] for own in scales]
+    units = dict.fromkeys(s.unit for own in scales for s in own if microns_in(s.unit))
     source = "the file's coordinates" + (f", converted from {', '.join(units)}" if units else "")
     return _by_coordinates(request, counts, scales), source
 
@@ -92,13 +95,12 @@ def _check_hints(request: Request, counts: list[int], has_ends: bool, evidence: 
             "Save the field with an axis for each coordinate, or these rows as text.",
         )
     steps = [np.ptp(box) / (n - has_ends) for box, n in zip(request.box, counts, strict=True)]
-    for letter, step in zip(request.space, steps, strict=True):
-        stated = evidence.spacings.get(f"d{letter}", step)
-        if not math.isclose(stated, step, rel_tol=1e-3):
+    for letter, box, step in zip(request.space, request.box, steps, strict=True):
+        if note := evidence.notes.against_box(letter, box, step):
             raise request.refusal(
                 "bounds",
-                f"says d{letter} = {stated:.6g}, but on grid.bounds it would be {step:.6g}. "
-                f"{remedy}",
+                f"says {note}, but on grid.bounds {letter} would run from {box[0]:.6g} to "
+                f"{box[1]:.6g} in steps of {step:.6g}. {remedy}",
             )
     vectors = [each for each in evidence.loose_vectors if len(each.values) in counts]
     is_on_grid = any(
@@ -116,14 +118,12 @@ def _check_hints(request: Request, counts: list[int], has_ends: bool, evidence: 
 
 
 def _by_coordinates(request: Request, counts: list[int], scales: list[list[Scale]]) -> list[Extent]:
-    # A unit that is given for one axis, as in a matrix's corner, cannot leave the others bare.
-    shared_unit = next((s.unit for own in scales for s in own if s.unit), "")
     extents = {}
     for letter, own, wanted in zip(request.space, scales, request.box, strict=True):
         for scale in own:
-            factor = _length_of(request, scale.unit or shared_unit)
+            factor = _length_of(request, scale, wanted)
             if factor is None:
-                raise _unknown_unit(request, scale, scale.unit or shared_unit, scales)
+                raise _unknown_unit(request, scale, scales)
             extent = _extent_of(request, letter, scale.values, factor, wanted)
             if not _agree(extents.setdefault(letter, extent), extent):
                 raise request.refusal(
@@ -150,17 +150,20 @@ def _agree(first: Extent, second: Extent) -> bool:
     return is_close and first.is_descending == second.is_descending
 
 
-def _length_of(request: Request, unit: str) -> float | None:
-    """One ``unit`` in the equation's unit of length, if that is known."""
-    if is_own_unit(unit):
+def _length_of(request: Request, scale: Scale, wanted: Interval) -> float | None:
+    """The scale's unit in the equation's unit of length, if that is known."""
+    if is_own_unit(scale.unit):
         return 1.0
-    microns = microns_in(unit)
+    if is_natural_unit(scale.unit):
+        # A length such as ξ is the equation's own if the points then fill the grid's box.
+        misfit = abs(np.sort(scale.values[[0, -1]]) - wanted).max()
+        return 1.0 if misfit < 1.01 * np.ptp(wanted) / len(scale.values) else None
+    microns = microns_in(scale.unit)
     return microns * request.micron if microns and request.micron else None
 
 
-def _unknown_unit(
-    request: Request, scale: Scale, unit: str, scales: list[list[Scale]]
-) -> InputError:
+def _unknown_unit(request: Request, scale: Scale, scales: list[list[Scale]]) -> InputError:
+    unit = scale.unit
     spans = [sorted(own[0].values[[0, -1]].tolist()) for own in scales if own]
     listed = ", ".join(f"[{low:.10g}, {high:.10g}]" for low, high in spans)
     convert = "Add [units], which converts it, or give" if microns_in(unit) else "Give"

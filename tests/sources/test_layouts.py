@@ -78,6 +78,21 @@ def with_axes_attribute(path):
         file["psi"].attrs["axes"] = "y:x"
 
 
+def noted(field, owner="/", coordinates=None, **attributes):
+    def write(path):
+        with h5py.File(path, "w") as file:
+            file.update(
+                {"psi": field} | dict.fromkeys("xy" * (coordinates is not None), coordinates)
+            )
+            file[owner].attrs.update(attributes)
+
+    return write
+
+
+def wrapped(values, width):
+    return text(rows(np.split(values.ravel(), range(width, values.size, width))))
+
+
 def matlab_73_workspace(path):
     """A cell, the meshes, a text and an object, under the header of the format's first year."""
     with h5py.File(path, "w", userblock_size=512) as file:
@@ -142,6 +157,50 @@ STATES = {
         "bounds",
     ),
     "axes attribute": (with_axes_attribute, [], None),
+    "order in the file's attributes": (noted(PSI.T, axes="yx"), [], None),
+    "unit in the file's attributes": (
+        noted(PSI, "/", MICRONS * AXIS, length_unit="um"),
+        RUBIDIUM,
+        None,
+    ),
+    "box in the file's attributes": (noted(PSI, xmin=-7.0, xmax=7.0), [BOUNDS], "bounds"),
+    "order in a variable": (npz(psi=PSI.T, dims=["y", "x"]), [], None),
+    "order in a MATLAB text": (matlab(psi=PSI.T, order="yx"), [], None),
+    "order in the name": (npz(psi_yx=PSI.T), [], None),
+    "meshgrid's indexing": (npz(psi=PSI.T, x=AXIS, y=AXIS, indexing="xy"), [], None),
+    "the grid's side": (npz(psi=PSI, L=12, Lz=1, tlist=np.arange(20) / 10), [], None),
+    "another side": (npz(psi=PSI, L=14), [BOUNDS], "bounds"),
+    "meshes xv, yv": (npz(psi=PSI.T, xv=X.T, yv=Y.T), [], None),
+    "meshes X1, X2": (npz(psi=PSI.T, X1=X.T, X2=Y.T), [], None),
+    "flat meshes": (npz(psi=PSI.T.ravel(), x=X.T.ravel(), y=Y.T.ravel()), ["axes=yx"], "axes"),
+    "complex, and named like a density": (npz(n1=PSI), [], None),
+    "harmless remarks": (
+        text("# units: m = 1\n# a Fourier-space method, about z\n# peak density 3\n" + PLAIN),
+        [],
+        None,
+    ),
+    "heading with a time": (text("# y x re im (t = 0)\n" + listed(Y, X, RE, IM)), [], None),
+    "the grid's box in xi": (text("x/xi y/xi re im\n" + PLAIN), [], None),
+    "another box in xi": (
+        text("# x, y in units of xi\n" + listed(2 * X, 2 * Y, RE, IM)),
+        [BOUNDS],
+        "bounds",
+    ),
+    "a unit for each axis": (
+        text("# x in um, y in nm\n" + listed(MICRONS * X, 1e3 * MICRONS * Y, RE, IM)),
+        RUBIDIUM,
+        None,
+    ),
+    "indices i, j": (text("i j re im\n" + listed(*INDICES, RE, IM)), [BOUNDS], None),
+    "n and phi": (text("x y n phi\n" + listed(X, Y, DENSITY, PHASE)), [], None),
+    "root of the density": (
+        text("x y sqrt_density phase\n" + listed(X, Y, abs(PSI), PHASE)),
+        [],
+        None,
+    ),
+    "sizes and spacings": (text("20 20 0.6 0.6\n" + PLAIN), [], None),
+    "quoted lines": (text(points('"{} {} {} {}"', X, Y, RE, IM)), [], None),
+    "parts, six to a line": (wrapped(PSI.view(float), 6), ["axes=xyr"], "axes"),
     "xsil": (xmds_index, [], None),
     "vectors and meshes": (npz(psi=PSI.T, x=AXIS, y=AXIS, X=X.T, Y=Y.T), [], None),
     "meshes xx, yy": (npz(psi=PSI.T, xx=X.T, yy=Y.T), [], None),
@@ -219,6 +278,13 @@ TABLES = {
     "margins": (text(rows(CORNERED)), ["endpoints=true", "axes=yx"], "axes"),
     "named corner": (text("y\\x" + rows(CORNERED, ",")[2:]), [], None),
     "falling margin": (text(rows(CORNERED[[0, *range(20, 0, -1)]], ";")[2:]), ["axes=yx"], "axes"),
+    "names on two lines": (
+        text("x" + rows(CORNERED[:1], ",")[2:] + "y\n" + rows(CORNERED[1:], ",")),
+        [],
+        None,
+    ),
+    "five to a line": (wrapped(V, 5), ["axes=xy"], "axes"),
+    "three to a line": (wrapped(V, 3), ["axes=xy"], "axes"),
     "index column": (text(",y,x,V\n" + listed(range(400), Y, X, V, separator=",")), [], None),
     "flags": (text("# x y z type\n" + points("{} {} {} i", X, Y, V)), [], None),
     "text column": (text("kind,x,y,V\n" + points('"a, b",{},{},{}', X, Y, V)), [], None),
@@ -301,6 +367,33 @@ def test_a_table_in_microns_is_converted(tmp_path):
     np.testing.assert_allclose(read_table(tmp_path, *RUBIDIUM), V, atol=1e-5)
 
 
+EDGES = {
+    "slope": X + Y / 2,
+    "slope and trap": X + Y**2,
+    "saddle": X * Y,
+    "walls on a slope": Y + 1e3 * (abs(X) > 5.5),
+    "corner on a slope": X + Y + 1e3 * ((X < -5.5) | (Y < -5.5)),
+    "round wall": 1.0 * (np.hypot(X, Y) > 5),
+}
+
+
+@pytest.mark.parametrize("name", EDGES)
+def test_the_edge_of_a_potential_is_not_taken_for_a_margin(tmp_path, name):
+    table = EDGES[name]
+    cornered = np.block([[np.array([[20]]), AXIS[None]], [AXIS[:, None], table]])
+    numbered = np.column_stack([np.arange(20), table])
+    for content in (rows(table), COUNTS + rows(table, ","), rows(numbered), rows(cornered)):
+        text(content)(tmp_path / "field")
+        np.testing.assert_allclose(read_table(tmp_path, "axes=xy"), table, atol=1e-8)
+
+
+def test_a_real_part_that_rises_all_the_way_is_no_coordinate(tmp_path):
+    soliton = np.tanh(AXIS / 4) + 0.3j
+    text(listed(soliton.real, soliton.imag))(tmp_path / "field")
+    found = read_state(tmp_path, "grid.points=[20]", "grid.bounds=[[-6, 6]]")
+    np.testing.assert_allclose(found, soliton, atol=1e-9)
+
+
 def spoilt(number, cell):
     lines = [line.split() for line in PLAIN.splitlines()]
     lines[number][2] = cell
@@ -313,6 +406,9 @@ def spoilt(number, cell):
         (text("# kx ky re im\n" + PLAIN), "momentum space"),
         (npz(psi=PSI, kx=AXIS, ky=AXIS), "momentum space"),
         (npz(psi_k=PSI), "momentum space"),
+        (noted(PSI, "psi", basis="kx ky"), "momentum space"),
+        (scaled(PSI, fx=AXIS, fy=AXIS), "momentum space"),
+        (text("# psi in k-space\n" + PLAIN), "momentum space"),
         (scaled(PSI, r=AXIS + 6, theta=AXIS + 6), "not Cartesian"),
         (text("x y density phase\n" + listed(X, Y, DENSITY, np.degrees(PHASE))), "in degrees"),
         (text(listed(X, Y, DENSITY, np.degrees(PHASE))), "a density and a phase"),

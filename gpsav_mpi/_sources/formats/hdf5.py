@@ -1,12 +1,14 @@
 """HDF5 files: plain ones, netCDF-4, and those that MATLAB and Octave write."""
 
 import re
+from pathlib import PurePosixPath
 from typing import Any
 
 import h5py
 import numpy as np
 
 from ..contents import HDF5, MATLAB_73, OCTAVE_HDF5, AxisNote, Contents, library_errors
+from ..notes import as_text, is_note, note_key
 from ..request import Request
 from .matlab import Member
 from .octave import range_values
@@ -66,7 +68,7 @@ def read_hdf5(request: Request, file: h5py.File, kind: str) -> Contents:
         datasets = _datasets(file)
         if any("OCTAVE_NEW_FORMAT" in item.attrs for item in file.values() if item):
             return _octave_contents(request, datasets)
-        return _plain_contents(request, datasets)
+        return _plain_contents(request, file, datasets)
 
 
 def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
@@ -76,22 +78,28 @@ def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
     return {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
 
 
-def _plain_contents(request: Request, datasets: dict[str, h5py.Dataset]) -> Contents:
+def _plain_contents(
+    request: Request, file: h5py.File, datasets: dict[str, h5py.Dataset]
+) -> Contents:
     contents = Contents(HDF5)
     for name, dataset in datasets.items():
         if _text(dataset, "NAME").startswith(_NETCDF_BARE_AXIS):
             continue
         contents.arrays[name] = _Dataset(request, dataset, HDF5)
-        if unit := _text(dataset, "units") or _text(dataset, "unit"):
+        notes = contents.attributes[name] = _notes(dataset)
+        if unit := as_text(notes.get("units", notes.get("unit", ""))):
             contents.units[name] = unit
         if dataset.shape:
             contents.axes[name] = _axis_notes(dataset)
-        for owner in (dataset.file, dataset.parent, dataset):
-            for key in {"dx", "dy", "dz"}.intersection(owner.attrs):
-                value = np.ravel(owner.attrs[key])
-                if value.size == 1 and value.dtype.kind in "iuf":
-                    contents.spacings[key] = float(value[0])
+        for group in map(str, PurePosixPath(name).parents):
+            path = "" if group == "." else group
+            if path not in contents.attributes:
+                contents.attributes[path] = _notes(file[f"/{path}"])
     return contents
+
+
+def _notes(item: Any) -> dict[str, Any]:
+    return {note_key(key): item.attrs[key] for key in item.attrs if is_note(note_key(key))}
 
 
 def _axis_notes(dataset: h5py.Dataset) -> list[AxisNote]:
@@ -122,9 +130,7 @@ def _listed_axes(dataset: h5py.Dataset) -> list[str]:
 
 def _text(item: Any, key: str) -> str:
     """An attribute that holds text, or a list of texts. Anything else gives ""."""
-    entries = np.ravel(item.attrs[key]).tolist() if key in item.attrs else []
-    texts = [e.decode(errors="replace") if isinstance(e, bytes) else e for e in entries]
-    return ",".join(texts).strip() if all(isinstance(text, str) for text in texts) else ""
+    return as_text(item.attrs.get(key, ""))
 
 
 def _add_matlab(request: Request, contents: Contents, member: Member, item: Any) -> None:

@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..contents import MATLAB_4, MATLAB_5, Contents, damage, library_errors, refuse_too_large
+from ..notes import is_note, note_key
 from ..request import Request
 from .lazy import LazyArray
 
@@ -71,6 +72,11 @@ def read_matlab_5(request: Request) -> Contents:
             contents.arrays[name] = LazyArray(shape, partial(_numbers, request, span, name, shape))
         elif kind in ("cell", "struct"):
             _add_members(request, contents, span, name)
+        elif kind == "char" and is_note(note_key(name)):
+            with library_errors(request, MATLAB_5):
+                contents.attributes.setdefault("", {})[note_key(name)] = _decode(
+                    request, span, name
+                )
         else:
             contents.unreadable[name] = f"a MATLAB {kind}"
     return contents

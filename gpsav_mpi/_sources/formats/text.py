@@ -10,12 +10,17 @@ import numpy as np
 from ..contents import TEXT, AxisNote, Contents, damage
 from ..labels import Label, parse_label
 from ..request import Request
+from ..sequences import is_counter, is_even, is_monotonic
 from .text_dialect import NUMBER, number_in
 from .text_heading import Heading, find_heading, is_title, remark_on, remark_on_order, stated_unit
-from .text_matrix import is_counter, is_even, matrix_contents
-from .text_sheet import Line, Sheet, read_sheet
+from .text_matrix import matrix_contents
+from .text_sheet import Line, Sheet, as_one_column, is_wrapped_list, read_sheet
 
 _ROW_NUMBERS = re.compile(r"|index|idx|id|row|no\.?|nr\.?|unnamed: 0|[ijk]|i[xyz]", re.IGNORECASE)
+_IN_MOMENTUM_SPACE = (
+    r"^(?!.*\b(from|after|by|with|using|solved|evolved|computed|propagated|filtered)\b).*"
+    r"\b(momentum|fourier|k)[- ]space\b(?!\s+(cut|grid|method|step|filter|resolution))"
+)
 _MOST_ROWS_A_COLUMN = 16  # of a matrix; what is more slender is a list
 
 
@@ -55,10 +60,10 @@ class _Grid:
 
 
 def read_text(request: Request) -> Contents:
-    sheet, sizes = _take_sizes(read_sheet(request))
+    sheet, sizes = _take_sizes(read_sheet(request), len(request.points))
     heading = find_heading(request, sheet)
     columns = _columns(sheet, heading)
-    if remark := remark_on(sheet, r"\b(momentum|fourier|k)[- ]space\b(?!.*\b(from|after)\b)"):
+    if remark := remark_on(sheet, _IN_MOMENTUM_SPACE):
         raise request.refusal(
             "file",
             f"speaks of momentum space, in {remark}. Transform the field to positions and save "
@@ -68,6 +73,13 @@ def read_text(request: Request) -> Contents:
         _check_sizes(request, sizes, grid.shape)
         _check_rows_above(request, sheet, are_sizes_harmless=True)
         return _gridded(request, sheet, heading, columns, grid)
+    if (
+        heading is None
+        and sheet.width > 2
+        and is_wrapped_list(request, sheet.values.size, sheet.width)
+    ):
+        sheet = as_one_column(sheet, sheet.values)
+        columns = _columns(sheet, None)
     is_flat = len(columns) <= 2 or len(request.points) == 1
     rows, count = sheet.values.shape
     if not is_flat and (rows == 1 or _may_be_matrix(request, rows, count)):
@@ -96,12 +108,15 @@ def _numbers_in(sheet: Sheet, line: Line) -> list[float] | None:
     return [number_in(cell).real for cell in cells]
 
 
-def _take_sizes(sheet: Sheet) -> tuple[Sheet, list[int]]:
+def _take_sizes(sheet: Sheet, ndim: int) -> tuple[Sheet, list[int]]:
     """Find a line such as "48 48", and take it out of the sheet."""
-    first, rest = sheet.values[0].real, sheet.values[1:]
-    is_whole = (first >= 1).all() and (first % 1 == 0).all()
-    if is_whole and math.prod(first.tolist()) == len(rest) > 1 and (rest.real % 1).any():
-        return replace(sheet, values=rest), [int(size) for size in first]
+    rest = sheet.values[1:]
+    for first in (sheet.values[0].real, sheet.values[0, :ndim].real):
+        is_whole = (first >= 1).all() and (first % 1 == 0).all()
+        if is_whole and math.prod(first.tolist()) == len(rest) > 1 and (rest.real % 1).any():
+            is_odd_one = len(first) == sheet.width or (ndim > 1 and not np.isin(first, rest).any())
+            if is_odd_one:
+                return replace(sheet, values=rest), [int(size) for size in first]
     for line in sheet.above:
         numbers = _numbers_in(sheet, line)
         if numbers and len(numbers) <= 3 and all(n >= 1 and n % 1 == 0 for n in numbers):
@@ -190,7 +205,7 @@ def _is_numbered_heading(values: Any) -> bool:
 def _find_grid(request: Request, columns: list[_Column]) -> _Grid | None:
     """The coordinates are the columns that are so named, or else the first ones."""
     ndim, wanted = len(request.points), _wanted_names(request)
-    named = [c for c in columns if c.label.coordinate or c.label.is_momentum]
+    named = [c for c in columns if c.label.is_axis]
     named = [c for c in named if not {c.name, str(c.number)} & wanted]
     if len(named) == len(columns):  # as in gnuplot's "x y z"
         named = named[:-1]
@@ -210,8 +225,13 @@ def _find_grid(request: Request, columns: list[_Column]) -> _Grid | None:
         are_indices = all(is_counter(np.unique(column.values)) for column in columns[:start])
         if len(columns) > start + count and are_indices:
             grid = _grid_of(columns[start : start + count])
-            is_spaced = count > 1 or _is_axis_like(grid.columns[0].values, is_strict=start > 0)
-            if grid.is_whole and min(grid.shape) > 1 and is_spaced:
+            is_wanted = any(str(column.number) in wanted for column in grid.columns)
+            if not grid.is_whole or min(grid.shape) < 2 or is_wanted:
+                continue
+            values = grid.columns[0].values.real
+            if count > 1 or is_even(np.sort(values)):
+                return grid
+            if start == 0 and _are_uneven_places(request, values, len(columns)):
                 return grid
     return None
 
@@ -221,12 +241,16 @@ def _wanted_names(request: Request) -> set[str]:
     return {name for entry in entries for name in ((entry,) if isinstance(entry, str) else entry)}
 
 
-def _is_axis_like(values: Any, *, is_strict: bool) -> bool:
-    """Whether a 1D file's column holds places. Uneven ones count, so that they are refused."""
-    steps = np.diff(values.real)
-    if is_even(np.sort(values.real)) or is_strict:
-        return is_even(np.sort(values.real))
-    return bool((steps > 0).all() or (steps < 0).all()) and abs(steps).max() < 20 * abs(steps).min()
+def _are_uneven_places(request: Request, values: Any, column_count: int) -> bool:
+    """Whether a 1D file's first column holds uneven coordinates, for which it must be refused."""
+    steps = abs(np.diff(values))
+    # The real part of a dark soliton also rises all the way, but it does not span the box.
+    may_be_real_part = (
+        column_count == 2 and not request.is_real and (len(values),) == request.points
+    )
+    if may_be_real_part and np.ptp(values) < np.ptp(request.box) / 4:
+        return False
+    return is_monotonic(values) and bool(steps.max() < 20 * steps.min())
 
 
 def _grid_of(columns: list[_Column]) -> _Grid:
@@ -283,7 +307,7 @@ def _gridded(
             name = (request.axes or request.space)[number]
             _refuse_other_order(request, sheet)
         contents.arrays[name] = values
-        if not column.label.unit and (unit := stated_unit(sheet, heading)):
+        if not column.label.unit and (unit := stated_unit(sheet, heading, name)):
             contents.units[name] = unit
         notes.append(AxisNote((name,), name))
     contents.axes = dict.fromkeys(fields, notes)
@@ -291,7 +315,7 @@ def _gridded(
 
 
 def _refuse_other_order(request: Request, sheet: Sheet) -> None:
-    if request.axes is None and len(request.points) > 1 and (line := remark_on_order(sheet)):
+    if request.axes is None and (line := remark_on_order(sheet, request.space)):
         raise request.refusal(
             "axes",
             f"has no heading that fits its columns, and mentions its axes out of order in {line}. "
@@ -310,6 +334,9 @@ def _named(sheet: Sheet, columns: list[_Column], fields: dict[str, Any]) -> Cont
             )
             if pair := re.fullmatch(r"Re\((.*)\)", column.name):
                 contents.aliases[pair[1]] = (column.name, f"Im({pair[1]})")
-    if remark := remark_on(sheet, r"\b(phase|arg|density|amplitude)\b|\bim(ag\w*)?\b.*\bre(al)?\b"):
+    doubts = r"\bim(ag\w*)?\b.*\bre(al)?\b"
+    if any(values.real.min() >= 0 for values in fields.values()):
+        doubts += r"|\b(phase|arg|density|amplitude)\b"
+    if remark := remark_on(sheet, doubts):
         contents.remark = str(remark)
     return contents

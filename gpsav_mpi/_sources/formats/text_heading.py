@@ -7,7 +7,7 @@ from itertools import takewhile, zip_longest
 
 import numpy as np
 
-from ..labels import Label, is_own_unit, microns_in, parse_label
+from ..labels import Label, is_natural_unit, is_own_unit, microns_in, parse_label
 from ..request import Request
 from .text_dialect import NUMBER
 from .text_sheet import Line, Sheet
@@ -15,15 +15,16 @@ from .text_sheet import Line, Sheet
 _PREFIX = re.compile(r"^[#%!/\s]*(?:(?:columns?|cols?|variables|fields|format)\s*[:=])?\s*", re.I)
 _NUMBERING = re.compile(r"(?<![^\s,;])(?:\d+[:.)=]|[(\[]\d+[)\]])\s*(?=[^\W\d]|\|)")
 _WHOLE = r"\"[^\"]*\"|\([^)]*\)|\[[^\]]*\]"  # what a separator does not cut
-_SEPARATORS = (";", "\t", ",", r"\s{2,}", r"[\s,;]+")
+_SEPARATORS = (";", "\t", ",", r"\s\|\s", r"\s{2,}", r"[\s,;]+")
 _JOINED_TO_LAST = re.compile(r"[(\[].*|/|in|part|psi|ψ", re.IGNORECASE)
 _FIELD_NAME = re.compile(r"(re|im|real|imag|imaginary)(\b|_).*|psi.*|ψ|v|u", re.IGNORECASE)
 _FILLER = re.compile(r"[=/]|[(\[].*|of|at|on|in|by|is|are|and|the|for|then|with|vs|along")
 _STATED_UNIT = re.compile(
-    r"\b(?:[xyz]|lengths?|coordinates?|positions?|distances?|units?)\s*(?:are\s+|is\s+)?"
-    r"(?:in\s+(?:units\s+of\s+)?|[:=\[(]\s*)([^\W\d]+)\b(?![\^/])",
+    r"\b([xyz]|lengths?|coordinates?|positions?|distances?|units?)\s*(?:are\s+|is\s+)?"
+    r"(?:in\s+(?:units\s+of\s+)?|[:=\[(]\s*)([^\W\d]+)\b(?![\^/]|[)\]]?\s*[:=]\s*[\w.])",
     re.IGNORECASE,
 )
+_AFTERWORD = re.compile(r"[\s,]+(\([^)]*=[^)]*\)|(at|for)\s+\w+\s*=.*)$")  # "at t = 0"
 
 
 @dataclass(frozen=True)
@@ -63,22 +64,27 @@ def is_title(heading: Heading) -> bool:
     return not has_known_name and max(map(len, names)) > 2 and heading.line.is_comment
 
 
-def stated_unit(sheet: Sheet, heading: Heading | None) -> str:
-    """The laboratory's unit that a remark such as "lengths in um" gives, or ""."""
+def stated_unit(sheet: Sheet, heading: Heading | None, axis: str) -> str:
+    """The unit that a remark such as "lengths in um" or "y in mm" gives an axis, or ""."""
+    units: dict[str, str] = {}
     for line in sheet.above:
         if heading is None or line != heading.line:
-            for unit in _STATED_UNIT.findall(line.text):
-                if microns_in(unit):
-                    return str(unit)
-    return ""
+            if re.search(r"\bSI[- ]units\b", line.text):
+                units.setdefault("SI", "m")
+            for subject, unit in _STATED_UNIT.findall(line.text):
+                # "x = a" is no unit, but "x in a" is.
+                is_natural = is_natural_unit(unit) and re.search(rf"(in|of)\s+{unit}", line.text)
+                if microns_in(unit) or is_natural:
+                    units[subject.lower()] = unit
+    return str(units.get(parse_label(axis).coordinate or "") or next(reversed(units.values()), ""))
 
 
-def remark_on_order(sheet: Sheet) -> Line | None:
+def remark_on_order(sheet: Sheet, space: str) -> Line | None:
     """A line that mentions the coordinates in another order than x, y, z."""
     mentioned = ""
     for line in sheet.above:
         for letter in re.findall(r"(?<![\w=])[xyz](?!\w|\s*=)", _without_sizes(line).lower()):
-            if letter not in mentioned:
+            if letter in space and letter not in mentioned:
                 if letter < mentioned[-1:]:
                     return line
                 mentioned += letter
@@ -95,7 +101,7 @@ def _without_sizes(line: Line) -> str:
 
 def _splits(line: Line) -> Iterator[list[str]]:
     """Each way to read a line as a list of names, from the surest separator to the weakest."""
-    text = _NUMBERING.sub("", _PREFIX.sub("", line.text)).rstrip(",; \t")
+    text = _AFTERWORD.sub("", _NUMBERING.sub("", _PREFIX.sub("", line.text))).rstrip(",; \t")
     for separator in _SEPARATORS:
         names = [""]
         for kept, cut, other in re.findall(rf"({_WHOLE})|({separator})|(.)", text):
@@ -122,18 +128,14 @@ def _joined(words: list[str]) -> list[str]:
     return names
 
 
-def _is_axis(label: Label) -> bool:
-    return bool(label.coordinate or label.is_momentum)
-
-
 def _is_known(label: Label) -> bool:
-    return _is_axis(label) or bool(label.role or _FIELD_NAME.fullmatch(label.name))
+    return label.is_axis or bool(label.role or _FIELD_NAME.fullmatch(label.name))
 
 
 def _names_columns(names: list[str]) -> bool:
     """Whether a coordinate is among the names, and none of them is a mere word of a sentence."""
     labels = [parse_label(name) for name in names]
-    has_place = any(_is_axis(label) and label.coordinate != "t" for label in labels)
+    has_place = any(label.is_axis and label.coordinate != "t" for label in labels)
     return has_place and not any(map(_FILLER.fullmatch, names))
 
 
@@ -162,7 +164,7 @@ def _partial_heading(request: Request, line: Line, sheet: Sheet) -> Heading | No
     """A line that begins with the coordinates, but has not a name for each column."""
     *_, names = _splits(line)
     labels, ndim = [parse_label(name) for name in names], len(request.points)
-    if len(names) < ndim or not all(map(_is_axis, labels[:ndim])) or "=" in line.text:
+    if len(names) < ndim or not all(label.is_axis for label in labels[:ndim]) or "=" in line.text:
         return None
     if len(names) > sheet.width and all(map(_is_known, labels)):
         raise request.refusal(
@@ -170,4 +172,5 @@ def _partial_heading(request: Request, line: Line, sheet: Sheet) -> Heading | No
             f"has a heading that names {len(names)} columns, but it has {sheet.width}: {line}. "
             "Mend the heading, or save all the columns.",
         )
-    return Heading(line, names[: sum(1 for _ in takewhile(_is_axis, labels))])
+    axes = list(takewhile(lambda label: label.is_axis, labels))
+    return Heading(line, names[: len(axes)])

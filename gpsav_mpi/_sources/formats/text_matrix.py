@@ -9,20 +9,11 @@ import numpy as np
 from ..contents import TEXT, AxisNote, Contents
 from ..labels import parse_label
 from ..request import Request
+from ..sequences import is_counter, is_monotonic
 from .text_dialect import NUMBER, number_in
 from .text_heading import stated_unit
+from .text_margins import find_margins
 from .text_sheet import Line, Sheet
-
-
-def is_counter(values: Any) -> bool:
-    """Whether the values count up from 0 or 1."""
-    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-
-
-def is_even(values: Any) -> bool:
-    """Whether the values rise or fall in equal steps, but for rounding."""
-    steps = np.diff(values)
-    return len(values) > 1 and bool(np.ptp(steps) < 0.05 * abs(steps.mean()))
 
 
 def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[Line]) -> Contents:
@@ -32,21 +23,21 @@ def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[Line]) -
         corner, top = _top_margin(request, sheet, numeric_lines)
         if len(top) < values.shape[1]:
             left, values = values[:, 0].real, values[:, 1:]
-    elif _is_margin(values[:, 1:]) and _is_margin(values[1:].T):
-        top, left, values = values[0, 1:].real, values[1:, 0].real, values[1:, 1:]
     else:
-        if _is_margin(values):
-            top, values = values[0].real, values[1:]
-        elif _is_margin(values.T):
-            left, values = values[:, 0].real, values[:, 1:]
+        has_top, has_left = find_margins(values, request.points)
+        top = values[0, int(has_left) :].real if has_top else None
+        left = values[int(has_top) :, 0].real if has_left else None
+        values = values[int(has_top) :, int(has_left) :]
     contents = Contents(TEXT, {"psi": _joined_parts(request, values)})
     notes = []
-    for side, name, margin in zip(("left", "top"), _corner_names(corner), (left, top), strict=True):
+    for side, name, margin in zip(
+        ("left", "top"), _corner_names(sheet, corner), (left, top), strict=True
+    ):
         scale = name or f"the {side} margin"
         has_places = margin is not None and (bool(name) or not is_counter(margin))
         if has_places:
             contents.arrays[scale] = margin
-            if unit := stated_unit(sheet, None):
+            if unit := stated_unit(sheet, None, name):
                 contents.units[scale] = unit
         notes.append(AxisNote((name,) if name else (), scale if has_places else None))
     if contents.arrays["psi"].ndim == len(notes):
@@ -65,7 +56,7 @@ def _top_margin(request: Request, sheet: Sheet, lines: list[Line]) -> tuple[str,
         and all(map(NUMBER.fullmatch, numbers))
     ):
         top = np.real([number_in(cell) for cell in numbers])
-        if _is_monotonic(top) and (len(top) == count or _is_monotonic(sheet.values[:, 0].real)):
+        if is_monotonic(top) and (len(top) == count or is_monotonic(sheet.values[:, 0].real)):
             return re.split(r"[,;\t]|\s+[-+]?\.?\d", lines[0].text)[0] if words else "", top
     raise request.refusal(
         "file",
@@ -75,39 +66,18 @@ def _top_margin(request: Request, sheet: Sheet, lines: list[Line]) -> tuple[str,
     )
 
 
-def _corner_names(corner: str) -> tuple[str, str]:
+def _corner_names(sheet: Sheet, corner: str) -> tuple[str, str]:
     """The names of the rows and of the columns, from a corner such as "y\\x" or "y [um]"."""
     for mark in ("\\", "/", "|"):
         rows, _, columns = (part.strip("\"' ") for part in corner.partition(mark))
-        if all(_is_axis(name) for name in (rows, columns)):
+        if all(parse_label(name).is_axis for name in (rows, columns)):
             return rows, columns
     name = corner.strip("\"' ")
-    return name if _is_axis(name) else "", ""
-
-
-def _is_axis(name: str) -> bool:
-    label = parse_label(name)
-    return bool(label.coordinate or label.is_momentum)
-
-
-def _is_monotonic(values: Any) -> bool:
-    steps = np.diff(values)
-    return bool((steps > 0).all() or (steps < 0).all())
-
-
-def _is_margin(rows: Any) -> bool:
-    """Whether the first row runs one way, and is not what the rows below it lead up to."""
-    first = rows[0].real
-    if min(rows.shape) < 3 or len(rows) < 5 or rows[0].imag.any() or not _is_monotonic(first):
-        return False
-    if np.array_equal(first, rows[-1]):  # the two walls of a tilted box
-        return False
-    own_jump, next_jump = abs(np.diff(rows[:5], 3, axis=0)).max(axis=1)
-    if own_jump < 0.05 * np.ptp(first):
-        return False
-    # In a rough table every row jumps, but none is evenly spaced.
-    is_next_straight = is_even(rows[1].real) or not np.ptp(rows[1].real)
-    return bool(own_jump > 10 * next_jump or (is_even(first) and not is_next_straight))
+    if not parse_label(name).is_axis:
+        return "", ""
+    # pandas may name the columns in the corner, and the rows in a line of their own below it.
+    below = sheet.above[-1].text.strip("\"',; \t")
+    return (below, name) if parse_label(below).is_axis else (name, "")
 
 
 def _joined_parts(request: Request, values: Any) -> Any:

@@ -1,9 +1,10 @@
 """Split a text file into the lines above its numbers and a strict table of the numbers."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 from typing import Any
 
@@ -22,6 +23,15 @@ _LOOSE_SEPARATOR = re.compile(r"[\s,;()\[\]{}\"']+|(?<=\d)(?=-\d*\.\d)|\d+\*")
 _ALMOST_NUMBER = re.compile(r"\W?[-+]?[\d.,'?]*\d[\d.,'?]*(?:[eE][-+]?\d+)?\s*[^\d\s]{0,3}|\*+")
 _SAMPLE_ROWS = 64
 _MOST_SIZE_LINES = 3
+_WIDEST_WRAP = 12  # numbers on a line of a flat list
+
+
+class _ShortLastRow(Exception):
+    """The file was cut, unless its ``total`` of numbers is that of a flat list."""
+
+    def __init__(self, cause: str, total: int) -> None:
+        super().__init__(cause)
+        self.total = total
 
 
 @dataclass(frozen=True)
@@ -35,7 +45,9 @@ class Line:
 
     @property
     def data(self) -> str:
-        return _TRAILING_COMMENT.sub("", self.text)
+        # A spreadsheet quotes a whole line that was pasted into one cell.
+        pasted = re.fullmatch(r'"([^"]*)"', self.text)
+        return _TRAILING_COMMENT.sub("", pasted[1] if pasted else self.text)
 
     def __str__(self) -> str:
         shown = self.text if len(self.text) <= 60 else f"{self.text[:57]}..."
@@ -72,12 +84,32 @@ def read_sheet(request: Request) -> Sheet:
         if not is_number and (_ALMOST_NUMBER.fullmatch(cell) or not any(pattern)):
             raise _not_a_number(request, first, cell)
     columns = [k for k, is_number in enumerate(pattern) if is_number]
-    rows = _rows(request, dialect, first, columns)
-    values = np.fromiter(
-        rows, np.dtype((complex if dialect.is_complex else float, (len(columns),)))
-    )
     pairs = [k for k in columns if "|" in cells[k]]
-    return Sheet(_lines_above(request, first), dialect, values, columns, pairs, len(cells))
+    sheet = Sheet(_lines_above(request, first), dialect, None, columns, pairs, len(cells))
+    kind = complex if dialect.is_complex else float
+    try:
+        rows = _rows(request, dialect, first, columns)
+        return replace(sheet, values=np.fromiter(rows, np.dtype((kind, (len(columns),)))))
+    except _ShortLastRow as short:
+        if len(columns) < len(cells) or not is_wrapped_list(request, short.total, len(cells)):
+            raise damage(request, str(short)) from None
+    lines = _uncommented(request, first.number)
+    values = (_value(request, line, cell) for line in lines for cell in dialect.cells(line.data))
+    return as_one_column(sheet, np.fromiter(values, kind))
+
+
+def is_wrapped_list(request: Request, total: int, width: int) -> bool:
+    """Whether ``total`` numbers are the grid's values, ``width`` to a line as Fortran has them."""
+    if width > _WIDEST_WRAP or width >= min(request.points):
+        return False
+    count = request.components * math.prod(n + bool(request.endpoints) for n in request.points)
+    return len(request.points) > 1 and (
+        total == count or (total == 2 * count and not request.is_real)
+    )
+
+
+def as_one_column(sheet: Sheet, values: Any) -> Sheet:
+    return replace(sheet, values=values.reshape(-1, 1), columns=[0], pairs=sheet.pairs[:1], width=1)
 
 
 def _uncommented(request: Request, start: int = 0) -> Iterator[Line]:
@@ -117,7 +149,7 @@ def _rows(request: Request, dialect: Dialect, first: Line, columns: list[int]) -
     """Yield the numbers of each row. Every row must be like the first; only words may follow."""
     model = dialect.cells(first.data)
     texts = [k for k in range(len(model)) if k not in columns]
-    footer = None
+    footer, total = None, 0
     for line in _uncommented(request, first.number):
         if not (cells := dialect.cells(line.data)):
             continue
@@ -129,8 +161,9 @@ def _rows(request: Request, dialect: Dialect, first: Line, columns: list[int]) -
             raise request.refusal(
                 "file", f"has words among its rows, in {footer}. Put # before them, or remove them."
             )
+        total += len(cells)
         if not is_alike:
-            raise _ragged(request, line, len(cells), len(model))
+            raise _ragged(request, line, len(cells), len(model), total)
         for k in texts:
             if NUMBER.fullmatch(cells[k]):
                 raise _not_a_number(request, first, model[k])
@@ -164,8 +197,8 @@ def _not_a_number(request: Request, line: Line, cell: str) -> InputError:
     )
 
 
-def _ragged(request: Request, line: Line, count: int, width: int) -> InputError:
+def _ragged(request: Request, line: Line, count: int, width: int, total: int) -> Exception:
     cause = f"{line}, has {count} cells, but the rows above it have {width}"
     if count < width and not any(_uncommented(request, line.number + 1)):
-        return damage(request, cause)
+        return _ShortLastRow(cause, total)
     return request.refusal("file", f"is no table: {cause}. Give all rows the same cells.")

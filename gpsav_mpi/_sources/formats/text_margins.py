@@ -1,0 +1,84 @@
+"""Tell whether a matrix's first row and column are its coordinates, or a part of its values.
+
+Coordinates are evenly spaced, but so is the edge of a tilted potential. That edge goes on from the
+rows beside it, or lies parallel to them as a wall does.
+"""
+
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from ..sequences import is_counter, is_even, is_monotonic
+
+_FEWEST_ROWS = 5  # to see whether the first follows from the others
+
+
+def find_margins(values: Any, points: tuple[int, ...]) -> tuple[bool, bool]:
+    """Return whether the top row is a margin, and whether the left column is."""
+    if min(values.shape) < _FEWEST_ROWS or values[0].imag.any() or values[:, 0].imag.any():
+        return False, False
+    options = {
+        (True, True): _has_both_margins(values, points),
+        (True, False): _is_only_margin(values, points),
+        (False, True): _is_only_margin(values.T, points),
+    }
+    likely = [margins for margins, is_likely in options.items() if is_likely]
+    # Of several, take the one that leaves a matrix of the grid's proportions.
+    likely.sort(
+        key=lambda margins: not _suits_grid(tuple(np.subtract(values.shape, margins)), points)
+    )
+    return likely[0] if likely else (False, False)
+
+
+def _has_both_margins(values: Any, points: tuple[int, ...]) -> bool:
+    top, left = values[0].real, values[:, 0].real
+    sides = (values[:, 1:], values[1:].T)
+    if not (is_monotonic(top[1:]) and is_monotonic(left[1:])):
+        return False
+    if sorted(values.shape) == sorted(points) and all(map(_is_parallel, sides)):
+        return False
+    if is_even(top) and is_even(left):  # the corner belongs to both, as only 0 can by chance
+        return top[0] == 0 and all(map(_stands_out, sides))
+    return (is_even(top[1:]) and is_even(left[1:])) or all(map(_stands_out, sides))
+
+
+def _is_only_margin(rows: Any, points: tuple[int, ...]) -> bool:
+    first = rows[0].real
+    if not is_monotonic(first) or _jumps(rows)[0] < 0.05 * np.ptp(first):
+        return False
+    if is_counter(first) and not _is_parallel(rows):
+        return True
+    if _suits_grid(rows.shape, points):
+        return False
+    if is_even(first) and _suits_grid(rows[1:].shape, points):
+        return True
+    return _stands_out(rows) and not _is_parallel(rows)
+
+
+def _suits_grid(shape: tuple[int, ...], points: tuple[int, ...]) -> bool:
+    """Whether a matrix has the grid's proportions, with or without both ends."""
+    return any(
+        (rows - end) * points[1] == (columns - end) * points[0]
+        for rows, columns in permutations(shape)
+        for end in (0, 1)
+    )
+
+
+def _is_parallel(rows: Any) -> bool:
+    return bool(np.ptp(abs(rows[0] - rows[1])) < 1e-3 * np.ptp(rows[0].real))
+
+
+def _jumps(rows: Any) -> tuple[float, float]:
+    """How far the first row, and the second, is from the parabola through the three below it."""
+    first, second = abs(np.diff(rows[:_FEWEST_ROWS], 3, axis=0)).max(axis=1)
+    return first, second
+
+
+def _stands_out(rows: Any) -> bool:
+    """Whether the first row is not what the rows below it lead up to."""
+    own_jump, next_jump = _jumps(rows)
+    if own_jump < 0.05 * np.ptp(rows[0].real):
+        return False
+    # In a rough table every row jumps, but none is evenly spaced.
+    return own_jump > 10 * next_jump or (is_even(rows[0].real) and not is_even(rows[1].real))

@@ -1,0 +1,113 @@
+"""What a file notes beside a field, in attributes and small variables: axes = "yx", dx = 0.1."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .contents import TEXT, Contents
+from .labels import microns_in
+
+_ORDER_KEYS = ("axes", "dims", "dimensions", "axisorder", "order", "axislabels", "arraydimensions")
+_UNIT_KEYS = ("lengthunit", "lengthunits", "unitlength", "xunit", "xunits")
+_SPACE_KEYS = ("space", "basis", "representation", "domain")
+_TEXT_KEYS = (*_ORDER_KEYS, *_UNIT_KEYS, *_SPACE_KEYS, "indexing", "unit", "units")
+_BOX_KEY = re.compile(r"d[xyz]|l[xy]?|[xyz](min|max)|extent|bounds")
+_SIDE_KEYS = {"x": ("l", "lx"), "y": ("ly",), "z": ()}  # Lz is an angular momentum
+_MOST_ENTRIES = 6
+
+
+def note_key(name: str) -> str:
+    return name.rpartition("/")[2].lower().replace("_", "")
+
+
+def as_text(value: Any) -> str:
+    """Join a text or a list of texts by commas. Anything else gives ""."""
+    entries = np.ravel(value).tolist()
+    texts = [e.decode(errors="replace") if isinstance(e, bytes) else e for e in entries]
+    return ",".join(texts).strip() if all(isinstance(text, str) for text in texts) else ""
+
+
+@dataclass(frozen=True)
+class Notes:
+    """The notes that bear on one field, each by its ``note_key``."""
+
+    values: dict[str, Any]
+
+    def quote(self, key: str) -> str:
+        if text := self._text(key):
+            return f'{key} = "{text}"'
+        numbers = self._numbers(key)
+        ends = numbers if len(numbers) <= _MOST_ENTRIES else numbers[[0, -1]]
+        between = ", " if len(numbers) <= _MOST_ENTRIES else " ... "
+        return f"{key} = {between.join(f'{number:.6g}' for number in ends)}"
+
+    def orders(self, space: str) -> Iterator[tuple[str, str]]:
+        """Yield each note on the order of the axes of space, with that order."""
+        for key in _ORDER_KEYS:
+            letters = re.sub(r"[\W_tc]", "", self._text(key).lower())
+            if sorted(letters) == list(space):
+                yield self.quote(key), letters
+        by_meshgrid = {"ij": space, "xy": space[1::-1] + space[2:]}
+        if order := by_meshgrid.get(self._text("indexing")):
+            yield self.quote("indexing"), order
+
+    @property
+    def length_unit(self) -> str:
+        general = (text for text in map(self._text, ("units", "unit")) if microns_in(text))
+        return next(filter(None, map(self._text, _UNIT_KEYS)), next(general, ""))
+
+    @property
+    def on_momentum_space(self) -> str | None:
+        pattern = re.compile(r"momentum|fourier|reciprocal|spectral|\bk[xyz]?\b", re.IGNORECASE)
+        return next((self.quote(k) for k in _SPACE_KEYS if pattern.search(self._text(k))), None)
+
+    def against_box(self, letter: str, interval: tuple[float, float], step: float) -> str | None:
+        """Quote a note which shows that an axis has another interval or spacing, if one does."""
+        (low, high), axis = interval, "xyz".index(letter)
+        side = high - low
+        # Each may have one of these values. The top may be the last point, and L half the side.
+        allowed = {
+            f"d{letter}": (step,),
+            f"{letter}min": (low,),
+            f"{letter}max": (high, high - step),
+        } | dict.fromkeys(_SIDE_KEYS[letter], (side, side / 2))
+        for key, options in allowed.items():
+            stated = self._numbers(key)
+            if len(stated) == 1 and abs(stated - options).min() > 1e-3 * step:
+                return self.quote(key)
+        for key in (letter, "extent", "bounds"):
+            stated = self._numbers(key)
+            ends = stated if key == letter else stated[2 * axis : 2 * axis + 2]
+            if len(ends) > 1 and abs(ends[[0, -1]] - interval).max() > 1.001 * step:
+                return self.quote(key)
+        return None
+
+    def _text(self, key: str) -> str:
+        return as_text(self.values.get(key, ""))
+
+    def _numbers(self, key: str) -> Any:
+        values = np.ravel(self.values.get(key, []))
+        return values.astype(float) if values.dtype.kind in "iuf" else np.empty(0)
+
+
+def notes_on(contents: Contents, name: str) -> Notes:
+    """Gather the notes of the file, of each group round a field, and its own. The nearest wins."""
+    values: dict[str, Any] = {}
+    path = [] if contents.kind == TEXT else name.split("/")
+    for depth in range(len(path) + 1):
+        for other, array in contents.arrays.items():
+            key = note_key(other)
+            is_small = 0 < math.prod(array.shape) <= _MOST_ENTRIES
+            if is_note(key) and is_small and contents.group(other) == path[:depth]:
+                values[key] = array[tuple(slice(None) for _ in array.shape)]
+        values |= contents.attributes.get("/".join(path[:depth]), {})
+    return Notes(values)
+
+
+def is_note(key: str) -> bool:
+    """Whether a value with this ``note_key`` could tell how a field lies."""
+    return key in (*_TEXT_KEYS, "x", "y", "z") or bool(_BOX_KEY.fullmatch(key))
