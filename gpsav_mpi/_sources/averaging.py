@@ -16,6 +16,8 @@ from .interpolation import Reals, Stencil, TableAxis
 # Samples are kept if they predict the average to this share of its distance from them. A wave
 # passes that test up to 0.85 of the highest wave number that the grid holds.
 _AGREEMENT = 1 / 3
+# In a Gaussian's tail only the nearest cells agree. So few must agree better than noise ever does.
+_CLOSE_AGREEMENT = 1 / 100
 _TEST_CELLS = np.arange(-4, 5)  # about each place, those that the test looks at
 _OWN_CELLS = np.arange(-2, 3)  # and those that give the curvature
 
@@ -66,9 +68,11 @@ class Average:
         inner, middle = self._tested[:, 1:-1], len(_TEST_CELLS) // 2 - 1
         change = (means - samples)[..., inner] * self._is_inside
         predicted = self._half_variance[inner] * np.diff(samples[..., self._tested], 2)
-        surprise = abs(change - predicted * self._is_inside)[..., middle - 1 : middle + 2]
-        is_tested = self._is_inside[:, middle]
-        return is_tested & (surprise.max(axis=-1) <= _AGREEMENT * abs(change).max(axis=-1))
+        surprise = abs(change - predicted * self._is_inside)
+        scale, nearest = abs(change).max(axis=-1), surprise[..., middle - 1 : middle + 2]
+        agrees = surprise.max(axis=-1) <= _AGREEMENT * scale
+        agrees_closely = nearest.max(axis=-1) <= _CLOSE_AGREEMENT * scale
+        return self._is_inside[:, middle] & (agrees | agrees_closely)
 
     def _sharpened(self, means: Any, own: Any) -> Reals:
         """Undo the average's effect on a parabola. At a wall the curvatures differ in sign."""

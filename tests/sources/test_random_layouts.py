@@ -15,6 +15,8 @@ SPELLINGS = [(" ", "."), ("\t", "."), (",", "."), (", ", "."), (";", ","), ("\t"
 class Draw:
     """The choices that every format shares."""
 
+    is_order_stated, is_shuffled = True, False
+
     def __init__(self, seed):
         self.random = np.random.default_rng(seed)
         self.order, pattern = self.pick(["xy", "yx"]), self.pick(NAMES)
@@ -25,10 +27,25 @@ class Draw:
         meshes = dict(zip(self.order, np.meshgrid(*axes, indexing="ij"), strict=True))
         self.field = lopsided(meshes["x"], meshes["y"])
         unit = MICRONS if "m" in pattern else 7 if "furlong" in pattern else 1
+        self.is_lab_unit = "m" in pattern
+        self.has_unknown_unit = "furlong" in pattern
         self.axes = [unit * axis for axis in axes]
         self.settings = self.pick([[], RUBIDIUM, RUBIDIUM]) + self.pick(
             [[], [f"axes={self.order}"]]
         )
+
+    def is_fair(self, refusal):
+        """Whether a refusal has a cause in the file or the config, and names it."""
+        lacks_unit = self.has_unknown_unit or (
+            self.is_lab_unit and RUBIDIUM[0] not in self.settings
+        )
+        causes = {
+            "momentum space": self.is_momentum,
+            "does not say how long": lacks_unit,
+            "does not say which axis": not self.is_order_stated,
+            "does not fit": self.is_shuffled,
+        }
+        return any(is_so and words in refusal for words, is_so in causes.items())
 
     def pick(self, choices):
         return choices[self.random.integers(len(choices))]
@@ -69,6 +86,7 @@ def columns(draw, path):
     count = draw.field.size
     named |= draw.pick([{}, {"index": list(map(str, range(count)))}, {"kind": ["ok"] * count}])
     names = draw.pick([list(named), draw.random.permutation(list(named)).tolist()])
+    draw.is_shuffled = names != list(named)
     draw.write_rows(path, [names, *zip(*(named[name] for name in names), strict=True)])
 
 
@@ -77,7 +95,9 @@ def matrix(draw, path):
     if draw.names[0].lower() in "xy":  # a bare corner could not tell of a unit
         corners += ["", "0", str(len(draw.field))]
     rows = [[place, *row] for place, row in zip(draw.axes[0], draw.field, strict=True)]
-    draw.write_rows(path, [[draw.pick(corners), *draw.axes[1]], *rows])
+    corner = draw.pick(corners)
+    draw.is_order_stated = corner == corners[0]
+    draw.write_rows(path, [[corner, *draw.axes[1]], *rows])
 
 
 def hdf5(draw, path):
@@ -93,9 +113,11 @@ def hdf5(draw, path):
 
 def arrays(draw, path):
     fields = draw.pick([{"wave": draw.field}, draw.parts()])
-    meshes = {name.replace("/", "_"): mesh for name, mesh in draw.meshes(draw.pick([0, 1])).items()}
+    is_sparse, is_numpy = draw.pick([False, True]), draw.pick([False, True])
+    draw.is_order_stated = is_numpy or not is_sparse
+    meshes = {name.replace("/", "_"): mesh for name, mesh in draw.meshes(is_sparse).items()}
     with path.open("wb") as file:
-        if draw.pick([False, True]):
+        if is_numpy:
             np.savez(file, **fields, **meshes)
         else:
             scipy.io.savemat(file, fields | meshes)
@@ -104,17 +126,13 @@ def arrays(draw, path):
 @pytest.mark.parametrize("write", [columns, matrix, hdf5, arrays])
 @pytest.mark.parametrize("seeds", [range(20), pytest.param(range(20, 200), marks=pytest.mark.wide)])
 def test_a_random_layout_gives_the_field_or_a_refusal(tmp_path, write, seeds):
-    refusals = []
     for seed in seeds:
         draw, path = Draw(seed), tmp_path / str(seed)
         write(draw, path)
         try:
             found = read_state(tmp_path, f"file={path}", *draw.settings)
         except InputError as error:
-            assert "damaged" not in str(error), seed
-            refusals.append(str(error))
+            assert draw.is_fair(str(error)), (seed, error)
         else:
             assert not draw.is_momentum, seed
             np.testing.assert_allclose(found, PSI, atol=1e-6, err_msg=f"seed {seed}")
-    # A quarter are in momentum space or in furlongs, and an eighth in µm without [units].
-    assert len(refusals) < 0.65 * len(seeds), refusals

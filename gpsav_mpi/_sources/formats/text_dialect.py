@@ -11,6 +11,7 @@ _UNSIGNED = r"(?:(?:\d+\.?\d*|\.\d+)(?:[eEdDqQ]?[-+]\d+|[eEdDqQ]\d+)?|(?i:nan|in
 _REAL = rf"[-+]?{_UNSIGNED}"
 NUMBER = re.compile(rf"{_REAL}(?:\|{_REAL}|(?:[-+]{{1,2}}{_UNSIGNED})?(?:[ij]|im))?")
 _PAIR = re.compile(rf"\(\s*({_REAL})\s*[,;]\s*({_REAL})\s*\)")
+_PAIR_OF_COMMAS = re.compile(r"\(\s*([^\s();]+)\s*;\s*([^\s();]+)\s*\)")  # (1,5;2,5)
 _SPACED_IMAGINARY = re.compile(rf"\s*([-+])\s+(?={_UNSIGNED}(?:[ij]|im)\b)")
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")  # Fortran's fixed widths leave no room
 _REPEATED = re.compile(r"(?<!\S)(\d{1,6})\*([^\s*,]+)")  # Fortran's 3*0.0
@@ -91,8 +92,11 @@ def find_dialect(request: Request, lines: Iterable[str]) -> Dialect:
         if re.search(r"\d\.|\.\d", text):
             seen.add("point")
         text, pairs = _PAIR.subn("0", text)
-        if pairs or re.search(r"\(.*;.*\)", text):
+        text, comma_pairs = _PAIR_OF_COMMAS.subn(r"\1|\2", text)
+        if pairs or comma_pairs:
             seen.add("imaginary")
+        if comma_pairs:
+            seen.add("pair of commas")
         seen |= {sign for sign in _SIGNS.keys() - seen if re.search(_SIGNS[sign], text)}
     decimal = _decimal_mark(request, seen, has_repeats=len(set(first_cells)) < len(first_cells))
     marks = ";" if decimal == "comma" else ",;"
@@ -106,6 +110,8 @@ def _decimal_mark(request: Request, seen: set[str], *, has_repeats: bool) -> str
     """``has_repeats`` tells whether what stands before each line's first comma ever repeats."""
     if "comma in digits" not in seen:
         return "point"
+    if "pair of commas" in seen:
+        return "comma"
     has_other_separator = bool(seen & {"semicolon", "tab", "space"})
     if "point" in seen:
         if has_other_separator and "cell with comma" in seen:
