@@ -52,12 +52,13 @@ def watched(action: str, path: Path, size: int = 0) -> Iterator[None]:
         yield
         return
     task = _Task(f"{action} {path}", _patience[-1] + size / _SLOWEST_BYTES_A_SECOND)
-    _tasks.append(task)
-    try:
-        with _backstop(task) if size > 0 and task.seconds < 1e6 else nullcontext():
+    # The backstop comes first, since the time to compile it is no stall.
+    with _backstop(task) if size > 0 and task.seconds < 1e6 else nullcontext():
+        _tasks.append(task)
+        try:
             yield
-    finally:
-        _tasks.remove(task)
+        finally:
+            _tasks.remove(task)
 
 
 def _backstop(task: _Task) -> AbstractContextManager[None]:

@@ -40,7 +40,8 @@ def test_a_write_outlasts_a_suspension_longer_than_its_time_limit():
 @pytest.mark.wide
 def test_a_stall_that_stops_pythons_threads_ends_the_job_with_advice():
     done = launch.python("-c", WRITE.format("ctypes.PyDLL(None).sleep(100)"), env=PATIENCE)
-    assert done.returncode == 74 and "cannot write state.h5" in done.stderr
+    assert done.returncode == 74
+    assert "cannot write state.h5" in done.stderr and "for 7 s" in done.stderr
 
 
 @pytest.mark.parametrize("is_suspended", [True, False])
