@@ -69,7 +69,7 @@ def read_text(request: Request) -> Contents:
             f"speaks of momentum space, in {remark}. Transform the field to positions and save "
             "that; if it is on positions already, remove the line.",
         )
-    if grid := _find_grid(request, columns):
+    if grid := _find_grid(request, sheet, columns):
         _check_sizes(request, sizes, grid.shape)
         _check_rows_above(request, sheet, are_sizes_harmless=True)
         return _gridded(request, sheet, heading, columns, grid)
@@ -88,7 +88,7 @@ def read_text(request: Request) -> Contents:
             _check_sizes(request, sizes, contents.arrays["psi"].shape)
         return contents
     if len(columns) > 2 and not (is_flat and heading and not is_title(heading)):
-        raise _no_grid(request, columns[: len(request.points)])
+        raise _no_grid(request, sheet, columns[: len(request.points)])
     _check_rows_above(request, sheet, are_sizes_harmless=False)
     _check_sizes(request, sizes, (rows,))
     return _named(sheet, columns, {column.name: column.values for column in columns})
@@ -202,7 +202,7 @@ def _is_numbered_heading(values: Any) -> bool:
     return is_long and np.array_equal(values[0], np.arange(values.shape[1])) and values[1, 0] != 1
 
 
-def _find_grid(request: Request, columns: list[_Column]) -> _Grid | None:
+def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _Grid | None:
     """The coordinates are the columns that are so named, or else the first ones."""
     ndim, wanted = len(request.points), _wanted_names(request)
     named = [c for c in columns if c.label.is_axis]
@@ -218,7 +218,7 @@ def _find_grid(request: Request, columns: list[_Column]) -> _Grid | None:
                 return _in_usual_order(request, grid)
         if len(columns) > _MOST_ROWS_A_COLUMN or not named:
             return None
-        raise _no_grid(request, named)
+        raise _no_grid(request, sheet, named)
     count = len(request.axes or request.space)
     # Row numbers, or an index for each axis, may stand before the coordinates.
     for start in dict.fromkeys((count, 1, 0)):
@@ -275,10 +275,12 @@ def _in_usual_order(request: Request, grid: _Grid) -> _Grid:
     return _Grid(*([part[k] for k in order] for part in parts))
 
 
-def _no_grid(request: Request, coordinates: list[_Column]) -> Exception:
+def _no_grid(request: Request, sheet: Sheet, coordinates: list[_Column]) -> Exception:
     grid, rows = _grid_of(coordinates), len(coordinates[0].values)
     names = ", ".join(column.name for column in coordinates)
     facts = f"its columns {names} take {' x '.join(map(str, grid.shape))} values in {rows} rows"
+    if odd_lines := _numeric_lines(sheet):
+        facts += f", after {odd_lines[-1]}, which is unlike them"
     if rows > math.prod(grid.shape):
         remedy = (
             "A point is listed twice: keep one block of rows, or add a heading that names every "

@@ -12,6 +12,7 @@ _REAL = rf"[-+]?{_UNSIGNED}"
 NUMBER = re.compile(rf"{_REAL}(?:\|{_REAL}|(?:[-+]{{1,2}}{_UNSIGNED})?(?:[ij]|im))?")
 _PAIR = re.compile(rf"\(\s*({_REAL})\s*[,;]\s*({_REAL})\s*\)")
 _PAIR_OF_COMMAS = re.compile(r"\(\s*([^\s();]+)\s*;\s*([^\s();]+)\s*\)")  # (1,5;2,5)
+_BRACKETED = re.compile(rf"\(({_UNSIGNED})\)")  # a spreadsheet may mean it as negative
 _SPACED_IMAGINARY = re.compile(rf"\s*([-+])\s+(?={_UNSIGNED}(?:[ij]|im)\b)")
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")  # Fortran's fixed widths leave no room
 _REPEATED = re.compile(r"(?<!\S)(\d{1,6})\*([^\s*,]+)")  # Fortran's 3*0.0
@@ -52,6 +53,7 @@ class Dialect:
             line = _QUOTED.sub(self._unquoted, line)
         if "(" in line:
             line = _PAIR.sub(r"\1|\2", line.replace(")(", ") ("))
+            line = _BRACKETED.sub(r"?\1", line)
         if "*" in line:
             line = _REPEATED.sub(lambda found: " ".join([found[2]] * int(found[1])), line)
         if self.is_complex:

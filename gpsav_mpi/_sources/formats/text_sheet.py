@@ -86,6 +86,7 @@ def read_sheet(request: Request) -> Sheet:
     columns = [k for k, is_number in enumerate(pattern) if is_number]
     pairs = [k for k in columns if "|" in cells[k]]
     sheet = Sheet(_lines_above(request, first), dialect, None, columns, pairs, len(cells))
+    _refuse_spoilt_rows(request, sheet)
     kind = complex if dialect.is_complex else float
     try:
         rows = _rows(request, dialect, first, columns)
@@ -96,6 +97,15 @@ def read_sheet(request: Request) -> Sheet:
     lines = _uncommented(request, first.number)
     values = (_value(request, line, cell) for line in lines for cell in dialect.cells(line.data))
     return as_one_column(sheet, np.fromiter(values, kind))
+
+
+def _refuse_spoilt_rows(request: Request, sheet: Sheet) -> None:
+    """Rows with a cell such as "1.5-" must not pass for titles because they stand first."""
+    for line in sheet.above:
+        cells = [] if line.is_comment else sheet.dialect.cells(line.data)
+        others = [cell for cell in cells if not NUMBER.fullmatch(cell)]
+        if len(cells) == sheet.width and others and all(map(_ALMOST_NUMBER.fullmatch, others)):
+            raise _not_a_number(request, line, others[0])
 
 
 def is_wrapped_list(request: Request, total: int, width: int) -> bool:
@@ -176,7 +186,7 @@ def _rows(request: Request, dialect: Dialect, first: Line, columns: list[int]) -
 
 
 def _is_footer(line: Line) -> bool:
-    return bool(re.match(r"\W*[^\W\d]", line.text)) and not (
+    return bool(re.match(r"\W*[^\W\d]|[-=`~]{3,}$", line.text)) and not (
         line.text.startswith("#") or _is_mostly_numbers(line)
     )
 
@@ -193,7 +203,7 @@ def _not_a_number(request: Request, line: Line, cell: str) -> InputError:
     return request.refusal(
         "file",
         f"has {what} in {line}. Write a number there, with the decimal mark of the others and "
-        "no unit.",
+        "no unit or brackets.",
     )
 
 
