@@ -23,6 +23,7 @@ _OWN_UNIT = re.compile(
     r"|(harmonic)?(ho|osc|oscillator|trap|code|natural)(units?|lengths?)?"
 )
 _NATURAL_UNIT = re.compile(r"[alℓ](.|perp)?|xi|ξ|healing(lengths?)?|sqrt\(.*|√.*")
+_FOREIGN_LENGTH = re.compile(r"px|pixels?|inch(es)?|bohr|angstroms?|å")
 _UNITS_IN_NAMES = {*_MICRONS, *_RADIANS, "aho", "xi", "px", "pixel", "pixels"}
 _UNITS_IN_NAMES |= {"hz", "khz", "nk", "uk"}
 
@@ -37,7 +38,8 @@ _SPECTRAL_AXIS = re.compile(r"k[uvw]?|p|f[xyz]|freq.*")
 _MOMENTUM_FIELD = re.compile(r"(psi|phi|wf)(k|hat|fft|ft|momentum)(r|i|re|im|real|imag)?|fftpsi")
 _CURVED_AXES = ("r", "rho", "radius", "theta", "phi", "angle", "ρ", "θ", "φ")
 _PLACEHOLDER = re.compile(r"(phonydim|dim|unnamed:|column|col|var|v)?\d*")
-_FUNCTIONS = ("re", "im", "real", "imag", "abs", "abs2", "mod", "arg", "angle", "phase", "sqrt")
+_FUNCTIONS = {"re", "im", "real", "imag", "abs", "abs2", "mod", "arg", "angle", "phase", "sqrt"}
+_FUNCTIONS |= {"dble", "dreal", "aimag", "dimag"}  # Fortran's
 _ROLES: dict[Role, re.Pattern[str]] = {
     "density": re.compile(
         r"(?!sqrt|log|ln).*dens(ity)?\d*|(n|den|rho|ρ|prob|probability)\d*|\|.+\|2|.*abs2.*"
@@ -142,6 +144,11 @@ def is_own_unit(unit: str) -> bool:
 def is_natural_unit(unit: str) -> bool:
     """Whether the unit is a length such as ξ or a_z, which may be the equation's own."""
     return bool(_NATURAL_UNIT.fullmatch(_folded(unit)))
+
+
+def is_foreign_length(unit: str) -> bool:
+    """Whether the unit is surely one of length, and one that is not converted."""
+    return bool(_FOREIGN_LENGTH.fullmatch(_folded(unit)))
 
 
 def microns_in(unit: str) -> float | None:

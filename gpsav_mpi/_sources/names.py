@@ -13,7 +13,8 @@ from .contents import NPY, TEXT, Contents
 from .labels import radians_in
 from .request import Dataset, Request
 
-_PARTS = (("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"))
+_PARTS = [("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i")]
+_PARTS += [("real", "aimag"), ("dble", "aimag"), ("dble", "dimag")]  # Fortran's
 _NOT_PSI = re.compile(r"dens|^rho|^n$|phase|abs|amp|mod|^re|^im|real|imag|psi_?[ri]", re.IGNORECASE)
 _MOST_RADIANS, _MOST_DEGREES = 6.3, 360.1
 

@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 
 from .contents import TEXT, Contents
-from .labels import microns_in
+from .labels import is_foreign_length, microns_in
 
 _ORDER_KEYS = ("axes", "dims", "dimensions", "axisorder", "order", "axislabels", "arraydimensions")
 _UNIT_KEYS = ("lengthunit", "lengthunits", "unitlength", "xunit", "xunits")
+_GENERAL_UNIT_KEYS = ("units", "unit")  # these may be of anything
 _SPACE_KEYS = ("space", "basis", "representation", "domain")
-_TEXT_KEYS = (*_ORDER_KEYS, *_UNIT_KEYS, *_SPACE_KEYS, "indexing", "unit", "units")
+_TEXT_KEYS = (*_ORDER_KEYS, *_UNIT_KEYS, *_GENERAL_UNIT_KEYS, *_SPACE_KEYS, "indexing")
 _BOX_KEY = re.compile(r"d[xyz]|l[xy]?|[xyz](min|max)|extent|bounds")
 _SIDE_KEYS = {"x": ("l", "lx"), "y": ("ly",), "z": ()}  # Lz is an angular momentum
 _MOST_ENTRIES = 6
 
 
 def note_key(name: str) -> str:
-    return name.rpartition("/")[2].lower().replace("_", "")
+    own = name.rpartition("/")[2]
+    return "" if own == "l" else own.lower().replace("_", "")  # L is a side, and l a winding
 
 
 def as_text(value: Any) -> str:
@@ -57,8 +59,8 @@ class Notes:
 
     @property
     def length_unit(self) -> str:
-        general = (text for text in map(self._text, ("units", "unit")) if microns_in(text))
-        return next(filter(None, map(self._text, _UNIT_KEYS)), next(general, ""))
+        unit = next(filter(None, map(self._text, (*_UNIT_KEYS, *_GENERAL_UNIT_KEYS))), "")
+        return "m" if unit == "SI" else unit
 
     @property
     def on_momentum_space(self) -> str | None:
@@ -77,7 +79,8 @@ class Notes:
         } | dict.fromkeys(_SIDE_KEYS[letter], (side, side / 2))
         for key, options in allowed.items():
             stated = self._numbers(key)
-            if len(stated) == 1 and abs(stated - options).min() > 1e-3 * step:
+            rounded = [float(f"{option:.{digits}g}") for option in options for digits in (2, 3)]
+            if len(stated) == 1 and abs(stated - [*options, *rounded]).min() > 1e-3 * step:
                 return self.quote(key)
         for key in (letter, "extent", "bounds"):
             stated = self._numbers(key)
@@ -99,13 +102,23 @@ def notes_on(contents: Contents, name: str) -> Notes:
     values: dict[str, Any] = {}
     path = [] if contents.kind == TEXT else name.split("/")
     for depth in range(len(path) + 1):
+        own = {}
         for other, array in contents.arrays.items():
             key = note_key(other)
             is_small = 0 < math.prod(array.shape) <= _MOST_ENTRIES
             if is_note(key) and is_small and contents.group(other) == path[:depth]:
-                values[key] = array[tuple(slice(None) for _ in array.shape)]
-        values |= contents.attributes.get("/".join(path[:depth]), {})
+                own[key] = array[tuple(slice(None) for _ in array.shape)]
+        own |= contents.attributes.get("/".join(path[:depth]), {})
+        values |= {
+            key: value
+            for key, value in own.items()
+            if key not in _GENERAL_UNIT_KEYS or _is_length(as_text(value))
+        }
     return Notes(values)
+
+
+def _is_length(unit: str) -> bool:
+    return unit == "SI" or bool(microns_in(unit)) or is_foreign_length(unit)
 
 
 def is_note(key: str) -> bool:

@@ -89,6 +89,12 @@ def noted(field, owner="/", coordinates=None, **attributes):
     return write
 
 
+def with_two_units(path):
+    noted(V, "/", MICRONS * AXIS, units="um")(path)
+    with h5py.File(path, "r+") as file:
+        file["psi"].attrs["units"] = "a.u."
+
+
 def wrapped(values, width):
     return text(rows(np.split(values.ravel(), range(width, values.size, width))))
 
@@ -178,6 +184,21 @@ STATES = {
         text("# units: m = 1\n# a Fourier-space method, about z\n# peak density 3\n" + PLAIN),
         [],
         None,
+    ),
+    "a parameter for each column": (text("# g = 9, w = 0.5, m = 1, dx = 0.6\n" + PLAIN), [], None),
+    "a word for each column": (text("# state after imaginary time\n" + PLAIN), [], None),
+    "Fortran's parts": (text("x y aimag(psi) dble(psi)\n" + listed(X, Y, IM, RE)), [], None),
+    "a winding number": (npz(psi=PSI, l=1), [], None),
+    "pixels": (npz(psi=PSI, x=2 * AXIS, y=2 * AXIS, units="px"), [BOUNDS], "bounds"),
+    "SI": (
+        npz(psi=PSI, x=MICRONS * AXIS / 1e6, y=MICRONS * AXIS / 1e6, units="SI"),
+        RUBIDIUM,
+        None,
+    ),
+    "numbers above a flat list": (
+        text("0,1\n" + listed(RE, IM, separator=",")),
+        ["axes=xy"],
+        "axes",
     ),
     "heading with a time": (text("# y x re im (t = 0)\n" + listed(Y, X, RE, IM)), [], None),
     "the grid's box in xi": (text("x/xi y/xi re im\n" + PLAIN), [], None),
@@ -274,6 +295,16 @@ TABLES = {
         "axes",
     ),
     "one column of commas": (text(commas(listed(V))), ["axes=xy"], "axes"),
+    "sides in a remark": (text("# rows: y, columns: x\n" + rows(V.T)), [], None),
+    "sides after their axes": (text("# x = columns, y = rows\n" + rows(V.T)), [], None),
+    "the grid's box in a remark": (
+        text("# x from -6 to 6, dy = 0.6\n" + rows(V)),
+        ["axes=xy"],
+        None,
+    ),
+    "another box in a remark": (text("# y in [-9, 9]\n" + rows(V)), ["axes=xy", BOUNDS], "bounds"),
+    "another step in a remark": (text("# dx = 0.5\n" + rows(V)), ["axes=xy", BOUNDS], "bounds"),
+    "units of the file and of the values": (with_two_units, RUBIDIUM, None),
     "numbered columns": (text(COUNTS + rows(V, ",")), ["axes=xy"], "axes"),
     "numbered rows too": (text("," + COUNTS + rows(NUMBERED, ",")), ["axes=xy"], "axes"),
     "margins": (text(rows(CORNERED)), ["endpoints=true", "axes=yx"], "axes"),
@@ -356,6 +387,28 @@ def test_a_line_along_z_needs_no_key(tmp_path):
     scaled(PSI[::-1, 3], z=AXIS[::-1])(tmp_path / "field")
     found = read_state(tmp_path, "grid.points=[20]", "grid.bounds=[[-6, 6]]")
     np.testing.assert_allclose(found, PSI[:, 3], atol=1e-12)
+
+
+LINE = PSI[:, 9]
+
+
+@pytest.mark.parametrize(
+    ("content", "settings", "right"),
+    [
+        (rows([LINE], ","), [], LINE),
+        (rows(LINE.real.reshape(2, 10)), [], LINE.real),
+        (rows([AXIS[::-1], LINE.real[::-1], LINE.imag[::-1]]), [], LINE),
+        ("0,1,2\n" + listed(AXIS, LINE.real, LINE.imag, separator=","), [], LINE),
+        ("0,1\n" + listed(AXIS, LINE.real, separator=","), [], LINE.real),
+        ("0\n" + listed(LINE.real), ["endpoints=false"], LINE.real),
+        ("0\n" + listed(LINE.real[1:]), [], np.append(0, LINE.real[1:])),
+    ],
+    ids=["row", "wrapped", "three rows", "0,1,2", "0,1", "0", "0 as a value"],
+)
+def test_a_1d_field_in_rows_or_under_pandas_numbers(tmp_path, content, settings, right):
+    text(content)(tmp_path / "field")
+    found = read_state(tmp_path, "grid.points=[20]", "grid.bounds=[[-6, 6]]", *settings)
+    np.testing.assert_allclose(found, right, atol=1e-9)
 
 
 def test_a_density_alone_gives_its_root_when_it_is_named(tmp_path):

@@ -12,8 +12,9 @@ from ..labels import Label, parse_label
 from ..request import Request
 from ..sequences import is_counter, is_even, is_monotonic
 from .text_dialect import NUMBER, number_in
-from .text_heading import Heading, find_heading, is_title, remark_on, remark_on_order, stated_unit
+from .text_heading import Heading, find_heading, is_title
 from .text_matrix import matrix_contents
+from .text_remarks import remark_on, remark_on_order, stated_box, stated_unit
 from .text_sheet import Line, Sheet, as_one_column, is_wrapped_list, read_sheet
 
 _ROW_NUMBERS = re.compile(r"|index|idx|id|row|no\.?|nr\.?|unnamed: 0|[ijk]|i[xyz]", re.IGNORECASE)
@@ -60,8 +61,28 @@ class _Grid:
 
 
 def read_text(request: Request) -> Contents:
-    sheet, sizes = _take_sizes(read_sheet(request), len(request.points))
+    sheet = _upright(request, read_sheet(request))
+    contents = _contents_of(request, *_take_sizes(sheet, len(request.points)))
+    contents.attributes[""] = stated_box(sheet)
+    return contents
+
+
+def _upright(request: Request, sheet: Sheet) -> Sheet:
+    """A 1D field may be written along a line, below a line of its coordinates."""
+    rows, count = sheet.values.shape
+    if len(request.points) > 1 or rows > 3 or not 2 * rows < count == sheet.width:
+        return sheet
+    if rows > 1 and (rows * count,) == request.points:  # a list that was wrapped
+        return as_one_column(sheet, sheet.values)
+    columns = list(range(rows))
+    pairs = columns if sheet.pairs else []
+    return replace(sheet, values=sheet.values.T, columns=columns, pairs=pairs, width=rows)
+
+
+def _contents_of(request: Request, sheet: Sheet, sizes: list[int]) -> Contents:
     heading = find_heading(request, sheet)
+    if heading is None and _has_numbered_heading(request, sheet.values):
+        sheet = replace(sheet, values=sheet.values[1:])
     columns = _columns(sheet, heading)
     if remark := remark_on(sheet, _IN_MOMENTUM_SPACE):
         raise request.refusal(
@@ -171,15 +192,12 @@ def _columns(sheet: Sheet, heading: Heading | None) -> list[_Column]:
     """The columns of numbers, with each (re,im) pair as two, and without the rows' numbers."""
     names = iter(heading.names if heading else ())
     names_both_parts = bool(heading and len(heading.names) > sheet.width)
-    values = sheet.values
-    if not heading and len(values) > 1 and sheet.width > 2 and _is_numbered_heading(values):
-        values = values[1:]
     columns: list[_Column] = []
     for cell in range(sheet.width):
         name = next(names, None)
         if cell not in sheet.columns:
             continue
-        own = values[:, sheet.columns.index(cell)]
+        own = sheet.values[:, sheet.columns.index(cell)]
         parts = [(name, own if own.imag.any() else own.real)]
         if cell in sheet.pairs and names_both_parts:
             parts = [(name, own.real), (next(names), own.imag)]
@@ -196,10 +214,18 @@ def _columns(sheet: Sheet, heading: Heading | None) -> list[_Column]:
     return columns
 
 
-def _is_numbered_heading(values: Any) -> bool:
-    """Whether the first row is pandas' 0, 1, 2, ... above a long list of points."""
-    is_long = len(values) > _MOST_ROWS_A_COLUMN * values.shape[1]
-    return is_long and np.array_equal(values[0], np.arange(values.shape[1])) and values[1, 0] != 1
+def _has_numbered_heading(request: Request, values: Any) -> bool:
+    """Whether the first row is pandas' 0, 1, 2, ... above a list of points."""
+    (rows, count), first = values.shape, values[:, 0].real
+    if rows < 3 or not np.array_equal(values[0], np.arange(count)):
+        return False
+    is_line = len(request.points) == 1
+    if is_line and count > 1:
+        return is_even(first[1:]) and not is_even(first)
+    if count > 2:
+        return bool(rows > _MOST_ROWS_A_COLUMN * count and first[1] != 1)
+    # In 1D one row more may also be the point on the upper face.
+    return rows == math.prod(request.points) + 1 and (not is_line or request.endpoints is False)
 
 
 def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _Grid | None:

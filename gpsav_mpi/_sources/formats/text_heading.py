@@ -1,4 +1,4 @@
-"""Find, in the lines above a table, the names of its columns and the unit of its lengths."""
+"""Find, in the lines above a table, the names of its columns and their units."""
 
 import re
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from itertools import takewhile, zip_longest
 
 import numpy as np
 
-from ..labels import Label, is_natural_unit, is_own_unit, microns_in, parse_label
+from ..labels import Label, is_own_unit, microns_in, parse_label
 from ..request import Request
 from .text_dialect import NUMBER
 from .text_sheet import Line, Sheet
@@ -19,11 +19,6 @@ _SEPARATORS = (";", "\t", ",", r"\s\|\s", r"\s{2,}", r"[\s,;]+")
 _JOINED_TO_LAST = re.compile(r"[(\[].*|/|in|part|psi|ψ", re.IGNORECASE)
 _FIELD_NAME = re.compile(r"(re|im|real|imag|imaginary)(\b|_).*|psi.*|ψ|v|u", re.IGNORECASE)
 _FILLER = re.compile(r"[=/]|[(\[].*|of|at|on|in|by|is|are|and|the|for|then|with|vs|along")
-_STATED_UNIT = re.compile(
-    r"\b([xyz]|lengths?|coordinates?|positions?|distances?|units?)\s*(?:are\s+|is\s+)?"
-    r"(?:in\s+(?:units\s+of\s+)?|[:=\[(]\s*)([^\W\d]+)\b(?![\^/]|[)\]]?\s*[:=]\s*[\w.])",
-    re.IGNORECASE,
-)
 _AFTERWORD = re.compile(r"[\s,]+(\([^)]*=[^)]*\)|(at|for)\s+\w+\s*=.*)$")  # "at t = 0"
 
 
@@ -54,7 +49,7 @@ def find_heading(request: Request, sheet: Sheet) -> Heading | None:
         if heading := _partial_heading(request, line, sheet):
             return heading
     lowest = [heading for heading in fitting if heading.line == lines[0]]
-    return next((each for each in lowest if not any(map(_FILLER.fullmatch, each.names))), None)
+    return next((each for each in lowest if not _is_prose(each.names)), None)
 
 
 def is_title(heading: Heading) -> bool:
@@ -62,41 +57,6 @@ def is_title(heading: Heading) -> bool:
     names = [parse_label(name).name for name in heading.names]
     has_known_name = any(_is_known(parse_label(name)) for name in heading.names)
     return not has_known_name and max(map(len, names)) > 2 and heading.line.is_comment
-
-
-def stated_unit(sheet: Sheet, heading: Heading | None, axis: str) -> str:
-    """The unit that a remark such as "lengths in um" or "y in mm" gives an axis, or ""."""
-    units: dict[str, str] = {}
-    for line in sheet.above:
-        if heading is None or line != heading.line:
-            if re.search(r"\bSI[- ]units\b", line.text):
-                units.setdefault("SI", "m")
-            for subject, unit in _STATED_UNIT.findall(line.text):
-                # "x = a" is no unit, but "x in a" is.
-                is_natural = is_natural_unit(unit) and re.search(rf"(in|of)\s+{unit}", line.text)
-                if microns_in(unit) or is_natural:
-                    units[subject.lower()] = unit
-    return str(units.get(parse_label(axis).coordinate or "") or next(reversed(units.values()), ""))
-
-
-def remark_on_order(sheet: Sheet, space: str) -> Line | None:
-    """A line that mentions the coordinates in another order than x, y, z."""
-    mentioned = ""
-    for line in sheet.above:
-        for letter in re.findall(r"(?<![\w=])[xyz](?!\w|\s*=)", _without_sizes(line).lower()):
-            if letter in space and letter not in mentioned:
-                if letter < mentioned[-1:]:
-                    return line
-                mentioned += letter
-    return None
-
-
-def remark_on(sheet: Sheet, pattern: str) -> Line | None:
-    return next((line for line in sheet.above if re.search(pattern, line.text, re.I)), None)
-
-
-def _without_sizes(line: Line) -> str:
-    return re.sub(r"\d\s*x\s*\d", "", line.text)
 
 
 def _splits(line: Line) -> Iterator[list[str]]:
@@ -137,6 +97,12 @@ def _names_columns(names: list[str]) -> bool:
     labels = [parse_label(name) for name in names]
     has_place = any(label.is_axis and label.coordinate != "t" for label in labels)
     return has_place and not any(map(_FILLER.fullmatch, names))
+
+
+def _is_prose(names: list[str]) -> bool:
+    """Whether a line is a sentence, or a list of parameters, with a part for each column."""
+    has_time_last = names[-1].lower() == "time"  # as in "state after imaginary time"
+    return has_time_last or any(_FILLER.fullmatch(name) or "=" in name for name in names)
 
 
 def _has_row_numbers(sheet: Sheet) -> bool:

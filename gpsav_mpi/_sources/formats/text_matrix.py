@@ -11,8 +11,8 @@ from ..labels import parse_label
 from ..request import Request
 from ..sequences import is_counter, is_monotonic
 from .text_dialect import NUMBER, number_in
-from .text_heading import stated_unit
 from .text_margins import find_margins
+from .text_remarks import stated_sides, stated_unit
 from .text_sheet import Line, Sheet
 
 
@@ -30,16 +30,16 @@ def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[Line]) -
         values = values[int(has_top) :, int(has_left) :]
     contents = Contents(TEXT, {"psi": _joined_parts(request, values)})
     notes = []
-    for side, name, margin in zip(
-        ("left", "top"), _corner_names(sheet, corner), (left, top), strict=True
+    for side, name, stated, margin in zip(
+        ("left", "top"), _corner_names(sheet, corner), stated_sides(sheet), (left, top), strict=True
     ):
         scale = name or f"the {side} margin"
         has_places = margin is not None and (bool(name) or not is_counter(margin))
         if has_places:
             contents.arrays[scale] = margin
-            if unit := stated_unit(sheet, None, name):
+            if unit := stated_unit(sheet, None, name or stated):
                 contents.units[scale] = unit
-        notes.append(AxisNote((name,) if name else (), scale if has_places else None))
+        notes.append(AxisNote(tuple(filter(None, (name, stated))), scale if has_places else None))
     if contents.arrays["psi"].ndim == len(notes):
         contents.axes["psi"] = notes
     return contents
