@@ -473,6 +473,7 @@ def spoilt(number, cell):
         (spoilt(0, "n/a"), "whole grid.*after line 1"),
         (spoilt(7, "(0.5)"), "no plain number in line 8"),
         (text(re.sub(r"(?m)^-6 ", "6- ", PLAIN)), "no plain number in line 1"),
+        (text(PLAIN.replace("-6", "nan", 1)), "nan in row 1 of column 1"),
         (text(PLAIN + PLAIN), "listed twice"),
         (text(points("{} {} {:.0f},5", X, Y, 9 * RE)), "both points and commas"),
         (text(rows(1000 + 10 * abs(V), "\t", "{:,.0f}")), "decimals or thousands"),

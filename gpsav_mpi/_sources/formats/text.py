@@ -302,6 +302,13 @@ def _in_usual_order(request: Request, grid: _Grid) -> _Grid:
 
 
 def _no_grid(request: Request, sheet: Sheet, coordinates: list[_Column]) -> Exception:
+    for column in coordinates:
+        if len(odd := np.flatnonzero(~np.isfinite(column.values))):
+            return request.refusal(
+                "file",
+                f"has {column.values[odd[0]]} in row {odd[0] + 1} of column {column.name}. Write "
+                "the point's coordinate there.",
+            )
     grid, rows = _grid_of(coordinates), len(coordinates[0].values)
     names = ", ".join(column.name for column in coordinates)
     facts = f"its columns {names} take {' x '.join(map(str, grid.shape))} values in {rows} rows"
