@@ -95,7 +95,8 @@ def refined_zeros(plane, factor=4):
 def piercings(lines, grid, axis, index):
     """Where the lines pass through a grid plane, in its cells, and with which charge.
 
-    A line that turns back within a quarter of a cell of the plane is listed with both signs.
+    One that ends within a quarter of a cell of the plane is listed too, and one that turns back
+    there with both signs.
     """
     low, found = np.array(grid.bounds)[:, 0], [np.empty((0, 4))]
     for line in lines:
@@ -111,5 +112,8 @@ def piercings(lines, grid, axis, index):
         turns = path[1:-1][rises[:-1] * rises[1:] < 0]
         for place in turns[abs(turns[:, axis] % grid.points[axis] - index) < 0.25]:
             found.append([[*place, line.charge], [*place, -line.charge]])
+        for end in () if line.closed else (0, -1):
+            if abs(path[end, axis] % grid.points[axis] - index) < 0.25:
+                found.append([[*path[end], line.charge * np.sign(rises[end])]])
     rows = np.concatenate(found)
     return rows[:, [axis - 2, axis - 1] if axis == 2 else [axis + 1, (axis + 2) % 3]], rows[:, 3]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -30,7 +31,7 @@ def with_traps_lent(model: Model, masses: Sequence[float]) -> Model:
     """
     if len(masses) != model.components or all(masses) or not any(masses):
         return model
-    lender, lent = int(np.argmax(masses)), {}
+    lender, lent = int(np.argmax(masses)), dict[str, Any]()
     for key in ("potential", "particle_mass"):
         if isinstance(given := getattr(model, key), tuple):
             pairs = zip(given, masses, strict=True)

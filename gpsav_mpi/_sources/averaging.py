@@ -50,7 +50,8 @@ class Average:
 
     def apply(self, lines: Reals) -> Reals:
         """``lines`` holds the table's ``rows`` along its last axis."""
-        means, lowest, highest = 0.0, np.inf, -np.inf
+        shape = (*lines.shape[:-1], len(self._nodes))
+        means, lowest, highest = np.zeros(shape), np.full(shape, np.inf), np.full(shape, -np.inf)
         nodes = np.searchsorted(self.rows, self._nodes)
         for node, weight in zip(nodes.T, self._weights.T, strict=True):
             values = lines[..., node]

@@ -58,7 +58,7 @@ class Block:
         count = self.shape[self.letters.index("c")] if "c" in self.letters else 1
         values = values.reshape(count, *values.shape[-len(space) :])
         flipped = [axis + 1 for axis, extent in enumerate(self.extents) if extent.is_descending]
-        return np.flip(values, flipped)
+        return np.flip(values, tuple(flipped))
 
 
 @dataclass(frozen=True)
@@ -119,8 +119,8 @@ def _component_blocks(
         )
     blocks = [_block(replace(request, components=1), contents, each) for each in datasets]
     for block in blocks[1:]:
-        intervals = ([extent.interval for extent in own.extents] for own in (blocks[0], block))
-        if block.points != blocks[0].points or not np.allclose(*intervals, rtol=1e-9):
+        first, other = ([extent.interval for extent in own.extents] for own in (blocks[0], block))
+        if block.points != blocks[0].points or not np.allclose(first, other, rtol=1e-9):
             raise request.refusal(
                 "components",
                 f"has {blocks[0].recipe} and {block.recipe} on different points. Save all "

@@ -118,7 +118,7 @@ def _check_hints(request: Request, counts: list[int], has_ends: bool, evidence: 
 
 
 def _by_coordinates(request: Request, counts: list[int], scales: list[list[Scale]]) -> list[Extent]:
-    extents = {}
+    extents: dict[str, Extent] = {}
     for letter, own, wanted in zip(request.space, scales, request.box, strict=True):
         for scale in own:
             factor = _length_of(request, scale, wanted)

@@ -76,7 +76,7 @@ class Stepper:
             kind = scheme if SCHEMES[scheme].all_terms else DEFAULT_SCHEME
             rehearsal = partial(_rehearse, kind, equation.terms, equation.dissipates, _tolerance)
             compile_first(state.grid.comm, rehearsal)
-        self._is_users = True  # whose code may change ψ in place between any two steps
+        self._is_users: bool = True  # whose code may change ψ in place between any two steps
         notice_edits(state)
         self._scheme: Scheme = SCHEMES[scheme].load()(equation, state, int(order), float(c0))
         if energy_shift is not None:

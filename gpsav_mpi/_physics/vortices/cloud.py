@@ -58,7 +58,7 @@ def _gap(profile: Shares, threshold: float) -> NDArray[np.int64]:
     filled = np.flatnonzero(profile > threshold)
     steps = np.diff(filled, append=filled[0] + len(profile))
     gap = (filled[steps.argmax()] + np.arange(1, steps.max())) % len(profile)
-    return gap if len(gap) else profile.argmin(keepdims=True)
+    return gap if len(gap) else np.array([profile.argmin()])
 
 
 def _running_maximum(comm: MPI.Intracomm, lines: Shares, distances: NDArray[np.int64]) -> Shares:

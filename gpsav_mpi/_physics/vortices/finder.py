@@ -117,7 +117,7 @@ def _lines(grid: Grid, survey: Survey, settings: FinderSettings, time: float) ->
     with together(grid.comm):
         faces["depth"][~is_in_region(faces["centre"])] = -np.inf
         is_seen = is_in_region(holes.centres)
-    all_holes = grid.comm.gather(Holes(*(column[is_seen] for column in holes)))
+    all_holes = grid.comm.gather(Holes._make(column[is_seen] for column in holes))
     is_noisy, joined = _is_noisy(grid, faces), strands_on_root(grid, faces)
     if joined is None or all_holes is None:
         return Vortices(3)

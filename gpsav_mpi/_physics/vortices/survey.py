@@ -69,7 +69,7 @@ class Survey:
         is_dark = (self._marks[:, :, 1:2] & cell_kernels.DARK) > 0
         nx, ny = self._cells.shape[:2]
         around = np.zeros((nx, ny, 1), np.int8)
-        for i, j in product(range(3), repeat=2):
+        for i, j in product(range(3), range(3)):
             around += is_dark[i : i + nx, j : j + ny]
         return np.argwhere(is_dark[1:-1, 1:-1] & (around > 4) & (around < 9)) + self._start
 

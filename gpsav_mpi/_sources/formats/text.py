@@ -205,7 +205,7 @@ def _columns(sheet: Sheet, heading: Heading | None) -> list[_Column]:
             parts = [(f"Re({name or 'psi'})", own.real), (f"Im({name or 'psi'})", own.imag)]
         first = cell + 1 + sum(pair < cell for pair in sheet.pairs)
         for number, (part, numbers) in enumerate(parts, first):
-            is_named = bool(part) and part not in (column.name for column in columns)
+            is_named = bool(part) and all(part != column.name for column in columns)
             is_index = part is not None and _ROW_NUMBERS.fullmatch(part) and is_counter(numbers)
             if not (is_index and (not part or sheet.width > 3)):
                 columns.append(
@@ -236,9 +236,8 @@ def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _Grid 
     if len(named) == len(columns):  # as in gnuplot's "x y z"
         named = named[:-1]
     if sum(column.label.coordinate != "t" for column in named) >= ndim:
-        plain = [
-            c for c in named if c.label.is_plain_axis and c.label.coordinate in "t" + request.space
-        ]
+        letters = ("t", *request.space)
+        plain = [c for c in named if c.label.is_plain_axis and c.label.coordinate in letters]
         for choice in (named, plain):
             if len(choice) >= ndim and (grid := _grid_of(choice)).is_whole:
                 return _in_usual_order(request, grid)

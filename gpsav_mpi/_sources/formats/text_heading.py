@@ -46,8 +46,8 @@ def find_heading(request: Request, sheet: Sheet) -> Heading | None:
         if _names_columns(heading.names):
             return _with_units(heading, sheet)
     for line in lines:
-        if heading := _partial_heading(request, line, sheet):
-            return heading
+        if partial := _partial_heading(request, line, sheet):
+            return partial
     lowest = [heading for heading in fitting if heading.line == lines[0]]
     return next((each for each in lowest if not _is_prose(each.names)), None)
 
