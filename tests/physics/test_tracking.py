@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 from gpsav_mpi import Grid, Model, Simulation, State, find_ground_state, find_vortices, imprint
+from gpsav_mpi._physics.tracking.assignment import cheapest_matching
 from gpsav_mpi._physics.tracking.tracker import Tracker
 from gpsav_mpi._physics.vortices import Vortices
 
@@ -109,3 +111,14 @@ def test_a_trefoil_unties_into_two_unlinked_rings():
     gaps = (a + da / 2)[:, None] - (b + db / 2)
     linking = (np.cross(da[:, None], db) * gaps).sum(axis=2) / np.linalg.norm(gaps, axis=2) ** 3
     assert abs(linking.sum()) / (4 * np.pi) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_matching_is_as_cheap_as_scipys(seed):
+    random = np.random.default_rng(seed)
+    costs = random.normal(size=(40, 33)) * (random.random((40, 33)) < 0.2)
+    rows, columns = np.nonzero(costs)
+    chosen = cheapest_matching(costs.shape, rows, columns, costs[rows, columns])
+    assert len(set(chosen[chosen >= 0])) == (chosen >= 0).sum()
+    least = costs.clip(None, 0)[linear_sum_assignment(costs.clip(None, 0))].sum()
+    assert costs[np.arange(40), chosen][chosen >= 0].sum() == pytest.approx(least)
