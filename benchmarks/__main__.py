@@ -32,6 +32,8 @@ _PARTS: dict[str, Callable[[], dict[str, Any]]] = {
     "dipolar-step": step_cost.dipolar_step,
     **{f"dipolar-{each.name}": partial(work_precision, each) for each in (DIPOLAR_1, DIPOLAR_3)},
     "tracking": vortices.tracking,
+    "tracking-rank-0": vortices.left_to_first_rank,
+    "tracking-tenfold": vortices.tenfold,
     "released": released.against_first_release,
     "large-steps": step_cost.large_steps,
     "hard-walls": hard_cases.hard_walls,

@@ -5,6 +5,8 @@ A state is marked whenever it is handed to the user, and checked when it comes b
 
 import zlib
 
+import numpy as np
+
 from .state import State
 
 # The share by which q² − c0 may differ from ∫|ψ|⁴ through the error of stepping alone.
@@ -21,7 +23,10 @@ def notice_edits(state: State) -> None:
     if state._mark is None:
         return
     (fingerprint, q), state._mark = state._mark, None
-    if state.grid.layout.max(int(fingerprint != _fingerprint(state))) and state.q == q:
+    layout = state.grid.layout
+    is_edited = layout.max(int(fingerprint != _fingerprint(state))) and state.q == q
+    # No q can be taken from a ψ that is not finite. That is left for the step to report.
+    if is_edited and not layout.max(int(not np.isfinite(state.psi).all())):
         state._forget_old_psi()
 
 

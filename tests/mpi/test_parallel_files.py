@@ -131,5 +131,5 @@ def test_fields_from_other_programs(grid, folder, monkeypatch, is_shared):
         ("theirs.h5", {"dataset": "matlab"}, field),
     ]:
         assert np.array_equal(read_field(folder / name, grid, **keys), expected[grid.local_slices])
-    with pytest.raises(InputError, match=r"initial\.dataset.*'run/wave'"):
+    with pytest.raises(InputError, match=r'initial\.dataset.*"run/wave"'):
         read_field(folder / "theirs.h5", grid)

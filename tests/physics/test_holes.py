@@ -14,7 +14,7 @@ def core(w):
     return w / np.sqrt(abs(w) ** 2 + 1)
 
 
-@pytest.mark.parametrize("tilt", [0, 0.4, np.pi / 4])
+@pytest.mark.parametrize("tilt", [0, 0.4, 1.3])
 def test_a_noisy_torus_is_one_line_along_its_axis(tilt):
     def psi(x, y, z):
         u, w = x * np.cos(tilt) - z * np.sin(tilt), x * np.sin(tilt) + z * np.cos(tilt)
@@ -29,7 +29,9 @@ def test_a_noisy_torus_is_one_line_along_its_axis(tilt):
 
 def test_a_line_through_a_round_obstacle_stays_one():
     def psi(x, y, z):
-        return core(x - 0.2 + 1j * (y + 0.1)) * -np.expm1(-(((x**2 + y**2 + z**2) / 16) ** 4))
+        cylinder = np.exp(-(((x**2 + y**2) / 100) ** 6))
+        obstacle = -np.expm1(-(((x**2 + y**2 + z**2) / 16) ** 4))
+        return core(x - 0.2 + 1j * (y + 0.1)) * cylinder * obstacle
 
     (line,) = find_vortices(State(BOX, with_noise(BOX.sample(psi), 0.01, 0))).lines
     assert line.charge == 1 and line.length == pytest.approx(24, rel=0.05)

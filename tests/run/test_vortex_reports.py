@@ -15,17 +15,17 @@ STIRRED_RING = """
 points = [56, 56]
 bounds = [[-8, 8], [-8, 8]]
 [parameters]
-rate = 0.25
+rate = 0.12
 [model]
-beta = 300
-potential = '''2.5 * (hypot(x, y) - 4)^2
-    + 6 * clip(min(t / 5, (22 - t) / 5), 0, 1) * exp(-2 * ((x - 4 * cos(rate * t))^2
-    + (y - 4 * sin(rate * t))^2) / 1.2^2)'''
+beta = 150
+potential = '''4 * (hypot(x, y) - 4)^2 + 5 * clip(min(t / 6, (24 - t) / 10), 0, 1)
+    * exp(-2 * (y * cos(rate * t) - x * sin(rate * t))^2)
+    * (x * cos(rate * t) + y * sin(rate * t) > 0)'''
 [ground_state]
 [time]
 scheme = "split"
 step = 0.02
-end = 26
+end = 30
 [output]
 diagnostics_every = 0.5
 vortices_every = 0.1
@@ -37,7 +37,7 @@ points = [64, 48]
 bounds = [[-18, 18], [-13.5, 13.5]]
 [model]
 beta = 1
-potential = "6 * exp(-((x + 8 - 0.35 * t * tanh(t / 25))^2 + y^2) / 5)"
+potential = "6 * exp(-((x + 8 - 0.28 * (t - 15 * tanh(t / 15)))^2 + y^2) / 5)"
 [ground_state]
 mass = 950
 [time]
@@ -86,7 +86,7 @@ seed = 4
 [time]
 scheme = "split"
 step = 0.05
-end = 45
+end = 70
 [output]
 diagnostics_every = 0.5
 vortices_every = 0.5
@@ -152,6 +152,7 @@ def stirred(tmp_path_factory):
 
 
 def test_a_stirred_ring_logs_a_slip_for_each_quantum_and_nothing_afterwards(stirred):
+    """The entry at t = 14.8 catches a vortex in the middle of the weak link."""
     result, winding = open_run(stirred), winding_round(stirred / "final.h5", 4, 8)
     tracks, slips = result.tracks, [e for e in result.events if e["kind"] == "phase_slip"]
     in_hole = np.hypot(tracks["x"], tracks["y"]) < 1.5

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..vortices.geometry import nearest_image
+from ..._space.periodic import nearest_image
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.int64]

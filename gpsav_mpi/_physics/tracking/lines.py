@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..vortices.geometry import groups_of, pairs_within
+from ..._space.periodic import pairs_within
+from ..vortices.groups import groups_of
 from .entry import Box, Entry, Event, Indices, Matches, Reals, phase_slips
 from .nearest import NearestPoints
 

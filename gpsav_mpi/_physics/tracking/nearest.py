@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from ..vortices.geometry import nearest_image, periodic_tree
+from ..._space.periodic import nearest_image, periodic_tree
 from .entry import Indices, Reals
 
 

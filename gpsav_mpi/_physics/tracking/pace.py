@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..vortices.geometry import periodic_tree
+from ..._space.periodic import periodic_tree
 from .entry import Box, Entry, Reals, lengths_of
 
 # The interval is too long if over this share of the vortices go half way to their like neighbour.

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..vortices.geometry import groups_of, periodic_tree
+from ..._space.periodic import periodic_tree
+from ..vortices.groups import groups_of
 from ..vortices.records import Flags
 from ..vortices.result import Surroundings
 from .assignment import cheapest_matching

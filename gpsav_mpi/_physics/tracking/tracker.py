@@ -9,7 +9,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from ..._space.grid import Grid
-from ..vortices.geometry import wrapped
+from ..._space.periodic import wrapped
 from ..vortices.result import Surroundings, Vortices
 from .entry import Box, Entry, Event, Hole, Indices, Matches, Reals
 from .lines import Holes, match_lines

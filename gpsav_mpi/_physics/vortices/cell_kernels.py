@@ -12,12 +12,14 @@ from ..._compiled.jit import inlined, lean_kernel
 from ..._space.grid import Field, RealField
 from ..._space.halo import Padded
 from .cloud import Shares
-from .records import Indices, Records
+from .records import HOLES_ONLY, Indices, Records
 
 Marks = NDArray[np.uint8]
 # The bits of a point's mark. DARK is that of the first level, and the next two follow it.
 _QUADRANT, DARK, _ALL_DARK, _IN_CLOUD = 3, 4, 28, 32
 # A phase step near π could have gone either way round, so no path in the gas takes such an edge.
+# One at the level for holes may, since every phase slip puts such a step across its weak link.
+_DOUBTFUL = _ALL_DARK - (DARK << HOLES_ONLY)
 _LONGEST_STEP_COSINE = math.cos(0.75 * math.pi)
 
 
@@ -110,8 +112,10 @@ def scan_faces(
                 d = _value(psi, i + ui + vi, j + uj + vj, k + uk + vk) + nudge
                 winding = _crossing(a, b) + _crossing(b, d) - _crossing(c, d) - _crossing(a, c)
                 along_u = _is_doubtful(a, b) or _is_doubtful(c, d)
-                if winding or along_u or _is_doubtful(a, c) or _is_doubtful(b, d):
+                if winding:
                     line[k] |= _ALL_DARK
+                elif along_u or _is_doubtful(a, c) or _is_doubtful(b, d):
+                    line[k] |= _DOUBTFUL
                 windings[i, j, k] = winding
                 if winding and _borders_cloud(marks, i, j, k, normal):
                     if count < len(pierced):

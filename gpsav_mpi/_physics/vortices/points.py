@@ -5,7 +5,7 @@ import numpy as np
 from ..._space.collective import together
 from ..._space.grid import Grid, RealField
 from ..._space.halo import extended
-from .geometry import wrapped
+from ..._space.periodic import wrapped
 from .records import SHARED, SINGLE, Indices
 from .result import Surroundings, Vortices
 from .sections import Planes

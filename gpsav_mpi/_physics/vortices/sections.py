@@ -11,10 +11,21 @@ import numpy as np
 from mpi4py import MPI
 
 from ..._space.grid import Grid, RealField
+from ..._space.periodic import nearest_image, pairs_within
 from .cloud import BARELY
-from .geometry import groups_of, nearest_image, pairs_within
+from .groups import groups_of
 from .patches import Patches
-from .records import GHOST, IN_HOLE, SHARED, SINGLE, WELL_WITHIN, Indices, Records, plane_axes
+from .records import (
+    GHOST,
+    HOLES_ONLY,
+    IN_HOLE,
+    SHARED,
+    SINGLE,
+    WELL_WITHIN,
+    Indices,
+    Records,
+    plane_axes,
+)
 
 # In cells. Like zeros this near are one multiple vortex, which the grid has broken up.
 _SAME_CORE = 1.5
@@ -85,8 +96,9 @@ class Planes:
         """
         levels, patches = np.full((2, len(cells)), -1)
         for number in range(last, -1, -1):
-            own = self.levels[number].at(cells)
-            is_enclosed = ~self.levels[number].is_open[own]
+            level = self.levels[number]
+            own = level.at(cells)
+            is_enclosed = level.is_hole[own] if number == HOLES_ONLY else ~level.is_open[own]
             levels[is_enclosed], patches[is_enclosed] = number, own[is_enclosed]
         return levels, patches
 

@@ -2,7 +2,6 @@
 
 import cmath
 from collections.abc import Callable
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -67,9 +66,9 @@ class Survey:
     def shore_points(self) -> Indices:
         """In 2D, the outermost points of the dark regions that are wider than a line."""
         is_dark = (self._marks[:, :, 1:2] & cell_kernels.DARK) > 0
-        nx, ny = self._cells.shape[:2]
+        nx, ny = len(is_dark) - 2, len(is_dark[0]) - 2
         around = np.zeros((nx, ny, 1), np.int8)
-        for i, j in product(range(3), range(3)):
+        for i, j in np.ndindex(3, 3):
             around += is_dark[i : i + nx, j : j + ny]
         return np.argwhere(is_dark[1:-1, 1:-1] & (around > 4) & (around < 9)) + self._start
 

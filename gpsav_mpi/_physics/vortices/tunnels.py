@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled.jit import kernel
-from .geometry import groups_of, periodic_tree
+from ..._space.periodic import periodic_tree
+from .groups import groups_of
 from .records import FACE, GHOST, IN_HOLE, WELL_WITHIN, Chains, Flags, Indices, Records
 from .sections import Holes
 

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._compiled.jit import kernel
-from ..._space.grid import RealField
-from .records import Indices
+from .grid import RealField
 
 
 def wrapped(places: RealField, sides: Any) -> RealField:
@@ -25,28 +24,12 @@ def periodic_tree(places: RealField, sides: Any) -> Any:
     return KDTree(np.where(inside < sides, inside, 0), boxsize=sides, balanced_tree=False)
 
 
-def pairs_within(places: RealField, sides: Any, reach: float) -> tuple[Indices, RealField]:
+def pairs_within(
+    places: RealField, sides: Any, reach: float
+) -> tuple[NDArray[np.int64], RealField]:
     """The pairs of places that are no further apart than ``reach``, and their distances."""
     if len(places) < 2:
         return np.empty((0, 2), np.int64), np.empty(0)
     pairs = periodic_tree(places, sides).query_pairs(reach, output_type="ndarray")
     offsets = nearest_image(places[pairs[:, 0]] - places[pairs[:, 1]], sides)
     return pairs, np.linalg.norm(offsets, axis=1)
-
-
-@kernel
-def groups_of(count: int, pairs: Indices) -> Indices:
-    """Number the sets that the pairs join, in the order of their first members."""
-    leaders = np.arange(count)
-    for pair in range(len(pairs)):
-        a, b = pairs[pair, 0], pairs[pair, 1]
-        while leaders[a] != leaders[b]:  # Rem's algorithm: no leader lies after its member
-            if leaders[a] < leaders[b]:
-                a, b = b, a
-            above = leaders[a]
-            leaders[a], a = leaders[b], above
-    numbers, total = np.empty(count, np.int64), 0
-    for member in range(count):
-        numbers[member] = total if leaders[member] == member else numbers[leaders[member]]
-        total += leaders[member] == member
-    return numbers
