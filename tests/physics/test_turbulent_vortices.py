@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import launch
 import numpy as np
 import pytest
 from turbulence import (
@@ -152,3 +153,13 @@ def test_tracks_keep_to_their_vortices_and_events_account_for_all_changes(flow):
             for event in events:  # charge appears and vanishes only at an edge
                 change = sum(now[i] for i in event.after) - sum(was[i] for i in event.before)
                 assert not (change and flow.bulk.all())
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_the_kernels_stay_within_their_arrays(tmp_path):
+    """numba checks no index unless it is asked to."""
+    checked = {"NUMBA_BOUNDSCHECK": "1", "GPSAV_CACHE": str(tmp_path)}
+    options = ["-p", "no:cacheprovider", "-m", "not slow", __file__]
+    done = launch.python("-m", "pytest", *options, env=checked, timeout=850)
+    assert done.returncode == 0, done.stdout

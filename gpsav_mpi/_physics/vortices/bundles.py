@@ -21,7 +21,8 @@ def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
     fluxes = np.bincount(sections, windings).astype(np.int64)[sections]
     # A strand that runs against its bundle is cancelled by another.
     is_along = fluxes * windings > 0
-    rows, sections, fluxes = rows[is_along], sections[is_along], abs(fluxes[is_along])
+    rows, fluxes = rows[is_along], abs(fluxes[is_along])
+    sections = np.unique(sections[is_along], return_inverse=True)[1]
     starts = np.searchsorted(owners[is_shared][is_along], np.arange(len(sizes) + 1))
     order, own_sizes, leaders, charges = _leading(faces, rows, starts, sections, fluxes, sides)
     return Chains(
