@@ -62,7 +62,7 @@ def _row(state: State, tracker: Tracker, files: TrackFiles) -> tuple[dict[str, f
 
 def main() -> None:
     """Every rank steps a whole copy, so that a step on one core is timed beside each row."""
-    stepper, step = tangle(128, charge=4, comm=MPI.COMM_SELF)
+    stepper, step = tangle(128, charge=3, comm=MPI.COMM_SELF)
     whole = stepper.state
     grid = Grid(whole.grid.points, whole.grid.bounds)
     tracker, shares = Tracker(grid, 1.0, None, 1, comm=_WORLD), []

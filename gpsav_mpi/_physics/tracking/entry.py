@@ -38,32 +38,21 @@ class Entry:
     def paths(self) -> list[Reals]:
         return np.split(self.points, self.sizes.cumsum())[:-1]
 
-    def following(self) -> Indices:
-        """For each point the next along its line. The last of an open line has itself."""
-        after, ends = np.arange(len(self.points)) + 1, self.sizes.cumsum()
-        after[ends - 1] = np.where(self.closed, ends - self.sizes, ends - 1)
-        return after
-
-    def steps(self) -> Reals:
-        """The distance from each point to the next."""
-        return lengths_of(self.points.take(self.following(), axis=0) - self.points)
-
-    def directions(self) -> Reals:
-        """The unit vector along its line at each point."""
-        ahead = self.following()
-        chords = self.points.take(ahead[ahead], axis=0) - self.points
-        last = np.flatnonzero(ahead == np.arange(len(ahead)))
-        chords[last] = chords[last - 1]
-        return chords / (lengths_of(chords)[:, None] + 1e-30)
+    @property
+    def starts(self) -> Indices:
+        """The first point of each vortex, and then the number of points."""
+        return np.append(0, self.sizes.cumsum())
 
     def centroids(self) -> Reals:
         """The mean place of each vortex. A line's points are weighted by length."""
-        ahead, owners = self.points.take(self.following(), axis=0), self.owners
-        weights = lengths_of(ahead - self.points) + 1e-30
-        sums = [
-            np.bincount(owners, weights * r, len(self.ids)) for r in (ahead + self.points).T / 2
-        ]
-        return np.transpose(sums / np.bincount(owners, weights, len(self.ids)))
+        if len(self.points) == len(self.ids):
+            return self.points
+        firsts, lasts = self.starts[:-1], self.starts[1:] - 1
+        ahead = np.roll(self.points, -1, axis=0)
+        ahead[lasts] = self.points[np.where(self.closed, firsts, lasts)]
+        weights = lengths_of(ahead - self.points)[:, None] + 1e-30
+        sums = np.add.reduceat(weights * (ahead + self.points), firsts)
+        return sums / (2 * np.add.reduceat(weights, firsts))
 
     def of(self, component: int) -> "Entry":
         """The vortices of one component."""

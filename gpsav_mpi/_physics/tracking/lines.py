@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._space.periodic import pairs_within
 from ..vortices.groups import groups_of
-from .entry import Box, Entry, Event, Indices, Matches, Reals, phase_slips
+from .entry import Box, Entry, Event, Indices, Matches, Reals, lengths_of, phase_slips
+from .line_kernels import first_joint, partners_of, shared_lengths, with_directions
 from .nearest import NearestPoints
 
 _FAIR_SHARE, _FAIR_MOVES = 0.3, 4  # of the shorter line, or of a cell plus the usual move
@@ -20,30 +21,28 @@ _SAMPLES = 1000  # of the points, for the usual move
 
 
 class _Lines:
-    """The lines of one entry. ``partners`` has for each point the row of its line in the other."""
+    """The lines of one entry.
+
+    ``partners`` has for each point the row of its line in the other entry, and ``groups`` for each
+    line the number of those that are linked with it.
+    """
 
     def __init__(self, entry: Entry, holes: Indices, box: Box) -> None:
-        self.entry, self.owners = entry, entry.owners
-        self.partners = np.full(len(entry.points), -1)
-        self.firsts = entry.sizes.cumsum() - entry.sizes
+        self.entry, self.starts = entry, entry.starts
+        self.partners, self.groups = np.full(len(entry.points), -1), np.empty(0, np.int64)
         self.hole_charges = np.zeros(len(entry.ids), np.int64)
         self.hole_charges[holes] = entry.charges[holes]
-        self.chords = entry.points[self.firsts + entry.sizes - 1] - entry.points[self.firsts]
-        gaps = np.linalg.norm(box.nearest_image(self.chords), axis=1)
+        self.firsts = entry.points[self.starts[:-1]]
+        self.chords = entry.points[self.starts[1:] - 1] - self.firsts
+        self.middles = np.add.reduceat(entry.points, self.starts[:-1]) / entry.sizes[:, None]
+        gaps = lengths_of(box.nearest_image(self.chords))
         self.has_ends = ~entry.closed & (gaps > 1e-3 * box.cell)
 
-    def path(self, row: int) -> Reals:
-        return self.entry.points[self.firsts[row] : self.firsts[row] + self.entry.sizes[row]]
-
-    def joint(self, rows: list[int], others: list[int]) -> Reals | None:
-        """A place where one of these lines passes from one of the others to another."""
-        wanted = np.array(others)
-        for row in rows:
-            partners = self.partners[self.firsts[row] :][: self.entry.sizes[row]]
-            at = np.flatnonzero(np.isin(partners, wanted))
-            for change in np.flatnonzero(np.diff(partners[at]))[:1]:
-                return self.path(row)[(at[change] + at[change + 1]) // 2]
-        return None
+    def joint(self, rows: list[int], other: "_Lines") -> Reals | None:
+        """A place where one of these lines passes from one of its group's others to another."""
+        group = self.groups[rows[0]]
+        at = first_joint(np.array(rows), self.starts, self.partners, other.groups, group)
+        return self.entry.points[at] if at >= 0 else None
 
 
 class Holes(NamedTuple):
@@ -63,6 +62,7 @@ def match_lines(
         usual_move = _pair_points(before, after, box, reach, search)
         links = _links(old, after, _FAIR_MOVES * (box.cell + usual_move))
     groups = groups_of(count + len(new.ids), links + np.array([0, count]))
+    before.groups, after.groups = groups[:count], groups[count:]
     is_same = np.bincount(groups)[groups[links[:, 0]]] == 2
     same = links[is_same & (old.charges[links[:, 0]] == new.charges[links[:, 1]])]
     earlier = np.full(len(new.ids), -1)
@@ -73,14 +73,14 @@ def match_lines(
         members[groups[row]][row >= count].append(row if row < count else row - count)
     events, lost = [], []
     for was, now in members.values():
-        change = int(after.hole_charges[now].sum() - before.hole_charges[was].sum())
+        change = sum(after.hole_charges[r] for r in now) - sum(before.hole_charges[r] for r in was)
         if change:
             lines, rows = (after, now) if now else (before, was)
-            events += phase_slips(change, lines.path(rows[0]).mean(axis=0), was, now)
+            events += phase_slips(int(change), lines.middles[rows[0]], was, now)
         elif was and now:
             events.append(_exchange(before, was, after, now))
         elif now:
-            events.append(Event("birth", after.path(now[0]).mean(axis=0), was, now))
+            events.append(Event("birth", after.middles[now[0]], was, now))
         else:
             lost += was
         if was and now:
@@ -100,9 +100,9 @@ def _main_line(lines: _Lines, rows: list[int]) -> int:
 
 def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> Event:
     """The event in which these earlier lines became those later ones."""
-    place = after.joint(now, was)
-    place = before.joint(was, now) if place is None else place
-    place = before.path(was[0]).mean(axis=0) if place is None else place
+    place = after.joint(now, before)
+    place = before.joint(was, after) if place is None else place
+    place = before.middles[was[0]] if place is None else place
     rise = after.entry.charges[now].max() - before.entry.charges[was].max()
     if rise:
         kind = "merger" if rise > 0 else "split"
@@ -117,7 +117,7 @@ def _losses(lines: _Lines, rows: Indices, box: Box, reach: float) -> Iterator[Ev
     """A ring shrinks away, and opposite endless lines annihilate. Any other line left the cloud."""
     closed = lines.entry.closed
     endless = rows[~closed[rows] & ~lines.has_ends[rows]]
-    centres = np.reshape([lines.path(row).mean(axis=0) for row in endless], (-1, 3))
+    centres = lines.middles[endless]
     pairs, gaps = pairs_within(centres, box.sides, 2 * reach)
     left = set(rows.tolist())
     for pair in pairs[np.argsort(gaps)]:
@@ -127,37 +127,31 @@ def _losses(lines: _Lines, rows: Indices, box: Box, reach: float) -> Iterator[Ev
             a, b = centres[pair]
             yield Event("annihilation", a + box.nearest_image(b - a) / 2, both, [])
     for row in sorted(left):
-        path = lines.path(row)
-        place = path[0] if lines.has_ends[row] else path.mean(axis=0)
+        place = lines.firsts[row] if lines.has_ends[row] else lines.middles[row]
         yield Event("annihilation" if closed[row] else "exit", place, [row], [])
 
 
 def _pair_points(old: _Lines, new: _Lines, box: Box, reach: float, search: NearestPoints) -> float:
     """Set the partners of both entries' points. Returns the median move."""
-    samples = new.entry.points[:: 1 + len(new.owners) // _SAMPLES]
+    samples = new.entry.points[:: 1 + len(new.partners) // _SAMPLES]
     moves = search.find(old.entry.points, samples, box.sides, reach)[0]
     usual_move = min(float(np.median(moves)), reach)
     weight = 2 * box.cell + usual_move  # of the direction, beside the distance
-    sides, both = np.append(box.sides, [8 * weight] * 3), (old, new)
-    places = [np.hstack([e.entry.points, weight * (2 + e.entry.directions())]) for e in both]
+    sides, entries = np.append(box.sides, [8 * weight] * 3), (old.entry, new.entry)
+    places = [with_directions(e.points, e.starts, e.closed, weight) for e in entries]
     found = [search.find(places[1 - k], places[k], sides, reach + weight) for k in (0, 1)]
-    for k, (gaps, nearest) in enumerate(found):
-        own, other = both[k], both[1 - k]
-        partners = other.owners[nearest]
-        is_mutual = own.owners[found[1 - k][1][nearest]] == own.owners
-        is_part = own.entry.charges[own.owners] < other.entry.charges[partners]
-        is_part &= gaps < 2 * weight  # several lines may come from one multiple line
-        own.partners[:] = np.where(np.isfinite(gaps) & (is_mutual | is_part), partners, -1)
+    owners, charges = [e.owners for e in entries], [e.charges for e in entries]
+    for own, other, lines in ((0, 1, old), (1, 0, new)):
+        both = (owners[own], owners[other]), (charges[own], charges[other])
+        lines.partners = partners_of(*found[own], found[other][1], *both, 2 * weight)
     return usual_move
 
 
 def _links(old: Entry, new: _Lines, enough: float) -> Indices:
     """Rows of an earlier line and a later one."""
-    entry, is_paired = new.entry, new.partners >= 0
-    keys, slots = np.unique(
-        (new.partners * len(entry.ids) + new.owners)[is_paired], return_inverse=True
+    entry = new.entry
+    pairs, shared = shared_lengths(
+        entry.points, new.starts, entry.closed, new.partners, len(old.ids)
     )
-    before, after = np.divmod(keys, len(entry.ids))
-    shorter = np.minimum(old.lengths[before], entry.lengths[after])
-    shared = np.bincount(slots, entry.steps()[is_paired])
-    return np.column_stack([before, after])[shared >= np.minimum(_FAIR_SHARE * shorter, enough)]
+    shorter = np.minimum(old.lengths[pairs[:, 0]], entry.lengths[pairs[:, 1]])
+    return pairs[shared >= np.minimum(_FAIR_SHARE * shorter, enough)]

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..._space.periodic import periodic_tree
 from .entry import Box, Entry, Reals, lengths_of
+from .line_kernels import to_other_line
 
 # The interval is too long if over this share of the vortices go half way to their like neighbour.
 _MOST_HASTY = 0.15
 _SAFE_SHARE_OF_THE_WAY = 0.15  # that all but the fastest tenth go in the interval that is advised
-_LINE_SAMPLES, _POINTS_COMPARED = 32, 2000
+_LINE_SAMPLES = 32
 
 
 def shorter_interval(entry: Entry, velocities: Reals, box: Box, interval: float) -> float | None:
@@ -27,7 +28,7 @@ def shorter_interval(entry: Entry, velocities: Reals, box: Box, interval: float)
         gaps = _to_like_vortex(entry, box)[known]
     else:
         known = known[:: 1 + len(known) // _LINE_SAMPLES]
-        gaps = _to_other_line(entry, known, box)
+        gaps = to_other_line(entry.points, entry.starts, entry.lengths, known, box.sides, box.cell)
     rates = speeds[known] / np.maximum(gaps, box.cell)
     if (rates * interval > 0.5).sum() <= max(_MOST_HASTY * len(rates), 1):
         return None
@@ -42,14 +43,3 @@ def _to_like_vortex(entry: Entry, box: Box) -> Reals:
         places = entry.points[own]
         gaps[own] = periodic_tree(places, box.sides).query(places, [2])[0].ravel()
     return gaps
-
-
-def _to_other_line(entry: Entry, rows: np.ndarray, box: Box) -> Reals:
-    """From each of these points to the nearest other line, or other stretch of its own."""
-    others = np.arange(0, len(entry.points), 1 + len(entry.points) // _POINTS_COMPARED)
-    offsets = box.nearest_image(entry.points[rows, None] - entry.points[others])
-    gaps, owners = np.linalg.norm(offsets, axis=2), entry.owners
-    size, apart = entry.sizes[owners[rows], None], abs(rows[:, None] - others)
-    along = np.minimum(apart, size - apart) * entry.lengths[owners[rows], None] / size
-    is_other = (owners[rows, None] != owners[others]) | (along > 3 * gaps + 3 * box.cell)
-    return gaps.min(axis=1, where=is_other, initial=np.inf)

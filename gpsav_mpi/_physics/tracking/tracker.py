@@ -12,6 +12,7 @@ from ..._space.grid import Grid
 from ..._space.periodic import wrapped
 from ..vortices.result import Surroundings, Vortices
 from .entry import Box, Entry, Event, Hole, Indices, Matches, Reals
+from .line_kernels import with_directions
 from .lines import Holes, match_lines
 from .nearest import NearestPoints
 from .pace import shorter_interval
@@ -110,7 +111,7 @@ class Tracker:
             x, y = self.inside(new.points).T[:2]
             frame = omega * np.column_stack([-y, x, 0 * x])[:, : new.points.shape[1]]
             if frame.shape[1] == 3:  # a move along the line is none
-                along = new.directions()
+                along = with_directions(new.points, new.starts, new.closed, 1.0)[:, 3:]
                 frame -= along * (frame * along).sum(axis=1, keepdims=True)
             velocities = velocities - frame
         return velocities

@@ -44,11 +44,9 @@ class Patches:
         is_empty = deficits > (1 - fullest) * points
         holds_spray = self._total(runs["zeros"]) - abs(self.charges) >= _FEWEST_CANCELLING
         holds_spray &= self._roundness(rows, starts, widths) > _LEAST_ROUNDNESS
+        self.is_within: Flags = ~self.is_open & (self._total(runs["in_cloud"]) > self.areas / 2)
         self.is_hole: Flags = (
-            ~self.is_open
-            & (is_empty | holds_spray)
-            & (self.areas <= _CELLS_A_POINT * points)
-            & (self._total(runs["in_cloud"]) > self.areas / 2)
+            self.is_within & (is_empty | holds_spray) & (self.areas <= _CELLS_A_POINT * points)
         )
         self.is_broken_core: Flags = (abs(self.charges) > 2) & (
             self.areas <= _CELLS_A_CHARGE * abs(self.charges)

@@ -98,7 +98,9 @@ class Planes:
         for number in range(last, -1, -1):
             level = self.levels[number]
             own = level.at(cells)
-            is_enclosed = level.is_hole[own] if number == HOLES_ONLY else ~level.is_open[own]
+            # Below the threshold a path could run through the spray outside, which proves nothing.
+            counts = level.is_hole if number == HOLES_ONLY else level.is_within
+            is_enclosed = counts[own] if number else ~level.is_open[own]
             levels[is_enclosed], patches[is_enclosed] = number, own[is_enclosed]
         return levels, patches
 
