@@ -15,10 +15,12 @@ from .._space.decomposition import choose_process_grid
 from .._storage.run_folder import RunFolder
 from . import resources, wording
 from .continuation import find_source, restart_warnings
+from .finder_memory import finder_bytes
 from .inputs import check_tables, describe_reading, inspect_initial
 from .plan import describe_plan
 
 _MOST_SAMPLES = 2**22
+_WORTH_A_NOTE = 0.2  # of the memory that a rank needs anyway
 
 
 def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
@@ -36,6 +38,13 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
     reading = inspect_initial(config, MPI.COMM_SELF)
 
     notes = []
+    if (for_finder := finder_bytes(config, reading, ranks)) > _WORTH_A_NOTE * per_rank:
+        notes.append(
+            f"the state is so full of zeros that the vortex finder takes about "
+            f"{wording.size(for_finder)}. vortices.smoothing or vortices.find = false saves that."
+        )
+    else:
+        for_finder = 0
     if per_rank * ranks > (memory := resources.machine_memory()):
         notes.append(
             f"a node like this one ({wording.size(memory)}) holds "
@@ -46,7 +55,7 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
         notes.append(warning)
     if RunFolder(config.output.directory).holds_run():
         notes.append("the folder holds a run already; `gpsav run` needs --resume or --overwrite.")
-    lines = describe_plan(config, process_grid) + tables + describe_reading(reading)
+    lines = describe_plan(config, process_grid, for_finder) + tables + describe_reading(reading)
     warnings = [*config.warnings, *(reading.warnings if reading else ()), *restart_warnings(config)]
     return lines + [wording.labelled("Note", note) for note in notes], warnings
 

@@ -7,6 +7,8 @@ import pytest
 from launch import gpsav
 from runs import columns
 
+from gpsav_mpi import open_run
+
 CONFIGS = Path(__file__).parents[2] / "configs"
 
 
@@ -73,6 +75,13 @@ class TestAtFullSize:
         # The beam is at angle 8 on its circle, and zeros inside its hole have not been shed.
         free = found[np.abs(found["x"] + 1j * found["y"] - 2 * np.exp(8j)) > 0.8]
         assert len(free) >= 3 and set(free["charge"]) == {1, -1}
+
+    def test_the_turbulence_in_a_disc_decays_and_leaves_only_by_the_wall(self, tmp_path):
+        rows, warnings = run("disc-turbulence", tmp_path / "run")
+        assert "warning" not in warnings
+        assert rows["vortex_count"][0] == 80 and rows["vortex_count"][-1] < 70
+        exits = [e for e in open_run(tmp_path / "run").events if e["kind"] == "exit"]
+        assert exits and min(np.hypot(e["x"], e["y"]) for e in exits) > 40
 
     def test_the_kelvin_wave_keeps_its_shape_and_turns_against_the_flow(self, tmp_path):
         rows, _ = run("kelvin-wave", tmp_path / "run")
