@@ -24,7 +24,7 @@ from runs import (
     state_in,
 )
 
-from gpsav_mpi import load_state
+from gpsav_mpi import load_state, open_run
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._ground_state.search import SearchProgress
 
@@ -262,6 +262,24 @@ def test_the_stored_format_1_run_opens_and_resumes(tmp_path, capsys):
     resumed, fresh = (state_in(folder / "final.h5")[0] for folder in (out, tmp_path / "fresh"))
     assert np.abs(resumed - fresh).max() < 1e-13
     assert columns(out)["step"].tolist() == [0, 2, 4, 6, 8, 10]
+
+
+@pytest.mark.parametrize("name", ["line", pytest.param("mixture", marks=pytest.mark.wide)])
+def test_the_stored_format_2_runs_open_and_resume(tmp_path, name):
+    """tests/data/format_2 was written by the second release. Never write it again."""
+    out, fresh = (
+        shutil.copytree(STORED.with_name("format_2") / name, tmp_path / "out"),
+        tmp_path / "new",
+    )
+    assert open_run(out).diagnostics["t"][-1] == load_state(out / "final.h5").time == 0.06
+    words = ["run", str(out / "config.toml"), "--set=time.end=0.1"]
+    assert main([*words, "--resume"]) == main([*words, "--out", str(fresh)]) == 0
+    assert np.abs(state_in(out / "final.h5")[0] - state_in(fresh / "final.h5")[0]).max() < 1e-9
+    np.testing.assert_allclose(columns(out)["hamiltonian"], columns(fresh)["hamiltonian"], 1e-9)
+    if name == "mixture":
+        old, new = open_run(out), open_run(fresh)
+        assert old.tracks["id"].tolist() == new.tracks["id"].tolist() == [1, 2] * 6
+        np.testing.assert_allclose(old.spectra["quantum"], new.spectra["quantum"], atol=1e-12)
 
 
 def test_a_newer_format_is_refused_not_set_aside(tmp_path, stop_at, capsys):
