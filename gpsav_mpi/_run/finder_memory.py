@@ -54,5 +54,7 @@ def _blocks(config: Config, reading: Reading | None) -> Iterator[Field]:
 
 def _places(points: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
     sides, random = np.minimum(points, _BLOCK_SIDE), np.random.default_rng(0)
-    for starts in random.integers(points - sides + 1, size=(_BLOCKS, len(points))):
+    for starts in random.integers(
+        np.subtract(points, sides).astype(int) + 1, size=(_BLOCKS, len(points))
+    ):
         yield tuple(map(slice, starts.tolist(), (starts + sides).tolist()))

@@ -2,7 +2,7 @@
 
 A plain average would spoil a smooth table: it adds h²V''/12. So the average is compared with what
 the samples on the grid predict for it. Where they agree, the samples tell the whole story and are
-kept. Elsewhere the average is taken, less that term wherever its neighbours agree on it.
+kept. Elsewhere the average is taken, less that term as far as that makes no overshoot at a wall.
 """
 
 import math
@@ -18,6 +18,7 @@ from .interpolation import Reals, Stencil, TableAxis
 _AGREEMENT = 1 / 3
 # In a Gaussian's tail only the nearest cells agree. So few must agree better than noise ever does.
 _CLOSE_AGREEMENT = 1 / 100
+_FOURTH_ORDER = 1.6  # the inverse of a triangle is 1 − δ²/12 + 1.6 δ⁴/12²
 _TEST_CELLS = np.arange(-4, 5)  # about each place, those that the test looks at
 _OWN_CELLS = np.arange(-2, 3)  # and those that give the curvature
 
@@ -57,8 +58,7 @@ class Average:
             values = lines[..., node]
             means = means + weight * values
             lowest, highest = np.minimum(lowest, values), np.maximum(highest, values)
-        own = self._own[:, len(_OWN_CELLS) // 2]
-        averaged = self._sharpened(means, own).clip(lowest[..., own], highest[..., own])
+        averaged = self._sharpened(means, lowest, highest)
         is_resolved = self._is_resolved(means, self._sampled(self._spot_samples, lines))
         return np.where(is_resolved, self._sampled(self._samples, lines), averaged)
 
@@ -75,11 +75,19 @@ class Average:
         agrees_closely = nearest.max(axis=-1) <= _CLOSE_AGREEMENT * scale
         return self._is_inside[:, middle] & (agrees | agrees_closely)
 
-    def _sharpened(self, means: Any, own: Any) -> Reals:
-        """Undo the average's effect on a parabola. At a wall the curvatures differ in sign."""
-        curvatures = np.diff(means[..., self._own], 2)
+    def _sharpened(self, means: Reals, lowest: Reals, highest: Reals) -> Reals:
+        """Undo the average's blurring, to fourth order where that stays within the table's values.
+
+        Beside a wall it would not. There only the curvature is used on which three cells agree.
+        """
+        near, own = self._own[:, 1:-1], self._own[:, len(_OWN_CELLS) // 2]
+        blur, curvatures = self._half_variance[own], np.diff(means[..., self._own], 2)
+        trial = means[..., near] - blur[:, None] * curvatures
+        stays_within = ((lowest[..., near] <= trial) & (trial <= highest[..., near])).all(axis=-1)
+        in_full = curvatures[..., 1] - _FOURTH_ORDER * blur * np.diff(curvatures, 2)[..., 0]
         agreed = curvatures.min(axis=-1).clip(0) + curvatures.max(axis=-1).clip(None, 0)
-        return np.asarray(means[..., own] - self._half_variance[own] * agreed)
+        sharpened = means[..., own] - blur * np.where(stays_within, in_full, agreed)
+        return np.asarray(sharpened.clip(lowest[..., own], highest[..., own]))
 
 
 def _weights(offsets: Reals, step: float) -> Reals:

@@ -40,6 +40,7 @@ class Contents:
     aliases: dict[str, tuple[str, ...]] = field(default_factory=dict)  # other ways to ask
     unreadable: dict[str, str] = field(default_factory=dict)  # what stands there, by name
     remark: str = ""  # a line which hints that unnamed columns are not Re ψ and Im ψ
+    density_remark: str = ""  # one which hints that the only field is |ψ|²
 
     def group(self, name: str) -> list[str]:
         """The groups, structures or cells that an array lies in, from the outermost."""

@@ -14,7 +14,7 @@ _MICRONS |= {
     prefix + word: size
     for prefix, size in (("nano", 1e-3), ("micro", 1.0), ("milli", 1e3), ("centi", 1e4), ("", 1e6))
     for word in ("meter", "meters", "metre", "metres")
-} | {"micron": 1.0, "microns": 1.0}
+} | dict.fromkeys(("micron", "microns", "10^-6m", "1e-6m"), 1.0)
 _RADIANS = dict.fromkeys(("rad", "radian", "radians"), 1.0) | {"pi": math.pi, "2pi": math.tau}
 _RADIANS |= dict.fromkeys(("deg", "degree", "degrees", "°"), math.pi / 180)
 _RADIANS |= {"π": math.pi, "2π": math.tau}
@@ -97,7 +97,8 @@ class Label:
     @property
     def may_be_phase(self) -> bool:
         """Whether the name is that of the phase, if it stands beside a density."""
-        return self.role == "phase" or _folded(self.name) in ("phi", "φ", "ϕ", "ph", "s")
+        stem = _folded(self._parted[0])
+        return self.role == "phase" or stem.rstrip("0123456789") in ("phi", "φ", "ϕ", "ph", "s")
 
     @property
     def is_momentum_field(self) -> bool:
@@ -115,8 +116,24 @@ class Label:
 
     @property
     def role(self) -> Role | None:
-        name = _folded(self.name)
-        return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(name)), None)
+        return _role_of(self.name) or _role_of(self._parted[0])
+
+    @property
+    def species(self) -> str:
+        """What tells density_Rb from density_K."""
+        return self._parted[1].lower()
+
+    @property
+    def _parted(self) -> tuple[str, str]:
+        found = re.fullmatch(r"(.+?)(?:[_ -](\w+)|([123][dD]))", self.name)
+        ending = found and (found[2] or found[3])
+        if not (found and ending) or ending.lower() in (*_FUNCTIONS, "log", "root"):
+            return self.name, ""
+        return found[1], ending
+
+
+def _role_of(name: str) -> Role | None:
+    return next((role for role, form in _ROLES.items() if form.fullmatch(_folded(name))), None)
 
 
 def parse_label(text: str) -> Label:
@@ -124,7 +141,8 @@ def parse_label(text: str) -> Label:
     text = re.sub(r"[\"'$\\]", "", text).strip()
     if found := re.fullmatch(r"(.+?)\s*(?:\[([^\[]*)\]|\(([^(]*)\))", text):
         name, inside = found[1], (found[2] or found[3] or "").strip()
-        if name.lower() in _FUNCTIONS and radians_in(inside) is None:
+        is_angle_unit = radians_in(inside) or re.search(r"\bpi\b|π|unit|turn|cycle|wave\b", inside)
+        if name.lower() in _FUNCTIONS and not is_angle_unit:
             return Label(text)
         is_argument_list = re.fullmatch(r"[xyzt](\s*,\s*[xyzt])*", inside)
         return Label(name, "" if is_argument_list else inside.removeprefix("in "))
@@ -156,7 +174,7 @@ def microns_in(unit: str) -> float | None:
 
 
 def radians_in(unit: str) -> float | None:
-    return _RADIANS.get(_folded(unit))
+    return _RADIANS.get(re.sub(r"^(in)?(unitsof)?|(?<=[iπ])rad(ians?)?$", "", _folded(unit)))
 
 
 def is_energy_unit(unit: str) -> bool:

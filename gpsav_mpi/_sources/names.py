@@ -13,7 +13,7 @@ from .contents import NPY, TEXT, Contents
 from .labels import radians_in
 from .request import Dataset, Request
 
-_PARTS = [("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i")]
+_PARTS = [("real", "imaginary"), ("real", "imag"), ("real", "imaginär"), ("re", "im"), ("r", "i")]
 _PARTS += [("real", "aimag"), ("dble", "aimag"), ("dble", "dimag")]  # Fortran's
 _NOT_PSI = re.compile(r"dens|^rho|^n$|phase|abs|amp|mod|^re|^im|real|imag|psi_?[ri]", re.IGNORECASE)
 _MOST_RADIANS, _MOST_DEGREES = 6.3, 360.1
@@ -123,6 +123,13 @@ def _choices(request: Request, contents: Contents) -> list[Any]:
 
 def _evident(request: Request, contents: Contents) -> tuple[str, ...]:
     fields = _fields(request, contents)
+    if contents.density_remark:
+        key = f"{request.table}.dataset"
+        raise request.refusal(
+            "dataset",
+            f'says {contents.density_remark}. Write {key} = "density" if its values are |ψ|², and '
+            f'{key} = "{fields[0]}" if they are ψ.',
+        )
     if "psi" in contents.arrays or "psi" in contents.aliases:
         names = _resolve(request, contents, "psi", "dataset")
         return names if request.is_real else _whole_psi(request, contents, names)
@@ -175,8 +182,8 @@ def _unnamed_pair(request: Request, contents: Contents, fields: list[str]) -> tu
         "dataset",
         f"{doubt}, and has no heading for its columns {' and '.join(fields)}. Name one of its "
         f"datasets: {request.table}.dataset = [{', '.join(fields)}] takes them as the real and "
-        f"then the imaginary part. If they are not, add a heading that ends in "
-        f'"density phase", "amplitude phase[deg]" or the like.',
+        f"then the imaginary part. If they are not, add a heading that names every column, as "
+        f'"{" ".join(request.space)} density phase" or "... amplitude phase[deg]" does.',
     )
 
 
@@ -210,11 +217,16 @@ def _pair(name: str, arrays: dict[str, Any]) -> tuple[str, str] | None:
 
 
 def _polar_pairs(contents: Contents, fields: list[str]) -> list[tuple[str, str]]:
-    """Each phase, with the density or the amplitude of its group that bears the same number."""
+    """Each phase, with the density or the amplitude of its group that bears the same ending."""
+
+    endings = [contents.label(name).species for name in fields]
+    shared_endings = {ending for ending in endings if endings.count(ending) > 1}
 
     def family(name: str) -> tuple[Any, ...]:
-        number = re.findall(r"(?<![\^|*])(?<!abs)\d+", contents.label(name).name)
-        return contents.group(name), contents.arrays[name].shape, number
+        label = contents.label(name)
+        number = re.findall(r"(?<![\^|*])(?<!abs)\d+(?![dD])", label.name)
+        species = label.species if label.species in shared_endings else ""
+        return contents.group(name), contents.arrays[name].shape, number, species
 
     roles = {name: contents.label(name).role for name in fields}
     sizes = [name for name in fields if roles[name] in ("density", "amplitude")]
@@ -251,6 +263,12 @@ def _recipe_of(request: Request, contents: Contents, names: tuple[str, ...]) -> 
                 "file",
                 f"has a phase in {names[1]!r}, but does not say what {names[0]!r} is. Name it "
                 "density or amplitude.",
+            )
+        if not (contents.label(names[1]).may_be_phase or names[1].isdecimal()):
+            raise request.refusal(
+                "file",
+                f"has {names[1]!r}, which is not named like the phase of {names[0]!r}. If it is "
+                "that, name it phase.",
             )
         radians = _radians(request, contents, names[1])
         return Recipe(names, "density" if role == "density" else "amplitude", radians)

@@ -16,8 +16,11 @@ _UNIT_KEYS = ("lengthunit", "lengthunits", "unitlength", "xunit", "xunits")
 _GENERAL_UNIT_KEYS = ("units", "unit")  # these may be of anything
 _SPACE_KEYS = ("space", "basis", "representation", "domain")
 _TEXT_KEYS = (*_ORDER_KEYS, *_UNIT_KEYS, *_GENERAL_UNIT_KEYS, *_SPACE_KEYS, "indexing")
-_BOX_KEY = re.compile(r"d[xyz]|l[xy]?|[xyz](min|max)|extent|bounds")
+_BOX_KEY = re.compile(
+    r"d[xyz]|l[xy]?|[xyz](min|max)|extent|bounds|pixel(size|pitch)|(grid)?spacing"
+)
 _SIDE_KEYS = {"x": ("l", "lx"), "y": ("ly",), "z": ()}  # Lz is an angular momentum
+_STEP_KEYS = ("pixelsize", "pixelpitch", "spacing", "gridspacing")
 _MOST_ENTRIES = 6
 
 
@@ -67,7 +70,9 @@ class Notes:
         pattern = re.compile(r"momentum|fourier|reciprocal|spectral|\bk[xyz]?\b", re.IGNORECASE)
         return next((self.quote(k) for k in _SPACE_KEYS if pattern.search(self._text(k))), None)
 
-    def against_box(self, letter: str, interval: tuple[float, float], step: float) -> str | None:
+    def against_box(
+        self, letter: str, interval: tuple[float, float], step: float, micron: float | None
+    ) -> str | None:
         """Quote a note which shows that an axis has another interval or spacing, if one does."""
         (low, high), axis = interval, "xyz".index(letter)
         side = high - low
@@ -77,6 +82,7 @@ class Notes:
             f"{letter}min": (low,),
             f"{letter}max": (high, high - step),
         } | dict.fromkeys(_SIDE_KEYS[letter], (side, side / 2))
+        allowed |= dict.fromkeys(_STEP_KEYS, (step, step / (micron or 1.0)))
         for key, options in allowed.items():
             stated = self._numbers(key)
             rounded = [float(f"{option:.{digits}g}") for option in options for digits in (2, 3)]
@@ -98,8 +104,21 @@ class Notes:
 
 
 def notes_on(contents: Contents, name: str) -> Notes:
-    """Gather the notes of the file, of each group round a field, and its own. The nearest wins."""
-    values: dict[str, Any] = {}
+    """Gather the notes of the file, of each group round a field, and its own. The nearest wins.
+
+    A unit of length counts wherever it stands, as on the group of the coordinates.
+    """
+    values: dict[str, Any] = {
+        key: value
+        for owner, own in contents.attributes.items()
+        for key, value in own.items()
+        if key in _UNIT_KEYS
+        or (
+            key in _GENERAL_UNIT_KEYS
+            and _holds_axes(contents, owner)
+            and _is_length(as_text(value))
+        )
+    }
     path = [] if contents.kind == TEXT else name.split("/")
     for depth in range(len(path) + 1):
         own = {}
@@ -115,6 +134,11 @@ def notes_on(contents: Contents, name: str) -> Notes:
             if key not in _GENERAL_UNIT_KEYS or _is_length(as_text(value))
         }
     return Notes(values)
+
+
+def _holds_axes(contents: Contents, group: str) -> bool:
+    inside = (name for name in contents.arrays if "/".join(contents.group(name)) == group)
+    return any(contents.label(name).coordinate in ("x", "y", "z") for name in inside)
 
 
 def _is_length(unit: str) -> bool:

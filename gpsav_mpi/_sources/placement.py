@@ -96,7 +96,7 @@ def _check_hints(request: Request, counts: list[int], has_ends: bool, evidence: 
         )
     steps = [np.ptp(box) / (n - has_ends) for box, n in zip(request.box, counts, strict=True)]
     for letter, box, step in zip(request.space, request.box, steps, strict=True):
-        if note := evidence.notes.against_box(letter, box, step):
+        if note := evidence.notes.against_box(letter, box, step, request.micron):
             raise request.refusal(
                 "bounds",
                 f"says {note}, but on grid.bounds {letter} would run from {box[0]:.6g} to "

@@ -31,6 +31,14 @@ class Request:
     def space(self) -> str:
         return "xyz"[: len(self.points)]
 
+    @property
+    def wanted_names(self) -> set[str]:
+        """Every name in the keys `dataset` and `components`."""
+        entries = self.component_datasets or (self.dataset or (),)
+        return {
+            name for entry in entries for name in ((entry,) if isinstance(entry, str) else entry)
+        }
+
     def refusal(self, key: str, text: str) -> InputError:
         name = self.table if self.table.startswith("--") else f"{self.table}.{key}"
         return InputError(f"{name}: {self.file} {text}")

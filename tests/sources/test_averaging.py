@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from runs import arguments
 from scipy.ndimage import convolve1d
+from scipy.signal import resample
 
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._sources.request import Request
@@ -36,7 +37,9 @@ def test_stripes_and_a_chequerboard_give_their_grey(tmp_path, count, ends):
 
 
 @pytest.mark.parametrize("is_ordered", [True, False])
-def test_a_dithered_picture_is_as_near_its_grey_as_a_plain_average(tmp_path, is_ordered):
+def test_a_dithered_picture_keeps_the_waves_that_the_grid_holds(tmp_path, is_ordered):
+    """Those are its grey level and the long waves of its dither, which the gas also feels."""
+
     def grey(x, y):
         return 0.5 + 0.45 * np.cos(np.pi * x / 8) * np.sin(np.pi * y / 4)
 
@@ -45,11 +48,21 @@ def test_a_dithered_picture_is_as_near_its_grey_as_a_plain_average(tmp_path, is_
     mirrors = 1.0 * (grey(*fine(768)) > (ordered if is_ordered else random.random((768, 768))))
     triangle = np.bartlett(33) / 16
     plain = convolve1d(convolve1d(mirrors, triangle, 0, mode="wrap"), triangle, 1, mode="wrap")
-    ours, theirs = (
-        abs(found - grey(GRID[:, None], GRID)).max()
-        for found in (on_grid(tmp_path, mirrors), plain[::16, ::16])
+    held = resample(resample(mirrors, POINTS, axis=0), POINTS, axis=1)
+    ours, nominal = on_grid(tmp_path, mirrors), grey(GRID[:, None], GRID)
+    assert (ours - held).std() < (plain[::16, ::16] - held).std()
+    assert (ours - nominal).std() < min(1.1 * (held - nominal).std(), 0.04)
+
+
+@pytest.mark.parametrize(("periods", "kept"), [(12, 0.97), (8, 0.98), (6, 0.99)])
+def test_a_dithered_lattice_keeps_its_depth(tmp_path, periods, kept):
+    x, y = fine(384)
+    thresholds = np.tile(np.random.default_rng(2).permutation(64).reshape(8, 8) + 0.5, (48, 48))
+    mirrors = 1.0 * (0.5 + 0.4 * np.cos(periods * np.pi * x / 8) + 0 * y > thresholds / 64)
+    ours, stored = (
+        np.fft.fft(v.mean(axis=1), norm="forward") for v in (on_grid(tmp_path, mirrors), mirrors)
     )
-    assert ours < 1.1 * theirs < 0.1
+    assert abs(ours[periods] / stored[periods] - 1) < 1 - kept
 
 
 def test_a_narrow_barrier_is_still_sampled(tmp_path):

@@ -139,6 +139,8 @@ def _add_matlab(request: Request, contents: Contents, member: Member, item: Any)
         return
     if "MATLAB_sparse" in item.attrs:
         contents.unreadable[member.path] = "a sparse matrix, which must be saved as full(...)"
+    elif kind == "char" and is_note(note_key(member.path)):
+        member.note_in(contents, "".join(map(chr, item[()].ravel())))
     elif "MATLAB_object_decode" in item.attrs or kind in ("char", "function_handle"):
         contents.unreadable[member.path] = f"a MATLAB {kind}"
     elif isinstance(item, h5py.Group):

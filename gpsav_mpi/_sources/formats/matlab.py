@@ -44,6 +44,11 @@ class Member:
         contents.arrays[self.path] = array
         contents.aliases[self.short] = (self.path,)
 
+    def note_in(self, contents: Contents, text: Any) -> None:
+        """Keep a text, if its name says that it tells how a field lies."""
+        if is_note(key := note_key(self.path)):
+            contents.attributes.setdefault(self.path.rpartition("/")[0], {})[key] = text
+
 
 def read_matlab_4(request: Request) -> Contents:
     from scipy.io import loadmat  # it is slow to load
@@ -74,9 +79,7 @@ def read_matlab_5(request: Request) -> Contents:
             _add_members(request, contents, span, name)
         elif kind == "char" and is_note(note_key(name)):
             with library_errors(request, MATLAB_5):
-                contents.attributes.setdefault("", {})[note_key(name)] = _decode(
-                    request, span, name
-                )
+                Member(name, name).note_in(contents, _decode(request, span, name))
         else:
             contents.unreadable[name] = f"a MATLAB {kind}"
     return contents
@@ -148,3 +151,5 @@ def _add(contents: Contents, member: Member, value: Any) -> None:
             _add(contents, entry, inner)
     elif value.dtype.kind in "biufc":
         member.add_to(contents, value)
+    elif value.dtype.kind == "U":
+        member.note_in(contents, value)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..contents import OCTAVE_TEXT, Contents, damage
+from ..notes import is_note, note_key
 from ..request import Request
 from .matlab import Member
 from .text_lines import numbered_lines
@@ -72,6 +73,8 @@ def _add(contents: Contents, member: Member, block: _Block, rest: Iterator[_Bloc
         member.add_to(contents, range_values(*map(float, block.lines[0].split()[:3])))
     elif _NUMERIC_TYPE.fullmatch(kind):
         member.add_to(contents, _numbers(block))
+    elif kind.endswith("string") and is_note(note_key(member.path)):
+        member.note_in(contents, "".join(block.lines))
     else:
         contents.unreadable[member.path] = f"an Octave {kind}"
         if kind == "function handle":  # the variables that it has captured follow it

@@ -14,7 +14,7 @@ from ..sequences import is_counter, is_even, is_monotonic
 from .text_dialect import NUMBER, number_in
 from .text_heading import Heading, find_heading, is_title
 from .text_matrix import matrix_contents
-from .text_remarks import remark_on, remark_on_order, stated_box, stated_unit
+from .text_remarks import remark_on, remark_on_order, stated_angle, stated_box, stated_unit
 from .text_sheet import Line, Sheet, as_one_column, is_wrapped_list, read_sheet
 
 _ROW_NUMBERS = re.compile(r"|index|idx|id|row|no\.?|nr\.?|unnamed: 0|[ijk]|i[xyz]", re.IGNORECASE)
@@ -22,6 +22,8 @@ _IN_MOMENTUM_SPACE = (
     r"^(?!.*\b(from|after|by|with|using|solved|evolved|computed|propagated|filtered)\b).*"
     r"\b(momentum|fourier|k)[- ]space\b(?!\s+(cut|grid|method|step|filter|resolution))"
 )
+_DENSITY = r"\bdensit(y|ies)\b(?!\s*(of\s*|[=:]\s*)?[\d.])|\|(psi|ψ)\|\s*(\^?2|\*\*2|²)"
+_WAVE_FUNCTION = r"(?<!\|)(\bpsi\b|ψ)|wave ?function|amplitude|sqrt|square root"
 _MOST_ROWS_A_COLUMN = 16  # of a matrix; what is more slender is a list
 
 
@@ -64,7 +66,24 @@ def read_text(request: Request) -> Contents:
     sheet = _upright(request, read_sheet(request))
     contents = _contents_of(request, *_take_sizes(sheet, len(request.points)))
     contents.attributes[""] = stated_box(sheet)
+    for name in contents.arrays:
+        if contents.label(name).may_be_phase and not contents.label(name).unit:
+            contents.units[name] = stated_angle(sheet)
+    if not request.is_real:
+        _offer_density(sheet, contents)
     return contents
+
+
+def _offer_density(sheet: Sheet, contents: Contents) -> None:
+    """If a remark calls the only field a density, let the key `dataset` settle what it is."""
+    scales = {note.scale for notes in contents.axes.values() for note in notes}
+    name, *others = [name for name in contents.arrays if name not in scales]
+    values, is_named = contents.arrays[name], not name.isdecimal() and len(sheet.columns) <= 4
+    if others or is_named or values.dtype.kind == "c" or values.min() < 0:
+        return
+    if (remark := remark_on(sheet, _DENSITY)) and not remark_on(sheet, _WAVE_FUNCTION):
+        contents.density_remark, contents.arrays["density"] = str(remark), values
+        contents.axes["density"] = contents.axes.get(name, [])
 
 
 def _upright(request: Request, sheet: Sheet) -> Sheet:
@@ -230,7 +249,7 @@ def _has_numbered_heading(request: Request, values: Any) -> bool:
 
 def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _Grid | None:
     """The coordinates are the columns that are so named, or else the first ones."""
-    ndim, wanted = len(request.points), _wanted_names(request)
+    ndim, wanted = len(request.points), request.wanted_names
     named = [c for c in columns if c.label.is_axis]
     named = [c for c in named if not {c.name, str(c.number)} & wanted]
     if len(named) == len(columns):  # as in gnuplot's "x y z"
@@ -259,11 +278,6 @@ def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _Grid 
             if start == 0 and _are_uneven_places(request, values, len(columns)):
                 return grid
     return None
-
-
-def _wanted_names(request: Request) -> set[str]:
-    entries = request.component_datasets or (request.dataset or (),)
-    return {name for entry in entries for name in ((entry,) if isinstance(entry, str) else entry)}
 
 
 def _are_uneven_places(request: Request, values: Any, column_count: int) -> bool:
@@ -368,7 +382,7 @@ def _named(sheet: Sheet, columns: list[_Column], fields: dict[str, Any]) -> Cont
             )
             if pair := re.fullmatch(r"Re\((.*)\)", column.name):
                 contents.aliases[pair[1]] = (column.name, f"Im({pair[1]})")
-    doubts = r"\bim(ag\w*)?\b.*\bre(al)?\b"
+    doubts = r"\bim(ag\w*)?\b.*\bre(al\w*)?\b"
     if any(values.real.min() >= 0 for values in fields.values()):
         doubts += r"|\b(phase|arg|density|amplitude)\b"
     if remark := remark_on(sheet, doubts):

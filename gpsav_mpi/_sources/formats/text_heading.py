@@ -14,10 +14,11 @@ from .text_sheet import Line, Sheet
 
 _PREFIX = re.compile(r"^[#%!/\s]*(?:(?:columns?|cols?|variables|fields|format)\s*[:=])?\s*", re.I)
 _NUMBERING = re.compile(r"(?<![^\s,;])(?:\d+[:.)=]|[(\[]\d+[)\]])\s*(?=[^\W\d]|\|)")
+_LEGEND = re.compile(r"[#%!/\s]*col(?:umn|\.)?\s*(\d+)\s*(?:[:=)-]\s*|\s)([^\s:=][^:=]*)", re.I)
 _WHOLE = r"\"[^\"]*\"|\([^)]*\)|\[[^\]]*\]"  # what a separator does not cut
 _SEPARATORS = (";", "\t", ",", r"\s\|\s", r"\s{2,}", r"[\s,;]+")
 _JOINED_TO_LAST = re.compile(r"[(\[].*|/|in|part|psi|ψ", re.IGNORECASE)
-_FIELD_NAME = re.compile(r"(re|im|real|imag|imaginary)(\b|_).*|psi.*|ψ|v|u", re.IGNORECASE)
+_FIELD_NAME = re.compile(r"(re|im)(\b|_).*|(real|imag).*|psi.*|ψ|v|u", re.IGNORECASE)
 _FILLER = re.compile(r"[=/]|[(\[].*|of|at|on|in|by|is|are|and|the|for|then|with|vs|along")
 _AFTERWORD = re.compile(r"[\s,]+(\([^)]*=[^)]*\)|(at|for)\s+\w+\s*=.*)$")  # "at t = 0"
 
@@ -28,11 +29,14 @@ class Heading:
 
     line: Line
     names: list[str]
+    is_legend: bool = False
 
 
 def find_heading(request: Request, sheet: Sheet) -> Heading | None:
     """The lowest line that names the columns. One that names coordinates is preferred."""
     widths = (sheet.width, sheet.width + len(sheet.pairs))
+    if legend := _legend(request, sheet, widths):
+        return legend
     lines = [line for line in reversed(sheet.above) if re.search(r"[^\W\deE]|\b[eE]", line.text)]
     fitting = []
     for line in lines:
@@ -49,14 +53,30 @@ def find_heading(request: Request, sheet: Sheet) -> Heading | None:
         if partial := _partial_heading(request, line, sheet):
             return partial
     lowest = [heading for heading in fitting if heading.line == lines[0]]
-    return next((each for each in lowest if not _is_prose(each.names)), None)
+    return next((each for each in lowest if not _is_prose(each, request)), None)
+
+
+def _legend(request: Request, sheet: Sheet, widths: tuple[int, int]) -> Heading | None:
+    """The names from a line for each column, such as "Column 2: Im(psi)"."""
+    entries = [(line, found) for line in sheet.above if (found := _LEGEND.fullmatch(line.text))]
+    names = {int(found[1]): found[2] for _, found in entries}
+    if len(names) < 2:
+        return None
+    if list(names) not in [list(range(a, a + width)) for a in (0, 1) for width in widths]:
+        raise request.refusal(
+            "file",
+            f"describes its columns {', '.join(map(str, names))}, from {entries[0][0]} on, but it "
+            f"has {sheet.width}. Mend those lines, or save all the columns.",
+        )
+    return Heading(entries[0][0], list(names.values()), is_legend=True)
 
 
 def is_title(heading: Heading) -> bool:
     """Whether a line may be a sentence that happens to have a word for each column."""
     names = [parse_label(name).name for name in heading.names]
     has_known_name = any(_is_known(parse_label(name)) for name in heading.names)
-    return not has_known_name and max(map(len, names)) > 2 and heading.line.is_comment
+    is_wordy = max(map(len, names)) > 2 and heading.line.is_comment and not heading.is_legend
+    return is_wordy and not has_known_name
 
 
 def _splits(line: Line) -> Iterator[list[str]]:
@@ -99,10 +119,20 @@ def _names_columns(names: list[str]) -> bool:
     return has_place and not any(map(_FILLER.fullmatch, names))
 
 
-def _is_prose(names: list[str]) -> bool:
+def _is_prose(heading: Heading, request: Request) -> bool:
     """Whether a line is a sentence, or a list of parameters, with a part for each column."""
+    names = heading.names
     has_time_last = names[-1].lower() == "time"  # as in "state after imaginary time"
-    return has_time_last or any(_FILLER.fullmatch(name) or "=" in name for name in names)
+    # Names are short or known, or else stand apart. A word that the config asks for is a name too.
+    is_sentence = " ".join(names) in heading.line.text and not request.wanted_names & {*names}
+    is_sentence &= any(
+        n.isalpha() and len(n) > 3 and not _is_known(Label(n)) for n in names[1:]
+    ) or (names[0].istitle() and len(names[0]) > 3 and not _FIELD_NAME.fullmatch(names[-1]))
+    return (
+        has_time_last
+        or (is_sentence and heading.line.is_comment)
+        or any(_FILLER.fullmatch(name) or "=" in name for name in names)
+    )
 
 
 def _has_row_numbers(sheet: Sheet) -> bool:

@@ -83,16 +83,24 @@ def _corner_names(sheet: Sheet, corner: str) -> tuple[str, str]:
 def _joined_parts(request: Request, values: Any) -> Any:
     """A state's rows may hold the real and the imaginary part of each point in turn."""
     rows, count = values.shape
-    if request.is_real or values.dtype.kind == "c" or rows == 1 or count % 2:
+    if request.is_real or values.dtype.kind == "c" or rows == 1:
+        return values
+    if request.axes and request.axes.startswith("r") and rows % 2 == 0:
+        return values.reshape(2, -1, count)
+    if request.axes is None and _has_doubled(request, rows, count):
+        raise request.refusal(
+            "axes",
+            f"has twice as many rows as the grid has points. If the real part stands above the "
+            f'imaginary one, write {request.table}.axes = "rxy", or "ryx" if x runs along a row. '
+            'If it is one real field, write "xy" or "yx".',
+        )
+    if count % 2:
         return values
     if request.axes and request.axes.endswith("r"):
         return values.reshape(rows, -1, 2)
     if request.axes and request.axes[1:2] == "r":
         return values.reshape(rows, 2, -1)
-    has_doubled_rows = any(
-        sorted((rows - end, count // 2 - end)) == sorted(request.points) for end in (0, 1)
-    )
-    if has_doubled_rows and request.bounds is None:
+    if _has_doubled(request, count, rows) and request.bounds is None:
         raise request.refusal(
             "axes",
             f"has twice as many columns as the grid has points. If real and imaginary parts "
@@ -100,3 +108,9 @@ def _joined_parts(request: Request, values: Any) -> Any:
             f"has them side by side. If it is one real field, give {request.table}.bounds.",
         )
     return values
+
+
+def _has_doubled(request: Request, count: int, other: int) -> bool:
+    """Whether ``count`` is twice the points along one axis, and ``other`` those of the other."""
+    shapes = [sorted((count // 2 - end, other - end)) for end in (0, 1)]
+    return count % 2 == 0 and sorted(request.points) in shapes

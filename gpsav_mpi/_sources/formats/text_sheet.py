@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, takewhile
@@ -64,6 +64,11 @@ class Sheet:
     columns: list[int]
     pairs: list[int]  # the columns that are written as (re,im)
     width: int
+    below: list[Line]  # the comments among the rows, and the words after them
+
+    @property
+    def remarks(self) -> list[Line]:
+        return [*self.above, *self.below]
 
 
 def read_sheet(request: Request) -> Sheet:
@@ -85,7 +90,8 @@ def read_sheet(request: Request) -> Sheet:
             raise _not_a_number(request, first, cell)
     columns = [k for k, is_number in enumerate(pattern) if is_number]
     pairs = [k for k in columns if "|" in cells[k]]
-    sheet = Sheet(_lines_above(request, first), dialect, None, columns, pairs, len(cells))
+    above, below = _lines_above(request, first), _remarks_below(request, first)
+    sheet = Sheet(above, dialect, None, columns, pairs, len(cells), below)
     _refuse_spoilt_rows(request, sheet)
     kind = complex if dialect.is_complex else float
     try:
@@ -131,6 +137,14 @@ def _uncommented(request: Request, start: int = 0) -> Iterator[Line]:
 def _lines_above(request: Request, first: Line) -> list[Line]:
     lines = takewhile(lambda line: line[0] < first.number, numbered_lines(request))
     return [Line(number, text) for number, text in lines]
+
+
+def _remarks_below(request: Request, first: Line) -> list[Line]:
+    later = (line for line in numbered_lines(request) if line[0] > first.number)
+    lines = (Line(number, text) for number, text in later if text[0] not in "+-.(0123456789")
+    return list(
+        deque((line for line in lines if line.is_comment or _is_footer(line)), _SAMPLE_ROWS)
+    )
 
 
 def _tokens(line: Line) -> list[str]:
