@@ -23,6 +23,7 @@ _STEPS_A_CREDIT = 100
 _MOST_CREDIT = 4.0
 # Changes of the expected error that call for a measurement, if it can be afforded, and regardless.
 _RISE, _FALL, _SURGE = 8, 30, 1000
+_MOST_GUESSED = 0.8
 # A coefficient outdates a measurement if it grows so many times, and by so many radians a step.
 _STRONGER, _LEAST_TURN = 1.45, 1e-3
 
@@ -57,7 +58,7 @@ class ErrorEstimate:
 
     @property
     def is_outdated(self) -> bool:
-        """Whether the model has switched, or a term has grown, since the last measurement."""
+        """Whether the model has changed since the last measurement, in a way that may matter."""
         return self._sampling.is_outdated
 
     @property
@@ -91,6 +92,10 @@ class ErrorEstimate:
             return True
         has_fallen = step > sampling.step / 1.5 and self._growth_by_curvature() < 1 / _FALL
         has_risen = expected > _RISE * sampling.error
+        # Most of the estimate must not rest on one measurement, which may be of a passing pulse.
+        is_weighty = expected * sampling.steps_since > _MOST_GUESSED * self._accuracy.error
+        if is_weighty and self._scheme.equation.driven:
+            return True
         return sampling.credit >= 1 and (has_fallen or has_risen or sampling.is_outdated)
 
     def add_unmeasured(self, step: float, drive_error: float) -> None:
@@ -131,7 +136,9 @@ class ErrorEstimate:
         sampling, now = self._sampling, self._scheme.drive.coefficient_rates()
         self._coefficients, then = now.tolist(), np.array(sampling.coefficients)
         has_grown = len(then) != len(now) or (step * (now - _STRONGER * then) > _LEAST_TURN).any()
-        if has_grown or self._scheme.switches.is_at(start, step):
+        drive = self._scheme.drive
+        is_unseen = drive.spectra.any() and drive.has_faint_component()
+        if has_grown or is_unseen or drive.switches.is_at(start, step):
             sampling.is_outdated = True
 
     def measure_soon(self) -> None:

@@ -4,18 +4,21 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._physics.hamiltonian import Hamiltonian
 from .._physics.imprint import normalize, vortex_factor
 from .._space.grid import Field, Grid, RealField
+from .._space.halo import extended
 from .trap import effective_potential
 
 # The vortex-free rim of a cloud is about this wide, in units of |Ω|^−½.
 _RIM = 1.3
 _HOLLOW = 0.7  # of the peak: a cloud that is thinner in its middle may hold its vortices there
-_MOST_WELLS = 4
+_MOST_WELLS = 8
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 TRIANGULAR = np.exp(1j * np.pi / 3)
 # Where the cloud's centre lies in a triangular lattice of unit spacing.
@@ -160,31 +163,22 @@ class Cloud:
         )
 
     def wells(self) -> list[tuple[RealField, float]]:
-        """The lowest places that lie well apart, with a width for each; none in a plain bowl."""
+        """The lowest local minima of the trap, with a width for each; none in a plain bowl."""
         grid = self._grid
         found: list[tuple[RealField, float]] = []
         height = self._height(self._omega).astype(np.float32)
+        height[~_is_local_minimum(grid, height)] = np.inf
         width = float(max(self.oscillator_lengths.min() / 1.5, *grid.spacing))
         while len(found) < _MOST_WELLS:
             at = np.unravel_index(height.argmin(), height.shape)
-            own = (
-                float(height[at]),
-                [float(r.flat[k]) for r, k in zip(grid.coordinates, at, strict=True)],
-            )
-            level, place = min(grid.comm.allgather(own))
+            own = [float(r.flat[k]) for r, k in zip(grid.coordinates, at, strict=True)]
+            level, place = min(grid.comm.allgather((float(height[at]), own)))
             if level > 4 * self._zero_point + self.strength**2:
                 break
             found.append((np.array(place), width))
-            apart = np.maximum(1.2 * self._widths, 2 * width)
-            height[
-                sum(
-                    ((r - p) / a) ** 2
-                    for r, p, a in zip(grid.coordinates, place, apart, strict=True)
-                )
-                < 1
-            ] = np.inf
-        # In a bowl the second place is still within the first one's cloud.
-        return found if np.any(self._widths > 1.2 * self.oscillator_lengths) else []
+            squares = sum((r - p) ** 2 for r, p in zip(grid.coordinates, place, strict=True))
+            height[squares < (2 * width) ** 2] = np.inf
+        return found if len(found) > 1 else []
 
     def in_well(self, place: RealField, width: float) -> Field:
         squares = sum((r - at) ** 2 for r, at in zip(self._grid.coordinates, place, strict=True))
@@ -296,6 +290,16 @@ class Cloud:
                 density * (offsets[0] * offsets[1])
             )
         return centre, covariance + np.diag(np.square(grid.spacing) / 12)
+
+
+def _is_local_minimum(grid: Grid, height: RealField) -> NDArray[np.bool_]:
+    """Whether each point is no higher than any of its neighbours."""
+    around = extended(grid, height if grid.ndim > 1 else height[:, None])
+    nx, ny, nz = (count - 2 for count in around.shape)
+    lowest = around[1:-1, 1:-1, 1:-1].copy()
+    for i, j, k in product(range(3), repeat=3):
+        np.minimum(lowest, around[i : i + nx, j : j + ny, k : k + nz], out=lowest)
+    return height <= lowest.reshape(height.shape)
 
 
 def _upper(axis: complex) -> complex:

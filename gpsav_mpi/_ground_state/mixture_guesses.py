@@ -57,6 +57,7 @@ class _Mixture:
             yield from self._lattices()
         yield self._guess("mixed, Thomas-Fermi", lambda c: self._clouds[c].thomas_fermi())
         yield self._guess("mixed, Gaussian", lambda c: self._clouds[c].gaussian())
+        yield from self._in_wells()
         for name, axes in _SEPARATIONS.items() if self._may_separate else ():
             for order in self._orders() if max(axes, default=0) < self._grid.ndim else ():
                 numbers = "-".join(str(c + 1) for c in order)
@@ -66,6 +67,19 @@ class _Mixture:
             masses = np.full(self._count, (1 - _DOMINANT) / (self._count - 1))
             masses[favoured] = _DOMINANT
             yield self._guess(f"mostly component {favoured + 1}", self._with_own_vortices, masses)
+
+    def _in_wells(self) -> Iterator[Guess]:
+        """A component that attracts gathers in one well, and may draw the others there."""
+        for c in np.flatnonzero(self._masses).tolist():
+            if (cloud := self._clouds[c]).strength >= 0:
+                continue
+            for number, well in enumerate(cloud.wells(), 1):
+                shape = partial(self._gathered, well)
+                yield self._guess(f"in well {number} of component {c + 1}", shape)
+
+    def _gathered(self, well: tuple[RealField, float], c: int) -> Field:
+        cloud = self._clouds[c]
+        return cloud.in_well(*well) if cloud.strength < 0 else cloud.thomas_fermi()
 
     def _orders(self) -> list[tuple[int, ...]]:
         """The orders in which the components that have mass can lie."""

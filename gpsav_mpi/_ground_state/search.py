@@ -145,8 +145,8 @@ def _saddle_warning(energy: float, has_guess: bool) -> str:
     if has_guess:
         remedy = (
             "Only the symmetry of the guess holds it there. Unless that is meant, leave the guess "
-            "out ([initial] in a config), or give one with no symmetry, in which no two "
-            "components are alike."
+            "out ([initial] in a config), or give one with no symmetry: complex, with no two "
+            "components alike. imprint.noise = 0.05 with imprint.as_guess = true makes it so."
         )
     return (
         f"the state found, at E = {energy:.8g}, is a saddle and not a minimum: a small disturbance "

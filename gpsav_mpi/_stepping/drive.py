@@ -19,6 +19,9 @@ _ABRUPT = 0.2
 # These stand in for the spreads of L_z and of the energy, which would take a transform to measure.
 _TYPICAL_LZ = _TYPICAL_ENERGY = 10.0
 _TYPICAL_WAVENUMBER = 3.0
+# A component with less of the mass than this is solved no better than round-off lets the whole be.
+LEAST_SHARE = 1e-12
+_FAINT = 0.01
 _ENDS = 2  # the columns of ``spectra`` before the numbers: the traps and the layers
 
 
@@ -128,6 +131,23 @@ class Drive:
         sizes = abs(self.samples).max(axis=0)
         return np.array([sizes[: self._count].max(), self._mean_layer, *sizes[self._count :]])
 
+    def judged_masses(self) -> RealField:
+        """For each component, the mass that its error is relative to: as a rule, the whole gas's.
+
+        A reservoir can regrow a faint component by itself, and its error with it. So with one, each
+        group of joined components is judged by its own size.
+        """
+        if not self._equation.has_reservoir:
+            return np.full(self._count, self.masses.sum())
+        groups = self.masses @ self._equation.terms.joined(self.at_stages.strengths)
+        return np.maximum(groups, LEAST_SHARE * groups.max())
+
+    def has_faint_component(self) -> bool:
+        """Whether one is judged by itself, and is too faint to show in the whole gas's figures."""
+        if not (self._equation.has_reservoir and self.masses.any()):
+            return False
+        return bool((self.judged_masses() < _FAINT * self.masses.sum())[self.masses > 0].any())
+
     def effects(self) -> RealField:
         """Roughly how fast a unit of each column of ``spectra`` changes ψ."""
         terms = self._equation.terms
@@ -148,9 +168,9 @@ class Drive:
         basis = legendre_basis(np.array([(time - start) / (end - start)]), len(self.times))
         weights = np.eye(len(self.times))[0] if from_start else basis[0] @ self._to_legendre
         (numbers,) = self._equation.numbers_at(state.grid.comm, [time])
-        squares = [field.squared_misfit(state.psi, time, weights) for field in self._fields]
+        misfits = [self._rms(f.squared_misfits(state.psi, time, weights)) for f in self._fields]
         gaps = weights @ (numbers - self.samples[:, self._count :])
-        return abs(np.append(np.sqrt(squares / self.masses.sum()), gaps))
+        return abs(np.append(misfits, gaps))
 
     def work(
         self, slopes: np.ndarray, integrals: RealField, masses: RealField, shifts: RealField
@@ -222,8 +242,13 @@ class Drive:
         if self.traps.varies:
             rise = self._from_legendre @ moments[:, 1:, 0].T / np.maximum(self.masses, 1e-300)
             self.samples[:, :count] += rise - rise[0]
-            self.spectra[:, 0] = np.sqrt(moments[:, 2:, 1].sum(axis=0) / mass)
+            self.spectra[:, 0] = self._rms(moments[:, 2:, 1])
         self._mean_layer = 0.0
         if self.layers.varies:
-            moments = self.layers.moments(psi, self._to_legendre).sum(axis=0) / mass
-            self._mean_layer, self.spectra[:, 1] = moments[0, 1], np.sqrt(moments[2:, 1])
+            moments = self.layers.moments(psi, self._to_legendre)
+            self._mean_layer = moments[:, 0, 1].sum() / mass
+            self.spectra[:, 1] = self._rms(moments[:, 2:, 1])
+
+    def _rms(self, integrals: RealField) -> RealField:
+        """The root mean square over the gas, from each ∫n c² of a field's rows."""
+        return np.sqrt(np.resize(1 / self.judged_masses(), len(integrals)) @ integrals)

@@ -50,16 +50,16 @@ class SampledField:
             trap_moments(out, psi[component], fields, row, weights)
         return self._grid.layout.sum(sums) * self._grid.cell_volume
 
-    def squared_misfit(self, psi: Field, time: float, weights: RealField) -> float:
-        """∫n (V(time) − weights · V)², over all rows."""
+    def squared_misfits(self, psi: Field, time: float, weights: RealField) -> RealField:
+        """For each row and its component: ∫n (V(time) − weights · V)²."""
         if not self.varies:
-            return 0.0
+            return np.zeros(len(self._pairs))
         grid, exact = self._grid, np.empty(self.values.shape[1:])
         with together(grid.comm):
             self._fields.sample(grid, time, exact)
         psi, exact = grid.layout.planes(psi), grid.layout.planes(exact)
-        local = sum(trap_misfit(psi[c], exact[r], self.planes, r, weights) for r, c in self._pairs)
-        return float(grid.layout.sum(local)) * grid.cell_volume
+        local = [trap_misfit(psi[c], exact[r], self.planes, r, weights) for r, c in self._pairs]
+        return grid.layout.sum(np.array(local)) * grid.cell_volume
 
     def work(self, psi: Field, slopes: Field, method: Gauss, rates: RealField) -> float:
         """Σ_ij rates[i, j] ∫V_j |U_i|², for the stage values U_i."""

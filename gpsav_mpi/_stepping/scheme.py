@@ -13,11 +13,8 @@ from .._physics.state import State, components_of
 from .._physics.symbols import split_symbols
 from .._space.grid import Field, Grid, RealField
 from .auxiliary import Auxiliaries
-from .drive import Drive
+from .drive import LEAST_SHARE, Drive
 from .gauss import gauss
-
-# A component with less of the mass than this is solved no better than round-off lets the whole be.
-_LEAST_SHARE = 1e-12
 
 
 class StepError(NamedTuple):
@@ -122,8 +119,7 @@ class Scheme(ABC):
     def _gap_to(self, other: Field) -> float:
         """The distance of the state's ψ from ``other``, relative to that.
 
-        A reservoir can regrow a faint component by itself, and its error with it. So with one,
-        each group of joined components is judged by its own size, and the worst counts.
+        With a reservoir it is the worst among the groups of ``Drive.judged_masses``.
         """
         state, terms = self.state, self.equation.terms
         if not self.equation.has_reservoir:
@@ -131,7 +127,7 @@ class Scheme(ABC):
         pairs = zip(components_of(state), other.reshape(components_of(state).shape), strict=True)
         sums = np.transpose([_squared_norms(state.grid, *pair) for pair in pairs])
         squares, norms = sums @ terms.joined(self.drive.at_stages.strengths)
-        return float(np.sqrt(squares / np.maximum(norms, _LEAST_SHARE * norms.max())).max())
+        return float(np.sqrt(squares / np.maximum(norms, LEAST_SHARE * norms.max())).max())
 
     def _shares(self, pieces: int) -> list[float]:
         return [1 / pieces] * pieces

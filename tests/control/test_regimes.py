@@ -193,6 +193,49 @@ def test_the_error_of_a_gas_that_nearly_dies_counts_when_it_regrows(tmp_path):
     assert columns(tmp_path / "out")["mass"][-1] == pytest.approx(0.963, abs=1e-3)
 
 
+@pytest.mark.parametrize("scheme", ["hsav", pytest.param("split", marks=pytest.mark.wide)])
+def test_a_pulse_on_a_faint_component_counts_when_a_reservoir_regrows_it(tmp_path, scheme):
+    settings = (
+        "model.beta=[[10, 0], [0, 10]]",
+        'model.potential=["x^2 / 2", "x^2 / 2 + 100 * exp(-4 * x^2 - ((t - 0.83) / 0.003)^2)"]',
+        "model.damping=0.3 * (t > 1)",
+        "model.chemical_potential=[3, 16]",
+        'initial.psi=["exp(-x^2 / 3)", "1e-3 * exp(-x^2 / 2)"]',
+        f"time.scheme={scheme}",
+        "time.tolerance=1e-5",
+        "time.end=2.5",
+    )
+    assert run(tmp_path / "out", *settings, text=LINE) == 0
+
+    def potential(t):
+        return X**2 / 2 + np.outer([0, 100], np.exp(-4 * X**2 - ((t - 0.83) / 0.003) ** 2))
+
+    expected = exact(
+        normalised(np.exp(-(X**2) / 3), 1e-3 * np.exp(-(X**2) / 2)),
+        [0, 0.815, 0.83, 0.845, 1, 2.5],
+        beta=[[10, 0], [0, 10]],
+        potential=potential,
+        damping=lambda t: 0.3 * (t > 1),
+        chemical_potential=[3, 16],
+    )
+    assert_sound(tmp_path / "out", expected, 1e-5 * 2.5)
+
+
+def test_the_step_that_is_advised_for_a_pulse_is_not_then_called_too_long(tmp_path, capsys):
+    settings = (
+        "grid.points=[192]",
+        "grid.bounds=[[-12, 12]]",
+        "model.beta=400 * exp(-((t - 1) / 0.004)^2)",
+        "initial.psi=exp(-x^2 / 2)",
+        "time.scheme=split",
+        "time.end=1.5",
+    )
+    assert run(tmp_path / "first", *settings, "time.step=0.02", text=LINE) == 0
+    remedy = re.search(r"time\.step = [\d.]*\d", capsys.readouterr().err)[0]
+    assert run(tmp_path / "again", *settings, remedy, text=LINE) == 0
+    assert "warning" not in capsys.readouterr().err
+
+
 BEAM = """
 [parameters]
 at = 0

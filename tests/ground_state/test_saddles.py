@@ -1,5 +1,7 @@
 """A search that has converged is at a minimum, or says that it is not."""
 
+import re
+
 import numpy as np
 import pytest
 from cases import harmonic
@@ -53,6 +55,34 @@ def test_a_metastable_state_is_no_saddle():
     upper = find_ground_state(LINE, model, guess=lambda x: np.exp(-((x - 3) ** 2)))
     assert upper.converged and not upper.is_saddle
     assert upper.energy > find_ground_state(LINE, model).energy + 0.1
+
+
+@pytest.mark.parametrize("beta", [-2, [[-2, -2], [-2, -2]]])
+def test_a_gas_that_attracts_finds_the_wider_well_though_its_floor_is_higher(beta):
+    def trap(x):
+        return 0.1 * (x**2 - 9) ** 2 * (1 + 0.6 * np.tanh(x)) - 0.05 * x
+
+    single = Model(beta=-2, potential=trap)
+    left, right = (
+        find_ground_state(LINE, single, guess=np.exp(-((LINE.axes[0] - at) ** 2))) for at in (-3, 3)
+    )
+    found = find_ground_state(LINE, Model(beta=beta, potential=trap))
+    assert found.energy == pytest.approx(left.energy, abs=1e-8) and left.energy < right.energy - 0.3
+
+
+def test_a_real_guess_is_led_down_by_the_noise_that_the_warning_names(tmp_path, capsys):
+    """The coupling prefers opposite phases, which a real guess cannot turn to."""
+    settings = (
+        "model.beta=[[20, 10], [10, 20]]",
+        "model.coupling=[[0, 0.3], [0.3, 0]]",
+        "ground_state.mass=1",
+        'initial.psi=["exp(-(x - 0.3)^2 / 4)", "0.7 * exp(-(x + 0.1)^2 / 3)"]',
+    )
+    assert run(tmp_path / "held", *settings, text=IMMISCIBLE) == 0
+    remedy = re.findall(r"imprint\.\w+ = [\w.]+", capsys.readouterr().err)
+    assert run(tmp_path / "down", *settings, *remedy, text=IMMISCIBLE) == 0
+    held, down = (columns(tmp_path / name)["hamiltonian"][-1] for name in ("held", "down"))
+    assert held - down == pytest.approx(2 * 0.3, abs=1e-6)
 
 
 def test_dipoles_in_a_double_well_gather_in_one():

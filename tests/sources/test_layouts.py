@@ -135,6 +135,12 @@ def xmds_index(path):
     path.write_text(f'<?xml version="1.0"?>\n<simulation><XSIL>{link}</XSIL></simulation>')
 
 
+def with_unit_on_a_group(path):
+    with h5py.File(path, "w") as file:
+        file.update({"fields/psi": PSI, "mesh/x": MICRONS * AXIS, "mesh/y": MICRONS * AXIS})
+        file["mesh"].attrs["units"] = "um"
+
+
 def commas(content):
     return content.replace(".", ",")
 
@@ -149,6 +155,37 @@ INDICES = np.indices(X.shape) + 1
 
 # Each has its writer, the settings that it needs, and the key that is named without the last one.
 STATES = {
+    "a legend": (
+        text(
+            "# Column 1: y\n# Column 2: x\n# Column 3: Im(psi)\n# Column 4: Re(psi)\n"
+            + listed(Y, X, IM, RE)
+        ),
+        [],
+        None,
+    ),
+    "a title of four words": (text("# Condensate after phase imprinting\n" + PLAIN), [], None),
+    "a phase in units of pi": (
+        text("x,y,n,phase (units of pi)\n" + listed(X, Y, DENSITY, PHASE / np.pi, separator=",")),
+        [],
+        None,
+    ),
+    "a remark on the phase": (
+        text("# phase in degrees\nx y n phase\n" + listed(X, Y, DENSITY, np.degrees(PHASE))),
+        [],
+        None,
+    ),
+    "a unit below the rows": (
+        text("y x re im\n" + IN_MICRONS + "# lengths in um\n"),
+        RUBIDIUM,
+        None,
+    ),
+    "a unit on a group": (with_unit_on_a_group, [*RUBIDIUM, "dataset=fields/psi"], None),
+    "a unit in a structure": (
+        matlab(psi=PSI, X=MICRONS * X, Y=MICRONS * Y, params={"length_unit": "um"}),
+        RUBIDIUM,
+        None,
+    ),
+    "one part above the other": (text(rows(RE) + rows(IM)), ["axes=rxy"], "axes"),
     "scales u, v": (scaled(PSI, u=AXIS, v=AXIS), [], None),
     "scales v, u": (scaled(PSI.T, v=AXIS, u=AXIS), ["axes=yx"], "axes"),
     "scales x, z": (scaled(PSI.T, z=AXIS, x=AXIS), [], None),
@@ -275,6 +312,11 @@ STATES = {
     "sizes of a flat list": (text("20 20\n" + listed(RE, IM)), ["axes=xy"], "axes"),
 }
 MIXTURES = {
+    "densities and phases by species": (
+        npz(n_Rb=DENSITY, theta_Rb=PHASE, density_K=DENSITY.T / 4, phase_K=np.angle(MIXTURE[1])),
+        ['components=[["n_Rb", "theta_Rb"], ["density_K", "phase_K"]]'],
+        "components",
+    ),
     "cells": (
         matlab(Phi=cell(*MIXTURE), X=X, Y=Y),
         ['components=["Phi/1", "Phi/2"]'],
@@ -288,6 +330,11 @@ MIXTURES = {
     ),
 }
 TABLES = {
+    "another size of pixel": (
+        text("# Pixel size (um): 0.14\n" + rows(V)),
+        ["axes=xy", BOUNDS],
+        "bounds",
+    ),
     "decimal commas": (text(commas(rows(V, "\t"))), ["axes=xy"], "axes"),
     "quoted decimal commas": (
         text(commas(rows(V, "|", '"{}"')).replace("|", ",")),
@@ -414,6 +461,16 @@ def test_a_1d_field_in_rows_or_under_pandas_numbers(tmp_path, content, settings,
 def test_a_density_alone_gives_its_root_when_it_is_named(tmp_path):
     npz(density=DENSITY)(tmp_path / "field")
     np.testing.assert_allclose(read_state(tmp_path, "dataset=density"), abs(PSI), atol=1e-12)
+
+
+@pytest.mark.parametrize("content", [listed(X, Y, DENSITY), rows(DENSITY)])
+def test_a_title_that_speaks_of_a_density_is_settled_by_the_dataset(tmp_path, content):
+    text("# Density profile\n" + content)(tmp_path / "field")
+    with pytest.raises(InputError, match="Density profile") as refusal:
+        read_state(tmp_path, "axes=xy")
+    remedies = re.findall(r'initial\.dataset = "\w+"', str(refusal.value))
+    for remedy, right in zip(remedies, (abs(PSI), DENSITY), strict=True):
+        np.testing.assert_allclose(read_state(tmp_path, "axes=xy", remedy), right, atol=1e-9)
 
 
 def test_a_table_in_microns_is_converted(tmp_path):
