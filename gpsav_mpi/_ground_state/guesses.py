@@ -292,7 +292,7 @@ class Cloud:
         return centre, covariance + np.diag(np.square(grid.spacing) / 12)
 
 
-def _is_local_minimum(grid: Grid, height: RealField) -> NDArray[np.bool_]:
+def _is_local_minimum(grid: Grid, height: NDArray[np.float32]) -> NDArray[np.bool_]:
     """Whether each point is no higher than any of its neighbours."""
     around = extended(grid, height if grid.ndim > 1 else height[:, None])
     nx, ny, nz = (count - 2 for count in around.shape)
