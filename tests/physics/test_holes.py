@@ -37,6 +37,38 @@ def test_a_line_through_a_round_obstacle_stays_one():
     assert line.charge == 1 and line.length == pytest.approx(24, rel=0.05)
 
 
+def test_a_double_line_keeps_its_length_where_its_ends_fray():
+    def psi(x, y, z):
+        w, apart = x + 1j * y + 0.1, 0.6 * np.clip(abs(z) - 4, 0, 1)
+        return core(w - apart) * core(w + apart) * np.exp(-(((x**2 + y**2) / 64 + z**2 / 36) ** 4))
+
+    (line,) = find_vortices(State(BOX, psi)).lines
+    assert line.charge == 2 and line.points[:, 2].min() < -5.9 and line.points[:, 2].max() > 5.9
+
+
+def test_a_double_line_that_wobbles_is_never_cut_short():
+    grid, random = Grid((20, 20, 32), [(-5, 5), (-5, 5), (-8, 8)]), np.random.default_rng(0)
+    x, y, z = grid.coordinates
+    cloud = np.exp(-(((x**2 + y**2) / 14 + z**2 / 36) ** 4))
+    for _ in range(60):
+        waves = np.exp(1j * random.uniform(-1.5, 1.5, (2, 1, 1, 1)) * z + 7j * random.random())
+        first, second = random.normal(0, 0.2, 2) @ [1, 1j] + 0.12 * waves * (1 + (z / 5) ** 4)
+        state = State(grid, core(x + 1j * y - first) * core(x + 1j * y - second) * cloud)
+        for line in (lines := find_vortices(state).lines):
+            assert line.points[0, 2] < -5.4 and line.points[-1, 2] > 5.4
+        assert sum(line.charge for line in lines) == 2
+
+
+@pytest.mark.parametrize("charge", [5, -8, 12])
+def test_a_ring_with_much_circulation_still_has_a_hole(charge):
+    def psi(x, y):
+        w = (x + 1j * np.sign(charge) * y) / 4
+        return (w * np.exp((1 - abs(w) ** 2) / 2)) ** abs(charge)
+
+    found = find_vortices(State(PLANE, psi))
+    assert found.charges.tolist() == [charge] and found._surroundings[0].hole_rows.tolist() == [0]
+
+
 def test_a_region_cuts_a_line_where_it_ends():
     state = State(BOX, lambda x, y, z: core(x - 0.2 + 1j * y) * np.exp(-(x**2 + y**2) / 20), time=3)
     (line,) = find_vortices(state, region=lambda x, y, z, t: abs(z) < t).lines

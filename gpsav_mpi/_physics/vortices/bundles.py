@@ -4,9 +4,11 @@ import numpy as np
 
 from ..._compiled.jit import inlined, kernel
 from .records import SINGLE, Chains, Flags, Indices, Records
+from .strands import squared_distance
 
 # A strand that is a vortex of its own for this many faces in a row stays a line of its own.
 _LONGEST_APART = 8
+_CLEAR = 2.0  # cells. A line may turn away from the normal of a face that it has crossed
 
 
 def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
@@ -15,7 +17,8 @@ def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
     if not is_bundled.any():
         return strands
     owners = np.repeat(np.arange(len(sizes)), sizes)
-    is_shared = is_bundled[owners] & (faces["kind"][strands.order] != SINGLE)
+    is_single = faces["kind"][strands.order] == SINGLE
+    is_shared = is_bundled[owners] & (~is_single | _at_frayed_ends(is_single, strands, owners))
     rows, windings = strands.order[is_shared], faces["winding"][strands.order[is_shared]]
     sections = np.unique(faces["section"][rows], return_inverse=True)[1]
     fluxes = np.bincount(sections, windings).astype(np.int64)[sections]
@@ -34,6 +37,14 @@ def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
     )
 
 
+def _at_frayed_ends(is_single: Flags, strands: Chains, owners: Indices) -> Flags:
+    """Whether each face comes before the first that its strand shares, or after the last."""
+    shared = np.append(0, np.cumsum(~is_single))
+    is_first = shared[1:] == shared[strands.starts[owners]]
+    is_last = shared[:-1] == shared[strands.starts[owners + 1]]
+    return np.asarray((is_first | is_last) & ~strands.loops[owners])
+
+
 @kernel
 def _are_bundled(faces: Records, strands: Chains) -> Flags:
     """Whether each strand shares a core or a hole for most of its length."""
@@ -44,13 +55,17 @@ def _are_bundled(faces: Records, strands: Chains) -> Flags:
         for row in rows:
             in_a_row = in_a_row + 1 if faces[row].kind == SINGLE else 0
             singles, longest = singles + (in_a_row > 0), max(longest, in_a_row)
-        result[strand] = 2 * singles < len(rows) and longest < _LONGEST_APART
+        # A coarse grid shows tiny loops beside a multiple line, which touch its core.
+        is_splinter = singles < len(rows) < _LONGEST_APART
+        result[strand] = is_splinter or (2 * singles < len(rows) and longest < _LONGEST_APART)
     return result
 
 
 @inlined
 def _lies_ahead(faces: Records, row: int, last: int, sides: Indices) -> bool:
-    """Whether one face's centre follows another's, as seen along both of their normals."""
+    """Whether one face's centre follows another's along both their normals, or is clear of it."""
+    if squared_distance(faces[row].centre, faces[last].centre, sides) > _CLEAR**2:
+        return True
     for face in (faces[row], faces[last]):
         axis = face.key % 3
         gap = faces[row].centre[axis] - faces[last].centre[axis]
@@ -68,7 +83,7 @@ def _leading(
     fluxes: Indices,
     sides: Indices,
 ) -> tuple[Indices, Indices, Indices, Indices]:
-    """Let the longest strand through a row of sections stand for all the others.
+    """Let the longest strand through a row of sections stand for all the others, from end to end.
 
     Returns the faces that those strands keep, and of each its count of them, number and charge.
     """
@@ -77,10 +92,11 @@ def _leading(
     filled = count = 0
     for strand in np.argsort(starts[:-1] - starts[1:], kind="mergesort"):
         own, first = range(starts[strand], starts[strand + 1]), filled
-        claimed = 0
+        claimed = shared = 0
         for at in own:
             claimed += claimed_by[sections[at]] >= 0
-        if 2 * claimed >= len(own):
+            shared += faces[rows[at]].kind != SINGLE
+        if 2 * claimed >= shared:
             continue
         for at in own:
             is_new, claimed_by[sections[at]] = claimed_by[sections[at]] < 0, strand
@@ -88,7 +104,7 @@ def _leading(
                 filled == first or _lies_ahead(faces, rows[at], rows[taken[filled - 1]], sides)
             ):
                 taken[filled], filled = at, filled + 1
-        own_fluxes = fluxes[taken[first:filled]]
+        own_fluxes = fluxes[own.start : own.stop]
         sizes[count], leaders[count] = filled - first, strand
         charges[count], count = np.bincount(own_fluxes).argmax(), count + 1
     return rows[taken[:filled]], sizes[:count], leaders[:count], charges[:count]

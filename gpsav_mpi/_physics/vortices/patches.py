@@ -10,6 +10,8 @@ from .records import Flags, Indices, Records
 # Over a core of charge q the density averages at least 1/(q + 1) of that on its rim, and between
 # two cores or on a nodal line at least 1/3. A hole is emptier than all of these.
 _EMPTIER, _FULLEST_HOLE = 0.9, 1 / 3
+# With so much circulation a ring's hole looks just like a core. In 2D both count as holes.
+_GIANT = 5
 # Spray can fill a hole up to the threshold. Then it shows by many zeros that cancel, in a patch
 # that is more compact than a dark soliton.
 _FEWEST_CANCELLING, _LEAST_ROUNDNESS = 4, 0.3
@@ -41,6 +43,8 @@ class Patches:
         self.areas = self._total(widths)
         points, deficits = self._total(runs["dark_points"]), self._total(runs["deficit"])
         fullest = _EMPTIER * np.minimum(_FULLEST_HOLE, 1 / (abs(self.charges) + 1))
+        if shape[0] == 1:
+            fullest[abs(self.charges) >= _GIANT] = _FULLEST_HOLE
         is_empty = deficits > (1 - fullest) * points
         holds_spray = self._total(runs["zeros"]) - abs(self.charges) >= _FEWEST_CANCELLING
         holds_spray &= self._roundness(rows, starts, widths) > _LEAST_ROUNDNESS
