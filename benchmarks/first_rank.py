@@ -20,14 +20,15 @@ from gpsav_mpi._physics.vortices import FinderSettings, finder, strands, vortice
 from gpsav_mpi._storage.run_folder import RunFolder
 from gpsav_mpi._storage.tracks import TrackFiles
 
-from .timing import advance, spread
+from .timing import REPEATS, advance, spread
 from .vortices import tangle
 
-_WORLD, _ROWS = MPI.COMM_WORLD, 9
+_WORLD, _ROWS = MPI.COMM_WORLD, 3
 _PARTS = {
     "joining ends": (strands, "_join_ends"),
     "drawing lines": (finder, "trace_lines"),
     "matching": (Tracker, "add"),
+    "centroids": (Tracker, "places_of"),
     "listing": (TrackFiles, "add"),
     "shared search": (NearestPoints, "find"),  # within the matching, but done by all ranks
 }
@@ -53,7 +54,7 @@ def _row(state: State, tracker: Tracker, files: TrackFiles) -> tuple[dict[str, f
         found = vortices_on_root(state, FinderSettings())
         if _WORLD.rank == 0:
             entry, events = tracker.add(found, state.time)
-            files.add(entry, tracker.inside(entry.centroids()), events)
+            files.add(entry, tracker.places_of(entry), events)
         else:
             tracker.assist()
     spent["matching"] -= spent.pop("shared search", 0)
@@ -65,16 +66,21 @@ def main() -> None:
     stepper, step = tangle(128, charge=3, comm=MPI.COMM_SELF)
     whole = stepper.state
     grid = Grid(whole.grid.points, whole.grid.bounds)
-    tracker, shares = Tracker(grid, 1.0, None, 1, comm=_WORLD), []
+    states, shares = [], []
+    for _ in range(_ROWS):
+        advance(stepper, step, 10)
+        states.append(State(grid, whole.psi[grid.local_slices].copy(), time=whole.time))
     with tempfile.TemporaryDirectory() as folder:
         files = TrackFiles(RunFolder(Path(folder)), 3, is_mixture=False)
-        for _ in range(2 + _ROWS):
-            one_step = advance(stepper, step, 10)[0] / 10
-            state = State(grid, whole.psi[grid.local_slices].copy(), time=whole.time)
-            spent, length = _row(state, tracker, files)
-            shares.append({name: 100 * part / one_step for name, part in spent.items()})
+        for _ in range(1 + REPEATS):
+            tracker = Tracker(grid, 1.0, None, 1, comm=_WORLD)
+            _row(states[0], tracker, files)
+            for state in states[1:]:
+                one_step = advance(stepper, step, 2)[0] / 2
+                spent, length = _row(state, tracker, files)
+                shares.append({name: 100 * part / one_step for name, part in spent.items()})
     if _WORLD.rank == 0:
-        parts = {name: np.array([row[name] for row in shares[2:]]) for name in shares[-1]}
+        parts = {name: np.array([row[name] for row in shares[_ROWS - 1 :]]) for name in shares[-1]}
         figures = {
             "cells of line": round(length / grid.spacing[0]),
             "per cent of one core's split step": spread(sum(parts.values())),

@@ -42,7 +42,7 @@ class Recorders:
         tracker, omega = self._tracker, float(self._equation.coefficients["omega"].at(when))
         if self._job.grid.comm.rank == 0:
             entry, events = tracker.add(vortices, when, omega)
-            self._files.add(entry, tracker.inside(entry.centroids()), events)
+            self._files.add(entry, tracker.places_of(entry), events)
         else:
             tracker.assist()
         if tracker.advised_interval:

@@ -43,17 +43,6 @@ class Entry:
         """The first point of each vortex, and then the number of points."""
         return np.append(0, self.sizes.cumsum())
 
-    def centroids(self) -> Reals:
-        """The mean place of each vortex. A line's points are weighted by length."""
-        if len(self.points) == len(self.ids):
-            return self.points
-        firsts, lasts = self.starts[:-1], self.starts[1:] - 1
-        ahead = np.roll(self.points, -1, axis=0)
-        ahead[lasts] = self.points[np.where(self.closed, firsts, lasts)]
-        weights = lengths_of(ahead - self.points)[:, None] + 1e-30
-        sums = np.add.reduceat(weights * (ahead + self.points), firsts)
-        return sums / (2 * np.add.reduceat(weights, firsts))
-
     def of(self, component: int) -> "Entry":
         """The vortices of one component."""
         if (own := self.components == component).all():

@@ -43,6 +43,23 @@ def with_directions(points: Reals, starts: Indices, closed: Flags, weight: float
 
 
 @kernel
+def centroids_of(points: Reals, starts: Indices, closed: Flags) -> Reals:
+    """The mean place of each line, with its points weighted by length."""
+    result = np.zeros((len(closed), 3))
+    for line in range(len(closed)):
+        first, end, length = starts[line], starts[line + 1], 0.0
+        for at in range(first, end):
+            ahead = _following(at, first, end, closed[line])
+            step = _distance(points, at, ahead) + 1e-30
+            length += step
+            for axis in range(3):
+                result[line, axis] += step * (points[at, axis] + points[ahead, axis])
+        for axis in range(3):
+            result[line, axis] /= 2 * length
+    return result
+
+
+@kernel
 def partners_of(
     gaps: Reals,
     nearest: Indices,

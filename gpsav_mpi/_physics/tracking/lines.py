@@ -30,13 +30,19 @@ class _Lines:
     def __init__(self, entry: Entry, holes: Indices, box: Box) -> None:
         self.entry, self.starts = entry, entry.starts
         self.partners, self.groups = np.full(len(entry.points), -1), np.empty(0, np.int64)
-        self.hole_charges = np.zeros(len(entry.ids), np.int64)
-        self.hole_charges[holes] = entry.charges[holes]
+        self.hole_charges = dict(zip(holes.tolist(), entry.charges[holes].tolist(), strict=True))
         self.firsts = entry.points[self.starts[:-1]]
         self.chords = entry.points[self.starts[1:] - 1] - self.firsts
         self.middles = np.add.reduceat(entry.points, self.starts[:-1]) / entry.sizes[:, None]
         gaps = lengths_of(box.nearest_image(self.chords))
         self.has_ends = ~entry.closed & (gaps > 1e-3 * box.cell)
+
+    def circulation(self, rows: list[int]) -> int:
+        """The sum of the charges of the holes among these lines."""
+        return sum(self.hole_charges.get(row, 0) for row in rows) if self.hole_charges else 0
+
+    def count_with_ends(self, rows: list[int]) -> int:
+        return sum(bool(self.has_ends[row]) for row in rows)
 
     def joint(self, rows: list[int], other: "_Lines") -> Reals | None:
         """A place where one of these lines passes from one of its group's others to another."""
@@ -69,14 +75,18 @@ def match_lines(
     earlier[same[:, 1]] = same[:, 0]
 
     members: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
-    for row in np.setdiff1d(np.arange(len(groups)), same + np.array([0, count])).tolist():
-        members[groups[row]][row >= count].append(row if row < count else row - count)
+    is_changed = np.ones(len(groups), bool)
+    is_changed[same + np.array([0, count])] = False
+    for row, group in zip(
+        np.flatnonzero(is_changed).tolist(), groups[is_changed].tolist(), strict=True
+    ):
+        members[group][row >= count].append(row if row < count else row - count)
     events, lost = [], []
     for was, now in members.values():
-        change = sum(after.hole_charges[r] for r in now) - sum(before.hole_charges[r] for r in was)
+        change = after.circulation(now) - before.circulation(was)
         if change:
             lines, rows = (after, now) if now else (before, was)
-            events += phase_slips(int(change), lines.middles[rows[0]], was, now)
+            events += phase_slips(change, lines.middles[rows[0]], was, now)
         elif was and now:
             events.append(_exchange(before, was, after, now))
         elif now:
@@ -86,8 +96,8 @@ def match_lines(
         if was and now:
             # A hole keeps its id, and so does a line that only gains or loses a piece at the edge.
             heir, main = _main_line(after, now), _main_line(before, was)
-            is_hole = after.hole_charges[heir] and before.hole_charges[main]
-            is_grazing = before.has_ends[was].sum() != after.has_ends[now].sum()
+            is_hole = heir in after.hole_charges and main in before.hole_charges
+            is_grazing = before.count_with_ends(was) != after.count_with_ends(now)
             if is_hole or (is_grazing and old.charges[main] == new.charges[heir] and not change):
                 earlier[heir] = main
     return Matches(earlier, [*events, *_losses(before, np.array(lost, np.int64), box, reach)])
@@ -95,7 +105,7 @@ def match_lines(
 
 def _main_line(lines: _Lines, rows: list[int]) -> int:
     """The hole among these lines, or else the longest."""
-    return max(rows, key=lambda row: (lines.hole_charges[row], lines.entry.lengths[row]))
+    return max(rows, key=lambda row: (lines.circulation([row]), lines.entry.lengths[row]))
 
 
 def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> Event:
@@ -106,7 +116,7 @@ def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> 
     rise = after.entry.charges[now].max() - before.entry.charges[was].max()
     if rise:
         kind = "merger" if rise > 0 else "split"
-    elif before.has_ends[was].sum() != after.has_ends[now].sum():  # a line grazes the cloud's edge
+    elif before.count_with_ends(was) != after.count_with_ends(now):  # a line grazes the edge
         kind = "split" if len(now) > len(was) else "merger"
     else:
         kind = "reconnection"

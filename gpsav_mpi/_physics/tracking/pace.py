@@ -20,19 +20,20 @@ def shorter_interval(entry: Entry, velocities: Reals, box: Box, interval: float)
     The velocities come from ψ at this instant, since moves between entries that are too far apart
     look shorter than they are.
     """
-    speeds = lengths_of(velocities)
-    known = np.flatnonzero(np.isfinite(speeds))
-    if not (speeds[known] * interval > box.cell).sum() > _MOST_HASTY * len(known):
+    is_plane = entry.points.shape[1] == 2
+    rows = np.arange(0, len(velocities), 1 if is_plane else 1 + len(velocities) // _LINE_SAMPLES)
+    speeds = lengths_of(velocities[rows])
+    known, speeds = rows[np.isfinite(speeds)], speeds[np.isfinite(speeds)]
+    if not (speeds * interval > box.cell).sum() > _MOST_HASTY * len(known):
         return None
-    if entry.points.shape[1] == 2:
+    if is_plane:
         gaps = _to_like_vortex(entry, box)[known]
     else:
-        known = known[:: 1 + len(known) // _LINE_SAMPLES]
         gaps = to_other_line(entry.points, entry.starts, entry.lengths, known, box.sides, box.cell)
-    rates = speeds[known] / np.maximum(gaps, box.cell)
+    rates = speeds / np.maximum(gaps, box.cell)
     if (rates * interval > 0.5).sum() <= max(_MOST_HASTY * len(rates), 1):
         return None
-    advice = _SAFE_SHARE_OF_THE_WAY / np.quantile(rates, 0.9)
+    advice = _SAFE_SHARE_OF_THE_WAY / np.sort(rates)[int(0.9 * len(rates))]
     decade = 10.0 ** math.floor(math.log10(advice))
     return decade * max(digit for digit in (1, 2, 5) if digit * decade <= advice * (1 + 1e-9))
 

@@ -12,7 +12,7 @@ from ..._space.grid import Grid
 from ..._space.periodic import wrapped
 from ..vortices.result import Surroundings, Vortices
 from .entry import Box, Entry, Event, Hole, Indices, Matches, Reals
-from .line_kernels import with_directions
+from .line_kernels import centroids_of, with_directions
 from .lines import Holes, match_lines
 from .nearest import NearestPoints
 from .pace import shorter_interval
@@ -64,7 +64,7 @@ class Tracker:
                 rows = np.flatnonzero(entry.components == component)
                 earlier, events = self._match(old, new, component, around[component])
                 entry.ids[rows[earlier >= 0]] = old.ids[earlier[earlier >= 0]]
-                found += [(event, old.ids, rows, component) for event in events]
+                found.append((component, events, old.ids, rows))
                 velocities = self._velocities(new, component, around[component], omega)
                 advice.append(shorter_interval(new, velocities, self._box, time - last.time))
         is_new = entry.ids == 0
@@ -72,11 +72,25 @@ class Tracker:
         self._before_last, self.last, self.next_id = last, entry, self.next_id + int(is_new.sum())
         self.holes = {str(c): holes for c, own in around.items() if (holes := _holes_in(own))}
         self.advised_interval = min(filter(None, advice), default=None)
-        places = self.inside(np.reshape([e.place for e, *_ in found], (-1, vortices.ndim)))
         return entry, [
-            Event(e.kind, place, ids[e.before].tolist(), entry.ids[rows[e.after]].tolist(), c)
-            for (e, ids, rows, c), place in zip(found, places, strict=True)
+            event
+            for component, events, old_ids, rows in found
+            for event in self._named(events, old_ids.tolist(), entry.ids[rows].tolist(), component)
         ]
+
+    def _named(self, events: list[Event], old: list[int], new: list[int], c: int) -> list[Event]:
+        """The events of component c within the box, and with ids in place of rows."""
+        places = self.inside(np.reshape([each.place for each in events], (-1, len(self._box.low))))
+        return [
+            Event(kind, place, [old[row] for row in before], [new[row] for row in after], c)
+            for (kind, _, before, after, _), place in zip(events, places, strict=True)
+        ]
+
+    def places_of(self, entry: Entry) -> Reals:
+        """The place of each vortex within the box. That of a line is its centroid."""
+        if entry.points.shape[1] == 2:
+            return self.inside(entry.points)
+        return self.inside(centroids_of(entry.points, entry.starts, entry.closed))
 
     def inside(self, places: Reals) -> Reals:
         """The images of these places within the box."""

@@ -16,20 +16,18 @@ def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
     sizes, is_bundled = np.diff(strands.starts), _are_bundled(faces, strands)
     if not is_bundled.any():
         return strands
-    owners = np.repeat(np.arange(len(sizes)), sizes)
-    is_single = faces["kind"][strands.order] == SINGLE
-    is_shared = is_bundled[owners] & (~is_single | _at_frayed_ends(is_single, strands, owners))
-    rows, windings = strands.order[is_shared], faces["winding"][strands.order[is_shared]]
+    rows, owners = _rows_to_bundle(faces, strands, is_bundled)
+    windings = faces["winding"][rows]
     sections = np.unique(faces["section"][rows], return_inverse=True)[1]
     fluxes = np.bincount(sections, windings).astype(np.int64)[sections]
     # A strand that runs against its bundle is cancelled by another.
     is_along = fluxes * windings > 0
     rows, fluxes = rows[is_along], abs(fluxes[is_along])
     sections = np.unique(sections[is_along], return_inverse=True)[1]
-    starts = np.searchsorted(owners[is_shared][is_along], np.arange(len(sizes) + 1))
+    starts = np.searchsorted(owners[is_along], np.arange(len(sizes) + 1))
     order, own_sizes, leaders, charges = _leading(faces, rows, starts, sections, fluxes, sides)
     return Chains(
-        np.append(strands.order[~is_bundled[owners]], order),
+        np.append(strands.order[np.repeat(~is_bundled, sizes)], order),
         np.concatenate([[0], sizes[~is_bundled], own_sizes]).cumsum(),
         np.append(strands.loops[~is_bundled], strands.loops[leaders]),
         np.append(strands.charges[~is_bundled], charges),
@@ -37,12 +35,19 @@ def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
     )
 
 
-def _at_frayed_ends(is_single: Flags, strands: Chains, owners: Indices) -> Flags:
-    """Whether each face comes before the first that its strand shares, or after the last."""
-    shared = np.append(0, np.cumsum(~is_single))
-    is_first = shared[1:] == shared[strands.starts[owners]]
-    is_last = shared[:-1] == shared[strands.starts[owners + 1]]
-    return np.asarray((is_first | is_last) & ~strands.loops[owners])
+@kernel
+def _rows_to_bundle(faces: Records, strands: Chains, is_bundled: Flags) -> tuple[Indices, Indices]:
+    """The faces that these strands share, and those of their frayed ends, each with its strand."""
+    rows, owners = np.empty((2, len(strands.order)), np.int64)
+    count = 0
+    for strand in np.flatnonzero(is_bundled):
+        own = strands.order[strands.starts[strand] : strands.starts[strand + 1]]
+        shared = [at for at in range(len(own)) if faces[own[at]].kind != SINGLE]
+        for at, row in enumerate(own):
+            is_frayed = not (strands.loops[strand] or shared[0] <= at <= shared[-1])
+            if is_frayed or faces[row].kind != SINGLE:
+                rows[count], owners[count], count = row, strand, count + 1
+    return rows[:count], owners[:count]
 
 
 @kernel

@@ -36,18 +36,30 @@ def _drawn(
     grid: Grid, faces: Records, chains: Chains, trimmed: Trimmed
 ) -> tuple[list[VortexLine], RealField]:
     """The lines through the chains of faces, and the velocity at each of their points."""
+    if not len(chains.order):
+        return [], np.empty((0, 3))
     spacing = np.array(grid.spacing)
     drawn = polylines(faces, chains, trimmed, np.array(grid.points), spacing)
-    points = np.array(grid.bounds)[:, 0] + drawn.points * spacing
+    points = drawn.points
+    for axis, (low, _) in enumerate(grid.bounds):
+        points[:, axis] = low + spacing[axis] * points[:, axis]
     columns = (drawn.starts[:-1], drawn.starts[1:], drawn.closed, drawn.lengths, chains.charges)
     lines = [
         VortexLine(points[start:end], closed, length, charge)
         for start, end, closed, length, charge in zip(*(c.tolist() for c in columns), strict=True)
         if end > start
     ]
-    velocities = faces["velocity"][drawn.sources]
-    velocities[faces["kind"][drawn.sources] != SINGLE] = np.nan
-    return lines, velocities
+    return lines, _velocities(faces, drawn.sources)
+
+
+@kernel
+def _velocities(faces: Records, rows: Indices) -> RealField:
+    """That of each of these faces' zeros, or NaN if it shares its core."""
+    result = np.empty((len(rows), 3))
+    for at, row in enumerate(rows):
+        for axis in range(3):
+            result[at, axis] = faces[row].velocity[axis] if faces[row].kind == SINGLE else np.nan
+    return result
 
 
 @kernel
