@@ -169,8 +169,7 @@ def _pair_quanta(quanta: _Quanta, box: Box, usual: float) -> Indices:
             (len(plus), len(minus)), rows, columns, costs - alone[a] - alone[b]
         )
         found.append(np.column_stack([plus, minus[chosen]])[chosen >= 0])
-        left = np.setdiff1d(left, found[-1])
-        left = left[quanta.to_edge[left] > limit]
+        left = left[~np.isin(left, found[-1], kind="table") & (quanta.to_edge[left] > limit)]
     return np.concatenate(found)
 
 
