@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
-from scipy.ndimage import binary_erosion
+from scipy.ndimage import binary_dilation, binary_erosion, label, maximum_filter
 from scipy.signal import resample
 
 from gpsav_mpi import Grid, Model, Simulation, State, imprint
@@ -92,11 +92,18 @@ def refined_zeros(plane, factor=4):
     return (np.argwhere(windings) + 0.5) / factor, windings[windings != 0]
 
 
+def inlets(plane, peak, bulk):
+    """The cells of the channels below 3 % of the peak density that lead out of the gas."""
+    is_dark = maximum_filter(abs(plane) ** 2 < 0.03 * peak, 2, origin=-1)
+    channels = label(is_dark | (cell_windings(plane) != 0), np.ones((3, 3)))[0]
+    return np.isin(channels, channels[is_dark & ~binary_dilation(bulk, iterations=6)])
+
+
 def piercings(lines, grid, axis, index):
     """Where the lines pass through a grid plane, in its cells, and with which charge.
 
     One that ends within a quarter of a cell of the plane is listed too, and one that turns back
-    there with both signs.
+    there, or runs along the plane, with both signs.
     """
     low, found = np.array(grid.bounds)[:, 0], [np.empty((0, 4))]
     for line in lines:
@@ -110,9 +117,12 @@ def piercings(lines, grid, axis, index):
             found.append([[*place, line.charge * np.sign(height[at + 1] - height[at])]])
         rises = np.diff(path[:, axis])
         turns = path[1:-1][rises[:-1] * rises[1:] < 0]
+        is_flat = abs(rises) < 0.25 * np.linalg.norm(np.diff(path, axis=0), axis=1)
+        turns = np.vstack([turns, path[1:][is_flat]])
         for place in turns[abs(turns[:, axis] % grid.points[axis] - index) < 0.25]:
             found.append([[*place, line.charge], [*place, -line.charge]])
-        for end in () if line.closed else (0, -1):
+        is_endless = abs(np.exp(2j * np.pi * (path[-1] - path[0]) / grid.points) - 1).max() < 1e-6
+        for end in () if is_endless else (0, -1):
             if abs(path[end, axis] % grid.points[axis] - index) < 0.25:
                 found.append([[*path[end], line.charge * np.sign(rises[end])]])
     rows = np.concatenate(found)

@@ -16,7 +16,9 @@ from .records import HOLES_ONLY, Indices, Records
 
 Marks = NDArray[np.uint8]
 # The bits of a point's mark. DARK is that of the first level, and the next two follow it.
-_QUADRANT, DARK, _ALL_DARK, _IN_CLOUD = 3, 4, 28, 32
+_QUADRANT, DARK, _ALL_DARK, _IN_CLOUD, _DEEP = 3, 4, 28, 32, 64
+# A point is deep in the cloud if the density round it passes so many thresholds, or this share.
+_DEEP_THRESHOLDS, _DEEP_SHARE = 10, 0.3
 # A phase step near π could have gone either way round, so no path in the gas takes such an edge.
 # One at the level for holes may, since every phase slip puts such a step across its weak link.
 _DOUBTFUL = _ALL_DARK - (DARK << HOLES_ONLY)
@@ -29,11 +31,13 @@ def mark_points(
 ) -> None:
     """Mark each point with its quadrant of ψ + nudge, its darkness, and if it is in the cloud."""
     first, second, third = levels[0], levels[1], levels[2]
+    deep = max(first, min(_DEEP_THRESHOLDS * first, _DEEP_SHARE))
     for at in range(len(psi)):
         value, n = psi[at] + nudge, density[at]
         darkness = (n < first) + 2 * (n < second) + 4 * (n < third)
         quadrant = (value.real > 0) + 2 * (value.imag > 0)
-        marks[at] = quadrant + DARK * darkness + _IN_CLOUD * (cloud[at] > first)
+        depth = _IN_CLOUD * (cloud[at] > first) + _DEEP * (cloud[at] > deep)
+        marks[at] = quadrant + DARK * darkness + depth
 
 
 @inlined
@@ -143,12 +147,13 @@ def dark_runs(
                     k += 1
                     continue
                 start, deficit, moment = k, 0.0, 0.0
-                charge = zeros = in_cloud = dark_points = 0
+                charge = zeros = in_cloud = deep = dark_points = 0
                 while k < length and cells[i, j, k] & bit:
                     missing = max(1 - density[i, j, k] * (1 / level), 0.0)
                     charge += windings[i, j, k]
                     zeros += windings[i, j, k] != 0
                     in_cloud += cells[i, j, k] & _IN_CLOUD != 0
+                    deep += cells[i, j, k] & _DEEP != 0
                     dark_points += missing > 0
                     deficit, moment = deficit + missing, moment + missing * (k - start)
                     k += 1
@@ -156,6 +161,6 @@ def dark_runs(
                     run = runs[count]
                     run.plane, run.row, run.start, run.stop = i, j, start, k
                     run.charge, run.in_cloud, run.dark_points = charge, in_cloud, dark_points
-                    run.zeros, run.deficit, run.moment = zeros, deficit, moment
+                    run.zeros, run.deep, run.deficit, run.moment = zeros, deep, deficit, moment
                 count += 1
     return count

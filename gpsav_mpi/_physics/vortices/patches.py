@@ -52,6 +52,7 @@ class Patches:
         self.is_hole: Flags = (
             self.is_within & (is_empty | holds_spray) & (self.areas <= _CELLS_A_POINT * points)
         )
+        self.is_deep: Flags = self._total(runs["deep"]) > self.areas / 2
         self.is_broken_core: Flags = (abs(self.charges) > 2) & (
             self.areas <= _CELLS_A_CHARGE * abs(self.charges)
         )

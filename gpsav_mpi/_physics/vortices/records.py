@@ -50,6 +50,7 @@ RUN = np.dtype(
         ("charge", np.int32),  # the sum of the cells' windings
         ("zeros", np.int32),  # how many of the cells wind
         ("in_cloud", np.int32),  # how many of the cells are
+        ("deep", np.int32),  # and how many lie deep in it
         ("dark_points", np.int32),  # how many have their lowest corner below the level
         ("deficit", np.float64),  # the sum of 1 − density/level over those corners
         ("moment", np.float64),  # the same, weighted by the distance from the start

@@ -22,6 +22,7 @@ from .records import (
     SHARED,
     SINGLE,
     WELL_WITHIN,
+    Flags,
     Indices,
     Records,
     plane_axes,
@@ -43,6 +44,7 @@ class Holes(NamedTuple):
     charges: Indices
     normals: Indices
     patches: Indices  # the number of each among the patches at the threshold; −1 if that is open
+    is_deep: Flags  # dense gas lies round it, and not only spray
 
     @classmethod
     def joined(cls, parts: Iterable["Holes"]) -> "Holes":
@@ -81,7 +83,8 @@ class Planes:
             patches = rows if number == 0 else np.full(len(rows), -1)
             centres = level.centres[rows][:, np.argsort(self._axes)]
             normals = np.full(len(rows), self._axes[0])
-            found.append(Holes(centres, level.areas[rows], level.charges[rows], normals, patches))
+            areas, charges = level.areas[rows], level.charges[rows]
+            found.append(Holes(centres, areas, charges, normals, patches, level.is_deep[rows]))
         return Holes.joined(found)
 
     def _cells(self, faces: Records) -> Indices:
@@ -124,8 +127,12 @@ class Planes:
             kinds[rows] = IN_HOLE
 
         # The zeros of a hole or a broken core are one, and so are the blurred ones of any patch.
+        names = patches * len(self.levels) + levels
+        is_merged[self._distinct_pairs(np.flatnonzero(is_merged & (kinds == SINGLE)), names)] = (
+            False
+        )
         merged = np.flatnonzero(is_merged)
-        names = (patches * len(self.levels) + levels)[merged]
+        names = names[merged]
         _, first, group = np.unique(names, return_index=True, return_inverse=True)
         alike, opposite = self._close_pairs(cells[:, 0], np.flatnonzero(kinds == SINGLE))
         faces["is_crowded"][opposite] = ~is_merged[opposite]
@@ -138,6 +145,19 @@ class Planes:
         shared = np.flatnonzero(sizes[groups] > 1)
         faces["section"][shared], faces["centre"][shared] = self._means(shared, groups[shared])
         faces["centre"][kinds == IN_HOLE] = centres[kinds == IN_HOLE]
+
+    def _distinct_pairs(self, rows: Indices, patches: Indices) -> Indices:
+        """Those of these faces that share their patch with just one, opposite and well apart.
+
+        A pair that is about to annihilate lies in a dark trough, but is no soliton yet.
+        """
+        rows = rows[np.argsort(patches[rows], kind="stable")]
+        _, first, counts = np.unique(patches[rows], return_index=True, return_counts=True)
+        a, b = rows[first[counts == 2]], rows[first[counts == 2] + 1]
+        offsets = nearest_image(self.faces["place"][a] - self.faces["place"][b], self._sides)
+        is_distinct = np.linalg.norm(offsets, axis=1) > _NOISE_REACH
+        is_distinct &= self.faces["winding"][a] != self.faces["winding"][b]
+        return np.append(a[is_distinct], b[is_distinct])
 
     def _close_pairs(self, planes: Indices, rows: Indices) -> tuple[Indices, Indices]:
         """Among these faces: the like pairs that are one core, and the close opposite pairs."""

@@ -10,10 +10,11 @@ import numpy as np
 from ..._compiled.jit import kernel
 from ..._space.periodic import periodic_tree
 from .groups import groups_of
-from .records import FACE, GHOST, IN_HOLE, WELL_WITHIN, Chains, Flags, Indices, Records
+from .records import FACE, GHOST, IN_HOLE, SHARED, WELL_WITHIN, Chains, Flags, Indices, Records
 from .sections import Holes
 
 _WIDEST_STEP = 3  # planes. In those between, a line or a dip in the gas may open the hole
+_DEEPEST_POCKET = 3  # planes. What shows in no more of them is a passing dip in the gas
 
 
 class Tunnels(NamedTuple):
@@ -26,20 +27,26 @@ class Tunnels(NamedTuple):
 
 def take_tunnels(faces: Records, sections: Holes, sides: Indices) -> Tunnels:
     """Make ghosts of the zeros in all holes, and return the tunnels that stand for them."""
+    rows = np.flatnonzero(faces["kind"] == IN_HOLE)
+    if not (len(rows) and len(sections.areas)):
+        return Tunnels(*_chains(sections, [], sides), np.zeros(len(faces), bool))
+    # Sections with one normal that overlap from plane to plane make a tube.
+    tubes = groups_of(len(sections.areas), _overlaps(sections, sides))
+    tree = periodic_tree(np.c_[sections.centres, sections.normals], [*sides, 3])
+    own = tubes[tree.query(np.c_[faces["centre"][rows], faces["key"][rows] % 3])[1]]
+    is_in_spray = np.bincount(tubes, sections.is_deep) == 0
+    is_pocket = (is_in_spray | (np.bincount(tubes) <= _DEEPEST_POCKET))[own]
+    faces["kind"][rows[is_pocket]], faces["is_enclosed"][rows[is_pocket]] = SHARED, False
+
     stretches, leaves_cloud, joins_gas = _stretches(faces)
-    rows = np.flatnonzero((stretches >= 0) & (faces["kind"] == IN_HOLE))
     faces["kind"][stretches >= 0] = GHOST
-    paths = []
-    if len(rows) and len(sections.areas):
-        # Sections with one normal that overlap from plane to plane make a tube.
-        tubes = groups_of(len(sections.areas), _overlaps(sections, sides))
-        tree = periodic_tree(np.c_[sections.centres, sections.normals], [*sides, 3])
-        own = tubes[tree.query(np.c_[faces["centre"][rows], faces["key"][rows] % 3])[1]]
-        tunnels = np.unique(own[leaves_cloud[stretches[rows]]])
-        joins_gas[stretches[rows[np.isin(own, tunnels)]]] = False
-        by_tube = np.argsort(tubes, kind="stable")
-        starts = np.searchsorted(tubes[by_tube], [tunnels, tunnels + 1])
-        paths = _distinct(sections, [by_tube[a:b] for a, b in starts.T if b - a > 2], sides)
+    is_in_hole = ~is_pocket & (stretches[rows] >= 0)
+    passing, own = stretches[rows[is_in_hole]], own[is_in_hole]
+    tunnels = np.unique(own[leaves_cloud[passing]])
+    joins_gas[passing[np.isin(own, tunnels)]] = False
+    by_tube = np.argsort(tubes, kind="stable")
+    starts = np.searchsorted(tubes[by_tube], [tunnels, tunnels + 1])
+    paths = _distinct(sections, [by_tube[a:b] for a, b in starts.T], sides)
     return Tunnels(*_chains(sections, paths, sides), joins_gas[stretches])
 
 
