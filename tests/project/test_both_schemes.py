@@ -10,9 +10,10 @@ import pytest
 from test_docs import CHECKOUT, PAGES, blocks
 
 from gpsav_mpi._cli.main import main
+from gpsav_mpi._config import load_config
 
 SMALL = 80_000  # points
-OTHER_SCHEMES_TOLERANCE = 1e-5  # a fixed step was chosen for one scheme only
+ERROR = 0.005  # to be met where a fixed step was chosen for the other scheme
 
 
 def manual_configs():
@@ -55,10 +56,10 @@ def test_it_exits_0_without_a_false_warning(text, snippet, scheme, tmp_path, mon
     monkeypatch.chdir(tmp_path)
     exec(snippet, {"np": np})
     Path("case.toml").write_text(text, encoding="utf-8")
-    table = tomllib.loads(text).get("time", {})
+    table = load_config("case.toml").time
     settings = [f"time.scheme={scheme}"] if scheme else []
-    if scheme and scheme != table.get("scheme", "hsav") and "step" in table:
-        settings.append(f"time.tolerance={OTHER_SCHEMES_TOLERANCE}")
+    if table and table.step and scheme != table.scheme:
+        settings.append(f"time.tolerance={min(ERROR / table.end, 1e-4)}")
     assert main(["run", "case.toml", *(f"--set={each}" for each in settings)]) == 0
     printed = capsys.readouterr()
     warnings = [line for line in printed.err.splitlines() if line.startswith("warning")]
