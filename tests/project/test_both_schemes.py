@@ -12,7 +12,7 @@ from test_docs import CHECKOUT, PAGES, blocks
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._config import load_config
 
-SMALL = 80_000  # points
+SMALL = 85_000  # points
 ERROR = 0.005  # to be met where a fixed step was chosen for the other scheme
 
 
