@@ -80,7 +80,7 @@ def landmarks_at(formula: Formula, place: Sequence[float], start: float, end: fl
 
 
 def _operations_in_time(program: tuple[Any, ...]) -> Iterator[tuple[Operation, list[Any]]]:
-    """From the inside out, each operation that may be abrupt, with its arguments' programs."""
+    """Yield each operation that may be abrupt, innermost first, with its arguments' programs."""
     starts: list[int] = []
     last_t = -1
     for place, entry in enumerate(program):

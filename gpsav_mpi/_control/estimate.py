@@ -23,7 +23,7 @@ _STEPS_A_CREDIT = 100
 _MOST_CREDIT = 4.0
 # Changes of the expected error that call for a measurement, if it can be afforded, and regardless.
 _RISE, _FALL, _SURGE = 8, 30, 1000
-_MOST_GUESSED = 0.8
+_MOST_GUESSED = 0.8  # the share of the estimate that one measurement may carry under a drive
 # A coefficient outdates a measurement if it grows so many times, and by so many radians a step.
 _STRONGER, _LEAST_TURN = 1.45, 1e-3
 
@@ -73,7 +73,7 @@ class ErrorEstimate:
         return min(*sampling.rates[-needed:], sampling.error / sampling.step)
 
     def expected_error(self, step: float) -> float:
-        """Of the step just taken, without measuring it."""
+        """Predict the error of the step just taken, without measuring it."""
         sampling = self._sampling
         if not sampling.step:
             return self._scheme.curvatures[0]  # an upper bound, until a measurement succeeds
@@ -132,11 +132,11 @@ class ErrorEstimate:
             self._note_model(start, step)
 
     def _note_model(self, start: float, step: float) -> None:
-        """The curvatures follow the state, and show a change of the model only in part."""
-        sampling, now = self._sampling, self._scheme.drive.coefficient_rates()
+        """Mark the last measurement as outdated if the model changed, which curvatures may miss."""
+        sampling, drive = self._sampling, self._scheme.drive
+        now = drive.coefficient_rates()
         self._coefficients, then = now.tolist(), np.array(sampling.coefficients)
         has_grown = len(then) != len(now) or (step * (now - _STRONGER * then) > _LEAST_TURN).any()
-        drive = self._scheme.drive
         is_unseen = drive.spectra.any() and drive.has_faint_component()
         if has_grown or is_unseen or drive.switches.is_at(start, step):
             sampling.is_outdated = True

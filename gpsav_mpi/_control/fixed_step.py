@@ -96,7 +96,7 @@ class FixedStep(Controller):
         return step
 
     def _error_rate(self, step: float) -> float | None:
-        """Of a step from the present state, which is then taken back."""
+        """Measure the error per unit of time of a trial step, which is then taken back."""
         scheme, state = self._scheme, self._state
         end = state.time + step
         if scheme.switches.first_within(state.time, end) is not None:

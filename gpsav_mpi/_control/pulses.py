@@ -33,7 +33,10 @@ class DriveError(NamedTuple):
 def drive_error(
     scheme: Scheme, end: float, negligible: float, spacing: float | None = None
 ) -> DriveError:
-    """For the step from the state to ``end``. With a ``spacing``, look at least that closely."""
+    """Estimate the error from not following the drive, in the step from the state to ``end``.
+
+    With a ``spacing``, look at the drive at least that closely.
+    """
     if not scheme.equation.driven:
         return DriveError()
     drive, start, stages = scheme.drive, scheme.state.time, scheme.order // 2

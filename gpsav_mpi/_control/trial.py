@@ -29,7 +29,7 @@ class Trial:
         self._state.psi[...] = self._start
 
     def error(self, step: float, halvings: int = 0) -> StepError | None:
-        """Of the step since ``begin``, or None if the finer steps fail. The state is kept."""
+        """Measure the last step's error by finer ones, or None if they fail. The state is kept."""
         state, after = self._state, dict(vars(self._state))
         plane = state.grid.layout.planes(state.psi)[0, 0].size
         _pass_on(*(each.reshape(-1, plane) for each in (self._start, state.psi, self._result)))

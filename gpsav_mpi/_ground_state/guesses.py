@@ -186,7 +186,7 @@ class Cloud:
 
     @property
     def oscillator_lengths(self) -> RealField:
-        """Of the harmonic trap that is most like this one."""
+        """The oscillator length along each axis, of the harmonic trap most like this one."""
         return (self._widths**2 / self._zero_point) ** 0.25
 
     def gaussian(self) -> Field:

@@ -143,7 +143,7 @@ class Minimiser(ABC):
         return (self._shares @ values).tolist()
 
     def deepest_mean_fields(self) -> RealField:
-        """By component: the lowest value of the interactions' potential, or 0 if none attracts."""
+        """The lowest value of each component's interaction potential, or 0 if none attracts."""
         if not self.may_attract:
             return np.zeros(len(self.psi))
         n = [*density(self.psi), *self.fields.phi[0]]
@@ -151,7 +151,7 @@ class Minimiser(ABC):
         return -self.grid.layout.max([-np.min(each, initial=0.0) for each in potentials])
 
     def mean_fields_at_peaks(self) -> RealField:
-        """By component: the interactions' potential where it is densest, averaged over all there.
+        """The interaction potential at each component's peak, averaged over the gas there.
 
         A faint component can sit in a deep well that another digs, while the gas as a whole repels.
         """

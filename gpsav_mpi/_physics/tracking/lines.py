@@ -41,9 +41,6 @@ class _Lines:
         """The sum of the charges of the holes among these lines."""
         return sum(self.hole_charges.get(row, 0) for row in rows) if self.hole_charges else 0
 
-    def count_with_ends(self, rows: list[int]) -> int:
-        return sum(bool(self.has_ends[row]) for row in rows)
-
     def joint(self, rows: list[int], other: "_Lines") -> Reals | None:
         """A place where one of these lines passes from one of its group's others to another."""
         group = self.groups[rows[0]]
@@ -97,7 +94,7 @@ def match_lines(
             # A hole keeps its id, and so does a line that only gains or loses a piece at the edge.
             heir, main = _main_line(after, now), _main_line(before, was)
             is_hole = heir in after.hole_charges and main in before.hole_charges
-            is_grazing = before.count_with_ends(was) != after.count_with_ends(now)
+            is_grazing = _grazes_edge(before, was, after, now)
             if is_hole or (is_grazing and old.charges[main] == new.charges[heir] and not change):
                 earlier[heir] = main
     return Matches(earlier, [*events, *_losses(before, np.array(lost, np.int64), box, reach)])
@@ -108,6 +105,11 @@ def _main_line(lines: _Lines, rows: list[int]) -> int:
     return max(rows, key=lambda row: (lines.circulation([row]), lines.entry.lengths[row]))
 
 
+def _grazes_edge(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> bool:
+    """Whether these lines have gained or lost ends, as they can only at the cloud's edge."""
+    return sum(bool(before.has_ends[r]) for r in was) != sum(bool(after.has_ends[r]) for r in now)
+
+
 def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> Event:
     """The event in which these earlier lines became those later ones."""
     place = after.joint(now, before)
@@ -116,7 +118,7 @@ def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> 
     rise = after.entry.charges[now].max() - before.entry.charges[was].max()
     if rise:
         kind = "merger" if rise > 0 else "split"
-    elif before.count_with_ends(was) != after.count_with_ends(now):  # a line grazes the edge
+    elif _grazes_edge(before, was, after, now):
         kind = "split" if len(now) > len(was) else "merger"
     else:
         kind = "reconnection"

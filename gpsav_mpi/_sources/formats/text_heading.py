@@ -123,16 +123,14 @@ def _is_prose(heading: Heading, request: Request) -> bool:
     """Whether a line is a sentence, or a list of parameters, with a part for each column."""
     names = heading.names
     has_time_last = names[-1].lower() == "time"  # as in "state after imaginary time"
-    # Names are short or known, or else stand apart. A word that the config asks for is a name too.
-    is_sentence = " ".join(names) in heading.line.text and not request.wanted_names & {*names}
-    is_sentence &= any(
-        n.isalpha() and len(n) > 3 and not _is_known(Label(n)) for n in names[1:]
-    ) or (names[0].istitle() and len(names[0]) > 3 and not _FIELD_NAME.fullmatch(names[-1]))
-    return (
-        has_time_last
-        or (is_sentence and heading.line.is_comment)
-        or any(_FILLER.fullmatch(name) or "=" in name for name in names)
-    )
+    if has_time_last or any(_FILLER.fullmatch(name) or "=" in name for name in names):
+        return True
+    is_running_text = heading.line.is_comment and " ".join(names) in heading.line.text
+    if not is_running_text or request.wanted_names & {*names}:
+        return False
+    has_plain_word = any(n.isalpha() and len(n) > 3 and not _is_known(Label(n)) for n in names[1:])
+    opens_sentence = names[0].istitle() and len(names[0]) > 3
+    return has_plain_word or (opens_sentence and not _FIELD_NAME.fullmatch(names[-1]))
 
 
 def _has_row_numbers(sheet: Sheet) -> bool:
