@@ -14,11 +14,11 @@ import numpy as np
 from mpi4py import MPI
 
 from gpsav_mpi import Grid, State
-from gpsav_mpi._physics.tracking.nearest import NearestPoints
-from gpsav_mpi._physics.tracking.tracker import Tracker
-from gpsav_mpi._physics.vortices import FinderSettings, finder, strands, vortices_on_root
 from gpsav_mpi._storage.run_folder import RunFolder
 from gpsav_mpi._storage.tracks import TrackFiles
+from gpsav_mpi._vortices.find import FinderSettings, finder, strands, vortices_on_root
+from gpsav_mpi._vortices.track.nearest import NearestPoints
+from gpsav_mpi._vortices.track.tracker import Tracker
 
 from .timing import REPEATS, advance, spread
 from .vortices import tangle

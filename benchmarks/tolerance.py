@@ -14,11 +14,11 @@ import numpy as np
 
 from gpsav_mpi import Model, Simulation, State, Stepper, find_ground_state
 from gpsav_mpi._config import load_config
-from gpsav_mpi._control.box_watch import BoxWatch
-from gpsav_mpi._run.config_model import build_model
-from gpsav_mpi._run.prepare import build_grid
+from gpsav_mpi._run.prepare.model import build_model
+from gpsav_mpi._run.prepare.state import build_grid
+from gpsav_mpi._simulation.box_watch import BoxWatch
 from gpsav_mpi._space.grid import Field
-from gpsav_mpi._stepping.drive import Drive
+from gpsav_mpi._stepping.drive.drive import Drive
 
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem
 from .timing import advance, in_turns, seconds, spread

@@ -11,10 +11,10 @@ from mpi4py import MPI
 
 from gpsav_mpi import State, Stepper, find_vortices
 from gpsav_mpi._config import load_config
-from gpsav_mpi._physics.tracking.tracker import Tracker
-from gpsav_mpi._physics.vortices import FinderSettings, Vortices, vortices_on_root
-from gpsav_mpi._run.config_model import build_model
+from gpsav_mpi._run.prepare.model import build_model
 from gpsav_mpi._space.grid import Grid
+from gpsav_mpi._vortices.find import FinderSettings, Vortices, vortices_on_root
+from gpsav_mpi._vortices.track.tracker import Tracker
 
 from .launch import python
 from .timing import advance, in_turns, seconds, spread, step_timer

@@ -11,16 +11,16 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from ._ground_state.search import GroundState, find_ground_state
-    from ._imprint.imprint import imprint
-    from ._physics.flow import measure_flow
-    from ._physics.model import Model
-    from ._physics.state import State
-    from ._physics.vortices import find_vortices
-    from ._results import open_run
-    from ._simulation import Simulation
+    from ._measure.flow import measure_flow
+    from ._model.model import Model
+    from ._model.state import State
+    from ._results.run import open_run
+    from ._simulation.simulation import Simulation
     from ._space.grid import Grid
     from ._stepping.stepper import Stepper
     from ._storage.state_file import load_state, save_state
+    from ._vortices.find import find_vortices
+    from ._vortices.imprint.imprint import imprint
 
 __all__ = [
     "GpsavError",
@@ -47,15 +47,15 @@ __all__ = [
 _HOMES = {
     "Grid": "_space.grid",
     "GroundState": "_ground_state.search",
-    "Model": "_physics.model",
-    "Simulation": "_simulation",
-    "State": "_physics.state",
+    "Model": "_model.model",
+    "Simulation": "_simulation.simulation",
+    "State": "_model.state",
     "Stepper": "_stepping.stepper",
     "find_ground_state": "_ground_state.search",
-    "find_vortices": "_physics.vortices",
-    "imprint": "_imprint.imprint",
-    "measure_flow": "_physics.flow",
-    "open_run": "_results",
+    "find_vortices": "_vortices.find",
+    "imprint": "_vortices.imprint.imprint",
+    "measure_flow": "_measure.flow",
+    "open_run": "_results.run",
     "load_state": "_storage.state_file",
     "save_state": "_storage.state_file",
 }

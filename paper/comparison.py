@@ -1,7 +1,7 @@
 """Example 6.1 by all five schemes: error against running time, and the invariants."""
 
 from gpsav_mpi._plots.convergence import convergence_figure
-from gpsav_mpi._schemes import SCHEMES, method_name
+from gpsav_mpi._stepping.registry import SCHEMES, method_name
 
 from .drift import diagnostics, save_drifts
 from .error_table import REFERENCE

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gpsav_mpi._plots.canvas import label_chart, new_figure
-from gpsav_mpi._plots.series import Table, draw_drift
+from gpsav_mpi._plots.diagnostics import Table, draw_drift
 from gpsav_mpi._storage.table import read_columns
 
 from .workspace import Workspace

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpsav_mpi._plots.history import contact_sheet
+from gpsav_mpi._plots.fields.history import contact_sheet
 from gpsav_mpi._storage.frames import list_frames
 
 from .drift import diagnostics, save_drifts

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gpsav_mpi._config.syntax import quoted
+from gpsav_mpi._config.toml.syntax import quoted
 from gpsav_mpi._storage.header import read_header
 
 from .drift import diagnostics

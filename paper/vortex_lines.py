@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gpsav_mpi._plots.canvas import new_figure
-from gpsav_mpi._plots.isosurface import clearest_azimuth, cloud_box, draw_isosurface
+from gpsav_mpi._plots.fields.isosurface import clearest_azimuth, cloud_box, draw_isosurface
+from gpsav_mpi._plots.fields.panels import add_phase_bar, draw_phase
+from gpsav_mpi._plots.fields.slices import cloud_limits, read_volume, slice_view, vortex_paths
 from gpsav_mpi._plots.labels import time_label
-from gpsav_mpi._plots.panels import add_phase_bar, draw_phase
-from gpsav_mpi._plots.views import cloud_limits, read_volume, slice_view, vortex_paths
 from gpsav_mpi._storage.frames import Frame, list_frames
 
 from .drift import diagnostics, save_drifts

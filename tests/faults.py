@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from gpsav_mpi import StorageError
 from gpsav_mpi._cli.main import main
-from gpsav_mpi._run.signals import received_signal
+from gpsav_mpi._run.stop.signals import received_signal
 from gpsav_mpi._stepping.stepper import Stepper
 from gpsav_mpi._storage import state_file
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.special import erfcx
 
-from gpsav_mpi._terms import TERMS
+from gpsav_mpi._model.terms import TERMS
 
 
 class Lines:

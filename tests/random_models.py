@@ -12,8 +12,8 @@ from method_of_lines import Lines, coordinates
 
 from gpsav_mpi import Grid, State
 from gpsav_mpi._config import parse_config
-from gpsav_mpi._run.config_model import build_model
-from gpsav_mpi._terms import TERMS
+from gpsav_mpi._model.terms import TERMS
+from gpsav_mpi._run.prepare.model import build_model
 
 END = 2.0
 # Factors in time. Each is abrupt at the times {a} and {b} only.

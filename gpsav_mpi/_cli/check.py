@@ -3,8 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from .arguments import warn
 from .config_options import add_config_arguments, read_config
-from .viewing import warn
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
-    from .._run.preflight import preflight
+    from .._run.plan.preflight import preflight
     from .._space.collective import on_root
 
     config = read_config(args, comm)

@@ -32,9 +32,9 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read_config(args: argparse.Namespace, comm: "MPI.Intracomm") -> "Config":
     """Read on one rank, so that all have the same config even if the file is being edited."""
-    from .._config.syntax import quoted
+    from .._config.toml.syntax import quoted
     from .._errors import InputError
-    from .._run import own_config
+    from .._run.restart import stored_config as own_config
     from .._space.collective import on_root
 
     overrides = list(args.overrides)

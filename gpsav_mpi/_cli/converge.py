@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InputError, NumericalError
-from .._schemes import DEFAULT_SCHEME, SCHEMES, refusal_of_terms, schemes_with
+from .._stepping.registry import DEFAULT_SCHEME, SCHEMES, refusal_of_terms, schemes_with
+from .arguments import finite_number, positive_count, warn
 from .converge_grid import DEFAULT_ERROR, study_grids
 from .study_folder import TABLE, claim, draw, folder_of, shown
-from .viewing import finite_number, positive_count, warn
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+    from .._analysis.convergence import Case, Result
     from .._config import Config
-    from .._run.study import Case, Result
 
 _WITH_ORDERS = schemes_with("has_orders")
 _ROW = "{:<7}{:>5}{:>11}{:>12}{:>7}{:>13}{:>10}{:>8}  {}"
@@ -72,8 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
-    from .._run.own_config import read_config
-    from .._run.study import Study, write_results
+    from .._analysis.convergence import Study, write_results
+    from .._run.restart.stored_config import read_config
     from .._space.collective import on_root
 
     def say(line: str) -> None:
@@ -116,9 +116,9 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 
 
 def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Case"]:
+    from .._analysis.convergence import choose_reference, list_cases
     from .._config.consistency import beyond_the_paper, dissipates
-    from .._run.resources import order_of
-    from .._run.study import choose_reference, list_cases
+    from .._run.plan.resources import order_of
 
     base = config.time
     if base is None or base.end == 0:

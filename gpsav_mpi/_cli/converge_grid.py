@@ -6,16 +6,16 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from .._accuracy import LIMITS
 from .._errors import InputError, NumericalError
+from .._model.accuracy import LIMITS
+from .arguments import warn
 from .study_folder import TABLE, claim, draw, folder_of, shown
-from .viewing import warn
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+    from .._analysis.grid_convergence import GridResult
     from .._config import Config
-    from .._run.grid_study import GridResult
 
 DEFAULT_ERROR = 1e-4
 _DEFAULT_SHARES = (0.5, 0.75, 1.0)  # of the config's points
@@ -27,8 +27,8 @@ _FLAGS_OF_STEPS = ("steps", "orders", "schemes", "reference_step", "reference_or
 def study_grids(
     args: argparse.Namespace, config: "Config", comm: "MPI.Intracomm", say: Callable[[str], None]
 ) -> int:
-    from .._run.grid_study import GridStudy
-    from .._run.study import write_results
+    from .._analysis.convergence import write_results
+    from .._analysis.grid_convergence import GridStudy
     from .._space.collective import on_root
 
     *configs, reference = on_root(comm, lambda: _plan(args, config, comm.size))
@@ -60,8 +60,8 @@ def study_grids(
 
 def _plan(args: argparse.Namespace, config: "Config", ranks: int) -> list["Config"]:
     """The config on each grid from the coarsest up, and last on the reference. For one rank."""
-    from .._run.grid_study import in_proportion
-    from .._run.own_config import read_config
+    from .._analysis.grid_convergence import in_proportion
+    from .._run.restart.stored_config import read_config
     from .._space.decomposition import choose_process_grid
 
     if others := [name for name in _FLAGS_OF_STEPS if getattr(args, name)]:
@@ -105,7 +105,7 @@ def _row(result: "GridResult", reference_time_error: float) -> str:
 
 
 def _advice(results: Sequence["GridResult"], error: float) -> str:
-    from .._run.grid_study import coarsest_within
+    from .._analysis.grid_convergence import coarsest_within
 
     if (best := coarsest_within(results, error)) is None:
         return f"None of these grids meets an error of {error:g}. Give larger --points."

@@ -185,7 +185,7 @@ def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
     import h5py
     import numpy as np
 
-    from .._physics.state import State
+    from .._model.state import State
     from .._space.collective import on_root
     from .._space.grid import Grid
     from .._storage.disk import discard

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
-from .viewing import positive_count, warn
+from .arguments import positive_count, warn
 
 if TYPE_CHECKING:
     from mpi4py import MPI

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .viewing import warn
+from .arguments import warn
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
-    from .._run.report import describe, stored_config
-    from .._run.scan import find_scan
+    from .._analysis.info import describe, stored_config
+    from .._results.scan import find_scan
     from .._space.collective import on_root
 
     def report() -> str:

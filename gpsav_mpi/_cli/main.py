@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from .._errors import GpsavError
-from .._run.signals import stop_signals
+from .._run.stop.signals import stop_signals
 from .._version import __version__
 from . import launcher
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
-from .viewing import finite_number, positive_count, warn
+from .arguments import finite_number, positive_count, warn
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -44,7 +44,7 @@ def _plot(args: argparse.Namespace) -> None:
     require_plot_extra()
     from .._plots.run_pictures import plot_run
     from .._plots.scan import plot_scan
-    from .._run.scan import find_scan
+    from .._results.scan import find_scan
 
     if scan := find_scan(args.directory, warn):
         if args.time is not None:

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     began = time.monotonic()
-    from .._run.deadline import parse_walltime, slurm_seconds_left
+    from .._run.stop.deadline import parse_walltime, slurm_seconds_left
     from .._space.collective import on_root
 
     config = read_config(args, comm)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .viewing import warn
+from .arguments import warn
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
-    from .._run.afterwards import spectra_from_snapshots
+    from .._analysis.spectra import spectra_from_snapshots
 
     path, count = spectra_from_snapshots(args.directory, args.out, comm, warn)
     if comm.rank == 0:

@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from .._errors import InputError
-from .viewing import warn
+from .arguments import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,6 +1,6 @@
 """Config files: their schema, formulas, reading and writing. Nothing here knows of MPI."""
 
-from .formula import Formula
+from .formula.formula import Formula
 from .reader import load_config, parse_config
 from .schema import Config
 from .writer import dump_config, physics_differences

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._coefficient_rules import mixture_fault, shape_fault, sign_fault, symmetry_fault
-from .._defects import KINDS
-from .._schemes import SCHEMES, refusal_of_terms
-from .._terms import OPTIONS, TERMS
-from .._terms.term import Kernel
-from .formula import Formula, formulas_in, is_zero, map_formulas
+from .._model.rules import mixture_fault, shape_fault, sign_fault, symmetry_fault
+from .._model.terms import OPTIONS, TERMS
+from .._model.terms.term import Kernel
+from .._stepping.registry import SCHEMES, refusal_of_terms
+from .._vortices.defects import KINDS
+from .formula.formula import Formula, formulas_in, is_zero, map_formulas
 from .schema import KEYS, Config
 
 Fault = tuple[str, str, str]  # the table, the key, and what is wrong

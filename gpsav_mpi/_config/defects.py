@@ -3,9 +3,9 @@
 from dataclasses import MISSING, fields
 from typing import Any
 
-from .._coefficient_rules import MAX_COMPONENTS
-from .._defects import MAX_CHARGE, Curve, Ring, Vortex
 from .._errors import InputError
+from .._model.rules import MAX_COMPONENTS
+from .._vortices.defects import MAX_CHARGE, Curve, Ring, Vortex
 from . import values
 from .messages import shown, suggestion
 from .values import Reader, Scope

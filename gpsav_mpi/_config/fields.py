@@ -7,9 +7,9 @@ from typing import Any
 from .._errors import InputError
 from .._sources.formats.xsil import data_file
 from .._sources.request import Request
-from .operations import Lookup
+from .formula.operations import Lookup
+from .gas import Gas
 from .schema import LAYOUT_KEYS, FieldTable, GridTable, InitialTable
-from .units import Gas
 
 
 def request_for(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from .._errors import InputError
-from .units import COUPLINGS, UNIT_NAMES, Gas
+from .gas import COUPLINGS, UNIT_NAMES, Gas
 
 
 class Names(Mapping[str, float]):

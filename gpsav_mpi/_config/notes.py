@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from .._resonance import SAFE_TURN, fastest_kinetic_rate, rotation_rate
-from .._schemes import DEFAULT_SCHEME, SCHEMES
-from .._terms import TERMS
-from .formula import formulas_in, is_zero
+from .._model.terms import TERMS
+from .._stepping.registry import DEFAULT_SCHEME, SCHEMES
+from .._stepping.split.resonance import SAFE_TURN, fastest_kinetic_rate, rotation_rate
+from .formula.formula import formulas_in, is_zero
 from .schema import KEYS, Config
 
 _TIMES = 65  # at which Ω is sampled

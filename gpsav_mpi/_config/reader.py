@@ -8,18 +8,19 @@ from dataclasses import MISSING, replace
 from pathlib import Path
 from typing import Any
 
-from .._accuracy import DEFAULT_TOLERANCE
 from .._errors import InputError
-from .._schemes import SCHEMES, schemes_with
+from .._model.accuracy import DEFAULT_TOLERANCE
+from .._stepping.registry import SCHEMES, schemes_with
 from . import values
 from .consistency import dissipates, faults
-from .decoding import read_text
 from .fields import checksum_of, lookup_for
-from .formula import Formula, formulas_in, is_zero
+from .formula.formula import Formula, formulas_in, is_zero
+from .formula.operations import CONSTANTS, VARIABLES
+from .formula.tokens import KEYWORDS, NAME
+from .gas import UNIT_NAMES, Gas
 from .messages import nearest, shown
 from .names import Names
 from .notes import idle_keys, resonance_notes
-from .operations import CONSTANTS, VARIABLES
 from .schema import (
     KEYS,
     LAYOUT_KEYS,
@@ -31,9 +32,8 @@ from .schema import (
     TimeTable,
     keys_of,
 )
-from .settings import Setting, Table, collect, override
-from .tokens import KEYWORDS, NAME
-from .units import UNIT_NAMES, Gas
+from .toml.decoding import read_text
+from .toml.settings import Setting, Table, collect, override
 from .values import Reader, Scope
 
 MAX_STEPS = 10**12

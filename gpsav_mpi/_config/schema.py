@@ -10,16 +10,16 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from .._defects import CLOUD_THRESHOLD, THRESHOLD_RANGE, Curve, Ring, Vortex
-from .._scales import Scales
-from .._schemes import DEFAULT_SCHEME, SCHEMES
-from .._terms import TERMS
-from .._terms.term import Form, Option, Term
+from .._model.scales import Scales
+from .._model.terms import TERMS
+from .._model.terms.term import Form, Option, Term
+from .._stepping.registry import DEFAULT_SCHEME, SCHEMES
+from .._vortices.defects import CLOUD_THRESHOLD, THRESHOLD_RANGE, Curve, Ring, Vortex
 from . import values
 from .defects import list_of
-from .formula import Formula
+from .formula.formula import Formula
+from .gas import Gas
 from .species import read_species
-from .units import Gas
 from .values import Reader
 
 # One formula, or tuples of them: a list with one for each component, or a matrix.

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .._coefficient_rules import MAX_COMPONENTS
-from .._durations import seconds_in
 from .._errors import InputError
-from .formula import Formula
+from .._model.rules import MAX_COMPONENTS
+from .durations import seconds_in
+from .formula.formula import Formula
+from .formula.operations import Lookup
+from .formula.tokens import plain_text
 from .messages import shown, suggestion
-from .operations import Lookup
-from .tokens import plain_text
 
 MAX_POINTS = 2**20
 MAX_ORDER = 64

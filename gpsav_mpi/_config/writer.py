@@ -5,12 +5,12 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from .._defects import Defect
-from .._schemes import SCHEMES
+from .._stepping.registry import SCHEMES
+from .._vortices.defects import Defect
 from . import values
-from .formula import Formula, formulas_in
+from .formula.formula import Formula, formulas_in
 from .schema import KEYS, Config, VorticesTable
-from .syntax import quoted
+from .toml.syntax import quoted
 
 _SCHEME_FEATURES = {"order": "has_orders", "c0": "uses_c0"}  # that a key of [time] needs
 _NEWER_KEYS = ("rings", "curves", "relax")  # left out unless used

@@ -14,15 +14,15 @@ import numpy as np
 from .._space.grid import Field, RealField
 from .._space.patch import Patch
 from . import failures, levels, stopping
-from .bench import Bench, Held, Level, Problem, open_bench
-from .droplets import guesses_with_droplets
-from .guesses import Guess
-from .minimiser import Minimiser
-from .mixture_guesses import mixture_guesses
+from .guesses.cloud import Guess
+from .guesses.droplets import guesses_with_droplets
+from .guesses.mixtures import mixture_guesses
+from .minimisers.minimiser import Minimiser
 from .refinement import Refinement
 from .saddles import SaddleTest, has_one_minimum
 from .stopping import Verdict, Window
 from .trials import Trials, Unresolved
+from .workspace import Bench, Held, Level, Problem, open_bench
 
 # Fields on the full grid, by name, and all else that a search needs in order to go on.
 Snapshot = tuple[dict[str, Field], dict[str, Any]]

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .._physics.box import periodic_axes
-from .._physics.density import density
+from .._measure.box import periodic_axes
+from .._model.density import density
+from .._model.terms.dipolar import DipolarKernel
 from .._space.grid import RealField
-from .._terms.dipolar import DipolarKernel
-from .droplets import liquid_density
-from .minimiser import Minimiser
+from .guesses.droplets import liquid_density
+from .minimisers.minimiser import Minimiser
 
 # β|ψ|²h² is about 0.3 for the narrowest soliton that a grid resolves, and over 2 for a spike.
 _COLLAPSED = 1.5

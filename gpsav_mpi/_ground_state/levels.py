@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from mpi4py import MPI
 
-from .._physics.box import edge_density
-from .._physics.density import density
-from .._physics.hamiltonian import Hamiltonian
+from .._measure.box import edge_density
+from .._model.density import density
+from .._operators.hamiltonian import Hamiltonian
 from .._space.grid import Grid, RealField
-from .bench import Bench, Level, Problem
-from .guesses import Cloud, cloud_of
+from .guesses.cloud import Cloud, cloud_of
+from .workspace import Bench, Level, Problem
 
 # The share of the mass in the top fifth of an axis' wave numbers, up to which a grid can rank.
 RESOLVED = 2e-5

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from .._physics.memory import long_range_fields
+from .._model.terms.term import Kernel
+from .._operators.memory import long_range_fields
 from .._space.decomposition import largest_block
-from .._terms.term import Kernel
 
 
 def search_bytes(

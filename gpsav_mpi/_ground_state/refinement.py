@@ -14,8 +14,8 @@ import numpy as np
 
 from .._space.resample import rotated
 from . import failures, stopping
-from .minimiser import Minimiser
-from .pcg import ConjugateGradients
+from .minimisers.minimiser import Minimiser
+from .minimisers.pcg import ConjugateGradients
 from .stopping import Verdict, Window
 
 _NEAR = 1e-3  # the relative residual at which the turning is looked at

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._physics.density import density
+from .._model.density import density
 from .._space.grid import Field, Grid
 from . import stopping
-from .minimiser import Minimiser
-from .pcg import ConjugateGradients
+from .minimisers.minimiser import Minimiser
+from .minimisers.pcg import ConjugateGradients
 
 _AMPLITUDE = 0.01  # relative to ψ; small enough to stay within a shallow basin
 _WAVES = 12

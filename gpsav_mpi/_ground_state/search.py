@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from .._coefficient_rules import shape_fault
 from .._errors import InputError
-from .._physics.imprint import normalize
-from .._physics.model import Model, equation_of
-from .._physics.observables import measure
-from .._physics.state import State, components_of
+from .._measure.observables import measure
+from .._model.model import Model, equation_of
+from .._model.rules import shape_fault
+from .._model.state import State, components_of
+from .._operators.fields import normalize
 from .._space.grid import Field, Grid
 from . import failures
-from .bench import METHODS, Problem
 from .descent import Descent, Snapshot
 from .stopping import Verdict
 from .trap import is_portable, survey_trap, with_traps_lent
+from .workspace import METHODS, Problem
 
 _MAX_ITERATIONS = 100_000
 

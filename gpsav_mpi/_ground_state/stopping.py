@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from .minimiser import Minimiser
+from .minimisers.minimiser import Minimiser
 
 # Residuals are in units of ε·√mass and energies of ε·mass, with ε the minimiser's energy scale.
 RESIDUAL = 1e-9

@@ -9,9 +9,9 @@ import numpy as np
 from mpi4py import MPI
 
 from .._errors import InputError
-from .._physics.density import density
-from .._physics.equation import Equation
-from .._physics.model import Model
+from .._model.density import density
+from .._model.equation import Equation
+from .._model.model import Model
 from .._space.grid import Field, Grid, RealField
 
 _MOST_SAMPLES = 2**17

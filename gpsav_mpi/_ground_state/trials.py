@@ -12,10 +12,10 @@ import numpy as np
 
 from .._space.grid import Field, RealField
 from . import failures, stopping
-from .bench import MOST_GROUPS, Bench, Held
-from .guesses import Guess
-from .neighbours import neighbours
+from .guesses.cloud import Guess
+from .guesses.neighbours import neighbours
 from .stopping import Window
+from .workspace import MOST_GROUPS, Bench, Held
 
 _MOST_ROUNDS = 16  # of neighbours, each of which must lower the energy
 _TOO_STRAINED = 30

@@ -1,6 +1,6 @@
 """Labels for axes, with the laboratory's units if the run has them."""
 
-from .._scales import Scales
+from .._model.scales import Scales
 from .._storage.frames import Frame
 
 

@@ -11,21 +11,27 @@ from .._storage.frames import Frame, list_frames
 from .._storage.run_folder import RunFolder
 from .._storage.table import read_columns
 from .canvas import save_figure
-from .history import ANIMATION_FRAMES, SHEET_FRAMES, contact_sheet, evenly_chosen, save_animation
-from .isosurface import isosurface_figure
-from .mixtures import components_figure
-from .owned import only_these_pictures
-from .profiles import CARPET_FRAMES, carpet_figure, profile_figure
-from .series import (
+from .diagnostics import (
     Table,
     accuracy_figure,
     in_laboratory_units,
     invariants_figure,
     observables_figure,
 )
-from .series_pictures import plot_series
-from .states import columns_figure, density_phase_figure, slices_figure
-from .views import plane_view, read_volume
+from .fields.history import (
+    ANIMATION_FRAMES,
+    SHEET_FRAMES,
+    contact_sheet,
+    evenly_chosen,
+    save_animation,
+)
+from .fields.isosurface import isosurface_figure
+from .fields.mixtures import components_figure
+from .fields.profiles import CARPET_FRAMES, carpet_figure, profile_figure
+from .fields.slices import plane_view, read_volume
+from .fields.states import columns_figure, density_phase_figure, slices_figure
+from .outputs import plot_series
+from .owned import only_these_pictures
 
 _NEEDED_COLUMNS = {"t", "mass", "modified_energy", "hamiltonian"}
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .._errors import InputError
-from .._run.scan import Member, Scan, as_text
+from .._results.scan import Member, Scan, as_text
 from .canvas import label_chart, new_figure, save_figure
 from .labels import literal
 from .owned import only_these_pictures

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from .._storage.frames import Frame, Reals
 from .canvas import label_chart
+from .diagnostics import Table
 from .labels import length_axis, time_axis
-from .series import Table
 
 Events = Sequence[Mapping[str, Any]]
 SIGN_COLOURS = {1: "#d1352b", -1: "#2166ac"}

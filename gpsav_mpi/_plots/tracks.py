@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 
 from .._storage.frames import Frame, Reals
 from .canvas import label_chart, new_figure
-from .history import evenly_chosen
+from .diagnostics import Table
+from .fields.history import evenly_chosen
+from .fields.marks import LIGHT, draw_marks
+from .fields.slices import View, cloud_limits, plane_view
 from .labels import length_axis
-from .marks import LIGHT, draw_marks
-from .series import Table
 from .track_charts import (
     SIGN_COLOURS,
     Events,
@@ -27,7 +28,6 @@ from .track_charts import (
     chart_total_length,
     draw_events,
 )
-from .views import View, cloud_limits, plane_view
 
 _FEW = 10  # ids: with more, a curve for each could not be followed
 _CLOUD_FRAMES, _CLOUD_LEVEL = 4, 0.05  # the cloud is shaded above this share of its peak density

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from .._errors import NumericalError
-from .._physics.vortices import Vortices
 from .._storage.table import DiagnosticsTable
+from .._vortices.find import Vortices
 from .job import Job
-from .resume import EVOLUTION
+from .restart.resume import EVOLUTION
 
 _LEADING = (
     *("step", "t", "mass", "modified_energy", "hamiltonian", "chemical_potential", "lz"),

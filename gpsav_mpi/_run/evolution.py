@@ -7,25 +7,25 @@ from pathlib import Path
 from typing import Any
 
 from .._config.schema import TimeTable
-from .._control.box_watch import note_figures
 from .._errors import NumericalError
-from .._physics.box import periodic_axes
-from .._physics.flow import Flow, measure_flow
-from .._physics.model import equation_of
-from .._physics.observables import measure
-from .._physics.state import State
-from .._physics.vortices import Vortices
-from .._schedule import count_steps, is_due, reached
+from .._measure.box import periodic_axes
+from .._measure.flow import Flow, measure_flow
+from .._measure.observables import measure
+from .._model.model import equation_of
+from .._model.state import State
+from .._simulation.box_watch import note_figures
+from .._stepping.schedule import count_steps, is_due, reached
 from .._stepping.stepper import Stepper
+from .._vortices.find import Vortices
 from . import wording
-from .config_model import build_model
 from .diagnostics import Diagnostics
 from .finding import describe_vortices, find_in_run
 from .job import Job
-from .prepare import build_simulation
+from .plan.resources import STEPS_A_ROW, diagnostics_interval
+from .prepare.model import build_model
+from .prepare.state import build_simulation
 from .recorders import Recorders
-from .resources import STEPS_A_ROW, diagnostics_interval
-from .watch import StoppedEarly
+from .stop.checkpoint_timer import StoppedEarly
 
 _HALVINGS_SHOWN = 3  # the rest go to run.log alone
 

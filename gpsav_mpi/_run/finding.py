@@ -3,11 +3,11 @@
 from collections import Counter
 from functools import partial
 
-from .._config.formula import Formula
-from .._physics.state import State
-from .._physics.vortices import FinderSettings, Vortices, noise_warning, vortices_on_root
-from .._scales import Scales
+from .._config.formula.formula import Formula
+from .._model.scales import Scales
+from .._model.state import State
 from .._space.grid import RealField
+from .._vortices.find import FinderSettings, Vortices, noise_warning, vortices_on_root
 from . import wording
 from .job import Job
 

@@ -9,15 +9,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._config import Config, dump_config
-from .._physics.state import State
-from .._physics.vortices import Vortices
+from .._model.state import State
 from .._space.collective import on_root
 from .._space.grid import Grid
+from .._storage.log import RunLog
 from .._storage.run_folder import RunFolder, Series, vortex_file
 from .._storage.state_file import write_state
 from .._storage.table import write_table
-from .log import RunLog
-from .watch import Watch
+from .._vortices.find import Vortices
+from .stop.checkpoint_timer import Watch
 
 Result = TypeVar("Result")
 

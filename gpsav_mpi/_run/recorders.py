@@ -4,13 +4,13 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from .._physics.equation import Equation
-from .._physics.flow import Flow
-from .._physics.tracking.tracker import Tracker
-from .._physics.vortices import Vortices
+from .._measure.flow import Flow
+from .._model.equation import Equation
 from .._space.collective import together
 from .._storage.spectra import Spectra, append_spectra
 from .._storage.tracks import NO_TRACKS, TrackFiles, read_tail
+from .._vortices.find import Vortices
+from .._vortices.track.tracker import Tracker
 from .job import Job
 
 _MOST_SECONDS, _MOST_BYTES = 30, 2**25  # that may wait to be written

@@ -16,27 +16,28 @@ from mpi4py import MPI
 
 from .._config import Config
 from .._errors import GpsavError, InputError, NumericalError
-from .._schedule import reached
 from .._space.collective import on_root
 from .._space.decomposition import choose_process_grid
 from .._space.grid import Grid
+from .._stepping.schedule import reached
 from .._storage.disk import write_text
 from .._storage.lock import FolderLock
+from .._storage.log import RunLog
 from .._storage.run_folder import RunFolder, remove
 from .._version import __version__
-from . import resources, wording
-from .continuation import restart_warnings
+from . import wording
 from .evolution import Evolution, finish_without_evolution
-from .imprinting import apply_imprint
-from .inputs import check_tables
 from .job import Job
-from .log import RunLog
-from .own_config import as_continued
-from .plan import describe_plan
-from .prepare import Remarks, atom_warnings, begin_preparation, build_grid
-from .resume import EVOLUTION, Start, find_start, tidy
+from .plan import resources
+from .plan.describe import describe_plan
+from .prepare.imprint import apply_imprint
+from .prepare.inputs import check_tables
+from .prepare.state import Remarks, atom_warnings, begin_preparation, build_grid
+from .restart.continuation import restart_warnings
+from .restart.resume import EVOLUTION, Start, find_start, tidy
+from .restart.stored_config import as_continued
 from .search_stage import run_search
-from .watch import StoppedEarly, Watch
+from .stop.checkpoint_timer import StoppedEarly, Watch
 
 Mode = Literal["new", "resume", "overwrite"]
 

@@ -6,13 +6,13 @@ from typing import Any
 
 from .._errors import NumericalError
 from .._ground_state.search import GroundState, SearchProgress
-from .._physics.state import State
+from .._model.state import State
 from . import wording
 from .finding import describe_vortices, find_in_run
 from .job import Job
-from .prepare import search_ground_state
-from .resume import GROUND_STATE, SEARCH, Start
-from .watch import StoppedEarly
+from .prepare.state import search_ground_state
+from .restart.resume import GROUND_STATE, SEARCH, Start
+from .stop.checkpoint_timer import StoppedEarly
 
 
 def run_search(job: Job, start: Start) -> State:

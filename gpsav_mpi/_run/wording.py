@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._accuracy import LIMITS, WARNING_ERROR, Accuracy, severity
-from .._scales import Scales
+from .._model.accuracy import LIMITS, WARNING_ERROR, Accuracy, severity
+from .._model.scales import Scales
 
 
 def size(count: float) -> str:

@@ -17,11 +17,11 @@ import math
 import numpy as np
 
 from .._errors import InputError
-from .._physics.density import quartic_integral
-from .._physics.edits import Q_DRIFT
-from .._physics.equation import Equation
-from .._physics.observables import Observer
-from .._physics.state import State
+from .._measure.observables import Observer
+from .._model.density import quartic_integral
+from .._model.edits import Q_DRIFT
+from .._model.equation import Equation
+from .._model.state import State
 from .._space.grid import RealField
 
 _NEARLY_EMPTY = 1e-12  # a share of the term's integrals

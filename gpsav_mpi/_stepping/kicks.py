@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._physics.density import density
+from .._model.density import density
 from .scheme import Scheme
 
 # In radians. Each leaves a relative error of about 1e-5 or less in the kick.

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._physics.memory import long_range_fields
-from .._schemes import DEFAULT_SCHEME, SCHEMES, solves_in_part
+from .._model.terms.term import Kernel, Term
+from .._operators.memory import long_range_fields
 from .._space.decomposition import largest_block, with_planes
 from .._space.tiling import lines_per_tile, planes_per_tile
-from .._terms.term import Kernel, Term
+from .registry import DEFAULT_SCHEME, SCHEMES, solves_in_part
 
 _COMPLEX_BYTES = 16
 

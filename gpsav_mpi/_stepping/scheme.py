@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._physics.box import peak_densities
-from .._physics.equation import Equation
-from .._physics.observables import Observer
-from .._physics.state import State, components_of
-from .._physics.symbols import split_symbols
+from .._measure.box import peak_densities
+from .._measure.observables import Observer
+from .._model.equation import Equation
+from .._model.state import State, components_of
+from .._operators.symbols import split_symbols
 from .._space.grid import Field, Grid, RealField
 from .auxiliary import Auxiliaries
-from .drive import LEAST_SHARE, Drive
+from .drive.drive import LEAST_SHARE, Drive
 from .gauss import gauss
 
 

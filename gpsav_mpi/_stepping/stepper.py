@@ -12,18 +12,18 @@ from mpi4py import MPI
 
 from .._compiled.jit import compile_first
 from .._errors import InputError, NumericalError
-from .._physics.box import harmless_axes
-from .._physics.edits import mark, notice_edits
-from .._physics.equation import Equation
-from .._physics.losses import loss_columns
-from .._physics.model import Model, equation_of
-from .._physics.state import State
-from .._physics.term_set import TermSet
-from .._schemes import DEFAULT_SCHEME, SCHEMES, refusal_of_terms, scheme_named
+from .._measure.box import harmless_axes
+from .._model.edits import mark, notice_edits
+from .._model.equation import Equation
+from .._model.losses import loss_columns
+from .._model.model import Model, equation_of
+from .._model.state import State
+from .._model.term_set import TermSet
 from .._space.grid import Grid
 from .kicks import pieces_for
+from .registry import DEFAULT_SCHEME, SCHEMES, refusal_of_terms, scheme_named
 from .scheme import Scheme
-from .stopping_rule import NotConverged
+from .solver.stopping_rule import NotConverged
 
 _MOST_HALVINGS = 4
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._scales import Scales
+from .._model.scales import Scales
 from .disk import storage_errors
 from .header import DamagedFileError, read_header
 from .polylines import Polyline, Reals, cut_at_faces

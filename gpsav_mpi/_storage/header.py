@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 
 from .._errors import InputError
-from .._scales import Scales
+from .._model.scales import Scales
 from .._version import __version__
 from .disk import storage_error
 from .transfer import HDF5_ERRORS

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from .._accuracy import Accuracy
 from .._errors import StorageError
-from .._physics.density import quartic_integral
-from .._physics.edits import Q_DRIFT, mark, notice_edits
-from .._physics.state import State
-from .._scales import Scales
+from .._model.accuracy import Accuracy
+from .._model.density import quartic_integral
+from .._model.edits import Q_DRIFT, mark, notice_edits
+from .._model.scales import Scales
+from .._model.state import State
 from .._space.collective import on_root
 from .._space.grid import Grid
 from . import disk

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from .._physics.tracking.entry import PER_VORTEX, Entry, Event, Reals
+from .._vortices.track.entry import PER_VORTEX, Entry, Event, Reals
 from . import growing_file
 from .disk import storage_errors, write_text
 from .run_folder import RunFolder

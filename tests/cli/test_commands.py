@@ -15,7 +15,7 @@ from runs import BOX, PLANE, RAMP, arguments, assert_same_run, columns, contents
 
 from gpsav_mpi import InputError, load_state
 from gpsav_mpi._cli.main import main
-from gpsav_mpi._run.deadline import parse_walltime, slurm_seconds_left
+from gpsav_mpi._run.stop.deadline import parse_walltime, slurm_seconds_left
 
 
 @pytest.fixture(scope="module")

@@ -103,7 +103,7 @@ def test_loading_the_kernels_writes_no_trial_files():
     code = """
 import tempfile
 tempfile.TemporaryFile = None
-import gpsav_mpi._simulation
+import gpsav_mpi._simulation.simulation
 """
     done = launch.python("-c", code)
     assert done.returncode == 0, done.stderr

@@ -9,8 +9,8 @@ import launch
 import pytest
 from mpi4py import MPI
 
-from gpsav_mpi._run.signals import stop_signals
-from gpsav_mpi._run.watch import Watch
+from gpsav_mpi._run.stop.checkpoint_timer import Watch
+from gpsav_mpi._run.stop.signals import stop_signals
 
 WRITE = """
 import ctypes, sys

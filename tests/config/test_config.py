@@ -10,16 +10,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpsav_mpi._config import dump_config, load_config, parse_config, physics_differences
-from gpsav_mpi._config.decoding import MAX_FILE_BYTES
-from gpsav_mpi._config.operations import FUNCTIONS
-from gpsav_mpi._config.parser import MAX_FORMULA_DEPTH
+from gpsav_mpi._config.formula.operations import FUNCTIONS
+from gpsav_mpi._config.formula.parser import MAX_FORMULA_DEPTH
+from gpsav_mpi._config.formula.tokens import MAX_FORMULA_LENGTH
 from gpsav_mpi._config.reader import MAX_PARAMETERS
 from gpsav_mpi._config.schema import KEYS
-from gpsav_mpi._config.syntax import MAX_NESTING, quoted
-from gpsav_mpi._config.tokens import MAX_FORMULA_LENGTH
+from gpsav_mpi._config.toml.decoding import MAX_FILE_BYTES
+from gpsav_mpi._config.toml.syntax import MAX_NESTING, quoted
 from gpsav_mpi._config.values import MAX_ORDER, MAX_POINTS
-from gpsav_mpi._defects import Vortex
 from gpsav_mpi._errors import InputError
+from gpsav_mpi._vortices.defects import Vortex
 
 ROOT = Path(__file__).parents[2]
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=300)

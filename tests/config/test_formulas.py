@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpsav_mpi._config import Formula
-from gpsav_mpi._config.parser import MAX_FORMULA_DEPTH
-from gpsav_mpi._config.tokens import MAX_FORMULA_LENGTH
+from gpsav_mpi._config.formula.parser import MAX_FORMULA_DEPTH
+from gpsav_mpi._config.formula.tokens import MAX_FORMULA_LENGTH
 from gpsav_mpi._errors import InputError
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=300)

@@ -6,8 +6,8 @@ from cases import harmonic
 
 from gpsav_mpi import Grid, Model, State, find_ground_state, find_vortices
 from gpsav_mpi._config import parse_config
-from gpsav_mpi._physics.observables import measure
-from gpsav_mpi._run.config_model import build_model
+from gpsav_mpi._measure.observables import measure
+from gpsav_mpi._run.prepare.model import build_model
 
 MIXTURE_DROPLET = Model(beta=-3, lhy=2.5)
 ERBIUM_TUBE = """

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpsav_mpi import Grid, InputError, Model, State, Stepper, find_ground_state, find_vortices
-from gpsav_mpi._physics.observables import measure
+from gpsav_mpi._measure.observables import measure
 
 
 def isotropic(*coordinates):

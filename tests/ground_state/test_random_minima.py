@@ -13,7 +13,7 @@ from method_of_lines import Lines, coordinates
 from scipy.optimize import minimize
 
 from gpsav_mpi import Grid, Model, find_ground_state
-from gpsav_mpi._terms import TERMS
+from gpsav_mpi._model.terms import TERMS
 
 STARTS = 6
 # The power of the density in each energy, which is 1/power of ⟨ψ, its gradient⟩.

@@ -9,8 +9,8 @@ from mpi4py import MPI
 
 from gpsav_mpi import Grid, InputError, Model, State, find_vortices, imprint, save_state
 from gpsav_mpi._config import parse_config
-from gpsav_mpi._run import prepare
-from gpsav_mpi._run.imprinting import apply_imprint
+from gpsav_mpi._run.prepare import state as prepare
+from gpsav_mpi._run.prepare.imprint import apply_imprint
 
 pytestmark = pytest.mark.mpi
 

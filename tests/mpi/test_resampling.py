@@ -5,7 +5,7 @@ import pytest
 from mpi4py import MPI
 
 from gpsav_mpi import Grid
-from gpsav_mpi._physics.noise import smooth_noise
+from gpsav_mpi._operators.noise import smooth_noise
 from gpsav_mpi._space.fourier import Fourier
 from gpsav_mpi._space.patch import Patch, share_of
 from gpsav_mpi._space.resample import resample

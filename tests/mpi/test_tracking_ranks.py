@@ -5,8 +5,8 @@ import pytest
 from mpi4py import MPI
 
 from gpsav_mpi import Grid, Model, State, Stepper, imprint, measure_flow
-from gpsav_mpi._physics.tracking.tracker import Tracker
-from gpsav_mpi._physics.vortices import find_vortices
+from gpsav_mpi._vortices.find import find_vortices
+from gpsav_mpi._vortices.track.tracker import Tracker
 
 pytestmark = pytest.mark.mpi
 GAS = Model(beta=1)

@@ -6,7 +6,7 @@ from mpi4py import MPI
 from turbulence import INTERVAL, TRAPS, turbulent_flow, with_noise
 
 from gpsav_mpi import Grid, State, find_vortices
-from gpsav_mpi._physics.tracking.tracker import Tracker
+from gpsav_mpi._vortices.track.tracker import Tracker
 
 pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 WORLD = MPI.COMM_WORLD

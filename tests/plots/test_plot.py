@@ -9,10 +9,10 @@ from synthetic_runs import POINT_VORTICES, TIMES, field, write_run
 
 from gpsav_mpi import Grid, State, save_state
 from gpsav_mpi._cli.main import main
-from gpsav_mpi._plots import views
-from gpsav_mpi._plots.isosurface import isosurface_triangles
-from gpsav_mpi._plots.series import invariants_figure
-from gpsav_mpi._plots.states import density_phase_figure
+from gpsav_mpi._plots.diagnostics import invariants_figure
+from gpsav_mpi._plots.fields import slices as views
+from gpsav_mpi._plots.fields.isosurface import isosurface_triangles
+from gpsav_mpi._plots.fields.states import density_phase_figure
 from gpsav_mpi._storage.frames import Frame, open_frame
 from gpsav_mpi._storage.table import read_columns
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from gpsav_mpi import Grid, State, save_state
-from gpsav_mpi._plots import views
-from gpsav_mpi._plots.history import contact_sheet
-from gpsav_mpi._plots.series import invariants_figure
+from gpsav_mpi._model.scales import Scales
+from gpsav_mpi._plots.diagnostics import invariants_figure
+from gpsav_mpi._plots.fields import slices as views
+from gpsav_mpi._plots.fields.history import contact_sheet
+from gpsav_mpi._plots.fields.states import columns_figure
 from gpsav_mpi._plots.spectra import spectra_figure
-from gpsav_mpi._plots.states import columns_figure
-from gpsav_mpi._scales import Scales
 from gpsav_mpi._storage.frames import Frame, open_frame
 
 

@@ -10,11 +10,11 @@ from synthetic_runs import RING, write_csv, write_run
 
 from gpsav_mpi import Grid, Model, State, find_vortices, imprint, save_state
 from gpsav_mpi._cli.main import main
-from gpsav_mpi._plots import views
-from gpsav_mpi._plots.isosurface import isosurface_figure
-from gpsav_mpi._plots.series import observables_figure
-from gpsav_mpi._plots.states import columns_figure, density_phase_figure
-from gpsav_mpi._plots.tangle import Scene, line_sheet
+from gpsav_mpi._plots.diagnostics import observables_figure
+from gpsav_mpi._plots.fields import slices as views
+from gpsav_mpi._plots.fields.isosurface import isosurface_figure
+from gpsav_mpi._plots.fields.states import columns_figure, density_phase_figure
+from gpsav_mpi._plots.fields.tangle import Scene, line_sheet
 from gpsav_mpi._plots.track_charts import SIGN_COLOURS
 from gpsav_mpi._plots.tracks import tracks_figure
 from gpsav_mpi._storage.frames import Frame, open_frame

@@ -6,8 +6,8 @@ from runs import columns, run, state_in
 
 from gpsav_mpi import Grid, Model, NumericalError, State, find_vortices, imprint
 from gpsav_mpi._cli.main import main
-from gpsav_mpi._physics.observables import measure
-from gpsav_mpi._run import watch
+from gpsav_mpi._measure.observables import measure
+from gpsav_mpi._run.stop import checkpoint_timer as watch
 from gpsav_mpi._storage.table import read_columns
 
 # Without interaction, the lowest state with one central vortex is (x + iy) exp(−r²/2), of energy

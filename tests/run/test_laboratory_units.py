@@ -9,8 +9,8 @@ from scipy.integrate import quad
 from gpsav_mpi import InputError
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._config import dump_config, parse_config
-from gpsav_mpi._plots.states import columns_figure
-from gpsav_mpi._plots.views import read_volume
+from gpsav_mpi._plots.fields.slices import read_volume
+from gpsav_mpi._plots.fields.states import columns_figure
 from gpsav_mpi._storage.frames import open_frame
 
 DYSPROSIUM = """

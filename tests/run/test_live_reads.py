@@ -8,7 +8,7 @@ from runs import PLANE, arguments, run
 from gpsav_mpi import open_run
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._config import parse_config
-from gpsav_mpi._run.resources import disk_needs
+from gpsav_mpi._run.plan.resources import disk_needs
 from gpsav_mpi._storage import growing_file
 from gpsav_mpi._storage.spectra import append_spectra, cut_spectra, read_spectra
 

@@ -9,7 +9,7 @@ from runs import arguments, columns, run
 
 from gpsav_mpi import StorageError
 from gpsav_mpi._cli.main import main
-from gpsav_mpi._plots import history
+from gpsav_mpi._plots.fields import history
 from gpsav_mpi._storage import growing_file
 from gpsav_mpi._storage.frames import list_frames
 from gpsav_mpi._storage.table import read_columns

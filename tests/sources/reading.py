@@ -4,7 +4,7 @@ import numpy as np
 from mpi4py import MPI
 
 from gpsav_mpi._config import parse_config
-from gpsav_mpi._run import prepare
+from gpsav_mpi._run.prepare import state as prepare
 
 CONFIG = """
 [grid]

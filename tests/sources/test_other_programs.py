@@ -15,7 +15,7 @@ from mpi4py import MPI
 from gpsav_mpi import InputError, open_run
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._config import parse_config
-from gpsav_mpi._run import prepare
+from gpsav_mpi._run.prepare import state as prepare
 from gpsav_mpi._sources import contents
 
 CONFIG = """

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from cases import COUPLED, blob, evolve, harmonic, other_blob, relative_gap, skewed_trap
 
-from gpsav_mpi import Grid, Model, Simulation, State, _schemes, find_ground_state
+from gpsav_mpi import Grid, Model, Simulation, State, find_ground_state
+from gpsav_mpi._stepping import registry as _schemes
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (box|grid) may be too")
 

@@ -6,13 +6,13 @@ from cases import LOPSIDED_3D, blob, skewed_trap
 from dense import Dense
 
 from gpsav_mpi import Grid, Model
-from gpsav_mpi._physics.long_range import LongRange
-from gpsav_mpi._physics.model import equation_of
-from gpsav_mpi._physics.symbols import split_symbols
-from gpsav_mpi._stepping import separation
+from gpsav_mpi._model.model import equation_of
+from gpsav_mpi._operators.long_range import LongRange
+from gpsav_mpi._operators.symbols import split_symbols
 from gpsav_mpi._stepping.gauss import gauss
-from gpsav_mpi._stepping.stage_kernels import Pointwise, Stages
-from gpsav_mpi._stepping.sweeps import Sweeps
+from gpsav_mpi._stepping.solver import separation
+from gpsav_mpi._stepping.solver.stage_kernels import Pointwise, Stages
+from gpsav_mpi._stepping.solver.sweeps import Sweeps
 
 
 def dense_parts(grid, symbols, potential, is_wall):

@@ -38,7 +38,7 @@ def package_with_the_term(tmp_path):
     (code,) = re.findall(r"```python\n(.*?class Quintic.*?)```", page, re.DOTALL)
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "gpsav_mpi", tmp_path / "gpsav_mpi", ignore=ignored)
-    (package / "_terms/quintic.py").write_text(code, encoding="utf-8")
+    (package / "_model/terms/quintic.py").write_text(code, encoding="utf-8")
 
 
 @pytest.mark.wide
@@ -66,7 +66,7 @@ def test_the_manuals_quintic_term_works_through_the_whole_product(tmp_path):
 @pytest.mark.timeout(1800)
 def test_the_random_models_take_it_up_by_themselves(tmp_path):
     files = [
-        ROOT / "tests/control/test_random_regimes.py",
+        ROOT / "tests/simulation/test_random_regimes.py",
         ROOT / "tests/ground_state/test_random_minima.py",
     ]
     options = ["-p", "no:cacheprovider", "-rp", "-k", "quintic", "-m", "not slow"]

@@ -5,9 +5,9 @@ import pytest
 from scipy.special import erfcx
 
 from gpsav_mpi import Grid, InputError, Model, State
-from gpsav_mpi._physics.long_range import LongRange
-from gpsav_mpi._physics.model import equation_of
-from gpsav_mpi._physics.observables import measure
+from gpsav_mpi._measure.observables import measure
+from gpsav_mpi._model.model import equation_of
+from gpsav_mpi._operators.long_range import LongRange
 
 
 def dipolar_energy(grid, psi, **model):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gpsav_mpi._compiled.expression import Expression, dot
-from gpsav_mpi._physics.term_set import TermSet
-from gpsav_mpi._terms import TERMS
+from gpsav_mpi._model.term_set import TermSet
+from gpsav_mpi._model.terms import TERMS
 
 SMALL = 1e-5
 

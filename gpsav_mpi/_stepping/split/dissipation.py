@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..._physics.equation import Equation, Instant
-from ..._physics.long_range import LongRange
-from ..._physics.losses import ENERGY, TO_DAMPING, add_losses, refuse_vanishing_mass
-from ..._physics.state import State, components_of
+from ..._model.equation import Equation, Instant
+from ..._model.losses import ENERGY, TO_DAMPING, add_losses, refuse_vanishing_mass
+from ..._model.state import State, components_of
+from ..._operators.gradient import Gradient, GradientSums
+from ..._operators.long_range import LongRange
 from ..._space.grid import Field, RealField
-from ..drive import Drive
-from ..gradient import Gradient, GradientSums
+from ..drive.drive import Drive
 
 
 class SplitDissipation:

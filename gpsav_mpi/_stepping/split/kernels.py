@@ -23,8 +23,8 @@ from ..._compiled.lanes import (
     total,
     zero_like,
 )
-from ..._physics.symbols import Symbol
-from ..._physics.term_kernels import (
+from ..._operators.symbols import Symbol
+from ..._operators.term_kernels import (
     COMPONENTS,
     CONVOLVED,
     DENSITIES,

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..._compiled.jit import pinned
-from ..._physics.symbols import Symbol
+from ..._operators.symbols import Symbol
 from ..._space.grid import Field, RealField
 from ..._space.plans import aligned
 from ..._space.tiling import KEPT_TABLES, LARGEST_KEPT_TABLE

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._compiled.jit import pinned
 from ..._errors import NumericalError
-from ..._physics.equation import Equation
-from ..._physics.observables import add_spectrum
-from ..._physics.state import State
-from ..._physics.symbols import Symbol
-from ..._physics.term_kernels import with_terms
+from ..._measure.observables import add_spectrum
+from ..._model.equation import Equation
+from ..._model.state import State
+from ..._operators.symbols import Symbol
+from ..._operators.term_kernels import with_terms
 from ..._space.grid import Field, RealField
 from ..._space.split_transform import SplitTransform
 from ..scheme import Scheme

@@ -19,13 +19,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled.jit import pinned
-from ..._physics.equation import Equation, Numbers
-from ..._physics.long_range import LongRange
-from ..._physics.symbols import Symbol, split_symbols, symbol_along_y
-from ..._physics.term_kernels import with_terms
+from ..._model.equation import Equation, Numbers
+from ..._operators.long_range import LongRange
+from ..._operators.symbols import Symbol, split_symbols, symbol_along_y
+from ..._operators.term_kernels import with_terms
 from ..._space.grid import Field, Grid
 from ..._space.split_transform import PlaneTile, SplitTransform
-from ..drive import Drive
+from ..drive.drive import Drive
 from ..gauss import Gauss, interpolation
 from . import kernels
 from .composition import Composition

@@ -1,0 +1,1 @@
+"""What the commands other than `run` work out: summaries, spectra and convergence studies."""

@@ -1,0 +1,211 @@
+"""One problem solved with several steps, orders or schemes, each against a finer reference."""
+
+import csv
+import io
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import astuple, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .._config import Config
+from .._config.schema import TimeTable
+from .._config.values import MAX_ORDER
+from .._errors import InputError, NumericalError
+from .._model.model import Model
+from .._model.state import State
+from .._run import wording
+from .._run.plan import resources
+from .._run.prepare.imprint import apply_imprint
+from .._run.prepare.model import build_model
+from .._run.prepare.state import Remarks, begin_preparation, build_grid, search_ground_state
+from .._stepping.registry import DEFAULT_SCHEME, FINITE_DIFFERENCE_REFERENCE, SCHEMES, method_name
+from .._stepping.schedule import next_time, reached, step_size
+from .._stepping.stepper import Stepper
+from .._storage.disk import write_text
+
+
+@dataclass(frozen=True)
+class Case:
+    """One run of a study: the config's [time] table with a fixed step."""
+
+    scheme: str
+    order: int
+    step: float
+    base: TimeTable
+
+    @property
+    def table(self) -> TimeTable:
+        c0 = self.base.c0 * SCHEMES[self.scheme].uses_c0
+        return replace(
+            self.base, scheme=self.scheme, order=self.order, step=self.step, tolerance=None, c0=c0
+        )
+
+
+@dataclass(frozen=True)
+class Result:
+    """A row of convergence.csv. A run that failed has nan for its errors."""
+
+    scheme: str
+    order: int
+    step: float
+    max_error: float = math.nan
+    rate: float = math.nan
+    relative_l2_error: float = math.nan
+    seconds: float = math.nan
+    sweeps_per_step: float = math.nan
+    halved_steps: int = 0
+
+    @property
+    def method(self) -> str:
+        return method_name(self.scheme, self.order)
+
+
+@dataclass(frozen=True)
+class _Cost:
+    seconds: float
+    sweeps_per_step: float
+    halved_steps: int
+
+
+def list_cases(
+    base: TimeTable, schemes: Sequence[str], orders: Sequence[int], steps: Sequence[float]
+) -> list[Case]:
+    """Every combination once, from the longest step down."""
+    return [
+        Case(scheme, order, step, base)
+        for scheme in dict.fromkeys(schemes)
+        for order in (sorted(set(orders)) if SCHEMES[scheme].has_orders else [2])
+        for step in sorted(set(steps), reverse=True)
+    ]
+
+
+def choose_reference(
+    cases: Sequence[Case], order: int | None = None, step: float | None = None
+) -> Case:
+    """A run whose error in time is far below that of every case."""
+    finest = min(cases, key=lambda case: case.step)
+    if order is None and all(SCHEMES[case.scheme].finite_differences for case in cases):
+        # Against a spectral reference, their error in space would hide the one in time.
+        return replace(finest, scheme=FINITE_DIFFERENCE_REFERENCE, step=step or finest.step / 10)
+    order = order or min(max(6, *(case.order + 2 for case in cases)), MAX_ORDER)
+    return replace(finest, scheme=DEFAULT_SCHEME, order=order, step=step or finest.step / 2)
+
+
+class Study:
+    """Prepares the config's state once; every run starts from a copy of it."""
+
+    def __init__(
+        self, config: Config, reference: Case, comm: MPI.Intracomm, say: Callable[[str], None]
+    ) -> None:
+        self._config, self._reference, self._say = config, reference, say
+        self._grid = build_grid(config, comm)
+        resources.check_memory(replace(config, time=reference.table), self._grid.process_grid, comm)
+        self.remarks = Remarks()
+        self._guess = begin_preparation(config, self._grid, self.remarks)
+
+    def run(self, cases: Sequence[Case]) -> Iterator[Result]:
+        model, start = build_model(self._config.model), self._prepare()
+        reference = self._solve_reference(model, start)
+        last = None
+        for case in cases:
+            result = Result(case.scheme, case.order, case.step)
+            try:
+                state, cost = _solve(model, start, case)
+            except NumericalError as error:
+                self._say(f"{result.method} failed with step {case.step:g}: {error}")
+            else:
+                result = _compared(replace(result, **vars(cost)), state, reference)
+                del state
+            if last is not None and last.method == result.method:
+                result = replace(result, rate=_rate(last, result))
+            yield (last := result)
+
+    def _prepare(self) -> State:
+        state, self._guess = self._guess, None
+        if self._config.ground_state is not None:
+            self._say("Searching for the ground state")
+            found = search_ground_state(self._config, self._grid, state, warn=self._say)
+            self._say(wording.labelled("Ground state", wording.ground_state(vars(found))))
+            if not found.converged:
+                self._say(
+                    f"It has not converged ({found.reason}); all runs start from it as it is."
+                )
+            state = found.state
+            try:
+                apply_imprint(self._config, state)
+            except InputError as error:  # exit code 2 promises that nothing was touched
+                raise NumericalError(str(error)) from error
+        assert state is not None
+        return state
+
+    def _solve_reference(self, model: Model, start: State) -> State:
+        case = self._reference
+        name = (
+            f"{method_name(case.scheme, case.order)}, step {case.step:g}, to t = {case.base.end:g}"
+        )
+        self._say(wording.labelled("Reference", name))
+        try:
+            return _solve(model, start, case)[0]
+        except NumericalError as error:
+            raise NumericalError(
+                f"the reference run failed; try a shorter --reference-step. {error}"
+            ) from error
+
+
+def _solve(model: Model, start: State, case: Case) -> tuple[State, _Cost]:
+    """With no estimate of the error: the study measures it, and times the steps alone."""
+    table, grid = case.table, start.grid
+
+    def run(end: float) -> tuple[State, _Cost]:
+        state = State(grid, start.psi.copy(), time=start.time)
+        stepper = Stepper(
+            model,
+            state,
+            scheme=case.scheme,
+            order=case.order,
+            c0=table.c0,
+            energy_shift=table.energy_shift,
+        )
+        stepper._is_users = False
+        sweeps = halved_steps = 0
+        grid.comm.Barrier()
+        began = time.perf_counter()
+        while not reached(state.time, end, case.step):
+            target = next_time(state.time, end, case.step)
+            stepper.advance(step_size(state.time, target, case.step))
+            state.time = target
+            sweeps += stepper.iterations
+            halved_steps += stepper.halvings > 0
+        seconds = float(grid.layout.max(time.perf_counter() - began))
+        return state, _Cost(seconds, sweeps / state.step, halved_steps)
+
+    # Compiling and planning stay out of the time. The three-level schemes begin differently.
+    run(min(start.time + 2 * case.step, table.end))
+    return run(table.end)
+
+
+def _compared(result: Result, state: State, reference: State) -> Result:
+    grid, difference = state.grid, state.psi - reference.psi
+    share = grid.inner(difference, difference).real / grid.inner(reference.psi, reference.psi).real
+    largest = float(grid.layout.max(np.abs(difference).max()))
+    return replace(result, max_error=largest, relative_l2_error=math.sqrt(share))
+
+
+def _rate(coarse: Result, fine: Result) -> float:
+    if not (coarse.max_error > 0 and fine.max_error > 0):
+        return math.nan
+    return math.log(coarse.max_error / fine.max_error) / math.log(coarse.step / fine.step)
+
+
+def write_results(path: Path, results: Sequence[Any]) -> None:
+    """Write a CSV file with a column for each field of the results, which are dataclasses."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(column.name for column in fields(results[0]))
+    writer.writerows(map(astuple, results))
+    write_text(path, text.getvalue())

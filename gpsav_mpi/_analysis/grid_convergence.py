@@ -1,0 +1,171 @@
+"""One problem solved on several grids, each against a finer one."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mpi4py import MPI
+
+from .._config import Config
+from .._errors import InputError, NumericalError
+from .._measure.observables import measure
+from .._model.accuracy import DEFAULT_TOLERANCE
+from .._model.state import State, components_of
+from .._run import wording
+from .._run.plan import resources
+from .._run.prepare.imprint import apply_imprint
+from .._run.prepare.model import build_model
+from .._run.prepare.state import (
+    Remarks,
+    begin_preparation,
+    build_grid,
+    build_simulation,
+    search_ground_state,
+)
+from .._space.grid import Field, Grid
+from .._space.patch import Patch
+from .._space.resample import resample
+from .._stepping.registry import DEFAULT_SCHEME, SCHEMES
+
+_STEPS_SHARE = 0.02  # of the wanted error: what the time steps may add
+_TIGHTEST_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class GridResult:
+    """A row of convergence.csv. A run that failed has nan for its figures."""
+
+    points: int  # along x
+    grid: str
+    max_error: float = math.nan
+    relative_l2_error: float = math.nan
+    energy_error: float = math.nan
+    nyquist_share: float = math.nan
+    time_error: float = math.nan
+    seconds: float = math.nan
+
+
+def in_proportion(points: Sequence[int], along_x: int) -> tuple[int, ...]:
+    """The grid with so many points along x, and the other axes scaled alike."""
+    return tuple(max(2, round(count * along_x / points[0])) for count in points)
+
+
+def coarsest_within(results: Sequence[GridResult], error: float) -> GridResult | None:
+    """The coarsest grid that meets the error, and that no finer one contradicts."""
+    found = None
+    for result in sorted(results, key=lambda each: -each.points):
+        if not result.relative_l2_error <= error:
+            break
+        found = result
+    return found
+
+
+class GridStudy:
+    """Each grid has a config of its own. ``error`` is the one that is of interest."""
+
+    def __init__(
+        self, reference: Config, error: float, comm: MPI.Intracomm, say: Callable[[str], None]
+    ) -> None:
+        self._error, self._comm, self._say = error, comm, say
+        self._config, self._grid = reference, build_grid(reference, comm)
+        resources.check_memory(self._with_short_steps(reference), self._grid.process_grid, comm)
+        self.remarks = Remarks()
+        self._guess = begin_preparation(reference, self._grid, self.remarks)
+        self.reference_figures: dict[str, float] = {}
+
+    def run(self, configs: Sequence[Config]) -> Iterator[GridResult]:
+        self._say(wording.labelled("Reference", f"{wording.shape(self._grid.points)} points"))
+        try:
+            reference = self._solve_reference()
+        except NumericalError as error:
+            raise NumericalError(f"the run on the reference grid failed. {error}") from error
+        for config in configs:
+            result = GridResult(config.grid.points[0], wording.shape(config.grid.points))
+            try:
+                result = self._compared(result, config, reference)
+            except (InputError, NumericalError) as error:
+                self._say(f"The run on {result.grid} points failed: {error}")
+            yield result
+
+    def _solve_reference(self) -> State:
+        config, state, self._guess = self._config, self._guess, None
+        if config.ground_state is not None:
+            state = _ground_state(config, self._grid, state, self.remarks.warnings.append)
+            self._minimum = State(self._grid, state.psi.copy())
+            try:
+                apply_imprint(config, state)
+            except InputError as error:  # exit code 2 promises that nothing was touched
+                raise NumericalError(str(error)) from error
+        assert state is not None
+        self._start = State(self._grid, state.psi.copy(), time=state.time)
+        self.reference_figures = self._evolve(config, state)
+        return state
+
+    def _prepare(self, config: Config, grid: Grid) -> State:
+        """Prepare the same physical state as on the reference grid, as a run on this one would."""
+        if config.imprint and config.imprint.noise:  # each grid would draw other noise
+            return State(grid, _moved(self._start, grid), time=self._start.time)
+        if config.ground_state is None:
+            state = begin_preparation(config, grid, Remarks())
+            assert state is not None
+            return state
+        # From its own guesses the search might end in a mirror image, or in another minimum.
+        guess = State(grid, _moved(self._minimum, grid))
+        state = _ground_state(config, grid, guess, lambda _: None)
+        apply_imprint(config, state)
+        # The search leaves the phase of the whole gas open.
+        state.psi *= np.exp(1j * np.angle(grid.inner(_moved(self._start, grid), state.psi)))
+        return state
+
+    def _compared(self, result: GridResult, config: Config, reference: State) -> GridResult:
+        state = self._prepare(config, build_grid(config, self._comm))
+        began = time.perf_counter()
+        figures = self._evolve(config, state)
+        seconds = float(state.grid.layout.max(time.perf_counter() - began))
+        grid, energy = self._grid, self.reference_figures["hamiltonian"]
+        difference = _moved(state, grid) - reference.psi
+        squares, mass = (grid.inner(each, each).real for each in (difference, reference.psi))
+        return replace(
+            result,
+            max_error=float(grid.layout.max(abs(difference).max())),
+            relative_l2_error=math.sqrt(squares / mass),
+            energy_error=abs(figures["hamiltonian"] - energy),
+            nyquist_share=figures["nyquist_share"],
+            time_error=figures["time_error"],
+            seconds=seconds,
+        )
+
+    def _evolve(self, config: Config, state: State) -> dict[str, float]:
+        """Step to the end, if there is one. Return the observables there, and the steps' error."""
+        model, error_before = build_model(config.model), state._accuracy.error
+        if table := self._with_short_steps(config).time:
+            # The study measures what the run's own warnings would only estimate.
+            build_simulation(model, state, table, lambda _: None).run(table.end)
+        return measure(model, state) | {"time_error": state._accuracy.error - error_before}
+
+    def _with_short_steps(self, config: Config) -> Config:
+        """Steps whose error cannot pass for the grid's. Finite differences are kept, as its own."""
+        if (table := config.time) is None or SCHEMES[table.scheme].finite_differences:
+            return config
+        tolerance = _STEPS_SHARE * self._error / max(table.end, 1.0)
+        tolerance = min(max(tolerance, _TIGHTEST_TOLERANCE), DEFAULT_TOLERANCE)
+        table = replace(table, scheme=DEFAULT_SCHEME, order=None, step=None, tolerance=tolerance)
+        return replace(config, time=table)
+
+
+def _ground_state(
+    config: Config, grid: Grid, guess: State | None, warn: Callable[[str], None]
+) -> State:
+    found = search_ground_state(config, grid, guess, warn=warn)
+    if not found.converged:
+        raise NumericalError(f"the ground-state search did not converge: {found.reason}.")
+    return found.state
+
+
+def _moved(state: State, grid: Grid) -> Field:
+    """Return ψ on another grid in the same box, by its Fourier series."""
+    source = state.grid
+    parts = [resample(Patch.of(source, own), source.bounds, grid) for own in components_of(state)]
+    return np.array(parts) if len(parts) > 1 else parts[0]

@@ -1,0 +1,1 @@
+"""The formulas of a config: their syntax, their evaluation and their special times."""

@@ -1,0 +1,66 @@
+"""From the [units] table to the scales of length and time, and the coefficients of the equation."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._model.scales import Scales
+from .species import MASSES, moment_of
+
+if TYPE_CHECKING:
+    from .schema import UnitsTable
+
+COUPLINGS = ("g_contact", "g_dipolar", "g_lhy")
+UNIT_NAMES = ("Hz", "kHz", "um", "μm", "ms", *COUPLINGS)
+
+
+class Gas:
+    """The lengths are in the equation's unit, √(ħ/mω₀), and ψ has unit mass."""
+
+    def __init__(self, table: "UnitsTable") -> None:
+        from scipy import constants  # it is slow to load, and most configs do without
+
+        self.table, species = table, table.species or ""
+        mass = (table.atomic_mass or MASSES[species]) * constants.atomic_mass
+        self.moment = table.magnetic_moment
+        if self.moment is None and species:
+            self.moment = moment_of(species)
+        angular = 2 * math.pi * table.frequency
+        length = math.sqrt(constants.hbar / mass / angular)
+        self.scales = Scales(1e6 * length, 1e3 / angular, table.atoms)
+        self.bohr_radius = constants.value("Bohr radius") / length
+        moment = (self.moment or 0.0) * constants.value("Bohr magneton")
+        self.scattering_length = table.scattering_length * self.bohr_radius
+        self.dipolar_length = constants.mu_0 * moment**2 * mass / (12 * math.pi * constants.hbar**2)
+        self.dipolar_length /= length
+        self.width: float | None = None  # along the axes that the grid lacks
+        self.couplings: dict[str, float] = {}
+
+    @property
+    def units(self) -> dict[str, float]:
+        """What one of each is in the equation."""
+        hertz, micron = 1 / self.table.frequency, 1 / self.scales.length_um
+        values = (hertz, 1e3 * hertz, micron, micron, 1 / self.scales.time_ms)
+        return dict(zip(UNIT_NAMES, values, strict=False))
+
+    def confine(self, tight_axes: int, width: float) -> None:
+        """Find β, c and λ, when ψ goes as exp(−r²/2 width²) along the axes that the grid lacks."""
+        self.width = width if tight_axes else None
+        atoms, a, dipolar = self.table.atoms, self.scattering_length, self.dipolar_length
+        pairs = 4 * math.pi * atoms * (2 * math.pi * width**2) ** (-tight_axes / 2)
+        lhy = 128 * math.sqrt(math.pi) / 3 * atoms**1.5 * _mean_over_directions(a, dipolar)
+        lhy *= (math.sqrt(2 / 5) * (math.pi * width**2) ** -0.75) ** tight_axes
+        self.couplings = dict(zip(COUPLINGS, (pairs * a, pairs * dipolar, lhy), strict=True))
+
+
+def _mean_over_directions(a: float, dipolar: float) -> float:
+    """Re ∫₀¹ (a + a_dd (3u² − 1))^(5/2) du. Directions in which the gas attracts add nothing."""
+    if a + 2 * dipolar <= 0:
+        return 0.0
+    start = math.sqrt((dipolar - a) / (3 * dipolar)) if dipolar > a else 0.0
+    # With u = start + (1 − start) v², the integrand is smooth where it vanishes.
+    nodes, weights = np.polynomial.legendre.leggauss(64)
+    v = (nodes + 1) / 2
+    u = start + (1 - start) * v**2
+    return float(weights @ ((a + dipolar * (3 * u**2 - 1)).clip(0) ** 2.5 * v) * (1 - start))

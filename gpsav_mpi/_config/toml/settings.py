@@ -1,0 +1,203 @@
+"""A config's keys under their proper names, each with its origin, before any value is read."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..._errors import InputError
+from .. import values
+from ..formula.tokens import plain_text
+from ..messages import nearest, shown, suggestion
+from ..schema import KEYS, LAYOUT_KEYS, keys_of
+from .syntax import LineError, parse_toml
+
+_TABLE_NAMES = ("parameters", *KEYS, "fields")
+# What other codes call these; too unlike our names for a spelling match.
+_OTHER_NAMES = {
+    "dt": "time.step",
+    "tau": "time.step",
+    "t_end": "time.end",
+    "tmax": "time.end",
+    "n": "grid.points",
+    "g": "model.beta",
+    "v": "model.potential",
+    "trap": "model.potential",
+    "tol": "ground_state.tolerance",
+    "rtol": "time.tolerance",
+    "dir": "output.directory",
+    "isotope": "units.species",
+    "atom_number": "units.atoms",
+}
+_FIELD_FORM = 'a tabulated field needs a name. Write [fields.speckle], then file = "speckle.npy".'
+_REPLACED_BY_OVERRIDE = {
+    "psi": ("file", *LAYOUT_KEYS, "continue_from"),
+    "file": ("psi", "continue_from", "checksum"),
+    "dataset": ("components",),
+    "components": ("dataset",),
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A raw value, where it was given, and the folder that a relative path starts from."""
+
+    value: Any
+    origin: str
+    folder: Path
+    is_override: bool = False
+    is_new_override: bool = False
+
+
+@dataclass
+class Table:
+    origin: str
+    settings: dict[str, Setting] = field(default_factory=dict)
+
+
+def collect(text: str, source: str, folder: Path) -> dict[str, Table]:
+    """The tables of a config's text; `source` names it in messages."""
+    try:
+        document, lines = parse_toml(text)
+    except LineError as error:
+        raise InputError(f"{source}, line {error.line}: {error}") from None
+    first_lines: dict[tuple[str, ...], int] = {}
+    for path, line in lines.items():
+        first_lines.setdefault(path[:1], line)
+        first_lines.setdefault(path[:2], line)
+        first_lines.setdefault(path[:3], line)
+
+    def origin_of(*path: str) -> str:
+        line = first_lines.get(path) or first_lines.get(path[:2]) or first_lines[path[:1]]
+        return f"{source}, line {line}"
+
+    tables: dict[str, Table] = {}
+
+    def add(name: str, entries: dict[str, Any], *path: str) -> None:
+        origin = origin_of(*path)
+        if name in tables:
+            raise _twice(f"[{name}]", origin, tables[name].origin)
+        settings = tables.setdefault(name, Table(origin)).settings
+        for spelling, value in entries.items():
+            origin = origin_of(*path, spelling)
+            key = _key_name(name, spelling, origin)
+            if key in settings:
+                raise _twice(f"{name}.{key}", origin, settings[key].origin)
+            settings[key] = Setting(value, origin, folder if _names_input(name) else Path())
+
+    for heading, entries in document.items():
+        origin = origin_of(heading)
+        if not isinstance(entries, dict):
+            raise InputError(f"{origin}: {_stray_key(heading)}")
+        name = _table_name(heading, origin)
+        if name != "fields":
+            add(name, entries, heading)
+            continue
+        for own, keys in entries.items():
+            if not isinstance(keys, dict):
+                raise InputError(f"{origin_of(heading, own)}: {_FIELD_FORM}")
+            add(f"fields.{plain_text(own)}", keys, heading, own)
+    return tables
+
+
+def override(tables: dict[str, Table], assignment: str, folder: Path) -> None:
+    """Apply one `--set table.key=VALUE`. The value `none` removes a key or a whole table."""
+    origin = f"--set {shown(assignment)}"
+    target, equals, text = (part.strip() for part in assignment.partition("="))
+    heading, dot, spelling = target.partition(".")
+    removes = text.lower() == "none"
+    if not equals or not (dot or removes):
+        example = _likely_key(target) or "time.end"
+        raise InputError(f"{origin}: write it as table.key=VALUE, such as --set {example}=...")
+    name = _table_name(heading, origin)
+    if name == "fields":
+        own, dot, spelling = spelling.partition(".")
+        if not own or not (dot or removes):
+            raise InputError(f"{origin}: write it as fields.NAME.key=VALUE")
+        name = f"fields.{plain_text(own)}"
+    if not dot:
+        tables.pop(name, None)
+        return
+    key = _key_name(name, spelling, origin)
+    if removes:
+        tables.get(name, Table(origin)).settings.pop(key, None)
+        return
+    settings = tables.setdefault(name, Table(origin)).settings
+    read = None if name == "parameters" else keys_of(name)[key].metadata["read"]
+    is_text = read in (values.path, values.text) or (read is values.dataset and text[:1] != "[")
+    value = text if is_text and not text.startswith(('"', "'")) else _parse_value(text, origin)
+    start = Path()
+    if _names_input(name):
+        for other in _REPLACED_BY_OVERRIDE.get(key, ()):
+            settings.pop(other, None)
+        # The shell completes paths from the working directory, so that is tried first.
+        if key in ("file", "continue_from") and isinstance(value, str):
+            beside_config = not os.path.exists(value) and os.path.exists(folder / value)
+            start = folder if beside_config else start
+    is_new = key not in settings or settings[key].is_new_override
+    settings[key] = Setting(value, origin, start, True, is_new)
+
+
+def _names_input(table: str) -> bool:
+    return table == "initial" or table.startswith("fields.")
+
+
+def _parse_value(text: str, origin: str) -> Any:
+    try:
+        document, _ = parse_toml(f"value = {text}")
+    except LineError as error:
+        raise InputError(f"{origin}: {error}") from None
+    if len(document) > 1:
+        raise InputError(f"{origin}: this sets several keys. Use one --set for each.")
+    return document["value"]
+
+
+def _folded(name: str) -> str:
+    return name.strip().lower().replace("-", "_")
+
+
+def _twice(name: str, origin: str, first_origin: str) -> InputError:
+    return InputError(f"{origin}: {name} is given twice (also at {first_origin}). Keep only one.")
+
+
+def _table_name(heading: str, origin: str) -> str:
+    if (name := _folded(heading)) not in _TABLE_NAMES:
+        raise InputError(
+            f"{origin}: unknown table {shown(heading)}. {suggestion(name, _TABLE_NAMES)}"
+        )
+    return name
+
+
+def _key_name(table: str, spelling: str, origin: str) -> str:
+    if table == "parameters":
+        return plain_text(spelling).strip()  # As in formulas; R and r may both be parameters.
+    if (key := _folded(spelling)) in keys_of(table):
+        return key
+    match = _likely_key(key, table) if table in KEYS else nearest(key, keys_of(table))
+    remedy = f"Did you mean {match}?" if match else f"[{table}] takes {', '.join(keys_of(table))}."
+    if table == "model" and not match:
+        remedy += " Names of your own go under [parameters]."
+    raise InputError(f"{origin}: unknown key {shown(f'{table}.{spelling}')}. {remedy}")
+
+
+def _likely_key(spelling: str, table: str | None = None) -> str | None:
+    """The table.key most likely meant: the same key in another table, or a near miss."""
+    key = _folded(spelling)
+    homes = {name: home for home in reversed(KEYS) for name in KEYS[home]}
+    if table and key == "tol" and "tolerance" in KEYS[table]:
+        return f"{table}.tolerance"
+    if key in homes:
+        return f"{homes[key]}.{key}"
+    if table and (match := nearest(key, KEYS[table])):
+        return f"{table}.{match}"
+    if key in _OTHER_NAMES or table:
+        return _OTHER_NAMES.get(key)
+    match = nearest(key, homes)
+    return f"{homes[match]}.{match}" if match else None
+
+
+def _stray_key(spelling: str) -> str:
+    if (name := _folded(spelling)) in _TABLE_NAMES:
+        return f"{name} is a table. Write [{name}] once, with its keys on the lines below."
+    table = (_likely_key(spelling) or "parameters").partition(".")[0]
+    return f"{shown(spelling)} stands outside any table. Move it under a heading such as [{table}]."

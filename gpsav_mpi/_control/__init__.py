@@ -1,1 +1,0 @@
-"""Which steps are taken, and how far their result can be trusted."""

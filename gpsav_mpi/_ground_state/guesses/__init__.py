@@ -1,0 +1,1 @@
+"""The states that a ground-state search starts from."""

@@ -1,0 +1,1 @@
+"""The two methods that lower the energy of a state at fixed mass."""

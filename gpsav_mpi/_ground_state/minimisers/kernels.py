@@ -1,0 +1,235 @@
+"""The minimisers' pointwise work, one pass each. Sums are this rank's share.
+
+Fields are indexed [component, point]. ``g`` holds the terms' strengths in its one row.
+"""
+
+from typing import NamedTuple
+
+from ..._compiled.jit import inlined, lean_kernel, template
+from ..._compiled.lanes import LANES, Lanes, dot, load, sqrt, stack, store, total, zero_like
+from ..._operators.term_kernels import (
+    COMPONENTS,
+    CONVOLVED,
+    DENSITIES,
+    INTEGRANDS,
+    add_integrands,
+    add_mixing,
+    add_potentials,
+    add_rates,
+)
+from ..._space.grid import Field, RealField
+
+
+class Fields(NamedTuple):
+    psi: Field
+    linear: Field  # Lψ
+    direction: Field  # d
+    work: Field  # Ld before a move, and the residual r = (H − μ)ψ after it
+    gradient: Field  # the residual, preconditioned
+    phi: RealField  # [power of t, component, point]: a nonlocal term's Φ along ψ + t·d
+
+
+@inlined
+def _along_line(phi: RealField, c: int, point: int, keep: float, along: float) -> Lanes:
+    """Φ of keep·ψ + along·d."""
+    crossed = keep * load(phi, (1, c, point)) + along * load(phi, (2, c, point))
+    return keep**2 * load(phi, (0, c, point)) + along * crossed
+
+
+@lean_kernel
+def line_densities(fields: Fields) -> None:
+    """Put in ``phi`` the coefficients of t and of t² in |ψ + t·d|²."""
+    psi, _, direction, _, _, phi = fields
+    for c in range(phi.shape[1]):
+        for point in range(0, psi.shape[1], LANES):
+            u, d = load(psi, (c, point)), load(direction, (c, point))
+            store(phi, (1, c, point), 2 * dot(u, d))
+            store(phi, (2, c, point), dot(d, d))
+
+
+@template
+def energy_sums(out: RealField, fields: Fields) -> None:
+    """out = each Σf_a, each Σ|ψ_c|² and each Σ ψ_c·Lψ_c."""
+    psi, linear, real = fields.psi, fields.linear, zero_like(out)
+    u, n = stack(zero_like(psi), COMPONENTS), stack(real, DENSITIES)
+    sums = stack(real, INTEGRANDS + 2 * COMPONENTS)
+    for k in range(INTEGRANDS + 2 * COMPONENTS):
+        sums[k] = real
+    for point in range(0, psi.shape[1], LANES):
+        for c in range(COMPONENTS):
+            u[c] = load(psi, (c, point))
+            n[c] = dot(u[c], u[c])
+            sums[INTEGRANDS + c] += n[c]
+            sums[INTEGRANDS + COMPONENTS + c] += dot(u[c], load(linear, (c, point)))
+        for c in range(CONVOLVED):
+            n[COMPONENTS + c] = load(fields.phi, (0, c, point))
+        add_integrands(sums, 0, n, u, n)
+    for k in range(INTEGRANDS + 2 * COMPONENTS):
+        out[k] = total(sums[k])
+
+
+@template
+def move(out: RealField, fields: Fields, factors: RealField, g: RealField) -> None:
+    """ψ ← keep·ψ + along·d, and Lψ likewise. ``factors`` has each component's keep, along and μ.
+
+    ``out`` gets what ``energy_sums`` gives for the new ψ, and then Σ|r|².
+    """
+    psi, linear, direction, work, _, phi = fields
+    zero, real = zero_like(psi), zero_like(out)
+    u, force = stack(zero, COMPONENTS), stack(zero, COMPONENTS)
+    n, potential = stack(real, DENSITIES), stack(real, COMPONENTS)
+    sums, residual = stack(real, INTEGRANDS + 2 * COMPONENTS), real
+    for k in range(INTEGRANDS + 2 * COMPONENTS):
+        sums[k] = real
+    for point in range(0, psi.shape[1], LANES):
+        for c in range(COMPONENTS):
+            at, keep, along = (c, point), factors[c, 0], factors[c, 1]
+            u[c] = keep * load(psi, at) + along * load(direction, at)
+            force[c] = keep * load(linear, at) + along * load(work, at)
+            store(psi, at, u[c])
+            store(linear, at, force[c])
+            n[c], potential[c] = dot(u[c], u[c]), real - factors[c, 2]
+            sums[INTEGRANDS + c] += n[c]
+            sums[INTEGRANDS + COMPONENTS + c] += dot(u[c], force[c])
+        for c in range(CONVOLVED):
+            n[COMPONENTS + c] = _along_line(phi, c, point, factors[c, 0], factors[c, 1])
+            store(phi, (0, c, point), n[COMPONENTS + c])
+        add_integrands(sums, 0, n, u, n)
+        add_potentials(potential, n, g, 0)
+        add_mixing(force, u, g, 0)
+        for c in range(COMPONENTS):
+            error = force[c] + potential[c] * u[c]
+            store(work, (c, point), error)
+            residual += dot(error, error)
+    for k in range(INTEGRANDS + 2 * COMPONENTS):
+        out[k] = total(sums[k])
+    out[-1] = total(residual)
+
+
+@template
+def trap_weights(
+    out: RealField, psi: Field, traps: RealField, shifts: RealField, g: RealField
+) -> None:
+    """out = (shift + V + the local mean field)^−½."""
+    real = zero_like(out)
+    n, potential = stack(real, DENSITIES), stack(real, COMPONENTS)
+    for c in range(CONVOLVED):
+        n[COMPONENTS + c] = real
+    for point in range(0, psi.shape[1], LANES):
+        for c in range(COMPONENTS):
+            u = load(psi, (c, point))
+            n[c], potential[c] = dot(u, u), shifts[c] + load(traps, (min(c, len(traps) - 1), point))
+        add_potentials(potential, n, g, 0)
+        for c in range(COMPONENTS):
+            store(out, (c, point), 1 / sqrt(potential[c]))
+
+
+@template
+def line_sums(out: RealField, fields: Fields, nodes: RealField) -> None:
+    """out = each Σ ψ_c·Ld_c and Σ d_c·Ld_c, then for each node t the Σ df_a/dt at ψ + t·d."""
+    psi, _, direction, work, _, phi = fields
+    zero, real = zero_like(psi), zero_like(out)
+    start, d, u = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(zero, COMPONENTS)
+    n, dn, sums = stack(real, DENSITIES), stack(real, COMPONENTS), stack(real, len(out))
+    for k in range(len(out)):
+        sums[k] = real
+    for point in range(0, psi.shape[1], LANES):
+        for c in range(COMPONENTS):
+            start[c], d[c] = load(psi, (c, point)), load(direction, (c, point))
+            image = load(work, (c, point))
+            sums[c] += dot(start[c], image)
+            sums[COMPONENTS + c] += dot(d[c], image)
+        for j in range(len(nodes)):
+            for c in range(COMPONENTS):
+                u[c] = start[c] + nodes[j] * d[c]
+                n[c], dn[c] = dot(u[c], u[c]), 2 * dot(u[c], d[c])
+            for c in range(CONVOLVED):
+                n[COMPONENTS + c] = _along_line(phi, c, point, 1.0, nodes[j])
+            add_rates(sums, 2 * COMPONENTS + j * INTEGRANDS, n, u, dn, d)
+    for k in range(len(out)):
+        out[k] = total(sums[k])
+
+
+@template
+def add_terms(
+    fields: Fields, search: Field, image: Field, shifts: RealField, g: RealField
+) -> float:
+    """image += (shift + the terms, with ψ's mean field)·search. Returns search·image."""
+    psi, zero, curvature = fields.psi, zero_like(search), zero_like(g)
+    s, force = stack(zero, COMPONENTS), stack(zero, COMPONENTS)
+    n, potential = stack(curvature, DENSITIES), stack(curvature, COMPONENTS)
+    for point in range(0, psi.shape[1], LANES):
+        for c in range(COMPONENTS):
+            u, s[c], force[c] = (
+                load(psi, (c, point)),
+                load(search, (c, point)),
+                load(image, (c, point)),
+            )
+            n[c], potential[c] = dot(u, u), zero_like(g) + shifts[c]
+        for c in range(CONVOLVED):
+            n[COMPONENTS + c] = load(fields.phi, (0, c, point))
+        add_potentials(potential, n, g, 0)
+        add_mixing(force, s, g, 0)
+        for c in range(COMPONENTS):
+            value = force[c] + potential[c] * s[c]
+            store(image, (c, point), value)
+            curvature += dot(s[c], value)
+    return total(curvature)
+
+
+@lean_kernel
+def weigh(values: Field, weights: RealField, out: Field) -> None:
+    """For one component."""
+    for point in range(0, len(values), LANES):
+        store(out, (point,), load(weights, (point,)) * load(values, (point,)))
+
+
+@lean_kernel
+def divide_by_sum(spectrum: Field, rows: RealField, columns: RealField) -> None:
+    """``spectrum`` is one component's, indexed [row, column]."""
+    for row in range(len(rows)):
+        for column in range(0, len(columns), LANES):
+            factor = 1 / (rows[row] + load(columns, (column,)))
+            store(spectrum, (row, column), factor * load(spectrum, (row, column)))
+
+
+@lean_kernel
+def gradient_sums(out: RealField, fields: Fields, c: int, fresh: Field) -> None:
+    """Make ``fresh`` the gradient p of component c.  out = r·p new, r·p old, r·d, ψ·p and ψ·d."""
+    psi, _, direction, work, gradient, _ = fields
+    new = old = slope = psi_gradient = psi_direction = zero_like(out)
+    for point in range(0, len(fresh), LANES):
+        at, p = (c, point), load(fresh, (point,))
+        u, r, d = load(psi, at), load(work, at), load(direction, at)
+        new += dot(r, p)
+        old += dot(r, load(gradient, at))
+        slope += dot(r, d)
+        psi_gradient += dot(u, p)
+        psi_direction += dot(u, d)
+        store(gradient, at, p)
+    out[0], out[1], out[2] = total(new), total(old), total(slope)
+    out[3], out[4] = total(psi_gradient), total(psi_direction)
+
+
+@lean_kernel
+def turn(out: RealField, fields: Fields, c: int, memory: float, overlap: float) -> None:
+    """d ← memory·d − p − overlap·ψ for component c, and out[c] = Σ|d|²."""
+    psi, _, direction, _, gradient, _ = fields
+    squares = zero_like(out)
+    for point in range(0, psi.shape[1], LANES):
+        at = (c, point)
+        d = memory * load(direction, at) - load(gradient, at) - overlap * load(psi, at)
+        store(direction, at, d)
+        squares += dot(d, d)
+    out[c] = total(squares)
+
+
+@lean_kernel
+def combine(target: Field, keep: float, other: Field, along: float) -> None:
+    for c in range(len(target)):
+        for point in range(0, target.shape[1], LANES):
+            store(
+                target,
+                (c, point),
+                keep * load(target, (c, point)) + along * load(other, (c, point)),
+            )

@@ -1,0 +1,84 @@
+"""The energy along ψ + t·d, once that is scaled back to the masses, and its first minimum.
+
+It is compiled, since on a small grid these few sums would cost as much as the transforms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compiled.jit import kernel
+from ..._space.grid import RealField
+
+
+class Line(NamedTuple):
+    """The first two hold polynomials in t, as rows of coefficients from the constant up."""
+
+    quadratics: RealField  # (Lψ_c, ψ_c)
+    integrals: RealField  # F_a
+    norms: RealField  # ∫|ψ_c|² at t = 0
+    growths: RealField  # ∫|d_c|²; d is orthogonal to ψ, so the norms grow with t²
+    shares: RealField  # [c, d]: 1 / the fixed mass, if c and d count towards the same one
+    strengths: RealField
+    powers: RealField
+
+
+@kernel
+def at(line: Line, t: float) -> tuple[RealField, RealField, float]:
+    """The factors that scale each density to its mass, each component's μ, and dE/dt."""
+    count = len(line.norms)
+    scales, energies, mu = np.zeros(count), np.zeros(count), np.zeros(count)
+    slope = 0.0
+    for c in range(count):
+        filled = 0.0
+        for d in range(count):
+            filled += line.shares[c, d] * (line.norms[d] + t * t * line.growths[d])
+        scales[c] = 1 / filled if filled else 0.0
+        value, rate = _polynomial(line.quadratics[c], t)
+        energies[c] = scales[c] * value
+        slope += scales[c] * rate
+    for a in range(len(line.strengths)):
+        factor = line.strengths[a]
+        for c in range(count):
+            factor *= scales[c] ** line.powers[a, c]
+        value, rate = _polynomial(line.integrals[a], t)
+        slope += factor * rate
+        for c in range(count):  # a term with the power p of n_c adds p F to μ_c M_c
+            energies[c] += line.powers[a, c] * factor * value
+    for c in range(count):
+        for d in range(count):
+            mu[c] += line.shares[c, d] * energies[d]
+        slope -= 2 * t * mu[c] * scales[c] * line.growths[c]
+    return scales, mu, slope
+
+
+@kernel
+def first_minimum(line: Line) -> tuple[float, RealField, RealField]:
+    """Where in [0, 1] the slope turns positive, or else the end it tends to; its scales and μ."""
+    low, high = 0.0, 1.0
+    at_low, at_high = at(line, low)[2], at(line, high)[2]
+    t = low if at_low >= 0 else high
+    small = -1e-9 * at_low
+    for _ in range(30 if at_low < 0 < at_high else 0):
+        t = low + (high - low) * at_low / (at_low - at_high)
+        at_t = at(line, t)[2]
+        if abs(at_t) <= small:
+            break
+        # False position. Anderson and Björck's damping keeps the far end from sticking.
+        if at_t < 0:
+            damping = 1 - at_t / at_low
+            low, at_low, at_high = t, at_t, at_high * (damping if damping > 0 else 0.5)
+        else:
+            damping = 1 - at_t / at_high
+            high, at_high, at_low = t, at_t, at_low * (damping if damping > 0 else 0.5)
+    scales, mu, _ = at(line, t)
+    return t, scales, mu
+
+
+@kernel
+def _polynomial(coefficients: RealField, t: float) -> tuple[float, float]:
+    """Its value and its derivative."""
+    value = rate = 0.0
+    for k in range(len(coefficients) - 1, -1, -1):
+        value, rate = value * t + coefficients[k], rate * t + value
+    return value, rate

@@ -1,0 +1,206 @@
+"""What both minimisers share: a state of fixed mass, its energy, residual and preconditioner."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+
+from ..._compiled.jit import compile_first, pinned
+from ..._model.density import density
+from ..._model.term_set import TermSet
+from ..._operators.hamiltonian import Hamiltonian
+from ..._operators.term_kernels import with_terms
+from ..._space.fourier import Fourier
+from ..._space.grid import Field, Grid, RealField
+from . import kernels, line_search
+from .line_search import Line
+
+_REFRESH_EVERY = 100
+
+
+class Minimiser(ABC):
+    """Lowers E = (Lψ, ψ) + Σ g_a F_a with the total mass fixed, or that of each component.
+
+    Its fields are indexed [component, point]. Between steps ``linear`` is Lψ, ``work`` is
+    (H − μ)ψ, and ``energy``, ``chemical_potentials`` and ``residual`` describe ``psi``.
+    """
+
+    # The attributes that carry over from step to step, beside psi.
+    carried_fields: tuple[str, ...] = ()
+    carried_numbers: tuple[str, ...] = ()
+
+    def __init__(
+        self, grid: Grid, hamiltonian: Hamiltonian, fourier: Fourier, masses: Sequence[float]
+    ) -> None:
+        """``masses`` holds the total alone, or one for each component."""
+        self.terms = terms = hamiltonian.terms
+        if grid.comm.size > 1:
+            compile_first(grid.comm, lambda: _compile(terms))
+        self.grid, self.mass, self.hamiltonian, self.fourier = (
+            grid,
+            sum(masses),
+            hamiltonian,
+            fourier,
+        )
+        count, shares_mass = terms.components, len(masses) == 1
+        inverses = [1 / mass if mass else 0.0 for mass in masses]
+        self._shares = np.full((count, count), inverses[0]) if shares_mass else np.diag(inverses)
+        self.compiled = cache(lambda kernel: pinned(with_terms(kernel, terms)))
+        self.highest_degree = float(terms.degrees[terms.energies].max())
+        self.g, self._repulsion = hamiltonian.strengths[None], hamiltonian.strengths.clip(0)[None]
+        self.strengths, self._powers = hamiltonian.strengths.tolist(), terms.powers.tolist()
+        self.may_attract = bool(terms.convolved) or min(self.strengths[terms.nonlinear]) < 0
+        self._traps = hamiltonian.traps.reshape(len(hamiltonian.traps), -1)
+        floors = -grid.layout.max([-self._traps[c % len(self._traps)].min() for c in range(count)])
+        self._floors = np.full(count, floors.min()) if shares_mass else floors
+        shape = (count, math.prod(grid.local_shape))
+        phi = np.zeros((3, terms.convolved, shape[1]))
+        self.fields = kernels.Fields._make(
+            [*(np.zeros(shape, np.complex128) for _ in range(5)), phi]
+        )
+        self.psi, self.linear, self.direction, self.work, self.gradient, _ = self.fields
+        self._weights = np.empty(shape)
+        # The size of the grid is folded in, since the transforms are unscaled.
+        self._size = math.prod(grid.points)
+        *others, columns = (0.5 * self._size * k**2 for k in fourier.wavenumbers)
+        rows = reduce(np.add.outer, others, np.zeros(1)).reshape(-1)
+        self._kinetic = [(rows / mass, columns / mass) for mass in hamiltonian.particle_masses]
+        self._spectrum = fourier.spectrum.reshape(len(rows), -1)
+        widest = max(high - low for low, high in grid.bounds)
+        self._lowest_kinetic = 2 * (np.pi / widest) ** 2 / hamiltonian.particle_masses.max()
+
+    @abstractmethod
+    def step(self) -> None:
+        """One iteration."""
+
+    @abstractmethod
+    def forget(self) -> None:
+        """Drop whatever was carried over from earlier steps."""
+
+    def iterate(self, count: int) -> None:
+        """Take the step of that number. Now and then all is computed afresh, against round-off."""
+        self.step()
+        if count % _REFRESH_EVERY == 0:
+            self.evaluate()
+
+    def add_to_traps(self, wall: RealField) -> None:
+        """Before the start. It must not be negative."""
+        self.hamiltonian.traps = self.hamiltonian.traps + wall
+        self._traps = self.hamiltonian.traps.reshape(len(self.hamiltonian.traps), -1)
+
+    def start(self, psi: Field) -> None:
+        """Begin afresh from ``psi``, scaled to the mass."""
+        self.psi[:] = psi.reshape(self.psi.shape)
+        self.evaluate()
+        self.forget()
+
+    def evaluate(self) -> None:
+        """Scale ψ to the mass and compute all that describes it from scratch."""
+        self.hamiltonian.apply_linear(self.psi, self.linear)
+        phi = self.fields.phi[0]
+        phi[:] = self.hamiltonian.long_range.of(self.psi).reshape(phi.shape)
+        sums = np.zeros(self.terms.count + 2 * len(self.psi))
+        self.compiled(kernels.energy_sums)(sums, self.fields)
+        self._take(self.integrals(sums))
+        line = self.line(np.c_[self.quadratics], np.c_[self.term_integrals], [0.0] * len(self.psi))
+        scales, mu, _ = line_search.at(line, 0.0)
+        self.move(scales, 0.0, mu)
+
+    def line(self, quadratics: RealField, integrals: RealField, growths: list[float]) -> Line:
+        norms, terms = np.array(self.norms), (self.hamiltonian.strengths, self.terms.powers)
+        return Line(quadratics, integrals, norms, np.array(growths), self._shares, *terms)
+
+    def move(self, scales: RealField, t: float, each_mu: RealField) -> None:
+        """Go to (ψ + t·direction) √scale, whose μ is given. ``work`` must hold L·direction."""
+        mu = each_mu.tolist()
+        factors = np.array(
+            [(s**0.5, s**0.5 * t, m) for s, m in zip(scales.tolist(), mu, strict=True)]
+        )
+        sums = np.zeros(self.terms.count + 2 * len(self.psi) + 1)
+        self.compiled(kernels.move)(sums, self.fields, factors, self.g)
+        *found, squared_residual = self.integrals(sums)
+        self._take(found)
+        self.chemical_potentials, self.residual = mu, math.sqrt(squared_residual)
+        energies = [g * f for g, f in zip(self.strengths, self.term_integrals, strict=True)]
+        self.energy = sum(self.quadratics) + sum(energies)
+        # ε: μ from the bottom of the trap, with attraction counted as positive.
+        above = abs(sum(self.quadratics) - float(self._floors @ self.norms))
+        shares = [e * sum(p) for e, p in zip(energies, self._powers, strict=True)]
+        self.energy_scale = max((above + sum(map(abs, shares))) / self.mass, self._lowest_kinetic)
+        # In a droplet the terms all but cancel, and the motion is far slower than ε.
+        self._net_scale = max((above + abs(sum(shares))) / self.mass, self._lowest_kinetic)
+
+    def _take(self, sums: list[float]) -> None:
+        first, count = self.terms.count, len(self.psi)
+        self.term_integrals = sums[:first]
+        self.norms, self.quadratics = sums[first : first + count], sums[first + count :]
+
+    def per_target(self, values: list[float]) -> list[float]:
+        """For each component, the sum over those that share its fixed mass, over that mass."""
+        return (self._shares @ values).tolist()
+
+    def deepest_mean_fields(self) -> RealField:
+        """The lowest value of each component's interaction potential, or 0 if none attracts."""
+        if not self.may_attract:
+            return np.zeros(len(self.psi))
+        n = [*density(self.psi), *self.fields.phi[0]]
+        potentials = self.terms.total("potential", n, g=self.strengths)
+        return -self.grid.layout.max([-np.min(each, initial=0.0) for each in potentials])
+
+    def mean_fields_at_peaks(self) -> RealField:
+        """The interaction potential at each component's peak, averaged over the gas there.
+
+        A faint component can sit in a deep well that another digs, while the gas as a whole repels.
+        """
+        if not self.may_attract:
+            return np.zeros(len(self.psi))
+        places = density(self.psi).argmax(axis=1)
+        n = density(self.psi[:, places])
+        potentials = self.terms.total(
+            "potential", [*n, *self.fields.phi[0][:, places]], g=self.strengths
+        )
+        weighted = sum(each * part for each, part in zip(potentials, n, strict=True))
+        own = weighted / np.maximum(n.sum(axis=0), 1e-300)
+        is_peak = n.diagonal() == self.grid.layout.max(n.diagonal())
+        return -self.grid.layout.max(np.where(is_peak, -own, -np.inf))
+
+    def integrals(self, sums: RealField) -> Any:
+        return (self.grid.layout.sum(sums) * self.grid.cell_volume).tolist()
+
+    def update_preconditioner(self) -> None:
+        shifts = self._net_scale - self._floors
+        weights = self.compiled(kernels.trap_weights)
+        weights(self._weights, self.psi, self._traps, shifts, self._repulsion)
+        self._shift = self._size * self._net_scale
+
+    def precondition(self, field: Field, c: int) -> Field:
+        """W (ε − Δ/2m)⁻¹ W field[c], W = (ε + V + mean field)^−½, in a buffer that is reused."""
+        fourier, (rows, columns) = self.fourier, self._kinetic[c]
+        buffer = fourier.field.reshape(-1)
+        kernels.weigh(field[c], self._weights[c], buffer)
+        fourier.forward()
+        kernels.divide_by_sum(self._spectrum, rows + self._shift, columns)
+        fourier.backward()
+        kernels.weigh(buffer, self._weights[c], buffer)
+        return buffer
+
+
+@cache
+def _compile(terms: TermSet) -> None:
+    """Use the default method's kernels once, on this rank alone."""
+    field, g = np.ones((terms.components, 1), np.complex128), np.zeros((1, terms.count))
+    real, sums = field.real.copy(), np.ones(terms.count + 2 * terms.components + 5)
+    fields = kernels.Fields._make([*[field] * 5, np.zeros((3, terms.convolved, 1))])
+    with_terms(kernels.energy_sums, terms)(sums, fields)
+    with_terms(kernels.move, terms)(sums, fields, np.ones((len(field), 3)), g)
+    with_terms(kernels.trap_weights, terms)(real, field, real, sums, g)
+    with_terms(kernels.line_sums, terms)(sums, fields, np.zeros(1))
+    kernels.weigh(field[0], real[0], field[0])
+    kernels.divide_by_sum(field, real[0], real[0])
+    kernels.gradient_sums(sums, fields, 0, field[0])
+    kernels.turn(sums, fields, 0, 0.0, 0.0)
+    one, row = np.ones((1, 1)), np.ones(1)
+    line_search.first_minimum(Line(one, one, row, row, one, row, one))

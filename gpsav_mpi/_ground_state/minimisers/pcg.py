@@ -1,0 +1,105 @@
+"""Preconditioned nonlinear conjugate gradients on the sphere of fixed mass.
+
+After Antoine, Levitt and Tang (arXiv:1611.02045), with an exact line search.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ..._space.grid import Field, RealField
+from . import kernels, line_search
+from .minimiser import Minimiser
+
+# tan of the widest turn on the sphere. Longer steps can jump the barrier that holds back collapse.
+_WIDEST_TURN = 0.3
+
+
+class ConjugateGradients(Minimiser):
+    carried_fields = ("direction", "gradient")
+    carried_numbers = ("last_descent",)
+
+    _held: Field | None = None
+
+    def hold(self, mode: Field | None) -> None:
+        """Keep the steps clear of a mode of unit norm, which must be orthogonal to ψ."""
+        self._held = mode
+
+    def along_held_mode(self) -> float:
+        """The residual's part."""
+        assert self._held is not None
+        return self._overlap(self.work)
+
+    def _overlap(self, field: Field) -> float:
+        return float(self.integrals(np.vdot(np.asarray(self._held), field).real))
+
+    def forget(self) -> None:
+        self.last_descent = 0.0
+
+    def step(self) -> None:
+        squares = self._choose_direction()
+        if not sum(squares) > 0:
+            self.evaluate()
+            return
+        self.hamiltonian.apply_linear(self.direction, self.work)
+        self._search_line(squares)
+
+    def _choose_direction(self) -> list[float]:
+        """Gives Σ|d|² by component."""
+        self.update_preconditioner()
+        count = len(self.psi)
+        sums = np.zeros((count, 5))
+        if self._held is not None:
+            kernels.combine(self.work, 1.0, self._held, -self._overlap(self.work))
+        for c in range(count):
+            kernels.gradient_sums(sums[c], self.fields, c, self.precondition(self.work, c))
+        *totals, psi_gradient, psi_direction = zip(*self.integrals(sums), strict=True)
+        descent, stale, slope = map(sum, totals)
+        memory = max(0.0, descent - stale) / self.last_descent if self.last_descent > 0 else 0.0
+        if memory * slope >= descent:  # Polak-Ribière would lead uphill
+            memory = 0.0
+        self.last_descent = descent
+        along_psi = [memory * d - p for d, p in zip(psi_direction, psi_gradient, strict=True)]
+        squares = np.zeros(count)
+        for c, overlap in enumerate(self.per_target(along_psi)):
+            kernels.turn(squares, self.fields, c, memory, overlap)
+        if self._held is not None:
+            kernels.combine(self.direction, 1.0, self._held, -self._overlap(self.direction))
+            squares[:] = [np.vdot(own, own).real for own in self.direction]
+        return self.integrals(squares)
+
+    def _search_line(self, squares: list[float]) -> None:
+        """Along ψ + t·d each integral is a polynomial in t, which its slope at a few nodes gives.
+
+        Scaled to the masses, the energy is then a known function of t. For a term that is not a
+        polynomial this is an approximation, with the exact slope at t = 0.
+        """
+        count, growth = len(self.psi), self.per_target(squares)
+        limit = _WIDEST_TURN / math.sqrt(max(growth))
+        nodes, to_integral = _interpolation(math.ceil(2 * self.highest_degree))
+        if self.terms.convolved:
+            kernels.line_densities(self.fields)
+            self.hamiltonian.long_range.convolve(self.fields.phi[1:])
+        sums = np.zeros(2 * count + len(nodes) * self.terms.count)
+        self.compiled(kernels.line_sums)(sums, self.fields, limit * nodes)
+        found = self.integrals(sums)
+        # In the variable t/limit.
+        quadratics = [
+            (start, 2 * found[c] * limit, found[count + c] * limit**2)
+            for c, start in enumerate(self.quadratics)
+        ]
+        integrals = np.reshape(found[2 * count :], (len(nodes), -1)).T @ (limit * to_integral)
+        integrals[:, 0] = self.term_integrals
+        line = self.line(np.array(quadratics), integrals, [each * limit**2 for each in squares])
+        t, scales, mu = line_search.first_minimum(line)
+        self.move(scales, t * limit, mu)
+
+
+@cache
+def _interpolation(count: int) -> tuple[RealField, RealField]:
+    """Nodes on [0, 1], and the matrix from a polynomial's slopes there to its coefficients."""
+    nodes = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    to_slope = np.linalg.inv(np.vander(nodes, increasing=True))
+    to_slope[0] = np.eye(count)[0]  # exactly, since near the minimum the slope at 0 is all but zero
+    return nodes, np.column_stack([np.zeros(count), to_slope.T / np.arange(1, count + 1)])

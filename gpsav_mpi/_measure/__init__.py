@@ -1,0 +1,1 @@
+"""What is measured on a state: observables, energy spectra, and how well the box holds it."""

@@ -1,0 +1,212 @@
+"""What is measured on a state. All of it is worked out a tile at a time, without a spare field."""
+
+import math
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compiled.jit import lean_kernel
+from .._compiled.lanes import LANES, dot, load, stack, total, zero_like
+from .._model.density import density
+from .._model.equation import Equation, Instant
+from .._model.losses import remnant_weight
+from .._model.model import Model, equation_of
+from .._model.state import State, components_of
+from .._operators.long_range import LongRange
+from .._operators.symbols import Symbol, on_columns, split_symbols
+from .._space.grid import Field, Grid, RealField
+from .._space.split_transform import SplitTransform, spectrum_blocks
+from . import box
+
+_NEAR_NYQUIST = 0.9
+
+
+class SpectralSums(NamedTuple):
+    """By component."""
+
+    kinetic: RealField
+    angular_momentum: RealField
+    near_nyquist: RealField  # the mass there, along the worst axis
+
+
+class _Shares(NamedTuple):
+    """Integrals that are reported per unit mass."""
+
+    mass: float
+    mu: float
+    angular_momentum: float
+    first_moments: RealField
+    second_moments: RealField
+
+
+class Observer:
+    """``storage`` lends it the memory of an exchange that is idle between steps."""
+
+    def __init__(self, grid: Grid, equation: Equation, storage: NDArray[Any] | None = None) -> None:
+        self._grid, self._equation = grid, equation
+        self._transform = SplitTransform(grid, 1, np.complex128, storage)
+        self._symbols, self.long_range = split_symbols(grid), LongRange(grid, equation)
+        high = [_is_near_nyquist(grid, axis) for axis in range(grid.layout.ndim)]
+        self._high_x, block = np.flatnonzero(high[0]), spectrum_blocks(grid)[0]
+        self._no_marks = np.zeros((0, 1))
+        self._high_in_planes = np.array(
+            [on_columns(high[axis], axis, block) for axis in range(1, len(high))]
+        )
+
+    def measure(self, state: State, now: Instant) -> dict[str, float]:
+        """Energies are totals; μ, L_z and the moments are per unit mass."""
+        grid, terms, psi = self._grid, self._equation.terms, state.psi
+        periodic = state._accuracy.periodic_axes or box.harmless_axes(grid, psi, now.traps)
+        faces = box.face_weights(grid, self._equation, now, periodic)
+        edge = box.edge_density(grid, psi, faces)
+        spectral = self.spectral_sums(psi)
+        moments = [
+            _density_sums(grid, field, now.traps[c % len(now.traps)])
+            for c, field in enumerate(components_of(state))
+        ]
+        masses, trap, means, squares = map(np.array, zip(*moments, strict=True))
+        rotation = -now.omega * spectral.angular_momentum + 0.0
+        energies = now.strengths * self.integrals(psi)
+        linear = spectral.kinetic + trap + rotation
+        mu = linear + energies @ terms.powers  # by Euler's theorem on homogeneous functions
+        parts = (masses, mu, spectral.angular_momentum, means, squares)
+        whole = _per_unit_mass(_Shares(*(part.sum(axis=0) for part in parts)), math.nan)
+        weight, mass = remnant_weight(self._equation, state), whole.pop("mass")
+        found = {
+            "mass": mass,
+            "hamiltonian": linear.sum() + energies.sum(),
+            **whole,
+            "kinetic_energy": spectral.kinetic.sum(),
+            "trap_energy": trap.sum(),
+            "rotation_energy": rotation.sum(),
+            **{t.column: energies[at].sum() for t, at in terms.places.items() if not t.is_loss},
+            "edge_density": weight * edge,
+            "nyquist_share": weight * spectral.near_nyquist.sum() / (mass or math.nan),
+        }
+        if terms.convolved:
+            found["density_nyquist_share"] = weight * self.density_nyquist_share(psi)
+        for c in range(state.components) if state.components > 1 else ():
+            own = _per_unit_mass(_Shares(*(part[c] for part in parts)), 0.0)
+            found |= {f"{name}_{c + 1}": value for name, value in own.items()}
+        return {name: float(value) for name, value in found.items()}
+
+    def integrals(self, psi: Field) -> RealField:
+        """The terms' ∫f_a."""
+        return self._equation.terms.energy_integrals(self._grid, psi, self.long_range.of(psi)[0])
+
+    def density_nyquist_share(self, psi: Field) -> float:
+        """The share of ∫n² that lies in the shortest waves. A nonlocal energy is about as far off.
+
+        The density has twice the bandwidth of ψ, and a kernel takes an aliased wave to point the
+        wrong way.
+        """
+        n, squares, high = self.long_range.values[0], 0.0, 0.0
+        self.long_range.put(self._grid.layout.planes(psi), 0)
+        for own in n:
+            sums = self._grid.layout.sum(self._local_sums(own, self._symbols))
+            high += max(sums[2], *sums[5:])
+            squares += self._grid.layout.sum(np.vdot(own, own))
+        return float(high / squares) if squares else math.nan
+
+    def spectral_sums(
+        self, psi: Field, symbols: tuple[Symbol, Symbol] | None = None
+    ) -> SpectralSums:
+        """By Parseval's identity. ``symbols`` replaces the spectral derivatives."""
+        grid = self._grid
+        local = [self._local_sums(f, symbols or self._symbols) for f in grid.layout.planes(psi)]
+        sums = grid.layout.sum(local).T * grid.cell_volume
+        kinetic = (sums[0] + sums[3]) / self._equation.particle_masses
+        return SpectralSums(kinetic, -sums[1] - sums[4], np.max([sums[2], *sums[5:]], axis=0))
+
+    def _local_sums(self, source: NDArray[Any], symbols: tuple[Symbol, Symbol]) -> list[float]:
+        (in_planes, along_x), transform = symbols, self._transform
+        plane_sums, line_sums = np.zeros(2 + len(self._high_in_planes)), np.zeros(3)
+
+        def add_lines(tile: Field, first: int) -> None:
+            add_spectrum(line_sums, tile, (0, first), along_x, self._no_marks)
+            line_sums[2] += density(tile[0, self._high_x]).sum()
+
+        is_complex = np.iscomplexobj(source)
+        with transform.exchange.in_place(source) if is_complex else nullcontext() as is_put:
+            for first, tile in transform.tiles:
+                tile.values[0] = source[first : first + tile.values.shape[1]]
+                if not is_put:
+                    transform.exchange.put(tile.values, first)
+                tile.forward()
+                add_spectrum(plane_sums, tile.spectrum, (first, 0), in_planes, self._high_in_planes)
+            transform.along_x(add_lines, and_back=False)
+        return [*(line_sums * along_x.scale), *(plane_sums * in_planes.scale)]
+
+
+def measure(model: Model, state: State) -> dict[str, float]:
+    """The observables of a state, with the model's coefficients at the state's time."""
+    grid, equation = state.grid, equation_of(model)
+    return Observer(grid, equation).measure(state, equation.instant(grid, state.time))
+
+
+def _density_sums(grid: Grid, psi: Field, potential: RealField) -> tuple[Any, ...]:
+    """The mass, the trap's energy, and the first and second moments of one component."""
+    axes, sums = range(grid.ndim), []
+    profiles = np.zeros((grid.ndim, max(grid.points)))  # of the density, along each axis
+    for planes in grid.layout.pieces() if grid.ndim > 1 else [slice(0, None)]:
+        n = density(psi[planes])
+        sums.append([n.sum(), (potential[planes] * n).sum()])
+        for a in axes:
+            where = grid.local_slices[a].start + planes.start * (a == 0) + np.arange(n.shape[a])
+            profiles[a, where] += n.sum(axis=tuple(b for b in axes if b != a))
+    mass, trap_energy = grid.layout.sum(_add_up(sums)) * grid.cell_volume
+    profiles = grid.layout.sum(profiles) * grid.cell_volume
+    along = [profiles[a, : grid.points[a]] for a in axes]
+    return mass, trap_energy, *([grid.axes[a] ** k @ along[a] for a in axes] for k in (1, 2))
+
+
+def _per_unit_mass(shares: _Shares, if_empty: float) -> dict[str, float]:
+    per_mass = 1 / shares.mass if shares.mass > 1e-300 else if_empty
+    means, squares = shares.first_moments * per_mass, shares.second_moments * per_mass
+    return {
+        "mass": shares.mass,
+        "chemical_potential": shares.mu * per_mass,
+        "lz": shares.angular_momentum * per_mass + 0.0,
+        **{f"{axis}_mean": mean for axis, mean in zip("xyz", means, strict=False)},
+        **{f"{axis}_rms": square**0.5 for axis, square in zip("xyz", squares, strict=False)},
+    }
+
+
+def _is_near_nyquist(grid: Grid, axis: int) -> RealField:
+    size = np.abs(grid.layout.wavenumbers(axis))
+    return ((size >= _NEAR_NYQUIST * size.max()) & (size > 0)).astype(float)
+
+
+@lean_kernel
+def add_spectrum(
+    out: RealField, tile: Field, corner: tuple[int, int], symbol: Symbol, marks: RealField
+) -> None:
+    """Add the expectations of the symbol's kinetic part, of what Ω multiplies, and of each mark."""
+    rows, columns, _ = symbol
+    zero = zero_like(out)
+    kinetic = rotation = zero
+    marked = stack(zero, len(marks))
+    for k in range(len(marks)):
+        marked[k] = zero
+    for row in range(tile.shape[1]):
+        level, tilt = rows[0, corner[0] + row], rows[1, corner[0] + row]
+        row_kinetic = row_rotation = zero
+        for column in range(0, tile.shape[2], LANES):
+            value, at = load(tile, (0, row, column)), corner[1] + column
+            power = dot(value, value)
+            row_kinetic += (level + load(columns, (0, at))) * power
+            row_rotation += load(columns, (1, at)) * power
+            for k in range(len(marks)):
+                marked[k] += load(marks, (k, at)) * power
+        kinetic, rotation = kinetic + row_kinetic, rotation + tilt * row_rotation
+    out[0] += total(kinetic)
+    out[1] += total(rotation)
+    for k in range(len(marks)):
+        out[2 + k] += total(marked[k])
+
+
+def _add_up(rows: list[list[Any]]) -> RealField:
+    # Contiguous along the summed axis, where NumPy sums pairwise.
+    return np.ascontiguousarray(np.transpose(rows)).sum(axis=1)

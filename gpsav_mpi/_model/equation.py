@@ -1,0 +1,205 @@
+"""A model, checked and sorted into what the solvers need: its terms, numbers and fields."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from .._errors import InputError
+from .._space.collective import together
+from .._space.grid import Grid, RealField
+from .coefficient import Coefficient, FieldCoefficient, checked_option, is_formula
+from .rules import MAX_COMPONENTS, mixture_fault
+from .term_set import term_set
+from .terms import OPTIONS, TERMS
+
+
+class Numbers(NamedTuple):
+    """The coefficients that do not vary in space, as views of one row or of a row for each time."""
+
+    omega: RealField
+    damping: RealField
+    chemical_potential: RealField  # by component; 0 if it is not given
+    strengths: RealField  # of the terms' integrands; 1 for those that vary in space
+
+
+class Instant(NamedTuple):
+    """The coefficients at one time, but for the damping."""
+
+    traps: RealField  # one block for all components, or one for each
+    omega: float
+    strengths: RealField
+    layers: RealField  # for each loss that varies in space, a block for each component
+
+
+class Fields:
+    """Coefficients that vary in space, as one stack of ``rows`` blocks."""
+
+    def __init__(self, parts: Sequence[FieldCoefficient], rows_each: int) -> None:
+        self._parts, self._rows_each = parts, rows_each
+        self.rows = len(parts) * rows_each
+        self.varies = any(part.varies for part in parts)
+
+    def sample(self, grid: Grid, time: float, out: RealField) -> None:
+        """It does not communicate, so call it within ``together``."""
+        for part, blocks in self._split(out):
+            part.sample(grid, time, blocks)
+
+    def checked(self, grid: Grid, time: float) -> RealField:
+        """A new stack. All ranks call it together."""
+        values = np.empty((self.rows, *grid.local_shape))
+        with together(grid.comm):
+            self.sample(grid, time, values)
+        for part, blocks in self._split(values):
+            part.refuse_block_dependence(grid, time, blocks)
+        return values
+
+    def _split(self, stack: RealField) -> list[tuple[FieldCoefficient, RealField]]:
+        size = self._rows_each
+        return [(part, stack[k * size : (k + 1) * size]) for k, part in enumerate(self._parts)]
+
+
+class Equation:
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        """``given`` holds the arguments of a Model."""
+        self.components = count = _count_components(given["beta"])
+        self.switch_times = given["switch_times"]
+        self.particle_masses = _particle_masses(given["particle_mass"], count)
+        self.holds_mu = given["chemical_potential"] is not None
+        trap = FieldCoefficient("potential", given["potential"], count)
+        found: dict[str, Any] = {
+            "potential": trap,
+            "omega": Coefficient("omega", given["omega"]),
+            "damping": Coefficient("damping", given["damping"], is_loss=True),
+        }
+        if self.holds_mu:
+            found["chemical_potential"] = Coefficient(
+                "chemical_potential", given["chemical_potential"], "list", count
+            )
+        for key, term in TERMS.items():
+            if given[key] is None and not term.example:
+                continue
+            coefficient = (
+                FieldCoefficient(key, given[key], count, is_loss=term.is_loss)
+                if term.varies_in_space
+                else Coefficient(
+                    key,
+                    given[key],
+                    term.form,
+                    count,
+                    is_complex=term.is_complex,
+                    is_loss=term.is_loss,
+                    is_non_negative=term.is_non_negative,
+                )
+            )
+            if term.example or not coefficient.is_zero:
+                if count > 1 and not term.is_for_mixtures:
+                    raise InputError(f"{coefficient.key} {mixture_fault(count)}.")
+                found[key] = coefficient
+        self.coefficients = found
+        self.terms = term_set(tuple(key for key in TERMS if key in found), count)
+        options = {key: checked_option(key, each, given[key]) for key, each in OPTIONS.items()}
+        kernels = [term.kernel(options) for term in self.terms.terms if term.is_nonlocal]
+        (self.kernel,) = kernels or [None]
+        self.is_open = self.kernel is not None and self.kernel.is_open
+        self.traps = Fields([trap], trap.rows)
+        self.layers = Fields([found[t.key] for t in self.terms.terms if t.varies_in_space], count)
+        self.is_damped = not found["damping"].is_zero
+        self.has_reservoir = self.is_damped and self.holds_mu  # which can add mass
+        self.dissipates = self.is_damped or any(term.is_loss for term in self.terms.terms)
+        self._functions = [each for part in found.values() for each in part.functions_of_time]
+        self.driven = bool(self._functions)
+        self._moving_formulas = [
+            each
+            for part in found.values()
+            if isinstance(part, FieldCoefficient)
+            for each in part.functions_of_time
+            if is_formula(each)
+        ]
+        self.has_moving_formulas = bool(self._moving_formulas)
+        # Of a Python function only samples can be known; a formula can be searched for pulses.
+        self.is_opaque = not all(map(is_formula, self._functions))
+
+    @property
+    def beyond_the_paper(self) -> list[str]:
+        """The arguments that make it more than one component with contact interaction."""
+        keys = [term.key for term in self.terms.terms[1:]]
+        flags = {
+            "a matrix for beta": self.components > 1,
+            "particle_mass": (self.particle_masses != 1).any(),
+            "damping": self.is_damped,
+        }
+        return [name for name, flag in flags.items() if flag] + keys
+
+    def check_grid(self, grid: Grid) -> None:
+        if grid.ndim == 1 and not (omega := self.coefficients["omega"]).is_zero:
+            raise InputError(f"{omega.key} must be 0 in 1D, where nothing can rotate about z.")
+        if self.kernel and (fault := self.kernel.fault(grid.ndim)):
+            raise InputError(f"{' '.join(fault)}.")
+
+    def numbers_at(self, comm: MPI.Comm, times: Sequence[float]) -> RealField:
+        """A row for each time. They are rank 0's, since a random function differs by rank."""
+        with together(comm):
+            rows = np.array([self._row(time) for time in times])
+        if comm.size > 1:
+            comm.Bcast(rows)
+        return rows
+
+    def unpack(self, rows: RealField) -> Numbers:
+        first = 2 + self.components
+        return Numbers(rows[..., 0], rows[..., 1], rows[..., 2:first], rows[..., first:])
+
+    def instant(self, grid: Grid, time: float) -> Instant:
+        """All ranks call it together."""
+        self.check_grid(grid)
+        numbers = self.unpack(self.numbers_at(grid.comm, [time])[0])
+        traps, layers = self.traps.checked(grid, time), self.layers.checked(grid, time)
+        return Instant(traps, float(numbers.omega), numbers.strengths, layers)
+
+    def special_times(self, start: float, end: float) -> tuple[RealField, RealField]:
+        """The switches and the landmarks: those that were listed, and those that formulas know."""
+        found: list[Any] = [(self.switch_times, ())]
+        found += [each.special_times(start, end) for each in self._functions if is_formula(each)]
+        switches, landmarks = (np.unique(np.concatenate(each)) for each in zip(*found, strict=True))
+        return switches, landmarks
+
+    def landmarks_at(self, place: Sequence[float], start: float, end: float) -> RealField:
+        """The times at which the fields' formulas may hold a pulse at one point of the box."""
+        found = [each.landmarks_at(place, start, end) for each in self._moving_formulas]
+        return np.unique(np.concatenate(found))
+
+    def _row(self, time: float) -> list[float]:
+        found = self.coefficients
+        mu = found["chemical_potential"].at(time) if self.holds_mu else [0.0] * self.components
+        row = [found["omega"].at(time), found["damping"].at(time), *mu]
+        for term in self.terms.terms:
+            row += term.strengths(np.ones(1) if term.varies_in_space else found[term.key].at(time))
+        return row
+
+
+def _count_components(beta: Any) -> int:
+    shape: tuple[int, ...] = ()
+    if isinstance(beta, tuple):
+        if not beta or any(not isinstance(row, tuple) or len(row) != len(beta) for row in beta):
+            raise InputError(
+                "beta must be one number, a function, or a square matrix of them, such as "
+                "[[10, 8], [8, 10]]."
+            )
+        shape = (len(beta),)
+    elif callable(beta) and not is_formula(beta):
+        with suppress(Exception):  # a function need not work at t = 0 if the run starts later
+            shape = np.shape(beta(0.0))[1:]
+    if shape and shape[0] > MAX_COMPONENTS:
+        raise InputError(f"beta has {shape[0]} rows, but {MAX_COMPONENTS} components are the most.")
+    return shape[0] if shape else 1
+
+
+def _particle_masses(given: Any, components: int) -> RealField:
+    coefficient = Coefficient("particle_mass", given, "list", components)
+    if coefficient.varies or (masses := coefficient.at(0.0)).min() <= 0:
+        raise InputError(
+            f"particle_mass must be a positive number or a list of them, not {given!r}"
+        )
+    return masses

@@ -1,0 +1,127 @@
+"""Everything that a step reads and writes, hence everything that a restart needs."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._space.collective import together
+from .._space.grid import Field, Grid
+from .accuracy import Accuracy
+from .rules import MAX_COMPONENTS
+
+
+class State:
+    """A wave function on a grid at one time.
+
+    ``psi`` is this rank's block, or a function of (x[, y[, z]]). Several components are a list of
+    those, or one stack indexed [component, x, y, z]. A contiguous complex128 array is used as it
+    is, not copied, and steps change it in place. ``q`` is the scalar auxiliary variable; None means
+    that the next step takes it from ``psi``. It stands for (∫|ψ|⁴ + ``c0``)^½, and a scheme with
+    another c0 converts it. ``work`` is what the drive has done so far. The three-level schemes keep
+    the level before in ``previous``, ``previous_step`` earlier. A change of ``psi``, by assignment
+    or in place, clears q and that level, since they belonged to the old ψ.
+
+    >>> grid = Grid((64,), [(-8, 8)])
+    >>> State(grid, [lambda x: np.exp(-(x**2)), 0]).psi.shape
+    (2, 64)
+    """
+
+    q: float | None
+    c0: float | None
+    previous: Field | None
+    previous_step: float
+
+    def __init__(
+        self,
+        grid: Grid,
+        psi: Any,
+        time: float = 0.0,
+        step: int = 0,
+        q: float | None = None,
+        work: float = 0.0,
+        previous: Field | None = None,
+        previous_step: float = 0.0,
+        c0: float | None = None,
+    ) -> None:
+        self.grid = grid
+        self._accuracy = Accuracy()
+        # Steps replace these three, and never change them in place.
+        self._integrals: dict[str, float] = {}  # as the further auxiliary variables have them
+        self._sensitivities: dict[str, float] = {}  # see _stepping/auxiliary.py
+        self._lost: dict[str, float] = {}  # to damping and losses so far, by column
+        self._mark: tuple[int, float | None] | None = None  # see edits.py
+        self.psi = psi
+        self.time = time
+        self.step = step
+        self.q = q
+        self.c0 = c0
+        self.work = work
+        self.previous = previous
+        self.previous_step = previous_step
+
+    @property
+    def psi(self) -> Field:
+        """This rank's block of the wave function."""
+        return self._psi
+
+    @psi.setter
+    def psi(self, values: Any) -> None:
+        # The compiled kernels check neither shape nor layout.
+        self._psi = _as_field(self.grid, values)
+        self._forget_old_psi()
+        self._accuracy.periodic_axes = None
+
+    def _forget_old_psi(self) -> None:
+        """Drop all that was derived from ψ, so that the next step takes it afresh."""
+        self.q, self.c0, self.previous, self.previous_step = None, None, None, 0.0
+        self._mark = None
+
+    @property
+    def components(self) -> int:
+        return 1 if self._psi.ndim == self.grid.ndim else len(self._psi)
+
+    @property
+    def _quartic(self) -> float:
+        """∫|ψ|⁴ as q has it."""
+        assert self.q is not None and self.c0 is not None
+        return self.q**2 - self.c0
+
+
+def components_of(state: State) -> Field:
+    """A view of ψ that is indexed [component, x, y, z], also for one component."""
+    return state.psi.reshape(-1, *state.grid.local_shape)
+
+
+def _as_field(grid: Grid, given: Any) -> Field:
+    shape = grid.local_shape
+    with together(grid.comm):
+        is_sampled = callable(given)
+        given = given(*grid.coordinates) if is_sampled else given
+        if isinstance(given, list | tuple) and _lists_components(grid, given):
+            given = [each(*grid.coordinates) if callable(each) else each for each in given]
+            with suppress(ValueError):
+                given = np.array([np.broadcast_to(each, shape) for each in given], np.complex128)
+        elif is_sampled:
+            with suppress(ValueError):
+                stacked = (*np.shape(given)[: -grid.ndim], *shape)
+                given = np.array(np.broadcast_to(given, stacked), np.complex128, order="C")
+        try:
+            field = np.ascontiguousarray(given, np.complex128)
+        except ValueError:
+            raise InputError(f"psi must be numbers that fit this rank's block, {shape}.") from None
+        if field.shape[-grid.ndim :] != shape or field.ndim > grid.ndim + 1 or not field.size:
+            raise InputError(
+                f"psi has shape {field.shape}, but this rank's block of the grid is {shape}. Cut a "
+                "whole array with grid.local_slices, and stack components along a first axis."
+            )
+    return field[0] if field.shape == (1, *shape) else field
+
+
+def _lists_components(grid: Grid, entries: list[Any] | tuple[Any, ...]) -> bool:
+    """Whether there is an entry for each component, and not one block written as nested lists."""
+    if any(callable(each) or np.ndim(each) == grid.ndim for each in entries):
+        return True
+    are_numbers = not any(map(np.ndim, entries))
+    return are_numbers and len(entries) <= MAX_COMPONENTS and (len(entries),) != grid.local_shape

@@ -1,0 +1,108 @@
+"""The terms that a model has, with their integrands and strengths in one list."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compiled.expression import Value, dot
+from .._space.grid import Field, Grid, RealField
+from .terms import TERMS
+from .terms.term import Term, Values
+
+
+@cache
+def term_set(keys: tuple[str, ...], components: int) -> "TermSet":
+    return TermSet([TERMS[key](components) for key in keys], components)
+
+
+class TermSet:
+    """``powers[a, c]`` is the power of n_c in the integrand f_a, and ``degrees[a]`` their sum.
+
+    The energies that are not quadratic in ψ come first, in the slice ``nonlinear``, and contact
+    interaction first of all. The losses come last. In a model with a nonlocal term, each list of
+    densities goes on with its ``convolved`` fields Φ.
+    """
+
+    def __init__(self, terms: Sequence[Term], components: int) -> None:
+        powers = {term: _powers(term) for term in terms}
+        self.terms = sorted(terms, key=lambda term: (term.is_loss, powers[term].sum(1).max() == 1))
+        self.components = components
+        self.names = [f"{term.key}_{label}" for term in self.terms for label in term.labels]
+        ends = np.cumsum([0, *(len(term.labels) for term in self.terms)]).tolist()
+        self.places = {term: slice(*ends[k : k + 2]) for k, term in enumerate(self.terms)}
+        self.count = len(self.names)
+        self.powers = np.ascontiguousarray(np.concatenate([powers[term] for term in self.terms]))
+        self.degrees = self.powers.sum(axis=1)
+        owners = [term for term in self.terms for _ in term.labels]
+        is_loss = np.array([term.is_loss for term in owners])
+        self.energies = slice(int((~is_loss).sum()))
+        self.losses = slice(self.energies.stop, self.count)
+        self.nonlinear = slice(int((~is_loss & (self.degrees > 1)).sum()))
+        self.contact = self.places[self.terms[0]]
+        self.is_nonlocal = np.array([term.is_nonlocal for term in owners])
+        self.convolved = components * int(self.is_nonlocal.any())
+        self.in_space = [a for a, term in enumerate(owners) if term.varies_in_space]
+        is_linear = ~is_loss & (self.degrees == 1)
+        # A detuning adds a constant, its level, to one component's potential.
+        self.to_levels = 1.0 * (is_linear[:, None] & (self.powers == 1))
+        self.is_level = self.to_levels.any(axis=1)
+        self.is_mixing = is_linear & ~self.is_level
+        self.mixes = bool(self.is_mixing.any())
+
+    def joined(self, strengths: RealField) -> RealField:
+        """1 at [c, d] if mass can flow between c and d under any row of ``strengths``, else 0."""
+        reach = np.eye(self.components)
+        if self.mixes:
+            links = self.powers[self.is_mixing & strengths.reshape(-1, self.count).any(axis=0)]
+            reach = np.linalg.matrix_power(reach + links.T @ links, self.components)
+        return (reach > 0).astype(float)
+
+    def integrands(self, n: Values, psi: Values) -> list[Value]:
+        return [f for term in self.terms for f in term.integrands(self._seen_by(term, n), psi)]
+
+    def total(self, formula: str, *values: Values, g: Values, losses: bool = False) -> list[Value]:
+        """The sum of a formula of the terms, by component: over the energies, or the losses."""
+        parts = [
+            getattr(term, formula)(*(self._seen_by(term, each) for each in values), g[place])
+            for term, place in self.places.items()
+            if term.is_loss == losses
+        ]
+        return [sum(part[c] for part in parts) for c in range(self.components)]
+
+    def energy_integrals(self, grid: Grid, psi: Field, phi: RealField) -> RealField:
+        """The ∫f_a of the energies, and zeros for the losses."""
+        planes, sums = grid.layout.planes(psi), []
+        for piece in grid.layout.pieces():
+            u = planes[:, piece]
+            sums.append([np.sum(f) for f in self.integrands([*dot(u, u), *phi[:, piece]], u)])
+        # Contiguous along the summed axis, where NumPy sums pairwise.
+        integrals = grid.layout.sum(np.transpose(sums).copy().sum(axis=1)) * grid.cell_volume
+        integrals[self.losses] = 0
+        return integrals
+
+    def rates(self, density: float) -> RealField:
+        """Roughly how fast a unit of each strength changes a ψ of this density."""
+        return density ** (self.degrees - 1)
+
+    def _seen_by(self, term: Term, values: Values) -> Values:
+        return values if term.is_nonlocal else values[: self.components]
+
+
+def _powers(term: Term) -> NDArray[Any]:
+    """Read off from how the integrands grow when one component is scaled."""
+    count = term.components
+    psi = (1 + np.arange(count)) * np.exp(0.1j * (1 + np.arange(count)))
+
+    def logarithms(scale: RealField) -> RealField:
+        scaled = psi * np.sqrt(scale)
+        n = np.tile(dot(scaled, scaled), 1 + term.is_nonlocal)  # Φ grows as its density does
+        return np.log(np.abs(term.integrands(n, scaled)))
+
+    plain = logarithms(np.ones(count))
+    powers = np.array([logarithms(np.exp(row)) - plain for row in np.eye(count)]).T.round(9)
+    if not np.allclose(logarithms(np.full(count, np.e**2)) - plain, 2 * powers.sum(axis=1)):
+        raise TypeError(f"each integrand of {term.key} must be one product of powers, not a sum")
+    return powers

@@ -1,1 +1,0 @@
-"""The terms of the equation and what is measured on a state."""

@@ -1,0 +1,1 @@
+"""Pictures of the wave function: slices, column densities, isosurfaces and animations."""

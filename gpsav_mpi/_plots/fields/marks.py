@@ -1,0 +1,77 @@
+"""Vortices in a flat picture: a symbol for the sign of each, and a number for a multiple charge."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+
+from ..._storage.frames import Reals
+from ..._storage.polylines import Polyline
+
+DARK, LIGHT = "#00323c", "white"  # for outlines, which set a mark off from any background
+_MOST_ARROWS = 60  # more would hide the lines
+
+
+def draw_marks(axes: Axes, marks: Reals, colour: str, outline: str = DARK, size: float = 0) -> None:
+    """Draw rows of x, y and charge. A hole's circulation is drawn as a vortex at its centre."""
+    inches = axes.bbox.width / axes.figure.dpi
+    size = size or float(np.clip(9 * inches / np.sqrt(len(marks) + 1), 2.5, 7))
+    outlined = [withStroke(linewidth=2.1, foreground=outline)]
+    style: dict[str, Any] = {"color": colour, "fillstyle": "none", "ms": size, "mew": size / 6}
+    for symbol, chosen in (("o", marks[:, 2] > 0), ("v", marks[:, 2] < 0)):
+        if chosen.any():
+            x, y = marks[chosen, :2].T
+            axes.plot(x, y, symbol, path_effects=outlined, zorder=4, **style)
+    for x, y, charge in marks[abs(marks[:, 2]) > 1]:
+        _write(axes, signed(charge), (x, y), colour, outline)
+
+
+def draw_lines(axes: Axes, lines: Sequence[Polyline], colour: str) -> None:
+    """Draw lines that are projected on the picture."""
+    outlined = [withStroke(linewidth=2.1, foreground=DARK)]
+    for line in lines:
+        axes.plot(*line.path.T, color=colour, linewidth=0.9, path_effects=outlined)
+
+
+def draw_arrows(axes: Axes, lines: Sequence[Polyline], colour: str) -> None:
+    """Put an arrow along the vorticity on each line, and beside a multiple line its charge."""
+    for line in lines:
+        if line.charge > 1:
+            _write(axes, str(line.charge), tuple(line.midway()[0]), colour, DARK)
+    if longest := sorted(lines, key=lambda line: -line.length)[:_MOST_ARROWS]:
+        (x, y), (u, v) = np.transpose([line.midway() for line in longest], (1, 2, 0))
+        head: dict[str, Any] = {
+            "width": 0.02,
+            "headwidth": 4.5,
+            "headlength": 6,
+            "headaxislength": 5,
+        }
+        size: dict[str, Any] = {
+            "units": "inches",
+            "scale_units": "inches",
+            "scale": 1 / 0.12,
+            "pivot": "mid",
+        }
+        axes.quiver(x, y, u, v, color=colour, ec=DARK, lw=0.5, zorder=3, **head, **size)
+
+
+def signed(charge: float) -> str:
+    """Write a charge as +2 or −2."""
+    return f"{charge:+.0f}".replace("-", "−") if charge else "0"
+
+
+def _write(axes: Axes, text: str, place: tuple[float, float], colour: str, outline: str) -> None:
+    axes.annotate(
+        text,
+        place,
+        (4, 4),
+        textcoords="offset points",
+        color=colour,
+        fontsize=9,
+        fontweight="bold",
+        path_effects=[withStroke(linewidth=2.1, foreground=outline)],
+        zorder=5,
+        in_layout=False,
+    )

@@ -1,0 +1,49 @@
+"""Figures of a 1D run: one state's profile, and the density over space and time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..._storage.frames import Frame
+from ..canvas import label_chart, new_figure
+from ..labels import density_axis, length_axis, time_axis, time_label
+from .slices import colour_range, thinned
+
+CARPET_FRAMES = 400
+_MOST_POINTS = 4096
+_PHASE_ABOVE = 1e-4  # of the peak density; below it the phase is noise
+
+
+def profile_figure(frame: Frame, stride: int | None = None) -> Figure:
+    figure = new_figure(7.5, 5.2)
+    above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
+    selection = thinned(frame, stride, _MOST_POINTS)
+    x, fields = frame.axis(0)[selection], [part.read(selection) for part in frame.parts()]
+    peak = np.abs(fields).max() ** 2
+    for number, psi in enumerate(fields, 1):
+        above.plot(x, abs(psi) ** 2, label=f"component {number}")
+        phase = np.where(abs(psi) ** 2 > _PHASE_ABOVE * peak, np.angle(psi), np.nan)
+        below.plot(x, phase, ".", markersize=2.5)
+    if len(fields) > 1:
+        above.legend(frameon=False)
+    above.set(title=time_label(frame), xlim=frame.bounds[0], ylim=(0, None))
+    below.set_yticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
+    label_chart(above, "", density_axis(frame))
+    label_chart(below, length_axis("x", frame.scales), r"arg $\psi$")
+    return figure
+
+
+def carpet_figure(frames: Sequence[Frame], stride: int | None = None) -> Figure:
+    count, selection = frames[0].components, thinned(frames[0], stride, _MOST_POINTS)
+    figure = new_figure(min(1 + 5.5 * count, 16), 4.6)
+    scales = frames[0].scales
+    x, times = frames[0].axis(0)[selection], [frame.time for frame in frames]
+    for c, axes in enumerate(figure.subplots(1, count, sharey=True, squeeze=False)[0]):
+        density = np.abs([frame.parts()[c].read(selection) for frame in frames]) ** 2
+        low, high = colour_range(density.min(), density.max())
+        mesh = axes.pcolormesh(x, times, density, cmap="inferno", vmin=low, vmax=high)
+        figure.colorbar(mesh, ax=axes, label=density_axis(frames[0]), aspect=25)
+        axes.set(xlabel=length_axis("x", scales), ylabel=time_axis(scales) * (c == 0))
+        axes.set_title(f"component {c + 1}" * (count > 1))
+    return figure

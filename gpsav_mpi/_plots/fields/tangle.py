@@ -1,0 +1,105 @@
+"""The vortex lines alone, in 3D: an animation, and a sheet of its frames."""
+
+from collections.abc import Sequence
+from itertools import compress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
+from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
+from PIL import Image
+
+from ..._storage.frames import Frame, Reals
+from ..._storage.polylines import Polyline
+from ..canvas import new_figure, save_gif
+from ..labels import time_label
+from .axes3d import frame_3d, number_multiples, separate_labels
+
+SHEET_SCENES = 8
+
+
+class Scene(NamedTuple):
+    """``frame`` gives the time and the box. Each line comes with a number for its colour."""
+
+    frame: Frame
+    lines: list[tuple[int, Polyline]]
+
+
+def save_line_animation(scenes: Sequence[Scene], path: Path) -> Path:
+    figure = new_figure(6, 5.6)
+    figure.set_dpi(90)
+    canvas, axes = FigureCanvasAgg(figure), figure.add_subplot(projection="3d")
+    box, pictures = _box(scenes), []
+    frame_3d(axes, box, scenes[0].frame, zoom=0.92)
+    axes.set_title(time_label(scenes[0].frame), fontsize=10)
+    separate_labels([axes])
+    for scene in scenes:
+        _draw(axes, scene, box)
+        canvas.draw()
+        figure.set_layout_engine("none")  # the first frame's layout holds for all
+        pictures.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
+        for artist in (*axes.collections, *axes.texts):
+            artist.remove()
+    return save_gif(pictures, path)
+
+
+def line_sheet(scenes: Sequence[Scene]) -> Figure:
+    rows = -(-len(scenes) // 4)
+    columns, box = -(-len(scenes) // rows), _box(scenes)
+    figure = new_figure(3.1 * columns, 3.1 * rows)
+    panels = [
+        figure.add_subplot(rows, columns, place + 1, projection="3d")
+        for place in range(len(scenes))
+    ]
+    for axes, scene in zip(panels, scenes, strict=True):
+        frame_3d(axes, box, scene.frame, zoom=0.8, ticks=4)
+        axes.set_title(time_label(scene.frame), fontsize=10)
+    separate_labels(panels)
+    figure.set_layout_engine("none")  # the labels were fitted to this layout
+    for axes, scene in zip(panels, scenes, strict=True):
+        _draw(axes, scene, box)
+    return figure
+
+
+def _box(scenes: Sequence[Scene]) -> Reals:
+    """It holds all the lines, and is not much thinner along one axis than along another."""
+    points = np.concatenate([line.points for scene in scenes for _, line in scene.lines])
+    low, high, bounds = points.min(axis=0), points.max(axis=0), scenes[0].frame.bounds
+    pad = np.maximum(0.4 * (high - low).max() - (high - low), 0.1 * (high - low)) / 2
+    return np.column_stack(
+        [np.maximum(low - pad, bounds[:, 0]), np.minimum(high + pad, bounds[:, 1])]
+    )
+
+
+def _draw(axes: Axes3D, scene: Scene, box: Reals) -> None:
+    """Draw the lines with arrows along their vorticity, and shadows that tell the depth."""
+    axes.set_title(time_label(scene.frame), fontsize=10)
+    if not scene.lines:
+        return
+    ids, lines = zip(*scene.lines, strict=True)
+    paths = [line.path for line in lines]
+    width = float(np.clip(12 / np.sqrt(len(paths)), 0.5, 2.2))
+    shadows = [np.column_stack([path[:, :2], np.full(len(path), box[2, 0])]) for path in paths]
+    colours = colormaps["tab10"]((np.array(ids) - 1) % 10)
+    size = 0.03 * width * np.ptp(box, axis=1).max()
+    has_room = np.array([line.length > 3 * size for line in lines])
+    arrows = [_arrowhead(axes, line, size) for line in compress(lines, has_room)]
+    axes.computed_zorder = False
+    for drawn, colour in ((shadows, "0.8"), (paths, colours), (arrows, colours[has_room])):
+        if drawn:
+            collection = Line3DCollection(drawn, colors=colour, linewidths=width)
+            axes.add_collection(collection, autolim=False)
+    number_multiples(axes, lines)
+
+
+def _arrowhead(axes: Axes3D, line: Polyline, size: float) -> Reals:
+    """Return a V half way along the line, turned to face the viewer."""
+    up, around = np.radians([axes.elev, axes.azim])
+    eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+    tip, tangent = line.midway()
+    aside = 0.6 * np.cross(tangent, eye)
+    return tip + size * np.array([aside - tangent, np.zeros(3), -aside - tangent])

@@ -1,0 +1,60 @@
+"""The memory that the vortex finder takes for a starting state that is full of zeros."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._config import Config
+from ..._config.formula.formula import formulas_in
+from ..._sources.containers import opened
+from ..._sources.state import Reading
+from ..._space.grid import Field
+
+_BLOCKS, _BLOCK_SIDE = 128, 6
+# For each cell face that winds, as measured on white noise: on rank 0, and shared among the ranks.
+_BYTES_ON_ROOT, _SHARED_BYTES = 250, 200
+# Noise with this share of the threshold's density has peaks above it, and so is searched.
+_SEARCHED = 0.2
+
+
+def finder_bytes(config: Config, reading: Reading | None, ranks: int) -> int:
+    """Estimate rank 0's peak from a sample of the state, as a file or a formula gives it."""
+    table, ndim = config.vortices, len(config.grid.points)
+    if ndim == 1 or config.ground_state or table.smoothing or not table.find:
+        return 0
+    if not (blocks := list(_blocks(config, reading))):
+        return 0
+    psi = np.array(blocks).swapaxes(0, 1)  # [component, block, x, ...]
+    corners = np.array(
+        [psi[:, :, :-1, :-1], psi[:, :, 1:, :-1], psi[:, :, 1:, 1:], psi[:, :, :-1, 1:]]
+    )
+    windings = np.angle(np.roll(corners, -1, axis=0) * corners.conj()).sum(axis=0) / (2 * np.pi)
+    least = _SEARCHED * table.threshold * abs(psi).max() ** 2
+    is_listed = (abs(windings) > 0.5) & ((abs(corners) ** 2).mean(axis=0) > least)
+    faces = is_listed.mean() * math.prod(config.grid.points) * math.comb(ndim, 2)
+    return round(faces * (_BYTES_ON_ROOT + _SHARED_BYTES / ranks))
+
+
+def _blocks(config: Config, reading: Reading | None) -> Iterator[Field]:
+    """Yield small blocks of the state at random places, each indexed [component, x, ...]."""
+    if reading is not None:
+        with opened(reading.layout.request) as contents:
+            for place in _places(reading.layout.points):
+                yield reading.layout.read(contents, place)
+    elif config.initial and (formulas := formulas_in(config.initial.psi)):
+        grid = config.grid
+        pairs = zip(grid.bounds, grid.points, strict=True)
+        axes = [np.linspace(*bounds, count, endpoint=False) for bounds, count in pairs]
+        for place in _places(grid.points):
+            own = np.ix_(*(axis[part] for axis, part in zip(axes, place, strict=True)))
+            values = (each(**dict(zip("xyz", own, strict=False)), t=0.0) for each in formulas)
+            yield np.array(np.broadcast_arrays(*values, *own)[: len(formulas)])
+
+
+def _places(points: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
+    sides, random = np.minimum(points, _BLOCK_SIDE), np.random.default_rng(0)
+    for starts in random.integers(
+        np.subtract(points, sides).astype(int) + 1, size=(_BLOCKS, len(points))
+    ):
+        yield tuple(map(slice, starts.tolist(), (starts + sides).tolist()))

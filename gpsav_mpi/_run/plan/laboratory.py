@@ -1,0 +1,108 @@
+"""What a config with [units] amounts to: its coefficients, and its cloud beside its grid."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._config import Config
+from ..._config.formula.formula import is_zero
+from ..._config.schema import Formulas
+from ..._space.grid import RealField
+
+_SAMPLES = 2**18
+_CELLS_A_CORE = 0.6  # healing lengths are this many cells at least, or a vortex's core is lost
+
+
+def describe_units(config: Config) -> list[tuple[str, str]]:
+    if (gas := config.gas) is None:
+        return []
+    table, scales = gas.table, gas.scales
+    lengths = f"a = {table.scattering_length:g}"
+    if gas.dipolar_length:
+        lengths += f", a_dd = {gas.dipolar_length / gas.bohr_radius:.4g}"
+    species = table.species or f"mass {table.atomic_mass:g} u"
+    return [
+        ("Atoms", f"{table.atoms:g} of {species}, with {lengths} Bohr radii"),
+        (
+            "Units",
+            f"length {scales.length_um:.5g} um, time {scales.time_ms:.5g} ms, "
+            f"energy h x {table.frequency:g} Hz",
+        ),
+        ("", ", ".join(f"{name} = {value:.7g}" for name, value in gas.couplings.items())),
+    ]
+
+
+def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
+    """In the Thomas-Fermi limit of the contact interaction alone, for one repulsive component."""
+    table = config.ground_state or config.model
+    if config.gas is None or config.components > 1 or config.continue_from:
+        return
+    beta, omega, mass, particle_mass = (
+        float(np.ravel(each() if callable(each) else each)[0])
+        for each in map(
+            _only, (table.beta, table.omega, getattr(table, "mass", 1), table.particle_mass or 1)
+        )
+    )
+    count = round(_SAMPLES ** (1 / len(config.grid.points)))
+    axes = [np.linspace(*pair, count, endpoint=False) for pair in config.grid.bounds]
+    r = np.ix_(*axes)
+    trap = _only(table.potential)(*r) - particle_mass * omega**2 * sum(c**2 for c in r[:2]) / 2
+    trap = np.broadcast_to(trap, (count,) * len(axes))
+    if beta <= 0 or not np.isfinite(trap).all():
+        return
+    trap, cell = trap - trap.min(), math.prod(axis[1] - axis[0] for axis in axes)
+    levels = np.sort(trap, axis=None)
+    mu = float(np.min((beta * mass / cell + levels.cumsum()) / np.arange(1, levels.size + 1)))
+    scales, sides = config.gas.scales, np.ptp(config.grid.bounds, axis=1)
+    radii = np.array([_radius(trap, mu, axis) for axis in range(len(axes))]) * sides / count
+    healing, spacing = (2 * particle_mass * mu) ** -0.5, sides / config.grid.points
+
+    def microns(lengths: RealField) -> str:
+        return " x ".join(f"{length * scales.length_um:.3g}" for length in lengths) + " um"
+
+    has_others = not all(is_zero(getattr(table, key)) for key in ("dipolar", "lhy"))
+    others = " (contact interaction alone)" * has_others
+    yield "Cloud", f"mu = h x {mu * scales.frequency_hz:.4g} Hz in the Thomas-Fermi limit{others}"
+    yield "", f"Thomas-Fermi radii {microns(radii)}, in a box of half-widths {microns(sides / 2)}"
+    yield "", f"healing length {healing * scales.length_um:.3g} um, in cells of {microns(spacing)}"
+    tight = [name for a, name in enumerate("xyz"[: len(axes)]) if _is_cut_off(trap, mu, a)]
+    if tight and not has_others:
+        yield "Note", f"the cloud reaches the faces along {' and '.join(tight)}. Widen grid.bounds."
+    has_vortices = omega or not is_zero(config.model.omega) or config.imprint
+    if has_vortices and healing < _CELLS_A_CORE * spacing[:2].max():
+        yield "Note", "the cells are too wide for the core of a vortex. Raise grid.points."
+    if config.gas.width and (levels_filled := mu * config.gas.width**2) > 1:
+        yield (
+            "Note",
+            (
+                f"mu is {levels_filled:.2g} times the level spacing of the tight trap, so "
+                f"the gas is not {len(axes)}D and the coefficients are too large. Use a 3D grid."
+            ),
+        )
+
+
+def _only(value: Formulas) -> Formulas:
+    """One component's value may be written as a list or a matrix of one."""
+    return _only(value[0]) if isinstance(value, tuple) else value
+
+
+def _lowest_along(trap: RealField, axis: int) -> RealField:
+    return trap.min(axis=tuple(other for other in range(trap.ndim) if other != axis))
+
+
+def _is_cut_off(trap: RealField, mu: float, axis: int) -> bool:
+    """Whether the trap is still rising at a face, and has not got well above μ there."""
+    lowest = _lowest_along(trap, axis)
+    return bool(lowest[1:-1].max() < max(lowest[[0, -1]]) and min(lowest[[0, -1]]) < 1.2 * mu)
+
+
+def _radius(trap: RealField, mu: float, axis: int) -> float:
+    """Half the length, in samples, of the stretch of an axis over which the trap gets below μ."""
+    lowest = _lowest_along(trap, axis)
+    inside = np.flatnonzero(lowest < mu)
+    length = float(inside[-1] - inside[0])
+    for last, beyond in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)):
+        is_in_box = 0 <= beyond < len(lowest)
+        length += (mu - lowest[last]) / (lowest[beyond] - lowest[last]) if is_in_box else 0.5
+    return length / 2

@@ -1,0 +1,220 @@
+"""The memory and disk that a run needs, and what the machine has. It allocates no field."""
+
+import math
+import os
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from ..._config import Config
+from ..._config.consistency import dissipates, kernel_of
+from ..._config.formula.formula import Formula, formulas_in, is_zero
+from ..._config.schema import Formulas
+from ..._errors import InputError, StorageError
+from ..._ground_state.memory import search_bytes
+from ..._model.terms import TERMS
+from ..._operators.memory import long_range_fields
+from ..._space.collective import together
+from ..._space.decomposition import largest_block
+from ..._stepping.memory import Needs, stepping_bytes
+from ..._stepping.registry import SCHEMES
+from ..._stepping.schedule import count_steps
+from .. import wording
+
+# Resident size of a rank on a tiny grid: Python, NumPy, numba with its kernels, MPI and HDF5.
+_INTERPRETER_BYTES = 196 * 2**20
+_PREPARATION_FIELDS = 2.5  # the state, a formula's temporaries, and measuring
+_SAMPLES = 32  # along each axis
+_HEADER_BYTES = 2**14
+_ROW_BYTES = 600
+_VORTEX_BYTES, _TYPICAL_VORTICES = 120, 10  # in an entry of the tracks
+STEPS_A_ROW = 10  # without output.diagnostics_every
+_TYPICAL_STEP = 0.01  # under a tolerance, to guess the number of rows
+
+
+@dataclass(frozen=True)
+class DiskNeeds:
+    state_file: int
+    snapshots: int
+    total: int
+
+
+def diagnostics_interval(config: Config) -> float | None:
+    """None where the steps are not known beforehand, and rows go by their count."""
+    time = config.time
+    assert time is not None
+    default = STEPS_A_ROW * time.step if time.step and not time.tolerance else None
+    return config.output.diagnostics_every or default
+
+
+def order_of(config: Config) -> int:
+    time = config.time
+    assert time is not None
+    return time.order or SCHEMES[time.scheme].order_for(time.tolerance, dissipates(config))
+
+
+def is_driven(config: Config) -> bool:
+    return _varies(tuple(vars(config.model).values()))
+
+
+def _varies(value: Formulas) -> bool:
+    return any("t" in formula.variables for formula in formulas_in(value))
+
+
+def _is_sum(trap: Formula, config: Config) -> bool:
+    """Whether it is V_x(x) + V_yz(y, z), as far as a coarse sample shows."""
+    axes = [np.linspace(*bounds, _SAMPLES, endpoint=False) for bounds in config.grid.bounds]
+    values = np.broadcast_to(
+        trap(**dict(zip("xyz", np.ix_(*axes), strict=False)), t=1.0), (_SAMPLES,) * len(axes)
+    )
+    along_x = values.reshape(_SAMPLES, -1)[:, :1]
+    with np.errstate(all="ignore"):  # a trap that is not finite is reported when it is built
+        rest = values.reshape(_SAMPLES, -1) - along_x
+        return bool(abs(rest - rest[0]).max() <= 1e-9 * abs(values).max())
+
+
+def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
+    """The peak on the rank with the largest block. The stages never hold memory together."""
+    points, time, model, count = config.grid.points, config.time, config.model, config.components
+    field = 16 * math.prod(largest_block(points, process_grid))
+    fields = _PREPARATION_FIELDS * count + long_range_fields(
+        points, process_grid, count, kernel_of(model)
+    )
+    stages = [round(fields * field)]
+    if config.ground_state is not None:
+        traps = len(formulas_in(config.ground_state.potential))
+        kernel = kernel_of(config.ground_state)
+        stages.append(search_bytes(points, process_grid, count, traps, kernel))
+    if (table := config.imprint) is not None:
+        # The state and its copy; then a search with the phase that it holds, or the factor with
+        # its cores and its seams.
+        work = (
+            search_bytes(points, process_grid, count, 1, kernel_of(model)) + 2.5 * count * field
+            if table.relax
+            else 4.5 * field
+        )
+        stages.append(round(2 * count * field + work))
+    if time is not None:
+        given = {term: getattr(model, key) for key, term in TERMS.items()}
+        terms = [
+            (term(count), _varies(value)) for term, value in given.items() if not is_zero(value)
+        ]
+        needs = Needs(
+            scheme=time.scheme,
+            order=order_of(config),
+            tolerance=time.tolerance,
+            components=count,
+            traps=len(formulas_in(model.potential)),
+            traps_are_sums=all(_is_sum(trap, config) for trap in formulas_in(model.potential)),
+            driven=is_driven(config),
+            dissipates=dissipates(config),
+            terms=terms,
+            kernel=kernel_of(model),
+        )
+        stages.append(stepping_bytes(points, process_grid, needs))
+    if config.output.spectra_every:  # two fields, and the transform's own
+        stages[-1] += field * (3 + (math.prod(process_grid) > 1))
+    return _INTERPRETER_BYTES + max(stages)
+
+
+def disk_needs(config: Config) -> DiskNeeds:
+    time, output = config.time, config.output
+    field = 16 * config.components * math.prod(config.grid.points)
+    state_file, snapshots, rows = field + _HEADER_BYTES, 0, 1
+    total = state_file if config.ground_state is not None else 0
+    if time is not None:
+        state_file += field * (SCHEMES[time.scheme].levels - 1)
+        steps = (
+            count_steps(0.0, time.end, time.step) if time.step and not time.tolerance else math.inf
+        )
+        interval = diagnostics_interval(config) or STEPS_A_ROW * _TYPICAL_STEP
+        rows += math.ceil(min(steps, time.end / interval))
+        if output.snapshot_every:
+            snapshots = 1 + int(min(steps, time.end / output.snapshot_every + 1e-9))
+        total += _series_bytes(config, time.end, steps)
+    # The final state takes the room of the one extra checkpoint that exists during a write.
+    total += (
+        snapshots + output.keep_checkpoints + 1
+    ) * state_file + rows * _ROW_BYTES * config.components
+    return DiskNeeds(state_file, snapshots, total)
+
+
+def _series_bytes(config: Config, end: float, steps: float) -> int:
+    """The size of the tracks and the spectra. The number of vortices can only be guessed."""
+    output, points = config.output, config.grid.points
+    sides = np.ptp(config.grid.bounds, axis=1)
+    shells = 2 + int(np.linalg.norm(np.divide(points, sides)) * sides.min() / 2)
+    spectra_entry = 8 * (1 + 4 * shells)
+    # A line has about a point for each cell that it crosses.
+    vortex = _VORTEX_BYTES + (24 * max(points) if len(points) == 3 else 0)
+    tracks_entry = 24 + _TYPICAL_VORTICES * config.components * vortex
+    series = ((output.spectra_every, spectra_entry), (output.vortices_every, tracks_entry))
+    return sum((1 + int(min(steps, end / every))) * size for every, size in series if every)
+
+
+def machine_memory() -> int:
+    """This node's memory, or the job's share of it where a control group sets one."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers not in ("", "memory"):
+                continue
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for level in (own := Path(group.lstrip("/")), *own.parents):
+                with suppress(OSError, ValueError):  # absent, or "max"
+                    limits.append(int(Path("/sys/fs/cgroup", controllers, level, name).read_text()))
+    return min(limits)
+
+
+def refuse_too_little_memory(config: Config, per_rank: int, ranks_on_node: int) -> None:
+    needed, memory = per_rank * ranks_on_node, machine_memory()
+    if needed > memory:
+        raise InputError(
+            f"grid.points: a {wording.shape(config.grid.points)} grid needs about "
+            f"{wording.size(needed)} of memory for {wording.counted(ranks_on_node, 'rank')} on "
+            f"this node, which allows {wording.size(memory)}. Use fewer points, a lower time.order "
+            "or more nodes; `gpsav check CONFIG --ranks N` shows what each of N ranks needs."
+        )
+
+
+def check_memory(config: Config, process_grid: tuple[int, int], comm: MPI.Intracomm) -> None:
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    ranks_on_node = node.size
+    node.Free()
+    with together(comm):
+        refuse_too_little_memory(config, memory_per_rank(config, process_grid), ranks_on_node)
+
+
+def free_disk(folder: Path) -> int | None:
+    for path in (folder, *folder.absolute().parents):
+        with suppress(OSError):
+            usage = shutil.disk_usage(path)
+            return usage.free if usage.total else None  # some mounts report nothing
+    return None
+
+
+def refuse_full_disk(config: Config, *, reclaimed: int) -> None:
+    """Do not compute for hours what could never be saved."""
+    folder, needed = config.output.directory, disk_needs(config).state_file
+    free = free_disk(folder)
+    if free is not None and free + reclaimed < needed:
+        raise StorageError(
+            f"the disk of {folder} has {wording.size(free)} free, and one state file takes "
+            f"{wording.size(needed)}. Free some space, or choose another folder with --out."
+        )
+
+
+def disk_warning(config: Config, *, written: int = 0) -> str | None:
+    folder, needed = config.output.directory, disk_needs(config).total - written
+    free = free_disk(folder)
+    if free is None or needed <= free:
+        return None
+    return (
+        f"the run will write about {wording.size(needed)}, but the disk of {folder} has "
+        f"{wording.size(free)} free. Free some space, or raise output.snapshot_every."
+    )

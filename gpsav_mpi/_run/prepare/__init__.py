@@ -1,0 +1,1 @@
+"""The steps from a config to the model and the state that a run starts with."""

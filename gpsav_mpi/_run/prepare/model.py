@@ -1,0 +1,58 @@
+"""From the formulas of [model] or [ground_state] to a Model."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from ..._config.formula.formula import Formula, is_zero, map_formulas
+from ..._config.formula.timeline import landmarks_at, special_times
+from ..._config.schema import KEYS, GroundStateTable, ModelTable
+from ..._ground_state.trap import with_traps_lent
+from ..._model.model import Model
+from ..._space.grid import RealField
+
+
+def build_model(table: ModelTable | GroundStateTable) -> Model:
+    arguments = {
+        key: map_formulas(partial(_bound, in_space=declared.metadata["in_space"]), value)
+        for key, declared in KEYS["model"].items()
+        if (value := getattr(table, key, None)) is not None
+    }
+    model = Model(**arguments)
+    if isinstance(table, GroundStateTable) and isinstance(table.mass, tuple):
+        return with_traps_lent(model, table.mass)
+    return model
+
+
+def _bound(formula: Formula, in_space: bool) -> Any:
+    if "t" in formula.variables:
+        return _MovingField(formula) if in_space else _Ramp(formula)
+    return _Field(formula) if in_space and not is_zero(formula) else formula().item()
+
+
+class _Bound:
+    """A formula with the signature that Model reads, and the key that it names in errors."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.formula, self.key = formula, formula.key
+
+    def special_times(self, start: float, end: float) -> tuple[RealField, RealField]:
+        return special_times(self.formula, start, end)
+
+
+class _Ramp(_Bound):
+    def __call__(self, t: float) -> Any:
+        return self.formula(t=t)
+
+
+class _Field(_Bound):
+    def __call__(self, *coordinates: Any) -> Any:
+        return self.formula(*coordinates)
+
+
+class _MovingField(_Bound):
+    def __call__(self, *coordinates: Any, t: float) -> Any:
+        return self.formula(**dict(zip("xyz", coordinates, strict=False)), t=t)
+
+    def landmarks_at(self, place: Sequence[float], start: float, end: float) -> RealField:
+        return landmarks_at(self.formula, place, start, end)

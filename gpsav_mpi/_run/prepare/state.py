@@ -1,0 +1,175 @@
+"""From a config to the state that a run starts with: initial state, ground state, imprint."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from mpi4py import MPI
+
+from ..._config.schema import Config, TimeTable
+from ..._errors import InputError, NumericalError
+from ..._ground_state.search import (
+    GroundState,
+    SearchProgress,
+    Snapshot,
+    checked_guess,
+    find_ground_state,
+)
+from ..._ground_state.trap import survey_trap
+from ..._model.model import Model, equation_of
+from ..._model.state import State
+from ..._operators.fields import normalize, refuse_unusable
+from ..._simulation.simulation import Simulation
+from ..._sources.state import load
+from ..._space.collective import on_root
+from ..._space.grid import Field, Grid
+from ..._storage.state_file import read_state
+from ..restart.continuation import find_source
+from ..wording import labelled
+from .imprint import apply_imprint, check_imprint, imprinted_guess, sample
+from .inputs import check_tables, describe_reading, inspect_initial
+from .model import build_model
+
+
+@dataclass
+class Remarks:
+    """What the preparation has to say, once there is a log."""
+
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def build_grid(config: Config, comm: MPI.Intracomm) -> Grid:
+    table = config.grid
+    return Grid(table.points, table.bounds, comm=comm, process_grid=table.process_grid)
+
+
+def build_simulation(
+    model: Model, state: State, table: TimeTable, warn: Callable[[str], None]
+) -> Simulation:
+    """Each key of [time] but the end is an argument of the same name."""
+    options = {key: value for key, value in vars(table).items() if key != "end"}
+    return Simulation(model, state, **options, _warn=warn)
+
+
+def begin_preparation(config: Config, grid: Grid, remarks: Remarks) -> State | None:
+    """All that can be done before a search, so that bad input shows before anything is written.
+
+    Gives the state to evolve if there is no search, and else the search's guess, if any.
+    """
+    remarks.lines += on_root(grid.comm, lambda: check_tables(config))
+    state = initial_state(config, grid, remarks)
+    check_preparation(config, grid, 0.0 if state is None else state.time)
+    if state is not None and config.ground_state is None:
+        apply_imprint(config, state)
+    if (search := config.ground_state) is not None:
+        masses = np.atleast_1d(search.mass).tolist()
+        guess = None if state is None else checked_guess(grid, state, masses, config.components)
+        survey_trap(grid, equation_of(build_model(search)), guess)
+        remarks.lines += [] if state is None else _rescaling(state, masses)
+        if config.imprint is not None and config.imprint.as_guess:
+            del state  # the guess is a copy of it
+            state = imprinted_guess(config, grid, guess)
+            checked_guess(grid, state, masses, config.components)  # a factor may have emptied it
+    return state
+
+
+def _rescaling(guess: State, masses: list[float]) -> list[str]:
+    parts = [guess.psi] if len(masses) == 1 else list(guess.psi)
+    own = [guess.grid.inner(part, part).real for part in parts]
+    if np.allclose(own, masses, rtol=1e-3, atol=0):
+        return []
+    was, now = (", ".join(f"{mass:.6g}" for mass in each) for each in (own, masses))
+    value = was if len(own) == 1 else f"[{was}]"
+    text = (
+        f"the guess has mass {was} and is rescaled to {now}. To keep its own, set "
+        f"ground_state.mass = {value}."
+    )
+    return [labelled("Note", text)]
+
+
+def atom_warnings(config: Config, state: State | None) -> list[str]:
+    """The coefficients of [units] are for a ψ of unit mass."""
+    if config.units is None or state is None or config.ground_state or config.continue_from:
+        return []
+    mass, atoms = state.grid.inner(state.psi, state.psi).real, config.units.atoms
+    text = (
+        f"the initial state has mass {mass:.5g}, so it holds {mass * atoms:.5g} atoms and not the "
+        f"{atoms:g} of units.atoms. Unless that is meant, set initial.normalize = true."
+    )
+    return [text] if abs(mass - 1) > 1e-3 else []
+
+
+def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
+    """Raise now the input errors that the imprint or the first step would."""
+    try:
+        equation_of(build_model(config.model)).instant(grid, time)
+    except NumericalError as error:
+        raise InputError(str(error)) from None
+    if (table := config.imprint) is not None:
+        if table.factor is not None:
+            refuse_unusable(grid, sample(table.factor, grid), "imprint.factor")
+        on_root(grid.comm, lambda: check_imprint(config))
+
+
+def initial_state(config: Config, grid: Grid, remarks: Remarks | None = None) -> State | None:
+    """The state that [initial] describes: at time 0, unless it continues another run."""
+    table, remarks, psi = config.initial, remarks or Remarks(), None
+    if table is None:
+        return None
+    if reading := inspect_initial(config, grid.comm):
+        psi, warnings = load(reading, grid)
+        remarks.lines += describe_reading(reading)
+        remarks.warnings += warnings
+    if table.continue_from is not None:
+        return _continued_state(config, grid, psi)
+    if psi is not None:
+        refuse_unusable(grid, psi, f"initial.file: the field in {table.file}")
+    elif table.psi is not None:
+        psi = sample(table.psi, grid)
+        refuse_unusable(grid, psi, "initial.psi")
+    else:
+        return None
+    if table.normalize:
+        normalize(grid, psi, 1.0)
+    return State(grid, psi)
+
+
+def search_ground_state(
+    config: Config,
+    grid: Grid,
+    guess: State | None,
+    *,
+    progress: Callable[[SearchProgress], object] | None = None,
+    resume: Snapshot | None = None,
+    warn: Callable[[str], None] | None = None,
+) -> GroundState:
+    table = config.ground_state
+    assert table is not None
+    return find_ground_state(
+        grid,
+        build_model(table),
+        guess=guess,
+        mass=table.mass,
+        method=table.method,
+        tolerance=table.tolerance,
+        max_iterations=table.max_iterations,
+        progress=progress,
+        _resume=resume,
+        _warn=warn,
+    )
+
+
+def _continued_state(config: Config, grid: Grid, psi: Field | None) -> State:
+    """The steps and the work count from here, as in any new run. ``psi`` is from another grid."""
+    source = on_root(grid.comm, lambda: find_source(config))
+    if psi is None:
+        state = read_state(source.path, source.header, grid)
+        state.step, state.work, state._lost = 0, 0.0, {}
+        if not source.has_same_model:  # a leap from the level before would change the past
+            state.previous, state.previous_step = None, 0.0
+    else:
+        state = State(grid, psi, time=source.header.time)
+    refuse_unusable(grid, state.psi, f"--continue-from: the field in {source.path}")
+    state._accuracy = source.carried_accuracy()
+    return state

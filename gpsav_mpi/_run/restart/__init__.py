@@ -1,0 +1,1 @@
+"""Going on from stored files, by --resume or --continue-from."""

@@ -1,0 +1,180 @@
+"""Find where a run's folder lets it go on from. Nothing is changed until `tidy` is called."""
+
+import math
+import shlex
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._config import Config, parse_config, physics_differences
+from ..._config.schema import TimeTable
+from ..._errors import InputError
+from ..._model.state import State
+from ..._space.collective import on_root
+from ..._space.grid import Grid
+from ..._storage import growing_file
+from ..._storage.disk import storage_error
+from ..._storage.header import DamagedFileError, Header, read_header
+from ..._storage.log import RunLog
+from ..._storage.run_folder import RunFolder, remove, rename, vortex_file
+from ..._storage.spectra import cut_spectra
+from ..._storage.state_file import read_fields, read_state
+from ..._storage.table import DiagnosticsTable
+from ..._storage.tracks import cut_tracks
+from ..._storage.transfer import HDF5_ERRORS
+
+# The stages that a state file's record names.
+SEARCH, GROUND_STATE, EVOLUTION = "search", "ground_state", "evolution"
+
+
+@dataclass
+class Start:
+    """Where a job begins. Without a path, it begins from the config."""
+
+    path: Path | None = None
+    record: dict[str, Any] = field(default_factory=dict)
+    state: State | None = None
+    search_fields: dict[str, np.ndarray] = field(default_factory=dict)
+    damaged: dict[Path, str] = field(default_factory=dict)
+    time: TimeTable | None = None  # as it was run so far
+    new_time_keys: list[str] = field(default_factory=list)
+
+    @property
+    def stage(self) -> str | None:
+        return self.record.get("stage")
+
+    @property
+    def needs_search(self) -> bool:
+        return self.stage != EVOLUTION and not self.record.get("converged")
+
+    def take_state(self) -> State | None:
+        """Hand the state over, so that its memory goes when its user is done with it."""
+        state, self.state = self.state, None
+        return state
+
+
+def find_start(folder: RunFolder, config: Config, grid: Grid) -> Start:
+    """The furthest sound state file. Collective."""
+    damaged = {}
+    for path in on_root(grid.comm, folder.restart_files):
+        try:
+            start = _load(path, folder, config, grid)
+        except DamagedFileError as error:
+            damaged[path] = error.cause
+        else:
+            start.damaged = damaged
+            return start
+    on_root(grid.comm, lambda: _check_rows_without_a_state(folder, config))
+    return Start(damaged=damaged)
+
+
+def tidy(folder: RunFolder, start: Start, log: RunLog) -> None:
+    """Put the folder back as it was when the start's file was written. On one rank."""
+    for path, cause in start.damaged.items():
+        rename(path, path.with_name(f"{path.name}.damaged"))
+        log.warn(f"{path} is damaged ({cause}). Set aside as {path.name}.damaged; falling back.")
+
+    step = start.state.step if start.stage == EVOLUTION and start.state else -1
+    if start.path == folder.final:  # so that final.h5 exists only while the run is finished
+        rename(folder.final, folder.checkpoints.path(step))
+    remove(vortex_file(folder.final))
+    folder.snapshots.remove_after(step)
+    if not start.needs_search:
+        folder.search_checkpoints.keep_last(0)
+    _cut_series(folder, start.state.time if start.state and step > 0 else -math.inf, log)
+    # A run at step 0 writes its first row, whether or not it is resumed.
+    rows = DiagnosticsTable(folder.diagnostics).cut_after(step if step > 0 else -1)
+    if step > 0 and rows < start.record["rows"]:
+        log.warn(
+            f"{folder.diagnostics} has {rows} of the {start.record['rows']} rows that were written "
+            f"up to step {step}. The run goes on without the others; --overwrite starts it again."
+        )
+        start.record["rows"] = rows
+
+
+def _cut_series(folder: RunFolder, time: float, log: RunLog) -> None:
+    for path in filter(Path.exists, (folder.track_points, folder.spectra)):
+        try:
+            with growing_file.reading(path) as file:
+                file.get("t", ())[:]
+        except HDF5_ERRORS as error:
+            if getattr(error, "errno", None):
+                raise storage_error("read", path, error) from error
+            rename(path, path.with_name(f"{path.name}.damaged"))
+            remove(growing_file.redo_log(path))
+            log.warn(f"{path} is damaged. Set aside as {path.name}.damaged; a new one starts here.")
+    cut_tracks(folder, time)
+    cut_spectra(folder.spectra, time)
+
+
+def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> Start:
+    header = on_root(grid.comm, lambda: _checked_header(path, folder, config))
+    start = Start(path, header.record, time=_stored(header.config, path, folder).time)
+    if start.stage == EVOLUTION and start.time and config.time:
+        old, new = vars(start.time), vars(config.time)
+        start.new_time_keys = [
+            f"time.{key}" for key in new if key != "end" and old[key] != new[key]
+        ]
+    if start.stage == SEARCH:
+        stored = read_fields(path, header, grid, header.fields)
+        start.search_fields = {name.removeprefix("search/"): stored[name] for name in stored}
+    else:
+        start.state = read_state(path, header, grid)
+    return start
+
+
+def _checked_header(path: Path, folder: RunFolder, config: Config) -> Header:
+    header = read_header(path)
+    if "stage" not in header.record:
+        raise InputError(
+            f"{path} was not written by gpsav run, so there is no run to resume. To start from it, "
+            f"give --continue-from {path} and choose another folder with --out."
+        )
+    searched = not Start(path, header.record).needs_search
+    evolved = header.record["stage"] == EVOLUTION
+    _refuse_other_physics(header.config, path, folder, config, searched=searched, evolved=evolved)
+    return header
+
+
+def _check_rows_without_a_state(folder: RunFolder, config: Config) -> None:
+    """Starting afresh replaces the diagnostics, which is harmless only if they come out again."""
+    if folder.diagnostics.exists() and folder.config.is_file():
+        text = folder.config.read_text("utf-8", errors="replace")
+        _refuse_other_physics(text, folder.config, folder, config, searched=False, evolved=False)
+
+
+def _stored(text: str, source: Path, folder: RunFolder) -> Config:
+    return parse_config(text, folder=folder.path, name=str(source), stored=True)
+
+
+def _refuse_other_physics(
+    text: str, source: Path, folder: RunFolder, config: Config, *, searched: bool, evolved: bool
+) -> None:
+    stored = _stored(text, source, folder)
+    keys = physics_differences(stored, config)
+    old, new = stored.ground_state, config.ground_state
+    if searched and old and new and old.tolerance != new.tolerance:
+        keys.append("ground_state.tolerance")  # too late: the search is over
+    if not keys:
+        return
+    remedy = "To run the new values from the start, give another folder with --out"
+    # Continuing would ignore a new preparation, and cannot change the axes or the components.
+    (was, shape), (now, new_shape) = (
+        (
+            (each.model, each.grid.points, each.grid.bounds, bool(each.time)),
+            (len(each.grid.points), each.components),
+        )
+        for each in (stored, config)
+    )
+    if evolved and was != now and config.time and shape == new_shape:
+        remedy = (
+            "To go on from its last state with the new values, replace --resume by --continue-from "
+            f"{shlex.quote(str(folder.path))}, and give another folder with --out and a later "
+            "time.end"
+        )
+    raise InputError(
+        f"cannot resume {folder.path}: it was run with other values of {', '.join(keys)} "
+        f"(see {folder.config}). {remedy}. To discard the old run, use --overwrite."
+    )

@@ -1,0 +1,61 @@
+"""Read a config. The config.toml in a run's folder acts on that folder, wherever it now lies."""
+
+import os
+import tomllib
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ..._config import Config, load_config, parse_config
+from ..._config.toml.decoding import read_text
+from ..._config.toml.settings import Table, collect
+from ..._config.toml.syntax import quoted
+from ..._errors import GpsavError, InputError
+from ..._storage.header import read_header
+from ..._storage.run_folder import RunFolder
+
+
+def read_config(path: str | os.PathLike[str], overrides: Sequence[str]) -> Config:
+    """For one rank."""
+    real = Path(os.path.realpath(path))
+    folder = RunFolder(real.parent)
+    if real != folder.config or not os.path.isfile(real) or not folder.holds_run():
+        return load_config(path, overrides)
+    tables = collect(read_text(Path(path)), str(path), folder.path)
+    own = [f"output.directory={quoted(str(folder.path))}"]
+    if (named := _value(tables, "output", "directory")) is not None:
+        # Runs used to write their directory here, and to spell out what [ground_state] had taken
+        # from [model]. A directory that the run did not write is the user's own choice.
+        written = _written_directory(folder, named)
+        if named != written:
+            own = []
+        for key in ("beta", "omega", "potential") if written else ():
+            if _value(tables, "ground_state", key) == _value(tables, "model", key):
+                own.append(f"ground_state.{key}=none")
+    return load_config(path, [*own, *overrides], stored=True)
+
+
+def as_continued(config: Config, folder: RunFolder) -> Config:
+    """A run that --continue-from began is resumed with or without that option. For one rank."""
+    if config.continue_from is None and folder.config.is_file():
+        with suppress(InputError):  # the state files decide whether the run can be resumed
+            text = folder.config.read_text("utf-8", errors="replace")
+            stored = parse_config(text, folder=folder.path, name=folder.path.name, stored=True)
+            if stored.continue_from is not None:
+                return replace(config, initial=stored.initial, ground_state=None, imprint=None)
+    return config
+
+
+def _value(tables: dict[str, Table], table: str, key: str) -> object:
+    setting = tables[table].settings.get(key) if table in tables else None
+    return None if setting is None else setting.value
+
+
+def _written_directory(folder: RunFolder, named: object) -> object:
+    """The one in the state files' copy of the config; without any, the one that the log gives."""
+    for path in folder.restart_files():
+        with suppress(GpsavError, tomllib.TOMLDecodeError):
+            return tomllib.loads(read_header(path).config).get("output", {}).get("directory")
+    log = folder.log.read_text("utf-8", errors="replace") if folder.log.is_file() else None
+    return named if log is None or f" {named}\n" in log else None

@@ -1,0 +1,40 @@
+"""How long a job may run: --walltime, or else what SLURM says is left."""
+
+import os
+import subprocess
+import time
+
+from ..._config.durations import seconds_in
+from ..._errors import InputError
+
+
+def parse_walltime(text: str) -> float:
+    if not (seconds := seconds_in(text)):
+        raise InputError(
+            f"--walltime: {text!r} is not a positive length of time. "
+            "Write H:MM:SS, such as 1:30:00, or D-HH:MM:SS, or a number with a unit: 90min, 2h."
+        )
+    return seconds
+
+
+def slurm_seconds_left() -> float | None:
+    job = os.environ.get("SLURM_JOB_ID", "")
+    if not job.isdecimal():
+        return None
+    # squeue first: it knows of a limit that has changed, and SLURM before 23.02 has no variable.
+    try:
+        answer = subprocess.run(
+            ["squeue", "--noheader", "--jobs", job, "--format", "%A %L"],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=10,
+        ).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        answer = ""
+    for line in answer.splitlines():  # the id of an array's last task lists the whole array
+        number, _, left = line.strip().partition(" ")
+        if number == job:
+            return seconds_in("0:" * (left.count(":") == 1) + left.strip())  # it may be M:SS
+    end = os.environ.get("SLURM_JOB_END_TIME", "")
+    return int(end) - time.time() if end.isdecimal() and int(end) > time.time() else None

@@ -1,0 +1,104 @@
+"""What the two ways of choosing steps share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .._model.accuracy import DEFAULT_TOLERANCE, WARNING_ERROR
+from .._stepping.schedule import exact_distance
+from .._stepping.split.scheme import Split
+from .._stepping.stepper import Stepper
+from .energy_watch import EnergyWatch
+from .estimate import ErrorEstimate
+from .trial import Trial
+
+# What a recommended setting aims at, so that it is safely under the warning.
+RECOMMENDED_ERROR = 0.2 * WARNING_ERROR
+
+
+class Controller(ABC):
+    """Takes steps with ``stepper`` and keeps the estimate. All ranks decide alike."""
+
+    may_reject: bool
+    longest_interval: int  # in steps, between two measurements of the error
+
+    def __init__(self, stepper: Stepper, settings: list[Any], warn: Callable[[str], None]) -> None:
+        self._stepper, self._scheme, self._state = stepper, stepper._scheme, stepper.state
+        stepper._is_users = False
+        self._accuracy, self._warn = self._state._accuracy, warn
+        self._estimate = ErrorEstimate(self._scheme, settings, self.longest_interval)
+        self._trial = Trial(self._scheme, may_undo=self.may_reject)
+        self._watch = (
+            EnergyWatch(self._scheme, self._warn_of_resonance, every_step=self.may_reject)
+            if isinstance(self._scheme, Split)
+            else None
+        )
+        self.rejections = 0
+
+    def advance(self, end: float, output_intervals: Sequence[float]) -> None:
+        """Take one step towards ``end``. If this raises, the state is the last good one."""
+        self._stepper._take_up_state()
+        self._estimate.take_up_state()
+        if watch := self._watch:
+            watch.before_step()
+            looks = watch.is_due
+        self._advance(end, output_intervals)
+        if watch:
+            watch.after_step(self._accuracy.last_step, looks=looks or self._state.time == end)
+        error, remaining = self._accuracy.error, end - self._state.time
+        least = error + self._rate_ahead() * remaining
+        if least > WARNING_ERROR and self._is_new("error"):
+            # The warning waits until it is sure. Its remedy must allow for more of the same.
+            expected = max(least, error + error / self._elapsed() * remaining)
+            size = f"{100 * expected:.2g} %" if expected < 0.995 else "100 % or more"
+            self._warn(
+                f"the steps are too long: the error of psi from time stepping is expected to reach "
+                f"{size} by t = {end:g} (it is {error:.1e} at t = {self._state.time:.6g}). "
+                f"Run it again {self._remedy(expected, end)}."
+            )
+
+    @abstractmethod
+    def _advance(self, end: float, output_intervals: Sequence[float]) -> None: ...
+
+    @abstractmethod
+    def _remedy(self, expected: float, end: float) -> str:
+        """The setting that would bring the ``expected`` error down far enough."""
+
+    def blame(self, figure: float) -> str | None:
+        """Advice on a poor figure of the box or the grid, if the steps can account for it."""
+        return self._watch.blame(figure) if self._watch else None
+
+    def _warn_of_resonance(self, text: str) -> None:
+        if self._is_new("resonance"):
+            self._warn(text)
+
+    def _rate_ahead(self) -> float:
+        return self._estimate.rate
+
+    def _step_to(self, target: float, step: float) -> None:
+        state, start = self._state, self._state.time
+        # The drive must be sampled at the very time that the state gets, or a jump there is missed.
+        self._stepper.advance(
+            exact_distance(state.time, target, step) if self._scheme.equation.driven else step
+        )
+        state.time = target
+        self._estimate.note_step(start, step)
+
+    def _elapsed(self) -> float:
+        """Since the estimate began, and at least the last step."""
+        accuracy = self._accuracy
+        return max(self._state.time - (accuracy.since or 0.0), accuracy.last_step)
+
+    def _tolerance_for(self, end: float) -> float:
+        """A power of ten that would do for the whole run."""
+        duration = self._elapsed() + end - self._state.time
+        return min(DEFAULT_TOLERANCE, 10.0 ** math.floor(math.log10(RECOMMENDED_ERROR / duration)))
+
+    def _is_new(self, warning: str) -> bool:
+        """Each warning is given once for the same settings, across restarts too."""
+        warned = self._accuracy.sampling.warned
+        if warning in warned:
+            return False
+        warned.append(warning)
+        return True

@@ -1,0 +1,140 @@
+"""Watch the energy balance of a scheme that does not keep it by construction.
+
+Splitting cannot tell a mode that turns by a multiple of π in a step from one that stands still. The
+interaction then feeds that mode without end, and the energy shows it long before the density does.
+"""
+
+import math
+from collections.abc import Callable
+
+from .._errors import NumericalError
+from .._model.accuracy import WARNING_ERROR
+from .._model.losses import energy_lost, remnant_weight
+from .._stepping.registry import DEFAULT_SCHEME
+from .._stepping.split.resonance import SAFE_TURN, fastest_kinetic_rate, rotation_rate
+from .._stepping.split.scheme import Split
+from .choices import round_down
+
+_STEPS_A_LOOK = {2: 16, 4: 4, 6: 4}  # by order. A look costs less than one stage of a step.
+_RUINOUS_ERROR = 0.05
+_ROUND_OFF = 1e-13  # of the energy
+_ACCOUNTS_FOR = 0.1  # the share of a figure of the box or the grid
+
+
+class EnergyWatch:
+    """The balance is the energy, less the work, plus what was lost."""
+
+    def __init__(self, scheme: Split, warn_once: Callable[[str], None], every_step: bool) -> None:
+        self._scheme, self._state, self._warn_once = scheme, scheme.state, warn_once
+        self._interval = 1 if every_step else _STEPS_A_LOOK[scheme.order]
+        self._last = math.nan
+        self._after_try: float | None = None
+        self._sample = math.nan
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the next step is to be looked at."""
+        return (self._state.step + 1) % self._interval == 0
+
+    def _balance(self) -> float:
+        """It also notes the mass and the energies that a change is judged by."""
+        scheme, state = self._scheme, self._state
+        energies = scheme.energies()
+        widest = max(high - low for low, high in state.grid.bounds)
+        self._mass, self._noise = energies.mass, _ROUND_OFF * abs(energies.total)
+        self._scale = energies.internal + energies.mass * (math.pi / widest) ** 2
+        return energies.total - state.work + energy_lost(state)
+
+    def error_of_step(self) -> float:
+        """About the least relative error of ψ that could change the balance as this step has.
+
+        For a watch on every step, before ``after_step``.
+        """
+        self._after_try = self._balance()
+        change = abs(self._after_try - self._last)
+        return max(change - self._noise, 0.0) / (2 * self._scale)
+
+    def safe_step(self) -> float:
+        """The longest step with which no mode of the grid resonates."""
+        grid, lightest = self._state.grid, self._scheme.equation.particle_masses.min()
+        kinetic = fastest_kinetic_rate(grid.points, grid.bounds, lightest)
+        return round_down(SAFE_TURN / float(kinetic + self._other_rates()))
+
+    def blame(self, figure: float) -> str | None:
+        """Advice on a poor figure of the box or the grid, if a resonance can account for it."""
+        step = self._state._accuracy.last_step
+        if math.isnan(self._last) or step <= self.safe_step():
+            return None
+        if self._confirmed_share(step) < _ACCOUNTS_FOR * figure:
+            return None
+        return self._advice(step)
+
+    def before_step(self) -> None:
+        """What the user does to ψ between steps is no fault of the scheme's."""
+        if self._state.grid.layout.max(int(self._sample_of_psi() != self._sample)):
+            self._last = self._balance()
+
+    def after_step(self, step: float, *, looks: bool) -> None:
+        self._sample = self._sample_of_psi()
+        if not looks:
+            return
+        sampling, time = self._state._accuracy.sampling, self._state.time
+        before = self._last
+        self._last = self._balance() if self._after_try is None else self._after_try
+        sampling.imbalance += (self._last - before) * (abs(self._last - before) > self._noise)
+        if self._stray_share(step) < WARNING_ERROR**2 or step <= self.safe_step():
+            return
+        sampling.imbalance = min(abs(sampling.imbalance), self._energy_in_fast_waves(step))
+        if (error := math.sqrt(self._stray_share(step))) < WARNING_ERROR:
+            return
+        text = (
+            f"by t = {time:.6g} time splitting has put the energy balance out by "
+            f"{sampling.imbalance / self._scale:.1e} of the kinetic and interaction energy. "
+            f"{self._advice(step)}"
+        )
+        self._warn_once(text)
+        if error > _RUINOUS_ERROR:
+            raise NumericalError(f"stopped before the state turns to noise: {text}")
+
+    def _advice(self, step: float) -> str:
+        return (
+            f"Steps of {step:.3g} can resonate with the grid's fastest modes, which then grow "
+            f'without end. Run it again with time.scheme = "{DEFAULT_SCHEME}" at order 4 or more, '
+            f"which cannot resonate, or with time.step = {self.safe_step():g}."
+        )
+
+    def _stray_share(self, step: float) -> float:
+        """The share of the mass that the imbalance would be, in the slowest resonant modes."""
+        return self._share_of(abs(self._state._accuracy.sampling.imbalance), step)
+
+    def _confirmed_share(self, step: float) -> float:
+        """The same, but no more than those modes and the faster ones really hold."""
+        return min(self._stray_share(step), self._share_of(self._energy_in_fast_waves(step), step))
+
+    def _share_of(self, energy: float, step: float) -> float:
+        weight = remnant_weight(self._scheme.equation, self._state)
+        return weight * energy * step / (math.pi * self._mass)
+
+    def _energy_in_fast_waves(self, step: float) -> float:
+        """The kinetic energy of the waves that may resonate. It takes a transform.
+
+        The work and the losses are summed only to the scheme's order, and lost mass takes its
+        stray energy with it. So an imbalance is a resonance only as far as it is found there.
+        """
+        scheme, (in_planes, along_x) = self._scheme, self._scheme.symbols
+        least = (SAFE_TURN / step - self._other_rates()) * scheme.equation.particle_masses.min()
+        least /= min(self._state.grid.ndim, 2)  # one of the two parts has at least half
+        rows, columns = along_x.rows.copy(), in_planes.columns.copy()
+        for kinetic in (rows[0], columns[0]):
+            kinetic[kinetic < least] = 0
+        symbols = in_planes._replace(columns=columns), along_x._replace(rows=rows)
+        return float(scheme.observer.spectral_sums(self._state.psi, symbols).kinetic.sum())
+
+    def _other_rates(self) -> float:
+        """The most that the rotation and the interactions add to a mode's frequency."""
+        scheme, grid = self._scheme, self._state.grid
+        omega = scheme.drive.at(self._state.time).omega
+        return rotation_rate(grid.points, grid.bounds, omega) + 2 * scheme.mean_field_rate()
+
+    def _sample_of_psi(self) -> float:
+        return float(self._state.psi.reshape(-1)[::101].sum().real)

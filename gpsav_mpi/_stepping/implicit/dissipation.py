@@ -1,0 +1,81 @@
+"""Damping and losses over one step: the gain ν that damping adds, and the account of what is lost.
+
+With the energy shift s taken from G, damping reads −γ G + ν ψ, where ν = γ (μ − s).
+"""
+
+from functools import lru_cache, partial
+
+import numpy as np
+
+from ..._model.equation import Equation, Numbers
+from ..._model.losses import ENERGY, TO_DAMPING, refuse_vanishing_mass
+from ..._space.grid import RealField
+from ..gauss import LONGEST_EXTRAPOLATION, Gauss, extrapolation
+from ..solver.stage_solver import StageSums
+
+_LEAST_DAMPING = 1e-10  # γτ. Below it ν is mostly round-off, and says nothing of μ.
+
+
+class Dissipation:
+    """Its arrays have a row for each stage and a column for each component."""
+
+    def __init__(self, equation: Equation, method: Gauss) -> None:
+        self._equation, self._terms, self._method = equation, equation.terms, method
+        self._owners = 1.0 * (self._terms.powers[self._terms.losses] > 0)
+        self._extrapolation = lru_cache(maxsize=8)(partial(extrapolation, method))
+        self._last: tuple[float, float, RealField] | None = None  # a step's start, length and μ
+
+    def begin(self, start: float, step: float, numbers: Numbers, shifts: RealField) -> None:
+        self._start, self._step, self._numbers, self._shifts = start, step, numbers, shifts
+        self._damping = numbers.damping[:, None]
+        self._keeps_mass = self._damping.any() and not self._equation.holds_mu
+        self._joined = self._terms.joined(numbers.strengths)
+        if self._equation.holds_mu:
+            mu = numbers.chemical_potential
+        else:
+            # The solve moves the μ of joined components together, so they must start out equal.
+            mu = self._predicted_mu() @ (self._joined / self._joined.sum(axis=0))
+        self._last = None  # if this step fails, the next must not start from the same guess
+        self._first_gains = self._damping * (mu - shifts)
+
+    def gains(self, sums: StageSums, used: RealField | None) -> RealField:
+        """ν. If damping keeps the mass, ``used`` is moved by what would undo the mass's change.
+
+        That gives μ = Re⟨G, U⟩ / ⟨U, U⟩ at each stage, without a transform to find G.
+        """
+        if used is None or not self._keeps_mass:
+            return self._first_gains
+        excess = sums.mass_changes
+        if len(self._owners):
+            excess = excess + self._losses(sums) @ self._owners
+        masses = np.maximum(sums.masses @ self._joined, 1e-300)
+        return used - (excess @ self._joined) / (2 * self._step * masses)
+
+    def account(
+        self, sums: StageSums, gains: RealField, energy_changes: RealField
+    ) -> dict[str, float]:
+        """What the solved step loses, by column, summed by its own Gauss rule."""
+        terms, weights = self._terms, self._method.weights
+        refuse_vanishing_mass(sums.masses.sum(axis=1).min(), self._start)
+        if self._keeps_mass and self._step * self._damping.min() > _LEAST_DAMPING:
+            self._last = self._start, self._step, self._shifts + gains / self._damping
+        by_integrand = np.zeros(terms.count)
+        by_integrand[terms.losses] = weights @ self._losses(sums)
+        lost = {t.column: by_integrand[at].sum() for t, at in terms.places.items() if t.is_loss}
+        if self._equation.has_reservoir:
+            lost[TO_DAMPING] = -(weights @ sums.mass_changes).sum() - by_integrand.sum()
+        lost[ENERGY] = -weights @ (energy_changes + (self._shifts * sums.mass_changes).sum(axis=1))
+        return {name: float(amount) for name, amount in lost.items()}
+
+    def _losses(self, sums: StageSums) -> RealField:
+        """τ times the rate at which each loss takes mass."""
+        place = self._terms.losses
+        return self._step * self._numbers.strengths[:, place] * sums.integrals[:, place]
+
+    def _predicted_mu(self) -> RealField:
+        if self._last is None or self._step > LONGEST_EXTRAPOLATION * self._last[1]:
+            return self._shifts
+        (start, step, mu), method = self._last, self._method
+        ratio = self._step / step
+        matrix = self._extrapolation(ratio, 0.0 if start == self._start else 1.0) / ratio
+        return method.to_nodes @ matrix @ method.from_nodes @ mu

@@ -1,0 +1,167 @@
+"""Put back the mass and the modified energy that a step has lost by being solved only in part.
+
+ψ moves along itself, which mends the mass, and along G − μψ, which mends the energy and leaves the
+mass alone. That is the shortest such move, so it is smaller than the error that called for it.
+The auxiliary variables follow.
+
+Near a stationary state G − μψ vanishes, and the move would magnify round-off. The energy is then
+hardly off, and the auxiliary variables take up what little there is.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._compiled.jit import lean_kernel, pinned
+from ..._compiled.lanes import LANES, load, store
+from ..._model.equation import Equation, Instant
+from ..._model.state import State
+from ..._operators.gradient import Gradient, GradientSums
+from ..._operators.long_range import LongRange
+from ..._operators.term_kernels import with_terms
+from ..._space.grid import Field, RealField
+from ..auxiliary import Auxiliaries
+from ..drive.drive import Drive
+from ..solver.stage_kernels import Stages, stage_sums
+
+_NEARLY_STATIONARY = 0.01  # τ‖G − μψ‖/‖ψ‖
+# The interactions' turn of the phase in a step. Below the first, the auxiliary variables can take
+# up less and less, and below the second nothing.
+_WEAK, _NEGLIGIBLE = 1e-3, 1e-6
+_LINEAR_MOVE = 1e-8  # relative to ψ. What a longer one does to the energy must be measured.
+_MIDPOINT = np.array([[0.5]]), np.array([[1.0]])
+
+
+class Projection:
+    """``storage`` is that of an idle exchange, and ``spare`` a field that is free between solves.
+
+    While the drive moves there is no energy to keep, and only the mass is put back.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        state: State,
+        drive: Drive,
+        auxiliaries: Auxiliaries,
+        long_range: LongRange,
+        storage: NDArray[Any],
+        spare: Field,
+    ) -> None:
+        self._terms, self._state, self._drive = equation.terms, state, drive
+        self._auxiliaries, self._layout = auxiliaries, state.grid.layout
+        self._gradient = Gradient(state.grid, equation, long_range, storage, spare)
+        self._long_range = long_range
+        self._stage_sums = pinned(with_terms(stage_sums, equation.terms, False))
+        # States that have the energy last measured: a step's start, its end, and its two halves.
+        self._known: deque[tuple[Any, ...]] = deque(maxlen=4)
+
+    def begin(self, step: float, shifts: RealField) -> float:
+        """Note what the sampled step must keep. Gives the share of the usual error it may leave."""
+        drive, numbers = self._drive, self._drive.at_stages
+        self._step, self._joined = step, self._terms.joined(numbers.strengths)
+        self._is_still = not drive.spectra.any()
+        if not self._is_still:
+            return 1.0
+        traps, layers = (field.at_stages[0] for field in (drive.traps, drive.layers))
+        self._now = Instant(traps, float(numbers.omega[0]), numbers.strengths[0], layers)
+        self._strengths = self._now.strengths[self._terms.nonlinear]
+        fingerprint = self._fingerprint()
+        if self._layout.max(int(fingerprint not in self._known)):
+            self._known.clear()
+            self._known.append(fingerprint)
+            self._offsets = shifts.copy()
+            sums = self._evaluate()
+            self._energy, self._mass = self._energy_from(sums), float(sums.masses.sum())
+        turn = step * abs(self._strengths * self._auxiliaries.integrals).sum() / self._mass
+        self._is_solved_in_full = turn < _NEGLIGIBLE
+        return 0.0 if self._is_solved_in_full else min(float(turn) / _WEAK, 1.0)
+
+    def restore(self, mass_changes: RealField) -> None:
+        """After the step, which changed each component's mass by this much."""
+        gained = mass_changes @ self._joined
+        if not self._is_still:
+            self._long_range.of(self._state.psi)
+            self._move(_rescaling(gained, self._drive.masses @ self._joined + gained), 0.0)
+            return
+        if not self._is_solved_in_full:
+            self._take_up(self._mend(gained))
+        self._known.append(self._fingerprint())
+
+    def _mend(self, gained: RealField) -> float:
+        """Gives the excess of energy that is left. Joined components count as one."""
+        sums, joined = self._evaluate(), self._joined
+        masses = np.maximum(sums.masses @ joined, 1e-300)
+        mu = sums.along_psi @ joined / masses
+        spreads = np.maximum(sums.squares @ joined - mu**2 * masses, 0.0)  # ‖G − μψ‖²
+        spread = float(spreads @ (1 / joined.sum(axis=0)))
+
+        excess = self._energy_from(sums) - self._energy
+        excess += 2 * float(_rescaling(gained, masses) @ sums.along_psi)
+        length = excess / (2 * (spread + self._mass * (_NEARLY_STATIONARY / self._step) ** 2))
+        growths = _rescaling(gained + length**2 * spreads, masses)
+        self._move(growths + length * mu, -length)
+        if length**2 * spread + growths**2 @ sums.masses > _LINEAR_MOVE**2 * self._mass:
+            return self._energy_from(self._evaluate()) - self._energy
+        return float(excess - 2 * length * spread)
+
+    def _take_up(self, excess: float) -> None:
+        sizes = abs(self._auxiliaries.integrals)
+        self._auxiliaries.add(
+            -excess * np.sign(self._strengths) * sizes / (abs(self._strengths) @ sizes)
+        )
+
+    def _move(self, along_psi: RealField, along_gradient: float) -> None:
+        """Φ must be that of ψ."""
+        terms, state, layout = self._terms, self._state, self._layout
+        psi, move = layout.planes(state.psi), layout.planes(self._gradient.values)
+        _combine(move, psi, along_psi, along_gradient)
+        sums, layers = np.zeros((1, 2 * (terms.count + terms.components))), self._drive.layers
+        stages = Stages(psi, move, *_MIDPOINT, self._long_range.values)
+        self._stage_sums(sums, 0, psi.shape[1], stages, layers.planes, False)
+        psi += move
+        changes = layout.sum(sums)[0, terms.count + terms.components :][terms.nonlinear]
+        self._auxiliaries.add(changes * state.grid.cell_volume)
+
+    def _evaluate(self) -> GradientSums:
+        return self._gradient.evaluate(self._state.psi, self._now, self._offsets)
+
+    def _energy_from(self, sums: GradientSums) -> float:
+        """Less the offsets times the masses, which are kept."""
+        return float(sums.linear.sum() + self._strengths @ self._auxiliaries.integrals)
+
+    def _fingerprint(self) -> tuple[Any, ...]:
+        """Of this rank's share of all that the energy depends on. The user may change any of it."""
+        fields = [self._state.psi, *[self._now.traps] * self._drive.traps.varies]
+        return (
+            *(_fletcher(field.reshape(-1).view(np.uint64)) for field in fields),
+            self._now.omega,
+            *self._now.strengths.tolist(),
+            *self._auxiliaries.integrals.tolist(),
+        )
+
+
+def _rescaling(gained: RealField, masses: RealField) -> RealField:
+    """The ε for which (1 + ε)ψ has shed what it gained. ``masses`` include the gain."""
+    return np.expm1(np.log1p(-gained / np.maximum(masses, 1e-300)) / 2)
+
+
+@lean_kernel
+def _combine(move: Field, psi: Field, along_psi: RealField, along_move: float) -> None:
+    for c in range(len(psi)):
+        for plane in range(psi.shape[1]):
+            for column in range(0, psi.shape[2], LANES):
+                at = (c, plane, column)
+                store(move, at, along_psi[c] * load(psi, at) + along_move * load(move, at))
+
+
+@lean_kernel
+def _fletcher(words: NDArray[np.uint64]) -> tuple[Any, Any]:
+    """A checksum at the speed of memory. High bits are folded down, or two signs would cancel."""
+    plain = running = np.uint64(0)
+    for k in range(len(words)):
+        plain += words[k] ^ (words[k] >> np.uint64(31))
+        running += plain
+    return plain, running

@@ -1,0 +1,111 @@
+"""The time-stepping schemes, and all that the rest of the package needs to know of them.
+
+Their code is in _stepping. It is named here and not imported, so that configs read quickly.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+from .._errors import InputError
+from .._model.accuracy import DEFAULT_ORDER
+
+
+@dataclass(frozen=True)
+class SchemeEntry:
+    code: str  # module.Class in _stepping
+    # Each order serves the tolerances above its entry. They are where the orders' costs cross on
+    # the examples of benchmarks/tolerance.py.
+    orders: Mapping[int, float] = field(default_factory=lambda: {2: 0.0})
+    is_splitting: bool = False
+    uses_c0: bool = False
+    all_terms: bool = False  # if not, it keeps to the paper's equation
+    finite_differences: bool = False
+    levels: int = 1  # the fields in its state
+    extra_fields: float = 0.0  # its levels and whole-field temporaries, beyond the solver's own
+
+    @property
+    def has_orders(self) -> bool:
+        """If not, it runs at order 2 whatever it is given."""
+        return len(self.orders) > 1
+
+    def load(self) -> Any:
+        module, name = self.code.rsplit(".", 1)
+        return getattr(import_module(f"{__package__}.{module}"), name)
+
+    def order_for(self, tolerance: float | None, dissipates: bool) -> int:
+        """The order to take if none is given."""
+        if not self.has_orders or (self.is_splitting and dissipates):
+            return 2
+        if tolerance is None:
+            return DEFAULT_ORDER
+        return next(order for order, above in self.orders.items() if tolerance > above)
+
+    def refusal_of_order(self, order: int, dissipates: bool) -> str | None:
+        """To follow the scheme's name."""
+        if not self.is_splitting or order == 2:
+            return None
+        if dissipates:
+            return (
+                f"takes damping and losses at order 2 only, not {order}: its higher orders step "
+                f"backwards in time, where losses grow. Use order 2, or {DEFAULT_SCHEME}, which "
+                "takes them at any order."
+            )
+        if order not in self.orders:
+            return f"has the orders 2, 4 and 6, not {order}. Use one of them, or {DEFAULT_SCHEME}."
+        return None
+
+
+SCHEMES = {
+    "hsav": SchemeEntry(
+        "implicit.sav.Sav",
+        {4: 3e-5, 6: 3e-7, 8: 3e-9, 10: 3e-12, 12: 0.0},
+        uses_c0=True,
+        all_terms=True,
+    ),
+    "cnfd": SchemeEntry("implicit.second_order.Cnfd", finite_differences=True, extra_fields=3.5),
+    "sifd": SchemeEntry(
+        "implicit.second_order.Sifd", finite_differences=True, levels=2, extra_fields=8.5
+    ),
+    "lifp": SchemeEntry("implicit.second_order.Lifp", levels=2, extra_fields=6.0),
+    "split": SchemeEntry(
+        "split.scheme.Split", {4: 3e-6, 6: 0.0}, is_splitting=True, all_terms=True
+    ),
+}
+DEFAULT_SCHEME = "hsav"
+# The one that a study of finite-difference schemes is measured against.
+FINITE_DIFFERENCE_REFERENCE = "cnfd"
+_SOLVED_IN_FULL = 3e-9
+
+
+def scheme_named(name: str) -> SchemeEntry:
+    if name not in SCHEMES:
+        raise InputError(f"scheme must be {', '.join(SCHEMES)}; not {name!r}")
+    return SCHEMES[name]
+
+
+def solves_in_part(tolerance: float | None, dissipates: bool) -> bool:
+    """Whether the SAV scheme solves its stages only as far as the tolerance needs.
+
+    That saves nothing at a tight one, and a model that dissipates has no energy to put back.
+    """
+    return tolerance is not None and tolerance > _SOLVED_IN_FULL and not dissipates
+
+
+def schemes_with(feature: str) -> str:
+    """Their names, for a message."""
+    return " or ".join(name for name, entry in SCHEMES.items() if getattr(entry, feature))
+
+
+def method_name(scheme: str, order: int) -> str:
+    return f"{scheme}, order {order}" if SCHEMES[scheme].has_orders else scheme
+
+
+def refusal_of_terms(scheme: str, beyond_the_paper: list[str]) -> str | None:
+    if SCHEMES[scheme].all_terms or not beyond_the_paper:
+        return None
+    return (
+        f"{scheme} solves only the paper's equation, for one component with contact interaction, "
+        f"and this model has {' and '.join(beyond_the_paper)}. Use {schemes_with('all_terms')}."
+    )

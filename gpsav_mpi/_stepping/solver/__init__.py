@@ -1,0 +1,1 @@
+"""The iterative solver of the stage equations, which all implicit schemes share."""

@@ -1,0 +1,284 @@
+"""The inner iteration: alternating-direction sweeps on corrections, in either precision.
+
+The idea is Peaceman and Rachford's (J. SIAM 3, 1955), with shifts that adapt. For each component,
+write M = −iτ(1 − iγ)X and L_h = H_p + H_x + (V's remainder), with H_p within the x-planes and H_x
+along x. From a residual R, a sweep finds the correction δ in three tridiagonal solves:
+
+    (1 − M(H_p + p + d)) a = R
+    (1 − M(D + p + r)) t = (1 − M s) a,           s = p + r + d
+    (1 − M(H_x + r + d)) δ = (1 − M s) t
+
+D is the remainder plus the mean field and the losses. Where those are small, t = a and d = 0. Each
+solve takes the other two parts to be constants: H_x ≈ p, H_p ≈ r and D ≈ d. The error that is left
+goes with products of two of H_x − p, H_p − r and D − d. So the shifts follow the Rayleigh
+quotients of what the last sweep left: each removes what is then largest, and that is what makes
+long steps and hard walls converge.
+
+The next residual is never formed. All of it but M H_p e, with e = δ − a, is known from these
+equations, and that term joins the next solve within the planes. With p′ and d′ the next shifts,
+
+    (1 − M(H_p + p′ + d′)) v = w,    a′ = v − e,
+    w = δ − t + M[s t − (p + d) a − (r + d) δ − (p′ + d′) e] + τ W⁻¹ (change of the pointwise terms)
+
+So a sweep costs one transform pair and one exchange each way, and its round-off is relative to
+the correction, not to ψ.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ..._compiled.jit import pinned
+from ..._model.equation import Equation
+from ..._model.term_set import term_set
+from ..._operators.long_range import LongRange
+from ..._operators.symbols import Symbol
+from ..._operators.term_kernels import with_terms
+from ..._space.grid import Field, Grid, RealField
+from ..._space.plans import FAST_COMPLEX, aligned
+from ..._space.split_transform import PlaneTile, SplitTransform
+from ..gauss import Gauss
+from . import sweep_kernels as kernels
+from .separation import separate
+from .stage_kernels import Pointwise, Stages, add_correction, stage_sums
+from .sweep_kernels import TYPICAL_CORRECTION, Iterate, LocalTerms, Shifts, Tableau
+
+# τ times the largest of what the transforms leave out, below which the pointwise solve saves
+# less than it costs.
+_STIFF = 0.2
+_FLOOR = 1e-9  # of a component's rms: too small to change its density in single precision
+_UNITS = np.array([1, 1 / TYPICAL_CORRECTION, 1])[:, None, None]  # of g, its change and their sum
+_RAYLEIGH_SUMS = 3  # for each component and solve
+
+
+class Sweeps:
+    """Corrects ``slopes`` in place. Corrections are held as multiples of ``unit``."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        equation: Equation,
+        method: Gauss,
+        symbols: list[tuple[Symbol, Symbol]],
+        slopes: Field,
+        storage: NDArray[Any],
+        long_range: LongRange,
+        dtype: DTypeLike = FAST_COMPLEX,
+    ) -> None:
+        self._grid, self._method, self._symbols, self._slopes = grid, method, symbols, slopes
+        terms, self._dissipates = equation.terms, equation.dissipates
+        self._absorb, self._stage_sums, self._pointwise_diagonal = (
+            pinned(with_terms(kernel, terms, self._dissipates))
+            for kernel in (kernels.absorb, stage_sums, kernels.pointwise_diagonal)
+        )
+        # These two depend only on whether the step is complex.
+        self._solve_spectrum, self._solve_pointwise = (
+            pinned(with_terms(kernel, term_set(("beta",), 1), self._dissipates))
+            for kernel in (kernels.solve_spectrum, kernels.solve_pointwise)
+        )
+        count, stages = terms.components, len(method.nodes)
+        self._fields_of = [slice(c * stages, (c + 1) * stages) for c in range(count)]
+        self._unit_powers = np.append(2 * (terms.degrees - 1), np.zeros(count))
+        self.sums_shape = (stages, 2 * (terms.count + count))
+        self._real = np.zeros(0, dtype).real.dtype
+        self.rounding = 1e-7 if self._real == np.float32 else 1e-15  # as a share of a correction
+        matrices = (method.integrate, method.from_nodes, method.off_diagonal)
+        self._tableau = Tableau(*(matrix.astype(self._real) for matrix in matrices))
+        self._transform = SplitTransform(grid, len(slopes), dtype, storage)
+        self._plane_part = aligned(slopes.shape, dtype)
+        # In single precision the exchange leaves the upper half of its storage free.
+        free = storage.view(dtype)[storage.size :][: slopes.size]
+        self._point_part = (
+            free.reshape(slopes.shape) if free.size == slopes.size else aligned(slopes.shape, dtype)
+        )
+        kind = dtype if self._dissipates else self._real
+        self._diagonal = aligned((count, *slopes.shape[1:]), kind)
+        self._remainder = aligned((0,), self._real)
+        self._strengths = np.empty((3, stages, terms.count + count), self._real)
+        self._long_range, self._phi_changes = long_range, long_range.room(stages, self._real)
+        self._density_changes = pinned(kernels.density_changes)
+        self._tallies_mass = equation.driven or equation.dissipates
+        self.residual = self._plane_part  # free until the opening sweep has read it
+
+    def set_fields(self, traps: RealField, layers: RealField) -> None:
+        if self._remainder.shape != traps.shape:
+            self._remainder = aligned(traps.shape, self._real)
+        rows = [separate(self._grid, traps, row, self._remainder) for row in range(traps.shape[1])]
+        self._largest_left_out = max(row[2] for row in rows)
+        if layers.size:
+            self._largest_left_out += float(self._grid.layout.max(layers[len(layers) // 2].max()))
+        own = [rows[c % len(rows)] for c in range(len(self._symbols))]
+        self._traps_along_x = [row[0] for row in own]
+        self._along_x = [
+            self._lifted(symbols[1], 0.0, row[1])
+            for symbols, row in zip(self._symbols, own, strict=True)
+        ]
+        self._levels: list[float] = []
+
+    def _lower_traps(self, levels: list[float]) -> None:
+        if levels != self._levels:
+            # In double precision, where a deep trap and its energy shift cancel without loss.
+            self._levels, parts = (
+                levels,
+                zip(self._symbols, self._traps_along_x, levels, strict=True),
+            )
+            self._in_planes = [
+                self._lifted(both[0], trap - level, 0.0) for both, trap, level in parts
+            ]
+
+    def _lifted(self, symbol: Symbol, on_rows: Any, on_columns: Any) -> Symbol:
+        rows, columns = symbol.rows.astype(self._real), symbol.columns.astype(self._real)
+        rows[0] += on_rows
+        columns[0] += on_columns
+        return Symbol(rows, columns, symbol.scale)
+
+    def begin_step(
+        self, stages: Stages, pointwise: Pointwise, squares: list[float], step: float, omega: float
+    ) -> None:
+        """``squares`` is Σ|ψ|² by component. The transforms know only one Ω and one γ."""
+        total, middle = sum(squares), len(pointwise.offsets) // 2
+        rms = math.sqrt(total / math.prod(self._grid.points))
+        self._stages, self._layers, self._omega = stages, pointwise.layers, omega
+        self.unit, self._scales = TYPICAL_CORRECTION * rms, _UNITS * rms**self._unit_powers
+        damped = 1 - 1j * float(self._method.weights @ pointwise.damping) if self._dissipates else 1
+        self._step = step * damped
+        self._lower_traps(pointwise.offsets[middle].tolist())
+        self._local = LocalTerms(
+            self._remainder,
+            pointwise.layers,
+            pointwise.offsets - pointwise.offsets[middle],
+            self._strengths,
+            np.array([_FLOOR * math.sqrt(own / total) for own in squares], self._real),
+            rms,
+            -1j / damped,
+        )
+        # The rows are p, r and d, with an entry for each component.
+        self.shifts: RealField = np.zeros((3, len(squares)))
+        self.next_shifts: RealField = self.shifts
+        self._is_stiff = abs(self._step) * self._largest_left_out > _STIFF
+        point_part = self._point_part if self._is_stiff else self._plane_part
+        self._iterate = Iterate(
+            stages.psi, self._slopes, self._plane_part, point_part, stages.phi, self._phi_changes
+        )
+        self._holding_phi = self._iterate._replace(phi_changes=self._phi_changes[:0])
+        if self._is_stiff:
+            self._strengths[0] = pointwise.strengths * self._scales[0]
+            self._pointwise_diagonal(self._diagonal, self._iterate, self._local, middle)
+
+    def open(self) -> float:
+        """Sweep on what was put in ``residual``. Gives Σ|δ|², for a δ that is not yet added."""
+
+        def fill(first: int, tile: PlaneTile) -> None:
+            tile.values[...] = self.residual[:, first : first + tile.values.shape[1]]
+
+        return self._sweep(fill, np.zeros(2 * _RAYLEIGH_SUMS * len(self._symbols)), is_opening=True)
+
+    def follow(
+        self, g: RealField, change: RealField, tallies: bool, moves_phi: bool = False
+    ) -> tuple[float, RealField | None]:
+        """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and any stage sums.
+
+        With ``moves_phi``, Φ follows δ. That takes a pass of its own and a convolution a stage.
+        """
+        before = 2 * _RAYLEIGH_SUMS * len(self._symbols)
+        scalars = np.zeros(before + math.prod(self.sums_shape))
+        sums = scalars[before:].reshape(self.sums_shape)
+        np.multiply((g, change, g + change), self._scales, out=self._strengths, casting="same_kind")
+        iterate, local = self._iterate if moves_phi else self._holding_phi, self._local
+        if moves_phi:
+            integrate = self._tableau.integrate
+            for first, tile in self._transform.tiles:
+                self._transform.exchange.get(tile.values, first)
+                self._density_changes(tile.values, first, iterate, integrate, local.rms)
+            self._long_range.convolve(self._phi_changes)
+        shifts = np.concatenate((self.shifts, self.next_shifts))
+
+        def fill(first: int, tile: PlaneTile) -> None:
+            self._transform.exchange.get(tile.values, first)
+            self._absorb(tile.values, first, iterate, local, shifts, self._step, self._tableau)
+            if tallies:
+                self.tally(sums, first, tile.values.shape[1], self._stages, self._layers)
+
+        return self._sweep(fill, scalars, is_opening=False), sums if tallies else None
+
+    def close(self) -> RealField:
+        """Add the last δ. Gives the stage sums."""
+        sums = np.zeros(self.sums_shape)
+        for first, tile in self._transform.tiles:
+            self._transform.exchange.get(tile.values, first)
+            add_correction(self._slopes, first, tile.values, self.unit)
+            self.tally(sums, first, tile.values.shape[1], self._stages, self._layers)
+        self._grid.layout.sum_in_place(sums)
+        return sums
+
+    def abandon(self) -> None:
+        self._transform.exchange.finish()
+
+    def tally(
+        self, sums: RealField, first: int, planes: int, stages: Stages, layers: RealField
+    ) -> None:
+        """Add the stage sums of a few planes. Those of the masses only where a step needs them."""
+        self._stage_sums(sums, first, planes, stages, layers, self._tallies_mass)
+
+    def _sweep(
+        self, fill: Callable[[int, PlaneTile], None], scalars: RealField, is_opening: bool
+    ) -> float:
+        """``scalars`` starts with room for the Rayleigh sums, and is added up over the ranks."""
+        transform, layout, count = self._transform, self._grid.layout, len(self._symbols)
+        given = self.next_shifts
+        shifts = [Shifts(p + d, 0.0, r) for p, r, d in zip(*given.tolist(), strict=True)]
+        sums, point_sums = scalars[: 2 * _RAYLEIGH_SUMS * count].reshape(2, count, -1)
+        for first, tile in transform.tiles:
+            fill(first, tile)
+            tile.forward()
+            self._solve(self._in_planes, shifts, sums, tile.spectrum, (first, 0))
+            tile.backward()
+            kernels.leave_planes(tile.values, first, self._plane_part, is_opening)
+            if self._is_stiff:
+                self._solve_pointwise(
+                    tile.values,
+                    first,
+                    self._point_part,
+                    self._diagonal,
+                    self._step,
+                    given,
+                    self._tableau.off_diagonal,
+                    point_sums,
+                )
+            transform.exchange.put(tile.values, first)
+        layout.sum_in_place(scalars)
+        (p_row, _, d_row), r_row = given.tolist(), _rayleigh_quotients(sums)
+        self.shifts = np.array((p_row, r_row, d_row))
+
+        shifts = [Shifts(r + d, p + r + d, p) for p, r, d in zip(p_row, r_row, d_row, strict=True)]
+        sums = np.zeros(sums.shape)
+        transform.along_x(
+            lambda tile, first: self._solve(self._along_x, shifts, sums, tile, (0, first))
+        )
+        layout.sum_in_place(sums)
+        self.next_shifts = np.array(
+            (_rayleigh_quotients(sums), r_row, _rayleigh_quotients(point_sums))
+        )
+        return float(sum(sums[:, 0])) * self.unit**2
+
+    def _solve(
+        self,
+        symbols: list[Symbol],
+        shifts: list[Shifts],
+        sums: RealField,
+        tile: NDArray[Any],
+        corner: tuple[int, int],
+    ) -> None:
+        """The tridiagonal solve of one direction, on a tile of all components."""
+        omega, step, off_diagonal = self._omega, self._step, self._tableau.off_diagonal
+        for c, own in enumerate(self._fields_of):
+            self._solve_spectrum(
+                tile[own], corner, symbols[c], omega, step, shifts[c], off_diagonal, sums[c]
+            )
+
+
+def _rayleigh_quotients(sums: RealField) -> list[float]:
+    return [moment / weight if weight > 0 else 0.0 for _, weight, moment in sums.tolist()]

@@ -1,0 +1,105 @@
+"""What a run says: to the terminal or batch log, and to run.log. Only rank 0 speaks."""
+
+import os
+import shutil
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TextIO
+
+from .watchdog import watched
+
+_REDRAW_SECONDS = 0.2
+_FIRST_LINE_SECONDS = 5.0
+_LINE_SECONDS = 60.0
+_BAR_WIDTH = 16
+
+
+class RunLog:
+    """A line that cannot be written is dropped: that is no reason to lose the computation."""
+
+    def __init__(self, path: Path, *, speaks: bool) -> None:
+        self._warned: set[str] = set()
+        self._path = path
+        self._speaks = speaks
+        self._on_terminal = speaks and _on_terminal()
+        self._bar_length = 0
+        self._drawn_at = 0.0
+        self.begin_stage()
+
+    def say(self, text: str) -> None:
+        self._show(text, sys.stdout)
+        self.note(text)
+
+    def warn(self, text: str) -> None:
+        self._show(f"warning: {text}", sys.stderr)
+        self.note(f"warning: {text}")
+
+    def warn_once(self, topic: str, text: str) -> None:
+        """Give a warning, unless this job has already had one on that topic."""
+        if topic not in self._warned:
+            self._warned.add(topic)
+            self.warn(text)
+
+    def note(self, text: str) -> None:
+        """Write to run.log alone."""
+        if self._speaks:
+            with watched("write", self._path), suppress(OSError), self._path.open("ab") as file:
+                file.write(f"{text}\n".encode(errors="backslashreplace"))
+
+    def begin_stage(self) -> None:
+        self._line_due = time.monotonic() + _FIRST_LINE_SECONDS
+        self._tenths: int | None = None
+
+    def progress(self, text: str, fraction: float | None = None) -> None:
+        """Redraw the bar on a terminal. Elsewhere, a line every minute and at every tenth."""
+        if not self._speaks:
+            return
+        now = time.monotonic()
+        tenths = int(10 * (fraction or 0) + 1e-9)
+        if fraction is not None:
+            text = f"{int(100 * fraction + 1e-9):3d}%  {text}"
+        if now >= self._line_due or (self._tenths is not None and tenths > self._tenths):
+            self._line_due = now + _LINE_SECONDS
+            (self.note if self._on_terminal else self.say)(f"  {text}")
+        self._tenths = tenths
+        if self._on_terminal and now - self._drawn_at >= _REDRAW_SECONDS:
+            self._drawn_at = now
+            if fraction is not None:
+                text = f"[{'#' * int(_BAR_WIDTH * fraction):-<{_BAR_WIDTH}}] {text}"
+            text = text[: shutil.get_terminal_size().columns - 1]
+            _write(sys.stdout, f"\r{text:<{self._bar_length}}")
+            self._bar_length = len(text)
+
+    def clear_bar(self) -> None:
+        if self._bar_length:
+            _write(sys.stdout, f"\r{'':<{self._bar_length}}\r")
+            self._bar_length = 0
+
+    def _show(self, text: str, stream: TextIO) -> None:
+        if self._speaks:
+            self.clear_bar()
+            _write(stream, f"{text}\n")
+
+
+def _write(stream: TextIO, text: str) -> None:
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError:
+        # Or the text left in the buffer would fail again at exit, and change the exit code.
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _on_terminal() -> bool:
+    if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
+        return False
+    if "OMPI_COMM_WORLD_SIZE" not in os.environ:
+        return True
+    # Open MPI gives its ranks a terminal even when its own output goes to a file.
+    try:
+        return os.readlink(f"/proc/{os.getppid()}/fd/1").startswith(("/dev/pts/", "/dev/tty"))
+    except OSError:
+        return False

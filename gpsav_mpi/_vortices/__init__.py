@@ -1,0 +1,1 @@
+"""Vortices: imprinting them in a state, finding them, and following them over time."""

@@ -1,0 +1,149 @@
+"""The vortex finder's stages, in their order, for each component of a state."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from ..._compiled.jit import compile_first
+from ..._measure.box import peak_densities
+from ..._model.state import State, components_of
+from ..._space.collective import together
+from ..._space.grid import Field, Grid, RealField
+from ..defects import CLOUD_THRESHOLD
+from .cloud import Shares
+from .lines import trace_lines
+from .points import locate_points
+from .records import SHARED, SINGLE, Flags, Records
+from .result import Surroundings, Vortices
+from .sections import Holes, Planes
+from .settings import FinderSettings
+from .strands import strands_on_root
+from .survey import Survey
+
+# A component whose peak density is below this share of the highest holds only the steps' error.
+_EMPTY = 1e-10
+# A state is mostly noise if over this share of its zeros, and at least so many, are crowded.
+_NOISY_SHARE, _FEWEST_NOISY = 0.5, 20
+
+
+def find_vortices(
+    state: State,
+    *,
+    region: Callable[..., ArrayLike] | None = None,
+    threshold: float = CLOUD_THRESHOLD,
+    smoothing: float = 0.0,
+) -> Vortices:
+    """The vortices of each component. All ranks call it together and get the same answer.
+
+    Only those are reported where ``region(x, y[, z][, t])`` is not 0. Below ``threshold`` times
+    the peak density there is no cloud. A noisy ψ can first be smoothed over the length
+    ``smoothing``; a RuntimeWarning says when it needs that.
+    """
+    settings = FinderSettings(region, threshold, smoothing)
+    found: Vortices = state.grid.comm.bcast(vortices_on_root(state, settings))
+    if found._is_noisy and state.grid.comm.rank == 0:
+        warnings.warn(noise_warning(state.grid, settings, ""), RuntimeWarning, stacklevel=2)
+    return found
+
+
+def noise_warning(grid: Grid, settings: FinderSettings, prefix: str) -> str:
+    """What to say of a state that is more noise than vortices. ``prefix`` goes before each key."""
+    length = 1.5 * max(*grid.spacing, settings.smoothing)
+    return (
+        "most zeros of psi lie beside an opposite one, on the scale of the grid, so the vortices "
+        f"that are reported are mostly noise. Try {prefix}smoothing = {length:.2g}, a higher "
+        f"{prefix}threshold, or a {prefix}region within the dense gas."
+    )
+
+
+def vortices_on_root(state: State, settings: FinderSettings) -> Vortices:
+    """The vortices of each component on rank 0, and none on the others, which call it too."""
+    grid = state.grid
+    if grid.comm.size > 1 and grid.ndim > 1:
+        compile_first(grid.comm, partial(_precompile, grid.ndim))
+    psi = components_of(state)
+    if settings.smoothing and grid.ndim > 1:
+        psi = np.array([settings.smoothed(grid, each) for each in psi])
+    peaks, found = peak_densities(grid, psi), []
+    whole = _whole_gas(grid, psi, max(peaks)) if len(psi) > 1 and max(peaks) else None
+    for own, peak in zip(psi, peaks, strict=True):
+        if grid.ndim == 1 or not peak > _EMPTY * max(peaks):
+            found.append(Vortices(grid.ndim, _surroundings=(Surroundings(),)))
+            continue
+        density = _share(own, peak)
+        gas = density if whole is None else np.maximum(density, whole)
+        survey = Survey(grid, own, peak, density, gas, settings.threshold)
+        found.append((_points if grid.ndim == 2 else _lines)(grid, survey, settings, state.time))
+    return found[0] if len(found) == 1 else _of_mixture(found)
+
+
+def _share(psi: Field, peak: float) -> Shares:
+    """The density over ``peak``, with three axes."""
+    share = np.empty(psi.shape, np.float32)
+    pieces = 1 + psi.size // 2**15  # that stay in the processor's cache
+    for own, plane in zip(np.array_split(share, pieces), np.array_split(psi, pieces), strict=True):
+        own[...] = (plane.real**2 + plane.imag**2) * (1 / peak)
+    return share.reshape(*psi.shape[:2], -1) if psi.ndim > 1 else share
+
+
+def _whole_gas(grid: Grid, psi: Field, scale: float) -> Shares:
+    total = np.sum([_share(each, scale) for each in psi], axis=0)
+    return total / grid.layout.max(total.max())
+
+
+def _points(grid: Grid, survey: Survey, settings: FinderSettings, time: float) -> Vortices:
+    plane = Planes(grid, 2, *survey.scan(2))
+    found = locate_points(grid, plane, survey.shore_points(), settings, time)
+    return replace(found, _is_noisy=_is_noisy(grid, plane.faces))
+
+
+def _lines(grid: Grid, survey: Survey, settings: FinderSettings, time: float) -> Vortices:
+    def is_in_region(cells: RealField) -> Flags:
+        places = np.array(grid.bounds)[:, 0] + cells % grid.points * grid.spacing
+        return settings.in_region(tuple(places.T), time)
+
+    by_normal = []
+    for normal in range(3):
+        planes = Planes(grid, normal, *survey.scan(normal))
+        by_normal.append((planes.faces_returned(), planes.holes()))
+    faces = np.concatenate([own for own, _ in by_normal])
+    holes = Holes.joined(own for _, own in by_normal)
+    del planes, by_normal
+    with together(grid.comm):
+        faces["depth"][~is_in_region(faces["centre"])] = -np.inf
+        is_seen = is_in_region(holes.centres)
+    all_holes = grid.comm.gather(Holes._make(column[is_seen] for column in holes))
+    is_noisy, joined = _is_noisy(grid, faces), strands_on_root(grid, faces)
+    if joined is None or all_holes is None:
+        return Vortices(3)
+    return replace(trace_lines(grid, joined, Holes.joined(all_holes)), _is_noisy=is_noisy)
+
+
+def _is_noisy(grid: Grid, faces: Records) -> bool:
+    is_counted = (faces["depth"] > 0) & np.isin(faces["kind"], (SINGLE, SHARED))
+    crowded, count = grid.layout.sum([(is_counted & faces["is_crowded"]).sum(), is_counted.sum()])
+    return bool(crowded > _NOISY_SHARE * count and crowded >= _FEWEST_NOISY ** (grid.ndim - 1))
+
+
+def _of_mixture(found: list[Vortices]) -> Vortices:
+    return Vortices(
+        found[0].ndim,
+        np.concatenate([each.positions for each in found]),
+        np.concatenate([each.charges for each in found]),
+        tuple(line for each in found for line in each.lines),
+        np.repeat(np.arange(len(found)) + 1, [each.count for each in found]),
+        tuple(own for each in found for own in each._surroundings),
+        any(each._is_noisy for each in found),
+    )
+
+
+@cache
+def _precompile(ndim: int) -> None:
+    grid = Grid((8,) * ndim, [(-4, 4)] * ndim, comm=MPI.COMM_SELF)
+    state = State(grid, lambda x, y, *z: (x + 1j * y) ** 2 * np.exp(-(x**2 + y**2)))
+    vortices_on_root(state, FinderSettings())

@@ -1,0 +1,176 @@
+"""Apply all that [imprint] describes, in its order."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import MISSING, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._measure.box import peak_densities, periodic_axes
+from ..._model.density import density
+from ..._model.equation import Equation
+from ..._model.model import Model, equation_of
+from ..._model.state import State, components_of
+from ..._operators.fields import add_noise, normalize, refuse_unusable
+from ..._operators.long_range import LongRange
+from ..._space.grid import Field, Grid, RealField
+from ..defects import KINDS, MAX_CHARGE, Defect, Ring, Vortex
+from .vortex_factor import vortex_logarithm
+
+_SEEDS_APART = 2**63 // 17  # so that no component gets the noise of another at a nearby seed
+Entries = Iterable[Mapping[str, Any] | Defect]
+
+
+def imprint(
+    model: Model,
+    state: State,
+    *,
+    factor: Any = None,
+    vortices: Entries = (),
+    rings: Entries = (),
+    curves: Entries = (),
+    relax: bool = False,
+    as_guess: bool = False,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> None:
+    """Change ``state`` in place, as a config's [imprint] table does. All ranks call it together.
+
+    ``factor`` is whatever State takes for psi. ``vortices``, ``rings`` and ``curves`` list dicts
+    with that table's keys; a curve's x, y and z are numbers or functions of s. ``model``, at the
+    state's time, sizes the cores and is what ``relax`` settles the flow and the density in. With
+    ``as_guess``, the imprinted state is the guess of a ground-state search in that model, at the
+    state's own mass, and the result takes its place. If this raises, the state is as it was.
+
+    >>> grid = Grid((32, 32, 32), [(-12, 12)] * 3)
+    >>> gas = State(grid, lambda x, y, z: 1)
+    >>> imprint(Model(beta=1), gas, rings=[{"center": (0, 0, 0), "radius": 5}], relax=True)
+    """
+    grid, model = state.grid, model.at(state.time)
+    equation = equation_of(model)
+    if state.components != equation.components:
+        raise InputError(
+            f"the state has {state.components} components, but beta gives {equation.components}."
+        )
+    if not (isinstance(noise, Real) and 0 <= noise < math.inf and isinstance(seed, Integral)):
+        raise InputError(f"noise must be 0 or more, and seed whole, not {noise!r} and {seed!r}")
+    given = {"vortices": vortices, "rings": rings, "curves": curves}
+    defects = [
+        d for key, entries in given.items() for d in checked(key, entries, grid, state.components)
+    ]
+    psi = components_of(state).copy()
+    if factor is not None:
+        psi *= State(grid, factor).psi
+        refuse_unusable(grid, psi, "imprint.factor times the prepared state")
+    peaks = peak_densities(grid, psi)
+    by_component = [
+        [defect for defect in defects if peak and defect.component in (None, c)]
+        for c, peak in enumerate(peaks, 1)
+    ]
+    if relax:
+        _add_defects_and_relax(model, state, psi, by_component)
+    elif defects:
+        _add_defects(equation, state, psi, by_component)
+    for c, field in enumerate(psi):
+        if noise and peaks[c]:
+            add_noise(grid, field, noise, seed + c * _SEEDS_APART)
+    if as_guess:
+        from .guess import ground_state_from  # it loads the minimisers
+
+        psi = ground_state_from(grid, model, psi)
+    state.psi[...] = psi.reshape(state.psi.shape)
+    state.psi = state.psi  # which clears q
+
+
+def _add_defects_and_relax(
+    model: Model, state: State, psi: Field, by_component: list[list[Defect]]
+) -> None:
+    """Put the defects into the stack ``psi``, and settle their flow and then the density."""
+    from .relax import relax_density  # these two load the minimisers
+    from .smooth_phase import smooth_phase
+
+    grid, phase, smooth = state.grid, np.angle(psi), None
+    if any(by_component):
+        plain, added = psi.copy(), np.zeros(psi.shape)
+        _add_defects(equation_of(model), state, psi, by_component, added)
+        is_shared = all(defect.component is None for own in by_component for defect in own)
+        smooth = smooth_phase(grid, model, plain, added, is_shared=is_shared)
+        phase += added
+        del plain, added
+    unit = np.exp(1j * phase)
+    del phase
+    relax_density(grid, model, psi, unit, smooth)
+
+
+def _add_defects(
+    equation: Equation,
+    state: State,
+    psi: Field,
+    by_component: list[list[Defect]],
+    phase: RealField | None = None,
+) -> None:
+    """Put the defects into the stack ``psi``, keeping its masses. Add their phase to ``phase``."""
+    grid, terms = state.grid, equation.terms
+    now = equation.instant(grid, state.time)
+    periodic = np.reshape(periodic_axes(grid, state.psi, now.traps), (len(psi), -1)).tolist()
+    phi = LongRange(grid, equation).of(psi).reshape(-1, *grid.local_shape)
+    strengths = now.strengths * (terms.degrees > 1)
+    del now
+    potentials = terms.total("potential", [*density(psi), *phi], g=strengths)
+    for c, field in enumerate(psi):
+        if own := by_component[c]:
+            mean_field = equation.particle_masses[c] * potentials[c]
+            logarithm = vortex_logarithm(grid, field, mean_field, periodic[c], own)
+            if phase is not None:
+                phase[c] += logarithm.imag
+            mass = grid.inner(field, field).real
+            field *= np.exp(logarithm, out=logarithm)
+            normalize(grid, field, mass)
+
+
+def checked(key: str, entries: Entries, grid: Grid, components: int) -> Iterator[Defect]:
+    kind = KINDS[key]
+    for entry in entries:
+        try:
+            defect = entry if isinstance(entry, kind) else kind(**entry)  # type: ignore[arg-type]
+        except TypeError:
+            needed = [each.name for each in fields(kind) if each.default is MISSING]
+            others = [each.name for each in fields(kind) if each.default is not MISSING]
+            raise InputError(
+                f"imprint.{key} must list dicts with {', '.join(needed)}, and perhaps "
+                f"{', '.join(others)}; not {entry!r}"
+            ) from None
+        if fault := _fault(defect, grid, components):
+            raise InputError(f"imprint.{key}: {fault}.")
+        yield defect
+
+
+def _fault(defect: Defect, grid: Grid, components: int) -> str | None:
+    def is_vector(value: Any, size: int) -> bool:
+        return np.shape(value) == (size,) and all(
+            isinstance(v, Real) and math.isfinite(v) for v in value
+        )
+
+    if grid.ndim < 3 - isinstance(defect, Vortex):
+        return f"a {grid.ndim}D grid cannot hold them"
+    if not (isinstance(defect.charge, Integral) and 0 < abs(defect.charge) <= MAX_CHARGE):
+        return f"a charge must be a whole number other than 0, not {defect.charge!r}"
+    if defect.component not in (None, *range(1, components + 1)):
+        return f"there is no component {defect.component!r}. They count from 1 to {components}"
+    if isinstance(defect, Vortex):
+        if not is_vector(defect.position, 2):
+            return f"a position is two numbers, x and y, not {defect.position!r}"
+        if not all(a <= at <= b for at, (a, b) in zip(defect.position, grid.bounds, strict=False)):
+            return f"{list(defect.position)} lies outside the box. Move it, or widen grid.bounds"
+    if isinstance(defect, Ring) and not (
+        is_vector(defect.center, 3)
+        and is_vector(defect.normal, 3)
+        and any(defect.normal)
+        and is_vector([defect.radius], 1)
+        and defect.radius > 0
+    ):
+        return "a ring needs a center and a normal of three numbers each, and a positive radius"
+    return None

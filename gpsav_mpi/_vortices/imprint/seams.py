@@ -1,0 +1,77 @@
+"""Make an imprint periodic, by the harmonic function that undoes its jumps across the faces.
+
+The imprint holds every vortex in the box and near it, so its jumps are smooth. The correction
+stands for all further images, and for the vortices of a doubly periodic plane it gives the phase
+of Jacobi's theta function.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._model.density import density
+from ..._space.fourier import Fourier
+from ..._space.grid import Field, Grid, RealField
+
+# Gives the logarithm of the imprint at these coordinates, for cores of these squared sizes.
+Logarithm = Callable[[Sequence[RealField], RealField], Field]
+_ASIDE = (0.031, 0.043, 0.017)  # in cells: a jump is not taken just where a vortex is likely to be
+
+
+def seam_correction(
+    grid: Grid, logarithm: Logarithm, cores: RealField, periodic: Sequence[bool]
+) -> Field:
+    """To add to the logarithm. It solves Laplace's equation in central differences."""
+    with Fourier(grid) as fourier:
+        fourier.field[...] = 0
+        for axis in np.flatnonzero(periodic).tolist():
+            jumps = _jumps(grid, logarithm, cores, axis) / grid.spacing[axis] ** 2
+            source, own = np.moveaxis(fourier.field, axis, 0), grid.local_slices[axis]
+            others = tuple(part for a, part in enumerate(grid.local_slices) if a != axis)
+            source[0] -= jumps[1][others] * (own.start == 0)
+            source[-1] += jumps[0][others] * (own.stop == grid.points[axis])
+        fourier.forward()
+        waves = zip(np.ix_(*fourier.wavenumbers), grid.spacing, strict=True)
+        laplacian = -sum((2 * np.sin(k * h / 2) / h) ** 2 for k, h in waves)
+        fourier.spectrum /= np.where(laplacian, laplacian * np.prod(grid.points), np.inf)
+        fourier.backward()
+        return fourier.field
+
+
+def _jumps(grid: Grid, logarithm: Logarithm, cores: RealField, axis: int) -> Field:
+    """Over one period, on the whole of the first layer of points and of the layer before it."""
+    low, high = grid.bounds[axis]
+    own, shape = grid.local_slices[axis], np.delete(grid.points, axis)
+    others = tuple(part for a, part in enumerate(grid.local_slices) if a != axis)
+    places = [
+        r + share * h for r, share, h in zip(grid.coordinates, _ASIDE, grid.spacing, strict=False)
+    ]
+    jumps = np.zeros((2, *shape), np.complex128)
+    for layer, (end, is_held) in enumerate(
+        ((0, own.start == 0), (-1, own.stop == grid.points[axis]))
+    ):
+        if is_held:
+            at, sizes = low - layer * grid.spacing[axis], cores.take([end], axis)
+            before, after = (
+                logarithm([*places[:axis], np.full([1] * grid.ndim, r), *places[axis + 1 :]], sizes)
+                for r in (at + 1e-3 * grid.spacing[axis] + np.array([0, high - low]))
+            )
+            jumps[layer][others] = (after - before).squeeze(axis)
+    jumps = grid.layout.sum(jumps)
+    for along in range(jumps.ndim):
+        jumps.imag = np.unwrap(jumps.imag, axis=along)
+    return jumps
+
+
+def take_out_turns(grid: Grid, logarithm: Field, psi: Field, periodic: Sequence[bool]) -> None:
+    """Whole turns along a periodic axis are free to choose. Leave the gas the least mean flow."""
+    with Fourier(grid) as fourier:
+        np.exp(logarithm, out=fourier.field)
+        fourier.field *= abs(psi)
+        fourier.forward()
+        power = density(fourier.spectrum)
+        sums = [power.sum(), *((power * modes).sum() for modes in np.ix_(*fourier.modes))]
+    mass, *momenta = grid.layout.sum(sums)
+    for axis in np.flatnonzero(periodic).tolist():
+        turns = round(momenta[axis] / mass + 1e-3)
+        logarithm.imag -= 2 * np.pi * turns * grid.coordinates[axis] / np.ptp(grid.bounds[axis])

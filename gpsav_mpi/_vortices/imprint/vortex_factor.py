@@ -1,0 +1,138 @@
+"""The factor that puts vortices, rings and curves into one component."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from ..._compiled.jit import compile_first
+from ..._errors import InputError
+from ..._model.density import density
+from ..._space.grid import Field, Grid, RealField
+from ..defects import Defect, Vortex
+from .filaments import MARGIN, Filament, copies, filament_of
+from .kernels import about_polyline
+from .seams import seam_correction, take_out_turns
+
+Point = tuple[complex, int]  # x + iy, and the charge
+Path = tuple[RealField, int]  # rows of x, y and z in the turned axes, and the length from the last
+# The spinors are singular along their own z. In these axes that points past all grid points.
+_TURNED = np.linalg.qr([[1, math.e, math.pi], [math.sqrt(2), -1, 0.3], [0.1, math.sqrt(3), -2]])[0]
+_TURNED *= np.linalg.det(_TURNED)
+_PIECE = 2**15
+_VACUUM = 0.01  # of the peak density: where a line may end
+
+
+def vortex_logarithm(
+    grid: Grid, psi: Field, mean_field: RealField, periodic: list[bool], defects: Sequence[Defect]
+) -> Field:
+    """The logarithm of the factor. ``mean_field`` is m times the interactions' potential.
+
+    Each vortex lowers the amplitude by (1 + a²/d²)^(−|charge|/2) at the distance d, where a is
+    about the local healing length.
+    """
+    n = density(psi)
+    n /= grid.integrate(n)
+    middle = np.array([grid.integrate(n * c) for c in grid.coordinates])
+    spread = sum(grid.integrate(n * (grid.coordinates[a] - middle[a]) ** 2) for a in (0, 1))
+    # Without repulsion a core is as wide as the cloud.
+    cores = 1 / (mean_field.clip(0) + 1 / max(spread, min(grid.spacing) ** 2))
+    straight = [each for each in defects if isinstance(each, Vortex)]
+    lines = [
+        (_checked(filament_of(each, grid), grid, n, periodic), each.charge)
+        for each in defects
+        if not isinstance(each, Vortex)
+    ]
+    del n
+    refuse_net_charge(straight, lines, periodic, middle)
+    paths = [(_turned(path), q) for line, q in lines for path in copies(line, grid, periodic)]
+    if paths:
+        compile_first(grid.comm, partial(_logarithm, [], paths[:1], [np.zeros(1)] * 3, np.ones(1)))
+    logarithm = partial(_logarithm, list(_images(grid, straight, periodic)), paths)
+    result, (x, *others) = grid.zeros(), grid.coordinates
+    for piece in np.array_split(np.arange(len(x)), min(len(x), 1 + result.size // _PIECE)):
+        result[piece] = logarithm([x[piece], *others], cores[piece])
+    # Straight vortices are the same at both ends of z.
+    if any(seams := periodic if paths else [*periodic[:2], False][: grid.ndim]):
+        result += seam_correction(grid, logarithm, cores, seams)
+        take_out_turns(grid, result, psi, seams)
+    return result
+
+
+def _logarithm(
+    points: list[Point], paths: list[Path], coordinates: Sequence[RealField], cores: RealField
+) -> Field:
+    result = np.zeros(cores.shape, np.complex128)
+    for position, charge in points:
+        offset = coordinates[0] + 1j * coordinates[1] - position
+        result.real -= abs(charge) / 2 * np.log1p(cores / (density(offset) + 1e-100))
+        result.imag += charge * np.angle(offset)
+    if paths:
+        places = _TURNED @ np.reshape(np.broadcast_arrays(*coordinates), (3, -1))
+        phase, nearness = np.empty(cores.shape, np.complex128), np.empty(cores.shape)
+    for path, charge in paths:
+        about_polyline(phase.reshape(-1), nearness.reshape(-1), places, path)
+        result.real -= abs(charge) / 2 * np.log1p(cores * nearness)
+        result.imag += charge * np.angle(phase)
+    return result
+
+
+def _turned(path: RealField) -> RealField:
+    lengths = np.linalg.norm(np.diff(path, axis=0), axis=1)
+    return np.column_stack([path @ _TURNED.T, [0, *lengths]])
+
+
+def _images(grid: Grid, vortices: Sequence[Vortex], periodic: list[bool]) -> Iterator[Point]:
+    bounds = np.array(grid.bounds[:2])
+    sides, middle = np.ptp(bounds, axis=1), bounds.mean(axis=1)
+    for vortex, shift in product(
+        vortices, product(*([0, -1, 1][: 1 + 2 * p] for p in periodic[:2]))
+    ):
+        place = vortex.position + shift * sides
+        if (abs(place - middle) < (0.5 + MARGIN) * sides).all():
+            yield complex(*place), vortex.charge
+
+
+def _checked(line: Filament, grid: Grid, n: RealField, periodic: list[bool]) -> Filament:
+    """Some of it must be in the box, and it cannot end in the gas."""
+    cells = np.round((line.points - np.array(grid.bounds)[:, 0]) / grid.spacing).astype(int)
+    cells = np.where(periodic, cells % grid.points, cells)
+    if not ((cells.max(axis=0) >= 0) & (cells.min(axis=0) < grid.points)).all():
+        raise InputError(f"{line.name} lies outside the box. Move it, or widen grid.bounds.")
+    if line.is_closed or (line.period.any() and np.array(periodic)[line.period != 0].all()):
+        return line
+    for end in (0, -1):
+        local = cells[end] - [part.start for part in grid.local_slices]
+        here = n[tuple(local)] if ((local >= 0) & (local < n.shape)).all() else 0.0
+        level, peak = grid.layout.max([here, n.max()])
+        if level > _VACUUM * peak or all(periodic):
+            raise InputError(
+                f"{line.name} ends in the gas, at {line.points[end].round(6).tolist()}. From s = 0 "
+                "to 2 pi a curve must close on itself, go on through a periodic face to its own "
+                "start, or run from outside the cloud to outside the cloud."
+            )
+    return line
+
+
+def refuse_net_charge(
+    straight: Sequence[Vortex],
+    lines: Sequence[tuple[Filament, int]],
+    periodic: list[bool],
+    middle: RealField,
+) -> None:
+    """The circulation round the edge of a doubly periodic plane is zero."""
+    net = np.array([0.0, 0.0, sum(each.charge for each in straight)])
+    for line, charge in lines:
+        ends = line.points[[0, -1]] > middle  # an open line may go through the gas, or turn back
+        crossings = np.diff(1 * ends, axis=0)[0] * ~np.array(periodic)
+        net += charge * (line.period if line.period.any() else crossings)
+    for axis in np.flatnonzero(net).tolist():
+        if all(wraps for a, wraps in enumerate(periodic) if a != axis):
+            names = " and ".join("xyz".replace("xyz"[axis], ""))
+            raise InputError(
+                f"imprint: the charges along {'xyz'[axis]} add up to {net[axis]:g}, but the gas "
+                f"fills the box along {names}, and a periodic gas can hold no net charge. Add "
+                "vortices of the opposite charge, or hold the gas in a trap."
+            )

@@ -1,0 +1,169 @@
+"""Which lines of two entries are the same, and which have traded parts.
+
+Each point goes with the nearest of the other entry that runs the same way. Two lines are linked if
+that is mutual along a fair stretch of them.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._space.periodic import pairs_within
+from ..find.groups import groups_of
+from .entry import Box, Entry, Event, Indices, Matches, Reals, lengths_of, phase_slips
+from .line_kernels import first_joint, partners_of, shared_lengths, with_directions
+from .nearest import NearestPoints
+
+_FAIR_SHARE, _FAIR_MOVES = 0.3, 4  # of the shorter line, or of a cell plus the usual move
+_SAMPLES = 1000  # of the points, for the usual move
+
+
+class _Lines:
+    """The lines of one entry.
+
+    ``partners`` has for each point the row of its line in the other entry, and ``groups`` for each
+    line the number of those that are linked with it.
+    """
+
+    def __init__(self, entry: Entry, holes: Indices, box: Box) -> None:
+        self.entry, self.starts = entry, entry.starts
+        self.partners, self.groups = np.full(len(entry.points), -1), np.empty(0, np.int64)
+        self.hole_charges = dict(zip(holes.tolist(), entry.charges[holes].tolist(), strict=True))
+        self.firsts = entry.points[self.starts[:-1]]
+        self.chords = entry.points[self.starts[1:] - 1] - self.firsts
+        self.middles = np.add.reduceat(entry.points, self.starts[:-1]) / entry.sizes[:, None]
+        gaps = lengths_of(box.nearest_image(self.chords))
+        self.has_ends = ~entry.closed & (gaps > 1e-3 * box.cell)
+
+    def circulation(self, rows: list[int]) -> int:
+        """The sum of the charges of the holes among these lines."""
+        return sum(self.hole_charges.get(row, 0) for row in rows) if self.hole_charges else 0
+
+    def joint(self, rows: list[int], other: "_Lines") -> Reals | None:
+        """A place where one of these lines passes from one of its group's others to another."""
+        group = self.groups[rows[0]]
+        at = first_joint(np.array(rows), self.starts, self.partners, other.groups, group)
+        return self.entry.points[at] if at >= 0 else None
+
+
+class Holes(NamedTuple):
+    """The rows of the lines that stand for holes, in the earlier entry and in the later one."""
+
+    old: Indices
+    new: Indices
+
+
+def match_lines(
+    old: Entry, new: Entry, box: Box, reach: float, holes: Holes, search: NearestPoints
+) -> Matches:
+    """Match two entries of one component. ``reach`` is the furthest that any can have moved."""
+    before, after = _Lines(old, holes.old, box), _Lines(new, holes.new, box)
+    count, links = len(old.ids), np.empty((0, 2), np.int64)
+    if count and len(new.ids):
+        usual_move = _pair_points(before, after, box, reach, search)
+        links = _links(old, after, _FAIR_MOVES * (box.cell + usual_move))
+    groups = groups_of(count + len(new.ids), links + np.array([0, count]))
+    before.groups, after.groups = groups[:count], groups[count:]
+    is_same = np.bincount(groups)[groups[links[:, 0]]] == 2
+    same = links[is_same & (old.charges[links[:, 0]] == new.charges[links[:, 1]])]
+    earlier = np.full(len(new.ids), -1)
+    earlier[same[:, 1]] = same[:, 0]
+
+    members: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    is_changed = np.ones(len(groups), bool)
+    is_changed[same + np.array([0, count])] = False
+    for row, group in zip(
+        np.flatnonzero(is_changed).tolist(), groups[is_changed].tolist(), strict=True
+    ):
+        members[group][row >= count].append(row if row < count else row - count)
+    events, lost = [], []
+    for was, now in members.values():
+        change = after.circulation(now) - before.circulation(was)
+        if change:
+            lines, rows = (after, now) if now else (before, was)
+            events += phase_slips(change, lines.middles[rows[0]], was, now)
+        elif was and now:
+            events.append(_exchange(before, was, after, now))
+        elif now:
+            events.append(Event("birth", after.middles[now[0]], was, now))
+        else:
+            lost += was
+        if was and now:
+            # A hole keeps its id, and so does a line that only gains or loses a piece at the edge.
+            heir, main = _main_line(after, now), _main_line(before, was)
+            is_hole = heir in after.hole_charges and main in before.hole_charges
+            is_grazing = _grazes_edge(before, was, after, now)
+            if is_hole or (is_grazing and old.charges[main] == new.charges[heir] and not change):
+                earlier[heir] = main
+    return Matches(earlier, [*events, *_losses(before, np.array(lost, np.int64), box, reach)])
+
+
+def _main_line(lines: _Lines, rows: list[int]) -> int:
+    """The hole among these lines, or else the longest."""
+    return max(rows, key=lambda row: (lines.circulation([row]), lines.entry.lengths[row]))
+
+
+def _grazes_edge(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> bool:
+    """Whether these lines have gained or lost ends, as they can only at the cloud's edge."""
+    return sum(bool(before.has_ends[r]) for r in was) != sum(bool(after.has_ends[r]) for r in now)
+
+
+def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> Event:
+    """The event in which these earlier lines became those later ones."""
+    place = after.joint(now, before)
+    place = before.joint(was, after) if place is None else place
+    place = before.middles[was[0]] if place is None else place
+    rise = after.entry.charges[now].max() - before.entry.charges[was].max()
+    if rise:
+        kind = "merger" if rise > 0 else "split"
+    elif _grazes_edge(before, was, after, now):
+        kind = "split" if len(now) > len(was) else "merger"
+    else:
+        kind = "reconnection"
+    return Event(kind, place, was, now)
+
+
+def _losses(lines: _Lines, rows: Indices, box: Box, reach: float) -> Iterator[Event]:
+    """A ring shrinks away, and opposite endless lines annihilate. Any other line left the cloud."""
+    closed = lines.entry.closed
+    endless = rows[~closed[rows] & ~lines.has_ends[rows]]
+    centres = lines.middles[endless]
+    pairs, gaps = pairs_within(centres, box.sides, 2 * reach)
+    left = set(rows.tolist())
+    for pair in pairs[np.argsort(gaps)]:
+        both = endless[pair].tolist()
+        if left.issuperset(both) and abs(lines.chords[both].sum(axis=0)).max() < box.cell:
+            left.difference_update(both)
+            a, b = centres[pair]
+            yield Event("annihilation", a + box.nearest_image(b - a) / 2, both, [])
+    for row in sorted(left):
+        place = lines.firsts[row] if lines.has_ends[row] else lines.middles[row]
+        yield Event("annihilation" if closed[row] else "exit", place, [row], [])
+
+
+def _pair_points(old: _Lines, new: _Lines, box: Box, reach: float, search: NearestPoints) -> float:
+    """Set the partners of both entries' points. Returns the median move."""
+    samples = new.entry.points[:: 1 + len(new.partners) // _SAMPLES]
+    moves = search.find(old.entry.points, samples, box.sides, reach)[0]
+    usual_move = min(float(np.median(moves)), reach)
+    weight = 2 * box.cell + usual_move  # of the direction, beside the distance
+    sides, entries = np.append(box.sides, [8 * weight] * 3), (old.entry, new.entry)
+    places = [with_directions(e.points, e.starts, e.closed, weight) for e in entries]
+    found = [search.find(places[1 - k], places[k], sides, reach + weight) for k in (0, 1)]
+    owners, charges = [e.owners for e in entries], [e.charges for e in entries]
+    for own, other, lines in ((0, 1, old), (1, 0, new)):
+        both = (owners[own], owners[other]), (charges[own], charges[other])
+        lines.partners = partners_of(*found[own], found[other][1], *both, 2 * weight)
+    return usual_move
+
+
+def _links(old: Entry, new: _Lines, enough: float) -> Indices:
+    """Rows of an earlier line and a later one."""
+    entry = new.entry
+    pairs, shared = shared_lengths(
+        entry.points, new.starts, entry.closed, new.partners, len(old.ids)
+    )
+    shorter = np.minimum(old.lengths[pairs[:, 0]], entry.lengths[pairs[:, 1]])
+    return pairs[shared >= np.minimum(_FAIR_SHARE * shorter, enough)]
