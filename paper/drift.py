@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gpsav_mpi._plots.canvas import label_chart, new_figure
-from gpsav_mpi._plots.diagnostics import Table, draw_drift
+from gpsav_mpi._plots.diagnostics import Columns, draw_drift
 from gpsav_mpi._storage.table import read_columns
 
 from .workspace import Workspace
@@ -19,11 +19,11 @@ _INVARIANTS = {
 }
 
 
-def diagnostics(folder: Path) -> Table:
+def diagnostics(folder: Path) -> Columns:
     return read_columns(folder / "diagnostics.csv")
 
 
-def save_drifts(workspace: Workspace, name: str, runs: Mapping[str, Table]) -> None:
+def save_drifts(workspace: Workspace, name: str, runs: Mapping[str, Columns]) -> None:
     """A table of the largest errors and a picture of them over time, for labelled runs."""
     rows = [
         [label, *(f"{np.abs(run[key] - run[key][0]).max():.1e}" for key in _INVARIANTS)]
@@ -33,7 +33,7 @@ def save_drifts(workspace: Workspace, name: str, runs: Mapping[str, Table]) -> N
     workspace.save_picture(f"paper-{name}", _figure(runs))
 
 
-def _figure(runs: Mapping[str, Table]) -> Figure:
+def _figure(runs: Mapping[str, Columns]) -> Figure:
     figure = new_figure(9.5, 3.4)
     panels = figure.subplots(1, 3, sharey=True)
     for axes, (key, title) in zip(panels, _INVARIANTS.items(), strict=True):

@@ -71,7 +71,12 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def compile_first(comm: MPI.Comm, function: Callable[[], object]) -> None:
-    """Run ``function``, which must not communicate, on rank 0 and then on the other ranks."""
+    """Run ``function``, which must not communicate, on rank 0 and then on the other ranks.
+
+    The others then load the kernels that rank 0 has compiled. On a single rank it does nothing.
+    """
+    if comm.size == 1:
+        return
     if comm.rank == 0:
         function()
     comm.Barrier()

@@ -7,11 +7,12 @@ import numpy as np
 
 from .._model.rules import mixture_fault, shape_fault, sign_fault, symmetry_fault
 from .._model.terms import OPTIONS, TERMS
-from .._model.terms.term import Kernel
+from .._model.terms.term import InteractionKernel
 from .._stepping.registry import SCHEMES, refusal_of_terms
-from .._vortices.defects import KINDS
+from .._vortices.defects import KINDS, placement_fault
+from .config import Config
 from .formula.formula import Formula, formulas_in, is_zero, map_formulas
-from .schema import KEYS, Config
+from .schema import KEYS
 
 Fault = tuple[str, str, str]  # the table, the key, and what is wrong
 
@@ -87,7 +88,7 @@ def _term_faults(config: Config) -> Iterator[Fault]:
                 yield name, fault[0], f"it {fault[1]}."
 
 
-def kernel_of(table: Any) -> Kernel | None:
+def kernel_of(table: Any) -> InteractionKernel | None:
     """That of the nonlocal term of [model] or [ground_state], if it has one."""
     for key, term in TERMS.items():
         if term.is_nonlocal and not is_zero(getattr(table, key, None)):
@@ -104,13 +105,8 @@ def _vortex_faults(config: Config) -> Iterator[Fault]:
     ndim = len(config.grid.points)
     for key in KINDS:
         for defect in getattr(config.imprint, key, ()):
-            if ndim == 1:
-                yield "imprint", key, "there are no vortices in 1D. Use imprint.factor."
-            if ndim == 2 and key != "vortices":
-                yield "imprint", key, "these need a 3D grid. In 2D, use imprint.vortices."
-            if (defect.component or 1) > config.components:
-                remedy = f"The size of beta gives {config.components}, counted from 1."
-                yield "imprint", key, f"there is no component {defect.component}. {remedy}"
+            if fault := placement_fault(defect, config.grid.bounds, config.components):
+                yield "imprint", key, f"{fault}."
     if ndim == 1 and config.output.vortices_every:
         yield "output", "vortices_every", "there are no vortices in 1D. Leave the key out."
     if not config.vortices.find and config.output.vortices_every:

@@ -28,10 +28,10 @@ def request_for(
 
 def lookup_for(name: str, table: FieldTable, grid: GridTable, gas: Gas | None = None) -> Lookup:
     """It does not open the file, so that a stored config can be read without it."""
-    from .._sources.table import Table  # it loads HDF5
+    from .._sources.table import TabulatedField  # it loads HDF5
 
     request = request_for(name, table, grid, gas)
-    return Lookup(Table(request, str(table.checksum)), len(grid.points), "refuse")
+    return Lookup(TabulatedField(request, str(table.checksum)), len(grid.points), "refuse")
 
 
 def checksum_of(path: Path) -> str:

@@ -1,24 +1,19 @@
 """From the [units] table to the scales of length and time, and the coefficients of the equation."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._model.scales import Scales
+from .formula.operations import COUPLINGS, UNIT_NAMES
+from .schema import UnitsTable
 from .species import MASSES, moment_of
-
-if TYPE_CHECKING:
-    from .schema import UnitsTable
-
-COUPLINGS = ("g_contact", "g_dipolar", "g_lhy")
-UNIT_NAMES = ("Hz", "kHz", "um", "μm", "ms", *COUPLINGS)
 
 
 class Gas:
     """The lengths are in the equation's unit, √(ħ/mω₀), and ψ has unit mass."""
 
-    def __init__(self, table: "UnitsTable") -> None:
+    def __init__(self, table: UnitsTable) -> None:
         from scipy import constants  # it is slow to load, and most configs do without
 
         self.table, species = table, table.species or ""

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from .._errors import InputError
-from .gas import COUPLINGS, UNIT_NAMES, Gas
+from .formula.operations import COUPLINGS, UNIT_NAMES
+from .gas import Gas
 
 
 class Names(Mapping[str, float]):

@@ -9,8 +9,9 @@ import numpy as np
 from .._model.terms import TERMS
 from .._stepping.registry import DEFAULT_SCHEME, SCHEMES
 from .._stepping.split.resonance import SAFE_TURN, fastest_kinetic_rate, rotation_rate
+from .config import Config
 from .formula.formula import formulas_in, is_zero
-from .schema import KEYS, Config
+from .schema import KEYS
 
 _TIMES = 65  # at which Ω is sampled
 

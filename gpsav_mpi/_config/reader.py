@@ -12,12 +12,13 @@ from .._errors import InputError
 from .._model.accuracy import DEFAULT_TOLERANCE
 from .._stepping.registry import SCHEMES, schemes_with
 from . import values
+from .config import Config
 from .consistency import dissipates, faults
 from .fields import checksum_of, lookup_for
 from .formula.formula import Formula, formulas_in, is_zero
-from .formula.operations import CONSTANTS, VARIABLES
+from .formula.operations import CONSTANTS, UNIT_NAMES, VARIABLES
 from .formula.tokens import KEYWORDS, NAME
-from .gas import UNIT_NAMES, Gas
+from .gas import Gas
 from .messages import nearest, shown
 from .names import Names
 from .notes import idle_keys, resonance_notes
@@ -25,7 +26,6 @@ from .schema import (
     KEYS,
     LAYOUT_KEYS,
     TABLES,
-    Config,
     FieldTable,
     GridTable,
     InitialTable,
@@ -33,7 +33,7 @@ from .schema import (
     keys_of,
 )
 from .toml.decoding import read_text
-from .toml.settings import Setting, Table, collect, override
+from .toml.settings import Setting, TomlTable, collect, override
 from .values import Reader, Scope
 
 MAX_STEPS = 10**12
@@ -75,7 +75,7 @@ def parse_config(
     for assignment in overrides:
         override(tables, assignment, Path(folder))
     for always_read in ("grid", "parameters", "model", "vortices", "output"):
-        tables.setdefault(always_read, Table(source))
+        tables.setdefault(always_read, TomlTable(source))
     tables["output"].settings.setdefault("directory", Setting(f"runs/{name}", source, Path()))
     if "initial" not in tables and "ground_state" not in tables:
         raise InputError(
@@ -90,7 +90,7 @@ class _Located(InputError):
 
 
 class _ConfigReader:
-    def __init__(self, tables: dict[str, Table], stored: bool) -> None:
+    def __init__(self, tables: dict[str, TomlTable], stored: bool) -> None:
         self._tables, self._stored = tables, stored
         self._parameters: dict[str, float] = {}
         has_units = "units" in tables
@@ -133,7 +133,6 @@ class _ConfigReader:
             raise self._error(*fault)
         given = {name: set(table.settings) for name, table in self._tables.items()}
         self._notes += [*idle_keys(config, given), *resonance_notes(config)]
-        self._check_vortices(config)
         self._check_step_count(config)
         self._check_new_parameters()
         self._notes += [
@@ -347,13 +346,6 @@ class _ConfigReader:
                 raise self._error("initial", key, message)
         if initial.psi is not None and is_zero(initial.psi):
             raise self._error("initial", "psi", "the state is zero. Give one that has mass.")
-
-    def _check_vortices(self, config: Config) -> None:
-        for vortex in config.imprint.vortices if config.imprint else ():
-            for place, (lower, upper) in zip(vortex.position, config.grid.bounds, strict=False):
-                if not lower <= place <= upper:
-                    message = f"{list(vortex.position)} is outside grid.bounds. Move it inside."
-                    raise self._error("imprint", "vortices", message)
 
     def _check_step_count(self, config: Config) -> None:
         if (time := config.time) is None:

@@ -5,12 +5,11 @@ The reader, the writer and the test of docs/config.md all work from these declar
 
 # ruff: noqa: RUF009  (_key returns a dataclasses.field)
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import MISSING, Field, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from .._model.scales import Scales
 from .._model.terms import TERMS
 from .._model.terms.term import Form, Option, Term
 from .._stepping.registry import DEFAULT_SCHEME, SCHEMES
@@ -18,7 +17,6 @@ from .._vortices.defects import CLOUD_THRESHOLD, THRESHOLD_RANGE, Curve, Ring, V
 from . import values
 from .defects import list_of
 from .formula.formula import Formula
-from .gas import Gas
 from .species import read_species
 from .values import Reader
 
@@ -196,44 +194,6 @@ class OutputTable:
     spectra_every: float | None = _key(values.positive, None, free=True)
     checkpoint_every: float = _key(values.duration, 900.0, free=True)
     keep_checkpoints: int = _key(values.whole(1), 3, free=True)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Config:
-    """A checked config.
-
-    `notes` are remarks on keys that have no effect, and `warnings` on what may be misread.
-    `as_written` keeps the numbers and lists that use parameters, by table.key.
-    """
-
-    grid: GridTable
-    units: UnitsTable | None
-    parameters: Mapping[str, float]
-    model: ModelTable
-    initial: InitialTable | None
-    ground_state: GroundStateTable | None
-    imprint: ImprintTable | None
-    time: TimeTable | None
-    output: OutputTable
-    vortices: VorticesTable = VorticesTable()
-    fields: Mapping[str, FieldTable] = field(default_factory=dict)
-    gas: Gas | None = field(default=None, compare=False)  # what [units] amounts to
-    notes: tuple[str, ...] = field(default=(), compare=False)
-    warnings: tuple[str, ...] = field(default=(), compare=False)
-    as_written: Mapping[str, Any] = field(default_factory=dict, compare=False)
-
-    @property
-    def components(self) -> int:
-        beta = self.model.beta
-        return len(beta) if isinstance(beta, tuple) else 1
-
-    @property
-    def scales(self) -> Scales | None:
-        return self.gas.scales if self.gas else None
-
-    @property
-    def continue_from(self) -> Path | None:
-        return None if self.initial is None else self.initial.continue_from
 
 
 TABLES: dict[str, Any] = {

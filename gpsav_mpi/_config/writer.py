@@ -8,8 +8,9 @@ from typing import Any
 from .._stepping.registry import SCHEMES
 from .._vortices.defects import Defect
 from . import values
+from .config import Config
 from .formula.formula import Formula, formulas_in
-from .schema import KEYS, Config, VorticesTable
+from .schema import KEYS, VorticesTable
 from .toml.syntax import quoted
 
 _SCHEME_FEATURES = {"order": "has_orders", "c0": "uses_c0"}  # that a key of [time] needs

@@ -22,12 +22,12 @@ from .refinement import Refinement
 from .saddles import SaddleTest, has_one_minimum
 from .stopping import Verdict, Window
 from .trials import Trials, Unresolved
-from .workspace import Bench, Held, Level, Problem, open_bench
+from .workspace import DistributedState, Level, Problem, Workspace, open_workspace
 
 # Fields on the full grid, by name, and all else that a search needs in order to go on.
-Snapshot = tuple[dict[str, Field], dict[str, Any]]
+SearchCheckpoint = tuple[dict[str, Field], dict[str, Any]]
 # Gets the stage's name, the iterations, the energy, the residual, and a way to take a snapshot.
-Listener = Callable[[str, int, float, float, Callable[[], Snapshot]], object]
+Listener = Callable[[str, int, float, float, Callable[[], SearchCheckpoint]], object]
 
 _PILOT_ITERATIONS = 40
 _LEVEL_FACTOR, _LEVEL_WIDENING = 1.5, 0.1
@@ -59,7 +59,9 @@ class Descent:
         self._is_tested, self._saddles_left_behind, self.failed_guesses = False, 0, 0
         self._ranked_energy: float | None = None  # of the winner, if it won on a coarse grid
 
-    def run(self, guess: Field | None, resume: Snapshot | None) -> tuple[Minimiser, Verdict]:
+    def run(
+        self, guess: Field | None, resume: SearchCheckpoint | None
+    ) -> tuple[Minimiser, Verdict]:
         problem, (fields, record) = self._problem, _migrated(resume)
         phase, start = record.get("phase", PILOT if guess is None else REFINING), None
         if "level" in record:
@@ -84,21 +86,21 @@ class Descent:
                     start, phase = self._rank(level, fields, record), REFINING
                     if not levels.has_full_plane(problem, level):
                         level = self._next_level(level)
-                except _Mend as mend:
-                    level, phase = mend.args[0], PILOT
+                except _Refine as refine:
+                    level, phase = refine.args[0], PILOT
             else:
-                with open_bench(problem, level, in_groups=False) as bench:
-                    stationary = self._unpacked(bench, fields.get("stationary"))
-                    self._take_up(bench, start, fields, record)
+                with open_workspace(problem, level, in_groups=False) as workspace:
+                    stationary = self._unpacked(workspace, fields.get("stationary"))
+                    self._start_minimiser(workspace, start, fields, record)
                     start = None
-                    verdict = self._settle(bench, record, stationary)
+                    verdict = self._settle(workspace, record, stationary)
                 if level != problem.full:
-                    start, level = bench.hold(bench.minimiser.psi), self._next_level(level)
-                elif self._was_misled(bench.minimiser):
+                    start, level = workspace.hold(workspace.minimiser.psi), self._next_level(level)
+                elif self._was_misled(workspace.minimiser):
                     phase = TRIALS
                 else:
-                    return bench.minimiser, verdict
-                del bench
+                    return workspace.minimiser, verdict
+                del workspace
             fields, record = {}, {}
 
     def _next_level(self, level: Level) -> Level:
@@ -117,36 +119,41 @@ class Descent:
     def _pilot(self, level: Level) -> Level:
         """The first level on which the first guess is resolved."""
         while level != self._problem.full:
-            with open_bench(self._problem, level, in_groups=False) as bench:
-                minimiser = bench.minimiser
-                minimiser.start(self._guesses(bench)[0].build())
-                snapshot = partial(self._snapshot, bench, PILOT, dict)
+            with open_workspace(self._problem, level, in_groups=False) as workspace:
+                minimiser = workspace.minimiser
+                minimiser.start(self._guesses(workspace)[0].build())
+                snapshot = partial(self._snapshot, workspace, PILOT, dict)
                 for count in range(1, 1 + min(_PILOT_ITERATIONS, self._budget() // 8)):
-                    if not bench.agreed(math.isfinite(minimiser.energy)):
+                    if not workspace.agreed(math.isfinite(minimiser.energy)):
                         break
                     minimiser.iterate(count)
-                    energy, residual = bench.agreed((minimiser.energy, minimiser.residual))
+                    energy, residual = workspace.agreed((minimiser.energy, minimiser.residual))
                     self._report(f"trying a grid of {_points(level)}", energy, residual, snapshot)
-                strain = np.nan_to_num(bench.agreed(self._strain(bench)), nan=np.inf)
-            if strain.max() <= 1:
+                ratios = np.nan_to_num(workspace.agreed(self._resolution(workspace)), nan=np.inf)
+            if ratios.max() <= 1:
                 break
-            level = levels.mended(self._problem, bench, strain)
+            level = levels.refined(self._problem, workspace, ratios)
         return level
 
-    def _rank(self, level: Level, fields: dict[str, Field], record: dict[str, Any]) -> Held:
+    def _rank(
+        self, level: Level, fields: dict[str, Field], record: dict[str, Any]
+    ) -> DistributedState:
         problem, is_coarse = self._problem, level != self._problem.full
-        with open_bench(problem, level, in_groups=True) as bench:
-            guesses, floor = self._guesses(bench), self._lowest_trap * sum(problem.masses)
+        with open_workspace(problem, level, in_groups=True) as workspace:
+            guesses, floor = self._guesses(workspace), self._lowest_trap * sum(problem.masses)
             trials = Trials(
-                bench, guesses, floor, partial(self._strain, bench) if is_coarse else None
+                workspace,
+                guesses,
+                floor,
+                partial(self._resolution, workspace) if is_coarse else None,
             )
             if record.get("phase") == TRIALS:
                 best, parent = (
-                    self._unpacked(bench, fields.get(name)) for name in ("best", "parent")
+                    self._unpacked(workspace, fields.get(name)) for name in ("best", "parent")
                 )
                 trials.restore(record["standing"], best, parent)
                 if record["running"]:
-                    self._take_up(bench, None, fields, record)
+                    self._start_minimiser(workspace, None, fields, record)
                     trials.running[0], trials.window = (
                         record["running"][0],
                         Window(**record["window"]),
@@ -154,67 +161,73 @@ class Descent:
                 fields.clear()
 
             def extras() -> dict[str, Any]:
-                parent = None if trials.parent is None else bench.hold(trials.parent)
+                parent = None if trials.parent is None else workspace.hold(trials.parent)
                 return trials.record() | {"held": {"best": trials.best, "parent": parent}}
 
             # The guesses share half of the budget, so that some is left for the winner.
             limit = min(stopping.TRIAL_ITERATIONS, self._max_iterations // (2 * len(guesses)))
             where, snapshot = (
                 f" on {_points(level)}" * is_coarse,
-                partial(self._snapshot, bench, TRIALS, extras),
+                partial(self._snapshot, workspace, TRIALS, extras),
             )
-            strain = None
+            ratios = None
             try:
                 for name, energy, residual in trials.run(limit, self._budget):
                     self._report(name + where, energy, residual, snapshot)
             except Unresolved as unresolved:
-                strain = unresolved.args[0]
-            best, winner = trials.standing.best, trials.best
+                ratios = unresolved.args[0]
+            best, winner = trials.ranking.best, trials.best
             if winner is None:  # all have failed, as refining the last will show
-                winner, best = bench.hold(bench.minimiser.psi), None
-        if strain is not None:
-            raise _Mend(levels.mended(problem, bench, strain))
+                winner, best = workspace.hold(workspace.minimiser.psi), None
+        if ratios is not None:
+            raise _Refine(levels.refined(problem, workspace, ratios))
         self._name = f"guess {best[1] + 1} ({best[3]})" if best else "the last guess"
         self._ranked_energy = best[2] if best and is_coarse else None
         self._is_tested, self._saddles_left_behind = False, 0
-        self.failed_guesses = trials.standing.failed
+        self.failed_guesses = trials.ranking.failed
         return winner
 
-    def _take_up(
-        self, bench: Bench, start: Held | None, fields: dict[str, Field], record: dict[str, Any]
+    def _start_minimiser(
+        self,
+        workspace: Workspace,
+        start: DistributedState | None,
+        fields: dict[str, Field],
+        record: dict[str, Any],
     ) -> None:
-        minimiser = bench.minimiser
+        minimiser = workspace.minimiser
         if self._wall is not None:
             minimiser.add_to_traps(self._wall)
         if start is not None:
-            minimiser.start(start.on(bench.grid))
+            minimiser.start(start.on(workspace.grid))
             return
-        minimiser.start(self._unpacked(bench, fields["own" if "own" in fields else "psi"]))
+        minimiser.start(self._unpacked(workspace, fields["own" if "own" in fields else "psi"]))
         if set(record["carried"]) == set(minimiser.carried_numbers):  # else the method changed
             for name in minimiser.carried_fields:
-                getattr(minimiser, name)[:] = self._unpacked(bench, fields[name])
+                getattr(minimiser, name)[:] = self._unpacked(workspace, fields[name])
             vars(minimiser).update(record["carried"])
         fields.clear()
 
-    def _settle(self, bench: Bench, record: dict[str, Any], stationary: Field | None) -> Verdict:
+    def _settle(
+        self, workspace: Workspace, record: dict[str, Any], stationary: Field | None
+    ) -> Verdict:
         """Refine the state, and test it on the first level where it converges.
 
         A checkpoint from the middle of a test gives the ``stationary`` state that is being tested.
         """
-        minimiser, is_given = bench.minimiser, self._name == _GIVEN
+        minimiser, is_given = workspace.minimiser, self._name == _GIVEN
         while True:
             if stationary is None:
-                verdict: Verdict = bench.agreed(self._refine(bench, record))
+                verdict: Verdict = workspace.agreed(self._refine(workspace, record))
                 is_sure = self._is_tested or (not is_given and has_one_minimum(minimiser))
                 if is_sure or not verdict.converged:
                     return verdict
                 if self._saddles_left_behind and self._ranked_energy is not None:
-                    self._ranked_energy = bench.agreed(minimiser.energy)
+                    self._ranked_energy = workspace.agreed(minimiser.energy)
                 stationary = minimiser.psi.copy()
-                test = bench.agreed(SaddleTest.begin(minimiser, verdict.reason))
+                test = workspace.agreed(SaddleTest.begin(minimiser, verdict.reason))
             else:
                 test = SaddleTest(**record["test"])
-            verdict = self._test(bench, test, stationary)
+            verdict = self._test(workspace, test, stationary)
             # People hold a saddle on purpose, such as a double vortex, by its guess's symmetry.
             if not verdict.is_saddle or is_given or self._saddles_left_behind == _MOST_SADDLES:
                 minimiser.start(stationary)
@@ -223,53 +236,53 @@ class Descent:
             self._saddles_left_behind += 1
             record, stationary = {}, None
 
-    def _test(self, bench: Bench, test: SaddleTest, stationary: Field) -> Verdict:
-        minimiser = bench.minimiser
+    def _test(self, workspace: Workspace, test: SaddleTest, stationary: Field) -> Verdict:
+        minimiser = workspace.minimiser
 
         def extras() -> dict[str, Any]:
-            return {"test": asdict(test), "held": {"stationary": bench.hold(stationary)}}
+            return {"test": asdict(test), "held": {"stationary": workspace.hold(stationary)}}
 
         name = f"testing {self._name} for a way down"
-        snapshot = partial(self._snapshot, bench, REFINING, extras)
-        while not bench.agreed(test.is_over(minimiser)):
+        snapshot = partial(self._snapshot, workspace, REFINING, extras)
+        while not workspace.agreed(test.is_over(minimiser)):
             if not self._budget():
                 return Verdict(True, f"{test.reason}, but max_iterations cut short its test")
             test.iterations += 1
-            if bench.group == 0:
+            if workspace.group == 0:
                 minimiser.iterate(test.iterations)
-            energy, residual = bench.agreed((minimiser.energy, minimiser.residual))
+            energy, residual = workspace.agreed((minimiser.energy, minimiser.residual))
             self._report(name, energy, residual, snapshot)
-        return Verdict(True, test.reason, bench.agreed(test.has_fallen(minimiser)))
+        return Verdict(True, test.reason, workspace.agreed(test.has_fallen(minimiser)))
 
-    def _refine(self, bench: Bench, record: dict[str, Any]) -> Verdict:
-        minimiser, is_full = bench.minimiser, bench.level == self._problem.full
+    def _refine(self, workspace: Workspace, record: dict[str, Any]) -> Verdict:
+        minimiser, is_full = workspace.minimiser, workspace.level == self._problem.full
         tolerance = self._tolerance
         if not is_full:
             least = _COARSE_RESIDUAL * minimiser.energy_scale * math.sqrt(minimiser.mass)
             tolerance = max(tolerance or 0.0, least)
-        finds_angle = levels.has_full_plane(self._problem, bench.level)
+        finds_angle = levels.has_full_plane(self._problem, workspace.level)
         refinement = Refinement(minimiser, tolerance, finds_angle=finds_angle)
         refinement.turning.curvature = self._curvature
         if record:
             refinement.restore(record)
-        name = f"refining {self._name}" + f" on {_points(bench.level)}" * (not is_full)
+        name = f"refining {self._name}" + f" on {_points(workspace.level)}" * (not is_full)
         snapshot, steps = (
-            partial(self._snapshot, bench, REFINING, refinement.record),
+            partial(self._snapshot, workspace, REFINING, refinement.record),
             refinement.run(),
         )
         # Spare groups work on copies, and only keep pace.
-        while bench.agreed(bench.group == 0 and next(steps, True) is None):
+        while workspace.agreed(workspace.group == 0 and next(steps, True) is None):
             if not self._budget():
                 return Verdict(
                     False,
                     f"the limit of {self._max_iterations} iterations was reached. Raise "
                     "max_iterations or the tolerance, or start again from this state",
                 )
-            if not is_full and bench.agreed(refinement.window.iterations) > _COARSE_ITERATIONS:
+            if not is_full and workspace.agreed(refinement.window.iterations) > _COARSE_ITERATIONS:
                 break
-            if bench.group == 0:
+            if workspace.group == 0:
                 minimiser.iterate(self.iterations + 1)
-            energy, residual = bench.agreed((minimiser.energy, minimiser.residual))
+            energy, residual = workspace.agreed((minimiser.energy, minimiser.residual))
             self._report(name, energy, residual, snapshot)
         self._curvature = refinement.turning.curvature
         verdict = refinement.verdict or Verdict(False, "")
@@ -278,31 +291,33 @@ class Descent:
             return Verdict(False, cause) if cause else verdict
         return verdict
 
-    def _guesses(self, bench: Bench) -> list[Guess]:
-        hamiltonian, masses = bench.minimiser.hamiltonian, self._problem.masses
+    def _guesses(self, workspace: Workspace) -> list[Guess]:
+        hamiltonian, masses = workspace.minimiser.hamiltonian, self._problem.masses
         if hamiltonian.terms.components == 1:
-            return guesses_with_droplets(bench.grid, hamiltonian, masses[0])
-        return mixture_guesses(bench.grid, hamiltonian, masses)
+            return guesses_with_droplets(workspace.grid, hamiltonian, masses[0])
+        return mixture_guesses(workspace.grid, hamiltonian, masses)
 
-    def _strain(self, bench: Bench) -> RealField:
-        return levels.strain_of(self._problem, bench, self._lowest_trap)
+    def _resolution(self, workspace: Workspace) -> RealField:
+        return levels.resolution_ratios(self._problem, workspace, self._lowest_trap)
 
     def _budget(self) -> int:
         return max(self._max_iterations - self.iterations, 0)
 
     def _report(
-        self, stage: str, energy: float, residual: float, snapshot: Callable[[], Snapshot]
+        self, stage: str, energy: float, residual: float, snapshot: Callable[[], SearchCheckpoint]
     ) -> None:
         self.iterations += 1
         self._listener(stage, self.iterations, energy, residual, snapshot)
 
-    def _snapshot(self, bench: Bench, phase: str, extras: Callable[[], dict[str, Any]]) -> Snapshot:
+    def _snapshot(
+        self, workspace: Workspace, phase: str, extras: Callable[[], dict[str, Any]]
+    ) -> SearchCheckpoint:
         """A coarse field is stored as it is, in the corner of a full one. Only psi is resampled."""
-        minimiser, grid, record = bench.minimiser, self._problem.grid, extras()
-        held = {name: bench.hold(getattr(minimiser, name)) for name in minimiser.carried_fields}
+        minimiser, grid, record = workspace.minimiser, self._problem.grid, extras()
+        held = {name: workspace.hold(getattr(minimiser, name)) for name in minimiser.carried_fields}
         held |= {name: each for name, each in record.pop("held", {}).items() if each}
-        own = bench.hold(minimiser.psi)
-        held["psi" if bench.level == self._problem.full else "own"] = own
+        own = workspace.hold(minimiser.psi)
+        held["psi" if workspace.level == self._problem.full else "own"] = own
         blocks = {
             name: [part.at(grid.local_slices) for part in each.patches]
             for name, each in held.items()
@@ -314,7 +329,7 @@ class Descent:
             fields["psi"] = own.on(grid).reshape(fields["own"].shape)
         return fields, record | {
             "phase": phase,
-            "level": bench.level,
+            "level": workspace.level,
             "iterations": self.iterations,
             "name": self._name,
             "ranked_energy": self._ranked_energy,
@@ -324,21 +339,21 @@ class Descent:
             "carried": {name: getattr(minimiser, name) for name in minimiser.carried_numbers},
         }
 
-    def _on_full(self, psi: Any) -> Held:
+    def _on_full(self, psi: Any) -> DistributedState:
         grid = self._problem.grid
-        return Held(
+        return DistributedState(
             self._problem.full, [Patch.of(grid, own) for own in psi.reshape(-1, *grid.local_shape)]
         )
 
-    def _unpacked(self, bench: Bench, stored: Field | None) -> Any:
+    def _unpacked(self, workspace: Workspace, stored: Field | None) -> Any:
         if stored is None:
             return None
         return np.array(
-            [part.at(bench.grid.local_slices).ravel() for part in self._on_full(stored).patches]
+            [part.at(workspace.grid.local_slices).ravel() for part in self._on_full(stored).patches]
         )
 
 
-class _Mend(Exception):
+class _Refine(Exception):
     """The ranking must begin again, on the level that is its argument."""
 
 
@@ -346,7 +361,7 @@ def _points(level: Level) -> str:
     return " x ".join(map(str, level.points))
 
 
-def _migrated(resume: Snapshot | None) -> Snapshot:
+def _migrated(resume: SearchCheckpoint | None) -> SearchCheckpoint:
     """The first release had no levels. Its refinement goes on, and its trials begin again."""
     if resume is None or "phase" in resume[1]:
         return resume or ({}, {})

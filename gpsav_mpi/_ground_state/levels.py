@@ -11,7 +11,7 @@ from .._model.density import density
 from .._operators.hamiltonian import Hamiltonian
 from .._space.grid import Grid, RealField
 from .guesses.cloud import Cloud, cloud_of
-from .workspace import Bench, Level, Problem
+from .workspace import Level, Problem, Workspace
 
 # The share of the mass in the top fifth of an axis' wave numbers, up to which a grid can rank.
 RESOLVED = 2e-5
@@ -64,20 +64,20 @@ def has_full_plane(problem: Problem, level: Level) -> bool:
     return bool(np.allclose(spacing[:2], problem.grid.spacing[:2], rtol=1e-9))
 
 
-def mended(problem: Problem, bench: Bench, strain: RealField) -> Level:
-    """The level that is next to try, if this one has that ``strain``."""
-    factors = np.select([strain[:-1] > 300, strain[:-1] > 1], [1.45, 1.1], 1.0)
-    if bench.minimiser.hamiltonian.omega:  # what turns will soon point the other way
+def refined(problem: Problem, workspace: Workspace, ratios: RealField) -> Level:
+    """The level that is next to try, if this one has that ``ratios``."""
+    factors = np.select([ratios[:-1] > 300, ratios[:-1] > 1], [1.45, 1.1], 1.0)
+    if workspace.minimiser.hamiltonian.omega:  # what turns will soon point the other way
         factors[:2] = factors[:2].max()
-    return finer(problem, bench.level, factors.tolist(), 0.15 * (strain[-1] > 1))
+    return finer(problem, workspace.level, factors.tolist(), 0.15 * (ratios[-1] > 1))
 
 
-def strain_of(problem: Problem, bench: Bench, lowest_trap: float) -> RealField:
+def resolution_ratios(problem: Problem, workspace: Workspace, lowest_trap: float) -> RealField:
     """How far the minimiser's state is from being resolved along each axis, and clear of the faces.
 
     1 is the limit. What the full grid could do no better counts as 0.
     """
-    minimiser, grid, full = bench.minimiser, bench.grid, problem.grid
+    minimiser, grid, full = workspace.minimiser, workspace.grid, problem.grid
     fourier, sums = minimiser.fourier, np.zeros(grid.ndim + 1)
     for psi in minimiser.psi:
         fourier.field.reshape(-1)[:] = psi
@@ -91,10 +91,8 @@ def strain_of(problem: Problem, bench: Bench, lowest_trap: float) -> RealField:
     tails = sums[:-1] / sums[-1] / RESOLVED
     is_cropped = (np.array(grid.bounds) != full.bounds).any(axis=1)
     edge = edge_density(grid, minimiser.psi, 1.0 * is_cropped[None]) / 1e-5
-    if (
-        -grid.layout.max(-minimiser.hamiltonian.traps.min())
-        > lowest_trap + minimiser.energy_scale / 2
-    ):
+    bottom = grid.layout.min(minimiser.hamiltonian.traps.min())
+    if bottom > lowest_trap + minimiser.energy_scale / 2:
         tails[:], edge = 1e3, 1e3 * is_cropped.any()  # it has missed a narrow well
     return np.append(tails * (np.divide(grid.spacing, full.spacing) > 1.001), edge)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from .._model.terms.term import Kernel
+from .._model.terms.term import InteractionKernel
 from .._operators.memory import long_range_fields
 from .._space.decomposition import largest_block
 
@@ -13,7 +13,7 @@ def search_bytes(
     process_grid: Sequence[int],
     components: int,
     traps: int,
-    kernel: Kernel | None,
+    kernel: InteractionKernel | None,
 ) -> int:
     """The peak on the biggest rank. Both methods use the same arrays."""
     minimiser = 5.5 * components

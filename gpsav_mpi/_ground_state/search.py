@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from .._compiled.jit import compile_first
 from .._errors import InputError
-from .._measure.observables import measure
+from .._measure.observables import measure, precompile_observables
 from .._model.model import Model, equation_of
 from .._model.rules import shape_fault
 from .._model.state import State, components_of
 from .._operators.fields import normalize
 from .._space.grid import Field, Grid
 from . import failures
-from .descent import Descent, Snapshot
+from .descent import Descent, SearchCheckpoint
 from .stopping import Verdict
 from .trap import is_portable, survey_trap, with_traps_lent
 from .workspace import METHODS, Problem
@@ -53,7 +54,7 @@ class SearchProgress:
     iterations: int
     energy: float
     residual: float
-    _snapshot: Callable[[], Snapshot] = field(repr=False)
+    _snapshot: Callable[[], SearchCheckpoint] = field(repr=False)
 
     def describe(self) -> str:
         return (
@@ -72,7 +73,7 @@ def find_ground_state(
     tolerance: float | None = None,
     max_iterations: int | None = None,
     progress: Callable[[SearchProgress], object] | None = None,
-    _resume: Snapshot | None = None,  # from SearchProgress._snapshot, to continue a search
+    _resume: SearchCheckpoint | None = None,  # from SearchProgress._snapshot, to continue a search
     _warn: Callable[[str], None] | None = None,
 ) -> GroundState:
     """Minimise the energy of ``model``, as it is at t = 0, at the given mass.
@@ -100,6 +101,7 @@ def find_ground_state(
         if progress is not None:
             progress(SearchProgress(*figures))
 
+    compile_first(grid.comm, precompile_observables)
     search = Descent(
         problem, lowest_trap, wall, tolerance, max_iterations or _MAX_ITERATIONS, listener
     )

@@ -57,7 +57,7 @@ def survey_trap(
     It refuses a rotation that would throw a component at the sides of the box.
     """
     traps, omega, strengths, _ = equation.instant(grid, 0.0)
-    levels, walls = strengths @ equation.terms.to_levels, {}
+    levels, walls = strengths @ equation.terms.to_detunings, {}
     for c, mass in enumerate(equation.particle_masses):
         effective = effective_potential(grid, traps[c % len(traps)], omega, mass)
         if (
@@ -79,8 +79,8 @@ def _refuse_unbound(
 ) -> None:
     x, y = grid.coordinates[:2]
     on_side = np.isin(x, grid.axes[0][[0, -1]]) | np.isin(y, grid.axes[1][[0, -1]])
-    lowest, lowest_on_side = -grid.layout.max(
-        [-effective.min(), -effective.min(where=on_side, initial=np.inf)]
+    lowest, lowest_on_side = grid.layout.min(
+        [effective.min(), effective.min(where=on_side, initial=np.inf)]
     )
     round_off = 1e-12 * mass * omega**2 * np.abs(grid.bounds[:2]).max() ** 2
     if lowest_on_side <= lowest + round_off:

@@ -15,15 +15,15 @@ from . import failures, stopping
 from .guesses.cloud import Guess
 from .guesses.neighbours import neighbours
 from .stopping import Window
-from .workspace import MOST_GROUPS, Bench, Held
+from .workspace import MOST_GROUPS, DistributedState, Workspace
 
 _MOST_ROUNDS = 16  # of neighbours, each of which must lower the energy
-_TOO_STRAINED = 30
+_MOST_RATIO = 30
 _TWIN = "the best so far, turned"
 
 
 @dataclass
-class Standing:
+class Ranking:
     """What a checkpoint keeps of the trials. Guesses are numbered on through the later rounds."""
 
     batch: int = 0  # the first guess of the present one
@@ -45,7 +45,7 @@ class _Report(NamedTuple):
     residual: float
     scale: float
     failure: str | None = None
-    strain: RealField | None = None
+    ratios: RealField | None = None
 
 
 class Unresolved(Exception):
@@ -53,131 +53,131 @@ class Unresolved(Exception):
 
 
 class Trials:
-    """``strain`` judges a coarse grid; the full one has None. No energy is below ``floor``."""
+    """``ratios`` judges a coarse grid; the full one has None. No energy is below ``floor``."""
 
     def __init__(
         self,
-        bench: Bench,
+        workspace: Workspace,
         guesses: list[Guess],
         floor: float,
-        strain: Callable[[], RealField] | None,
+        ratios: Callable[[], RealField] | None,
     ) -> None:
-        self._bench, self._minimiser, self._guesses = bench, bench.minimiser, guesses
-        self._floor, self._strain = floor, strain
-        self.standing, self.window = Standing(), Window()
+        self._bench, self._minimiser, self._guesses = workspace, workspace.minimiser, guesses
+        self._floor, self._resolution = floor, ratios
+        self.ranking, self.window = Ranking(), Window()
         self.running: dict[int, int] = {}  # each group's guess
         self._best: Field | None = None
         self._best_group = 0
         self.parent: Field | None = None  # of the present round of neighbours
 
     @property
-    def best(self) -> Held | None:
-        return self._bench.hold(self._best, self._best_group) if self.standing.best else None
+    def best(self) -> DistributedState | None:
+        return self._bench.hold(self._best, self._best_group) if self.ranking.best else None
 
-    def restore(self, standing: dict[str, Any], best: Field | None, parent: Field | None) -> None:
-        self.standing, self._best, self.parent = Standing(**standing), best, parent
+    def restore(self, ranking: dict[str, Any], best: Field | None, parent: Field | None) -> None:
+        self.ranking, self._best, self.parent = Ranking(**ranking), best, parent
 
     def record(self) -> dict[str, Any]:
         """The first group's trial is kept. Those of the others are short, and begin again."""
         running = [self.running[0]] if 0 in self.running else []
         return {
-            "standing": asdict(self.standing),
+            "standing": asdict(self.ranking),
             "running": running,
             "window": self._bench.agreed(asdict(self.window)),
         }
 
     def run(self, limit: int, budget: Callable[[], int]) -> Iterator[tuple[str, float, float]]:
         """Yields a guess's name, energy and residual for each iteration, ``limit`` at most."""
-        standing = self.standing
+        ranking = self.ranking
         while batch := self._batch():
             yield from self._run_batch(batch, limit, budget)
-            before, standing.to_beat = standing.to_beat, standing.best[2] if standing.best else None
-            standing.batch, standing.ended, self.parent = max(batch) + 1, [], None
-            if standing.batch >= len(self._guesses):
-                gain = stopping.TRIAL_GAIN * standing.scale
-                if standing.round > 0 and not (before and standing.to_beat < before - gain):  # type: ignore[operator]
+            before, ranking.to_beat = ranking.to_beat, ranking.best[2] if ranking.best else None
+            ranking.batch, ranking.ended, self.parent = max(batch) + 1, [], None
+            if ranking.batch >= len(self._guesses):
+                gain = stopping.TRIAL_GAIN * ranking.scale
+                if ranking.round > 0 and not (before and ranking.to_beat < before - gain):  # type: ignore[operator]
                     return
-                if standing.round == 0 and standing.best:
-                    standing.winner = standing.best[1]
-                standing.round += 1
+                if ranking.round == 0 and ranking.best:
+                    ranking.winner = ranking.best[1]
+                ranking.round += 1
 
     def _batch(self) -> dict[int, Guess]:
-        standing, first, minimiser = self.standing, self.standing.batch, self._minimiser
-        if standing.round == 0:
+        ranking, first, minimiser = self.ranking, self.ranking.batch, self._minimiser
+        if ranking.round == 0:
             return dict(list(enumerate(self._guesses))[first : first + min(first + 2, MOST_GROUPS)])
-        if standing.best is None or standing.round > _MOST_ROUNDS:
+        if ranking.best is None or ranking.round > _MOST_ROUNDS:
             return {}
         guesses = []
         if minimiser.hamiltonian.omega and len(minimiser.psi) == 1:
             if self.parent is None:
                 assert self.best is not None
                 self.parent = self.best.on(minimiser.grid)
-            guesses = neighbours(minimiser, self.parent, standing.scale / minimiser.mass)
-        twin = self._guesses[standing.winner].twin if standing.round == 1 else None
+            guesses = neighbours(minimiser, self.parent, ranking.scale / minimiser.mass)
+        twin = self._guesses[ranking.winner].twin if ranking.round == 1 else None
         return dict(enumerate([Guess(_TWIN, twin), *guesses] if twin else guesses, first))
 
     def _run_batch(
         self, batch: dict[int, Guess], limit: int, budget: Callable[[], int]
     ) -> Iterator[tuple[str, float, float]]:
-        bench, standing = self._bench, self.standing
-        while len(standing.ended) < len(batch):
+        workspace, ranking = self._bench, self.ranking
+        while len(ranking.ended) < len(batch):
             waiting = [
-                n for n in batch if n not in standing.ended and n not in self.running.values()
+                n for n in batch if n not in ranking.ended and n not in self.running.values()
             ]
-            free = [group for group in range(bench.groups) if group not in self.running]
+            free = [group for group in range(workspace.groups) if group not in self.running]
             for group, number in zip(free, waiting, strict=False):
                 self.running[group] = number
-                if group == bench.group:
+                if group == workspace.group:
                     self._minimiser.start(batch[number].build())
                     self.window = Window()
             own = None
-            if bench.group in self.running:
-                is_spent = sorted(self.running).index(bench.group) >= budget()
-                number = self.running[bench.group]
+            if workspace.group in self.running:
+                is_spent = sorted(self.running).index(workspace.group) >= budget()
+                number = self.running[workspace.group]
                 own = self._turn(number, batch[number], is_spent or self.window.iterations >= limit)
-            reports = bench.world.allgather(own)[:: bench.grid.comm.size]
+            reports = workspace.world.allgather(own)[:: workspace.grid.comm.size]
             for group, report in enumerate(reports):
                 if report and report.is_over:
                     self._end(group, report, batch[report.number].name)
             for report in reports:
                 if report and not report.is_over:
-                    count = f" of {len(self._guesses)}" * (standing.round == 0)
+                    count = f" of {len(self._guesses)}" * (ranking.round == 0)
                     name = f"guess {report.number + 1}{count} ({batch[report.number].name})"
                     yield name, report.energy, report.residual
 
     def _turn(self, number: int, guess: Guess, must_end: bool) -> _Report:
         """One iteration, or the end of the trial."""
-        minimiser, standing = self._minimiser, self.standing
-        failure, strain = failures.overflow(minimiser) or failures.collapse(minimiser), None
+        minimiser, ranking = self._minimiser, self.ranking
+        failure, ratios = failures.overflow(minimiser) or failures.collapse(minimiser), None
         # A twin differs little and slowly, so it is not dropped for being behind.
-        to_beat = None if guess.name == _TWIN else standing.to_beat
+        to_beat = None if guess.name == _TWIN else ranking.to_beat
         is_over = bool(failure) or must_end
         is_over = is_over or stopping.trial_is_over(
-            minimiser, self.window, to_beat, bool(self._strain)
+            minimiser, self.window, to_beat, bool(self._resolution)
         )
         if not is_over:
             minimiser.iterate(self.window.iterations)
         elif not must_end:
             failure = failure or failures.evaporation(minimiser)
-        if is_over and self._strain:
-            strain = np.full(minimiser.grid.ndim + 1, np.inf) if failure else self._strain()
+        if is_over and self._resolution:
+            ratios = np.full(minimiser.grid.ndim + 1, np.inf) if failure else self._resolution()
         scale = minimiser.energy_scale * minimiser.mass
         return _Report(
-            number, is_over, minimiser.energy, minimiser.residual, scale, failure, strain
+            number, is_over, minimiser.energy, minimiser.residual, scale, failure, ratios
         )
 
     def _end(self, group: int, report: _Report, name: str) -> None:
-        standing, minimiser = self.standing, self._minimiser
+        ranking, minimiser = self.ranking, self._minimiser
         del self.running[group]
-        standing.ended.append(report.number)
-        if report.strain is not None and report.strain.max() > _TOO_STRAINED:
-            raise Unresolved(report.strain)
+        ranking.ended.append(report.number)
+        if report.ratios is not None and report.ratios.max() > _MOST_RATIO:
+            raise Unresolved(report.ratios)
         if report.failure:  # a gas that attracts is often metastable, so another guess may hold
-            standing.failed += 1
+            ranking.failed += 1
             return
         # Rounded, so that a tie goes to the earlier guess and round-off does not choose.
         key = float(f"{report.energy - self._floor:.7g}")
-        if standing.best is None or [key, report.number] < standing.best[:2]:
-            standing.best, standing.scale = [key, report.number, report.energy, name], report.scale
+        if ranking.best is None or [key, report.number] < ranking.best[:2]:
+            ranking.best, ranking.scale = [key, report.number, report.energy, name], report.scale
             self._best_group = group
             self._best = minimiser.psi.copy() if group == self._bench.group else None

@@ -51,7 +51,7 @@ class Problem(NamedTuple):
         return Level(self.grid.points, self.grid.bounds)
 
 
-class Held(NamedTuple):
+class DistributedState(NamedTuple):
     """A stack of components on a level, as patches on all the search's ranks."""
 
     level: Level
@@ -61,7 +61,7 @@ class Held(NamedTuple):
         return np.array([resample(patch, self.level.bounds, grid) for patch in self.patches])
 
 
-class Bench(NamedTuple):
+class Workspace(NamedTuple):
     """The ranks form equal groups, each with a minimiser of its own."""
 
     world: MPI.Intracomm
@@ -74,11 +74,13 @@ class Bench(NamedTuple):
     def grid(self) -> Grid:
         return self.minimiser.grid
 
-    def hold(self, psi: Field | None, group: int = 0) -> Held:
+    def hold(self, psi: Field | None, group: int = 0) -> DistributedState:
         """The state that one group has."""
         count = len(self.minimiser.psi)
         parts = [None] * count if psi is None or group != self.group else psi.reshape(count, -1)
-        return Held(self.level, [Patch.of(self.grid, part, self.world) for part in parts])
+        return DistributedState(
+            self.level, [Patch.of(self.grid, part, self.world) for part in parts]
+        )
 
     def agreed(self, value: Any) -> Any:
         """Group 0's, on all ranks."""
@@ -86,7 +88,7 @@ class Bench(NamedTuple):
 
 
 @contextmanager
-def open_bench(problem: Problem, level: Level, *, in_groups: bool) -> Iterator[Bench]:
+def open_workspace(problem: Problem, level: Level, *, in_groups: bool) -> Iterator[Workspace]:
     world, grid = problem.grid.comm, problem.grid
     size = _group_size(problem, level, in_groups)
     comm: Any = world if size == world.size else world.Split(world.rank // size)
@@ -96,7 +98,7 @@ def open_bench(problem: Problem, level: Level, *, in_groups: bool) -> Iterator[B
         hamiltonian = Hamiltonian(grid, problem.model)
         minimiser = METHODS[problem.method](grid, hamiltonian, fourier, problem.masses)
         groups = min(world.size // size, MOST_GROUPS if in_groups else 1)
-        yield Bench(world, level, minimiser, groups, world.rank // size)
+        yield Workspace(world, level, minimiser, groups, world.rank // size)
     if comm is not world:
         comm.Free()
 

@@ -59,8 +59,10 @@ def face_weights(
     masses = equation.particle_masses
     weights = np.ones((len(masses), grid.ndim))
     for c, flags in enumerate(np.reshape(periodic, weights.shape) & (not equation.is_open)):
-        if len(now.layers):
-            weights[c] = _transmissions(grid, now.layers[c :: len(masses)].sum(axis=0), masses[c])
+        if len(now.loss_profiles):
+            weights[c] = _transmissions(
+                grid, now.loss_profiles[c :: len(masses)].sum(axis=0), masses[c]
+            )
         exempt = [axis for axis in range(2 if now.omega else 0, grid.ndim) if flags[axis]]
         trap = _profiles(grid, [now.traps[c % len(now.traps)]]) if exempt else []
         weights[c, [axis for axis in exempt if _joins_up(grid, axis, trap[axis])]] = 0
@@ -100,7 +102,7 @@ def _transmissions(grid: Grid, absorption: RealField, particle_mass: float) -> R
     lowest = np.full((grid.ndim, max(grid.points)), np.inf)
     for axis, block in enumerate(grid.local_slices):
         lowest[axis, block] = absorption.min(axis=tuple(set(range(grid.ndim)) - {axis}))
-    lowest, shares = -grid.layout.max(-lowest), []
+    lowest, shares = grid.layout.min(lowest), []
     for profile, count, spacing in zip(lowest, grid.points, grid.spacing, strict=True):
         layer = profile[:count] - profile[:count].min()
         clear = int(layer.argmin())

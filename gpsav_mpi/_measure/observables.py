@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from .._compiled.jit import lean_kernel
@@ -146,6 +147,12 @@ def measure(model: Model, state: State) -> dict[str, float]:
     return Observer(grid, equation).measure(state, equation.instant(grid, state.time))
 
 
+def precompile_observables() -> None:
+    """Use the kernels of `measure` once, on this rank alone."""
+    grid = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF)
+    measure(Model(beta=0), State(grid, lambda x, y: 1))
+
+
 def _density_sums(grid: Grid, psi: Field, potential: RealField) -> tuple[Any, ...]:
     """The mass, the trap's energy, and the first and second moments of one component."""
     axes, sums = range(grid.ndim), []
@@ -191,12 +198,12 @@ def add_spectrum(
     for k in range(len(marks)):
         marked[k] = zero
     for row in range(tile.shape[1]):
-        level, tilt = rows[0, corner[0] + row], rows[1, corner[0] + row]
+        on_row, tilt = rows[0, corner[0] + row], rows[1, corner[0] + row]
         row_kinetic = row_rotation = zero
         for column in range(0, tile.shape[2], LANES):
             value, at = load(tile, (0, row, column)), corner[1] + column
             power = dot(value, value)
-            row_kinetic += (level + load(columns, (0, at))) * power
+            row_kinetic += (on_row + load(columns, (0, at))) * power
             row_rotation += load(columns, (1, at)) * power
             for k in range(len(marks)):
                 marked[k] += load(marks, (k, at)) * power

@@ -1,6 +1,6 @@
 """What a simulation knows of a state's accuracy. State files carry it, so a restart agrees."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 DEFAULT_TOLERANCE = 1e-6  # when neither a step nor a tolerance is given
@@ -9,6 +9,7 @@ DEFAULT_ORDER = 4  # with a fixed step
 WARNING_ERROR = 0.01
 # So are these figures of the box and the grid. They are squares of an amplitude.
 LIMITS = {"edge_density": 1e-5, "nyquist_share": 1e-6, "density_nyquist_share": 1e-5}
+_STORED_AS = {"error_indicators": "curvatures"}  # the name that the file format has for it
 
 
 def severity(name: str, value: float) -> str:
@@ -29,7 +30,9 @@ class Sampling:
     settings: list[Any] = field(default_factory=list)
     step: float = 0.0  # its length; 0 before the first
     error: float = 0.0
-    curvatures: list[float] = field(default_factory=list)  # of that step; see Scheme.curvatures
+    error_indicators: list[float] = field(
+        default_factory=list
+    )  # of that step; see Scheme.curvatures
     rates: list[float] = field(default_factory=list)  # error over length, at the last few due
     weight: float = 1.0  # that error is the step's own times this; see losses.remnant_weight
     gap_rate: float = 0.0  # the error in a unit of time from the auxiliary variables' gaps
@@ -83,6 +86,10 @@ class Accuracy:
         parts = {"sampling": Sampling, "choice": StepChoice, "probes": Probes}
         return _build(cls, record | {n: _build(c, record.get(n, {})) for n, c in parts.items()})
 
+    def to_record(self) -> dict[str, Any]:
+        return asdict(self, dict_factory=lambda items: {_STORED_AS.get(k, k): v for k, v in items})
+
 
 def _build(kind: Any, record: dict[str, Any]) -> Any:
-    return kind(**{each.name: record[each.name] for each in fields(kind) if each.name in record})
+    keys = {each.name: _STORED_AS.get(each.name, each.name) for each in fields(kind)}
+    return kind(**{name: record[key] for name, key in keys.items() if key in record})

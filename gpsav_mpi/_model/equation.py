@@ -31,10 +31,10 @@ class Instant(NamedTuple):
     traps: RealField  # one block for all components, or one for each
     omega: float
     strengths: RealField
-    layers: RealField  # for each loss that varies in space, a block for each component
+    loss_profiles: RealField  # for each loss that varies in space, a block for each component
 
 
-class Fields:
+class FieldStack:
     """Coefficients that vary in space, as one stack of ``rows`` blocks."""
 
     def __init__(self, parts: Sequence[FieldCoefficient], rows_each: int) -> None:
@@ -104,8 +104,10 @@ class Equation:
         kernels = [term.kernel(options) for term in self.terms.terms if term.is_nonlocal]
         (self.kernel,) = kernels or [None]
         self.is_open = self.kernel is not None and self.kernel.is_open
-        self.traps = Fields([trap], trap.rows)
-        self.layers = Fields([found[t.key] for t in self.terms.terms if t.varies_in_space], count)
+        self.traps = FieldStack([trap], trap.rows)
+        self.loss_profiles = FieldStack(
+            [found[t.key] for t in self.terms.terms if t.varies_in_space], count
+        )
         self.is_damped = not found["damping"].is_zero
         self.has_reservoir = self.is_damped and self.holds_mu  # which can add mass
         self.dissipates = self.is_damped or any(term.is_loss for term in self.terms.terms)
@@ -155,8 +157,8 @@ class Equation:
         """All ranks call it together."""
         self.check_grid(grid)
         numbers = self.unpack(self.numbers_at(grid.comm, [time])[0])
-        traps, layers = self.traps.checked(grid, time), self.layers.checked(grid, time)
-        return Instant(traps, float(numbers.omega), numbers.strengths, layers)
+        traps, profiles = self.traps.checked(grid, time), self.loss_profiles.checked(grid, time)
+        return Instant(traps, float(numbers.omega), numbers.strengths, profiles)
 
     def special_times(self, start: float, end: float) -> tuple[RealField, RealField]:
         """The switches and the landmarks: those that were listed, and those that formulas know."""

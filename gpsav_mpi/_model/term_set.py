@@ -47,9 +47,9 @@ class TermSet:
         self.in_space = [a for a, term in enumerate(owners) if term.varies_in_space]
         is_linear = ~is_loss & (self.degrees == 1)
         # A detuning adds a constant, its level, to one component's potential.
-        self.to_levels = 1.0 * (is_linear[:, None] & (self.powers == 1))
-        self.is_level = self.to_levels.any(axis=1)
-        self.is_mixing = is_linear & ~self.is_level
+        self.to_detunings = 1.0 * (is_linear[:, None] & (self.powers == 1))
+        self.is_detuning = self.to_detunings.any(axis=1)
+        self.is_mixing = is_linear & ~self.is_detuning
         self.mixes = bool(self.is_mixing.any())
 
     def joined(self, strengths: RealField) -> RealField:

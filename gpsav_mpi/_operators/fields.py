@@ -8,10 +8,10 @@ from .._errors import InputError
 from .._space.grid import Field, Grid
 from .noise import smooth_noise
 
-Vortex = tuple[Sequence[float], int]
+StraightVortex = tuple[Sequence[float], int]
 
 
-def vortex_factor(grid: Grid, vortices: Iterable[Vortex], core: float) -> Field:
+def vortex_factor(grid: Grid, vortices: Iterable[StraightVortex], core: float) -> Field:
     """The product of (w / sqrt(|w|² + core²))^charge, w = x + iy from each vortex.
 
     It does not vary with z, and broadcasts over a field.

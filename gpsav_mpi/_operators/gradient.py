@@ -54,17 +54,19 @@ class Gradient:
     def evaluate(self, psi: Field, now: Instant, offsets: RealField) -> GradientSums:
         """The offsets are constants to take from the traps, so that a deep one costs no digits."""
         terms, planes = self._terms, self._grid.layout.planes
-        levels = now.strengths @ terms.to_levels
-        self._kinetic.apply(psi, self.values, now.omega, now.traps, offsets - levels)
-        sums, g = np.zeros((terms.components, _SUMS)), (now.strengths * ~terms.is_level)[None]
-        layers = now.layers.reshape(-1, *planes(psi).shape[1:])
-        self._add_terms(sums, planes(self.values), planes(psi), layers, self._long_range.of(psi), g)
+        detunings = now.strengths @ terms.to_detunings
+        self._kinetic.apply(psi, self.values, now.omega, now.traps, offsets - detunings)
+        sums, g = np.zeros((terms.components, _SUMS)), (now.strengths * ~terms.is_detuning)[None]
+        profiles = now.loss_profiles.reshape(-1, *planes(psi).shape[1:])
+        self._add_terms(
+            sums, planes(self.values), planes(psi), profiles, self._long_range.of(psi), g
+        )
         return GradientSums(*self._grid.layout.sum(sums).T * self._grid.cell_volume)
 
 
 @template
 def _add_terms(
-    sums: RealField, out: Field, psi: Field, layers: RealField, phi: RealField, g: RealField
+    sums: RealField, out: Field, psi: Field, profiles: RealField, phi: RealField, g: RealField
 ) -> None:
     zero, real = zero_like(psi), zero_like(sums)
     u, linear, n = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(real, DENSITIES)
@@ -80,7 +82,7 @@ def _add_terms(
             for c in range(CONVOLVED):
                 n[COMPONENTS + c] = load(phi, (0, c, plane, column))
             for row in range(FIELDS):
-                fields[row] = load(layers, (row, plane, column))
+                fields[row] = load(profiles, (row, plane, column))
             add_mixing(linear, u, g, 0)
             add_potentials(potential, n, g, 0)
             add_decay_rates(decay, n, fields, g, 0)

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 
 from .._compiled.jit import compile_first, lean_kernel
 from .._compiled.lanes import LANES, load, store
-from .._measure.observables import measure
 from .._model.model import Model, equation_of
-from .._model.state import State
 from .._space.grid import Field, Grid, RealField
 from .._space.split_transform import SplitTransform
 from .long_range import LongRange
@@ -67,14 +65,13 @@ class Hamiltonian:
     """
 
     def __init__(self, grid: Grid, model: Model, time: float = 0.0) -> None:
-        if grid.comm.size > 1:
-            compile_first(grid.comm, _rehearse)
+        compile_first(grid.comm, _precompile)
         equation = equation_of(model)
         self.grid, self.terms, self.particle_masses = grid, equation.terms, equation.particle_masses
         self.traps, self.omega, strengths, _ = equation.instant(grid, time)
-        if (levels := strengths @ self.terms.to_levels).any():
-            self.traps = self.traps + levels.reshape(-1, *[1] * grid.ndim)
-        self.strengths = strengths * ~self.terms.is_level
+        if (detunings := strengths @ self.terms.to_detunings).any():
+            self.traps = self.traps + detunings.reshape(-1, *[1] * grid.ndim)
+        self.strengths = strengths * ~self.terms.is_detuning
         self.strengths[self.terms.losses] = 0
         self._kinetic = Kinetic(grid, self.particle_masses)
         self.long_range = LongRange(grid, equation)
@@ -111,7 +108,6 @@ def _add_terms(
             store(out, at, load(out, at) + load(in_planes, at) + trap)
 
 
-def _rehearse() -> None:
+def _precompile() -> None:
     grid = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF)
     Hamiltonian(grid, Model(beta=0)).apply_linear(grid.zeros(), grid.zeros())
-    measure(Model(beta=0), State(grid, lambda x, y: 1))

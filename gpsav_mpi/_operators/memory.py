@@ -3,11 +3,14 @@
 import math
 from collections.abc import Sequence
 
-from .._model.terms.term import Kernel
+from .._model.terms.term import InteractionKernel
 
 
 def long_range_fields(
-    points: Sequence[int], process_grid: Sequence[int], components: int, kernel: Kernel | None
+    points: Sequence[int],
+    process_grid: Sequence[int],
+    components: int,
+    kernel: InteractionKernel | None,
 ) -> float:
     """In complex fields: the convolution's exchange, its factors, and one Φ for each component."""
     if kernel is None:

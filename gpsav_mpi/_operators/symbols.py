@@ -86,10 +86,10 @@ def multiply(
     rows, columns, scale = symbol
     for field in range(tile.shape[0]):
         for row in range(tile.shape[1]):
-            level = rows[0, first_row + row]
+            on_row = rows[0, first_row + row]
             tilt = omega[field] * rows[1, first_row + row]
             for column in range(0, tile.shape[2], LANES):
                 at = first_column + column
-                value = level + load(columns, (0, at)) + tilt * load(columns, (1, at))
+                value = on_row + load(columns, (0, at)) + tilt * load(columns, (1, at))
                 here = (field, row, column)
                 store(tile, here, scale * value * load(tile, here))

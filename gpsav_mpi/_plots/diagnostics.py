@@ -17,7 +17,7 @@ from .._storage.frames import Reals
 from .canvas import label_chart, new_figure
 from .labels import time_axis
 
-Table = Mapping[str, Reals]
+Columns = Mapping[str, Reals]
 
 
 def _by_component(name: str) -> dict[str, str]:
@@ -79,7 +79,7 @@ def draw_drift(axes: Axes, times: Reals, change: Reals, label: str) -> None:
     axes.set_yscale("log")
 
 
-def in_laboratory_units(table: Table, scales: Scales | None) -> Table:
+def in_laboratory_units(table: Columns, scales: Scales | None) -> Columns:
     """Times in ms, lengths in µm and energies in h × Hz."""
     if scales is None:
         return table
@@ -94,7 +94,7 @@ def in_laboratory_units(table: Table, scales: Scales | None) -> Table:
     }
 
 
-def invariants_figure(table: Table, scales: Scales | None = None) -> Figure:
+def invariants_figure(table: Columns, scales: Scales | None = None) -> Figure:
     """Draw each drift relative to the size of its quantity.
 
     That is its first value if it is conserved, and its largest if it may grow, as from a seed.
@@ -131,7 +131,7 @@ def invariants_figure(table: Table, scales: Scales | None = None) -> Figure:
     return figure
 
 
-def accuracy_figure(table: Table, scales: Scales | None = None) -> Figure:
+def accuracy_figure(table: Columns, scales: Scales | None = None) -> Figure:
     """The estimated error and the step. Rows from before they were recorded hold nan."""
     figure = new_figure(7.5, 5.2)
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
@@ -148,7 +148,7 @@ def accuracy_figure(table: Table, scales: Scales | None = None) -> Figure:
     return figure
 
 
-def observables_figure(table: Table, scales: Scales | None = None) -> Figure:
+def observables_figure(table: Columns, scales: Scales | None = None) -> Figure:
     if "y_mean" not in table and "x_mean" in table:  # in 1D nothing rotates
         table = {n: v for n, v in table.items() if not n.startswith(("lz", "vortex", "rotation"))}
     if "iterations" in table and not table["iterations"].any():  # splitting solves nothing
@@ -185,7 +185,7 @@ def observables_figure(table: Table, scales: Scales | None = None) -> Figure:
     return figure
 
 
-def _without_empty_components(table: Table) -> Table:
+def _without_empty_components(table: Columns) -> Columns:
     """What is per unit mass means nothing where there is none."""
     masked = {
         name: np.where(table[f"mass_{name.rpartition('_')[2]}"] > 0, values, np.nan)

@@ -12,7 +12,7 @@ from .._storage.run_folder import RunFolder
 from .._storage.table import read_columns
 from .canvas import save_figure
 from .diagnostics import (
-    Table,
+    Columns,
     accuracy_figure,
     in_laboratory_units,
     invariants_figure,
@@ -68,7 +68,7 @@ def plot_run(
 
 
 def _figures(
-    table: Table, frames: Sequence[Frame], time: float | None, stride: int | None
+    table: Columns, frames: Sequence[Frame], time: float | None, stride: int | None
 ) -> Iterator[tuple[str, str, Figure]]:
     scales = frames[0].scales if frames else None
     if table:

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._storage.frames import Frame, Reals
 from .canvas import label_chart
-from .diagnostics import Table
+from .diagnostics import Columns
 from .labels import length_axis, time_axis
 
 Events = Sequence[Mapping[str, Any]]
@@ -39,7 +39,7 @@ def draw_events(axes: Axes, events: Events, places: Reals | Sequence[Sequence[fl
             axes.plot(across, up, symbol, color=colour, ms=own_size, mew=0, label=label, zorder=1.8)
 
 
-def chart_each_vortex(axes: Axes, tracks: Table, events: Events, frame: Frame, name: str) -> None:
+def chart_each_vortex(axes: Axes, tracks: Columns, events: Events, frame: Frame, name: str) -> None:
     """Draw one column of the tracks over time, with a curve for each id."""
     side = np.ptp(frame.bounds["xyz".index(name)]) if name in ("x", "y", "z") else np.inf
     for number, rows in _by_vortex(tracks):
@@ -61,7 +61,7 @@ def chart_each_vortex(axes: Axes, tracks: Table, events: Events, frame: Frame, n
     label_chart(axes, time_axis(frame.scales), label)
 
 
-def chart_numbers(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
+def chart_numbers(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None:
     """Draw how many vortices there are at each of the times; in 2D, by sign."""
     charges = tracks["charge"]
     if frame.ndim == 3:
@@ -74,7 +74,7 @@ def chart_numbers(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None
     label_chart(axes, time_axis(frame.scales), "number" if frame.ndim == 2 else "number of lines")
 
 
-def chart_charges(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
+def chart_charges(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None:
     """Draw the net charge in 2D, and the circulation round each hole at which that changes.
 
     Only a hole keeps its id while its charge changes.
@@ -90,7 +90,7 @@ def chart_charges(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None
     label_chart(axes, time_axis(frame.scales), "charge")
 
 
-def chart_total_length(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
+def chart_total_length(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None:
     totals = _totals(tracks, times, tracks["length"])
     axes.plot(times, totals, color="black", linewidth=1.2)
     axes.set_ylim(0, 1.1 * totals.max(initial=1e-9))
@@ -113,18 +113,18 @@ def chart_events(axes: Axes, events: Events, times: Reals, frame: Frame) -> None
     label_chart(axes, time_axis(frame.scales), "events so far")
 
 
-def _draw_total(axes: Axes, tracks: Table, times: Reals, weights: Any, **style: Any) -> None:
+def _draw_total(axes: Axes, tracks: Columns, times: Reals, weights: Any, **style: Any) -> None:
     """Draw a sum of whole numbers over time, on an axis that includes 0."""
     axes.update_datalim([(times[0], 0)])
     axes.step(times, _totals(tracks, times, weights), where="post", **style)
     axes.yaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True))
 
 
-def _totals(tracks: Table, times: Reals, weights: Any) -> Any:
+def _totals(tracks: Columns, times: Reals, weights: Any) -> Any:
     return np.bincount(np.searchsorted(times, tracks["t"]), weights, len(times))
 
 
-def _by_vortex(tracks: Table) -> Iterator[tuple[int, Any]]:
+def _by_vortex(tracks: Columns) -> Iterator[tuple[int, Any]]:
     order = np.argsort(tracks["id"], kind="stable")
     numbers, firsts = np.unique(tracks["id"][order], return_index=True)
     return zip(numbers.astype(int).tolist(), np.split(order, firsts[1:]), strict=False)

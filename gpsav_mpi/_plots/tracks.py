@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._storage.frames import Frame, Reals
 from .canvas import label_chart, new_figure
-from .diagnostics import Table
+from .diagnostics import Columns
 from .fields.history import evenly_chosen
 from .fields.marks import LIGHT, draw_marks
 from .fields.slices import View, cloud_limits, plane_view
@@ -35,7 +35,7 @@ _OLDEST = 0.25  # the strength of a path's colour at the start
 
 
 def tracks_figure(
-    tracks: Table, events: Events, frames: Sequence[Frame], entry_times: ArrayLike = ()
+    tracks: Columns, events: Events, frames: Sequence[Frame], entry_times: ArrayLike = ()
 ) -> Figure:
     """Draw the paths in the plane in 2D, and charts over time. Each component gets its own row.
 
@@ -59,7 +59,9 @@ def tracks_figure(
     return figure
 
 
-def _draw_points(row: FigureBase, tracks: Table, events: Events, times: Reals, cloud: View) -> None:
+def _draw_points(
+    row: FigureBase, tracks: Columns, events: Events, times: Reals, cloud: View
+) -> None:
     """Many events get a map of their own, where they hide no path."""
     frame, has_few = cloud.frame, len(np.unique(tracks["id"])) <= _FEW
     if has_few:
@@ -92,7 +94,9 @@ def _draw_points(row: FigureBase, tracks: Table, events: Events, times: Reals, c
         )
 
 
-def _draw_lines(row: FigureBase, tracks: Table, events: Events, times: Reals, frame: Frame) -> None:
+def _draw_lines(
+    row: FigureBase, tracks: Columns, events: Events, times: Reals, frame: Frame
+) -> None:
     """Draw each line's centroid and length, or for a tangle only the totals."""
     if len(np.unique(tracks["id"])) > _FEW:
         panels = row.subplot_mosaic("ac;bc")
@@ -117,7 +121,7 @@ def _cloud(frames: Sequence[Frame], component: int | None) -> View:
     return replace(views[-1], density=np.max(shares, axis=0))
 
 
-def _draw_cloud(axes: Axes, cloud: View, tracks: Table) -> None:
+def _draw_cloud(axes: Axes, cloud: View, tracks: Columns) -> None:
     """Shade the gas, and crop the axes to it and to the paths."""
     axes.contourf(
         cloud.across, cloud.up, cloud.density.T, [_CLOUD_LEVEL, 2], colors="0.95", zorder=0
@@ -131,7 +135,7 @@ def _draw_cloud(axes: Axes, cloud: View, tracks: Table) -> None:
     axes.grid(False)
 
 
-def _draw_paths(axes: Axes, tracks: Table, times: Reals, frame: Frame) -> None:
+def _draw_paths(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None:
     """Colour each step by its sign. Later steps are darker, and lie on top."""
     order = np.argsort(tracks["id"], kind="stable")
     earlier, later = order[:-1], order[1:]

@@ -29,7 +29,7 @@ class BoxWatch:
         periodic = state._accuracy.periodic_axes
         assert periodic is not None
         key = (tuple(periodic), bool(now.omega))
-        if key != self._key or scheme.drive.traps.varies or scheme.drive.layers.varies:
+        if key != self._key or scheme.drive.traps.varies or scheme.drive.loss_profiles.varies:
             self._key = key
             self._faces = box.face_weights(state.grid, scheme.equation, now, periodic)
         weight = remnant_weight(scheme.equation, state)

@@ -38,8 +38,8 @@ class Controller(ABC):
 
     def advance(self, end: float, output_intervals: Sequence[float]) -> None:
         """Take one step towards ``end``. If this raises, the state is the last good one."""
-        self._stepper._take_up_state()
-        self._estimate.take_up_state()
+        self._stepper._synchronise()
+        self._estimate.synchronise()
         if watch := self._watch:
             watch.before_step()
             looks = watch.is_due

@@ -16,7 +16,7 @@ from .._model.losses import absorbed_for_good
 from .._stepping.scheme import Scheme, StepError
 
 ROUND_OFF = 2e-15  # a gap below this says nothing about the step
-_LEAST_CURVATURE = 1e-12
+_LEAST_INDICATOR = 1e-12
 _FIRST_INTERVAL, _INTERVAL_GROWTH = 3, 4
 # A measurement costs about two steps, so one in this many takes 2 % of a run.
 _STEPS_A_CREDIT = 100
@@ -34,11 +34,11 @@ class ErrorEstimate:
     def __init__(self, scheme: Scheme, settings: list[Any], longest_interval: int) -> None:
         self._scheme, self._longest_interval = scheme, longest_interval
         self._accuracy, self._settings = scheme.state._accuracy, settings
-        self._curvatures: list[float] = []
+        self._indicators: list[float] = []
         self._coefficients: list[float] = []
         self._unsolved = 0.0
 
-    def take_up_state(self) -> None:
+    def synchronise(self) -> None:
         """Another simulation, or none, may have brought the state to where it is."""
         state, accuracy = self._scheme.state, self._accuracy
         if accuracy.since is None:
@@ -76,9 +76,9 @@ class ErrorEstimate:
         """Predict the error of the step just taken, without measuring it."""
         sampling = self._sampling
         if not sampling.step:
-            return self._scheme.curvatures[0]  # an upper bound, until a measurement succeeds
+            return self._scheme.error_indicators[0]  # an upper bound, until a measurement succeeds
         by_length = (step / sampling.step) ** (self._scheme.order + 1)
-        growth = self._growth_by_curvature()
+        growth = self._indicated_growth()
         return sampling.error * max(growth, min(by_length, _FALL * growth))
 
     def wants_measurement(self, step: float) -> bool:
@@ -90,7 +90,7 @@ class ErrorEstimate:
             return False
         if expected > _SURGE * sampling.error:
             return True
-        has_fallen = step > sampling.step / 1.5 and self._growth_by_curvature() < 1 / _FALL
+        has_fallen = step > sampling.step / 1.5 and self._indicated_growth() < 1 / _FALL
         has_risen = expected > _RISE * sampling.error
         # Most of the estimate must not rest on one measurement, which may be of a passing pulse.
         is_weighty = expected * sampling.steps_since > _MOST_GUESSED * self._accuracy.error
@@ -116,7 +116,7 @@ class ErrorEstimate:
             interval = max(_FIRST_INTERVAL, _INTERVAL_GROWTH * sampling.interval)
             sampling.interval = min(interval, self._longest_interval)
             sampling.rates = [*sampling.rates[-2:], error / step]
-        sampling.step, sampling.error, sampling.curvatures = step, error, self._curvatures
+        sampling.step, sampling.error, sampling.error_indicators = step, error, self._indicators
         sampling.coefficients, sampling.is_outdated = self._coefficients, False
         sampling.weight = measured.weight
         sampling.gap_rate = measured.weight * self._scheme.gap_error_rate()
@@ -126,7 +126,7 @@ class ErrorEstimate:
 
     def note_step(self, start: float, step: float) -> None:
         """Call it after each step, before a measurement's own steps replace the curvatures."""
-        self._curvatures = [max(each, _LEAST_CURVATURE) for each in self._scheme.curvatures]
+        self._indicators = [max(each, _LEAST_INDICATOR) for each in self._scheme.error_indicators]
         self._unsolved = self._scheme.unsolved
         if self._scheme.equation.driven:
             self._note_model(start, step)
@@ -151,7 +151,7 @@ class ErrorEstimate:
         self._accuracy.last_step = step
         self._sampling.credit = min(self._sampling.credit + 1 / _STEPS_A_CREDIT, _MOST_CREDIT)
 
-    def _growth_by_curvature(self) -> float:
+    def _indicated_growth(self) -> float:
         order = self._scheme.order
-        pairs = zip(self._curvatures, self._sampling.curvatures, strict=True)
+        pairs = zip(self._indicators, self._sampling.error_indicators, strict=True)
         return max(now / measured for now, measured in pairs) ** ((order + 1) / (order / 2))

@@ -62,7 +62,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """The field has ``points`` on the periodic ``box``, whatever the number of its blocks."""
 
     request: Request
@@ -93,7 +93,7 @@ class Layout:
         return np.concatenate(parts) if parts[1:] else parts[0]
 
 
-def find_layout(request: Request) -> Layout:
+def find_layout(request: Request) -> FileLayout:
     """It reads no more than the coordinates, if the format allows. For one rank."""
     with opened(request) as contents:
         if request.component_datasets is None:
@@ -101,7 +101,7 @@ def find_layout(request: Request) -> Layout:
         else:
             blocks = _component_blocks(request, contents, request.component_datasets)
     description = f"{contents.kind}, " + "; ".join(block.description for block in blocks)
-    return Layout(request, contents.kind, tuple(blocks), description)
+    return FileLayout(request, contents.kind, tuple(blocks), description)
 
 
 def _component_blocks(

@@ -15,7 +15,7 @@ from .._storage.state_file import read_fields
 from .._storage.transfer import is_seen_by_all
 from .containers import forget_whole_files, opened
 from .contents import BY_BLOCKS, HDF5
-from .layout import Layout, find_layout
+from .layout import FileLayout, find_layout
 from .request import Request
 from .survey import MOST_LOST, Survey, fit_box, survey
 
@@ -24,7 +24,7 @@ from .survey import MOST_LOST, Survey, fit_box, survey
 class Reading:
     """All that is known of a file before its field is loaded."""
 
-    layout: Layout
+    layout: FileLayout
     header: Header | None  # of a state file
     is_shared: bool  # every rank reads for itself
     found: Survey
@@ -76,7 +76,7 @@ def load(reading: Reading, grid: Grid) -> tuple[Field, list[str]]:
     return psi if len(psi) > 1 else psi[0], reading.warnings + [text] * bool(lost > 3 * MOST_LOST)
 
 
-def _layout(request: Request) -> tuple[Layout, Header | None]:
+def _layout(request: Request) -> tuple[FileLayout, Header | None]:
     with opened(request) as container:
         is_ours = container.kind == HDF5 and {"psi", "config", "record"} <= container.arrays.keys()
     if not is_ours or request.dataset not in (None, "psi", "/psi"):

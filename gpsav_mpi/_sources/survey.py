@@ -11,7 +11,7 @@ from .._space.grid import RealField
 from .._space.patch import on_axis
 from .._space.resample import is_same
 from .containers import opened
-from .layout import Layout
+from .layout import FileLayout
 
 _SLAB_POINTS = 2**20
 MOST_LOST = 1e-6  # of the mass
@@ -28,7 +28,7 @@ class Survey:
     profiles: list[RealField]
 
 
-def survey(layout: Layout, comm: MPI.Intracomm, readers: int) -> Survey:
+def survey(layout: FileLayout, comm: MPI.Intracomm, readers: int) -> Survey:
     """The first ranks, as many as there are ``readers``, share the work."""
     points, ndim = layout.points, len(layout.points)
     profiles, lz = np.zeros((ndim, max(points))), 0.0
@@ -44,7 +44,7 @@ def survey(layout: Layout, comm: MPI.Intracomm, readers: int) -> Survey:
     return Survey(mass, lz / mass if mass else 0.0, own)
 
 
-def _sweep(layout: Layout, axis: int, rank: int, ranks: int, profiles: RealField) -> float:
+def _sweep(layout: FileLayout, axis: int, rank: int, ranks: int, profiles: RealField) -> float:
     """Through slabs across x or y. Gives the part of L_z that has the other's derivative."""
     points, ndim, lz = layout.points, len(layout.points), 0.0
     step, other = max(1, _SLAB_POINTS * points[axis] // math.prod(points)), 1 - axis
@@ -71,11 +71,11 @@ def _sweep(layout: Layout, axis: int, rank: int, ranks: int, profiles: RealField
     return lz
 
 
-def _places(layout: Layout, axis: int) -> RealField:
+def _places(layout: FileLayout, axis: int) -> RealField:
     return np.linspace(*layout.box[axis], layout.points[axis], endpoint=False)
 
 
-def fit_box(layout: Layout, found: Survey) -> tuple[list[bool], list[str]]:
+def fit_box(layout: FileLayout, found: Survey) -> tuple[list[bool], list[str]]:
     """The axes along which the field is periodic, and any warnings. It refuses to cut the gas."""
     request, periodic, warnings = layout.request, [], []
     if not found.mass:

@@ -11,14 +11,14 @@ import numpy as np
 from .averaging import Average
 from .containers import opened
 from .interpolation import Reals, Stencil, TableAxis
-from .layout import Layout, find_layout
+from .layout import FileLayout, find_layout
 from .request import Request
 
 _PROBES = {1: (4096,), 2: (64, 128), 3: (6, 32, 32)}  # along each axis, to estimate a loss
 _PIECE_POINTS = 2**18
 
 
-class Table:
+class TabulatedField:
     """It reads only the part that it is asked for. Tables are equal if their contents are."""
 
     def __init__(self, request: Request, checksum: str) -> None:
@@ -27,16 +27,16 @@ class Table:
         self._known_plane: list[bytes] = []
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Table) and self._identity == other._identity
+        return isinstance(other, TabulatedField) and self._identity == other._identity
 
     def __hash__(self) -> int:
         return hash(self._identity)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Table, (self.request, self._identity[1])
+        return TabulatedField, (self.request, self._identity[1])
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> FileLayout:
         request = self.request
         layout = find_layout(replace(request, is_real=True))
         for axis, (own, box) in enumerate(zip(layout.box, request.box, strict=True)):

@@ -61,6 +61,9 @@ class Layout:
     def max(self, values: ArrayLike) -> NDArray[Any]:
         return self._reduce(values, MPI.MAX)
 
+    def min(self, values: ArrayLike) -> NDArray[Any]:
+        return self._reduce(values, MPI.MIN)
+
     def _reduce(self, values: ArrayLike, operation: MPI.Op) -> NDArray[Any]:
         result = np.array(values, order="C")
         self._reduce_in_place(result, operation)

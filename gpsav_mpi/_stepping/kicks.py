@@ -23,14 +23,14 @@ def pieces_for(scheme: Scheme, end: float) -> int:
     psi, count = layout.planes(state.psi), state.components
     effects, rate = drive.effects()[2:], 0.0
     for stage, row in enumerate(drive.samples[1:-1]):
-        traps, layers = (
-            field.at_stages[stage * field.varies] for field in (drive.traps, drive.layers)
+        traps, profiles = (
+            field.at_stages[stage * field.varies] for field in (drive.traps, drive.loss_profiles)
         )
         squares = 0.0
         for piece in layout.pieces():
             spread = (layout.planes(traps)[:, piece] - row[:count, None, None]) ** 2
-            if len(layers):
-                spread += (layout.planes(layers)[:, piece] ** 2).reshape(-1, *spread.shape).sum(0)
+            if len(profiles):
+                spread += (layout.planes(profiles)[:, piece] ** 2).reshape(-1, *spread.shape).sum(0)
             squares += (density(psi[:, piece]) * spread).sum()
         variance = float(layout.sum(squares)) * state.grid.cell_volume / drive.masses.sum()
         rate = max(rate, math.sqrt(variance) + float(np.abs(row[count:]) @ effects))

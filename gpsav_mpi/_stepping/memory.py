@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._model.terms.term import Kernel, Term
+from .._model.terms.term import InteractionKernel, Term
 from .._operators.memory import long_range_fields
 from .._space.decomposition import largest_block, with_planes
 from .._space.tiling import lines_per_tile, planes_per_tile
@@ -25,7 +25,7 @@ class Needs(NamedTuple):
     driven: bool
     dissipates: bool
     terms: Sequence[tuple[Term, bool]]  # each with whether it varies in time
-    kernel: Kernel | None
+    kernel: InteractionKernel | None
 
 
 def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Needs) -> int:

@@ -22,7 +22,7 @@ class SchemeEntry:
     uses_c0: bool = False
     all_terms: bool = False  # if not, it keeps to the paper's equation
     finite_differences: bool = False
-    levels: int = 1  # the fields in its state
+    time_levels: int = 1  # the fields in its state
     extra_fields: float = 0.0  # its levels and whole-field temporaries, beyond the solver's own
 
     @property
@@ -66,9 +66,9 @@ SCHEMES = {
     ),
     "cnfd": SchemeEntry("implicit.second_order.Cnfd", finite_differences=True, extra_fields=3.5),
     "sifd": SchemeEntry(
-        "implicit.second_order.Sifd", finite_differences=True, levels=2, extra_fields=8.5
+        "implicit.second_order.Sifd", finite_differences=True, time_levels=2, extra_fields=8.5
     ),
-    "lifp": SchemeEntry("implicit.second_order.Lifp", levels=2, extra_fields=6.0),
+    "lifp": SchemeEntry("implicit.second_order.Lifp", time_levels=2, extra_fields=6.0),
     "split": SchemeEntry(
         "split.scheme.Split", {4: 3e-6, 6: 0.0}, is_splitting=True, all_terms=True
     ),

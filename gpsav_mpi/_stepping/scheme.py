@@ -64,7 +64,7 @@ class Scheme(ABC):
 
     @property
     @abstractmethod
-    def curvatures(self) -> list[float]:
+    def error_indicators(self) -> list[float]:
         """Figures of the last step, any of which can tell that the error of a step has grown.
 
         They cost next to nothing. The error goes with each to the power (order + 1)/(order/2).
@@ -93,14 +93,14 @@ class Scheme(ABC):
     def set_tolerance(self, tolerance: float) -> None:  # noqa: B027
         """The steps will be chosen to leave this error in a unit of time."""
 
-    def take_up_state(self) -> None:
+    def synchronise(self) -> None:
         """The user may have replaced ψ, or another scheme stepped it, since the last step."""
         self.auxiliaries.settle()
 
     def forget(self) -> None:  # noqa: B027
         """The last step was taken back, so it is no guide to the next."""
 
-    def rehearse(self) -> None:  # noqa: B027
+    def precompile(self) -> None:  # noqa: B027
         """Use the kernels that two ordinary steps do not."""
 
     def step_error(self, step: float, end: float, whole: Field, pieces: int) -> StepError:

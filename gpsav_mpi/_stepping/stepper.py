@@ -74,8 +74,8 @@ class Stepper:
         self._most_halvings: int = _MOST_HALVINGS
         if state.grid.comm.size > 1:
             kind = scheme if SCHEMES[scheme].all_terms else DEFAULT_SCHEME
-            rehearsal = partial(_rehearse, kind, equation.terms, equation.dissipates, _tolerance)
-            compile_first(state.grid.comm, rehearsal)
+            precompile = partial(_precompile, kind, equation.terms, equation.dissipates, _tolerance)
+            compile_first(state.grid.comm, precompile)
         self._is_users: bool = True  # whose code may change ψ in place between any two steps
         notice_edits(state)
         self._scheme: Scheme = SCHEMES[scheme].load()(equation, state, int(order), float(c0))
@@ -83,7 +83,7 @@ class Stepper:
             self._scheme.set_shift(float(energy_shift))
         if _tolerance is not None:
             self._scheme.set_tolerance(_tolerance)
-        self._take_up_state()
+        self._synchronise()
         mark(state)
 
     @property
@@ -105,7 +105,7 @@ class Stepper:
                 mark(self.state)
 
     def _take_step(self, step: float) -> None:
-        self._take_up_state()
+        self._synchronise()
         state, sweeps_before, self.halvings = self.state, self._scheme.sweeps, 0
         try:
             self._advance_between_switches(float(step))
@@ -121,7 +121,7 @@ class Stepper:
 
     def measure(self) -> dict[str, float]:
         """The observables, the scheme's own energy, the drive's work and the last sweep count."""
-        self._take_up_state()
+        self._synchronise()
         scheme, state = self._scheme, self.state
         observed = scheme.observer.measure(state, scheme.drive.at(state.time))
         energy = scheme.energy(observed)
@@ -161,13 +161,13 @@ class Stepper:
             self._advance(step / 2, self.state.time + step / 2, halvings_left - 1)
             self._advance(step / 2, end, halvings_left - 1)
 
-    def _take_up_state(self) -> None:
+    def _synchronise(self) -> None:
         """The user may have replaced ψ, or another scheme stepped it, since the last call."""
         state, scheme = self.state, self._scheme
         if state.components != scheme.equation.components:
             _check_fit(scheme.equation, state, DEFAULT_SCHEME)
         notice_edits(state)
-        scheme.take_up_state()
+        scheme.synchronise()
         if state._accuracy.periodic_axes is None:
             traps = scheme.drive.at(state.time).traps
             state._accuracy.periodic_axes = harmless_axes(state.grid, state.psi, traps)
@@ -197,7 +197,7 @@ def _undone_on_failure(state: State) -> Iterator[None]:
 
 
 @cache
-def _rehearse(scheme: str, terms: TermSet, dissipates: bool, tolerance: float | None) -> None:
+def _precompile(scheme: str, terms: TermSet, dissipates: bool, tolerance: float | None) -> None:
     """Use every kernel once, on this rank alone."""
     grid, count = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF), terms.components
     given: dict[str, Any] = {
@@ -210,5 +210,5 @@ def _rehearse(scheme: str, terms: TermSet, dissipates: bool, tolerance: float | 
     for _ in range(2):  # the second step is the first to be predicted
         stepper.advance(0.01)
     stepper._scheme.drive.misfit(0.015)
-    stepper._scheme.rehearse()
+    stepper._scheme.precompile()
     stepper.measure()

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +76,7 @@ def write_state(
         config=config,
         record=dict(record or {}),
         c0=0.0 if state.q is None else state.c0,
-        accuracy=asdict(state._accuracy) | of_q,
+        accuracy=state._accuracy.to_record() | of_q,
         components=state.components,
         integrals={} if state.q is None else state._integrals,
         lost=state._lost,

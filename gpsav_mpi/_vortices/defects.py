@@ -1,5 +1,6 @@
 """The vortices that can be imprinted, as a config or a Python caller describes them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,3 +42,20 @@ KINDS: dict[str, Any] = {"vortices": Vortex, "rings": Ring, "curves": Curve}
 MAX_CHARGE = 1000
 # The share of the peak density below which the vortex finder sees no cloud, and its limits.
 CLOUD_THRESHOLD, THRESHOLD_RANGE = 0.01, (1e-12, 0.9)
+
+
+def placement_fault(
+    defect: Defect, bounds: Sequence[Sequence[float]], components: int
+) -> str | None:
+    """Say why a box with these bounds, or a gas of so many components, cannot hold the defect."""
+    if len(bounds) == 1:
+        return "there are no vortices in 1D. Use imprint.factor"
+    if len(bounds) == 2 and not isinstance(defect, Vortex):
+        return "these need a 3D grid. In 2D, use imprint.vortices"
+    if defect.component not in (None, *range(1, components + 1)):
+        remedy = f"The size of beta gives {components}, counted from 1"
+        return f"there is no component {defect.component!r}. {remedy}"
+    position = defect.position if isinstance(defect, Vortex) else ()
+    if not all(low <= at <= high for at, (low, high) in zip(position, bounds, strict=False)):
+        return f"{list(position)} is outside the box. Move it inside, or widen grid.bounds"
+    return None

@@ -8,7 +8,7 @@ from scipy.signal import resample
 
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._sources.request import Request
-from gpsav_mpi._sources.table import Table
+from gpsav_mpi._sources.table import TabulatedField
 
 POINTS = 48
 GRID = np.linspace(-8, 8, POINTS, endpoint=False)
@@ -22,7 +22,7 @@ def fine(count, ends=False):
 def table_of(folder, values, ends=False):
     np.save(folder / "v.npy", values)
     box, points = ((-8.0, 8.0),) * values.ndim, (POINTS,) * values.ndim
-    return Table(Request("fields.v", folder / "v.npy", points, box, endpoints=ends), "")
+    return TabulatedField(Request("fields.v", folder / "v.npy", points, box, endpoints=ends), "")
 
 
 def on_grid(folder, values, ends=False):

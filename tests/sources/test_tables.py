@@ -9,7 +9,7 @@ from runs import PLANE, arguments
 from gpsav_mpi import Grid, InputError, Model, find_ground_state, open_run
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._sources.request import Request
-from gpsav_mpi._sources.table import Table
+from gpsav_mpi._sources.table import TabulatedField
 
 BOX = ((-8.0, 8.0), (-8.0, 8.0))
 TRAP = """
@@ -58,7 +58,7 @@ def test_a_wall_does_not_ring_and_a_smooth_field_is_close(tmp_path):
     def table(function, ends):
         np.save(tmp_path / "v.npy", sampled(function, 80 + ends, ends))
         request = Request("fields.v", tmp_path / "v.npy", (150, 150), BOX, endpoints=ends)
-        return sampled(Table(request, ""), 150)
+        return sampled(TabulatedField(request, ""), 150)
 
     def wave(x, y):
         return np.cos(np.pi * x / 2 + 0.3) * np.sin(np.pi * y / 4)

@@ -43,6 +43,9 @@ def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 VARIABLES = ("x", "y", "z", "t")
+# The names that a [units] table adds.
+COUPLINGS = ("g_contact", "g_dipolar", "g_lhy")
+UNIT_NAMES = ("Hz", "kHz", "um", "μm", "ms", *COUPLINGS)
 CONSTANTS = {"pi": np.float64(math.pi), "i": np.complex128(1j)}
 
 NEGATE = Operation(operator.neg)

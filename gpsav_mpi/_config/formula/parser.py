@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..gas import UNIT_NAMES
 from ..messages import nearest, shown
 from .operations import (
     COMPARISONS,
@@ -17,6 +16,7 @@ from .operations import (
     NEGATE,
     NOT,
     OPERATORS,
+    UNIT_NAMES,
     VARIABLES,
     Lookup,
     Operation,
@@ -41,7 +41,7 @@ _NAME_REMEDIES = {
 
 
 @dataclass
-class Term:
+class Subformula:
     """Instructions in postfix order: a number, a variable's name, or an Operation."""
 
     program: list[Any]
@@ -52,7 +52,7 @@ class Term:
         return len(self.program) == 1 and not isinstance(self.program[0], str)
 
 
-def _constant(value: Any, source: str) -> Term:
+def _constant(value: Any, source: str) -> Subformula:
     number = complex(value)
     if not np.isfinite(number):
         raise InputError(
@@ -60,11 +60,11 @@ def _constant(value: Any, source: str) -> Term:
             "or a root or logarithm of a negative number."
         )
     if number.imag:
-        return Term([np.complex128(number)], is_complex=True)
-    return Term([np.float64(number.real)])
+        return Subformula([np.complex128(number)], is_complex=True)
+    return Subformula([np.float64(number.real)])
 
 
-def _apply(name: str, operation: Operation, *terms: Term) -> Term:
+def _apply(name: str, operation: Operation, *terms: Subformula) -> Subformula:
     """Append an operation, or carry it out now if its arguments are constants."""
     has_complex = any(term.is_complex for term in terms)
     if has_complex and operation.on_complex == "refuse":
@@ -79,7 +79,7 @@ def _apply(name: str, operation: Operation, *terms: Term) -> Term:
     for term in terms[1:]:
         program += term.program
     program.append(operation)
-    return Term(program, has_complex and operation.on_complex == "complex")
+    return Subformula(program, has_complex and operation.on_complex == "complex")
 
 
 class Parser:
@@ -104,7 +104,7 @@ class Parser:
         self.used: set[str] = set()
         self.respelled: dict[str, str] = {}
 
-    def parse(self) -> Term:
+    def parse(self) -> Subformula:
         if self._next.kind == "end":
             raise InputError("the value is empty. Give a number or a formula.")
         term = self._expression(0, 0)
@@ -134,7 +134,7 @@ class Parser:
             f"For a product, write {before}*{found.text[:30]}"
         )
 
-    def _expression(self, floor: int, depth: int) -> Term:
+    def _expression(self, floor: int, depth: int) -> Subformula:
         """Read on while the operators bind more tightly than `floor`."""
         if depth > MAX_FORMULA_DEPTH:
             raise InputError(
@@ -151,7 +151,7 @@ class Parser:
             term = _apply(symbol, OPERATORS[symbol], term, right)
         return term
 
-    def _comparisons(self, left: Term, depth: int) -> Term:
+    def _comparisons(self, left: Subformula, depth: int) -> Subformula:
         """a < b, or the chain a < b < c, which means a < b and b < c."""
         result = None
         while self._next.text in COMPARISONS:
@@ -165,7 +165,7 @@ class Parser:
             left = right
         return result or left
 
-    def _operand(self, depth: int) -> Term:
+    def _operand(self, depth: int) -> Subformula:
         kind, text = self._take()
         if kind == "number":
             return _constant(complex(text), shown(text))
@@ -184,7 +184,7 @@ class Parser:
         place = "at the end" if kind == "end" else f"before {shown(text)}"
         raise InputError(f"a value is missing {place}. Add a number or a name there.")
 
-    def _call(self, name: str, depth: int) -> Term:
+    def _call(self, name: str, depth: int) -> Subformula:
         operation = FUNCTIONS.get(name.lower())
         if operation is None:
             if name in (*self._parameters, *self._fields, *VARIABLES, *CONSTANTS):
@@ -192,7 +192,7 @@ class Parser:
             match = nearest(name, FUNCTIONS)
             remedy = f"Did you mean {match}?" if match else f"Choose from: {' '.join(FUNCTIONS)}."
             raise InputError(f"{shown(name)} is not a known function. {remedy}")
-        arguments: list[Term] = []
+        arguments: list[Subformula] = []
         while not arguments or self._next.text == ",":
             self._take()
             arguments.append(self._expression(0, depth))
@@ -204,13 +204,13 @@ class Parser:
             )
         return _apply(name, operation, *arguments)
 
-    def _value(self, spelling: str) -> Term:
+    def _value(self, spelling: str) -> Subformula:
         if lookup := self._fields.get(spelling):
             axes = VARIABLES[: lookup.arity]
             if not set(axes) <= set(self._variables):
                 raise InputError(f"this value cannot depend on {spelling}, which varies in space.")
             self.used.update((spelling, *axes))
-            return Term([*axes, lookup])
+            return Subformula([*axes, lookup])
         name = self._resolve(spelling)
         if name in CONSTANTS:
             return _constant(CONSTANTS[name], name)
@@ -222,7 +222,7 @@ class Parser:
             raise InputError(
                 f"this value cannot depend on {spelling}. Use only {allowed} and [parameters]."
             )
-        return Term([name])
+        return Subformula([name])
 
     @cached_property
     def _names_by_lower_case(self) -> dict[str, list[str]]:

@@ -50,12 +50,12 @@ class Setting:
 
 
 @dataclass
-class Table:
+class TomlTable:
     origin: str
     settings: dict[str, Setting] = field(default_factory=dict)
 
 
-def collect(text: str, source: str, folder: Path) -> dict[str, Table]:
+def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
     """The tables of a config's text; `source` names it in messages."""
     try:
         document, lines = parse_toml(text)
@@ -71,13 +71,13 @@ def collect(text: str, source: str, folder: Path) -> dict[str, Table]:
         line = first_lines.get(path) or first_lines.get(path[:2]) or first_lines[path[:1]]
         return f"{source}, line {line}"
 
-    tables: dict[str, Table] = {}
+    tables: dict[str, TomlTable] = {}
 
     def add(name: str, entries: dict[str, Any], *path: str) -> None:
         origin = origin_of(*path)
         if name in tables:
             raise _twice(f"[{name}]", origin, tables[name].origin)
-        settings = tables.setdefault(name, Table(origin)).settings
+        settings = tables.setdefault(name, TomlTable(origin)).settings
         for spelling, value in entries.items():
             origin = origin_of(*path, spelling)
             key = _key_name(name, spelling, origin)
@@ -100,7 +100,7 @@ def collect(text: str, source: str, folder: Path) -> dict[str, Table]:
     return tables
 
 
-def override(tables: dict[str, Table], assignment: str, folder: Path) -> None:
+def override(tables: dict[str, TomlTable], assignment: str, folder: Path) -> None:
     """Apply one `--set table.key=VALUE`. The value `none` removes a key or a whole table."""
     origin = f"--set {shown(assignment)}"
     target, equals, text = (part.strip() for part in assignment.partition("="))
@@ -120,9 +120,9 @@ def override(tables: dict[str, Table], assignment: str, folder: Path) -> None:
         return
     key = _key_name(name, spelling, origin)
     if removes:
-        tables.get(name, Table(origin)).settings.pop(key, None)
+        tables.get(name, TomlTable(origin)).settings.pop(key, None)
         return
-    settings = tables.setdefault(name, Table(origin)).settings
+    settings = tables.setdefault(name, TomlTable(origin)).settings
     read = None if name == "parameters" else keys_of(name)[key].metadata["read"]
     is_text = read in (values.path, values.text) or (read is values.dataset and text[:1] != "[")
     value = text if is_text and not text.startswith(('"', "'")) else _parse_value(text, origin)

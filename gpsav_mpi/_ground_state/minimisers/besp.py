@@ -45,7 +45,7 @@ class BackwardEuler(Minimiser):
             effective_potential(self.grid, hamiltonian.trap_of(c), hamiltonian.omega, mass).min()
             for c, mass in enumerate(hamiltonian.particle_masses)
         ]
-        floors = -self.grid.layout.max(np.negative(lowest))
+        floors = self.grid.layout.min(lowest)
         if coupling := abs(hamiltonian.strengths) @ terms.is_mixing:
             return np.full_like(floors, floors.min() - coupling)
         return floors

@@ -20,7 +20,7 @@ from ..._operators.term_kernels import (
 from ..._space.grid import Field, RealField
 
 
-class Fields(NamedTuple):
+class WorkFields(NamedTuple):
     psi: Field
     linear: Field  # Lψ
     direction: Field  # d
@@ -37,7 +37,7 @@ def _along_line(phi: RealField, c: int, point: int, keep: float, along: float) -
 
 
 @lean_kernel
-def line_densities(fields: Fields) -> None:
+def line_densities(fields: WorkFields) -> None:
     """Put in ``phi`` the coefficients of t and of t² in |ψ + t·d|²."""
     psi, _, direction, _, _, phi = fields
     for c in range(phi.shape[1]):
@@ -48,7 +48,7 @@ def line_densities(fields: Fields) -> None:
 
 
 @template
-def energy_sums(out: RealField, fields: Fields) -> None:
+def energy_sums(out: RealField, fields: WorkFields) -> None:
     """out = each Σf_a, each Σ|ψ_c|² and each Σ ψ_c·Lψ_c."""
     psi, linear, real = fields.psi, fields.linear, zero_like(out)
     u, n = stack(zero_like(psi), COMPONENTS), stack(real, DENSITIES)
@@ -69,7 +69,7 @@ def energy_sums(out: RealField, fields: Fields) -> None:
 
 
 @template
-def move(out: RealField, fields: Fields, factors: RealField, g: RealField) -> None:
+def move(out: RealField, fields: WorkFields, factors: RealField, g: RealField) -> None:
     """ψ ← keep·ψ + along·d, and Lψ likewise. ``factors`` has each component's keep, along and μ.
 
     ``out`` gets what ``energy_sums`` gives for the new ψ, and then Σ|r|².
@@ -125,7 +125,7 @@ def trap_weights(
 
 
 @template
-def line_sums(out: RealField, fields: Fields, nodes: RealField) -> None:
+def line_sums(out: RealField, fields: WorkFields, nodes: RealField) -> None:
     """out = each Σ ψ_c·Ld_c and Σ d_c·Ld_c, then for each node t the Σ df_a/dt at ψ + t·d."""
     psi, _, direction, work, _, phi = fields
     zero, real = zero_like(psi), zero_like(out)
@@ -152,7 +152,7 @@ def line_sums(out: RealField, fields: Fields, nodes: RealField) -> None:
 
 @template
 def add_terms(
-    fields: Fields, search: Field, image: Field, shifts: RealField, g: RealField
+    fields: WorkFields, search: Field, image: Field, shifts: RealField, g: RealField
 ) -> float:
     """image += (shift + the terms, with ψ's mean field)·search. Returns search·image."""
     psi, zero, curvature = fields.psi, zero_like(search), zero_like(g)
@@ -194,7 +194,7 @@ def divide_by_sum(spectrum: Field, rows: RealField, columns: RealField) -> None:
 
 
 @lean_kernel
-def gradient_sums(out: RealField, fields: Fields, c: int, fresh: Field) -> None:
+def gradient_sums(out: RealField, fields: WorkFields, c: int, fresh: Field) -> None:
     """Make ``fresh`` the gradient p of component c.  out = r·p new, r·p old, r·d, ψ·p and ψ·d."""
     psi, _, direction, work, gradient, _ = fields
     new = old = slope = psi_gradient = psi_direction = zero_like(out)
@@ -212,7 +212,7 @@ def gradient_sums(out: RealField, fields: Fields, c: int, fresh: Field) -> None:
 
 
 @lean_kernel
-def turn(out: RealField, fields: Fields, c: int, memory: float, overlap: float) -> None:
+def turn(out: RealField, fields: WorkFields, c: int, memory: float, overlap: float) -> None:
     """d ← memory·d − p − overlap·ψ for component c, and out[c] = Σ|d|²."""
     psi, _, direction, _, gradient, _ = fields
     squares = zero_like(out)

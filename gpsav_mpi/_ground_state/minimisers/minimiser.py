@@ -37,8 +37,7 @@ class Minimiser(ABC):
     ) -> None:
         """``masses`` holds the total alone, or one for each component."""
         self.terms = terms = hamiltonian.terms
-        if grid.comm.size > 1:
-            compile_first(grid.comm, lambda: _compile(terms))
+        compile_first(grid.comm, lambda: _compile(terms))
         self.grid, self.mass, self.hamiltonian, self.fourier = (
             grid,
             sum(masses),
@@ -54,11 +53,11 @@ class Minimiser(ABC):
         self.strengths, self._powers = hamiltonian.strengths.tolist(), terms.powers.tolist()
         self.may_attract = bool(terms.convolved) or min(self.strengths[terms.nonlinear]) < 0
         self._traps = hamiltonian.traps.reshape(len(hamiltonian.traps), -1)
-        floors = -grid.layout.max([-self._traps[c % len(self._traps)].min() for c in range(count)])
+        floors = grid.layout.min([self._traps[c % len(self._traps)].min() for c in range(count)])
         self._floors = np.full(count, floors.min()) if shares_mass else floors
         shape = (count, math.prod(grid.local_shape))
         phi = np.zeros((3, terms.convolved, shape[1]))
-        self.fields = kernels.Fields._make(
+        self.fields = kernels.WorkFields._make(
             [*(np.zeros(shape, np.complex128) for _ in range(5)), phi]
         )
         self.psi, self.linear, self.direction, self.work, self.gradient, _ = self.fields
@@ -148,7 +147,7 @@ class Minimiser(ABC):
             return np.zeros(len(self.psi))
         n = [*density(self.psi), *self.fields.phi[0]]
         potentials = self.terms.total("potential", n, g=self.strengths)
-        return -self.grid.layout.max([-np.min(each, initial=0.0) for each in potentials])
+        return self.grid.layout.min([np.min(each, initial=0.0) for each in potentials])
 
     def mean_fields_at_peaks(self) -> RealField:
         """The interaction potential at each component's peak, averaged over the gas there.
@@ -165,7 +164,7 @@ class Minimiser(ABC):
         weighted = sum(each * part for each, part in zip(potentials, n, strict=True))
         own = weighted / np.maximum(n.sum(axis=0), 1e-300)
         is_peak = n.diagonal() == self.grid.layout.max(n.diagonal())
-        return -self.grid.layout.max(np.where(is_peak, -own, -np.inf))
+        return self.grid.layout.min(np.where(is_peak, own, np.inf))
 
     def integrals(self, sums: RealField) -> Any:
         return (self.grid.layout.sum(sums) * self.grid.cell_volume).tolist()
@@ -193,7 +192,7 @@ def _compile(terms: TermSet) -> None:
     """Use the default method's kernels once, on this rank alone."""
     field, g = np.ones((terms.components, 1), np.complex128), np.zeros((1, terms.count))
     real, sums = field.real.copy(), np.ones(terms.count + 2 * terms.components + 5)
-    fields = kernels.Fields._make([*[field] * 5, np.zeros((3, terms.convolved, 1))])
+    fields = kernels.WorkFields._make([*[field] * 5, np.zeros((3, terms.convolved, 1))])
     with_terms(kernels.energy_sums, terms)(sums, fields)
     with_terms(kernels.move, terms)(sums, fields, np.ones((len(field), 3)), g)
     with_terms(kernels.trap_weights, terms)(real, field, real, sums, g)

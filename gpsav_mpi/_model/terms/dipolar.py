@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .contact import Contact
-from .term import Kernel, Option, Values
+from .term import InteractionKernel, Option, Values
 
 Reals = NDArray[np.float64]
 # The trapezoidal rule in ln s errs by about exp(−π²/spacing). Its ends leave out under 1e-14.
@@ -56,7 +56,7 @@ class Dipolar(Contact):
 
 
 @dataclass(frozen=True)
-class DipolarKernel(Kernel):
+class DipolarKernel(InteractionKernel):
     axis: tuple[float, float, float]
     thickness: float | None  # in 2D, ψ goes as exp(−z²/2 thickness²)
     lowest, highest = -1.0, 2.0

@@ -22,7 +22,7 @@ class Option(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Kernel(ABC):
+class InteractionKernel(ABC):
     """What a nonlocal term multiplies the spectrum of each density by. It is real and even."""
 
     is_open: bool  # the gas has no periodic images, so the grid is doubled with zeros
@@ -105,7 +105,7 @@ class Term(ABC):
         """The part of Σ_a g_a ∂f_a/∂ψ̄_c that is no multiple of ψ_c. It must be linear in ψ."""
         return [0] * self.components
 
-    def kernel(self, options: Mapping[str, Any]) -> Kernel | None:
+    def kernel(self, options: Mapping[str, Any]) -> InteractionKernel | None:
         return None
 
     def stored_fields(self, times: int) -> float:

@@ -127,7 +127,7 @@ def disk_needs(config: Config) -> DiskNeeds:
     state_file, snapshots, rows = field + _HEADER_BYTES, 0, 1
     total = state_file if config.ground_state is not None else 0
     if time is not None:
-        state_file += field * (SCHEMES[time.scheme].levels - 1)
+        state_file += field * (SCHEMES[time.scheme].time_levels - 1)
         steps = (
             count_steps(0.0, time.end, time.step) if time.step and not time.tolerance else math.inf
         )

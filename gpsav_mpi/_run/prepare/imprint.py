@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
+from ..._config import Config
 from ..._config.formula.formula import Formula, formulas_in, is_zero
-from ..._config.schema import Config, Formulas, ImprintTable
+from ..._config.schema import Formulas, ImprintTable
 from ..._errors import InputError
 from ..._ground_state.search import checked_guess
 from ..._measure.box import periodic_axes

@@ -11,7 +11,7 @@ from ..._errors import InputError
 from ..._sources.labels import is_energy_unit
 from ..._sources.request import Request
 from ..._sources.state import Reading, inspect_state
-from ..._sources.table import Table
+from ..._sources.table import TabulatedField
 from ..._space.collective import on_root
 from .. import wording
 from ..restart.continuation import FLAG, find_source
@@ -41,7 +41,7 @@ def check_tables(config: Config) -> list[str]:
     """The lines that describe the tabulated fields. For one rank."""
     lines = []
     for name, table in config.fields.items():
-        values = Table(request_for(f"fields.{name}", table, config.grid, config.gas), "")
+        values = TabulatedField(request_for(f"fields.{name}", table, config.grid, config.gas), "")
         layout = values.layout
         if checksum_of(table.file) != table.checksum:
             raise InputError(

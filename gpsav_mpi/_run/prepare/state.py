@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from mpi4py import MPI
 
-from ..._config.schema import Config, TimeTable
+from ..._config import Config
+from ..._config.schema import TimeTable
 from ..._errors import InputError, NumericalError
 from ..._ground_state.search import (
     GroundState,
+    SearchCheckpoint,
     SearchProgress,
-    Snapshot,
     checked_guess,
     find_ground_state,
 )
@@ -141,7 +142,7 @@ def search_ground_state(
     guess: State | None,
     *,
     progress: Callable[[SearchProgress], object] | None = None,
-    resume: Snapshot | None = None,
+    resume: SearchCheckpoint | None = None,
     warn: Callable[[str], None] | None = None,
 ) -> GroundState:
     table = config.ground_state

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..._config import Config, load_config, parse_config
 from ..._config.toml.decoding import read_text
-from ..._config.toml.settings import Table, collect
+from ..._config.toml.settings import TomlTable, collect
 from ..._config.toml.syntax import quoted
 from ..._errors import GpsavError, InputError
 from ..._storage.header import read_header
@@ -47,7 +47,7 @@ def as_continued(config: Config, folder: RunFolder) -> Config:
     return config
 
 
-def _value(tables: dict[str, Table], table: str, key: str) -> object:
+def _value(tables: dict[str, TomlTable], table: str, key: str) -> object:
     setting = tables[table].settings.get(key) if table in tables else None
     return None if setting is None else setting.value
 

@@ -53,9 +53,9 @@ class Drive:
         self._rates = method.weights[:, None] * differentiation(method)
         self._to_legendre, self._from_legendre = to_legendre(method)
         times = len(self._fractions)
-        self.traps, self.layers = self._fields = [
+        self.traps, self.loss_profiles = self._fields = [
             SampledField(grid, fields, self._count, times, state.time)
-            for fields in (equation.traps, equation.layers)
+            for fields in (equation.traps, equation.loss_profiles)
         ]
         # The last of the fields, and these numbers, belong to the known time.
         (self._numbers,) = equation.numbers_at(grid.comm, [state.time])
@@ -74,9 +74,9 @@ class Drive:
     def numbers_in(self, rows: RealField) -> Numbers:
         return self._equation.unpack(rows[..., self._count :])
 
-    def levels_in(self, rows: RealField) -> RealField:
+    def mean_potentials_in(self, rows: RealField) -> RealField:
         """Each component's mean trap and detuning."""
-        detunings = self.numbers_in(rows).strengths @ self._equation.terms.to_levels
+        detunings = self.numbers_in(rows).strengths @ self._equation.terms.to_detunings
         return rows[..., : self._count] + detunings
 
     def at(self, time: float) -> Instant:
@@ -86,8 +86,8 @@ class Drive:
             (self._numbers,) = self._evaluate([time], slice(-1, None))
             self._known_time = time
         numbers = self._equation.unpack(self._numbers)
-        traps, layers = (field.values[-1] for field in self._fields)
-        return Instant(traps, float(numbers.omega), numbers.strengths, layers)
+        traps, profiles = (field.values[-1] for field in self._fields)
+        return Instant(traps, float(numbers.omega), numbers.strengths, profiles)
 
     def row_at(self, time: float) -> RealField:
         """A row like those of ``samples``, for the state's ψ."""
@@ -129,7 +129,9 @@ class Drive:
     def sizes(self) -> RealField:
         """The largest sample of each column of ``spectra``."""
         sizes = abs(self.samples).max(axis=0)
-        return np.array([sizes[: self._count].max(), self._mean_layer, *sizes[self._count :]])
+        return np.array(
+            [sizes[: self._count].max(), self._mean_loss_profile, *sizes[self._count :]]
+        )
 
     def judged_masses(self) -> RealField:
         """For each component, the mass that its error is relative to: as a rule, the whole gas's.
@@ -243,10 +245,10 @@ class Drive:
             rise = self._from_legendre @ moments[:, 1:, 0].T / np.maximum(self.masses, 1e-300)
             self.samples[:, :count] += rise - rise[0]
             self.spectra[:, 0] = self._rms(moments[:, 2:, 1])
-        self._mean_layer = 0.0
-        if self.layers.varies:
-            moments = self.layers.moments(psi, self._to_legendre)
-            self._mean_layer = moments[:, 0, 1].sum() / mass
+        self._mean_loss_profile = 0.0
+        if self.loss_profiles.varies:
+            moments = self.loss_profiles.moments(psi, self._to_legendre)
+            self._mean_loss_profile = moments[:, 0, 1].sum() / mass
             self.spectra[:, 1] = self._rms(moments[:, 2:, 1])
 
     def _rms(self, integrals: RealField) -> RealField:

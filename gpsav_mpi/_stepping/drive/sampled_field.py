@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._model.equation import Fields
+from ..._model.equation import FieldStack
 from ..._space.collective import together
 from ..._space.grid import Field, Grid, RealField
 from ..._space.plans import aligned
@@ -18,7 +18,9 @@ class SampledField:
     A single row acts on every component. Otherwise the rows take the components in turn.
     """
 
-    def __init__(self, grid: Grid, fields: Fields, components: int, times: int, now: float) -> None:
+    def __init__(
+        self, grid: Grid, fields: FieldStack, components: int, times: int, now: float
+    ) -> None:
         self._grid, self._fields, self.varies = grid, fields, fields.varies
         self.values = aligned((times if self.varies else 1, fields.rows, *grid.local_shape), float)
         self.values[-1] = fields.checked(grid, now)

@@ -26,9 +26,9 @@ class Collocation(Scheme):
         self._last_angles = np.zeros(equation.components)
 
     @property
-    def curvatures(self) -> list[float]:
+    def error_indicators(self) -> list[float]:
         """The size of the highest term of the last step's polynomial, relative to ψ."""
-        return [self.solver.curvature]
+        return [self.solver.highest_term]
 
     @property
     def sweeps(self) -> int:
@@ -40,14 +40,14 @@ class Collocation(Scheme):
     def set_tolerance(self, tolerance: float) -> None:
         self.shift.threshold = 0.0
 
-    def take_up_state(self) -> None:
+    def synchronise(self) -> None:
         if self.auxiliaries.settle():
             self.shift.forget()
 
     def forget(self) -> None:
         self.solver.forget()
 
-    def rehearse(self) -> None:
+    def precompile(self) -> None:
         turn_phase(self.state.grid, self.state.psi, np.ones(self.equation.components))
 
     def _sample(self, step: float, end: float) -> RealField:

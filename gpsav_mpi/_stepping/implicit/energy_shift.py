@@ -66,7 +66,7 @@ class EnergyShift:
             return np.full(shape, mu if step * abs(mu) >= self.threshold else 0.0)
         rise = np.zeros(shape)
         if now is not None:
-            rise = drive.levels_in(drive.samples) - drive.levels_in(now)
+            rise = drive.mean_potentials_in(drive.samples) - drive.mean_potentials_in(now)
         if mu is not None and step * abs(mu + rise).max() < 0.8 * self.threshold:
             return np.zeros(shape)
         shifts = self._measure(now) + rise
@@ -99,7 +99,7 @@ class EnergyShift:
         row = drive.row_at(state.time) if now is None else now
         sums, masses = self._observer.spectral_sums(state.psi, self._symbols), drive.masses
         rotation = drive.numbers_in(row).omega * sums.angular_momentum
-        linear = sums.kinetic - rotation + masses * drive.levels_in(row)
+        linear = sums.kinetic - rotation + masses * drive.mean_potentials_in(row)
         nonlinear = self._nonlinear_energies(now)
         self._energy = linear.sum() + nonlinear.sum() - state.work + energy_lost(state)
         self._mass_then = masses.sum()

@@ -65,8 +65,8 @@ class Projection:
         self._is_still = not drive.spectra.any()
         if not self._is_still:
             return 1.0
-        traps, layers = (field.at_stages[0] for field in (drive.traps, drive.layers))
-        self._now = Instant(traps, float(numbers.omega[0]), numbers.strengths[0], layers)
+        traps, profiles = (field.at_stages[0] for field in (drive.traps, drive.loss_profiles))
+        self._now = Instant(traps, float(numbers.omega[0]), numbers.strengths[0], profiles)
         self._strengths = self._now.strengths[self._terms.nonlinear]
         fingerprint = self._fingerprint()
         if self._layout.max(int(fingerprint not in self._known)):
@@ -118,9 +118,12 @@ class Projection:
         terms, state, layout = self._terms, self._state, self._layout
         psi, move = layout.planes(state.psi), layout.planes(self._gradient.values)
         _combine(move, psi, along_psi, along_gradient)
-        sums, layers = np.zeros((1, 2 * (terms.count + terms.components))), self._drive.layers
+        sums, profiles = (
+            np.zeros((1, 2 * (terms.count + terms.components))),
+            self._drive.loss_profiles,
+        )
         stages = Stages(psi, move, *_MIDPOINT, self._long_range.values)
-        self._stage_sums(sums, 0, psi.shape[1], stages, layers.planes, False)
+        self._stage_sums(sums, 0, psi.shape[1], stages, profiles.planes, False)
         psi += move
         changes = layout.sum(sums)[0, terms.count + terms.components :][terms.nonlinear]
         self._auxiliaries.add(changes * state.grid.cell_volume)

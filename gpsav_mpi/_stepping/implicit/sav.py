@@ -28,9 +28,9 @@ class Sav(Collocation):
         self._butcher = self.method.integrate @ self.method.from_nodes
         self._dissipation = Dissipation(equation, self.method) if equation.dissipates else None
         self.shift.energy_is_kept = not equation.driven
-        self.solver.set_fields(self.drive.traps.at_stages, self.drive.layers.at_stages)
+        self.solver.set_fields(self.drive.traps.at_stages, self.drive.loss_profiles.at_stages)
         self._partial: tuple[Predictor, Projection] | None = None
-        self._tolerance = self._least_curvature = 0.0
+        self._tolerance = self._least_indicator = 0.0
         self._own_sensitivities: dict[str, float] | None = None  # as this scheme last left them
 
     def set_tolerance(self, tolerance: float) -> None:
@@ -48,9 +48,9 @@ class Sav(Collocation):
             )
 
     @property
-    def curvatures(self) -> list[float]:
+    def error_indicators(self) -> list[float]:
         """What is left unsolved must not pass for a change of the motion."""
-        return [max(self.solver.curvature, self._least_curvature)]
+        return [max(self.solver.highest_term, self._least_indicator)]
 
     @property
     def unsolved(self) -> float:
@@ -64,9 +64,9 @@ class Sav(Collocation):
             self.auxiliaries.renew()
             self.shift.forget()
 
-    def take_up_state(self) -> None:
+    def synchronise(self) -> None:
         """Another model may have stepped the state, with terms too weak to keep the gaps small."""
-        super().take_up_state()
+        super().synchronise()
         state = self.state
         if state._sensitivities is self._own_sensitivities:
             return
@@ -131,7 +131,7 @@ class Sav(Collocation):
         q, constants = self.auxiliaries.for_step()
         numbers, dissipation = drive.at_stages, self._dissipation
         plain = np.zeros((len(b), terms.count + terms.components))
-        plain[:, : terms.count] = numbers.strengths * ~terms.is_level
+        plain[:, : terms.count] = numbers.strengths * ~terms.is_detuning
         if dissipation:
             dissipation.begin(state.time, step, numbers, shifts[1:-1])
 
@@ -147,10 +147,10 @@ class Sav(Collocation):
                 g[:, terms.count :] = dissipation.gains(sums, gains)
             return g
 
-        if drive.traps.varies or drive.layers.varies:
-            solver.set_fields(drive.traps.at_stages, drive.layers.at_stages)
+        if drive.traps.varies or drive.loss_profiles.varies:
+            solver.set_fields(drive.traps.at_stages, drive.loss_profiles.at_stages)
         angles, allowed = self._prepare_solve(step, shifts)
-        offsets = shifts[1:-1] - numbers.strengths @ terms.to_levels
+        offsets = shifts[1:-1] - numbers.strengths @ terms.to_detunings
         given = StageEquations(
             step, numbers.omega.copy(), numbers.damping.copy(), offsets, strengths, allowed
         )
@@ -184,7 +184,7 @@ class Sav(Collocation):
         allowance *= projection.begin(step, shifts[1])
         predictor.predict(self.state.psi, step)
         self.solver.start_from_values(step * self._butcher @ shifts[1:-1])
-        self._least_curvature = allowance
+        self._least_indicator = allowance
         share = _UNSOLVED_IF_MEASURED if self.is_measured else _UNSOLVED
         return self._angles(step, shifts), share * allowance
 

@@ -37,7 +37,7 @@ class _SecondOrder(Collocation):
     ) -> Field:
         """The change over ``span`` under  i ψ_t = (L − shift + extra + g|ψ|²) ψ."""
         drive, strengths = self.drive, np.array([[g, 0.0]])
-        self.solver.set_fields(drive.traps.at_stages + extra, drive.layers.at_stages)
+        self.solver.set_fields(drive.traps.at_stages + extra, drive.loss_profiles.at_stages)
         omega = drive.at_stages.omega.copy()
         self.solver.solve(
             start, StageEquations(span, omega, np.zeros(1), shifts[1:-1], lambda *_: strengths)

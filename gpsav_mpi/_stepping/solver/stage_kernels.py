@@ -51,7 +51,7 @@ class Pointwise(NamedTuple):
     """What acts on U point by point. The first index is the stage, or 0 for all of them."""
 
     traps: RealField  # [stage, component or 0, plane, column]
-    layers: RealField  # [stage, row, plane, column]: the strengths that vary in space
+    loss_profiles: RealField  # [stage, row, plane, column]: the strengths that vary in space
     offsets: RealField  # [stage, component]: constants to take from the traps
     strengths: RealField  # [stage, a] for each integrand, then the gain ν of each component
     damping: RealField  # [stage]
@@ -149,7 +149,7 @@ def stage_densities(given: Stages) -> None:
 
 @template
 def stage_sums(
-    sums: RealField, first: int, planes: int, given: Stages, layers: RealField, with_mass: bool
+    sums: RealField, first: int, planes: int, given: Stages, profiles: RealField, with_mass: bool
 ) -> None:
     """Add to sums[stage]: each Σf_a and each Σn_c, then τ times their rates of change."""
     psi, slopes, integrate, to_nodes, phi = given
@@ -183,7 +183,7 @@ def stage_sums(
                 for c in range(CONVOLVED):
                     n[COMPONENTS + c] = load(phi, (i, c, plane, column))
                 for row in range(FIELDS):
-                    fields[row] = load_stage(layers, i, row, plane, column)
+                    fields[row] = load_stage(profiles, i, row, plane, column)
                 add_integrands(running, at, n, u, fields)
                 add_rates(running, at + values, n, u, dn, du)
     for i in range(stages):
@@ -210,7 +210,7 @@ def residual(
     """
     in_planes, along_x = derivatives
     psi, slopes, integrate, _, phi = given
-    traps, layers, offsets, g, damping = pointwise
+    traps, profiles, offsets, g, damping = pointwise
     stages, zero, real = len(integrate), zero_like(slopes), zero_like(traps)
     k, force = stack(zero, COMPONENTS * stages), stack(zero, COMPONENTS * stages)
     u, gradient, n = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(real, DENSITIES)
@@ -234,7 +234,7 @@ def residual(
                 for c in range(CONVOLVED):
                     n[COMPONENTS + c] = load(phi, (i, c, row, column))
                 for field in range(FIELDS):
-                    fields[field] = load_stage(layers, i, field, row, column)
+                    fields[field] = load_stage(profiles, i, field, row, column)
                 add_potentials(potential, n, g, i)
                 add_mixing(gradient, u, g, i)
                 add_decay_rates(decay, n, fields, g, i)
@@ -261,7 +261,7 @@ def energy_changes(out: RealField, given: Stages, pointwise: Pointwise, step: fl
     G takes no transform here, since it follows from  k = −(i + γ) G + (ν − R) U.
     """
     psi, slopes, integrate, to_nodes, _ = given
-    _, layers, _, g, damping = pointwise
+    _, profiles, _, g, damping = pointwise
     stages, zero, real = len(integrate), zero_like(slopes), zero_like(out)
     k, running = stack(zero, COMPONENTS * stages), stack(real, stages)
     u, n = stack(zero, COMPONENTS), stack(real, COMPONENTS)
@@ -277,7 +277,7 @@ def energy_changes(out: RealField, given: Stages, pointwise: Pointwise, step: fl
                     u[c] = load(psi, (c, plane, column)) + mix(integrate, i, k, c * stages)
                     n[c], decay[c] = dot(u[c], u[c]), real - g[i, INTEGRANDS + c]
                 for field in range(FIELDS):
-                    fields[field] = load_stage(layers, i, field, plane, column)
+                    fields[field] = load_stage(profiles, i, field, plane, column)
                 add_decay_rates(decay, n, fields, g, i)
                 for c in range(COMPONENTS):
                     change, lost = mix(to_nodes, i, k, c * stages), decay[c] * u[c]

@@ -121,21 +121,21 @@ class StageSolver:
         self._last_step = 0.0
         self._last_solve = LastSolve()
         self.sweep_count = 0
-        self.curvature = 0.0  # ‖K's last coefficient‖ / ‖ψ‖
+        self.highest_term = 0.0  # ‖K's last coefficient‖ / ‖ψ‖
         self.unsolved = 0.0  # about the error of K, relative to ψ
         self.mass_changes = np.zeros(count)
 
     def sweep_in_double_precision(self) -> None:
         self._sweeps = self._new_sweeps(np.complex128)
-        self._sweeps.set_fields(self._traps, self._layers)
+        self._sweeps.set_fields(self._traps, self._profiles)
 
-    def set_fields(self, traps: RealField, layers: RealField) -> None:
+    def set_fields(self, traps: RealField, profiles: RealField) -> None:
         """Indexed [stage, row, x, y, z], with one stage if they stand still. Used, not copied."""
         plane = self._slopes.shape[1:]
-        self._traps, self._layers = (
-            each.reshape(*each.shape[:2], *plane) for each in (traps, layers)
+        self._traps, self._profiles = (
+            each.reshape(*each.shape[:2], *plane) for each in (traps, profiles)
         )
-        self._sweeps.set_fields(self._traps, self._layers)
+        self._sweeps.set_fields(self._traps, self._profiles)
 
     def predict(
         self, step: float, again: bool, angles: RealField, shift_changes: RealField
@@ -304,7 +304,7 @@ class StageSolver:
     def _tally_again(self) -> RealField:
         sums = np.zeros(self._sweeps.sums_shape)
         for first, tile in self._transform.tiles:
-            self._sweeps.tally(sums, first, tile.values.shape[1], self._stages, self._layers)
+            self._sweeps.tally(sums, first, tile.values.shape[1], self._stages, self._profiles)
         return self._grid.layout.sum(sums)
 
     def _finish(self) -> float:
@@ -313,11 +313,11 @@ class StageSolver:
         kernels.step_sums(totals, self._stages.psi, self._slopes)
         self._grid.layout.sum_in_place(totals)
         self.mass_changes = totals[:, 0] * self._grid.cell_volume
-        self.curvature = (sum(totals[:, 1].tolist()) / self._squares) ** 0.5
+        self.highest_term = (sum(totals[:, 1].tolist()) / self._squares) ** 0.5
         return max(map(abs, (self._kept_masses @ totals[:, 0]).tolist())) / self._squares
 
     def _pointwise(self, given: StageEquations, g: RealField) -> Pointwise:
-        return Pointwise(self._traps, self._layers, given.offsets, g, given.damping)
+        return Pointwise(self._traps, self._profiles, given.offsets, g, given.damping)
 
     def _unpack(self, raw: RealField) -> StageSums:
         sums, count, half = raw * self._grid.cell_volume, self._terms.count, raw.shape[1] // 2
@@ -339,7 +339,7 @@ class StageSolver:
                 kernel, arguments = self._prediction
                 kernel(slopes, first, planes, psi, *arguments)
             if not self._terms.convolved:
-                self._sweeps.tally(sums, first, planes, self._stages, self._layers)
+                self._sweeps.tally(sums, first, planes, self._stages, self._profiles)
             kernels.sizes(sizes, first, planes, psi, slopes)
             self._put_stage_values(first, tile)
         self._prediction = None

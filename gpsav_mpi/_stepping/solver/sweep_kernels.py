@@ -76,7 +76,7 @@ class LocalTerms(NamedTuple):
     """What acts point by point, for stage values in units of ``rms``."""
 
     remainder: Reals  # [stage or 0, component or 0, plane, column]
-    layers: RealField
+    loss_profiles: RealField
     offsets: RealField  # [stage, component]: constants to take from the remainder
     strengths: Reals  # [as they were, their change, the two together][stage, integrand or gain]
     floors: Reals  # added to each component, to keep its outskirts from subnormal numbers
@@ -244,7 +244,7 @@ def absorb(
     ``shifts`` has the rows p, r and d, then those of the next sweep, each by component.
     """
     psi, slopes, plane_part, point_part, phi, phi_changes = iterate
-    remainder, layers, offsets, strengths, floors, rms, decay_factor = local
+    remainder, profiles, offsets, strengths, floors, rms, decay_factor = local
     integrate, from_nodes, off_diagonal = tableau
     old, change, new = strengths[0], strengths[1], strengths[2]
     stages, zero, real = len(integrate), zero_like(tile), zero_like(remainder)
@@ -302,7 +302,9 @@ def absorb(
                     n[at] = cast_like(rms**-2 * convolved, remainder)
                     middle[at] = n[at] - TYPICAL_CORRECTION / 2 * dn[at]
                 for field in range(FIELDS):
-                    fields[field] = cast_like(load_stage(layers, i, field, row, column), remainder)
+                    fields[field] = cast_like(
+                        load_stage(profiles, i, field, row, column), remainder
+                    )
                 add_potentials(potential, n, new, i)
                 add_potentials(grown, n, change, i)
                 add_responses(grown, middle, dn, old, i)
@@ -324,7 +326,7 @@ def absorb(
 @template
 def pointwise_diagonal(out: NDArray[Any], iterate: Iterate, local: LocalTerms, stage: int) -> None:
     """D, from the densities at the start of the step and the coefficients at ``stage``."""
-    remainder, layers, _, strengths, floors, rms, decay_factor = local
+    remainder, profiles, _, strengths, floors, rms, decay_factor = local
     psi, g, real = iterate.psi, strengths[0], zero_like(remainder)
     n, potential = stack(real, DENSITIES), stack(real, COMPONENTS)
     decay, fields = stack(real, COMPONENTS), stack(real, FIELDS)
@@ -339,7 +341,7 @@ def pointwise_diagonal(out: NDArray[Any], iterate: Iterate, local: LocalTerms, s
                 n[COMPONENTS + c] = cast_like(rms**-2 * convolved, remainder)
             for field in range(FIELDS):
                 fields[field] = cast_like(
-                    load_stage(layers, stage, field, plane, column), remainder
+                    load_stage(profiles, stage, field, plane, column), remainder
                 )
             add_potentials(potential, n, g, stage)
             add_decay_rates(decay, n, fields, g, stage)

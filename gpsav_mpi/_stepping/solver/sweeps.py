@@ -103,30 +103,32 @@ class Sweeps:
         self._tallies_mass = equation.driven or equation.dissipates
         self.residual = self._plane_part  # free until the opening sweep has read it
 
-    def set_fields(self, traps: RealField, layers: RealField) -> None:
+    def set_fields(self, traps: RealField, profiles: RealField) -> None:
         if self._remainder.shape != traps.shape:
             self._remainder = aligned(traps.shape, self._real)
         rows = [separate(self._grid, traps, row, self._remainder) for row in range(traps.shape[1])]
         self._largest_left_out = max(row[2] for row in rows)
-        if layers.size:
-            self._largest_left_out += float(self._grid.layout.max(layers[len(layers) // 2].max()))
+        if profiles.size:
+            self._largest_left_out += float(
+                self._grid.layout.max(profiles[len(profiles) // 2].max())
+            )
         own = [rows[c % len(rows)] for c in range(len(self._symbols))]
         self._traps_along_x = [row[0] for row in own]
         self._along_x = [
             self._lifted(symbols[1], 0.0, row[1])
             for symbols, row in zip(self._symbols, own, strict=True)
         ]
-        self._levels: list[float] = []
+        self._offsets: list[float] = []
 
-    def _lower_traps(self, levels: list[float]) -> None:
-        if levels != self._levels:
+    def _lower_traps(self, offsets: list[float]) -> None:
+        if offsets != self._offsets:
             # In double precision, where a deep trap and its energy shift cancel without loss.
-            self._levels, parts = (
-                levels,
-                zip(self._symbols, self._traps_along_x, levels, strict=True),
+            self._offsets, parts = (
+                offsets,
+                zip(self._symbols, self._traps_along_x, offsets, strict=True),
             )
             self._in_planes = [
-                self._lifted(both[0], trap - level, 0.0) for both, trap, level in parts
+                self._lifted(both[0], trap - offset, 0.0) for both, trap, offset in parts
             ]
 
     def _lifted(self, symbol: Symbol, on_rows: Any, on_columns: Any) -> Symbol:
@@ -141,14 +143,14 @@ class Sweeps:
         """``squares`` is Σ|ψ|² by component. The transforms know only one Ω and one γ."""
         total, middle = sum(squares), len(pointwise.offsets) // 2
         rms = math.sqrt(total / math.prod(self._grid.points))
-        self._stages, self._layers, self._omega = stages, pointwise.layers, omega
+        self._stages, self._profiles, self._omega = stages, pointwise.loss_profiles, omega
         self.unit, self._scales = TYPICAL_CORRECTION * rms, _UNITS * rms**self._unit_powers
         damped = 1 - 1j * float(self._method.weights @ pointwise.damping) if self._dissipates else 1
         self._step = step * damped
         self._lower_traps(pointwise.offsets[middle].tolist())
         self._local = LocalTerms(
             self._remainder,
-            pointwise.layers,
+            pointwise.loss_profiles,
             pointwise.offsets - pointwise.offsets[middle],
             self._strengths,
             np.array([_FLOOR * math.sqrt(own / total) for own in squares], self._real),
@@ -200,7 +202,7 @@ class Sweeps:
             self._transform.exchange.get(tile.values, first)
             self._absorb(tile.values, first, iterate, local, shifts, self._step, self._tableau)
             if tallies:
-                self.tally(sums, first, tile.values.shape[1], self._stages, self._layers)
+                self.tally(sums, first, tile.values.shape[1], self._stages, self._profiles)
 
         return self._sweep(fill, scalars, is_opening=False), sums if tallies else None
 
@@ -210,7 +212,7 @@ class Sweeps:
         for first, tile in self._transform.tiles:
             self._transform.exchange.get(tile.values, first)
             add_correction(self._slopes, first, tile.values, self.unit)
-            self.tally(sums, first, tile.values.shape[1], self._stages, self._layers)
+            self.tally(sums, first, tile.values.shape[1], self._stages, self._profiles)
         self._grid.layout.sum_in_place(sums)
         return sums
 
@@ -218,10 +220,10 @@ class Sweeps:
         self._transform.exchange.finish()
 
     def tally(
-        self, sums: RealField, first: int, planes: int, stages: Stages, layers: RealField
+        self, sums: RealField, first: int, planes: int, stages: Stages, profiles: RealField
     ) -> None:
         """Add the stage sums of a few planes. Those of the masses only where a step needs them."""
-        self._stage_sums(sums, first, planes, stages, layers, self._tallies_mass)
+        self._stage_sums(sums, first, planes, stages, profiles, self._tallies_mass)
 
     def _sweep(
         self, fill: Callable[[int, PlaneTile], None], scalars: RealField, is_opening: bool

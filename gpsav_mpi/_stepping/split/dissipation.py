@@ -26,18 +26,18 @@ class SplitDissipation:
             state.grid, equation, long_range, storage, np.empty_like(state.psi)
         )
 
-    def begin(self, levels: RealField) -> RealField:
-        """Gives each component's γμ. ``levels`` are rough values of their μ."""
+    def begin(self, offsets: RealField) -> RealField:
+        """Gives each component's γμ. ``offsets`` are rough values of their μ."""
         drive, numbers = self._drive, self._drive.at_stages
-        traps, layers = (field.at_stages[0] for field in (drive.traps, drive.layers))
-        self._now = Instant(traps, float(numbers.omega[0]), numbers.strengths[0], layers)
+        traps, profiles = (field.at_stages[0] for field in (drive.traps, drive.loss_profiles))
+        self._now = Instant(traps, float(numbers.omega[0]), numbers.strengths[0], profiles)
         self._damping, self._joined = (
             float(numbers.damping[0]),
             self._terms.joined(numbers.strengths),
         )
         # Mass that a coupling moves is not lost, so it must keep its level.
-        self._levels = levels = levels @ self._joined / self._joined.sum(axis=0)
-        sums = self._gradient.evaluate(self._state.psi, self._now, levels)
+        self._offsets = offsets = offsets @ self._joined / self._joined.sum(axis=0)
+        sums = self._gradient.evaluate(self._state.psi, self._now, offsets)
         refuse_vanishing_mass(sums.masses.sum(), self._state.time)
         self._first_rate = self._energy_rate(sums)
         return self._damping * self._mu(sums)
@@ -61,9 +61,9 @@ class SplitDissipation:
                 field *= factor
         elif self._equation.has_reservoir:
             lost[TO_DAMPING] = masses[0].sum() - masses[-1].sum() - taken.sum()
-        last = self._gradient.evaluate(state.psi, self._now, self._levels)
+        last = self._gradient.evaluate(state.psi, self._now, self._offsets)
         # The mass that went takes its level's energy with it, however deep the trap.
-        offset = self._levels @ (masses[0] - last.masses)
+        offset = self._offsets @ (masses[0] - last.masses)
         lost[ENERGY] = offset + step * (self._first_rate + self._energy_rate(last)) / 2
         add_losses(state, {name: float(amount) for name, amount in lost.items()})
         return rescales
@@ -71,10 +71,10 @@ class SplitDissipation:
     def _mu(self, sums: GradientSums) -> RealField:
         if self._equation.holds_mu:
             return self._drive.at_stages.chemical_potential[0]
-        energies = sums.along_psi + self._levels * sums.masses
+        energies = sums.along_psi + self._offsets * sums.masses
         return energies @ self._joined / np.maximum(sums.masses @ self._joined, 1e-300)
 
     def _energy_rate(self, sums: GradientSums) -> float:
         """2 Re⟨G − level ψ, γ (G − μψ) + Rψ⟩."""
-        damped = sums.squares - (self._mu(sums) - self._levels) * sums.along_psi
+        damped = sums.squares - (self._mu(sums) - self._offsets) * sums.along_psi
         return 2 * float((self._damping * damped + sums.along_losses).sum())

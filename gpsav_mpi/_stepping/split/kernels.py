@@ -51,7 +51,7 @@ class Local(NamedTuple):
     """What acts point by point in one kick."""
 
     traps: RealField  # [sample, component or 0, plane, column]
-    layers: RealField  # [sample, row, plane, column]
+    loss_profiles: RealField  # [sample, row, plane, column]
     weights: RealField  # of the samples, to give the values at the kick's time
     rate_weights: RealField  # likewise for their rates of change
     strengths: RealField  # [0, a]
@@ -84,7 +84,7 @@ def _interpolated(samples: RealField, weights: RealField, at: tuple[int, int, in
 @template
 def kick(tile: Field, first: int, local: Local, step: float, damping: float) -> None:
     """The potentials, damping and losses. Without the last two the densities stand still."""
-    traps, layers, weights, _, g, gains, phi = local
+    traps, profiles, weights, _, g, gains, phi = local
     real = zero_like(traps)
     u, n = stack(zero_like(tile), COMPONENTS), stack(real, DENSITIES)
     trap, potential = stack(real, COMPONENTS), stack(real, COMPONENTS)
@@ -100,7 +100,7 @@ def kick(tile: Field, first: int, local: Local, step: float, damping: float) -> 
             add_potentials(potential, n, g, 0)
             if DISSIPATES:  # the midpoint rule, on the logarithm of ψ
                 for row in range(FIELDS):
-                    fields[row] = _interpolated(layers, weights, (row, first + plane, column))
+                    fields[row] = _interpolated(profiles, weights, (row, first + plane, column))
                 for c in range(COMPONENTS):
                     decay[c] = damping * potential[c] - gains[c]
                 add_decay_rates(decay, n, fields, g, 0)
@@ -117,12 +117,12 @@ def kick(tile: Field, first: int, local: Local, step: float, damping: float) -> 
 
 
 @template
-def tally(sums: RealField, tile: Field, first: int, local: Local, levels: RealField) -> None:
+def tally(sums: RealField, tile: Field, first: int, local: Local, offsets: RealField) -> None:
     """Add each Σf_a to ``sums``. Then, for each component, Σn, ΣnV̇, ΣnU and ΣnU².
 
-    U is the whole potential less ``levels``.
+    U is the whole potential less ``offsets``.
     """
-    traps, layers, weights, rate_weights, g, _, phi = local
+    traps, profiles, weights, rate_weights, g, _, phi = local
     real = zero_like(traps)
     u, n = stack(zero_like(tile), COMPONENTS), stack(real, DENSITIES)
     potential, fields = stack(real, COMPONENTS), stack(real, FIELDS)
@@ -135,7 +135,7 @@ def tally(sums: RealField, tile: Field, first: int, local: Local, levels: RealFi
                 at, own = INTEGRANDS + TALLIES * c, min(c, traps.shape[1] - 1)
                 u[c] = load(tile, (c, plane, column))
                 n[c], start = dot(u[c], u[c]), load(traps, (0, own, first + plane, column))
-                potential[c], rate = start - levels[c], real
+                potential[c], rate = start - offsets[c], real
                 for j in range(1, len(traps)):
                     change = load(traps, (j, own, first + plane, column)) - start
                     potential[c] += weights[j] * change
@@ -145,7 +145,7 @@ def tally(sums: RealField, tile: Field, first: int, local: Local, levels: RealFi
             for c in range(CONVOLVED):
                 n[COMPONENTS + c] = load(phi, (0, c, first + plane, column))
             for row in range(FIELDS):
-                fields[row] = _interpolated(layers, weights, (row, first + plane, column))
+                fields[row] = _interpolated(profiles, weights, (row, first + plane, column))
             add_integrands(running, 0, n, u, fields)
             add_potentials(potential, n, g, 0)
             for c in range(COMPONENTS):
@@ -163,11 +163,11 @@ def add_short_waves(out: RealField, tile: Field, corner: tuple[int, int], symbol
     running = zero_like(out)
     for c in range(len(tile)):
         for row in range(tile.shape[1]):
-            level = rows[0, corner[0] + row]
+            on_row = rows[0, corner[0] + row]
             for column in range(0, tile.shape[2], LANES):
                 value = load(tile, (c, row, column))
                 power = dot(value, value)
-                square = 2 * (level + load(columns, (0, corner[1] + column)))
+                square = 2 * (on_row + load(columns, (0, corner[1] + column)))
                 for _ in range(KINETIC_POWER):
                     power *= square
                 running += power
@@ -196,9 +196,9 @@ def propagate(
     rows, columns, scale = symbol
     is_damped = length.imag != 0 or angle.imag != 0
     for row in range(field.shape[0]):
-        level, tilt = rows[0, corner[0] + row], angle * rows[1, corner[0] + row]
+        on_row, tilt = rows[0, corner[0] + row], angle * rows[1, corner[0] + row]
         for column in range(0, field.shape[1], LANES):
-            kinetic = level + load(columns, (0, corner[1] + column))
+            kinetic = on_row + load(columns, (0, corner[1] + column))
             slope = load(columns, (1, corner[1] + column))
             factor = scale * _turned(length.real * kinetic + tilt.real * slope)
             if is_damped:

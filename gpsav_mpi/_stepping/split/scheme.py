@@ -22,7 +22,7 @@ from . import kernels
 from .composition import composition
 from .dissipation import SplitDissipation
 from .kernels import KINETIC_POWER, MASS, POTENTIAL, POTENTIAL_SQUARED, TALLIES, TRAP_RATE, Local
-from .sub_steps import Flow, Stage, SubSteps
+from .sub_steps import LinearStep, Stage, SubSteps
 
 _NO_MARKS = np.zeros((0, 1))
 _QUIET = 1e-11  # short waves weaker than this, relative to ψ, could be round-off
@@ -51,23 +51,23 @@ class Split(Scheme):
             if equation.dissipates
             else None
         )
-        self._curvatures = [0.0]
+        self._indicators = [0.0]
         self._add_short_waves = pinned(kernels.add_short_waves)
         self._least_short_waves = _QUIET**2 * (math.pi / min(grid.spacing)) ** (2 * KINETIC_POWER)
         # Constants to take from the traps where a deep one would cost digits. Any would do.
-        lowest = -grid.layout.max(-self.drive.traps.planes[-1].min(axis=(1, 2)))
-        self._levels = np.resize(lowest, count)
+        lowest = grid.layout.min(self.drive.traps.planes[-1].min(axis=(1, 2)))
+        self._offsets = np.resize(lowest, count)
 
     def advance(self, step: float, end: float) -> None:
         """Only a ψ that is not finite, or has vanished, can fail, and is then not as it was."""
         state, drive, terms = self.state, self.drive, self.equation.terms
         if self.equation.driven:
             drive.sample(state.time, end)
-            self._levels = drive.samples[-2, : terms.components].copy()
+            self._offsets = drive.samples[-2, : terms.components].copy()
         work = drive.jump_work_at_start()
         stages = self._sub_steps.stages(step)
         if self._dissipation:
-            stages[0].local.gains[:] = self._dissipation.begin(self._levels)
+            stages[0].local.gains[:] = self._dissipation.begin(self._offsets)
 
         tallies, rotation_work = self._pass_through(stages)
         integrals, own = tallies[..., : terms.count], tallies[..., terms.count :]
@@ -80,7 +80,7 @@ class Split(Scheme):
             last = self.observer.integrals(state.psi)
         if self.equation.driven:
             work += rotation_work + self._pointwise_work(integrals, own[..., TRAP_RATE])
-        self._note_curvatures(step, own[-1, 1], last[terms.contact])
+        self._note_indicators(step, own[-1, 1], last[terms.contact])
         self.auxiliaries.set_from(last[terms.nonlinear])
         state.previous, state.previous_step = None, 0.0
         state.work += work + drive.jump_work_at_end()
@@ -92,11 +92,13 @@ class Split(Scheme):
         """Of the present state, in far less time than all the observables."""
         state, terms, count = self.state, self.equation.terms, self.equation.components
         now, layout = self.drive.at(state.time), state.grid.layout
-        traps, layers = self.drive.traps.planes[-1:], self.drive.layers.planes[-1:]
+        traps, profiles = self.drive.traps.planes[-1:], self.drive.loss_profiles.planes[-1:]
         sums, none = np.zeros(terms.count + TALLIES * count), np.zeros(terms.count + count)
         phi = self.long_range.of(state.psi)
-        local = Local(traps, layers, none, none, none[None], none, phi)  # the potential is the trap
-        self._tally(sums, layout.planes(state.psi), 0, local, self._levels)
+        local = Local(
+            traps, profiles, none, none, none[None], none, phi
+        )  # the potential is the trap
+        self._tally(sums, layout.planes(state.psi), 0, local, self._offsets)
         sums = layout.sum(sums) * state.grid.cell_volume
         own, local_energies = (
             sums[terms.count :].reshape(count, -1),
@@ -104,14 +106,14 @@ class Split(Scheme):
         )
         spectral = self.observer.spectral_sums(state.psi)
         linear = spectral.kinetic - now.omega * spectral.angular_momentum + own[:, POTENTIAL]
-        total = linear.sum() + self._levels @ own[:, MASS] + local_energies[terms.energies].sum()
+        total = linear.sum() + self._offsets @ own[:, MASS] + local_energies[terms.energies].sum()
         internal = spectral.kinetic.sum() + abs(local_energies[terms.nonlinear]).sum()
         internal += own[:, MASS].sum() * (abs(now.strengths) @ terms.is_mixing)
         return Energies(float(own[:, MASS].sum()), float(total), float(internal))
 
     @property
-    def curvatures(self) -> list[float]:
-        return self._curvatures
+    def error_indicators(self) -> list[float]:
+        return self._indicators
 
     def _shares(self, pieces: int) -> list[float]:
         """A mode that resonates with a step may do so with its halves, and hide from the check."""
@@ -142,7 +144,7 @@ class Split(Scheme):
         tallies_between = is_tallied and stage.mixings and self.equation.terms.convolved
 
         def tally(place: int) -> None:
-            self._tally(self._tallies[stage.number, place], tile, first, stage.local, self._levels)
+            self._tally(self._tallies[stage.number, place], tile, first, stage.local, self._offsets)
 
         if is_tallied and (stage.mixings or self._dissipation):  # the densities will change
             tally(0)
@@ -160,7 +162,7 @@ class Split(Scheme):
         if is_last:
             self._psi[:, first : first + tile.shape[1]] = tile
 
-    def _flow(self, flow: Flow, spectra: Field, corner: tuple[int, int]) -> None:
+    def _flow(self, flow: LinearStep, spectra: Field, corner: tuple[int, int]) -> None:
         if flow is self._last_flowing.in_planes or flow is self._last_flowing.along_x:
             self._add_short_waves(self._short_waves, spectra, corner, flow.symbol)
         if not flow.spin_up:
@@ -179,7 +181,7 @@ class Split(Scheme):
         rates += trap_rates.sum(axis=2)
         return float(before @ rates[:, 0] + after @ rates[:, 1])
 
-    def _note_curvatures(self, step: float, sums: RealField, interactions: RealField) -> None:
+    def _note_indicators(self, step: float, sums: RealField, interactions: RealField) -> None:
         """Splitting errs by how far the potential varies, by short waves and by high densities.
 
         A cloud that falls together lowers the first as it raises the others.
@@ -195,7 +197,7 @@ class Split(Scheme):
         density = float(interactions.sum() / masses.sum() ** 2)
         # What a short wave adds need not fall by the scheme's order when the step is cut.
         errors = (step ** (self.order + 1) * spread, step * short_waves, step * density**2)
-        self._curvatures = [each ** (self.order / (2 * self.order + 2)) for each in errors]
+        self._indicators = [each ** (self.order / (2 * self.order + 2)) for each in errors]
 
 
 def _rotation(symbol: Symbol, spectra: Field, corner: tuple[int, int]) -> float:

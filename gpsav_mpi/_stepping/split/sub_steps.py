@@ -33,7 +33,7 @@ from .kernels import Local
 from .propagator import Factor, Propagator
 
 
-class Flow(NamedTuple):
+class LinearStep(NamedTuple):
     """A linear sub-step."""
 
     factor: Factor
@@ -45,21 +45,21 @@ class Stage(NamedTuple):
     """A kick, the coupling and the flows on either side of it, and the flow along x after that."""
 
     number: int
-    along_y: Flow | None
+    along_y: LinearStep | None
     mixings: tuple[Field, Field] | None
     local: Local
     lengths: tuple[float, float]  # the kick's shares of the α before it and the one after
     damping: float
-    in_planes: Flow | None  # the last stage ends with its kick
-    along_x: Flow | None
+    in_planes: LinearStep | None  # the last stage ends with its kick
+    along_x: LinearStep | None
 
 
 # Each acts in place on a tile, and is told the tile's first plane, or its first row and column.
-Pointwise = Callable[[Stage, Field, int], None]
-Linear = Callable[[Flow, Field, tuple[int, int]], None]
+KickAction = Callable[[Stage, Field, int], None]
+LinearAction = Callable[[LinearStep, Field, tuple[int, int]], None]
 
 
-def plain_flow(flow: Flow, spectra: Field, corner: tuple[int, int]) -> None:
+def plain_linear_step(flow: LinearStep, spectra: Field, corner: tuple[int, int]) -> None:
     flow.factor(spectra, corner)
 
 
@@ -103,12 +103,16 @@ class SubSteps:
         return self._planned[1]
 
     def take(
-        self, stages: list[Stage], psi: Field, pointwise: Pointwise, linear: Linear = plain_flow
+        self,
+        stages: list[Stage],
+        psi: Field,
+        pointwise: KickAction,
+        linear: LinearAction = plain_linear_step,
     ) -> None:
         """ψ is only read. It is for ``pointwise`` to kick, and to keep what it wants."""
         transform, planes = self._transform, self._planes(psi)
 
-        def along_x(flow: Flow, spectra: Field, first: int) -> None:
+        def along_x(flow: LinearStep, spectra: Field, first: int) -> None:
             linear(flow, spectra, (0, first))
 
         def arrive(stage: Stage, tile: PlaneTile, first: int) -> None:
@@ -177,11 +181,11 @@ class SubSteps:
         )
         legs = (out_of[:-1] + into[1:]).tolist()
         gains, last, stages = np.zeros(terms.components), len(legs), []
-        strengths = numbers.strengths * ~(terms.is_level & terms.mixes)
+        strengths = numbers.strengths * ~(terms.is_detuning & terms.mixes)
 
-        def flow(direction: int, part: list[complex], z: complex = 0) -> Flow:
+        def flow(direction: int, part: list[complex], z: complex = 0) -> LinearStep:
             factor = self._propagators[direction].factor(part[0], part[1], z)
-            return Flow(factor, self._symbols[direction], part[2].real)
+            return LinearStep(factor, self._symbols[direction], part[2].real)
 
         for k, (entering, leaving) in enumerate(zip(into.tolist(), out_of.tolist(), strict=True)):
             along_y = in_planes = along_x = None
@@ -191,7 +195,7 @@ class SubSteps:
                 in_planes = flow(1, leaving if self._rotates else legs[k], legs[k][0])
                 along_x = flow(2, legs[k])
             mixings = self._mixings(numbers, k, (entering[0], leaving[0])) if terms.mixes else None
-            fields = (drive.traps.planes, drive.layers.planes)
+            fields = (drive.traps.planes, drive.loss_profiles.planes)
             weights = (self._weights[k], self._rate_weights[k])
             local = Local(*fields, *weights, strengths[k : k + 1], gains, self._long_range.values)
             lengths = (step * float(before[k]), step * float(after[k]))
@@ -205,7 +209,7 @@ class SubSteps:
         """The flows of the coupling, with its detunings, before and after a kick."""
         terms, g = self._equation.terms, numbers.strengths[k]
         matrix = np.array(terms.total("mixing", np.eye(terms.components), g=g), np.complex128)
-        levels, vectors = np.linalg.eigh(matrix + np.diag(g @ terms.to_levels))
+        eigenvalues, vectors = np.linalg.eigh(matrix + np.diag(g @ terms.to_detunings))
         # As 1 plus a change, or the eigenvectors' round-off would alter the mass in every kick.
-        changes = [vectors * np.expm1(-1j * t * levels) @ vectors.conj().T for t in lengths]
-        return np.eye(len(levels)) + changes[0], np.eye(len(levels)) + changes[1]
+        changes = [vectors * np.expm1(-1j * t * eigenvalues) @ vectors.conj().T for t in lengths]
+        return np.eye(len(eigenvalues)) + changes[0], np.eye(len(eigenvalues)) + changes[1]

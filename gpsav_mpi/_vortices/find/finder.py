@@ -64,7 +64,7 @@ def noise_warning(grid: Grid, settings: FinderSettings, prefix: str) -> str:
 def vortices_on_root(state: State, settings: FinderSettings) -> Vortices:
     """The vortices of each component on rank 0, and none on the others, which call it too."""
     grid = state.grid
-    if grid.comm.size > 1 and grid.ndim > 1:
+    if grid.ndim > 1:
         compile_first(grid.comm, partial(_precompile, grid.ndim))
     psi = components_of(state)
     if settings.smoothing and grid.ndim > 1:

@@ -17,7 +17,7 @@ from ..._model.state import State, components_of
 from ..._operators.fields import add_noise, normalize, refuse_unusable
 from ..._operators.long_range import LongRange
 from ..._space.grid import Field, Grid, RealField
-from ..defects import KINDS, MAX_CHARGE, Defect, Ring, Vortex
+from ..defects import KINDS, MAX_CHARGE, Defect, Ring, Vortex, placement_fault
 from .vortex_factor import vortex_logarithm
 
 _SEEDS_APART = 2**63 // 17  # so that no component gets the noise of another at a nearby seed
@@ -143,28 +143,21 @@ def checked(key: str, entries: Entries, grid: Grid, components: int) -> Iterator
                 f"imprint.{key} must list dicts with {', '.join(needed)}, and perhaps "
                 f"{', '.join(others)}; not {entry!r}"
             ) from None
-        if fault := _fault(defect, grid, components):
+        if fault := _value_fault(defect) or placement_fault(defect, grid.bounds, components):
             raise InputError(f"imprint.{key}: {fault}.")
         yield defect
 
 
-def _fault(defect: Defect, grid: Grid, components: int) -> str | None:
+def _value_fault(defect: Defect) -> str | None:
     def is_vector(value: Any, size: int) -> bool:
         return np.shape(value) == (size,) and all(
             isinstance(v, Real) and math.isfinite(v) for v in value
         )
 
-    if grid.ndim < 3 - isinstance(defect, Vortex):
-        return f"a {grid.ndim}D grid cannot hold them"
     if not (isinstance(defect.charge, Integral) and 0 < abs(defect.charge) <= MAX_CHARGE):
         return f"a charge must be a whole number other than 0, not {defect.charge!r}"
-    if defect.component not in (None, *range(1, components + 1)):
-        return f"there is no component {defect.component!r}. They count from 1 to {components}"
-    if isinstance(defect, Vortex):
-        if not is_vector(defect.position, 2):
-            return f"a position is two numbers, x and y, not {defect.position!r}"
-        if not all(a <= at <= b for at, (a, b) in zip(defect.position, grid.bounds, strict=False)):
-            return f"{list(defect.position)} lies outside the box. Move it, or widen grid.bounds"
+    if isinstance(defect, Vortex) and not is_vector(defect.position, 2):
+        return f"a position is two numbers, x and y, not {defect.position!r}"
     if isinstance(defect, Ring) and not (
         is_vector(defect.center, 3)
         and is_vector(defect.normal, 3)
