@@ -139,11 +139,11 @@ class GridStudy:
 
     def _evolve(self, config: Config, state: State) -> dict[str, float]:
         """Step to the end, if there is one. Return the observables there, and the steps' error."""
-        model, error_before = build_model(config.model), state._accuracy.error
+        model, error_before = build_model(config.model), state.internal.accuracy.error
         if table := self._with_short_steps(config).time:
             # The study measures what the run's own warnings would only estimate.
             build_simulation(model, state, table, lambda _: None).run(table.end)
-        return measure(model, state) | {"time_error": state._accuracy.error - error_before}
+        return measure(model, state) | {"time_error": state.internal.accuracy.error - error_before}
 
     def _with_short_steps(self, config: Config) -> Config:
         """Steps whose error cannot pass for the grid's. Finite differences are kept, as its own."""

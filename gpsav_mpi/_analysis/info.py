@@ -9,7 +9,6 @@ from .._model.accuracy import LIMITS, Accuracy
 from .._run import wording
 from .._run.plan.describe import describe_model, describe_stages
 from .._run.plan.laboratory import describe_units
-from .._run.plan.resources import is_driven
 from .._run.restart.resume import EVOLUTION, GROUND_STATE, SEARCH
 from .._storage.disk import storage_errors
 from .._storage.header import DamagedFileError, Header, read_header
@@ -133,6 +132,6 @@ def _setting(header: Header, path: Path) -> Lines:
     if record.get("stage") == GROUND_STATE:
         lines.append(("Ground state", wording.ground_state(record, header.scales)))
     if record.get("stage") == EVOLUTION and header.step > 0:
-        drift = wording.conservation(record["largest"], driven=is_driven(config))
+        drift = wording.conservation(record["largest"], driven=config.traits.driven)
         lines.append(("Largest drift", drift))
     return lines + trust

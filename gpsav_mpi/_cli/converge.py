@@ -117,7 +117,6 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 
 def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Case"]:
     from .._analysis.convergence import choose_reference, list_cases
-    from .._config.consistency import beyond_the_paper, dissipates
     from .._run.plan.resources import order_of
 
     base = config.time
@@ -132,7 +131,7 @@ def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Ca
             f"--orders is for {_WITH_ORDERS} alone. Add it to --schemes, or leave --orders out."
         )
     for scheme in schemes:
-        if refusal := refusal_of_terms(scheme, beyond_the_paper(config)):
+        if refusal := refusal_of_terms(scheme, config.traits, "model."):
             raise InputError(f"--schemes: {refusal}")
     if base.step is None and not args.steps:
         raise InputError(
@@ -149,7 +148,7 @@ def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Ca
     orders = args.orders or [order_of(config) if SCHEMES[base.scheme].has_orders else 4]
     cases = list_cases(base, schemes, orders, steps)
     for case in cases:
-        if refusal := SCHEMES[case.scheme].refusal_of_order(case.order, dissipates(config)):
+        if refusal := SCHEMES[case.scheme].refusal_of_order(case.order, config.traits):
             raise InputError(f"--orders: {case.scheme} {refusal}")
     reference = choose_reference(cases, args.reference_order, args.reference_step)
     for case in cases:

@@ -2,11 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from .._model.scales import Scales
+from .._model.terms import OPTIONS
+from .._model.traits import Traits
 from . import schema
+from .formula.formula import formulas_in, is_zero, map_formulas
 from .gas import Gas
 
 
@@ -34,10 +38,14 @@ class Config:
     warnings: tuple[str, ...] = field(default=(), compare=False)
     as_written: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
+    @cached_property
+    def traits(self) -> Traits:
+        """What kind of model the run evolves with."""
+        return traits_of(self.model)
+
     @property
     def components(self) -> int:
-        beta = self.model.beta
-        return len(beta) if isinstance(beta, tuple) else 1
+        return self.traits.components
 
     @property
     def scales(self) -> Scales | None:
@@ -46,3 +54,21 @@ class Config:
     @property
     def continue_from(self) -> Path | None:
         return None if self.initial is None else self.initial.continue_from
+
+
+def traits_of(table: schema.ModelTable | schema.GroundStateTable) -> Traits:
+    """Work out from its formulas what kind of model [model] or [ground_state] describes."""
+    formulas = {key: formulas_in(getattr(table, key, None)) for key in schema.KEYS["model"]}
+    present = {key for key in formulas if not is_zero(tuple(formulas[key]))}
+    if all(mass() == 1 for mass in formulas["particle_mass"]):
+        present.discard("particle_mass")
+    if formulas["chemical_potential"]:
+        present.add("chemical_potential")
+    varying = {key for key in formulas if any("t" in each.variables for each in formulas[key])}
+    options = {
+        key: map_formulas(lambda each: float(each()), getattr(table, key)) or option.default
+        for key, option in OPTIONS.items()
+    }
+    return Traits(
+        len(table.beta) if isinstance(table.beta, tuple) else 1, present, varying, options
+    )

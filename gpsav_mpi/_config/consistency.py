@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._model.rules import mixture_fault, shape_fault, sign_fault, symmetry_fault
-from .._model.terms import OPTIONS, TERMS
-from .._model.terms.term import InteractionKernel
+from .._model.terms import TERMS
 from .._stepping.registry import SCHEMES, refusal_of_terms
 from .._vortices.defects import KINDS, placement_fault
-from .config import Config
-from .formula.formula import Formula, formulas_in, is_zero, map_formulas
+from .config import Config, traits_of
+from .formula.formula import formulas_in, is_zero
 from .schema import KEYS
 
 Fault = tuple[str, str, str]  # the table, the key, and what is wrong
@@ -33,12 +32,11 @@ def faults(config: Config) -> Iterator[Fault]:
     for table in ("model", "ground_state") if len(config.grid.points) == 1 else ():
         if not is_zero(getattr(getattr(config, table), "omega", None)):
             yield table, "omega", "nothing can rotate about z in 1D. Give 0, or leave the key out."
-    if config.time and (refusal := refusal_of_terms(config.time.scheme, beyond_the_paper(config))):
-        yield "time", "scheme", refusal
-    if (time := config.time) and (
-        refusal := SCHEMES[time.scheme].refusal_of_order(time.order or 2, dissipates(config))
-    ):
-        yield "time", "order", f"{time.scheme} {refusal}"
+    if time := config.time:
+        if refusal := refusal_of_terms(time.scheme, config.traits, "model."):
+            yield "time", "scheme", refusal
+        if refusal := SCHEMES[time.scheme].refusal_of_order(time.order or 2, config.traits):
+            yield "time", "order", f"{time.scheme} {refusal}"
 
 
 def _fault_in(config: Config, table: str, key: str, value: Any) -> str | None:
@@ -77,28 +75,13 @@ def _fault_in(config: Config, table: str, key: str, value: Any) -> str | None:
 
 
 def _term_faults(config: Config) -> Iterator[Fault]:
-    for name in ("model", "ground_state"):
-        table = getattr(config, name)
-        for key, term in TERMS.items():
-            if is_zero(getattr(table, key, None)):
-                continue
-            if config.components > 1 and not term.is_for_mixtures:
+    for name in ("model", "ground_state") if config.ground_state else ("model",):
+        traits = traits_of(getattr(config, name))
+        if traits.kernel and (fault := traits.kernel.fault(len(config.grid.points))):
+            yield name, fault[0], f"it {fault[1]}."
+        for key in traits.term_keys:
+            if config.components > 1 and not TERMS[key].is_for_mixtures:
                 yield name, key, f"the term {mixture_fault(config.components)}."
-            if (kernel := kernel_of(table)) and (fault := kernel.fault(len(config.grid.points))):
-                yield name, fault[0], f"it {fault[1]}."
-
-
-def kernel_of(table: Any) -> InteractionKernel | None:
-    """That of the nonlocal term of [model] or [ground_state], if it has one."""
-    for key, term in TERMS.items():
-        if term.is_nonlocal and not is_zero(getattr(table, key, None)):
-            options = {
-                name: map_formulas(lambda each: float(each()), getattr(table, name))
-                or option.default
-                for name, option in OPTIONS.items()
-            }
-            return term(1).kernel(options)
-    return None
 
 
 def _vortex_faults(config: Config) -> Iterator[Fault]:
@@ -111,18 +94,3 @@ def _vortex_faults(config: Config) -> Iterator[Fault]:
         yield "output", "vortices_every", "there are no vortices in 1D. Leave the key out."
     if not config.vortices.find and config.output.vortices_every:
         yield "vortices", "find", "output.vortices_every needs the finder. Leave one of them out."
-
-
-def beyond_the_paper(config: Config) -> list[str]:
-    model = config.model
-    masses: list[Formula] = formulas_in(model.particle_mass)
-    keys = [
-        key for key in ("damping", *TERMS) if key != "beta" and not is_zero(getattr(model, key))
-    ]
-    keys += ["particle_mass"] * any(mass() != 1 for mass in masses)
-    return ["a matrix for model.beta"] * (config.components > 1) + [f"model.{key}" for key in keys]
-
-
-def dissipates(config: Config) -> bool:
-    keys = ["damping", *(key for key, term in TERMS.items() if term.is_loss)]
-    return not all(is_zero(getattr(config.model, key)) for key in keys)

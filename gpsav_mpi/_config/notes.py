@@ -49,13 +49,13 @@ def resonance_notes(config: Config) -> Iterator[str]:
 
 def _idle(config: Config) -> Iterator[tuple[str, str, str]]:
     """Yield the table and key of whatever would be idle if it were given, and the reason."""
-    model, ndim = config.model, len(config.grid.points)
-    if is_zero(model.damping):
+    ndim = len(config.grid.points)
+    if not config.traits.is_damped:
         yield "model", "chemical_potential", "without model.damping"
     yield from _idle_options(config)
     if config.time is None:
         for key, declared in KEYS["model"].items():
-            if declared.metadata["is_loss"] and not is_zero(getattr(model, key)):
+            if declared.metadata["is_loss"] and key in config.traits.present:
                 yield "model", key, "without a [time] table"
         for key in ("diagnostics_every", "snapshot_every"):
             yield "output", key, "without a [time] table"

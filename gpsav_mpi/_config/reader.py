@@ -13,7 +13,7 @@ from .._model.accuracy import DEFAULT_TOLERANCE
 from .._stepping.registry import SCHEMES, schemes_with
 from . import values
 from .config import Config
-from .consistency import dissipates, faults
+from .consistency import faults
 from .fields import checksum_of, lookup_for
 from .formula.formula import Formula, formulas_in, is_zero
 from .formula.operations import CONSTANTS, UNIT_NAMES, VARIABLES
@@ -126,7 +126,7 @@ class _ConfigReader:
             vortices=self._table("vortices"),
             output=self._table("output"),
         )
-        config = replace(config, time=self._settle_time(config.time, dissipates(config)))
+        config = replace(config, time=self._settle_time(config))
         config = self._drop_unused_preparation(config)
         self._check_initial(config)
         for fault in faults(config):
@@ -295,8 +295,8 @@ class _ConfigReader:
         initial = InitialTable(continue_from=config.continue_from)
         return replace(config, initial=initial, ground_state=None, imprint=None)
 
-    def _settle_time(self, time: TimeTable | None, dissipative: bool) -> TimeTable | None:
-        if time is None:
+    def _settle_time(self, config: Config) -> TimeTable | None:
+        if (time := config.time) is None:
             return None
         if time.step is None and time.tolerance is None:
             time = replace(time, tolerance=DEFAULT_TOLERANCE)
@@ -316,7 +316,7 @@ class _ConfigReader:
             time = replace(time, c0=0.0)
         if time.order or time.tolerance:
             return time
-        return replace(time, order=scheme.order_for(None, dissipative))
+        return replace(time, order=scheme.order_for(None, config.traits))
 
     def _check_grid(self, grid: GridTable) -> None:
         if len(grid.points) != len(grid.bounds):

@@ -59,7 +59,7 @@ class Observer:
     def measure(self, state: State, now: Instant) -> dict[str, float]:
         """Energies are totals; μ, L_z and the moments are per unit mass."""
         grid, terms, psi = self._grid, self._equation.terms, state.psi
-        periodic = state._accuracy.periodic_axes or box.harmless_axes(grid, psi, now.traps)
+        periodic = state.internal.accuracy.periodic_axes or box.harmless_axes(grid, psi, now.traps)
         faces = box.face_weights(grid, self._equation, now, periodic)
         edge = box.edge_density(grid, psi, faces)
         spectral = self.spectral_sums(psi)

@@ -7,7 +7,7 @@ import zlib
 
 import numpy as np
 
-from .state import State
+from .state import State, forget_old_psi
 
 # The share by which q² − c0 may differ from ∫|ψ|⁴ through the error of stepping alone.
 Q_DRIFT = 1e-3
@@ -15,19 +15,19 @@ Q_DRIFT = 1e-3
 
 def mark(state: State) -> None:
     """Note what ψ and q are now. It does not communicate."""
-    state._mark = (_fingerprint(state), state.q)
+    state.internal.mark = (_fingerprint(state), state.q)
 
 
 def notice_edits(state: State) -> None:
     """If ψ has changed since the mark and q has not, drop q. All ranks call it together."""
-    if state._mark is None:
+    if state.internal.mark is None:
         return
-    (fingerprint, q), state._mark = state._mark, None
+    (fingerprint, q), state.internal.mark = state.internal.mark, None
     layout = state.grid.layout
     is_edited = layout.max(int(fingerprint != _fingerprint(state))) and state.q == q
     # No q can be taken from a ψ that is not finite. That is left for the step to report.
     if is_edited and not layout.max(int(not np.isfinite(state.psi).all())):
-        state._forget_old_psi()
+        forget_old_psi(state)
 
 
 def _fingerprint(state: State) -> int:

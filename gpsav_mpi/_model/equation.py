@@ -14,6 +14,7 @@ from .coefficient import Coefficient, FieldCoefficient, checked_option, is_formu
 from .rules import MAX_COMPONENTS, mixture_fault
 from .term_set import term_set
 from .terms import OPTIONS, TERMS
+from .traits import Traits
 
 
 class Numbers(NamedTuple):
@@ -61,58 +62,27 @@ class FieldStack:
         return [(part, stack[k * size : (k + 1) * size]) for k, part in enumerate(self._parts)]
 
 
-class Equation:
+class Equation(Traits):
+    """The coefficients of a Model, checked, and ready to be evaluated on a grid at any time.
+
+    ``given`` holds the arguments of the Model.
+    """
+
     def __init__(self, given: Mapping[str, Any]) -> None:
-        """``given`` holds the arguments of a Model."""
-        self.components = count = _count_components(given["beta"])
+        count = _count_components(given["beta"])
         self.switch_times = given["switch_times"]
         self.particle_masses = _particle_masses(given["particle_mass"], count)
-        self.holds_mu = given["chemical_potential"] is not None
-        trap = FieldCoefficient("potential", given["potential"], count)
-        found: dict[str, Any] = {
-            "potential": trap,
-            "omega": Coefficient("omega", given["omega"]),
-            "damping": Coefficient("damping", given["damping"], is_loss=True),
-        }
-        if self.holds_mu:
-            found["chemical_potential"] = Coefficient(
-                "chemical_potential", given["chemical_potential"], "list", count
-            )
-        for key, term in TERMS.items():
-            if given[key] is None and not term.example:
-                continue
-            coefficient = (
-                FieldCoefficient(key, given[key], count, is_loss=term.is_loss)
-                if term.varies_in_space
-                else Coefficient(
-                    key,
-                    given[key],
-                    term.form,
-                    count,
-                    is_complex=term.is_complex,
-                    is_loss=term.is_loss,
-                    is_non_negative=term.is_non_negative,
-                )
-            )
-            if term.example or not coefficient.is_zero:
-                if count > 1 and not term.is_for_mixtures:
-                    raise InputError(f"{coefficient.key} {mixture_fault(count)}.")
-                found[key] = coefficient
-        self.coefficients = found
-        self.terms = term_set(tuple(key for key in TERMS if key in found), count)
+        self.coefficients = found = _coefficients(given, count)
+        present = {key for key in found if key == "chemical_potential" or not found[key].is_zero}
+        if (self.particle_masses != 1).any():
+            present.add("particle_mass")
         options = {key: checked_option(key, each, given[key]) for key, each in OPTIONS.items()}
-        kernels = [term.kernel(options) for term in self.terms.terms if term.is_nonlocal]
-        (self.kernel,) = kernels or [None]
-        self.is_open = self.kernel is not None and self.kernel.is_open
-        self.traps = FieldStack([trap], trap.rows)
-        self.loss_profiles = FieldStack(
-            [found[t.key] for t in self.terms.terms if t.varies_in_space], count
-        )
-        self.is_damped = not found["damping"].is_zero
-        self.has_reservoir = self.is_damped and self.holds_mu  # which can add mass
-        self.dissipates = self.is_damped or any(term.is_loss for term in self.terms.terms)
+        super().__init__(count, present, {key for key in found if found[key].varies}, options)
+        self.terms = term_set(self.term_keys, count)
+        self.traps = FieldStack([found["potential"]], found["potential"].rows)
+        profiles = [found[term.key] for term in self.terms.terms if term.varies_in_space]
+        self.loss_profiles = FieldStack(profiles, count)
         self._functions = [each for part in found.values() for each in part.functions_of_time]
-        self.driven = bool(self._functions)
         self._moving_formulas = [
             each
             for part in found.values()
@@ -123,17 +93,6 @@ class Equation:
         self.has_moving_formulas = bool(self._moving_formulas)
         # Of a Python function only samples can be known; a formula can be searched for pulses.
         self.is_opaque = not all(map(is_formula, self._functions))
-
-    @property
-    def beyond_the_paper(self) -> list[str]:
-        """The arguments that make it more than one component with contact interaction."""
-        keys = [term.key for term in self.terms.terms[1:]]
-        flags = {
-            "a matrix for beta": self.components > 1,
-            "particle_mass": (self.particle_masses != 1).any(),
-            "damping": self.is_damped,
-        }
-        return [name for name, flag in flags.items() if flag] + keys
 
     def check_grid(self, grid: Grid) -> None:
         if grid.ndim == 1 and not (omega := self.coefficients["omega"]).is_zero:
@@ -179,6 +138,38 @@ class Equation:
         for term in self.terms.terms:
             row += term.strengths(np.ones(1) if term.varies_in_space else found[term.key].at(time))
         return row
+
+
+def _coefficients(given: Mapping[str, Any], count: int) -> dict[str, Any]:
+    """Return the checked coefficients by key, without the optional terms that are zero."""
+    found: dict[str, Any] = {
+        "potential": FieldCoefficient("potential", given["potential"], count),
+        "omega": Coefficient("omega", given["omega"]),
+        "damping": Coefficient("damping", given["damping"], is_loss=True),
+    }
+    if (mu := given["chemical_potential"]) is not None:
+        found["chemical_potential"] = Coefficient("chemical_potential", mu, "list", count)
+    for key, term in TERMS.items():
+        if given[key] is None and not term.example:
+            continue
+        coefficient = (
+            FieldCoefficient(key, given[key], count, is_loss=term.is_loss)
+            if term.varies_in_space
+            else Coefficient(
+                key,
+                given[key],
+                term.form,
+                count,
+                is_complex=term.is_complex,
+                is_loss=term.is_loss,
+                is_non_negative=term.is_non_negative,
+            )
+        )
+        if term.example or not coefficient.is_zero:
+            if count > 1 and not term.is_for_mixtures:
+                raise InputError(f"{coefficient.key} {mixture_fault(count)}.")
+            found[key] = coefficient
+    return found
 
 
 def _count_components(beta: Any) -> int:

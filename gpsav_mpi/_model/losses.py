@@ -13,8 +13,10 @@ _LEAST_MASS = 1e-145  # its square is near the smallest double
 
 
 def add_losses(state: State, amounts: Mapping[str, float]) -> None:
-    before = state._lost
-    state._lost = before | {name: before.get(name, 0.0) + more for name, more in amounts.items()}
+    before = state.internal.lost
+    state.internal.lost = before | {
+        name: before.get(name, 0.0) + more for name, more in amounts.items()
+    }
 
 
 def refuse_vanishing_mass(mass: float, time: float) -> None:
@@ -26,19 +28,19 @@ def refuse_vanishing_mass(mass: float, time: float) -> None:
 
 
 def mass_lost(state: State) -> float:
-    return sum((amount for name, amount in state._lost.items() if name != ENERGY), 0.0)
+    return sum((amount for name, amount in state.internal.lost.items() if name != ENERGY), 0.0)
 
 
 def energy_lost(state: State) -> float:
-    return state._lost.get(ENERGY, 0.0)
+    return state.internal.lost.get(ENERGY, 0.0)
 
 
 def loss_columns(equation: Equation, state: State) -> dict[str, float]:
-    if not equation.dissipates and not state._lost:
+    if not equation.dissipates and not state.internal.lost:
         return {}
     names = [term.column for term in equation.terms.terms if term.is_loss]
     names += [TO_DAMPING] * equation.has_reservoir
-    by_cause = {name: state._lost.get(name, 0.0) for name in names}
+    by_cause = {name: state.internal.lost.get(name, 0.0) for name in names}
     return {"mass_lost": mass_lost(state), ENERGY: energy_lost(state), **by_cause}
 
 
@@ -47,7 +49,7 @@ def absorbed_for_good(equation: Equation, state: State) -> float:
     if equation.has_reservoir:
         return 0.0
     layers = [term.column for term in equation.terms.terms if term.varies_in_space]
-    return sum((state._lost.get(name, 0.0) for name in layers), 0.0)
+    return sum((state.internal.lost.get(name, 0.0) for name in layers), 0.0)
 
 
 def remnant_weight(equation: Equation, state: State) -> float:

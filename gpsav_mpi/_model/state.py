@@ -1,6 +1,7 @@
 """Everything that a step reads and writes, hence everything that a restart needs."""
 
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,22 @@ from .._space.collective import together
 from .._space.grid import Field, Grid
 from .accuracy import Accuracy
 from .rules import MAX_COMPONENTS
+
+
+@dataclass
+class Internal:
+    """What the package keeps with a state besides the attributes that users see.
+
+    A step replaces the dictionaries and never changes them in place, so SavedState need not copy
+    them. It does change ``accuracy`` in place: what a rejected step has taught stays known.
+    """
+
+    accuracy: Accuracy = field(default_factory=Accuracy)
+    # The next two belong to the auxiliary variables; see _stepping/auxiliary.py.
+    integrals: dict[str, float] = field(default_factory=dict)
+    sensitivities: dict[str, float] = field(default_factory=dict)
+    lost: dict[str, float] = field(default_factory=dict)  # to damping and losses, by column
+    mark: tuple[int, float | None] | None = None  # ψ's checksum and q; see edits.py
 
 
 class State:
@@ -28,11 +45,6 @@ class State:
     (2, 64)
     """
 
-    q: float | None
-    c0: float | None
-    previous: Field | None
-    previous_step: float
-
     def __init__(
         self,
         grid: Grid,
@@ -46,13 +58,8 @@ class State:
         c0: float | None = None,
     ) -> None:
         self.grid = grid
-        self._accuracy = Accuracy()
-        # Steps replace these three, and never change them in place.
-        self._integrals: dict[str, float] = {}  # as the further auxiliary variables have them
-        self._sensitivities: dict[str, float] = {}  # see _stepping/auxiliary.py
-        self._lost: dict[str, float] = {}  # to damping and losses so far, by column
-        self._mark: tuple[int, float | None] | None = None  # see edits.py
-        self.psi = psi
+        self.internal = Internal()
+        self._psi = _as_field(grid, psi)
         self.time = time
         self.step = step
         self.q = q
@@ -70,23 +77,41 @@ class State:
     def psi(self, values: Any) -> None:
         # The compiled kernels check neither shape nor layout.
         self._psi = _as_field(self.grid, values)
-        self._forget_old_psi()
-        self._accuracy.periodic_axes = None
-
-    def _forget_old_psi(self) -> None:
-        """Drop all that was derived from ψ, so that the next step takes it afresh."""
-        self.q, self.c0, self.previous, self.previous_step = None, None, None, 0.0
-        self._mark = None
+        forget_old_psi(self)
+        self.internal.accuracy.periodic_axes = None
 
     @property
     def components(self) -> int:
         return 1 if self._psi.ndim == self.grid.ndim else len(self._psi)
 
-    @property
-    def _quartic(self) -> float:
-        """∫|ψ|⁴ as q has it."""
-        assert self.q is not None and self.c0 is not None
-        return self.q**2 - self.c0
+
+class SavedState:
+    """A state as it was at one moment, to be put back if a step fails or was only a trial.
+
+    ``psi`` is a copy of the state's ψ. Without one, ``restore`` leaves ψ as it finds it.
+    """
+
+    def __init__(self, state: State, psi: Field | None = None) -> None:
+        self._state, self._psi = state, psi
+        self._attributes = [(owner, vars(owner).copy()) for owner in (state, state.internal)]
+
+    def restore(self) -> None:
+        for owner, attributes in self._attributes:
+            vars(owner).update(attributes)
+        if self._psi is not None:
+            self._state.psi[...] = self._psi
+
+
+def forget_old_psi(state: State) -> None:
+    """Drop all that was derived from ψ, so that the next step takes it afresh."""
+    state.q, state.c0, state.previous, state.previous_step = None, None, None, 0.0
+    state.internal.mark = None
+
+
+def quartic_from_q(state: State) -> float:
+    """Return the value of ∫|ψ|⁴ that the auxiliary variable q stands for."""
+    assert state.q is not None and state.c0 is not None
+    return state.q**2 - state.c0
 
 
 def components_of(state: State) -> Field:
@@ -108,15 +133,15 @@ def _as_field(grid: Grid, given: Any) -> Field:
                 stacked = (*np.shape(given)[: -grid.ndim], *shape)
                 given = np.array(np.broadcast_to(given, stacked), np.complex128, order="C")
         try:
-            field = np.ascontiguousarray(given, np.complex128)
+            psi = np.ascontiguousarray(given, np.complex128)
         except ValueError:
             raise InputError(f"psi must be numbers that fit this rank's block, {shape}.") from None
-        if field.shape[-grid.ndim :] != shape or field.ndim > grid.ndim + 1 or not field.size:
+        if psi.shape[-grid.ndim :] != shape or psi.ndim > grid.ndim + 1 or not psi.size:
             raise InputError(
-                f"psi has shape {field.shape}, but this rank's block of the grid is {shape}. Cut a "
+                f"psi has shape {psi.shape}, but this rank's block of the grid is {shape}. Cut a "
                 "whole array with grid.local_slices, and stack components along a first axis."
             )
-    return field[0] if field.shape == (1, *shape) else field
+    return psi[0] if psi.shape == (1, *shape) else psi
 
 
 def _lists_components(grid: Grid, entries: list[Any] | tuple[Any, ...]) -> bool:

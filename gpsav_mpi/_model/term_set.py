@@ -28,6 +28,8 @@ class TermSet:
 
     def __init__(self, terms: Sequence[Term], components: int) -> None:
         powers = {term: _powers(term) for term in terms}
+        for term in terms:
+            _refuse_nonlinear_mixing(term, powers[term])
         self.terms = sorted(terms, key=lambda term: (term.is_loss, powers[term].sum(1).max() == 1))
         self.components = components
         self.names = [f"{term.key}_{label}" for term in self.terms for label in term.labels]
@@ -94,10 +96,9 @@ class TermSet:
 def _powers(term: Term) -> NDArray[Any]:
     """Read off from how the integrands grow when one component is scaled."""
     count = term.components
-    psi = (1 + np.arange(count)) * np.exp(0.1j * (1 + np.arange(count)))
 
     def logarithms(scale: RealField) -> RealField:
-        scaled = psi * np.sqrt(scale)
+        scaled = _generic_psi(count) * np.sqrt(scale)
         n = np.tile(dot(scaled, scaled), 1 + term.is_nonlocal)  # Φ grows as its density does
         return np.log(np.abs(term.integrands(n, scaled)))
 
@@ -106,3 +107,25 @@ def _powers(term: Term) -> NDArray[Any]:
     if not np.allclose(logarithms(np.full(count, np.e**2)) - plain, 2 * powers.sum(axis=1)):
         raise TypeError(f"each integrand of {term.key} must be one product of powers, not a sum")
     return powers
+
+
+def _refuse_nonlinear_mixing(term: Term, powers: NDArray[Any]) -> None:
+    """Raise TypeError if a term passes mass between components by anything but a matrix.
+
+    The schemes apply all mixing as one matrix on ψ, so they would drop or mistreat such a term.
+    """
+    psi, g = _generic_psi(term.components), np.sqrt(2.0 + np.arange(len(powers)))
+    force = np.array(term.mixing(psi, g), complex)
+    columns = [term.mixing(unit, g) for unit in np.eye(term.components, dtype=complex)]
+    is_linear = np.allclose(force, psi @ np.array(columns, complex))
+    if not is_linear or (force.any() and (term.is_loss or powers.sum(axis=1).max() > 1)):
+        raise TypeError(
+            f"the mixing of {term.key} must be a matrix times psi, in a term whose energy is "
+            "quadratic in psi. No scheme can take one that is not, such as spin exchange."
+        )
+
+
+def _generic_psi(components: int) -> Field:
+    """Return a value of each component with no special relation to the others."""
+    numbers = 1 + np.arange(components)
+    return numbers * np.exp(0.1j * numbers**2)

@@ -33,7 +33,7 @@ _HALVINGS_SHOWN = 3  # the rest go to run.log alone
 def finish_without_evolution(job: Job, state: State) -> None:
     """A run with no [time] table has one row, and its prepared state is the final one."""
     model = build_model(job.config.model)
-    values, accuracy = measure(model, state), state._accuracy
+    values, accuracy = measure(model, state), state.internal.accuracy
     unevolved = {"modified_energy": values["hamiltonian"], "iterations": 0, "work": 0.0}
     unevolved |= {"error_estimate": 0.0, "step_size": 0.0}
     diagnostics, vortices = Diagnostics(job, {}), find_in_run(job, state)
@@ -161,7 +161,7 @@ class Evolution:
         self._steps += 1
         self._sweeps += stepper.iterations
         self._stepping_seconds += seconds
-        step = self._state._accuracy.last_step
+        step = self._state.internal.accuracy.last_step
         self._shortest_step = min(step, self._shortest_step)
         self._longest_step = max(step, self._longest_step)
         if stepper.halvings:
@@ -233,7 +233,7 @@ class Evolution:
             "Largest drift": wording.conservation(
                 self._diagnostics.history.largest, driven=self._model.driven
             ),
-            **dict(wording.trust(self._state._accuracy)),
+            **dict(wording.trust(self._state.internal.accuracy)),
         }
         step, found = self._vortices or (None, None)
         if self._job.grid.ndim > 1 and found is not None and step == self._state.step:

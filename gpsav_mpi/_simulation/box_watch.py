@@ -26,7 +26,7 @@ class BoxWatch:
         """The faces cost next to nothing. The spectrum takes a transform, so is seen less often."""
         scheme, state = self._scheme, self._scheme.state
         now = scheme.drive.at(state.time)
-        periodic = state._accuracy.periodic_axes
+        periodic = state.internal.accuracy.periodic_axes
         assert periodic is not None
         key = (tuple(periodic), bool(now.omega))
         if key != self._key or scheme.drive.traps.varies or scheme.drive.loss_profiles.varies:
@@ -48,7 +48,9 @@ class BoxWatch:
         state = self._scheme.state
         omega = self._scheme.drive.at(state.time).omega
         is_open = self._scheme.equation.is_open
-        note_figures(state._accuracy, figures, state.time, omega, is_open, self._warn, self._blame)
+        note_figures(
+            state.internal.accuracy, figures, state.time, omega, is_open, self._warn, self._blame
+        )
 
 
 def note_figures(

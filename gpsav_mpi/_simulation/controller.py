@@ -26,7 +26,7 @@ class Controller(ABC):
     def __init__(self, stepper: Stepper, settings: list[Any], warn: Callable[[str], None]) -> None:
         self._stepper, self._scheme, self._state = stepper, stepper._scheme, stepper.state
         stepper._is_users = False
-        self._accuracy, self._warn = self._state._accuracy, warn
+        self._accuracy, self._warn = self._state.internal.accuracy, warn
         self._estimate = ErrorEstimate(self._scheme, settings, self.longest_interval)
         self._trial = Trial(self._scheme, may_undo=self.may_reject)
         self._watch = (

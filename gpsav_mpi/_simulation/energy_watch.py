@@ -62,7 +62,7 @@ class EnergyWatch:
 
     def blame(self, figure: float) -> str | None:
         """Advice on a poor figure of the box or the grid, if a resonance can account for it."""
-        step = self._state._accuracy.last_step
+        step = self._state.internal.accuracy.last_step
         if math.isnan(self._last) or step <= self.safe_step():
             return None
         if self._confirmed_share(step) < _ACCOUNTS_FOR * figure:
@@ -78,7 +78,7 @@ class EnergyWatch:
         self._sample = self._sample_of_psi()
         if not looks:
             return
-        sampling, time = self._state._accuracy.sampling, self._state.time
+        sampling, time = self._state.internal.accuracy.sampling, self._state.time
         before = self._last
         self._last = self._balance() if self._after_try is None else self._after_try
         sampling.imbalance += (self._last - before) * (abs(self._last - before) > self._noise)
@@ -105,7 +105,7 @@ class EnergyWatch:
 
     def _stray_share(self, step: float) -> float:
         """The share of the mass that the imbalance would be, in the slowest resonant modes."""
-        return self._share_of(abs(self._state._accuracy.sampling.imbalance), step)
+        return self._share_of(abs(self._state.internal.accuracy.sampling.imbalance), step)
 
     def _confirmed_share(self, step: float) -> float:
         """The same, but no more than those modes and the faster ones really hold."""

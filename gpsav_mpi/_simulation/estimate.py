@@ -33,7 +33,7 @@ class ErrorEstimate:
 
     def __init__(self, scheme: Scheme, settings: list[Any], longest_interval: int) -> None:
         self._scheme, self._longest_interval = scheme, longest_interval
-        self._accuracy, self._settings = scheme.state._accuracy, settings
+        self._accuracy, self._settings = scheme.state.internal.accuracy, settings
         self._indicators: list[float] = []
         self._coefficients: list[float] = []
         self._unsolved = 0.0

@@ -23,7 +23,7 @@ Index = tuple[int, ...]
 
 def probes_in_gas(state: State) -> list[tuple[float, ...]]:
     """Return the points' coordinates, and choose new points first if the old ones are stale."""
-    record = state._accuracy.probes
+    record = state.internal.accuracy.probes
     indices = [tuple(index) for index in record.indices]
     is_recent = bool(indices) and 0 <= state.step - record.step < _STEPS_KEPT
     if not is_recent or (_densities_at(state, indices) < _FADED * np.array(record.densities)).any():

@@ -61,7 +61,7 @@ class Simulation:
                 DEFAULT_TOLERANCE if tolerance is None else _positive("tolerance", tolerance)
             )
         if order is None:
-            order = scheme_named(scheme).order_for(tolerance, equation_of(model).dissipates)
+            order = scheme_named(scheme).order_for(tolerance, equation_of(model))
         self._state = state
         self._stepper = stepper = Stepper(
             model,
@@ -101,8 +101,8 @@ class Simulation:
             "step": state.step,
             "t": state.time,
             **self._stepper.measure(),
-            "error_estimate": state._accuracy.error,
-            "step_size": state._accuracy.last_step,
+            "error_estimate": state.internal.accuracy.error,
+            "step_size": state.internal.accuracy.last_step,
         }
 
     def every(self, interval: float, callback: Callable[["Simulation"], object]) -> None:
@@ -140,7 +140,7 @@ class Simulation:
 
     def _hand_over(self) -> None:
         """The user's code is about to run, and may change ψ in place."""
-        if self._state._mark is None:  # else it has had the state since the last step
+        if self._state.internal.mark is None:  # else it has had the state since the last step
             mark(self._state)
 
     def _steps(self, end: float, output_intervals: Sequence[float] = ()) -> Iterator[float]:

@@ -21,7 +21,7 @@ from .._measure.observables import Observer
 from .._model.density import quartic_integral
 from .._model.edits import Q_DRIFT
 from .._model.equation import Equation
-from .._model.state import State
+from .._model.state import State, quartic_from_q
 from .._space.grid import RealField
 
 _NEARLY_EMPTY = 1e-12  # a share of the term's integrals
@@ -47,23 +47,29 @@ class Auxiliaries:
     def settle(self) -> bool:
         """Bring the state's variables in line with this scheme. Gives whether any had to change."""
         state = self._state
-        if state.q is not None and state.c0 == self._c0 and list(state._integrals) == self._names:
+        if (
+            state.q is not None
+            and state.c0 == self._c0
+            and list(state.internal.integrals) == self._names
+        ):
             return False
         if state.q is None:
-            state._integrals, state._sensitivities = {}, {}
-        known = state._integrals
+            state.internal.integrals, state.internal.sensitivities = {}, {}
+        known = state.internal.integrals
         settle_q(state, self._c0)
         if not known.keys() >= set(self._names):
             measured = self._observer.integrals(state.psi).tolist()
             known = dict(zip(self._all_names, measured, strict=True)) | known
-        state._integrals = {name: known[name] for name in self._names}
+        state.internal.integrals = {name: known[name] for name in self._names}
         return True
 
     @property
     def integrals(self) -> RealField:
         """The F_a, as the variables have them."""
         state = self._state
-        return np.array([state._quartic / 2] * self._first + list(state._integrals.values()))
+        return np.array(
+            [quartic_from_q(state) / 2] * self._first + list(state.internal.integrals.values())
+        )
 
     def error_rate(self, strengths: RealField) -> float:
         """The relative error of ψ in a unit of time that the gaps cause, at these strengths."""
@@ -83,12 +89,12 @@ class Auxiliaries:
         """
         state, before = self._state, self.integrals
         names, now = self._all_names[: len(before)], np.atleast_2d(self._sensitivities(strengths))
-        lowest = np.array([state._sensitivities.get(name, np.inf) for name in names])
+        lowest = np.array([state.internal.sensitivities.get(name, np.inf) for name in names])
         if (is_stale := now.max(axis=0) > _MOST_GROWTH * lowest).any():
             self.set_from(np.where(is_stale, self._measured(), before))
             lowest[is_stale] = np.inf
         lowest = np.minimum(lowest, now.min(axis=0))
-        state._sensitivities = dict(zip(names, lowest.tolist(), strict=True))
+        state.internal.sensitivities = dict(zip(names, lowest.tolist(), strict=True))
         return self.integrals - before
 
     def _measured(self) -> RealField:
@@ -122,7 +128,9 @@ class Auxiliaries:
     def set_from(self, integrals: RealField) -> None:
         """Set the variables to these F_a, which were measured on ψ."""
         state = self._state
-        state._integrals = dict(zip(self._names, integrals[self._first :].tolist(), strict=False))
+        state.internal.integrals = dict(
+            zip(self._names, integrals[self._first :].tolist(), strict=False)
+        )
         state.q = math.sqrt(2 * abs(integrals[self._contact].sum()) + self._c0)
 
     def add(self, changes: RealField) -> None:
@@ -134,7 +142,7 @@ class Auxiliaries:
         state = self._state
         if self._names:
             integrals = self.integrals + change * (q + change / 2)
-            state._integrals = dict(
+            state.internal.integrals = dict(
                 zip(self._names, integrals[self._first :].tolist(), strict=True)
             )
         if self._first:
@@ -147,8 +155,8 @@ def settle_q(state: State, c0: float) -> None:
     """Make q that of ``c0``. This keeps q² − c0, and so the energy."""
     if state.q is not None and state.c0 == c0:
         return
-    if state.q is not None and state.c0 is not None and state._quartic > 0:
-        state.q, state.c0 = math.sqrt(state._quartic + c0), c0
+    if state.q is not None and state.c0 is not None and quartic_from_q(state) > 0:
+        state.q, state.c0 = math.sqrt(quartic_from_q(state) + c0), c0
         return
     with np.errstate(over="ignore", invalid="ignore"):
         quartic = quartic_integral(state.grid, state.psi)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._model.terms.term import InteractionKernel, Term
+from .._model.terms import TERMS
+from .._model.traits import Traits
 from .._operators.memory import long_range_fields
 from .._space.decomposition import largest_block, with_planes
 from .._space.tiling import lines_per_tile, planes_per_tile
@@ -19,39 +20,37 @@ class Needs(NamedTuple):
     scheme: str
     order: int
     tolerance: float | None
-    components: int
+    traits: Traits
     traps: int  # 1 if all components share one
     traps_are_sums: bool  # V_x(x) + V_yz(y, z), as in separation.py
-    driven: bool
-    dissipates: bool
-    terms: Sequence[tuple[Term, bool]]  # each with whether it varies in time
-    kernel: InteractionKernel | None
 
 
 def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Needs) -> int:
     """The peak on the fullest rank, ψ included."""
-    scheme, points = SCHEMES[needs.scheme], with_planes(points)
+    scheme, traits, points = SCHEMES[needs.scheme], needs.traits, with_planes(points)
     stages = needs.order // 2 if scheme.has_orders else 1
     block = largest_block(points, process_grid)
     size = math.prod(block)
     exchange = 2 - 1 / process_grid[0]  # the x-lines, and the blocks for the other ranks
     each_component = 1 + (2 if needs.tolerance else 1)  # ψ; to check a step, and to take it back
-    each_trap = 0.5 * (1 + (stages + 1) * needs.driven)  # at each sample, if it may move
+    each_trap = 0.5 * (1 + (stages + 1) * traits.driven)  # at each sample, if it may move
     if scheme.is_splitting:
         # A rank that has whole x-lines needs no exchange but ψ itself. Dissipation needs G.
-        batch, solver = 1, exchange * (process_grid[0] > 1) + needs.dissipates
+        batch, solver = 1, exchange * (process_grid[0] > 1) + traits.dissipates
     else:
         batch, solver = stages, _solver_fields(stages, exchange, needs)
         precision = 0.5 if _is_partial(needs) else 0.25
-        each_trap += precision * (1 + (stages - 1) * needs.driven)  # its remainder
-    fields = needs.components * (each_component + solver) + needs.traps * each_trap
+        each_trap += precision * (1 + (stages - 1) * traits.driven)  # its remainder
+    fields = traits.components * (each_component + solver) + needs.traps * each_trap
     fields += scheme.extra_fields
-    if needs.kernel:
+    if traits.kernel:
         # A split step waits in a field for Φ. A sweep has each stage's Φ, and its change.
         own = 1 if scheme.is_splitting else stages + 1 if _is_partial(needs) else 0.75 * stages
-        fields += own * needs.components
-        fields += long_range_fields(points, process_grid, needs.components, needs.kernel)
-    fields += sum(term.stored_fields(stages + 2 if varies else 1) for term, varies in needs.terms)
+        fields += own * traits.components
+        fields += long_range_fields(points, process_grid, traits.components, traits.kernel)
+    for key in traits.term_keys:
+        times = stages + 2 if key in traits.varying else 1
+        fields += TERMS[key](traits.components).stored_fields(times)
 
     def tile(batch: int) -> int:
         planes = batch * planes_per_tile(points, process_grid, batch) * size // block[0]
@@ -59,18 +58,18 @@ def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Ne
         return max(planes, lines) + planes * (process_grid[1] > 1)
 
     # Two tiles in double precision and one in single; the observer's one with its temporaries.
-    tiles = 2.5 * tile(batch * needs.components) + 2.5 * tile(1)
+    tiles = 2.5 * tile(batch * traits.components) + 2.5 * tile(1)
     return round(_COMPLEX_BYTES * (fields * size + tiles))
 
 
 def _is_partial(needs: Needs) -> bool:
-    return needs.scheme == DEFAULT_SCHEME and solves_in_part(needs.tolerance, needs.dissipates)
+    return needs.scheme == DEFAULT_SCHEME and solves_in_part(needs.tolerance, needs.traits)
 
 
 def _solver_fields(stages: int, exchange: float, needs: Needs) -> float:
     """For each component."""
-    fields = stages * (1 + exchange) + needs.driven  # the slopes; a stage's value, for L_z
+    fields = stages * (1 + exchange) + needs.traits.driven  # the slopes; a stage's value, for L_z
     if not _is_partial(needs):
-        return fields + 0.5 * (stages + needs.dissipates)  # a correction, and the diagonal
+        return fields + 0.5 * (stages + needs.traits.dissipates)  # a correction, and the diagonal
     # In double precision, the pointwise solve finds no room in the exchange.
     return fields + stages + (0 if needs.traps_are_sums else stages + 0.5)

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._errors import InputError
 from .._model.accuracy import DEFAULT_ORDER
+from .._model.traits import Traits
 
 
 @dataclass(frozen=True)
@@ -34,19 +35,19 @@ class SchemeEntry:
         module, name = self.code.rsplit(".", 1)
         return getattr(import_module(f"{__package__}.{module}"), name)
 
-    def order_for(self, tolerance: float | None, dissipates: bool) -> int:
+    def order_for(self, tolerance: float | None, traits: Traits) -> int:
         """The order to take if none is given."""
-        if not self.has_orders or (self.is_splitting and dissipates):
+        if not self.has_orders or (self.is_splitting and traits.dissipates):
             return 2
         if tolerance is None:
             return DEFAULT_ORDER
         return next(order for order, above in self.orders.items() if tolerance > above)
 
-    def refusal_of_order(self, order: int, dissipates: bool) -> str | None:
+    def refusal_of_order(self, order: int, traits: Traits) -> str | None:
         """To follow the scheme's name."""
         if not self.is_splitting or order == 2:
             return None
-        if dissipates:
+        if traits.dissipates:
             return (
                 f"takes damping and losses at order 2 only, not {order}: its higher orders step "
                 f"backwards in time, where losses grow. Use order 2, or {DEFAULT_SCHEME}, which "
@@ -85,12 +86,12 @@ def scheme_named(name: str) -> SchemeEntry:
     return SCHEMES[name]
 
 
-def solves_in_part(tolerance: float | None, dissipates: bool) -> bool:
+def solves_in_part(tolerance: float | None, traits: Traits) -> bool:
     """Whether the SAV scheme solves its stages only as far as the tolerance needs.
 
     That saves nothing at a tight one, and a model that dissipates has no energy to put back.
     """
-    return tolerance is not None and tolerance > _SOLVED_IN_FULL and not dissipates
+    return tolerance is not None and tolerance > _SOLVED_IN_FULL and not traits.dissipates
 
 
 def schemes_with(feature: str) -> str:
@@ -102,10 +103,11 @@ def method_name(scheme: str, order: int) -> str:
     return f"{scheme}, order {order}" if SCHEMES[scheme].has_orders else scheme
 
 
-def refusal_of_terms(scheme: str, beyond_the_paper: list[str]) -> str | None:
-    if SCHEMES[scheme].all_terms or not beyond_the_paper:
+def refusal_of_terms(scheme: str, traits: Traits, prefix: str = "") -> str | None:
+    """Say why the scheme cannot take this model, if it cannot. ``prefix`` goes before its keys."""
+    if SCHEMES[scheme].all_terms or not (extras := traits.beyond_the_paper(prefix)):
         return None
     return (
         f"{scheme} solves only the paper's equation, for one component with contact interaction, "
-        f"and this model has {' and '.join(beyond_the_paper)}. Use {schemes_with('all_terms')}."
+        f"and this model has {' and '.join(extras)}. Use {schemes_with('all_terms')}."
     )

@@ -17,7 +17,7 @@ from .._model.edits import mark, notice_edits
 from .._model.equation import Equation
 from .._model.losses import loss_columns
 from .._model.model import Model, equation_of
-from .._model.state import State
+from .._model.state import SavedState, State
 from .._model.term_set import TermSet
 from .._space.grid import Grid
 from .kicks import pieces_for
@@ -56,7 +56,7 @@ class Stepper:
     ) -> None:
         equation = equation_of(model)
         if order is None:
-            order = scheme_named(scheme).order_for(None, equation.dissipates)
+            order = scheme_named(scheme).order_for(None, equation)
         if not isinstance(order, Integral) or order < 2 or order % 2:
             raise InputError(f"order must be an even whole number (2, 4, 6, ...), not {order!r}")
         if not 0 <= c0 < math.inf:
@@ -65,7 +65,7 @@ class Stepper:
             isinstance(energy_shift, Real) and math.isfinite(energy_shift)
         ):
             raise InputError(f"energy_shift must be a finite number, not {energy_shift!r}")
-        if refusal := scheme_named(scheme).refusal_of_order(int(order), equation.dissipates):
+        if refusal := scheme_named(scheme).refusal_of_order(int(order), equation):
             raise InputError(f"order: {scheme} {refusal}")
         _check_fit(equation, state, scheme)
         self._state: State = state
@@ -168,14 +168,14 @@ class Stepper:
             _check_fit(scheme.equation, state, DEFAULT_SCHEME)
         notice_edits(state)
         scheme.synchronise()
-        if state._accuracy.periodic_axes is None:
+        if state.internal.accuracy.periodic_axes is None:
             traps = scheme.drive.at(state.time).traps
-            state._accuracy.periodic_axes = harmless_axes(state.grid, state.psi, traps)
+            state.internal.accuracy.periodic_axes = harmless_axes(state.grid, state.psi, traps)
 
 
 def _check_fit(equation: Equation, state: State, scheme: str) -> None:
     equation.check_grid(state.grid)
-    if refusal := refusal_of_terms(scheme, equation.beyond_the_paper):
+    if refusal := refusal_of_terms(scheme, equation):
         raise InputError(f"scheme: {refusal}")
     if state.components != equation.components:
         raise InputError(
@@ -187,12 +187,11 @@ def _check_fit(equation: Equation, state: State, scheme: str) -> None:
 
 @contextmanager
 def _undone_on_failure(state: State) -> Iterator[None]:
-    saved, saved_psi = dict(vars(state)), state.psi.copy()
+    saved = SavedState(state, state.psi.copy())
     try:
         yield
     except (NotConverged, NumericalError):
-        vars(state).update(saved)
-        state.psi[...] = saved_psi
+        saved.restore()
         raise
 
 

@@ -14,7 +14,7 @@ from .._model.accuracy import Accuracy
 from .._model.density import quartic_integral
 from .._model.edits import Q_DRIFT, mark, notice_edits
 from .._model.scales import Scales
-from .._model.state import State
+from .._model.state import State, quartic_from_q
 from .._space.collective import on_root
 from .._space.grid import Grid
 from . import disk
@@ -62,7 +62,7 @@ def write_state(
         name: StoredField(field.dtype, field_checksum(grid, field))
         for name, field in fields.items()
     }
-    of_q = {_OWNER: stored["psi"].checksum, _SENSITIVITIES: state._sensitivities}
+    of_q = {_OWNER: stored["psi"].checksum, _SENSITIVITIES: state.internal.sensitivities}
     header = Header(
         points=grid.points,
         bounds=grid.bounds,
@@ -76,10 +76,10 @@ def write_state(
         config=config,
         record=dict(record or {}),
         c0=0.0 if state.q is None else state.c0,
-        accuracy=state._accuracy.to_record() | of_q,
+        accuracy=state.internal.accuracy.to_record() | of_q,
         components=state.components,
-        integrals={} if state.q is None else state._integrals,
-        lost=state._lost,
+        integrals={} if state.q is None else state.internal.integrals,
+        lost=state.internal.lost,
         scales=scales,
     )
 
@@ -125,11 +125,11 @@ def read_state(path: Path, header: Header, grid: Grid) -> State:
         previous_step=header.previous_step,
         c0=None if header.q_from_psi else header.c0,
     )
-    state._accuracy = Accuracy.from_record(header.accuracy)
-    state._integrals, state._lost = header.integrals, header.lost
-    if header.step == 0 and state._accuracy.since is None:  # the first step will judge them
-        state._accuracy.periodic_axes = None
-    state._sensitivities = header.accuracy.get(_SENSITIVITIES, {})
+    state.internal.accuracy = Accuracy.from_record(header.accuracy)
+    state.internal.integrals, state.internal.lost = header.integrals, header.lost
+    if header.step == 0 and state.internal.accuracy.since is None:  # the first step will judge them
+        state.internal.accuracy.periodic_axes = None
+    state.internal.sensitivities = header.accuracy.get(_SENSITIVITIES, {})
     if _was_edited(header, state):
         state.psi = state.psi  # as for any new ψ, drop what belonged to the old one
     mark(state)
@@ -145,7 +145,7 @@ def _was_edited(header: Header, state: State) -> bool:
     if checksum is None or state.q is None or state.c0 is None:
         return checksum is None
     quartic = quartic_integral(grid, state.psi)
-    return abs(state._quartic - quartic) > Q_DRIFT * quartic
+    return abs(quartic_from_q(state) - quartic) > Q_DRIFT * quartic
 
 
 def read_fields(

@@ -6,6 +6,7 @@ import pytest
 from gpsav_mpi._compiled.expression import Expression, dot
 from gpsav_mpi._model.term_set import TermSet
 from gpsav_mpi._model.terms import TERMS
+from gpsav_mpi._model.terms.term import Term
 
 SMALL = 1e-5
 
@@ -89,3 +90,37 @@ def test_an_integrand_that_is_a_sum_of_products_is_refused():
 
     with pytest.raises(TypeError, match="one product of powers"):
         TermSet([Lumped(2)], 2)
+
+
+# Each is an energy of three components, and its derivative by their conjugates.
+NOT_A_MATRIX = {
+    "spin exchange": (
+        lambda u: 2 * dot(u[0] * u[2], u[1] * u[1]),
+        lambda u: [u[1] ** 2 * u[2].conj(), 2 * u[0] * u[2] * u[1].conj(), u[1] ** 2 * u[0].conj()],
+    ),
+    "pair creation": (
+        lambda u: 2 * dot(u[0].conj(), u[1]),
+        lambda u: [u[1].conj(), u[0].conj(), 0],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NOT_A_MATRIX)
+def test_a_mixing_that_is_not_linear_is_refused(name):
+    energy, force = NOT_A_MATRIX[name]
+
+    class Exchange(Term):
+        labels = ("1",)
+
+        def integrands(self, n, psi):
+            return [energy(psi)]
+
+        def potential(self, n, g):
+            return [0] * 3
+
+        def mixing(self, psi, g):
+            return [g[0] * each for each in force(psi)]
+
+    Exchange.key = name  # afterwards, or it would join the package's own terms
+    with pytest.raises(TypeError, match=f"mixing of {name} must be a matrix"):
+        TermSet([TERMS["beta"](3), Exchange(3)], 3)

@@ -9,7 +9,7 @@ from ..._stepping.registry import SCHEMES
 from ..._stepping.schedule import count_steps
 from .. import wording
 from .laboratory import describe_cloud, describe_units
-from .resources import disk_needs, is_driven, memory_per_rank, order_of
+from .resources import disk_needs, memory_per_rank, order_of
 
 
 def describe_plan(config: Config, process_grid: tuple[int, int], on_root: int = 0) -> list[str]:
@@ -70,7 +70,10 @@ def describe_stages(config: Config) -> str:
         stages.append("imprint")
     if (time := config.time) is not None:
         scheme = time.scheme + f" of order {order_of(config)}" * SCHEMES[time.scheme].has_orders
-        steps, driven = _steps(time, config.continue_from is None), ", driven" * is_driven(config)
+        steps, driven = (
+            _steps(time, config.continue_from is None),
+            ", driven" * config.traits.driven,
+        )
         stages.append(
             f"{steps} to {wording.instant(time.end, config.scales, 'g')} by {scheme}{driven}"
         )

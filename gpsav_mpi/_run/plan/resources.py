@@ -11,12 +11,10 @@ import numpy as np
 from mpi4py import MPI
 
 from ..._config import Config
-from ..._config.consistency import dissipates, kernel_of
-from ..._config.formula.formula import Formula, formulas_in, is_zero
-from ..._config.schema import Formulas
+from ..._config.config import traits_of
+from ..._config.formula.formula import Formula, formulas_in
 from ..._errors import InputError, StorageError
 from ..._ground_state.memory import search_bytes
-from ..._model.terms import TERMS
 from ..._operators.memory import long_range_fields
 from ..._space.collective import together
 from ..._space.decomposition import largest_block
@@ -54,15 +52,7 @@ def diagnostics_interval(config: Config) -> float | None:
 def order_of(config: Config) -> int:
     time = config.time
     assert time is not None
-    return time.order or SCHEMES[time.scheme].order_for(time.tolerance, dissipates(config))
-
-
-def is_driven(config: Config) -> bool:
-    return _varies(tuple(vars(config.model).values()))
-
-
-def _varies(value: Formulas) -> bool:
-    return any("t" in formula.variables for formula in formulas_in(value))
+    return time.order or SCHEMES[time.scheme].order_for(time.tolerance, config.traits)
 
 
 def _is_sum(trap: Formula, config: Config) -> bool:
@@ -79,41 +69,28 @@ def _is_sum(trap: Formula, config: Config) -> bool:
 
 def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
     """The peak on the rank with the largest block. The stages never hold memory together."""
-    points, time, model, count = config.grid.points, config.time, config.model, config.components
-    field = 16 * math.prod(largest_block(points, process_grid))
-    fields = _PREPARATION_FIELDS * count + long_range_fields(
-        points, process_grid, count, kernel_of(model)
-    )
+    points, time, count = config.grid.points, config.time, config.components
+    field, kernel = 16 * math.prod(largest_block(points, process_grid)), config.traits.kernel
+    fields = _PREPARATION_FIELDS * count + long_range_fields(points, process_grid, count, kernel)
     stages = [round(fields * field)]
     if config.ground_state is not None:
         traps = len(formulas_in(config.ground_state.potential))
-        kernel = kernel_of(config.ground_state)
-        stages.append(search_bytes(points, process_grid, count, traps, kernel))
+        own_kernel = traits_of(config.ground_state).kernel
+        stages.append(search_bytes(points, process_grid, count, traps, own_kernel))
     if (table := config.imprint) is not None:
         # The state and its copy; then a search with the phase that it holds, or the factor with
         # its cores and its seams.
         work = (
-            search_bytes(points, process_grid, count, 1, kernel_of(model)) + 2.5 * count * field
+            search_bytes(points, process_grid, count, 1, kernel) + 2.5 * count * field
             if table.relax
             else 4.5 * field
         )
         stages.append(round(2 * count * field + work))
     if time is not None:
-        given = {term: getattr(model, key) for key, term in TERMS.items()}
-        terms = [
-            (term(count), _varies(value)) for term, value in given.items() if not is_zero(value)
-        ]
+        potentials = formulas_in(config.model.potential)
+        are_sums = all(_is_sum(trap, config) for trap in potentials)
         needs = Needs(
-            scheme=time.scheme,
-            order=order_of(config),
-            tolerance=time.tolerance,
-            components=count,
-            traps=len(formulas_in(model.potential)),
-            traps_are_sums=all(_is_sum(trap, config) for trap in formulas_in(model.potential)),
-            driven=is_driven(config),
-            dissipates=dissipates(config),
-            terms=terms,
-            kernel=kernel_of(model),
+            time.scheme, order_of(config), time.tolerance, config.traits, len(potentials), are_sums
         )
         stages.append(stepping_bytes(points, process_grid, needs))
     if config.output.spectra_every:  # two fields, and the transform's own

@@ -166,11 +166,11 @@ def _continued_state(config: Config, grid: Grid, psi: Field | None) -> State:
     source = on_root(grid.comm, lambda: find_source(config))
     if psi is None:
         state = read_state(source.path, source.header, grid)
-        state.step, state.work, state._lost = 0, 0.0, {}
+        state.step, state.work, state.internal.lost = 0, 0.0, {}
         if not source.has_same_model:  # a leap from the level before would change the past
             state.previous, state.previous_step = None, 0.0
     else:
         state = State(grid, psi, time=source.header.time)
     refuse_unusable(grid, state.psi, f"--continue-from: the field in {source.path}")
-    state._accuracy = source.carried_accuracy()
+    state.internal.accuracy = source.carried_accuracy()
     return state

@@ -5,7 +5,7 @@ import numpy as np
 from ..._errors import NumericalError
 from ..._measure.observables import Observer
 from ..._model.equation import Equation, Instant, Numbers
-from ..._model.state import State, components_of
+from ..._model.state import State, components_of, quartic_from_q
 from ..._operators.symbols import Symbol
 from ..._space.grid import RealField
 from ..auxiliary import Auxiliaries
@@ -153,7 +153,7 @@ class Drive:
     def effects(self) -> RealField:
         """Roughly how fast a unit of each column of ``spectra`` changes ψ."""
         terms = self._equation.terms
-        density = abs(self._state._quartic) / self.masses.sum()
+        density = abs(quartic_from_q(self._state)) / self.masses.sum()
         damping = [self.at_stages.damping.max()] * self._count
         return np.array([1, 1, self._typical_lz, _TYPICAL_ENERGY, *damping, *terms.rates(density)])
 

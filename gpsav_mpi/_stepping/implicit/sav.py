@@ -5,7 +5,7 @@ import numpy as np
 from ..._errors import NumericalError
 from ..._model.equation import Equation
 from ..._model.losses import ENERGY, add_losses
-from ..._model.state import State, components_of
+from ..._model.state import SavedState, State, components_of
 from ..._space.grid import RealField
 from ..registry import solves_in_part
 from ..solver.stage_solver import StageEquations, StageSums
@@ -38,7 +38,7 @@ class Sav(Collocation):
         self._tolerance = tolerance
         equation, state, drive, slopes = self.equation, self.state, self.drive, self.solver.slopes
         interacts = equation.driven or drive.at_stages.strengths[:, equation.terms.nonlinear].any()
-        if interacts and solves_in_part(tolerance, equation.dissipates):
+        if interacts and solves_in_part(tolerance, equation):
             self.solver.sweep_in_double_precision()
             spare = slopes.reshape(-1)[: state.psi.size].reshape(state.psi.shape)
             shared = self.long_range, self._storage
@@ -68,14 +68,14 @@ class Sav(Collocation):
         """Another model may have stepped the state, with terms too weak to keep the gaps small."""
         super().synchronise()
         state = self.state
-        if state._sensitivities is self._own_sensitivities:
+        if state.internal.sensitivities is self._own_sensitivities:
             return
         # Of a q that was given, or read from an older file, nothing is known but its gap.
-        if not state._sensitivities:
+        if not state.internal.sensitivities:
             self.close_wide_gaps()
         if self.auxiliaries.renew_stale(self.drive.at(state.time).strengths).any():
             self.shift.forget()
-        self._own_sensitivities = state._sensitivities
+        self._own_sensitivities = state.internal.sensitivities
 
     def advance(self, step: float, end: float) -> None:
         state, drive, auxiliaries = self.state, self.drive, self.auxiliaries
@@ -83,19 +83,19 @@ class Sav(Collocation):
         if not (self.equation.driven or self.equation.dissipates):
             self._collocate(step, shifts)
             return
-        before = dict(vars(state))
+        before = SavedState(state)
         try:
             start = drive.numbers_in(drive.start).strengths
             self._book(auxiliaries.renew_stale(drive.at_stages.strengths), start)
             self._collocate(step, shifts)
         except (NotConverged, NumericalError):
-            vars(state).update(before)
+            before.restore()
             raise
         strengths = drive.at(end).strengths
         if self._is_renewal_due(step, end):
             self._book(auxiliaries.renew(), strengths)
         self._book(auxiliaries.renew_stale(strengths), strengths)
-        self._own_sensitivities = state._sensitivities
+        self._own_sensitivities = state.internal.sensitivities
 
     def _is_renewal_due(self, step: float, end: float) -> bool:
         """A tolerance keeps the gaps from adding up, wherever there is no energy to keep."""

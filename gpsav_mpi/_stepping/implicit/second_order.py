@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._model.density import density, quartic_integral
 from ..._model.equation import Equation
-from ..._model.state import State
+from ..._model.state import State, quartic_from_q
 from ..._space.grid import Field, RealField
 from ..scheme import StepError, relative_gap
 from ..solver.stage_solver import StageEquations
@@ -65,7 +65,7 @@ class _SecondOrder(Collocation):
         state, drive = self.state, self.drive
         with np.errstate(over="ignore"):
             quartic = quartic_integral(state.grid, after)
-        if not quartic < _BLOWN_UP * state._quartic:
+        if not quartic < _BLOWN_UP * quartic_from_q(state):
             self.solver.forget()
             raise NotConverged("blew up")
         if self.equation.driven:  # the work, by the midpoint rule
