@@ -106,8 +106,8 @@ class Observer:
         n, squares, high = self.long_range.values[0], 0.0, 0.0
         self.long_range.put(self._grid.layout.planes(psi), 0)
         for own in n:
-            sums = self._grid.layout.sum(self._local_sums(own, self._symbols))
-            high += max(sums[2], *sums[5:])
+            _, _, *near_nyquist = self._grid.layout.sum(self._local_sums(own, self._symbols))
+            high += max(near_nyquist)
             squares += self._grid.layout.sum(np.vdot(own, own))
         return float(high / squares) if squares else math.nan
 
@@ -117,11 +117,12 @@ class Observer:
         """By Parseval's identity. ``symbols`` replaces the spectral derivatives."""
         grid = self._grid
         local = [self._local_sums(f, symbols or self._symbols) for f in grid.layout.planes(psi)]
-        sums = grid.layout.sum(local).T * grid.cell_volume
-        kinetic = (sums[0] + sums[3]) / self._equation.particle_masses
-        return SpectralSums(kinetic, -sums[1] - sums[4], np.max([sums[2], *sums[5:]], axis=0))
+        kinetic, rotation, *near_nyquist = grid.layout.sum(local).T * grid.cell_volume
+        kinetic /= self._equation.particle_masses
+        return SpectralSums(kinetic, -rotation, np.max(near_nyquist, axis=0))
 
     def _local_sums(self, source: NDArray[Any], symbols: tuple[Symbol, Symbol]) -> list[float]:
+        """Return this rank's sums: k²/2, −L_z, and the mass near the Nyquist mode of each axis."""
         (in_planes, along_x), transform = symbols, self._transform
         plane_sums, line_sums = np.zeros(2 + len(self._high_in_planes)), np.zeros(3)
 
@@ -138,7 +139,9 @@ class Observer:
                 tile.forward()
                 add_spectrum(plane_sums, tile.spectrum, (first, 0), in_planes, self._high_in_planes)
             transform.along_x(add_lines, and_back=False)
-        return [*(line_sums * along_x.scale), *(plane_sums * in_planes.scale)]
+        kinetic_x, rotation_x, high_x = line_sums * along_x.scale
+        kinetic, rotation, *high = plane_sums * in_planes.scale
+        return [kinetic_x + kinetic, rotation_x + rotation, high_x, *high]
 
 
 def measure(model: Model, state: State) -> dict[str, float]:

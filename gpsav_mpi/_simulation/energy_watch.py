@@ -29,7 +29,7 @@ class EnergyWatch:
         self._interval = 1 if every_step else _STEPS_A_LOOK[scheme.order]
         self._last = math.nan
         self._after_try: float | None = None
-        self._sample = math.nan
+        self._sample = self._mass = self._noise = self._scale = math.nan
 
     @property
     def is_due(self) -> bool:

@@ -137,7 +137,7 @@ class ErrorEstimate:
         now = drive.coefficient_rates()
         self._coefficients, then = now.tolist(), np.array(sampling.coefficients)
         has_grown = len(then) != len(now) or (step * (now - _STRONGER * then) > _LEAST_TURN).any()
-        is_unseen = drive.spectra.any() and drive.has_faint_component()
+        is_unseen = drive.is_changing and drive.has_faint_component()
         if has_grown or is_unseen or drive.switches.is_at(start, step):
             sampling.is_outdated = True
 

@@ -42,8 +42,8 @@ def drive_error(
     drive, start, stages = scheme.drive, scheme.state.time, scheme.order // 2
     drive.look_ahead(start, end)
     step = end - start
-    effects = drive.effects()
-    spectra = drive.spectra * effects
+    rates = drive.rates_per_unit()
+    variation = drive.variation * rates
 
     places = probes_in_gas(scheme.state) if scheme.equation.has_moving_formulas else []
     times = scheme.switches.landmarks(start, end, places)
@@ -51,20 +51,20 @@ def drive_error(
     if spacing is not None:
         count = math.ceil(step / spacing)
         times += (start + step * (np.arange(count) + 0.5) / count).tolist()
-    if step * sum(map(_beyond_quadrature, spectra.T.tolist())) > negligible:
+    if step * sum(map(_beyond_quadrature, variation.T.tolist())) > negligible:
         times += [start + step * share for share in _BETWEEN_NODES]
     if not times:
         return DriveError()
 
     def misfit(time: float, *, from_start: bool = False) -> RealField:
         with suppress(NumericalError):  # such as sin(t)/t at 0, where no step need land
-            return drive.misfit(time, from_start=from_start) * effects
-        return np.zeros_like(effects)
+            return drive.misfit(time, from_start=from_start) * rates
+        return np.zeros_like(rates)
 
     misfits = np.array([misfit(time) for time in times])
     # Below this the polynomial's own round-off is all that is seen.
-    misfits[misfits < 1e-14 * stages * drive.sizes() * effects] = 0
-    shares = misfits / np.maximum(np.maximum(misfits, spectra.max(axis=0)), 1e-300)
+    misfits[misfits < 1e-14 * stages * drive.sizes() * rates] = 0
+    shares = misfits / np.maximum(np.maximum(misfits, variation.max(axis=0)), 1e-300)
     # The misfit is of degree s + 2, but the Gauss rule errs only from degree 2s.
     errors = step * misfits * shares ** (max(stages - 2, 0) / (stages + 1))
     worst, which = np.unravel_index(errors.argmax(), errors.shape)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from .._model.density import density
+from .drive.drive import split_columns
 from .scheme import Scheme
 
 # In radians. Each leaves a relative error of about 1e-5 or less in the kick.
@@ -21,7 +22,7 @@ def pieces_for(scheme: Scheme, end: float) -> int:
     drive, state, layout = scheme.drive, scheme.state, scheme.state.grid.layout
     drive.look_ahead(state.time, end)
     psi, count = layout.planes(state.psi), state.components
-    effects, rate = drive.effects()[2:], 0.0
+    per_unit, rate = split_columns(drive.rates_per_unit()).numbers, 0.0
     for stage, row in enumerate(drive.samples[1:-1]):
         traps, profiles = (
             field.at_stages[stage * field.varies] for field in (drive.traps, drive.loss_profiles)
@@ -33,6 +34,6 @@ def pieces_for(scheme: Scheme, end: float) -> int:
                 spread += (layout.planes(profiles)[:, piece] ** 2).reshape(-1, *spread.shape).sum(0)
             squares += (density(psi[:, piece]) * spread).sum()
         variance = float(layout.sum(squares)) * state.grid.cell_volume / drive.masses.sum()
-        rate = max(rate, math.sqrt(variance) + float(np.abs(row[count:]) @ effects))
+        rate = max(rate, math.sqrt(variance) + float(np.abs(row[count:]) @ per_unit))
     turn = _TURN_A_PIECE if scheme.order > 2 else _TURN_AT_ORDER_2
     return max(1, math.ceil(min(rate * (end - state.time) / turn, _MOST_PIECES)))

@@ -25,8 +25,8 @@ class RunLog:
         self._speaks = speaks
         self._on_terminal = speaks and _on_terminal()
         self._bar_length = 0
-        self._drawn_at = 0.0
-        self.begin_stage()
+        self._drawn_at = self._line_due = 0.0
+        self._tenths: int | None = None
 
     def say(self, text: str) -> None:
         self._show(text, sys.stdout)
@@ -50,7 +50,7 @@ class RunLog:
 
     def begin_stage(self) -> None:
         self._line_due = time.monotonic() + _FIRST_LINE_SECONDS
-        self._tenths: int | None = None
+        self._tenths = None
 
     def progress(self, text: str, fraction: float | None = None) -> None:
         """Redraw the bar on a terminal. Elsewhere, a line every minute and at every tenth."""

@@ -180,7 +180,7 @@ def test_the_layouts_on_3_ranks(tmp_path):
 import numpy as np
 from mpi4py import MPI
 from gpsav_mpi._config import parse_config
-from gpsav_mpi._run import prepare
+from gpsav_mpi._run.prepare import state as prepare
 for number, keys in enumerate({[keys for _, keys, _ in LAYOUTS.values()]}):
     keys = [f"initial.{{key}}" for key in (f"file={{number}}", *keys)]
     config = parse_config({CONFIG!r}, folder=".", name="c", overrides=keys)

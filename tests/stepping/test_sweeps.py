@@ -57,17 +57,15 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise, is_wal
     slopes = np.zeros((stages, 5, 42), complex)
     equation = equation_of(Model(beta=beta))
     long_range = LongRange(grid, equation)
-    sweeps = Sweeps(
-        grid, equation, method, [symbols], slopes, np.zeros(slopes.size, complex), long_range
-    )
+    fields = potential.reshape(1, 1, 5, 42), np.zeros((1, 0, 5, 42))
+    storage = np.zeros(slopes.size, complex)
+    sweeps = Sweeps(grid, equation, method, [symbols], slopes, storage, long_range, fields)
     k, g = np.zeros((stages, psi.size), complex), np.full(stages, beta)
 
     def rows(strengths):
         return np.column_stack([strengths, np.zeros(stages)])  # with no gain
 
-    fields = potential.reshape(1, 1, 5, 42), np.zeros((1, 0, 5, 42))
-    sweeps.set_fields(*fields)
-    sweeps.begin_step(
+    plan = sweeps.begin_step(
         Stages(
             psi.reshape(1, 5, 42),
             slopes,
@@ -80,11 +78,14 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise, is_wal
         tau,
         0.6,
     )
-    sweeps.residual[...] = residual(k, g).reshape(slopes.shape) / sweeps.unit
+    sweeps.residual[...] = residual(k, g).reshape(slopes.shape) / plan.unit
     for sweep in range(3):
         change = 0.01 * sweep * np.arange(1.0, stages + 1)
         last_r = sweeps.next_shifts[1, 0]  # the new r is known only after the pointwise solve
-        squares = sweeps.follow(rows(g), rows(change), False)[0] if sweep else sweeps.open()
+        if sweep:
+            squares, _ = sweeps.follow(plan, rows(g), rows(change), False, False)
+        else:
+            squares = sweeps.open(plan)
         g = g + change
         (p, r, d), next_p = sweeps.shifts[:, 0], sweeps.next_shifts[0, 0]
         t = a = solve(h_p + (p + d) * same, residual(k, g))
@@ -97,6 +98,6 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise, is_wal
         left = delta @ h_x.T - p * delta
         rayleigh = np.vdot(left, left @ h_x.T).real / np.sum(abs(left) ** 2)
         assert next_p == pytest.approx(rayleigh, rel=1e-3)
-    sweeps.close()
+    sweeps.close(plan)
     # Single precision, relative to the first correction.
     np.testing.assert_allclose(slopes.reshape(k.shape), k, rtol=0, atol=2e-6 * abs(k).max())

@@ -1,5 +1,7 @@
 """The model's coefficients over one step, and the work that their change does."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from ..._errors import NumericalError
@@ -22,14 +24,26 @@ _TYPICAL_WAVENUMBER = 3.0
 # A component with less of the mass than this is solved no better than round-off lets the whole be.
 LEAST_SHARE = 1e-12
 _FAINT = 0.01
-_ENDS = 2  # the columns of ``spectra`` before the numbers: the traps and the layers
+
+
+class DriveColumns(NamedTuple):
+    """The order of the columns in which Drive gives a figure for each coefficient."""
+
+    traps: Any  # one figure for all components, as a root mean square over the gas
+    loss_profiles: Any  # likewise
+    numbers: Any  # one for each of the equation's Numbers
+
+
+def split_columns(rows: RealField) -> DriveColumns:
+    """Return named views of the columns of one row, or of a stack of rows."""
+    return DriveColumns(rows[..., 0], rows[..., 1], rows[..., 2:])
 
 
 class Drive:
     """Samples the model at both ends of a step and at the stage times.
 
     ``samples`` has a row for each time: each component's trap averaged over its density, then the
-    equation's numbers. ``spectra`` has the sizes of the Legendre coefficients from degree 1 up, of
+    numbers. ``variation`` has the sizes of the Legendre coefficients from degree 1 up, of
     the traps and the layers (as an rms over the density) and of each number. If the step begins or
     ends on a jump, that end is sampled just inside it, and ``start`` keeps the row of the start.
     """
@@ -64,12 +78,23 @@ class Drive:
         self._may_jump = False
         self.samples = np.tile([*np.zeros(self._count), *self._numbers], (times, 1))
         self.at_stages = self.numbers_in(self.samples[1:-1])
-        self.spectra = np.zeros((times - 1, _ENDS + len(self._numbers)))
+        self.variation = np.zeros((times - 1, 2 + len(self._numbers)))
+        self.times, self._end, self._mean_loss_profile = [state.time] * times, state.time, 0.0
         self.start = self.samples[0].copy()
         self.masses = np.zeros(self._count)
         # A cloud far from the axis has a spread of L_z that grows with its distance.
         distance = float(np.linalg.norm(np.mean(grid.bounds[:2], axis=1))) if grid.ndim > 1 else 0.0
         self._typical_lz = _TYPICAL_LZ + _TYPICAL_WAVENUMBER * distance
+
+    @property
+    def is_changing(self) -> bool:
+        """Whether any coefficient changes within the sampled step."""
+        return bool(self.variation.any())
+
+    def at_first_stage(self) -> Instant:
+        """Return the coefficients at the first Gauss node of the sampled step."""
+        traps, profiles = (field.at_stages[0] for field in self._fields)
+        return Instant(traps, float(self.at_stages.omega[0]), self.at_stages.strengths[0], profiles)
 
     def numbers_in(self, rows: RealField) -> Numbers:
         return self._equation.unpack(rows[..., self._count :])
@@ -116,7 +141,7 @@ class Drive:
         self._numbers, self._known_time = numbers[-1].copy(), end
 
         noise = 1e-13 * self.sizes()
-        is_abrupt = (self.spectra[-1] > _ABRUPT * self.spectra.max(axis=0) + noise).any()
+        is_abrupt = (self.variation[-1] > _ABRUPT * self.variation.max(axis=0) + noise).any()
         self._may_jump = is_abrupt or any(self.switches.is_at(t, step) for t in (start, end))
         if self._may_jump:
             inset = min(max(2 * time_rounding(start, end), 1e-9 * step), 1e-3 * step)
@@ -127,11 +152,10 @@ class Drive:
             self._analyse()
 
     def sizes(self) -> RealField:
-        """The largest sample of each column of ``spectra``."""
+        """The largest sample of each column of ``variation``."""
         sizes = abs(self.samples).max(axis=0)
-        return np.array(
-            [sizes[: self._count].max(), self._mean_loss_profile, *sizes[self._count :]]
-        )
+        traps, numbers = sizes[: self._count].max(), sizes[self._count :]
+        return np.hstack(DriveColumns(traps, self._mean_loss_profile, numbers))
 
     def judged_masses(self) -> RealField:
         """For each component, the mass that its error is relative to: as a rule, the whole gas's.
@@ -150,19 +174,21 @@ class Drive:
             return False
         return bool((self.judged_masses() < _FAINT * self.masses.sum())[self.masses > 0].any())
 
-    def effects(self) -> RealField:
-        """Roughly how fast a unit of each column of ``spectra`` changes ψ."""
+    def rates_per_unit(self) -> RealField:
+        """Roughly how fast a unit of each column of ``variation`` changes ψ."""
         terms = self._equation.terms
         density = abs(quartic_from_q(self._state)) / self.masses.sum()
         damping = [self.at_stages.damping.max()] * self._count
-        return np.array([1, 1, self._typical_lz, _TYPICAL_ENERGY, *damping, *terms.rates(density)])
+        numbers = [self._typical_lz, _TYPICAL_ENERGY, *damping, *terms.rates(density)]
+        return np.hstack(DriveColumns(traps=1.0, loss_profiles=1.0, numbers=numbers))
 
     def coefficient_rates(self) -> RealField:
         """Roughly how fast each number changes ψ, at its largest in the sampled step."""
-        return abs(self.samples[1:-1, self._count :]).max(axis=0) * self.effects()[_ENDS:]
+        largest = abs(self.samples[1:-1, self._count :]).max(axis=0)
+        return largest * split_columns(self.rates_per_unit()).numbers
 
     def misfit(self, time: float, *, from_start: bool = False) -> RealField:
-        """How far each column of ``spectra`` is from the sampled polynomial at ``time``.
+        """How far each column of ``variation`` is from the sampled polynomial at ``time``.
 
         With ``from_start``, how far it is from the first sample.
         """
@@ -236,20 +262,19 @@ class Drive:
         return moments[:, 0, 1] / np.maximum(self.masses, 1e-300)
 
     def _analyse(self) -> None:
-        count, psi = self._count, self._state.psi
+        count, psi, variation = self._count, self._state.psi, split_columns(self.variation)
         moments = self.traps.moments(psi, self._to_legendre)
         self.samples[:, :count] = self._mean_traps(moments)
         numbers, mass = self.samples[:, count:], self.masses.sum()
-        self.spectra[:, _ENDS:] = abs(self._to_legendre @ (numbers - numbers[0]))[1:]
+        variation.numbers[:] = abs(self._to_legendre @ (numbers - numbers[0]))[1:]
         if self.traps.varies:
             rise = self._from_legendre @ moments[:, 1:, 0].T / np.maximum(self.masses, 1e-300)
             self.samples[:, :count] += rise - rise[0]
-            self.spectra[:, 0] = self._rms(moments[:, 2:, 1])
-        self._mean_loss_profile = 0.0
+            variation.traps[:] = self._rms(moments[:, 2:, 1])
         if self.loss_profiles.varies:
             moments = self.loss_profiles.moments(psi, self._to_legendre)
             self._mean_loss_profile = moments[:, 0, 1].sum() / mass
-            self.spectra[:, 1] = self._rms(moments[:, 2:, 1])
+            variation.loss_profiles[:] = self._rms(moments[:, 2:, 1])
 
     def _rms(self, integrals: RealField) -> RealField:
         """The root mean square over the gas, from each ∫n c² of a field's rows."""

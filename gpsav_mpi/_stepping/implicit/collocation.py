@@ -16,8 +16,9 @@ class Collocation(Scheme):
         storage = Exchange(state.grid, equation.components * stages, np.complex128).storage
         self._storage = storage
         super().__init__(equation, state, stages, c0, storage)
+        fields = self.drive.traps.at_stages, self.drive.loss_profiles.at_stages
         self.solver = StageSolver(
-            state.grid, equation, self.method, self.symbols, storage, self.long_range
+            state.grid, equation, self.method, self.symbols, storage, self.long_range, fields
         )
         measuring = (self.observer, self.symbols, self.auxiliaries)
         self.shift = EnergyShift(equation, state, self.drive, *measuring)

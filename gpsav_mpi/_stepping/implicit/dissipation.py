@@ -4,6 +4,7 @@ With the energy shift s taken from G, damping reads −γ G + ν ψ, where ν = 
 """
 
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,18 @@ from ..solver.stage_solver import StageSums
 _LEAST_DAMPING = 1e-10  # γτ. Below it ν is mostly round-off, and says nothing of μ.
 
 
+class DissipatingStep(NamedTuple):
+    """What is known of a step's dissipation before its stages are solved."""
+
+    start: float
+    length: float
+    numbers: Numbers  # at the stages
+    shifts: RealField
+    joined: RealField  # see TermSet.joined
+    keeps_mass: bool  # there is damping, and no reservoir
+    first_gains: RealField
+
+
 class Dissipation:
     """Its arrays have a row for each stage and a column for each component."""
 
@@ -25,57 +38,57 @@ class Dissipation:
         self._extrapolation = lru_cache(maxsize=8)(partial(extrapolation, method))
         self._last: tuple[float, float, RealField] | None = None  # a step's start, length and μ
 
-    def begin(self, start: float, step: float, numbers: Numbers, shifts: RealField) -> None:
-        self._start, self._step, self._numbers, self._shifts = start, step, numbers, shifts
-        self._damping = numbers.damping[:, None]
-        self._keeps_mass = self._damping.any() and not self._equation.holds_mu
-        self._joined = self._terms.joined(numbers.strengths)
-        if self._equation.holds_mu:
-            mu = numbers.chemical_potential
-        else:
+    def begin(
+        self, start: float, step: float, numbers: Numbers, shifts: RealField
+    ) -> DissipatingStep:
+        damping, joined = numbers.damping[:, None], self._terms.joined(numbers.strengths)
+        mu = numbers.chemical_potential
+        if not self._equation.holds_mu:
             # The solve moves the μ of joined components together, so they must start out equal.
-            mu = self._predicted_mu() @ (self._joined / self._joined.sum(axis=0))
+            mu = self._predicted_mu(start, step, shifts) @ (joined / joined.sum(axis=0))
         self._last = None  # if this step fails, the next must not start from the same guess
-        self._first_gains = self._damping * (mu - shifts)
+        keeps_mass = bool(damping.any()) and not self._equation.holds_mu
+        gains = damping * (mu - shifts)
+        return DissipatingStep(start, step, numbers, shifts, joined, keeps_mass, gains)
 
-    def gains(self, sums: StageSums, used: RealField | None) -> RealField:
+    def gains(self, step: DissipatingStep, sums: StageSums, used: RealField | None) -> RealField:
         """ν. If damping keeps the mass, ``used`` is moved by what would undo the mass's change.
 
         That gives μ = Re⟨G, U⟩ / ⟨U, U⟩ at each stage, without a transform to find G.
         """
-        if used is None or not self._keeps_mass:
-            return self._first_gains
+        if used is None or not step.keeps_mass:
+            return step.first_gains
         excess = sums.mass_changes
         if len(self._owners):
-            excess = excess + self._losses(sums) @ self._owners
-        masses = np.maximum(sums.masses @ self._joined, 1e-300)
-        return used - (excess @ self._joined) / (2 * self._step * masses)
+            excess = excess + self._losses(step, sums) @ self._owners
+        masses = np.maximum(sums.masses @ step.joined, 1e-300)
+        return used - (excess @ step.joined) / (2 * step.length * masses)
 
     def account(
-        self, sums: StageSums, gains: RealField, energy_changes: RealField
+        self, step: DissipatingStep, sums: StageSums, gains: RealField, energy_changes: RealField
     ) -> dict[str, float]:
         """What the solved step loses, by column, summed by its own Gauss rule."""
-        terms, weights = self._terms, self._method.weights
-        refuse_vanishing_mass(sums.masses.sum(axis=1).min(), self._start)
-        if self._keeps_mass and self._step * self._damping.min() > _LEAST_DAMPING:
-            self._last = self._start, self._step, self._shifts + gains / self._damping
+        terms, weights, damping = self._terms, self._method.weights, step.numbers.damping[:, None]
+        refuse_vanishing_mass(sums.masses.sum(axis=1).min(), step.start)
+        if step.keeps_mass and step.length * damping.min() > _LEAST_DAMPING:
+            self._last = step.start, step.length, step.shifts + gains / damping
         by_integrand = np.zeros(terms.count)
-        by_integrand[terms.losses] = weights @ self._losses(sums)
+        by_integrand[terms.losses] = weights @ self._losses(step, sums)
         lost = {t.column: by_integrand[at].sum() for t, at in terms.places.items() if t.is_loss}
         if self._equation.has_reservoir:
             lost[TO_DAMPING] = -(weights @ sums.mass_changes).sum() - by_integrand.sum()
-        lost[ENERGY] = -weights @ (energy_changes + (self._shifts * sums.mass_changes).sum(axis=1))
+        lost[ENERGY] = -weights @ (energy_changes + (step.shifts * sums.mass_changes).sum(axis=1))
         return {name: float(amount) for name, amount in lost.items()}
 
-    def _losses(self, sums: StageSums) -> RealField:
+    def _losses(self, step: DissipatingStep, sums: StageSums) -> RealField:
         """τ times the rate at which each loss takes mass."""
         place = self._terms.losses
-        return self._step * self._numbers.strengths[:, place] * sums.integrals[:, place]
+        return step.length * step.numbers.strengths[:, place] * sums.integrals[:, place]
 
-    def _predicted_mu(self) -> RealField:
-        if self._last is None or self._step > LONGEST_EXTRAPOLATION * self._last[1]:
-            return self._shifts
-        (start, step, mu), method = self._last, self._method
-        ratio = self._step / step
-        matrix = self._extrapolation(ratio, 0.0 if start == self._start else 1.0) / ratio
+    def _predicted_mu(self, start: float, step: float, shifts: RealField) -> RealField:
+        if self._last is None or step > LONGEST_EXTRAPOLATION * self._last[1]:
+            return shifts
+        (last_start, last_step, mu), method = self._last, self._method
+        ratio = step / last_step
+        matrix = self._extrapolation(ratio, 0.0 if last_start == start else 1.0) / ratio
         return method.to_nodes @ matrix @ method.from_nodes @ mu

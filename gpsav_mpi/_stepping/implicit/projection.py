@@ -9,7 +9,7 @@ hardly off, and the auxiliary variables take up what little there is.
 """
 
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ from ..._space.grid import Field, RealField
 from ..auxiliary import Auxiliaries
 from ..drive.drive import Drive
 from ..solver.stage_kernels import Stages, stage_sums
+from ..solver.stage_solver import StageSums
 
 _NEARLY_STATIONARY = 0.01  # τ‖G − μψ‖/‖ψ‖
 # The interactions' turn of the phase in a step. Below the first, the auxiliary variables can take
@@ -32,6 +33,15 @@ _NEARLY_STATIONARY = 0.01  # τ‖G − μψ‖/‖ψ‖
 _WEAK, _NEGLIGIBLE = 1e-3, 1e-6
 _LINEAR_MOVE = 1e-8  # relative to ψ. What a longer one does to the energy must be measured.
 _MIDPOINT = np.array([[0.5]]), np.array([[1.0]])
+
+
+class ProjectedStep(NamedTuple):
+    """What is known of a step before it is solved, and is needed to project its result."""
+
+    length: float
+    joined: RealField  # see TermSet.joined
+    coefficients: Instant | None  # None while they change, when there is no energy to keep
+    error_share: float  # of the usual error, that the solver may leave; 0 solves in full
 
 
 class Projection:
@@ -57,61 +67,59 @@ class Projection:
         self._stage_sums = pinned(with_terms(stage_sums, equation.terms, False))
         # States that have the energy last measured: a step's start, its end, and its two halves.
         self._known: deque[tuple[Any, ...]] = deque(maxlen=4)
+        self._energy, self._mass, self._offsets = 0.0, 0.0, np.zeros(equation.components)
 
-    def begin(self, step: float, shifts: RealField) -> float:
-        """Note what the sampled step must keep. Gives the share of the usual error it may leave."""
-        drive, numbers = self._drive, self._drive.at_stages
-        self._step, self._joined = step, self._terms.joined(numbers.strengths)
-        self._is_still = not drive.spectra.any()
-        if not self._is_still:
-            return 1.0
-        traps, profiles = (field.at_stages[0] for field in (drive.traps, drive.loss_profiles))
-        self._now = Instant(traps, float(numbers.omega[0]), numbers.strengths[0], profiles)
-        self._strengths = self._now.strengths[self._terms.nonlinear]
-        fingerprint = self._fingerprint()
+    def begin(self, step: float, shifts: RealField) -> ProjectedStep:
+        """Measure what the sampled step must keep, unless that is known from the step before."""
+        joined = self._terms.joined(self._drive.at_stages.strengths)
+        if self._drive.is_changing:
+            return ProjectedStep(step, joined, None, 1.0)
+        now = self._drive.at_first_stage()
+        fingerprint = self._fingerprint(now)
         if self._layout.max(int(fingerprint not in self._known)):
             self._known.clear()
             self._known.append(fingerprint)
             self._offsets = shifts.copy()
-            sums = self._evaluate()
-            self._energy, self._mass = self._energy_from(sums), float(sums.masses.sum())
-        turn = step * abs(self._strengths * self._auxiliaries.integrals).sum() / self._mass
-        self._is_solved_in_full = turn < _NEGLIGIBLE
-        return 0.0 if self._is_solved_in_full else min(float(turn) / _WEAK, 1.0)
+            sums = self._evaluate(now)
+            self._energy, self._mass = self._energy_from(sums, now), float(sums.masses.sum())
+        energies = now.strengths[self._terms.nonlinear] * self._auxiliaries.integrals
+        turn = float(step * abs(energies).sum() / self._mass)
+        return ProjectedStep(
+            step, joined, now, min(turn / _WEAK, 1.0) if turn >= _NEGLIGIBLE else 0
+        )
 
-    def restore(self, mass_changes: RealField) -> None:
-        """After the step, which changed each component's mass by this much."""
-        gained = mass_changes @ self._joined
-        if not self._is_still:
+    def restore(self, step: ProjectedStep, mass_changes: RealField) -> None:
+        """Put the mass and the energy back, after a step that changed the masses by this much."""
+        gained = mass_changes @ step.joined
+        if (now := step.coefficients) is None:
             self._long_range.of(self._state.psi)
-            self._move(_rescaling(gained, self._drive.masses @ self._joined + gained), 0.0)
+            self._move(_rescaling(gained, self._drive.masses @ step.joined + gained), 0.0)
             return
-        if not self._is_solved_in_full:
-            self._take_up(self._mend(gained))
-        self._known.append(self._fingerprint())
+        if step.error_share:
+            excess = self._move_to_energy(step, now, gained)
+            strengths, sizes = (
+                now.strengths[self._terms.nonlinear],
+                abs(self._auxiliaries.integrals),
+            )
+            self._auxiliaries.add(-excess * np.sign(strengths) * sizes / (abs(strengths) @ sizes))
+        self._known.append(self._fingerprint(now))
 
-    def _mend(self, gained: RealField) -> float:
-        """Gives the excess of energy that is left. Joined components count as one."""
-        sums, joined = self._evaluate(), self._joined
+    def _move_to_energy(self, step: ProjectedStep, now: Instant, gained: RealField) -> float:
+        """Move ψ, and return the excess of energy that is left. Joined components count as one."""
+        sums, joined = self._evaluate(now), step.joined
         masses = np.maximum(sums.masses @ joined, 1e-300)
         mu = sums.along_psi @ joined / masses
         spreads = np.maximum(sums.squares @ joined - mu**2 * masses, 0.0)  # ‖G − μψ‖²
         spread = float(spreads @ (1 / joined.sum(axis=0)))
 
-        excess = self._energy_from(sums) - self._energy
+        excess = self._energy_from(sums, now) - self._energy
         excess += 2 * float(_rescaling(gained, masses) @ sums.along_psi)
-        length = excess / (2 * (spread + self._mass * (_NEARLY_STATIONARY / self._step) ** 2))
+        length = excess / (2 * (spread + self._mass * (_NEARLY_STATIONARY / step.length) ** 2))
         growths = _rescaling(gained + length**2 * spreads, masses)
         self._move(growths + length * mu, -length)
         if length**2 * spread + growths**2 @ sums.masses > _LINEAR_MOVE**2 * self._mass:
-            return self._energy_from(self._evaluate()) - self._energy
+            return self._energy_from(self._evaluate(now), now) - self._energy
         return float(excess - 2 * length * spread)
-
-    def _take_up(self, excess: float) -> None:
-        sizes = abs(self._auxiliaries.integrals)
-        self._auxiliaries.add(
-            -excess * np.sign(self._strengths) * sizes / (abs(self._strengths) @ sizes)
-        )
 
     def _move(self, along_psi: RealField, along_gradient: float) -> None:
         """Φ must be that of ψ."""
@@ -125,23 +133,24 @@ class Projection:
         stages = Stages(psi, move, *_MIDPOINT, self._long_range.values)
         self._stage_sums(sums, 0, psi.shape[1], stages, profiles.planes, False)
         psi += move
-        changes = layout.sum(sums)[0, terms.count + terms.components :][terms.nonlinear]
-        self._auxiliaries.add(changes * state.grid.cell_volume)
+        found = StageSums.unpack(layout.sum(sums) * state.grid.cell_volume, terms.count)
+        self._auxiliaries.add(found.integral_changes[0, terms.nonlinear])
 
-    def _evaluate(self) -> GradientSums:
-        return self._gradient.evaluate(self._state.psi, self._now, self._offsets)
+    def _evaluate(self, now: Instant) -> GradientSums:
+        return self._gradient.evaluate(self._state.psi, now, self._offsets)
 
-    def _energy_from(self, sums: GradientSums) -> float:
+    def _energy_from(self, sums: GradientSums, now: Instant) -> float:
         """Less the offsets times the masses, which are kept."""
-        return float(sums.linear.sum() + self._strengths @ self._auxiliaries.integrals)
+        strengths = now.strengths[self._terms.nonlinear]
+        return float(sums.linear.sum() + strengths @ self._auxiliaries.integrals)
 
-    def _fingerprint(self) -> tuple[Any, ...]:
+    def _fingerprint(self, now: Instant) -> tuple[Any, ...]:
         """Of this rank's share of all that the energy depends on. The user may change any of it."""
-        fields = [self._state.psi, *[self._now.traps] * self._drive.traps.varies]
+        fields = [self._state.psi, *[now.traps] * self._drive.traps.varies]
         return (
             *(_fletcher(field.reshape(-1).view(np.uint64)) for field in fields),
-            self._now.omega,
-            *self._now.strengths.tolist(),
+            now.omega,
+            *now.strengths.tolist(),
             *self._auxiliaries.integrals.tolist(),
         )
 

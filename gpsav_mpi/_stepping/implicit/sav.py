@@ -14,7 +14,7 @@ from .collocation import Collocation
 from .dissipation import Dissipation
 from .energy_shift import turn_phase
 from .predictor import Predictor
-from .projection import Projection
+from .projection import ProjectedStep, Projection
 
 # The shares of a step's allowance that may be left unsolved: as a rule, and while it is measured.
 _UNSOLVED, _UNSOLVED_IF_MEASURED = 0.25, 0.03
@@ -28,7 +28,6 @@ class Sav(Collocation):
         self._butcher = self.method.integrate @ self.method.from_nodes
         self._dissipation = Dissipation(equation, self.method) if equation.dissipates else None
         self.shift.energy_is_kept = not equation.driven
-        self.solver.set_fields(self.drive.traps.at_stages, self.drive.loss_profiles.at_stages)
         self._partial: tuple[Predictor, Projection] | None = None
         self._tolerance = self._least_indicator = 0.0
         self._own_sensitivities: dict[str, float] | None = None  # as this scheme last left them
@@ -103,8 +102,8 @@ class Sav(Collocation):
             return False
         if self.switches.is_at(end, step):
             return True
-        changes_energy = self.equation.dissipates or self.drive.spectra.any()
-        return bool(changes_energy) and (self.state.step + 1) % _STEPS_A_RENEWAL == 0
+        changes_energy = self.equation.dissipates or self.drive.is_changing
+        return changes_energy and (self.state.step + 1) % _STEPS_A_RENEWAL == 0
 
     def _book(self, changes: RealField, strengths: RealField) -> None:
         """Count what a renewal does to the modified energy, so that the balance still closes."""
@@ -133,7 +132,7 @@ class Sav(Collocation):
         plain = np.zeros((len(b), terms.count + terms.components))
         plain[:, : terms.count] = numbers.strengths * ~terms.is_detuning
         if dissipation:
-            dissipation.begin(state.time, step, numbers, shifts[1:-1])
+            losing = dissipation.begin(state.time, step, numbers, shifts[1:-1])
 
         def sigma_and_tau_l(sums: StageSums) -> tuple[RealField, RealField]:
             sigma = np.sqrt(2 * sums.integrals[:, nonlinear] + constants)
@@ -144,12 +143,18 @@ class Sav(Collocation):
             g[:, nonlinear] *= (q + a @ tau_l) / sigma
             if dissipation:
                 gains = None if used is None else used[:, terms.count :]
-                g[:, terms.count :] = dissipation.gains(sums, gains)
+                g[:, terms.count :] = dissipation.gains(losing, sums, gains)
             return g
 
         if drive.traps.varies or drive.loss_profiles.varies:
             solver.set_fields(drive.traps.at_stages, drive.loss_profiles.at_stages)
-        angles, allowed = self._prepare_solve(step, shifts)
+        if self._partial:
+            predictor, projection = self._partial
+            projected = projection.begin(step, shifts[1])
+            allowed = self._start_partial_solve(predictor, projected, shifts)
+            angles = self._angles(step, shifts)
+        else:
+            angles, allowed = self._predict(step, shifts), 0.0
         offsets = shifts[1:-1] - numbers.strengths @ terms.to_detunings
         given = StageEquations(
             step, numbers.omega.copy(), numbers.damping.copy(), offsets, strengths, allowed
@@ -158,8 +163,8 @@ class Sav(Collocation):
         _, tau_l = sigma_and_tau_l(sums)
 
         if dissipation:
-            energy_changes = solver.energy_changes(given, g)
-            add_losses(state, dissipation.account(sums, g[:, terms.count :], energy_changes))
+            changes = solver.energy_changes(state.psi, given, g)
+            add_losses(state, dissipation.account(losing, sums, g[:, terms.count :], changes))
         if self.equation.driven:
             integrals, rise = sums.integrals.copy(), a @ tau_l
             integrals[:, nonlinear] = self.auxiliaries.integrals + rise * (q + rise / 2)
@@ -170,23 +175,20 @@ class Sav(Collocation):
         turn_phase(state.grid, psi, angles)
         self.auxiliaries.accept(q, b @ tau_l)
         if self._partial:
-            self._partial[1].restore(solver.mass_changes)
+            projection.restore(projected, solver.mass_changes)
         state.previous, state.previous_step = None, 0.0
         state.work += drive.jump_work_at_end()
         self.shift.note_state()
 
-    def _prepare_solve(self, step: float, shifts: RealField) -> tuple[RealField, float]:
-        """Gives the phases that the shifts take away, and the error that the solver may leave."""
-        if not self._partial:
-            return self._predict(step, shifts), 0.0
-        predictor, projection = self._partial
-        allowance = min(self._tolerance * step, _MOST_UNSOLVED / _UNSOLVED)
-        allowance *= projection.begin(step, shifts[1])
-        predictor.predict(self.state.psi, step)
-        self.solver.start_from_values(step * self._butcher @ shifts[1:-1])
-        self._least_indicator = allowance
-        share = _UNSOLVED_IF_MEASURED if self.is_measured else _UNSOLVED
-        return self._angles(step, shifts), share * allowance
+    def _start_partial_solve(
+        self, predictor: Predictor, step: ProjectedStep, shifts: RealField
+    ) -> float:
+        """Give the solver its first guess, and return the error that it may leave."""
+        allowance = min(self._tolerance * step.length, _MOST_UNSOLVED / _UNSOLVED)
+        self._least_indicator = allowance = allowance * step.error_share
+        predictor.predict(self.state.psi, step.length)
+        self.solver.start_from_values(step.length * self._butcher @ shifts[1:-1])
+        return (_UNSOLVED_IF_MEASURED if self.is_measured else _UNSOLVED) * allowance
 
     def energy(self, observed: dict[str, float]) -> float:
         terms, now = self.equation.terms, self.drive.at(self.state.time)

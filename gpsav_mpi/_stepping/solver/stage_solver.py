@@ -34,7 +34,7 @@ from ..gauss import LONGEST_EXTRAPOLATION, Gauss, extrapolation
 from . import stage_kernels as kernels
 from .stage_kernels import Pointwise, Stages
 from .stopping_rule import LastSolve, NotConverged, StoppingRule
-from .sweeps import Sweeps
+from .sweeps import SweepPlan, Sweeps
 
 # g and ν come from sums over the grid; chasing their round-off would keep the sweeps from settling.
 _STRENGTH_NOISE = 3e-15  # of g
@@ -56,6 +56,13 @@ class StageSums(NamedTuple):
     integral_changes: RealField  # τ d/dt of the first, for the energies
     mass_changes: RealField  # τ d/dt of the second
 
+    @classmethod
+    def unpack(cls, sums: RealField, integrands: int) -> "StageSums":
+        """Name the columns of what the kernel ``stage_sums`` has added up."""
+        values, changes = sums[:, : sums.shape[1] // 2], sums[:, sums.shape[1] // 2 :]
+        first, rest = slice(integrands), slice(integrands, None)
+        return cls(values[:, first], values[:, rest], changes[:, first], changes[:, rest])
+
 
 # From the sums to a row of g and ν for each stage. The second argument holds the rows that the
 # sums were reached with, or None if K is only a prediction.
@@ -73,6 +80,17 @@ class StageEquations(NamedTuple):
     allowed_error: float = 0.0  # in K, relative to ψ. Without one they are solved to round-off.
 
 
+class _Solve(NamedTuple):
+    """What one solve has found out from its first guess, and keeps to its end."""
+
+    given: StageEquations
+    plan: SweepPlan
+    rule: StoppingRule
+    squares: float  # Σ|ψ|²
+    effects: RealField  # roughly how far a unit of each g and ν moves ψ, relative to ψ
+    phi_feedback: float  # the share of a correction that comes back through Φ
+
+
 class StageSolver:
     """Keeps K, in ``slopes``, from one solve to the next, as the start of the iteration."""
 
@@ -84,6 +102,7 @@ class StageSolver:
         symbols: tuple[Symbol, Symbol],
         storage: Field,
         long_range: LongRange,
+        fields: tuple[RealField, RealField],
     ) -> None:
         self._grid, self._method, self._terms = grid, method, equation.terms
         count, stages = equation.components, len(method.nodes)
@@ -99,7 +118,8 @@ class StageSolver:
             Sweeps, grid, equation, method, self._symbols, self._slopes, storage, long_range
         )
         self._long_range, self._phi = long_range, long_range.room(stages)
-        self._sweeps = self._new_sweeps()
+        self._traps, self._profiles = map(self._as_planes, fields)
+        self._sweeps = self._new_sweeps((self._traps, self._profiles))
         self._residual, self._energy_changes = (
             pinned(with_terms(kernel, self._terms, equation.dissipates))
             for kernel in (kernels.residual, kernels.energy_changes)
@@ -126,16 +146,15 @@ class StageSolver:
         self.mass_changes = np.zeros(count)
 
     def sweep_in_double_precision(self) -> None:
-        self._sweeps = self._new_sweeps(np.complex128)
-        self._sweeps.set_fields(self._traps, self._profiles)
+        self._sweeps = self._new_sweeps((self._traps, self._profiles), np.complex128)
 
     def set_fields(self, traps: RealField, profiles: RealField) -> None:
         """Indexed [stage, row, x, y, z], with one stage if they stand still. Used, not copied."""
-        plane = self._slopes.shape[1:]
-        self._traps, self._profiles = (
-            each.reshape(*each.shape[:2], *plane) for each in (traps, profiles)
-        )
+        self._traps, self._profiles = self._as_planes(traps), self._as_planes(profiles)
         self._sweeps.set_fields(self._traps, self._profiles)
+
+    def _as_planes(self, fields: RealField) -> RealField:
+        return fields.reshape(*fields.shape[:2], *self._slopes.shape[1:])
 
     def predict(
         self, step: float, again: bool, angles: RealField, shift_changes: RealField
@@ -167,17 +186,9 @@ class StageSolver:
 
     def solve(self, psi: Field, given: StageEquations) -> tuple[StageSums, RealField]:
         """Find K. Gives the stages' sums, and the rows of g and ν that they were reached with."""
-        method = self._method
-        self._stages = Stages(
-            self._grid.layout.planes(psi),
-            self._slopes,
-            method.integrate,
-            method.to_nodes,
-            self._phi,
-        )
         try:
             with np.errstate(all="ignore"):  # a diverging iteration is reported as such
-                solution = self._refine(given)
+                solution = self._refine(*self._begin(self._stages(psi), given))
         except NotConverged:
             self._transform.exchange.finish()
             self._sweeps.abandon()
@@ -186,151 +197,144 @@ class StageSolver:
         self._last_step = given.step
         return solution
 
-    def energy_changes(self, given: StageEquations, g: RealField) -> RealField:
+    def energy_changes(self, psi: Field, given: StageEquations, g: RealField) -> RealField:
         """At each solved stage, τ times the rate at which the shifted energy is dissipated."""
         changes = np.zeros(len(g))
-        self._energy_changes(changes, self._stages, self._pointwise(given, g), given.step)
+        self._energy_changes(changes, self._stages(psi), self._pointwise(given, g), given.step)
         return self._grid.layout.sum(changes) * self._grid.cell_volume
 
-    def _refine(self, given: StageEquations) -> tuple[StageSums, RealField]:
-        sums, g = self._begin(given)
-        rule, count = self._rule, self._terms.count
+    def _stages(self, psi: Field) -> Stages:
+        planes, method = self._grid.layout.planes(psi), self._method
+        return Stages(planes, self._slopes, method.integrate, method.to_nodes, self._phi)
+
+    def _refine(self, solve: _Solve, sums: StageSums, g: RealField) -> tuple[StageSums, RealField]:
+        given, rule, stages, count = solve.given, solve.rule, solve.plan.stages, self._terms.count
         for outer in itertools.count():
-            mass_changes, change = self._find_residual(given, g), np.zeros(g.shape)
+            mass_changes, change = self._find_residual(solve, g), np.zeros(g.shape)
             holds_gains = self._has_gain and outer < _OUTER_WITH_HELD_GAINS
             if holds_gains and outer:
                 exact = self._grid.layout.sum(mass_changes) * self._grid.cell_volume
                 target = given.strengths(sums._replace(mass_changes=exact), g)
                 change[:, count:] = self._significant(g, target)[:, count:]
-            g = self._sweep(given, g, change, holds_gains)
-            sums = self._unpack(self._sweeps.close())
+            g = self._sweep(solve, g, change, holds_gains)
+            sums = self._unpack(self._sweeps.close(solve.plan))
             target = given.strengths(sums, g)
             change = self._significant(g, target)
             rescales = holds_gains and bool(change[:, count:].any())
             if rescales:
-                self._apply_gains(given.step * change[:, count:])
+                self._apply_gains(stages, given.step * change[:, count:])
                 # What that leaves undone cannot change the mass, so the loosest bound will do.
                 change[:, count:] *= _UNDONE * rule.tolerance_over_loosest
-            rule.record_g(self._effect_of(change))
+            rule.record_g(self._effect_of(solve, change))
             if rule.is_solved:
                 break
             g = target
             for first, tile in self._transform.tiles:
-                self._put_stage_values(first, tile)
+                self._put_stage_values(stages, first, tile)
             if self._terms.convolved:
-                self._renew_phi()
-                renewed = given.strengths(self._unpack(self._tally_again()), None)
+                self._renew_phi(stages)
+                renewed = given.strengths(self._unpack(self._sum_again(stages)), None)
                 g[:, self._terms.nonlinear] = renewed[:, self._terms.nonlinear]
         if rescales:
-            sums, g[:, count:] = self._unpack(self._tally_again()), target[:, count:]
-        self._last_solve, self.unsolved = rule.outcome(self._finish()), rule.unsolved
+            sums, g[:, count:] = self._unpack(self._sum_again(stages)), target[:, count:]
+        self._last_solve, self.unsolved = rule.outcome(self._finish(solve)), rule.unsolved
         return sums, g
 
-    def _begin(self, given: StageEquations) -> tuple[StageSums, RealField]:
-        """Predict K, and set up the sweeps and their stopping rule. Gives the sums and g."""
+    def _begin(self, stages: Stages, given: StageEquations) -> tuple[_Solve, StageSums, RealField]:
+        """Predict K, and set up the sweeps and their stopping rule. Also return the sums and g."""
         terms, step, omega = self._terms, given.step, given.omega
-        raw, sizes = self._start()
+        raw, sizes = self._start(stages)
         squares, moved = sizes.T.tolist()
-        self._squares = sum(squares)
-        relative_change = math.sqrt(sum(moved) / self._squares)
+        total = sum(squares)
+        relative_change = math.sqrt(sum(moved) / total)
         sums = self._unpack(raw)
         g = given.strengths(sums, None)
         mean_omega = float(omega[0] + self._method.weights @ (omega - omega[0]))
-        self._sweeps.begin_step(self._stages, self._pointwise(given, g), squares, step, mean_omega)
+        plan = self._sweeps.begin_step(stages, self._pointwise(given, g), squares, step, mean_omega)
         mismatch = 0.5 * step * max([abs(each - mean_omega) for each in omega.tolist()])
         mismatch *= self._largest_rotation
         if self._has_gain:
             mismatch += float(np.ptp(given.damping))
         mismatch = self._sweeps.rounding + min(mismatch, 1e-2)
-        self._rule = StoppingRule(relative_change, mismatch, self._last_solve, given.allowed_error)
+        rule = StoppingRule(relative_change, mismatch, self._last_solve, given.allowed_error)
 
-        density = 2 * max(map(sum, raw[:, terms.contact].tolist())) / self._squares
-        shares = [(own / self._squares) ** 0.5 for own in squares]
-        self._effects = step * np.array([*terms.rates(density).tolist(), *shares])
-        self._phi_feedback = 0.0
-        if terms.convolved:
-            self._phi_feedback = (
-                _PHI_FEEDBACK * step * density * abs(g[:, : terms.count] * terms.is_nonlocal).max()
-            )
+        density = 2 * max(map(sum, raw[:, terms.contact].tolist())) / total
+        shares = [(own / total) ** 0.5 for own in squares]
+        effects = step * np.array([*terms.rates(density).tolist(), *shares])
+        nonlocal_g = abs(g[:, : terms.count] * terms.is_nonlocal).max() if terms.convolved else 0.0
+        phi_feedback = _PHI_FEEDBACK * step * density * nonlocal_g
         self._noise[terms.count :] = _GAIN_NOISE * relative_change / step
-        return sums, g
+        return _Solve(given, plan, rule, total, effects, phi_feedback), sums, g
 
     def _sweep(
-        self, given: StageEquations, g: RealField, change: RealField, holds_gains: bool
+        self, solve: _Solve, g: RealField, change: RealField, holds_gains: bool
     ) -> RealField:
-        """The inner iteration, with a first ``change`` of g. Gives the g that it ends with."""
-        sweeps, rule, no_change = self._sweeps, self._rule, np.zeros(g.shape)
+        """Run the inner iteration, with a first ``change`` of g. Return the g that it ends with."""
+        sweeps, rule, no_change = self._sweeps, solve.rule, np.zeros(g.shape)
         rule.begin_outer_iteration()
-        self._record(sweeps.open())
+        self._record(solve, sweeps.open(solve.plan))
         while not rule.has_swept_enough:
-            correction, fresh = sweeps.follow(
-                g, change, rule.wants_g, rule.wants_phi(self._phi_feedback)
-            )
+            moves_phi = rule.wants_phi(solve.phi_feedback)
+            correction, fresh = sweeps.follow(solve.plan, g, change, rule.wants_g, moves_phi)
             before, g, change = g, g + change, no_change
             if fresh is None:
                 rule.record_no_g()
             else:
-                target = given.strengths(self._unpack(fresh), before)
+                target = solve.given.strengths(self._unpack(fresh), before)
                 if holds_gains:
                     target[:, self._terms.count :] = g[:, self._terms.count :]
                 change = self._significant(g, target)
-                rule.record_g(self._effect_of(change))
-            self._record(correction)
+                rule.record_g(self._effect_of(solve, change))
+            self._record(solve, correction)
         return g
 
-    def _record(self, correction: float) -> None:
+    def _record(self, solve: _Solve, correction: float) -> None:
         self.sweep_count += 1
-        self._rule.record(math.sqrt(correction / self._squares) if correction >= 0 else math.nan)
+        solve.rule.record(math.sqrt(correction / solve.squares) if correction >= 0 else math.nan)
 
     def _significant(self, g: RealField, target: RealField) -> RealField:
         change = target - g
         kernels.drop_noise(change, g, _STRENGTH_NOISE, self._noise)
         return change
 
-    def _effect_of(self, change: RealField) -> float:
+    def _effect_of(self, solve: _Solve, change: RealField) -> float:
         """Roughly how far a change of g and ν moves ψ in the step, relative to ψ."""
-        return kernels.weighted_size(change, self._method.weights, self._effects)
+        return kernels.weighted_size(change, self._method.weights, solve.effects)
 
-    def _apply_gains(self, changes: RealField) -> None:
+    def _apply_gains(self, stages: Stages, changes: RealField) -> None:
         """Let K follow a change of τν. But for the nonlinear terms, that only rescales U."""
         method = self._method
         growths = method.integrate @ method.from_nodes @ changes
-        kernels.rescale(self._stages, method.from_nodes, changes, growths)
+        kernels.rescale(stages, method.from_nodes, changes, growths)
 
-    def _renew_phi(self) -> None:
-        kernels.stage_densities(self._stages)
+    def _renew_phi(self, stages: Stages) -> None:
+        kernels.stage_densities(stages)
         self._long_range.convolve(self._phi)
 
-    def _tally_again(self) -> RealField:
+    def _sum_again(self, stages: Stages) -> RealField:
         sums = np.zeros(self._sweeps.sums_shape)
         for first, tile in self._transform.tiles:
-            self._sweeps.tally(sums, first, tile.values.shape[1], self._stages, self._profiles)
+            self._sweeps.add_stage_sums(sums, first, tile.values.shape[1], stages, self._profiles)
         return self._grid.layout.sum(sums)
 
-    def _finish(self) -> float:
+    def _finish(self, solve: _Solve) -> float:
         """Note the curvature. Gives the largest relative change of a mass that should be kept."""
         totals = np.zeros((len(self.slopes), 2))
-        kernels.step_sums(totals, self._stages.psi, self._slopes)
+        kernels.step_sums(totals, solve.plan.stages.psi, self._slopes)
         self._grid.layout.sum_in_place(totals)
         self.mass_changes = totals[:, 0] * self._grid.cell_volume
-        self.highest_term = (sum(totals[:, 1].tolist()) / self._squares) ** 0.5
-        return max(map(abs, (self._kept_masses @ totals[:, 0]).tolist())) / self._squares
+        self.highest_term = (sum(totals[:, 1].tolist()) / solve.squares) ** 0.5
+        return max(map(abs, (self._kept_masses @ totals[:, 0]).tolist())) / solve.squares
 
     def _pointwise(self, given: StageEquations, g: RealField) -> Pointwise:
         return Pointwise(self._traps, self._profiles, given.offsets, g, given.damping)
 
     def _unpack(self, raw: RealField) -> StageSums:
-        sums, count, half = raw * self._grid.cell_volume, self._terms.count, raw.shape[1] // 2
-        return StageSums(
-            sums[:, :count],
-            sums[:, count:half],
-            sums[:, half : half + count],
-            sums[:, half + count :],
-        )
+        return StageSums.unpack(raw * self._grid.cell_volume, self._terms.count)
 
-    def _start(self) -> tuple[RealField, RealField]:
+    def _start(self, stages: Stages) -> tuple[RealField, RealField]:
         """Predict K and put the stage values out. Gives the stage sums, and Σ|ψ|² and Σ|K₀|²."""
-        psi, slopes, shape = self._stages.psi, self._slopes, self._sweeps.sums_shape
+        psi, slopes, shape = stages.psi, self._slopes, self._sweeps.sums_shape
         scalars = np.zeros(2 * len(psi) + math.prod(shape))
         sizes, sums = scalars[: 2 * len(psi)].reshape(-1, 2), scalars[2 * len(psi) :].reshape(shape)
         for first, tile in self._transform.tiles:
@@ -339,54 +343,54 @@ class StageSolver:
                 kernel, arguments = self._prediction
                 kernel(slopes, first, planes, psi, *arguments)
             if not self._terms.convolved:
-                self._sweeps.tally(sums, first, planes, self._stages, self._profiles)
+                self._sweeps.add_stage_sums(sums, first, planes, stages, self._profiles)
             kernels.sizes(sizes, first, planes, psi, slopes)
-            self._put_stage_values(first, tile)
+            self._put_stage_values(stages, first, tile)
         self._prediction = None
         self._grid.layout.sum_in_place(scalars)
         if not 0 < sum(sizes[:, 0].tolist()) < math.inf:
             raise NotConverged("met a value that is not finite")
         if self._terms.convolved:
-            self._renew_phi()
-            sums = self._tally_again()
+            self._renew_phi(stages)
+            sums = self._sum_again(stages)
         return sums, sizes
 
-    def _put_stage_values(self, first: int, tile: PlaneTile) -> None:
-        self._stage_values(tile.values, first, self._stages)
+    def _put_stage_values(self, stages: Stages, first: int, tile: PlaneTile) -> None:
+        self._stage_values(tile.values, first, stages)
         self._transform.exchange.put(tile.values, first)
 
-    def _find_residual(self, given: StageEquations, g: RealField) -> RealField:
+    def _find_residual(self, solve: _Solve, g: RealField) -> RealField:
         """From the stage values in the exchange to the residual that the sweeps open with.
 
         If the model dissipates, it gives this rank's share of τ d/dt of each Σ|U|², as the equation
         has it. The sums of the slopes agree with that only once they are solved.
         """
         mass_changes = np.zeros((len(g), len(self._symbols)))
-        transform, sweeps, stages = self._transform, self._sweeps, len(g)
+        transform, given, stages = self._transform, solve.given, solve.plan.stages
 
         def differentiate(tile: Field, row: int, column: int, direction: int) -> None:
             for c, symbols in enumerate(self._symbols):
-                fields = tile[c * stages : (c + 1) * stages]
+                fields = tile[c * len(g) : (c + 1) * len(g)]
                 self._multiply(fields, row, column, symbols[direction], given.omega)
 
         transform.along_x(lambda tile, first: differentiate(tile, 0, first, 1))
         pointwise, from_nodes = self._pointwise(given, g), self._method.from_nodes
         for first, tile in transform.tiles:
-            self._stage_values(tile.values, first, self._stages)
+            self._stage_values(tile.values, first, stages)
             tile.forward()
             differentiate(tile.spectrum, first, 0, 0)
             tile.backward()
             along_x = self._spare[: tile.values.size].reshape(tile.values.shape)
             transform.exchange.get(along_x, first)
             self._residual(
-                sweeps.residual,
+                self._sweeps.residual,
                 mass_changes,
                 first,
                 (tile.values, along_x),
-                self._stages,
+                stages,
                 pointwise,
                 from_nodes,
                 given.step,
-                sweeps.unit,
+                solve.plan.unit,
             )
         return mass_changes

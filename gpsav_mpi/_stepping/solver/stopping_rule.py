@@ -55,17 +55,18 @@ class StoppingRule:
         self._rounding_share = mismatch
         self._last, self._feedback = last, 0.0
         self._sizes: list[float] = []
-        self.begin_outer_iteration()
+        self._outer_start = self._counted = 0
+        self._pending = 0.0
 
     def begin_outer_iteration(self) -> None:
-        self._outer_start = self._tallied = len(self._sizes)
+        self._outer_start = self._counted = len(self._sizes)
         self._pending = 0.0
 
     def record_g(self, pending: float) -> None:
         """g was worked out from all corrections so far; its change will bring ``pending``."""
-        if cause := max(self._sizes[self._tallied :]):
+        if cause := max(self._sizes[self._counted :]):
             self._feedback = max(self._feedback, pending / cause)
-        self._tallied, self._pending = len(self._sizes), pending
+        self._counted, self._pending = len(self._sizes), pending
 
     def record_no_g(self) -> None:
         self._pending = 0.0
@@ -95,7 +96,7 @@ class StoppingRule:
         """Whether g has moved enough to matter. At high order it hardly ever has."""
         last = self._last.feedback
         feedback = (self._feedback or 1.0) if last is None else max(self._feedback, last)
-        return _MARGIN * feedback * max(self._sizes[self._tallied :]) > self._goal
+        return _MARGIN * feedback * max(self._sizes[self._counted :]) > self._goal
 
     def wants_phi(self, feedback: float) -> bool:
         """Whether Φ must follow the last correction, of which it returns about this share."""

@@ -26,7 +26,8 @@ the correction, not to ψ.
 
 import math
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -53,9 +54,35 @@ _FLOOR = 1e-9  # of a component's rms: too small to change its density in single
 _UNITS = np.array([1, 1 / TYPICAL_CORRECTION, 1])[:, None, None]  # of g, its change and their sum
 _RAYLEIGH_SUMS = 3  # for each component and solve
 
+_Fill = Callable[[int, PlaneTile], None]  # puts the right-hand side in the tile of that first plane
+
+
+class SweepPlan(NamedTuple):
+    """What stays the same through all the sweeps of one solve."""
+
+    stages: Stages
+    iterate: Iterate
+    local: LocalTerms
+    omega: float
+    step: complex  # τ(1 − iγ)
+    unit: float  # corrections are held as multiples of it
+    scales: RealField  # take g, its change and their sum to the units of the sweeps
+    is_stiff: bool  # the pointwise solve is needed
+
+
+class _Traps(NamedTuple):
+    """The parts of the traps that the transforms take; see separation.py."""
+
+    of_x: list[RealField]  # V_x of each component
+    along_x: list[Symbol]  # H_x of each component, which includes V_yz
+    largest_left_out: float  # of the remainder and the loss profiles
+
 
 class Sweeps:
-    """Corrects ``slopes`` in place. Corrections are held as multiples of ``unit``."""
+    """The inner iteration, which corrects ``slopes`` in place.
+
+    ``fields`` are the traps and the loss profiles, indexed [stage, row, plane, column].
+    """
 
     def __init__(
         self,
@@ -66,6 +93,7 @@ class Sweeps:
         slopes: Field,
         storage: NDArray[Any],
         long_range: LongRange,
+        fields: tuple[RealField, RealField],
         dtype: DTypeLike = FAST_COMPLEX,
     ) -> None:
         self._grid, self._method, self._symbols, self._slopes = grid, method, symbols, slopes
@@ -96,40 +124,38 @@ class Sweeps:
         )
         kind = dtype if self._dissipates else self._real
         self._diagonal = aligned((count, *slopes.shape[1:]), kind)
-        self._remainder = aligned((0,), self._real)
+        self._remainder = aligned(fields[0].shape, self._real)
         self._strengths = np.empty((3, stages, terms.count + count), self._real)
         self._long_range, self._phi_changes = long_range, long_range.room(stages, self._real)
         self._density_changes = pinned(kernels.density_changes)
-        self._tallies_mass = equation.driven or equation.dissipates
+        self._sums_mass = equation.driven or equation.dissipates
         self.residual = self._plane_part  # free until the opening sweep has read it
+        self._traps = self._separated(*fields)
+        self._offsets: list[float] = []  # the constants that H_p was last lowered by
+        self._in_planes: list[Symbol] = []
+        # The rows are p, r and d, with an entry for each component.
+        self.shifts = self.next_shifts = np.zeros((3, count))
 
     def set_fields(self, traps: RealField, profiles: RealField) -> None:
-        if self._remainder.shape != traps.shape:
-            self._remainder = aligned(traps.shape, self._real)
+        self._traps, self._offsets = self._separated(traps, profiles), []
+
+    def _separated(self, traps: RealField, profiles: RealField) -> _Traps:
         rows = [separate(self._grid, traps, row, self._remainder) for row in range(traps.shape[1])]
-        self._largest_left_out = max(row[2] for row in rows)
+        largest = max(remainder for _, _, remainder in rows)
         if profiles.size:
-            self._largest_left_out += float(
-                self._grid.layout.max(profiles[len(profiles) // 2].max())
-            )
-        own = [rows[c % len(rows)] for c in range(len(self._symbols))]
-        self._traps_along_x = [row[0] for row in own]
-        self._along_x = [
-            self._lifted(symbols[1], 0.0, row[1])
-            for symbols, row in zip(self._symbols, own, strict=True)
-        ]
-        self._offsets: list[float] = []
+            largest += float(self._grid.layout.max(profiles[len(profiles) // 2].max()))
+        of_x, of_yz, _ = zip(*(rows[c % len(rows)] for c in range(len(self._symbols))), strict=True)
+        pairs = zip(self._symbols, of_yz, strict=True)
+        return _Traps(
+            list(of_x), [self._lifted(own, 0.0, trap) for (_, own), trap in pairs], largest
+        )
 
     def _lower_traps(self, offsets: list[float]) -> None:
         if offsets != self._offsets:
             # In double precision, where a deep trap and its energy shift cancel without loss.
-            self._offsets, parts = (
-                offsets,
-                zip(self._symbols, self._traps_along_x, offsets, strict=True),
-            )
-            self._in_planes = [
-                self._lifted(both[0], trap - offset, 0.0) for both, trap, offset in parts
-            ]
+            parts = zip(self._symbols, self._traps.of_x, offsets, strict=True)
+            self._in_planes = [self._lifted(own, trap - by, 0.0) for (own, _), trap, by in parts]
+            self._offsets = offsets
 
     def _lifted(self, symbol: Symbol, on_rows: Any, on_columns: Any) -> Symbol:
         rows, columns = symbol.rows.astype(self._real), symbol.columns.astype(self._real)
@@ -139,16 +165,14 @@ class Sweeps:
 
     def begin_step(
         self, stages: Stages, pointwise: Pointwise, squares: list[float], step: float, omega: float
-    ) -> None:
+    ) -> SweepPlan:
         """``squares`` is Σ|ψ|² by component. The transforms know only one Ω and one γ."""
         total, middle = sum(squares), len(pointwise.offsets) // 2
         rms = math.sqrt(total / math.prod(self._grid.points))
-        self._stages, self._profiles, self._omega = stages, pointwise.loss_profiles, omega
-        self.unit, self._scales = TYPICAL_CORRECTION * rms, _UNITS * rms**self._unit_powers
+        scales = _UNITS * rms**self._unit_powers
         damped = 1 - 1j * float(self._method.weights @ pointwise.damping) if self._dissipates else 1
-        self._step = step * damped
         self._lower_traps(pointwise.offsets[middle].tolist())
-        self._local = LocalTerms(
+        local = LocalTerms(
             self._remainder,
             pointwise.loss_profiles,
             pointwise.offsets - pointwise.offsets[middle],
@@ -157,29 +181,27 @@ class Sweeps:
             rms,
             -1j / damped,
         )
-        # The rows are p, r and d, with an entry for each component.
-        self.shifts: RealField = np.zeros((3, len(squares)))
-        self.next_shifts: RealField = self.shifts
-        self._is_stiff = abs(self._step) * self._largest_left_out > _STIFF
-        point_part = self._point_part if self._is_stiff else self._plane_part
-        self._iterate = Iterate(
-            stages.psi, self._slopes, self._plane_part, point_part, stages.phi, self._phi_changes
-        )
-        self._holding_phi = self._iterate._replace(phi_changes=self._phi_changes[:0])
-        if self._is_stiff:
-            self._strengths[0] = pointwise.strengths * self._scales[0]
-            self._pointwise_diagonal(self._diagonal, self._iterate, self._local, middle)
+        self.shifts = self.next_shifts = np.zeros(self.shifts.shape)
+        is_stiff = abs(step * damped) * self._traps.largest_left_out > _STIFF
+        parts = self._plane_part, self._point_part if is_stiff else self._plane_part
+        iterate = Iterate(stages.psi, self._slopes, *parts, stages.phi, self._phi_changes)
+        if is_stiff:
+            self._strengths[0] = pointwise.strengths * scales[0]
+            self._pointwise_diagonal(self._diagonal, iterate, local, middle)
+        unit = TYPICAL_CORRECTION * rms
+        return SweepPlan(stages, iterate, local, omega, step * damped, unit, scales, is_stiff)
 
-    def open(self) -> float:
+    def open(self, plan: SweepPlan) -> float:
         """Sweep on what was put in ``residual``. Gives Σ|δ|², for a δ that is not yet added."""
 
         def fill(first: int, tile: PlaneTile) -> None:
             tile.values[...] = self.residual[:, first : first + tile.values.shape[1]]
 
-        return self._sweep(fill, np.zeros(2 * _RAYLEIGH_SUMS * len(self._symbols)), is_opening=True)
+        scalars = np.zeros(2 * _RAYLEIGH_SUMS * len(self._symbols))
+        return self._sweep(plan, fill, scalars, is_opening=True)
 
     def follow(
-        self, g: RealField, change: RealField, tallies: bool, moves_phi: bool = False
+        self, plan: SweepPlan, g: RealField, change: RealField, with_sums: bool, moves_phi: bool
     ) -> tuple[float, RealField | None]:
         """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and any stage sums.
 
@@ -188,46 +210,50 @@ class Sweeps:
         before = 2 * _RAYLEIGH_SUMS * len(self._symbols)
         scalars = np.zeros(before + math.prod(self.sums_shape))
         sums = scalars[before:].reshape(self.sums_shape)
-        np.multiply((g, change, g + change), self._scales, out=self._strengths, casting="same_kind")
-        iterate, local = self._iterate if moves_phi else self._holding_phi, self._local
+        np.multiply((g, change, g + change), plan.scales, out=self._strengths, casting="same_kind")
+        iterate, local = plan.iterate, plan.local
         if moves_phi:
             integrate = self._tableau.integrate
             for first, tile in self._transform.tiles:
                 self._transform.exchange.get(tile.values, first)
                 self._density_changes(tile.values, first, iterate, integrate, local.rms)
             self._long_range.convolve(self._phi_changes)
+        elif self._phi_changes.size:
+            iterate = iterate._replace(phi_changes=self._phi_changes[:0])
         shifts = np.concatenate((self.shifts, self.next_shifts))
 
         def fill(first: int, tile: PlaneTile) -> None:
             self._transform.exchange.get(tile.values, first)
-            self._absorb(tile.values, first, iterate, local, shifts, self._step, self._tableau)
-            if tallies:
-                self.tally(sums, first, tile.values.shape[1], self._stages, self._profiles)
+            self._absorb(tile.values, first, iterate, local, shifts, plan.step, self._tableau)
+            if with_sums:
+                self.add_stage_sums(
+                    sums, first, tile.values.shape[1], plan.stages, plan.local.loss_profiles
+                )
 
-        return self._sweep(fill, scalars, is_opening=False), sums if tallies else None
+        return self._sweep(plan, fill, scalars, is_opening=False), sums if with_sums else None
 
-    def close(self) -> RealField:
+    def close(self, plan: SweepPlan) -> RealField:
         """Add the last δ. Gives the stage sums."""
         sums = np.zeros(self.sums_shape)
         for first, tile in self._transform.tiles:
             self._transform.exchange.get(tile.values, first)
-            add_correction(self._slopes, first, tile.values, self.unit)
-            self.tally(sums, first, tile.values.shape[1], self._stages, self._profiles)
+            add_correction(self._slopes, first, tile.values, plan.unit)
+            self.add_stage_sums(
+                sums, first, tile.values.shape[1], plan.stages, plan.local.loss_profiles
+            )
         self._grid.layout.sum_in_place(sums)
         return sums
 
     def abandon(self) -> None:
         self._transform.exchange.finish()
 
-    def tally(
+    def add_stage_sums(
         self, sums: RealField, first: int, planes: int, stages: Stages, profiles: RealField
     ) -> None:
         """Add the stage sums of a few planes. Those of the masses only where a step needs them."""
-        self._stage_sums(sums, first, planes, stages, profiles, self._tallies_mass)
+        self._stage_sums(sums, first, planes, stages, profiles, self._sums_mass)
 
-    def _sweep(
-        self, fill: Callable[[int, PlaneTile], None], scalars: RealField, is_opening: bool
-    ) -> float:
+    def _sweep(self, plan: SweepPlan, fill: _Fill, scalars: RealField, is_opening: bool) -> float:
         """``scalars`` starts with room for the Rayleigh sums, and is added up over the ranks."""
         transform, layout, count = self._transform, self._grid.layout, len(self._symbols)
         given = self.next_shifts
@@ -236,16 +262,16 @@ class Sweeps:
         for first, tile in transform.tiles:
             fill(first, tile)
             tile.forward()
-            self._solve(self._in_planes, shifts, sums, tile.spectrum, (first, 0))
+            self._solve(plan, self._in_planes, shifts, sums, tile.spectrum, (first, 0))
             tile.backward()
             kernels.leave_planes(tile.values, first, self._plane_part, is_opening)
-            if self._is_stiff:
+            if plan.is_stiff:
                 self._solve_pointwise(
                     tile.values,
                     first,
                     self._point_part,
                     self._diagonal,
-                    self._step,
+                    plan.step,
                     given,
                     self._tableau.off_diagonal,
                     point_sums,
@@ -257,17 +283,17 @@ class Sweeps:
 
         shifts = [Shifts(r + d, p + r + d, p) for p, r, d in zip(p_row, r_row, d_row, strict=True)]
         sums = np.zeros(sums.shape)
-        transform.along_x(
-            lambda tile, first: self._solve(self._along_x, shifts, sums, tile, (0, first))
-        )
+        solve = partial(self._solve, plan, self._traps.along_x, shifts, sums)
+        transform.along_x(lambda tile, first: solve(tile, (0, first)))
         layout.sum_in_place(sums)
         self.next_shifts = np.array(
             (_rayleigh_quotients(sums), r_row, _rayleigh_quotients(point_sums))
         )
-        return float(sum(sums[:, 0])) * self.unit**2
+        return float(sum(sums[:, 0])) * plan.unit**2
 
     def _solve(
         self,
+        plan: SweepPlan,
         symbols: list[Symbol],
         shifts: list[Shifts],
         sums: RealField,
@@ -275,7 +301,7 @@ class Sweeps:
         corner: tuple[int, int],
     ) -> None:
         """The tridiagonal solve of one direction, on a tile of all components."""
-        omega, step, off_diagonal = self._omega, self._step, self._tableau.off_diagonal
+        omega, step, off_diagonal = plan.omega, plan.step, self._tableau.off_diagonal
         for c, own in enumerate(self._fields_of):
             self._solve_spectrum(
                 tile[own], corner, symbols[c], omega, step, shifts[c], off_diagonal, sums[c]

@@ -1,14 +1,26 @@
 """Damping and losses in a split step, which then has order 2, and the account of what is lost."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..._model.equation import Equation, Instant
+from ..._model.equation import Equation
 from ..._model.losses import ENERGY, TO_DAMPING, add_losses, refuse_vanishing_mass
 from ..._model.state import State, components_of
 from ..._operators.gradient import Gradient, GradientSums
 from ..._operators.long_range import LongRange
 from ..._space.grid import Field, RealField
 from ..drive.drive import Drive
+from .kernels import KickSums
+
+
+class StepStart(NamedTuple):
+    """What the dissipation of a split step has measured before the step."""
+
+    joined: RealField  # see TermSet.joined
+    offsets: RealField  # constants to take from the traps
+    gains: RealField  # γμ of each component
+    energy_rate: float  # at which energy is lost
 
 
 class SplitDissipation:
@@ -26,28 +38,27 @@ class SplitDissipation:
             state.grid, equation, long_range, storage, np.empty_like(state.psi)
         )
 
-    def begin(self, offsets: RealField) -> RealField:
-        """Gives each component's γμ. ``offsets`` are rough values of their μ."""
-        drive, numbers = self._drive, self._drive.at_stages
-        traps, profiles = (field.at_stages[0] for field in (drive.traps, drive.loss_profiles))
-        self._now = Instant(traps, float(numbers.omega[0]), numbers.strengths[0], profiles)
-        self._damping, self._joined = (
-            float(numbers.damping[0]),
-            self._terms.joined(numbers.strengths),
-        )
-        # Mass that a coupling moves is not lost, so it must keep its level.
-        self._offsets = offsets = offsets @ self._joined / self._joined.sum(axis=0)
-        sums = self._gradient.evaluate(self._state.psi, self._now, offsets)
-        refuse_vanishing_mass(sums.masses.sum(), self._state.time)
-        self._first_rate = self._energy_rate(sums)
-        return self._damping * self._mu(sums)
+    @property
+    def _damping(self) -> float:
+        return float(self._drive.at_stages.damping[0])
 
-    def finish(self, step: float, integrals: RealField, masses: RealField) -> bool:
-        """From the tallies on either side of both kicks. Gives whether ψ had to be rescaled."""
-        terms, joined, state = self._terms, self._joined, self._state
+    def begin(self, offsets: RealField) -> StepStart:
+        """Measure the state before a step. ``offsets`` are rough values of each component's μ."""
+        joined = self._terms.joined(self._drive.at_stages.strengths)
+        # Mass that a coupling moves is not lost, so it must keep its offset.
+        offsets = offsets @ joined / joined.sum(axis=0)
+        sums, mu, rate = self._measure(joined, offsets)
+        refuse_vanishing_mass(sums.masses.sum(), self._state.time)
+        return StepStart(joined, offsets, self._damping * mu, rate)
+
+    def finish(self, start: StepStart, step: float, kicks: KickSums) -> bool:
+        """Book what the step has lost, and return whether ψ had to be rescaled."""
+        terms, joined, state = self._terms, start.joined, self._state
+        # There is a row for either side of both kicks.
+        integrals, masses = kicks.integrals.reshape(4, -1), kicks.masses.reshape(4, -1)
         totals = np.maximum(masses @ joined, 1e-300)  # of the components that each is joined to
         rates = np.zeros(integrals.shape)
-        rates[:, terms.losses] = (self._now.strengths * integrals)[:, terms.losses]
+        rates[:, terms.losses] = (self._drive.at_stages.strengths[0] * integrals)[:, terms.losses]
         groups = self._owners @ joined / joined.sum(axis=0)  # from a component to its integrands
         exponents = step * (rates / np.maximum(totals @ groups.T, 1e-300)).mean(axis=0)
         by_group = exponents @ self._owners @ joined
@@ -61,20 +72,21 @@ class SplitDissipation:
                 field *= factor
         elif self._equation.has_reservoir:
             lost[TO_DAMPING] = masses[0].sum() - masses[-1].sum() - taken.sum()
-        last = self._gradient.evaluate(state.psi, self._now, self._offsets)
+        last, _, last_rate = self._measure(joined, start.offsets)
         # The mass that went takes its level's energy with it, however deep the trap.
-        offset = self._offsets @ (masses[0] - last.masses)
-        lost[ENERGY] = offset + step * (self._first_rate + self._energy_rate(last)) / 2
+        offset = start.offsets @ (masses[0] - last.masses)
+        lost[ENERGY] = offset + step * (start.energy_rate + last_rate) / 2
         add_losses(state, {name: float(amount) for name, amount in lost.items()})
         return rescales
 
-    def _mu(self, sums: GradientSums) -> RealField:
-        if self._equation.holds_mu:
-            return self._drive.at_stages.chemical_potential[0]
-        energies = sums.along_psi + self._offsets * sums.masses
-        return energies @ self._joined / np.maximum(sums.masses @ self._joined, 1e-300)
-
-    def _energy_rate(self, sums: GradientSums) -> float:
-        """2 Re⟨G − level ψ, γ (G − μψ) + Rψ⟩."""
-        damped = sums.squares - (self._mu(sums) - self._offsets) * sums.along_psi
-        return 2 * float((self._damping * damped + sums.along_losses).sum())
+    def _measure(
+        self, joined: RealField, offsets: RealField
+    ) -> tuple[GradientSums, RealField, float]:
+        """Return the sums of G, each μ, and the rate 2 Re⟨G − offset ψ, γ (G − μψ) + Rψ⟩."""
+        sums = self._gradient.evaluate(self._state.psi, self._drive.at_first_stage(), offsets)
+        mu = self._drive.at_stages.chemical_potential[0]
+        if not self._equation.holds_mu:
+            energies = sums.along_psi + offsets * sums.masses
+            mu = energies @ joined / np.maximum(sums.masses @ joined, 1e-300)
+        damped = sums.squares - (mu - offsets) * sums.along_psi
+        return sums, mu, 2 * float((self._damping * damped + sums.along_losses).sum())

@@ -23,6 +23,7 @@ from ..._compiled.lanes import (
     total,
     zero_like,
 )
+from ..._model.term_set import TermSet
 from ..._operators.symbols import Symbol
 from ..._operators.term_kernels import (
     COMPONENTS,
@@ -41,9 +42,9 @@ from ..._space.grid import Field, RealField
 _COSINE, _SINE = (
     np.array([(-1) ** k / math.factorial(2 * k + odd) for k in range(10, -1, -1)]) for odd in (0, 1)
 )
-# What ``tally`` adds up for each component, after the terms' integrands.
-MASS, TRAP_RATE, POTENTIAL, POTENTIAL_SQUARED = range(4)
-TALLIES = 4
+# What ``add_kick_sums`` adds up for each component, after the terms' integrands.
+_MASS, _TRAP_RATE, _POTENTIAL, _POTENTIAL_SQUARED = range(4)
+_SUMS_EACH = 4
 KINETIC_POWER = 8
 
 
@@ -57,6 +58,25 @@ class Local(NamedTuple):
     strengths: RealField  # [0, a]
     gains: RealField  # γμ, by component
     phi: RealField  # [0, component, plane, column], if the model has a nonlocal term
+
+
+class KickSums(NamedTuple):
+    """Named views of what ``add_kick_sums`` adds up. U is the whole potential less an offset."""
+
+    integrals: RealField  # ∫f_a; the others have an entry for each component
+    masses: RealField  # ∫n
+    trap_rates: RealField  # ∫nV̇
+    potentials: RealField  # ∫nU
+    squared_potentials: RealField  # ∫nU²
+
+    @staticmethod
+    def size(terms: TermSet) -> int:
+        return terms.count + _SUMS_EACH * terms.components
+
+    @classmethod
+    def unpack(cls, sums: RealField, terms: TermSet) -> "KickSums":
+        own = (sums[..., terms.count + k :: _SUMS_EACH] for k in range(_SUMS_EACH))
+        return cls(sums[..., : terms.count], *own)
 
 
 @inlined
@@ -117,7 +137,9 @@ def kick(tile: Field, first: int, local: Local, step: float, damping: float) -> 
 
 
 @template
-def tally(sums: RealField, tile: Field, first: int, local: Local, offsets: RealField) -> None:
+def add_kick_sums(
+    sums: RealField, tile: Field, first: int, local: Local, offsets: RealField
+) -> None:
     """Add each Σf_a to ``sums``. Then, for each component, Σn, ΣnV̇, ΣnU and ΣnU².
 
     U is the whole potential less ``offsets``.
@@ -126,13 +148,13 @@ def tally(sums: RealField, tile: Field, first: int, local: Local, offsets: RealF
     real = zero_like(traps)
     u, n = stack(zero_like(tile), COMPONENTS), stack(real, DENSITIES)
     potential, fields = stack(real, COMPONENTS), stack(real, FIELDS)
-    running = stack(real, INTEGRANDS + TALLIES * COMPONENTS)
-    for place in range(INTEGRANDS + TALLIES * COMPONENTS):
+    running = stack(real, INTEGRANDS + _SUMS_EACH * COMPONENTS)
+    for place in range(INTEGRANDS + _SUMS_EACH * COMPONENTS):
         running[place] = real
     for plane in range(tile.shape[1]):
         for column in range(0, tile.shape[2], LANES):
             for c in range(COMPONENTS):
-                at, own = INTEGRANDS + TALLIES * c, min(c, traps.shape[1] - 1)
+                at, own = INTEGRANDS + _SUMS_EACH * c, min(c, traps.shape[1] - 1)
                 u[c] = load(tile, (c, plane, column))
                 n[c], start = dot(u[c], u[c]), load(traps, (0, own, first + plane, column))
                 potential[c], rate = start - offsets[c], real
@@ -140,8 +162,8 @@ def tally(sums: RealField, tile: Field, first: int, local: Local, offsets: RealF
                     change = load(traps, (j, own, first + plane, column)) - start
                     potential[c] += weights[j] * change
                     rate += rate_weights[j] * change
-                running[at + MASS] += n[c]
-                running[at + TRAP_RATE] += n[c] * rate
+                running[at + _MASS] += n[c]
+                running[at + _TRAP_RATE] += n[c] * rate
             for c in range(CONVOLVED):
                 n[COMPONENTS + c] = load(phi, (0, c, first + plane, column))
             for row in range(FIELDS):
@@ -149,10 +171,10 @@ def tally(sums: RealField, tile: Field, first: int, local: Local, offsets: RealF
             add_integrands(running, 0, n, u, fields)
             add_potentials(potential, n, g, 0)
             for c in range(COMPONENTS):
-                at, weighted = INTEGRANDS + TALLIES * c, n[c] * potential[c]
-                running[at + POTENTIAL] += weighted
-                running[at + POTENTIAL_SQUARED] += weighted * potential[c]
-    for place in range(INTEGRANDS + TALLIES * COMPONENTS):
+                at, weighted = INTEGRANDS + _SUMS_EACH * c, n[c] * potential[c]
+                running[at + _POTENTIAL] += weighted
+                running[at + _POTENTIAL_SQUARED] += weighted * potential[c]
+    for place in range(INTEGRANDS + _SUMS_EACH * COMPONENTS):
         sums[place] += total(running[place])
 
 

@@ -4,6 +4,7 @@ The drive's work is one more unknown, and gains its share in each sub-step.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,18 +22,29 @@ from ..scheme import Scheme
 from . import kernels
 from .composition import composition
 from .dissipation import SplitDissipation
-from .kernels import KINETIC_POWER, MASS, POTENTIAL, POTENTIAL_SQUARED, TALLIES, TRAP_RATE, Local
+from .kernels import KINETIC_POWER, KickSums, Local
 from .sub_steps import LinearStep, Stage, SubSteps
 
 _NO_MARKS = np.zeros((0, 1))
 _QUIET = 1e-11  # short waves weaker than this, relative to ψ, could be round-off
 _GOLDEN_SECTION = (3 - 5**0.5) / 2
+# When the sums of a kick are taken: outside the coupling's two sub-steps, and between them.
+_BEFORE, _AFTER, _BEFORE_INSIDE, _AFTER_INSIDE = range(4)
 
 
 class Energies(NamedTuple):
     mass: float
     total: float
     internal: float  # the size of the parts that no constant in V changes
+
+
+class _StepSums(NamedTuple):
+    """What one step adds up on its way, as views of an array that is reduced in one call."""
+
+    rotation_work: RealField
+    short_waves: RealField
+    kicks: RealField  # [kick, when, entry of KickSums]
+    last_flowing: Stage  # the stage in whose spectra the short waves are measured
 
 
 class Split(Scheme):
@@ -45,7 +57,9 @@ class Split(Scheme):
         self._sub_steps = SubSteps(
             grid, equation, self.drive, self.method, self._composition, transform, self.long_range
         )
-        self._tally = pinned(with_terms(kernels.tally, equation.terms, equation.dissipates))
+        self._add_sums = pinned(
+            with_terms(kernels.add_kick_sums, equation.terms, equation.dissipates)
+        )
         self._dissipation = (
             SplitDissipation(equation, state, self.drive, self.long_range, storage)
             if equation.dissipates
@@ -66,22 +80,21 @@ class Split(Scheme):
             self._offsets = drive.samples[-2, : terms.components].copy()
         work = drive.jump_work_at_start()
         stages = self._sub_steps.stages(step)
-        if self._dissipation:
-            stages[0].local.gains[:] = self._dissipation.begin(self._offsets)
+        if dissipation := self._dissipation:
+            losing = dissipation.begin(self._offsets)
+            stages[0].local.gains[:] = losing.gains
 
-        tallies, rotation_work = self._pass_through(stages)
-        integrals, own = tallies[..., : terms.count], tallies[..., terms.count :]
-        own = own.reshape(len(stages), 2, -1, TALLIES)
-        last, is_stale = integrals[-1, 1], terms.convolved and (terms.mixes or self._dissipation)
-        if self._dissipation:
-            sums = integrals.reshape(4, -1), own[..., MASS].reshape(4, -1)
-            is_stale = self._dissipation.finish(step, *sums) or is_stale
-        if is_stale:
-            last = self.observer.integrals(state.psi)
+        sums = self._pass_through(stages)
+        kicks = KickSums.unpack(sums.kicks[:, :_BEFORE_INSIDE], terms)
+        last = KickSums.unpack(sums.kicks[-1, _AFTER], terms)
+        is_stale = terms.convolved and (terms.mixes or dissipation)
+        if dissipation:
+            is_stale = dissipation.finish(losing, step, kicks) or is_stale
+        integrals = self.observer.integrals(state.psi) if is_stale else last.integrals
         if self.equation.driven:
-            work += rotation_work + self._pointwise_work(integrals, own[..., TRAP_RATE])
-        self._note_indicators(step, own[-1, 1], last[terms.contact])
-        self.auxiliaries.set_from(last[terms.nonlinear])
+            work += sums.rotation_work.item() + self._pointwise_work(stages, kicks)
+        self._note_indicators(step, last, integrals[terms.contact], sums.short_waves.item())
+        self.auxiliaries.set_from(integrals[terms.nonlinear])
         state.previous, state.previous_step = None, 0.0
         state.work += work + drive.jump_work_at_end()
 
@@ -93,23 +106,20 @@ class Split(Scheme):
         state, terms, count = self.state, self.equation.terms, self.equation.components
         now, layout = self.drive.at(state.time), state.grid.layout
         traps, profiles = self.drive.traps.planes[-1:], self.drive.loss_profiles.planes[-1:]
-        sums, none = np.zeros(terms.count + TALLIES * count), np.zeros(terms.count + count)
+        raw, none = np.zeros(KickSums.size(terms)), np.zeros(terms.count + count)
         phi = self.long_range.of(state.psi)
         local = Local(
             traps, profiles, none, none, none[None], none, phi
         )  # the potential is the trap
-        self._tally(sums, layout.planes(state.psi), 0, local, self._offsets)
-        sums = layout.sum(sums) * state.grid.cell_volume
-        own, local_energies = (
-            sums[terms.count :].reshape(count, -1),
-            now.strengths * sums[: terms.count],
-        )
+        self._add_sums(raw, layout.planes(state.psi), 0, local, self._offsets)
+        sums = KickSums.unpack(layout.sum(raw) * state.grid.cell_volume, terms)
+        local_energies, mass = now.strengths * sums.integrals, float(sums.masses.sum())
         spectral = self.observer.spectral_sums(state.psi)
-        linear = spectral.kinetic - now.omega * spectral.angular_momentum + own[:, POTENTIAL]
-        total = linear.sum() + self._offsets @ own[:, MASS] + local_energies[terms.energies].sum()
+        linear = spectral.kinetic - now.omega * spectral.angular_momentum + sums.potentials
+        total = linear.sum() + self._offsets @ sums.masses + local_energies[terms.energies].sum()
         internal = spectral.kinetic.sum() + abs(local_energies[terms.nonlinear]).sum()
-        internal += own[:, MASS].sum() * (abs(now.strengths) @ terms.is_mixing)
-        return Energies(float(own[:, MASS].sum()), float(total), float(internal))
+        internal += mass * (abs(now.strengths) @ terms.is_mixing)
+        return Energies(mass, float(total), float(internal))
 
     @property
     def error_indicators(self) -> list[float]:
@@ -119,52 +129,52 @@ class Split(Scheme):
         """A mode that resonates with a step may do so with its halves, and hide from the check."""
         return [2 * _GOLDEN_SECTION / pieces, 2 * (1 - _GOLDEN_SECTION) / pieces] * (pieces // 2)
 
-    def _pass_through(self, stages: list[Stage]) -> tuple[RealField, float]:
-        """Gives the tallies, indexed [kick, before or after it, entry], and the work of Ω."""
-        grid, terms = self.state.grid, self.equation.terms
-        self._psi = grid.layout.planes(self.state.psi)
-        sums = np.zeros(2 + 4 * len(stages) * (terms.count + TALLIES * terms.components))
-        self._rotation_work, self._short_waves = sums[:1], sums[1:2]
-        self._tallies = sums[2:].reshape(len(stages), 4, -1)
-        self._last_flowing = stages[-2]  # the last stage is only a kick
-        with self._exchange.in_place(self._psi):
-            self._sub_steps.take(stages, self.state.psi, self._kick, self._flow)
-        grid.layout.sum_in_place(sums)
-        sums *= grid.cell_volume
+    def _pass_through(self, stages: list[Stage]) -> _StepSums:
+        """Take all the sub-steps on ψ, and return the integrals that were found on the way."""
+        grid, terms, psi = self.state.grid, self.equation.terms, self.state.psi
+        raw = np.zeros(2 + 4 * len(stages) * KickSums.size(terms))
+        kicks = raw[2:].reshape(len(stages), 4, -1)
+        sums = _StepSums(raw[:1], raw[1:2], kicks, stages[-2])  # the last stage is only a kick
+        with self._exchange.in_place(grid.layout.planes(psi)):
+            self._sub_steps.take(stages, psi, partial(self._kick, sums), partial(self._flow, sums))
+        grid.layout.sum_in_place(raw)
+        raw *= grid.cell_volume
         if not (terms.mixes or self._dissipation):
-            self._tallies[:, 0] = self._tallies[:, 1]
+            kicks[:, _BEFORE] = kicks[:, _AFTER]
         if terms.mixes:
             convolved = np.flatnonzero(terms.is_nonlocal)
-            self._tallies[:, :2, convolved] = self._tallies[:, 2:, convolved]
-        return self._tallies[:, :2], float(sums[0])
+            kicks[:, :_BEFORE_INSIDE, convolved] = kicks[:, _BEFORE_INSIDE:, convolved]
+        return sums
 
-    def _kick(self, stage: Stage, tile: Field, first: int) -> None:
-        is_tallied, is_last = self.equation.driven or self._dissipation, not stage.in_planes
+    def _kick(self, sums: _StepSums, stage: Stage, tile: Field, first: int) -> None:
+        is_summed, is_last = self.equation.driven or self._dissipation, not stage.in_planes
         # Φ belongs to the densities between the two mixings, so its integrals are taken there.
-        tallies_between = is_tallied and stage.mixings and self.equation.terms.convolved
+        sums_inside = is_summed and stage.mixings and self.equation.terms.convolved
 
-        def tally(place: int) -> None:
-            self._tally(self._tallies[stage.number, place], tile, first, stage.local, self._offsets)
+        def add_sums(when: int) -> None:
+            self._add_sums(sums.kicks[stage.number, when], tile, first, stage.local, self._offsets)
 
-        if is_tallied and (stage.mixings or self._dissipation):  # the densities will change
-            tally(0)
+        if is_summed and (stage.mixings or self._dissipation):  # the densities will change
+            add_sums(_BEFORE)
         if stage.mixings:
             kernels.mix_components(tile, stage.mixings[0])
-        if tallies_between:
-            tally(2)
+        if sums_inside:
+            add_sums(_BEFORE_INSIDE)
         self._sub_steps.kick(tile, first, stage.local, sum(stage.lengths), stage.damping)
-        if tallies_between:
-            tally(3)
+        if sums_inside:
+            add_sums(_AFTER_INSIDE)
         if stage.mixings:
             kernels.mix_components(tile, stage.mixings[1])
-        if is_tallied or is_last:
-            tally(1)
+        if is_summed or is_last:
+            add_sums(_AFTER)
         if is_last:
-            self._psi[:, first : first + tile.shape[1]] = tile
+            self.state.grid.layout.planes(self.state.psi)[:, first : first + tile.shape[1]] = tile
 
-    def _flow(self, flow: LinearStep, spectra: Field, corner: tuple[int, int]) -> None:
-        if flow is self._last_flowing.in_planes or flow is self._last_flowing.along_x:
-            self._add_short_waves(self._short_waves, spectra, corner, flow.symbol)
+    def _flow(
+        self, sums: _StepSums, flow: LinearStep, spectra: Field, corner: tuple[int, int]
+    ) -> None:
+        if flow is sums.last_flowing.in_planes or flow is sums.last_flowing.along_x:
+            self._add_short_waves(sums.short_waves, spectra, corner, flow.symbol)
         if not flow.spin_up:
             flow.factor(spectra, corner)
             return
@@ -173,27 +183,30 @@ class Split(Scheme):
         after = before  # only damping can change it
         if self._dissipation:
             after = _rotation(flow.symbol, spectra, corner) / flow.symbol.scale
-        self._rotation_work += flow.spin_up * (before + after) / 2
+        sums.rotation_work[0] += flow.spin_up * (before + after) / 2
 
-    def _pointwise_work(self, integrals: RealField, trap_rates: RealField) -> float:
+    def _pointwise_work(self, stages: list[Stage], kicks: KickSums) -> float:
         (before, after, _), energies = self._composition, self.equation.terms.energies
-        rates = (integrals * self._sub_steps.rates.strengths[:, None])[..., energies].sum(axis=2)
-        rates += trap_rates.sum(axis=2)
-        return float(before @ rates[:, 0] + after @ rates[:, 1])
+        strength_rates = np.array([stage.strength_rates for stage in stages])
+        rates = (kicks.integrals * strength_rates[:, None])[..., energies].sum(axis=2)
+        rates += kicks.trap_rates.sum(axis=2)
+        return float(before @ rates[:, _BEFORE] + after @ rates[:, _AFTER])
 
-    def _note_indicators(self, step: float, sums: RealField, interactions: RealField) -> None:
+    def _note_indicators(
+        self, step: float, sums: KickSums, interactions: RealField, short_waves: float
+    ) -> None:
         """Splitting errs by how far the potential varies, by short waves and by high densities.
 
         A cloud that falls together lowers the first as it raises the others.
         """
-        masses = sums[:, MASS]
-        if not 0 < masses.sum() < math.inf or not np.isfinite(sums).all():
+        masses = sums.masses
+        if not 0 < masses.sum() < math.inf or not np.isfinite(sums[1:]).all():
             raise NumericalError(f"psi is zero or not finite at t = {self.state.time:.10g}.")
-        means = sums[:, POTENTIAL] / np.maximum(masses, 1e-300)
-        variance = (sums[:, POTENTIAL_SQUARED] - masses * means**2).sum() / masses.sum()
+        means = sums.potentials / np.maximum(masses, 1e-300)
+        variance = (sums.squared_potentials - masses * means**2).sum() / masses.sum()
         coupling = abs(self.drive.at_stages.strengths).max(axis=0) @ self.equation.terms.is_mixing
         spread = math.sqrt(max(variance, 0.0)) + float(coupling)
-        short_waves = math.sqrt(self._short_waves[0] / masses.sum() + self._least_short_waves)
+        short_waves = math.sqrt(short_waves / masses.sum() + self._least_short_waves)
         density = float(interactions.sum() / masses.sum() ** 2)
         # What a short wave adds need not fall by the scheme's order when the step is cut.
         errors = (step ** (self.order + 1) * spread, step * short_waves, step * density**2)

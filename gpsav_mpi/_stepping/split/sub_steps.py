@@ -23,7 +23,7 @@ from ..._model.equation import Equation, Numbers
 from ..._operators.long_range import LongRange
 from ..._operators.symbols import Symbol, split_symbols, symbol_along_y
 from ..._operators.term_kernels import with_terms
-from ..._space.grid import Field, Grid
+from ..._space.grid import Field, Grid, RealField
 from ..._space.split_transform import PlaneTile, SplitTransform
 from ..drive.drive import Drive
 from ..gauss import Gauss, interpolation
@@ -50,6 +50,7 @@ class Stage(NamedTuple):
     local: Local
     lengths: tuple[float, float]  # the kick's shares of the α before it and the one after
     damping: float
+    strength_rates: RealField  # τ d/dt of the terms' strengths
     in_planes: LinearStep | None  # the last stage ends with its kick
     along_x: LinearStep | None
 
@@ -97,7 +98,7 @@ class SubSteps:
         self._y_plans = {tile: tile.plan_along_y() for tile in tiles if self._rotates}
 
     def stages(self, step: float) -> list[Stage]:
-        """For the step that the drive has sampled. ``rates`` then holds τ d/dt of its numbers."""
+        """For the step that the drive has sampled."""
         if self._equation.driven or self._planned[0] != step:
             self._planned = (step, self._plan(step))
         return self._planned[1]
@@ -170,13 +171,11 @@ class SubSteps:
         drive, terms, (before, after, _) = self._drive, self._equation.terms, self._composition
         changes = drive.samples - drive.samples[0]
         numbers = drive.numbers_in(drive.samples[0] + self._weights @ changes)
-        self.rates = drive.numbers_in(self._rate_weights @ changes)
+        rates = drive.numbers_in(self._rate_weights @ changes)
         damped = step * (1 - 1j * numbers.damping)
         # For the α before each kick and the one after it: the length, the angle and the spin-up.
         into, out_of = (
-            np.transpose(
-                [shares * damped, shares * damped * numbers.omega, shares * self.rates.omega]
-            )
+            np.transpose([shares * damped, shares * damped * numbers.omega, shares * rates.omega])
             for shares in (before, after)
         )
         legs = (out_of[:-1] + into[1:]).tolist()
@@ -199,8 +198,8 @@ class SubSteps:
             weights = (self._weights[k], self._rate_weights[k])
             local = Local(*fields, *weights, strengths[k : k + 1], gains, self._long_range.values)
             lengths = (step * float(before[k]), step * float(after[k]))
-            damping = float(numbers.damping[k])
-            stages.append(Stage(k, along_y, mixings, local, lengths, damping, in_planes, along_x))
+            kick = (local, lengths, float(numbers.damping[k]), rates.strengths[k])
+            stages.append(Stage(k, along_y, mixings, *kick, in_planes, along_x))
         return stages
 
     def _mixings(
