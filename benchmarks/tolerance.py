@@ -19,6 +19,7 @@ from gpsav_mpi._run.prepare.state import build_grid
 from gpsav_mpi._simulation.box_watch import BoxWatch
 from gpsav_mpi._space.grid import Field
 from gpsav_mpi._stepping.drive.drive import Drive
+from gpsav_mpi._stepping.integrator import Integrator
 
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, Problem
 from .timing import advance, in_turns, seconds, spread
@@ -164,7 +165,7 @@ def estimate_cost() -> dict[str, Any]:
         case = replace(CASES[name](), end=2000 * step)
         solve(replace(case, end=2 * step), step=step)  # loads the kernels
         with (
-            _clocked(Stepper, "advance") as stepping,
+            _clocked(Integrator, "advance") as stepping,
             _clocked(Drive, "look_ahead") as sampling,  # which the step would otherwise do
             _clocked(BoxWatch, "look") as box,
         ):

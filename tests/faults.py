@@ -11,7 +11,7 @@ from mpi4py import MPI
 from gpsav_mpi import StorageError
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._run.stop.signals import received_signal
-from gpsav_mpi._stepping.stepper import Stepper
+from gpsav_mpi._stepping.integrator import Integrator
 from gpsav_mpi._storage import state_file
 
 RANK, SIZE = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
@@ -19,16 +19,16 @@ RANK, SIZE = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
 
 def at_step(number, action, patch=setattr):
     """Call `action` just before this process's step of that number, counted from 1."""
-    advance, taken = Stepper.advance, []
+    advance, taken = Integrator.advance, []
 
-    def counted(self, step):
-        if self.state.grid.comm.size == SIZE:  # not the rehearsal that compiles the kernels
+    def counted(self, step, *limits):
+        if self.state.grid.comm.size == SIZE:  # not the steps that precompile the kernels
             taken.append(step)
             if len(taken) == int(number):
                 action()
-        advance(self, step)
+        advance(self, step, *limits)
 
-    patch(Stepper, "advance", counted)
+    patch(Integrator, "advance", counted)
 
 
 def send(name, step):

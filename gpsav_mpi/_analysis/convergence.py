@@ -15,17 +15,22 @@ from mpi4py import MPI
 from .._config import Config
 from .._config.schema import TimeTable
 from .._config.values import MAX_ORDER
-from .._errors import InputError, NumericalError
+from .._errors import NumericalError
 from .._model.model import Model
 from .._model.state import State
 from .._run import wording
 from .._run.plan import resources
-from .._run.prepare.imprint import apply_imprint
+from .._run.prepare.imprint import imprint_after_search
 from .._run.prepare.model import build_model
-from .._run.prepare.state import Remarks, begin_preparation, build_grid, search_ground_state
+from .._run.prepare.state import (
+    Remarks,
+    begin_preparation,
+    build_grid,
+    search_ground_state,
+    step_settings,
+)
+from .._simulation.loop import TimeLoop
 from .._stepping.registry import DEFAULT_SCHEME, FINITE_DIFFERENCE_REFERENCE, SCHEMES, method_name
-from .._stepping.schedule import next_time, reached, step_size
-from .._stepping.stepper import Stepper
 from .._storage.disk import write_text
 
 
@@ -136,10 +141,7 @@ class Study:
                     f"It has not converged ({found.reason}); all runs start from it as it is."
                 )
             state = found.state
-            try:
-                apply_imprint(self._config, state)
-            except InputError as error:  # exit code 2 promises that nothing was touched
-                raise NumericalError(str(error)) from error
+            imprint_after_search(self._config, state)
         assert state is not None
         return state
 
@@ -163,24 +165,12 @@ def _solve(model: Model, start: State, case: Case) -> tuple[State, _Cost]:
 
     def run(end: float) -> tuple[State, _Cost]:
         state = State(grid, start.psi.copy(), time=start.time)
-        stepper = Stepper(
-            model,
-            state,
-            scheme=case.scheme,
-            order=case.order,
-            c0=table.c0,
-            energy_shift=table.energy_shift,
-        )
-        stepper._is_users = False
-        sweeps = halved_steps = 0
+        loop, sweeps, halved_steps = TimeLoop(model, state, step_settings(table)), 0, 0
         grid.comm.Barrier()
         began = time.perf_counter()
-        while not reached(state.time, end, case.step):
-            target = next_time(state.time, end, case.step)
-            stepper.advance(step_size(state.time, target, case.step))
-            state.time = target
-            sweeps += stepper.iterations
-            halved_steps += stepper.halvings > 0
+        for step in loop.steps(end):
+            sweeps += step.sweeps
+            halved_steps += step.halvings > 0
         seconds = float(grid.layout.max(time.perf_counter() - began))
         return state, _Cost(seconds, sweeps / state.step, halved_steps)
 

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -15,15 +16,16 @@ from .._model.accuracy import DEFAULT_TOLERANCE
 from .._model.state import State, components_of
 from .._run import wording
 from .._run.plan import resources
-from .._run.prepare.imprint import apply_imprint
+from .._run.prepare.imprint import imprint_after_search
 from .._run.prepare.model import build_model
 from .._run.prepare.state import (
     Remarks,
     begin_preparation,
     build_grid,
-    build_simulation,
     search_ground_state,
+    step_settings,
 )
+from .._simulation.loop import ControlledLoop
 from .._space.grid import Field, Grid
 from .._space.patch import Patch
 from .._space.resample import resample
@@ -62,6 +64,14 @@ def coarsest_within(results: Sequence[GridResult], error: float) -> GridResult |
     return found
 
 
+class _Reference(NamedTuple):
+    """The states of the run on the finest grid."""
+
+    minimum: State | None  # if there was a search
+    start: State
+    end: State
+
+
 class GridStudy:
     """Each grid has a config of its own. ``error`` is the one that is of interest."""
 
@@ -89,44 +99,42 @@ class GridStudy:
                 self._say(f"The run on {result.grid} points failed: {error}")
             yield result
 
-    def _solve_reference(self) -> State:
+    def _solve_reference(self) -> _Reference:
         config, state, self._guess = self._config, self._guess, None
+        minimum = None
         if config.ground_state is not None:
             state = _ground_state(config, self._grid, state, self.remarks.warnings.append)
-            self._minimum = State(self._grid, state.psi.copy())
-            try:
-                apply_imprint(config, state)
-            except InputError as error:  # exit code 2 promises that nothing was touched
-                raise NumericalError(str(error)) from error
+            minimum = State(self._grid, state.psi.copy())
+            imprint_after_search(config, state)
         assert state is not None
-        self._start = State(self._grid, state.psi.copy(), time=state.time)
+        start = State(self._grid, state.psi.copy(), time=state.time)
         self.reference_figures = self._evolve(config, state)
-        return state
+        return _Reference(minimum, start, state)
 
-    def _prepare(self, config: Config, grid: Grid) -> State:
+    def _prepare(self, config: Config, grid: Grid, reference: _Reference) -> State:
         """Prepare the same physical state as on the reference grid, as a run on this one would."""
         if config.imprint and config.imprint.noise:  # each grid would draw other noise
-            return State(grid, _moved(self._start, grid), time=self._start.time)
-        if config.ground_state is None:
+            return State(grid, _moved(reference.start, grid), time=reference.start.time)
+        if reference.minimum is None:
             state = begin_preparation(config, grid, Remarks())
             assert state is not None
             return state
         # From its own guesses the search might end in a mirror image, or in another minimum.
-        guess = State(grid, _moved(self._minimum, grid))
+        guess = State(grid, _moved(reference.minimum, grid))
         state = _ground_state(config, grid, guess, lambda _: None)
-        apply_imprint(config, state)
+        imprint_after_search(config, state)
         # The search leaves the phase of the whole gas open.
-        state.psi *= np.exp(1j * np.angle(grid.inner(_moved(self._start, grid), state.psi)))
+        state.psi *= np.exp(1j * np.angle(grid.inner(_moved(reference.start, grid), state.psi)))
         return state
 
-    def _compared(self, result: GridResult, config: Config, reference: State) -> GridResult:
-        state = self._prepare(config, build_grid(config, self._comm))
+    def _compared(self, result: GridResult, config: Config, reference: _Reference) -> GridResult:
+        state = self._prepare(config, build_grid(config, self._comm), reference)
         began = time.perf_counter()
         figures = self._evolve(config, state)
         seconds = float(state.grid.layout.max(time.perf_counter() - began))
         grid, energy = self._grid, self.reference_figures["hamiltonian"]
-        difference = _moved(state, grid) - reference.psi
-        squares, mass = (grid.inner(each, each).real for each in (difference, reference.psi))
+        difference = _moved(state, grid) - reference.end.psi
+        squares, mass = (grid.inner(each, each).real for each in (difference, reference.end.psi))
         return replace(
             result,
             max_error=float(grid.layout.max(abs(difference).max())),
@@ -142,7 +150,9 @@ class GridStudy:
         model, error_before = build_model(config.model), state.internal.accuracy.error
         if table := self._with_short_steps(config).time:
             # The study measures what the run's own warnings would only estimate.
-            build_simulation(model, state, table, lambda _: None).run(table.end)
+            loop = ControlledLoop(model, state, step_settings(table), lambda _: None)
+            for _ in loop.steps(table.end):
+                pass
         return measure(model, state) | {"time_error": state.internal.accuracy.error - error_before}
 
     def _with_short_steps(self, config: Config) -> Config:

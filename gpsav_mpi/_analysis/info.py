@@ -9,12 +9,11 @@ from .._model.accuracy import LIMITS, Accuracy
 from .._run import wording
 from .._run.plan.describe import describe_model, describe_stages
 from .._run.plan.laboratory import describe_units
-from .._run.restart.resume import EVOLUTION, GROUND_STATE, SEARCH
 from .._storage.disk import storage_errors
-from .._storage.header import DamagedFileError, Header, read_header
+from .._storage.header import EVOLUTION, GROUND_STATE, SEARCH, DamagedFileError, Header, read_header
 from .._storage.lock import lock_holder
 from .._storage.run_folder import RunFolder
-from .._storage.table import DiagnosticsTable
+from .._storage.table import GrowingTable
 
 Lines = list[tuple[str, str]]
 
@@ -83,7 +82,7 @@ def _describe_run(folder: RunFolder) -> Lines:
             ("Ground state", wording.ground_state(headers[folder.ground_state].record, scales))
         )
 
-    numbered_rows = enumerate(DiagnosticsTable(folder.diagnostics).rows(), 1)
+    numbered_rows = enumerate(GrowingTable(folder.diagnostics).rows(), 1)
     for count, row in deque(numbered_rows, maxlen=1):
         when = wording.instant(row.get("t", 0), scales)
         text = f"{wording.counted(count, 'row')}, the last at {when}"
@@ -103,7 +102,7 @@ def _describe_run(folder: RunFolder) -> Lines:
 
 def _worst_in_rows(folder: RunFolder) -> Accuracy:
     """For a run whose state files are too old to hold these figures."""
-    rows = list(DiagnosticsTable(folder.diagnostics).rows())
+    rows = list(GrowingTable(folder.diagnostics).rows())
     found = {name: [[row[name], row["t"]] for row in rows if name in row] for name in LIMITS}
     return Accuracy(worst={name: max(pairs) for name, pairs in found.items() if pairs})
 

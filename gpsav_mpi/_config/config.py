@@ -9,6 +9,7 @@ from typing import Any
 from .._model.scales import Scales
 from .._model.terms import OPTIONS
 from .._model.traits import Traits
+from .._storage.output_table import STEPS_A_ROW
 from . import schema
 from .formula.formula import formulas_in, is_zero, map_formulas
 from .gas import Gas
@@ -46,6 +47,13 @@ class Config:
     @property
     def components(self) -> int:
         return self.traits.components
+
+    @property
+    def row_interval(self) -> float | None:
+        """The time between rows of the diagnostics; None if rows go by the count of steps."""
+        time = self.time
+        default = STEPS_A_ROW * time.step if time and time.step and not time.tolerance else None
+        return self.output.intervals.get("diagnostics_every", default)
 
     @property
     def scales(self) -> Scales | None:

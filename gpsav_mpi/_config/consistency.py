@@ -85,12 +85,12 @@ def _term_faults(config: Config) -> Iterator[Fault]:
 
 
 def _vortex_faults(config: Config) -> Iterator[Fault]:
-    ndim = len(config.grid.points)
+    ndim, has_tracks = len(config.grid.points), "vortices_every" in config.output.intervals
     for key in KINDS:
         for defect in getattr(config.imprint, key, ()):
             if fault := placement_fault(defect, config.grid.bounds, config.components):
                 yield "imprint", key, f"{fault}."
-    if ndim == 1 and config.output.vortices_every:
+    if ndim == 1 and has_tracks:
         yield "output", "vortices_every", "there are no vortices in 1D. Leave the key out."
-    if not config.vortices.find and config.output.vortices_every:
+    if not config.vortices.find and has_tracks:
         yield "vortices", "find", "output.vortices_every needs the finder. Leave one of them out."

@@ -9,6 +9,7 @@ import numpy as np
 from .._model.terms import TERMS
 from .._stepping.registry import DEFAULT_SCHEME, SCHEMES
 from .._stepping.split.resonance import SAFE_TURN, fastest_kinetic_rate, rotation_rate
+from .._storage.output_table import OUTPUTS
 from .config import Config
 from .formula.formula import formulas_in, is_zero
 from .schema import KEYS
@@ -57,8 +58,7 @@ def _idle(config: Config) -> Iterator[tuple[str, str, str]]:
         for key, declared in KEYS["model"].items():
             if declared.metadata["is_loss"] and key in config.traits.present:
                 yield "model", key, "without a [time] table"
-        for key in ("diagnostics_every", "snapshot_every"):
-            yield "output", key, "without a [time] table"
+        yield from (("output", o.key, "without a [time] table") for o in OUTPUTS if o.needs_time)
     elif SCHEMES[config.time.scheme].is_splitting:
         yield "time", "energy_shift", f"with {config.time.scheme}, which needs no shift"
     if config.imprint and config.imprint.seed and not config.imprint.noise:

@@ -352,8 +352,7 @@ class _ConfigReader:
             return
         limits = [("time", "step")]
         if time.tolerance:  # steps then end on the output times
-            names = ("diagnostics", "snapshot", "vortices", "spectra")
-            limits += [("output", f"{name}_every") for name in names]
+            limits += [("output", key) for key in config.output.intervals]
         for table, key in limits:
             if time.end > (getattr(getattr(config, table), key) or time.end) * MAX_STEPS:
                 message = f"time.end is over {MAX_STEPS:.0e} steps away. Give a larger value."

@@ -13,6 +13,7 @@ from typing import Any
 from .._model.terms import TERMS
 from .._model.terms.term import Form, Option, Term
 from .._stepping.registry import DEFAULT_SCHEME, SCHEMES
+from .._storage.output_table import OUTPUTS
 from .._vortices.defects import CLOUD_THRESHOLD, THRESHOLD_RANGE, Curve, Ring, Vortex
 from . import values
 from .defects import list_of
@@ -184,16 +185,27 @@ class VorticesTable:
     smoothing: float = _key(values.non_negative, 0.0, free=True)
 
 
+def _with_intervals(table: Any) -> Any:
+    """Add each output's key to [output], after the directory."""
+    intervals = {kind.key: float | None for kind in OUTPUTS}
+    table.__annotations__ = {"directory": Path} | intervals | table.__annotations__
+    for key in intervals:
+        setattr(table, key, _key(values.positive, None, free=True))
+    return table
+
+
 @dataclass(frozen=True, kw_only=True)
+@_with_intervals
 class OutputTable:
     # The reader makes the default, runs/<config name>.
     directory: Path = _key(values.path, free=True)
-    diagnostics_every: float | None = _key(values.positive, None, free=True)
-    snapshot_every: float | None = _key(values.positive, None, free=True)
-    vortices_every: float | None = _key(values.positive, None, free=True)
-    spectra_every: float | None = _key(values.positive, None, free=True)
     checkpoint_every: float = _key(values.duration, 900.0, free=True)
     keep_checkpoints: int = _key(values.whole(1), 3, free=True)
+
+    @property
+    def intervals(self) -> dict[str, float]:
+        """The intervals that the config gives, by the key of their output."""
+        return {kind.key: every for kind in OUTPUTS if (every := getattr(self, kind.key))}
 
 
 TABLES: dict[str, Any] = {

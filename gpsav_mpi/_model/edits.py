@@ -18,6 +18,12 @@ def mark(state: State) -> None:
     state.internal.mark = (_fingerprint(state), state.q)
 
 
+def hand_over(state: State) -> None:
+    """Mark the state before the user's code runs, unless an earlier mark is still unchecked."""
+    if state.internal.mark is None:
+        mark(state)
+
+
 def notice_edits(state: State) -> None:
     """If ψ has changed since the mark and q has not, drop q. All ranks call it together."""
     if state.internal.mark is None:

@@ -6,7 +6,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from .._storage.frames import Frame
-from .._storage.spectra import Spectra
+from .._storage.spectra import SpectraByName
 from .canvas import label_chart, new_figure
 from .labels import time_axis
 
@@ -14,7 +14,7 @@ _MOST_CURVES, _DECADES = 8, 7
 _SLOPES = {"$k^{-5/3}$": (-5 / 3, "--"), "$k^{-3}$": (-3.0, ":")}
 
 
-def spectra_figure(spectra: Spectra, frame: Frame) -> Figure:
+def spectra_figure(spectra: SpectraByName, frame: Frame) -> Figure:
     """Draw the spectra per unit of k, at a few times. ``frame`` gives the grid and the units.
 
     They end at the lowest Nyquist wave number of any axis. Beyond it the grid holds only the

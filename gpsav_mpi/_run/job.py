@@ -1,49 +1,39 @@
 """What the stages of one `gpsav run` share, and how they write state files."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from .._config import Config, dump_config
+from .._config import dump_config
 from .._model.state import State
-from .._space.collective import on_root
-from .._space.grid import Grid
-from .._storage.log import RunLog
-from .._storage.run_folder import RunFolder, Series, vortex_file
+from .._outputs.measurements import RunContext
+from .._storage.run_folder import Series, vortex_file
 from .._storage.state_file import write_state
 from .._storage.table import write_table
 from .._vortices.find import Vortices
-from .stop.checkpoint_timer import Watch
-
-Result = TypeVar("Result")
+from .stop.checkpoint_timer import CheckpointTimer
 
 
 @dataclass
-class Job:
-    config: Config
-    grid: Grid
-    folder: RunFolder
-    log: RunLog
-    watch: Watch
+class Job(RunContext):
+    """One `gpsav run`, which times the state files that it writes."""
+
+    timer: CheckpointTimer
     writing_seconds: float = 0.0
 
     @property
     def config_text(self) -> str:
         return dump_config(self.config, with_directory=False)
 
-    def on_root(self, function: Callable[[], Result]) -> Result:
-        return on_root(self.grid.comm, function)
-
     def save(
         self,
         path: Path,
         state: State,
         record: Mapping[str, Any],
-        *,
         vortices: Vortices | None = None,
         extra_fields: Mapping[str, np.ndarray] | None = None,
     ) -> None:
@@ -61,7 +51,7 @@ class Job:
         )
         seconds = time.monotonic() - began
         self.writing_seconds += seconds
-        self.watch.wrote_file(seconds)
+        self.timer.wrote_file(seconds)
 
     def checkpoint(
         self,
@@ -74,6 +64,6 @@ class Job:
         path = series.path(number)
         self.save(path, state, record, extra_fields=extra_fields)
         self.on_root(lambda: series.keep_last(self.config.output.keep_checkpoints))
-        self.watch.wrote_checkpoint()
+        self.timer.wrote_checkpoint()
         self.log.note(f"  wrote {path.relative_to(self.folder.path)}")
         return path

@@ -21,6 +21,7 @@ from .._space.decomposition import choose_process_grid
 from .._space.grid import Grid
 from .._stepping.schedule import reached
 from .._storage.disk import write_text
+from .._storage.header import EVOLUTION
 from .._storage.lock import FolderLock
 from .._storage.log import RunLog
 from .._storage.run_folder import RunFolder, remove
@@ -30,14 +31,14 @@ from .evolution import Evolution, finish_without_evolution
 from .job import Job
 from .plan import resources
 from .plan.describe import describe_plan
-from .prepare.imprint import apply_imprint
+from .prepare.imprint import imprint_after_search
 from .prepare.inputs import check_tables
 from .prepare.state import Remarks, atom_warnings, begin_preparation, build_grid
 from .restart.continuation import restart_warnings
-from .restart.resume import EVOLUTION, Start, find_start, tidy
+from .restart.resume import Start, find_start, tidy
 from .restart.stored_config import as_continued
 from .search_stage import run_search
-from .stop.checkpoint_timer import StoppedEarly, Watch
+from .stop.checkpoint_timer import CheckpointTimer, StoppedEarly
 
 Mode = Literal["new", "resume", "overwrite"]
 
@@ -71,13 +72,13 @@ def run(
             remarks.lines += on_root(comm, lambda: check_tables(config))
 
         # Nothing has been changed so far.
-        watch = Watch(
+        timer = CheckpointTimer(
             comm,
             None if seconds is None else began + seconds,
             config.output.checkpoint_every,
             resources.disk_needs(config).state_file,
         )
-        job = Job(config, grid, folder, RunLog(folder.log, speaks=comm.rank == 0), watch)
+        job = Job(config, grid, folder, RunLog(folder.log, speaks=comm.rank == 0), timer)
         job.on_root(lambda: _open_folder(job, start, mode, seconds))
         for line in remarks.lines:
             job.log.say(line)
@@ -158,7 +159,7 @@ def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> N
     if warning := resources.disk_warning(config, written=written):
         log.warn(warning)
     if mode == "resume":
-        tidy(folder, start, log)
+        tidy(job, start)
         log.say(
             f"Resuming from {start.path}" if start.path else "Nothing to resume; starting afresh"
         )
@@ -204,7 +205,7 @@ def _run_stages(job: Job, start: Start) -> None:
     state = run_search(job, start) if searching else start.take_state()
     assert state is not None
     if config.ground_state is not None and start.stage != EVOLUTION:
-        apply_imprint(config, state)
+        imprint_after_search(config, state)
     if config.time is None:
         finish_without_evolution(job, state)
     else:

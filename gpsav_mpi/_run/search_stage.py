@@ -7,11 +7,12 @@ from typing import Any
 from .._errors import NumericalError
 from .._ground_state.search import GroundState, SearchProgress
 from .._model.state import State
+from .._outputs.measurements import find_in_run
+from .._storage.header import GROUND_STATE, SEARCH
 from . import wording
-from .finding import describe_vortices, find_in_run
 from .job import Job
 from .prepare.state import search_ground_state
-from .restart.resume import GROUND_STATE, SEARCH, Start
+from .restart.resume import Start
 from .stop.checkpoint_timer import StoppedEarly
 
 
@@ -27,7 +28,7 @@ def run_search(job: Job, start: Start) -> State:
         nonlocal number
         start.search_fields.clear()  # the search has copied them
         job.log.progress(report.describe())
-        due, reason = job.watch.look()
+        due, reason = job.timer.look()
         if due:
             number += 1
             path = _checkpoint(job, report, number, had_guess=guess is not None)
@@ -82,6 +83,6 @@ def _keep(job: Job, found: GroundState, seconds: float) -> None:
     job.on_root(lambda: job.folder.search_checkpoints.keep_last(0))
     job.log.say(wording.labelled("Ground state", wording.ground_state(record, job.config.scales)))
     if vortices is not None and job.grid.ndim > 1:
-        job.log.say(wording.labelled("", describe_vortices(vortices, job.config.scales)))
+        job.log.say(wording.labelled("", wording.describe_vortices(vortices, job.config.scales)))
     effort = f"{wording.counted(found.iterations, 'iteration')} in {wording.duration(seconds)}"
     job.log.say(wording.labelled("", f"{effort}: {found.reason}"))

@@ -1,10 +1,16 @@
 """Sizes, durations and results as people read them."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._model.accuracy import LIMITS, WARNING_ERROR, Accuracy, severity
 from .._model.scales import Scales
+
+if TYPE_CHECKING:  # the finder loads numba
+    from .._vortices.find import Vortices
+
+_MOST_CHARGES_LISTED = 6
 
 
 def size(count: float) -> str:
@@ -72,6 +78,25 @@ def vortices(count: float, length: float | None, scales: Scales | None = None) -
         return f"{count:.0f} {'vortex' if count == 1 else 'vortices'}"
     total = f"{length * scales.length_um:.4g} um" if scales else f"{length:.4g}"
     return f"{counted(int(count), 'vortex line')} of total length {total}"
+
+
+def describe_vortices(found: "Vortices", scales: Scales | None) -> str:
+    """Their number, their charges, and how many of them stand for holes."""
+    text = vortices(found.count, found.total_length if found.ndim == 3 else None, scales)
+    if found.ndim == 3:
+        counts = Counter(f"{line.charge}" for line in sorted(found.lines, key=lambda v: v.charge))
+    else:
+        ordered = sorted(found.charges.tolist(), key=lambda charge: (abs(charge), -charge))
+        counts = Counter(f"{charge:+d}" for charge in ordered)
+    if len(counts) > 1:
+        parts = [f"{count} of charge {charge}" for charge, count in counts.items()]
+        more = ", and others" if len(parts) > _MOST_CHARGES_LISTED else ""
+        text += f": {', '.join(parts[:_MOST_CHARGES_LISTED])}{more}"
+    elif counts and "1" not in counts:  # a line's charge is 1 unless it is stated
+        text += f"{',' if found.ndim == 3 else ''} of charge {next(iter(counts))}"
+    if holes := sum(int((own.hole_rows >= 0).sum()) for own in found._surroundings):
+        text += f" (counting the circulation round {counted(holes, 'hole')})"
+    return text
 
 
 def conservation(largest: Mapping[str, float], *, driven: bool) -> str:

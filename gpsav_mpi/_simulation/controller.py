@@ -3,12 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from .._model.accuracy import DEFAULT_TOLERANCE, WARNING_ERROR
+from .._stepping.integrator import MOST_HALVINGS, Integrator
 from .._stepping.schedule import exact_distance
 from .._stepping.split.scheme import Split
-from .._stepping.stepper import Stepper
 from .energy_watch import EnergyWatch
 from .estimate import ErrorEstimate
 from .trial import Trial
@@ -18,27 +17,26 @@ RECOMMENDED_ERROR = 0.2 * WARNING_ERROR
 
 
 class Controller(ABC):
-    """Takes steps with ``stepper`` and keeps the estimate. All ranks decide alike."""
+    """Takes steps with ``integrator`` and keeps the estimate. All ranks decide alike."""
 
     may_reject: bool
     longest_interval: int  # in steps, between two measurements of the error
 
-    def __init__(self, stepper: Stepper, settings: list[Any], warn: Callable[[str], None]) -> None:
-        self._stepper, self._scheme, self._state = stepper, stepper._scheme, stepper.state
-        stepper._is_users = False
+    def __init__(self, integrator: Integrator, warn: Callable[[str], None]) -> None:
+        self._integrator = integrator
+        self._scheme, self._state = integrator.scheme, integrator.state
         self._accuracy, self._warn = self._state.internal.accuracy, warn
-        self._estimate = ErrorEstimate(self._scheme, settings, self.longest_interval)
+        self._estimate = ErrorEstimate(self._scheme, integrator.signature, self.longest_interval)
         self._trial = Trial(self._scheme, may_undo=self.may_reject)
         self._watch = (
             EnergyWatch(self._scheme, self._warn_of_resonance, every_step=self.may_reject)
             if isinstance(self._scheme, Split)
             else None
         )
-        self.rejections = 0
 
     def advance(self, end: float, output_intervals: Sequence[float]) -> None:
         """Take one step towards ``end``. If this raises, the state is the last good one."""
-        self._stepper._synchronise()
+        self._integrator.synchronise()
         self._estimate.synchronise()
         if watch := self._watch:
             watch.before_step()
@@ -79,9 +77,9 @@ class Controller(ABC):
     def _step_to(self, target: float, step: float) -> None:
         state, start = self._state, self._state.time
         # The drive must be sampled at the very time that the state gets, or a jump there is missed.
-        self._stepper.advance(
-            exact_distance(state.time, target, step) if self._scheme.equation.driven else step
-        )
+        length = exact_distance(start, target, step) if self._scheme.equation.driven else step
+        # Where steps may be rejected, one that cannot be solved shortens the later ones too.
+        self._integrator.advance(length, 0 if self.may_reject else MOST_HALVINGS)
         state.time = target
         self._estimate.note_step(start, step)
 

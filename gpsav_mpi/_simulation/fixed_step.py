@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from .._errors import NumericalError
+from .._stepping.integrator import Integrator
 from .._stepping.kicks import pieces_for
 from .._stepping.schedule import next_time, step_size
 from .._stepping.solver.stopping_rule import NotConverged
-from .._stepping.stepper import Stepper
 from .choices import round_down
 from .controller import RECOMMENDED_ERROR, Controller
 from .estimate import ROUND_OFF
@@ -24,10 +23,8 @@ class FixedStep(Controller):
     may_reject = False
     longest_interval = 128
 
-    def __init__(
-        self, stepper: Stepper, step: float, settings: list[Any], warn: Callable[[str], None]
-    ) -> None:
-        super().__init__(stepper, settings, warn)
+    def __init__(self, integrator: Integrator, step: float, warn: Callable[[str], None]) -> None:
+        super().__init__(integrator, warn)
         self._step = step
 
     def _advance(self, end: float, output_intervals: Sequence[float]) -> None:
@@ -48,7 +45,7 @@ class FixedStep(Controller):
             self._trial.undo()
             raise
         wanted = estimate.wants_measurement(step)
-        if wanted and (measured := self._trial.error(step, self._stepper.halvings)):
+        if wanted and (measured := self._trial.error(step, self._integrator.halvings)):
             estimate.add_measured(step, measured, drive.error)
         else:
             estimate.add_unmeasured(step, drive.error)

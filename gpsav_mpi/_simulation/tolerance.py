@@ -6,11 +6,10 @@ sweeps. So a restart, on any number of ranks, takes the steps of the unbroken ru
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from .._errors import NumericalError
+from .._stepping.integrator import Integrator, StepFailed
 from .._stepping.schedule import next_output, time_rounding
-from .._stepping.stepper import StepFailed, Stepper
 from .choices import round_down
 from .controller import Controller
 from .estimate import ROUND_OFF
@@ -39,18 +38,17 @@ class Tolerance(Controller):
 
     def __init__(
         self,
-        stepper: Stepper,
+        integrator: Integrator,
         tolerance: float,
         longest: float | None,
-        settings: list[Any],
         warn: Callable[[str], None],
     ) -> None:
-        super().__init__(stepper, settings, warn)
+        super().__init__(integrator, warn)
         self._tolerance, self._longest = tolerance, longest or math.inf
         self._spacing = _OPAQUE_SPACING if self._scheme.equation.is_opaque else None
-        # A step that cannot be solved is shortened here, for the later steps too.
-        stepper._most_halvings = 0
-        if self._accuracy.sampling.settings != settings:  # coarser steps may have led here
+        if (
+            self._accuracy.sampling.settings != integrator.signature
+        ):  # coarser steps may have led here
             self._scheme.close_wide_gaps()
 
     def _advance(self, end: float, output_intervals: Sequence[float]) -> None:
@@ -67,7 +65,6 @@ class Tolerance(Controller):
                 return
             if step < 64 * time_rounding(time, target):
                 break
-            self.rejections += 1
         causes = "a collapse (beta < 0) or a coefficient that blows up"
         if self._scheme.equation.has_moving_formulas:
             causes += ", or for a sharp edge that moves, such as x > t: smooth that with tanh"

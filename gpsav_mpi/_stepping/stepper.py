@@ -1,35 +1,10 @@
-"""Advance a state by one step, in halves if the whole step cannot be solved."""
+"""Single steps of a length that the user chooses."""
 
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache, partial
-from numbers import Integral, Real
-from typing import Any
-
-import numpy as np
-from mpi4py import MPI
-
-from .._compiled.jit import compile_first
-from .._errors import InputError, NumericalError
-from .._measure.box import harmless_axes
-from .._model.edits import mark, notice_edits
-from .._model.equation import Equation
-from .._model.losses import loss_columns
-from .._model.model import Model, equation_of
-from .._model.state import SavedState, State
-from .._model.term_set import TermSet
-from .._space.grid import Grid
-from .kicks import pieces_for
-from .registry import DEFAULT_SCHEME, SCHEMES, refusal_of_terms, scheme_named
-from .scheme import Scheme
-from .solver.stopping_rule import NotConverged
-
-_MOST_HALVINGS = 4
-
-
-class StepFailed(NumericalError):
-    """A step's equations could not be solved, though a shorter one's might."""
+from .._model.edits import hand_over
+from .._model.model import Model
+from .._model.state import State
+from .integrator import Integrator, StepSettings
+from .registry import DEFAULT_SCHEME
 
 
 class Stepper:
@@ -52,162 +27,28 @@ class Stepper:
         order: int | None = None,
         c0: float = 0.0,
         energy_shift: float | None = None,
-        _tolerance: float | None = None,
     ) -> None:
-        equation = equation_of(model)
-        if order is None:
-            order = scheme_named(scheme).order_for(None, equation)
-        if not isinstance(order, Integral) or order < 2 or order % 2:
-            raise InputError(f"order must be an even whole number (2, 4, 6, ...), not {order!r}")
-        if not 0 <= c0 < math.inf:
-            raise InputError(f"c0 must be finite and not negative, not {c0!r}")
-        if energy_shift is not None and not (
-            isinstance(energy_shift, Real) and math.isfinite(energy_shift)
-        ):
-            raise InputError(f"energy_shift must be a finite number, not {energy_shift!r}")
-        if refusal := scheme_named(scheme).refusal_of_order(int(order), equation):
-            raise InputError(f"order: {scheme} {refusal}")
-        _check_fit(equation, state, scheme)
-        self._state: State = state
+        settings = StepSettings(scheme, order, energy_shift=energy_shift, c0=c0)
+        self._integrator = Integrator(model, state, settings)
         self.iterations: int = 0
         self.halvings: int = 0
-        self._most_halvings: int = _MOST_HALVINGS
-        if state.grid.comm.size > 1:
-            kind = scheme if SCHEMES[scheme].all_terms else DEFAULT_SCHEME
-            precompile = partial(_precompile, kind, equation.terms, equation.dissipates, _tolerance)
-            compile_first(state.grid.comm, precompile)
-        self._is_users: bool = True  # whose code may change ψ in place between any two steps
-        notice_edits(state)
-        self._scheme: Scheme = SCHEMES[scheme].load()(equation, state, int(order), float(c0))
-        if energy_shift is not None:
-            self._scheme.set_shift(float(energy_shift))
-        if _tolerance is not None:
-            self._scheme.set_tolerance(_tolerance)
-        self._synchronise()
-        mark(state)
 
     @property
     def state(self) -> State:
         """The state that was passed in, as it is now."""
-        return self._state
+        return self._integrator.state
 
     def advance(self, step: float) -> None:
         """Take one step, in pieces if the drive switches within it.
 
         If this raises, the state is as it was before.
         """
-        if not 0 < step < math.inf:
-            raise InputError(f"step must be positive and finite, not {step!r}")
         try:
-            self._take_step(step)
+            self._integrator.advance(step)
         finally:
-            if self._is_users:
-                mark(self.state)
-
-    def _take_step(self, step: float) -> None:
-        self._synchronise()
-        state, sweeps_before, self.halvings = self.state, self._scheme.sweeps, 0
-        try:
-            self._advance_between_switches(float(step))
-        except NotConverged as failure:
-            shortest = step / 2**self._most_halvings
-            raise StepFailed(
-                f"the step from t = {state.time:.10g} failed: its iteration {failure}, even with "
-                f"the step cut to {shortest:.3g}. Take a much smaller time.step. "
-                "If that fails too, look for a collapse (beta < 0) or a very steep potential."
-            ) from None
-        self.iterations = self._scheme.sweeps - sweeps_before
-        state.step += 1
+            self.iterations, self.halvings = self._integrator.sweeps, self._integrator.halvings
+            hand_over(self.state)
 
     def measure(self) -> dict[str, float]:
-        """The observables, the scheme's own energy, the drive's work and the last sweep count."""
-        self._synchronise()
-        scheme, state = self._scheme, self.state
-        observed = scheme.observer.measure(state, scheme.drive.at(state.time))
-        energy = scheme.energy(observed)
-        mark(state)
-        return observed | {
-            "modified_energy": energy,
-            "iterations": self.iterations,
-            "work": state.work,
-            **loss_columns(scheme.equation, state),
-        }
-
-    def _advance_between_switches(self, step: float) -> None:
-        state, switches = self.state, self._scheme.switches
-        end = state.time + step
-        if switches.first_within(state.time, end) is None:
-            self._advance(step, end, self._most_halvings)
-            return
-        with _undone_on_failure(state):
-            while state.time < end:
-                switch = switches.first_within(state.time, end)
-                target = end if switch is None else switch
-                count = pieces_for(self._scheme, target)
-                for time in np.linspace(state.time, target, count + 1)[1:].tolist():
-                    self._advance(time - state.time, time, self._most_halvings)
-
-    def _advance(self, step: float, end: float, halvings_left: int) -> None:
-        try:
-            self._scheme.advance(step, end)
-        except NotConverged:
-            if not halvings_left:
-                raise
-        else:
-            self.state.time = end
-            return
-        self.halvings += 1
-        with _undone_on_failure(self.state):
-            self._advance(step / 2, self.state.time + step / 2, halvings_left - 1)
-            self._advance(step / 2, end, halvings_left - 1)
-
-    def _synchronise(self) -> None:
-        """The user may have replaced ψ, or another scheme stepped it, since the last call."""
-        state, scheme = self.state, self._scheme
-        if state.components != scheme.equation.components:
-            _check_fit(scheme.equation, state, DEFAULT_SCHEME)
-        notice_edits(state)
-        scheme.synchronise()
-        if state.internal.accuracy.periodic_axes is None:
-            traps = scheme.drive.at(state.time).traps
-            state.internal.accuracy.periodic_axes = harmless_axes(state.grid, state.psi, traps)
-
-
-def _check_fit(equation: Equation, state: State, scheme: str) -> None:
-    equation.check_grid(state.grid)
-    if refusal := refusal_of_terms(scheme, equation):
-        raise InputError(f"scheme: {refusal}")
-    if state.components != equation.components:
-        raise InputError(
-            f"the state has {state.components} component{'s' * (state.components > 1)}, but the "
-            f"size of beta gives {equation.components}. Give psi as a list with an entry for each "
-            "row of beta; 0 is an empty component."
-        )
-
-
-@contextmanager
-def _undone_on_failure(state: State) -> Iterator[None]:
-    saved = SavedState(state, state.psi.copy())
-    try:
-        yield
-    except (NotConverged, NumericalError):
-        saved.restore()
-        raise
-
-
-@cache
-def _precompile(scheme: str, terms: TermSet, dissipates: bool, tolerance: float | None) -> None:
-    """Use every kernel once, on this rank alone."""
-    grid, count = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF), terms.components
-    given: dict[str, Any] = {
-        term.key: np.eye(count) if term.form == "matrix" else 1.0 for term in terms.terms
-    }
-    given["potential"] = lambda x, y, t: (200 + min(t, 0.01)) * x * y  # stiff; driven, then still
-    model = Model(damping=0.1 * dissipates, thickness=1.0, **given)
-    state = State(grid, [lambda x, y: 1 + x * y] * count)
-    stepper = Stepper(model, state, scheme=scheme, _tolerance=tolerance)
-    for _ in range(2):  # the second step is the first to be predicted
-        stepper.advance(0.01)
-    stepper._scheme.drive.misfit(0.015)
-    stepper._scheme.precompile()
-    stepper.measure()
+        """Return the observables, the scheme's own energy, the drive's work and the sweep count."""
+        return self._integrator.measure()

@@ -23,6 +23,8 @@ from .transfer import HDF5_ERRORS
 
 # Version 2 adds the component axis and 1D. A file that needs neither is still written as 1.
 FORMAT_VERSION = 2
+# The stages of a run that a state file's record names.
+SEARCH, GROUND_STATE, EVOLUTION = "search", "ground_state", "evolution"
 _SCALES = ("length_unit_um", "time_unit_ms", "atoms")
 _TALLIES = ("integrals", "lost")
 

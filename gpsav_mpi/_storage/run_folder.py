@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .disk import PARTIAL_NAME, storage_errors
+from .output_table import OUTPUTS
 
-_OWN_AT_TOP = re.compile(
-    r"(ground_state|final)\.(h5|h5\.damaged|vortices\.csv)|diagnostics\.csv|config\.toml|run\.log"
-    r"|(tracks|events)\.csv|(tracks|spectra)\.h5(\.damaged)?|\.(tracks|spectra)\.h5\.redo"
-)
+_AT_TOP = {"config.toml", "run.log", *(name for kind in OUTPUTS for name in kind.files)}
+_AT_TOP |= {stem + end for stem in ("ground_state", "final") for end in (".h5", ".vortices.csv")}
+# An HDF5 file may have been set aside as damaged, and one that grows has a redo log.
+_HDF5_COMPANION = re.compile(r"^(.+\.h5)\.damaged$|^\.(.+\.h5)\.redo$")
 _NUMBERED = re.compile(r"(?P<kind>psi|search)_(?P<number>\d{8,})\.(h5|h5\.damaged|vortices\.csv)")
 
 
@@ -60,7 +61,11 @@ class RunFolder:
     def own_files(self) -> list[Path]:
         """Every finished file that a run writes; the log comes last."""
         numbered = [*_entries(self.checkpoints.folder), *_entries(self.snapshots.folder)]
-        top = [path for path in _entries(self.path) if _OWN_AT_TOP.fullmatch(path.name)]
+        top = [
+            path
+            for path in _entries(self.path)
+            if _HDF5_COMPANION.sub(r"\1\2", path.name) in _AT_TOP
+        ]
         top.sort(key=lambda path: (path == self.log, path.stem not in ("final", "ground_state")))
         return [path for path in numbered if _NUMBERED.fullmatch(path.name)] + top
 
@@ -107,6 +112,11 @@ def rename(path: Path, target: Path) -> None:
     with storage_errors("rename", path):
         target.parent.mkdir(exist_ok=True)
         path.replace(target)
+
+
+def set_aside(path: Path) -> None:
+    """Rename a damaged file, so that nothing reads it and nothing of it is lost."""
+    rename(path, path.with_name(f"{path.name}.damaged"))
 
 
 def _entries(folder: Path) -> list[Path]:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from . import growing_file
 
-Spectra = Mapping[str, NDArray[np.float64]]  # by name, and ``k``
+SpectraByName = Mapping[str, NDArray[np.float64]]  # by name, and ``k``
 
 
-def append_spectra(path: Path, entries: Sequence[tuple[float, Spectra]]) -> None:
+def append_spectra(path: Path, entries: Sequence[tuple[float, SpectraByName]]) -> None:
     times, spectra = zip(*entries, strict=True)
     with growing_file.editing(path) as file:
         if "k" not in file:
@@ -32,7 +32,7 @@ def _name_axes(file: h5py.File) -> None:
             file[name].dims[axis].attach_scale(file[scale])
 
 
-def read_spectra(path: Path) -> Spectra:
+def read_spectra(path: Path) -> SpectraByName:
     return growing_file.read_at_one_moment(
         path, lambda file: {name: dataset[()] for name, dataset in file.items()}
     )

@@ -28,8 +28,8 @@ def read_columns(path: Path) -> dict[str, NDArray[np.float64]]:
     return {name: np.array(values) for name, values in columns.items()}
 
 
-class DiagnosticsTable:
-    """The file diagnostics.csv. Use it on one rank."""
+class GrowingTable:
+    """A CSV file that grows by rows, which have a ``step`` column. Use it on one rank."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -63,8 +63,10 @@ class DiagnosticsTable:
 
     def sync(self) -> None:
         """Put the rows on the disk, before a state file that counts on them."""
-        with storage_errors("write", self.path), self.path.open("r+b") as file:
-            os.fsync(file.fileno())
+        with storage_errors("write", self.path):
+            if self.path.exists():
+                with self.path.open("r+b") as file:
+                    os.fsync(file.fileno())
 
     def rows(self) -> Iterator[dict[str, float]]:
         return (row for row, _ in self._whole_rows())

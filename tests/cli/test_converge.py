@@ -7,8 +7,9 @@ import launch
 import numpy as np
 import pytest
 
-from gpsav_mpi import NumericalError, Stepper
+from gpsav_mpi import NumericalError
 from gpsav_mpi._cli.main import main
+from gpsav_mpi._stepping.integrator import Integrator
 
 CLOUD = """
 [grid]
@@ -96,14 +97,14 @@ def test_two_ranks_give_the_same_table_once():
 
 
 def test_a_failed_run_leaves_a_gap_and_the_study_goes_on(monkeypatch, capsys):
-    advance = Stepper.advance
+    advance = Integrator.advance
 
-    def fail_on_long_steps(stepper, step):
+    def fail_on_long_steps(integrator, step):
         if step > 0.03:
             raise NumericalError("the step did not converge")
-        advance(stepper, step)
+        advance(integrator, step)
 
-    monkeypatch.setattr(Stepper, "advance", fail_on_long_steps)
+    monkeypatch.setattr(Integrator, "advance", fail_on_long_steps)
     assert converge("cloud.toml") == 0
     assert list(np.isnan(column("max_error"))) == [True, False, False]
     assert "failed with step 0.04" in capsys.readouterr().out

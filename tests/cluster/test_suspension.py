@@ -9,7 +9,7 @@ import launch
 import pytest
 from mpi4py import MPI
 
-from gpsav_mpi._run.stop.checkpoint_timer import Watch
+from gpsav_mpi._run.stop.checkpoint_timer import CheckpointTimer
 from gpsav_mpi._run.stop.signals import stop_signals
 
 WRITE = """
@@ -49,7 +49,7 @@ def test_a_pause_is_not_taken_for_a_slow_step(monkeypatch, is_suspended):
     clock = [1.0]
     monkeypatch.setattr(time, "monotonic", lambda: clock[0])
     with stop_signals(ignore_afterwards=False):
-        watch = Watch(MPI.COMM_SELF, deadline=1000.0, checkpoint_every=1e9, file_bytes=0)
+        watch = CheckpointTimer(MPI.COMM_SELF, deadline=1000.0, checkpoint_every=1e9, file_bytes=0)
         watch.look()
         clock[0] += 2000
         if is_suspended:

@@ -113,7 +113,7 @@ def test_estimating_leaves_the_trajectory_alone(scheme):
 def test_the_step_changes_seldom_and_stays_under_the_longest():
     for longest in (None, 0.03):
         simulation, steps = Simulation(*swing(), step=longest, tolerance=1e-6), []
-        for _ in simulation._steps(40.0):
+        for _ in simulation._loop.steps(40.0):
             steps.append(simulation.measure()["step_size"])
         assert len(steps) > 100
         assert np.count_nonzero(abs(np.diff(steps)) > 1e-9) <= 5
@@ -152,7 +152,7 @@ def test_a_long_step_is_warned_of_early_and_both_remedies_work(scheme):
         simulation, times = Simulation(model, state, scheme=scheme, **options), []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            for _ in simulation._steps(end):
+            for _ in simulation._loop.steps(end):
                 times += [state.time] * (len(caught) - len(times))
         error = relative_gap(state.psi, swinging_gaussian(state.grid, end, omega=0.5))
         return error, [(t, str(each.message)) for t, each in zip(times, caught, strict=True)]

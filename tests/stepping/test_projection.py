@@ -25,7 +25,7 @@ CASES = {
 
 
 def follow(simulation, end):
-    return [simulation.measure(), *(simulation.measure() for _ in simulation._steps(end))]
+    return [simulation.measure(), *(simulation.measure() for _ in simulation._loop.steps(end))]
 
 
 def drift(rows, name):

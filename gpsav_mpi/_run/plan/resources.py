@@ -21,6 +21,7 @@ from ..._space.decomposition import largest_block
 from ..._stepping.memory import Needs, stepping_bytes
 from ..._stepping.registry import SCHEMES
 from ..._stepping.schedule import count_steps
+from ..._storage.output_table import OUTPUTS, STEPS_A_ROW
 from .. import wording
 
 # Resident size of a rank on a tiny grid: Python, NumPy, numba with its kernels, MPI and HDF5.
@@ -29,8 +30,6 @@ _PREPARATION_FIELDS = 2.5  # the state, a formula's temporaries, and measuring
 _SAMPLES = 32  # along each axis
 _HEADER_BYTES = 2**14
 _ROW_BYTES = 600
-_VORTEX_BYTES, _TYPICAL_VORTICES = 120, 10  # in an entry of the tracks
-STEPS_A_ROW = 10  # without output.diagnostics_every
 _TYPICAL_STEP = 0.01  # under a tolerance, to guess the number of rows
 
 
@@ -39,14 +38,6 @@ class DiskNeeds:
     state_file: int
     snapshots: int
     total: int
-
-
-def diagnostics_interval(config: Config) -> float | None:
-    """None where the steps are not known beforehand, and rows go by their count."""
-    time = config.time
-    assert time is not None
-    default = STEPS_A_ROW * time.step if time.step and not time.tolerance else None
-    return config.output.diagnostics_every or default
 
 
 def order_of(config: Config) -> int:
@@ -93,8 +84,10 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
             time.scheme, order_of(config), time.tolerance, config.traits, len(potentials), are_sums
         )
         stages.append(stepping_bytes(points, process_grid, needs))
-    if config.output.spectra_every:  # two fields, and the transform's own
-        stages[-1] += field * (3 + (math.prod(process_grid) > 1))
+    transform = 1 + (math.prod(process_grid) > 1)
+    outputs = [kind for kind in OUTPUTS if kind.key in config.output.intervals]
+    spare = [kind.spare_fields + (transform if kind.uses_transform else 0) for kind in outputs]
+    stages[-1] += round(max(spare, default=0) * field)
     return _INTERPRETER_BYTES + max(stages)
 
 
@@ -108,29 +101,16 @@ def disk_needs(config: Config) -> DiskNeeds:
         steps = (
             count_steps(0.0, time.end, time.step) if time.step and not time.tolerance else math.inf
         )
-        interval = diagnostics_interval(config) or STEPS_A_ROW * _TYPICAL_STEP
+        interval = config.row_interval or STEPS_A_ROW * _TYPICAL_STEP
         rows += math.ceil(min(steps, time.end / interval))
-        if output.snapshot_every:
-            snapshots = 1 + int(min(steps, time.end / output.snapshot_every + 1e-9))
-        total += _series_bytes(config, time.end, steps)
+        entries = {k: 1 + int(min(steps, time.end / t + 1e-9)) for k, t in output.intervals.items()}
+        snapshots = entries.get("snapshot_every", 0)
+        shape = config.grid.points, config.grid.bounds, config.components
+        total += sum(entries.get(kind.key, 0) * kind.entry_bytes(*shape) for kind in OUTPUTS)
     # The final state takes the room of the one extra checkpoint that exists during a write.
-    total += (
-        snapshots + output.keep_checkpoints + 1
-    ) * state_file + rows * _ROW_BYTES * config.components
+    total += (snapshots + output.keep_checkpoints + 1) * state_file
+    total += rows * _ROW_BYTES * config.components
     return DiskNeeds(state_file, snapshots, total)
-
-
-def _series_bytes(config: Config, end: float, steps: float) -> int:
-    """The size of the tracks and the spectra. The number of vortices can only be guessed."""
-    output, points = config.output, config.grid.points
-    sides = np.ptp(config.grid.bounds, axis=1)
-    shells = 2 + int(np.linalg.norm(np.divide(points, sides)) * sides.min() / 2)
-    spectra_entry = 8 * (1 + 4 * shells)
-    # A line has about a point for each cell that it crosses.
-    vortex = _VORTEX_BYTES + (24 * max(points) if len(points) == 3 else 0)
-    tracks_entry = 24 + _TYPICAL_VORTICES * config.components * vortex
-    series = ((output.spectra_every, spectra_entry), (output.vortices_every, tracks_entry))
-    return sum((1 + int(min(steps, end / every))) * size for every, size in series if every)
 
 
 def machine_memory() -> int:

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from ..._config import Config
 from ..._config.formula.formula import Formula, formulas_in, is_zero
 from ..._config.schema import Formulas, ImprintTable
-from ..._errors import InputError
+from ..._errors import InputError, NumericalError
 from ..._ground_state.search import checked_guess
 from ..._measure.box import periodic_axes
 from ..._model.state import State
@@ -29,6 +29,14 @@ def apply_imprint(config: Config, state: State) -> None:
     """Imprint the prepared state, unless the imprint has already served as the search's guess."""
     if config.imprint is not None and not config.imprint.as_guess:
         _imprint(config, config.imprint, state)
+
+
+def imprint_after_search(config: Config, state: State) -> None:
+    """Imprint the ground state. A failure is no InputError, which promises that nothing ran."""
+    try:
+        apply_imprint(config, state)
+    except InputError as error:
+        raise NumericalError(str(error)) from error
 
 
 def imprinted_guess(config: Config, grid: Grid, initial: Field | None) -> State:

@@ -17,13 +17,13 @@ from ..._ground_state.search import (
     find_ground_state,
 )
 from ..._ground_state.trap import survey_trap
-from ..._model.model import Model, equation_of
+from ..._model.model import equation_of
 from ..._model.state import State
 from ..._operators.fields import normalize, refuse_unusable
-from ..._simulation.simulation import Simulation
 from ..._sources.state import load
 from ..._space.collective import on_root
 from ..._space.grid import Field, Grid
+from ..._stepping.integrator import StepSettings
 from ..._storage.state_file import read_state
 from ..restart.continuation import find_source
 from ..wording import labelled
@@ -45,12 +45,8 @@ def build_grid(config: Config, comm: MPI.Intracomm) -> Grid:
     return Grid(table.points, table.bounds, comm=comm, process_grid=table.process_grid)
 
 
-def build_simulation(
-    model: Model, state: State, table: TimeTable, warn: Callable[[str], None]
-) -> Simulation:
-    """Each key of [time] but the end is an argument of the same name."""
-    options = {key: value for key, value in vars(table).items() if key != "end"}
-    return Simulation(model, state, **options, _warn=warn)
+def step_settings(table: TimeTable) -> StepSettings:
+    return StepSettings(*(getattr(table, key) for key in StepSettings._fields))
 
 
 def begin_preparation(config: Config, grid: Grid, remarks: Remarks) -> State | None:

@@ -10,7 +10,7 @@ from ..._errors import InputError
 from ..._model.accuracy import Accuracy
 from ..._space.resample import is_same
 from ..._stepping.schedule import reached
-from ..._storage.header import Header, read_header
+from ..._storage.header import SEARCH, Header, read_header
 from ..._storage.run_folder import RunFolder
 from .. import wording
 
@@ -55,7 +55,7 @@ def find_source(config: Config) -> Source:
     if not path.exists():
         raise InputError(f"{FLAG}: there is no {path}. Give a run's folder or a state file.")
     header = read_header(path)
-    if header.record.get("stage") == "search" or header.record.get("converged") is False:
+    if header.record.get("stage") == SEARCH or header.record.get("converged") is False:
         raise InputError(
             f"{FLAG}: {path} is from a ground-state search that has not converged. Finish that "
             "run with --resume, or give the file as a guess in initial.file."

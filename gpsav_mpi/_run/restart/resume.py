@@ -12,21 +12,13 @@ from ..._config import Config, parse_config, physics_differences
 from ..._config.schema import TimeTable
 from ..._errors import InputError
 from ..._model.state import State
+from ..._outputs.measurements import RunContext
+from ..._outputs.output import ResumePoint, cut_outputs
 from ..._space.collective import on_root
 from ..._space.grid import Grid
-from ..._storage import growing_file
-from ..._storage.disk import storage_error
-from ..._storage.header import DamagedFileError, Header, read_header
-from ..._storage.log import RunLog
-from ..._storage.run_folder import RunFolder, remove, rename, vortex_file
-from ..._storage.spectra import cut_spectra
+from ..._storage.header import EVOLUTION, SEARCH, DamagedFileError, Header, read_header
+from ..._storage.run_folder import RunFolder, remove, rename, set_aside, vortex_file
 from ..._storage.state_file import read_fields, read_state
-from ..._storage.table import DiagnosticsTable
-from ..._storage.tracks import cut_tracks
-from ..._storage.transfer import HDF5_ERRORS
-
-# The stages that a state file's record names.
-SEARCH, GROUND_STATE, EVOLUTION = "search", "ground_state", "evolution"
 
 
 @dataclass
@@ -70,43 +62,22 @@ def find_start(folder: RunFolder, config: Config, grid: Grid) -> Start:
     return Start(damaged=damaged)
 
 
-def tidy(folder: RunFolder, start: Start, log: RunLog) -> None:
-    """Put the folder back as it was when the start's file was written. On one rank."""
+def tidy(run: RunContext, start: Start) -> None:
+    """Put the folder back as it was when the start's file was written. Call it on one rank."""
+    folder, log = run.folder, run.log
     for path, cause in start.damaged.items():
-        rename(path, path.with_name(f"{path.name}.damaged"))
+        set_aside(path)
         log.warn(f"{path} is damaged ({cause}). Set aside as {path.name}.damaged; falling back.")
 
-    step = start.state.step if start.stage == EVOLUTION and start.state else -1
-    if start.path == folder.final:  # so that final.h5 exists only while the run is finished
-        rename(folder.final, folder.checkpoints.path(step))
+    state = start.state if start.stage == EVOLUTION else None
+    if state and start.path == folder.final:  # so that final.h5 exists only in a finished run
+        rename(folder.final, folder.checkpoints.path(state.step))
     remove(vortex_file(folder.final))
-    folder.snapshots.remove_after(step)
     if not start.needs_search:
         folder.search_checkpoints.keep_last(0)
-    _cut_series(folder, start.state.time if start.state and step > 0 else -math.inf, log)
-    # A run at step 0 writes its first row, whether or not it is resumed.
-    rows = DiagnosticsTable(folder.diagnostics).cut_after(step if step > 0 else -1)
-    if step > 0 and rows < start.record["rows"]:
-        log.warn(
-            f"{folder.diagnostics} has {rows} of the {start.record['rows']} rows that were written "
-            f"up to step {step}. The run goes on without the others; --overwrite starts it again."
-        )
-        start.record["rows"] = rows
-
-
-def _cut_series(folder: RunFolder, time: float, log: RunLog) -> None:
-    for path in filter(Path.exists, (folder.track_points, folder.spectra)):
-        try:
-            with growing_file.reading(path) as file:
-                file.get("t", ())[:]
-        except HDF5_ERRORS as error:
-            if getattr(error, "errno", None):
-                raise storage_error("read", path, error) from error
-            rename(path, path.with_name(f"{path.name}.damaged"))
-            remove(growing_file.redo_log(path))
-            log.warn(f"{path} is damaged. Set aside as {path.name}.damaged; a new one starts here.")
-    cut_tracks(folder, time)
-    cut_spectra(folder.spectra, time)
+    # A run at step 0 writes its first entries, whether or not it is resumed.
+    kept = (state.step, state.time) if state and state.step > 0 else (-1, -math.inf)
+    cut_outputs(run, ResumePoint(*kept, start.record))
 
 
 def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> Start:

@@ -17,7 +17,7 @@ class StoppedEarly(Exception):
     """The run has written a checkpoint and ends here. Raised on all ranks."""
 
 
-class Watch:
+class CheckpointTimer:
     """`deadline` is on this rank's monotonic clock."""
 
     def __init__(

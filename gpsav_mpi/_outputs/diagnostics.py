@@ -1,15 +1,13 @@
 """The rows of diagnostics.csv, with their drift columns."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
 
-from .._errors import NumericalError
-from .._storage.table import DiagnosticsTable
+from .._simulation.loop import StepReport
+from .._storage.output_table import STEPS_A_ROW
+from .._storage.table import GrowingTable
 from .._vortices.find import Vortices
-from .job import Job
-from .restart.resume import EVOLUTION
+from .measurements import Measurements, RunContext
+from .output import Output, Record, Recorder, ResumePoint
 
 _LEADING = (
     *("step", "t", "mass", "modified_energy", "hamiltonian", "chemical_potential", "lz"),
@@ -34,20 +32,26 @@ class History:
     largest: dict[str, float] = field(default_factory=dict)
 
 
-class Diagnostics:
-    def __init__(self, job: Job, record: Mapping[str, Any]) -> None:
-        """`record` is that of the state file to go on from, or empty."""
-        self._job = job
-        self._table = DiagnosticsTable(job.folder.diagnostics)
-        self.history = History(**{key: record[key] for key in asdict(History()) if key in record})
+class Diagnostics(Output):
+    """The file diagnostics.csv: the observables, the other outputs' columns and the drifts."""
 
-    def add(self, measured: Mapping[str, float], vortices: Vortices | None) -> None:
-        if overflowed := [name for name, value in measured.items() if not math.isfinite(value)]:
-            raise NumericalError(
-                f"{overflowed[0]} is not finite at t = {measured['t']:.10g}. "
-                "Reduce time.step, or the size of the state or of the coefficients."
-            )
-        history = self.history
+    def __init__(self, recorder: Recorder, interval: float | None, record: Record) -> None:
+        super().__init__(recorder, recorder.now.run.config.row_interval, record)
+        self._table = GrowingTable(self.run.folder.diagnostics)
+        self._history = History(**{key: record[key] for key in asdict(History()) if key in record})
+
+    def is_due(self, step: StepReport) -> bool:
+        if self.interval is None:
+            return self.recorder.now.state.step % STEPS_A_ROW == 0
+        return super().is_due(step)
+
+    def write(self, now: Measurements) -> None:
+        measured, history = dict(now.observables), self._history
+        for output in self.recorder.outputs:
+            measured |= output.columns(now)
+        if self.run.config.time is None:  # no scheme has an energy of its own, or has done work
+            measured |= {"modified_energy": measured["hamiltonian"], "iterations": 0, "work": 0.0}
+            measured |= dict.fromkeys(_TRAILING, 0.0)
         initial = history.initial = history.initial or {n: measured[n] for n in _DRIFTS.values()}
         departures = {
             column: (measured[name] - initial[name]) / (abs(initial[name]) or 1.0)
@@ -60,29 +64,38 @@ class Diagnostics:
 
         row = {name: measured[name] for name in _LEADING if name in measured}
         row |= {**measured, **departures}
-        parts = _by_suffix(vortices, self._job.config.components)
+        parts = _by_suffix(now.vortices, self.run.config.components)
         for suffix, own in parts.items():
             row[f"vortex_count{suffix}"] = own.count
             if own.ndim == 3:
                 row[f"vortex_length{suffix}"] = own.total_length
         row |= {name: row.pop(name) for name in _TRAILING}
         row |= {f"vortex_charge{s}": own.charges.sum() for s, own in parts.items() if own.ndim == 2}
-        self._job.on_root(lambda: self._table.append(row))
+        self.run.on_root(lambda: self._table.append(row))
 
         history.rows += 1
         history.last_row_step = int(row["step"])
         for column, value in departures.items():
             history.largest[column] = max(abs(value), history.largest.get(column, 0.0))
 
-    def redefine_energy(self, change: float) -> None:
-        """Another scheme has another discrete energy. The difference is no drift."""
-        self.history.initial["modified_energy"] += change
+    def finish(self, now: Measurements) -> None:
+        if self._history.last_row_step != now.state.step:
+            self.write(now)
 
-    def record(self) -> dict[str, Any]:
-        """The record for a state file, once the rows that it counts are safe on disk."""
-        if self.history.rows:
-            self._job.on_root(self._table.sync)
-        return {"stage": EVOLUTION, **asdict(self.history)}
+    def flush(self) -> Record:
+        self.run.on_root(self._table.sync)
+        return asdict(self._history)
+
+    @staticmethod
+    def cut_after(run: RunContext, point: ResumePoint) -> None:
+        path, record = run.folder.diagnostics, point.record
+        rows = GrowingTable(path).cut_after(point.step)
+        if point.step > 0 and rows < record["rows"]:
+            run.log.warn(
+                f"{path} has {rows} of the {record['rows']} rows that were written up to step "
+                f"{point.step}. The run goes on without the others; --overwrite starts it again."
+            )
+            record["rows"] = rows
 
 
 def _by_suffix(vortices: Vortices | None, components: int) -> dict[str, Vortices]:

@@ -1,0 +1,1 @@
+"""What a run writes as it goes, one output a file. output.py has their interface."""

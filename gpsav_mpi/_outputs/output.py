@@ -1,0 +1,117 @@
+"""The interface of an output, and the recorder that drives all the outputs of a run.
+
+All ranks make the same calls, except to ``cut_after``. Only rank 0 should touch a file of rows.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._model.state import State
+from .._simulation.loop import StepReport
+from .._storage.header import EVOLUTION
+from .._storage.output_table import OUTPUTS, OutputKind
+from .._vortices.find import Vortices
+from .measurements import Measurements, RunContext
+
+Record = dict[str, Any]  # what a state file keeps for a resumed run, as JSON
+SaveState = Callable[[Path, State, Record, Vortices | None], None]
+
+
+class ResumePoint(NamedTuple):
+    """The last step and time whose entries a resumed run keeps: −1 and −∞ if it keeps none."""
+
+    step: int
+    time: float
+    record: Record
+
+
+class Output(ABC):
+    """Something that a run writes at the start, and then at intervals of simulation time.
+
+    ``record`` is that of the state file that the run resumes from, or empty.
+    """
+
+    writes_state = False  # then it comes last, since a run that resumes takes the others as done
+
+    def __init__(self, recorder: "Recorder", interval: float | None, record: Record) -> None:
+        self.recorder, self.run, self.interval = recorder, recorder.now.run, interval
+
+    @abstractmethod
+    def write(self, now: Measurements) -> None:
+        """Add an entry for the present state. It may wait in memory until ``flush``."""
+
+    @staticmethod
+    @abstractmethod
+    def cut_after(run: RunContext, point: ResumePoint) -> None:
+        """Drop the entries after ``point``. Rank 0 calls it on --resume, even if this is off."""
+
+    def flush(self) -> Record:
+        """Put all entries safely on the disk, and return what the next state file must keep."""
+        return {}
+
+    def columns(self, now: Measurements) -> dict[str, float]:
+        """Return what this output adds to each row of diagnostics.csv."""
+        return {}
+
+    def is_due(self, step: StepReport) -> bool:
+        return self.interval is not None and step.reaches_multiple(self.interval)
+
+    def finish(self, now: Measurements) -> None:  # noqa: B027
+        """Write whatever the last step calls for, though no interval ends there."""
+
+
+class Recorder:
+    """The outputs that a run's config asks for. ``now`` has the figures of the present state."""
+
+    def __init__(self, now: Measurements, record: Record, save_state: SaveState) -> None:
+        self.now, self._save_state = now, save_state
+        config = now.run.config
+        given = config.output.intervals
+        outputs = [
+            _class_of(kind)(self, given.get(kind.key), record)
+            for kind in OUTPUTS
+            if kind.is_always_on or (kind.key in given and (config.time or not kind.needs_time))
+        ]
+        self.outputs = sorted(outputs, key=lambda output: output.writes_state)
+        self.intervals = [output.interval for output in outputs if output.interval]
+
+    def write_all(self) -> None:
+        for output in self.outputs:
+            output.write(self.now)
+
+    def after_step(self, step: StepReport) -> None:
+        self.now = replace(self.now)  # a copy in which nothing has been measured
+        for output in self.outputs:
+            if output.is_due(step):
+                output.write(self.now)
+
+    def finish(self) -> None:
+        for output in self.outputs:
+            output.finish(self.now)
+
+    def flush(self) -> Record:
+        """Flush every output, and return the record for the state file that must follow."""
+        record = {"stage": EVOLUTION}
+        for output in self.outputs:
+            record |= output.flush()
+        return record
+
+    def save(self, path: Path) -> Record:
+        """Write the state and the list of its vortices, and return the record that was stored."""
+        self._save_state(path, self.now.state, record := self.flush(), self.now.vortices)
+        return record
+
+
+def cut_outputs(run: RunContext, point: ResumePoint) -> None:
+    """Drop from every output's files what was written after ``point``. Call it on one rank."""
+    for kind in OUTPUTS:
+        _class_of(kind).cut_after(run, point)
+
+
+def _class_of(kind: OutputKind) -> type[Output]:
+    module, name = kind.code.split(".")
+    return getattr(import_module(f"{__package__}.{module}"), name)
