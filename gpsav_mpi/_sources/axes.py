@@ -82,9 +82,8 @@ class AxisChoice:
         if not agreed:
             raise self._question(candidates, "disagrees with itself or with the grid")
         self._refuse_curved_axes()
-        return self._only_one(
-            sorted(agreed, key=lambda o: (self._misfit(o), not self._is_usual(o)))
-        )
+        agreed.sort(key=lambda order: (self._misfit(order), not self._is_usual(order)))
+        return self._only_one(agreed)
 
     @property
     def _needed(self) -> str:
@@ -128,9 +127,8 @@ class AxisChoice:
         if renamed and renamed.keys() <= set(given):
             given = "".join(renamed.get(letter, letter) for letter in given)
         letters = self._spread(given) if len(given) == self._long_axes else given
-        if not (
-            set(self._needed) <= set(given) <= set(request.space + "tcr") and self._fits(letters)
-        ):
+        has_right_letters = set(self._needed) <= set(given) <= set(request.space + "tcr")
+        if not (has_right_letters and self._fits(letters)):
             raise request.refusal(
                 "axes",
                 f'{self._holds()}, which does not fit "{request.axes}" for a grid of '
@@ -190,9 +188,8 @@ class AxisChoice:
     def _holds(self) -> str:
         lengths = [(own, n) for own, n in self._lengths.items() if own in self.request.space]
         facts = [f"{own} has {n} values" for own, n in sorted(lengths)]
-        return ", ".join(
-            [f"holds a field of shape {self.shape}", *facts, *map(str, self.evidence.claims)]
-        )
+        facts += map(str, self.evidence.claims)
+        return ", ".join([f"holds a field of shape {self.shape}", *facts])
 
     def _stack(self) -> str:
         count = self.request.components

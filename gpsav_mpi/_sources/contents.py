@@ -42,6 +42,10 @@ class Contents:
     remark: str = ""  # a line which hints that unnamed columns are not Re ψ and Im ψ
     density_remark: str = ""  # one which hints that the only field is |ψ|²
 
+    @property
+    def scale_names(self) -> set[str | None]:
+        return {note.scale for notes in self.axes.values() for note in notes}
+
     def group(self, name: str) -> list[str]:
         """The groups, structures or cells that an array lies in, from the outermost."""
         return [] if self.kind == TEXT else name.split("/")[:-1]

@@ -177,11 +177,8 @@ def _coordinate_letters(request: Request, contents: Contents) -> dict[str, str]:
     letters = {name: label.coordinate for name, label in labels.items() if label.coordinate}
     numbered = {f"x{number}": letter for number, letter in enumerate(request.space, 1)}
     names = {name: label.name.lower() for name, label in labels.items()}
-    if (
-        "y" in numbered.values()
-        and "y" not in letters.values()
-        and numbered.keys() <= {*names.values()}
-    ):
+    lacks_y = "y" in request.space and "y" not in letters.values()
+    if lacks_y and numbered.keys() <= set(names.values()):
         letters |= {name: numbered[own] for name, own in names.items() if own in numbered}
     return letters
 
@@ -206,8 +203,7 @@ def _renaming(
     for letters in (attached, fitting, set(request.axes or "")):
         own = "".join(sorted(letters & set("xyz")))
         if len(own) == len(request.space):
-            is_unchanged = own == request.space
-            return {} if is_unchanged else dict(zip(own, request.space, strict=True))
+            return {} if own == request.space else dict(zip(own, request.space, strict=True))
     return {}
 
 

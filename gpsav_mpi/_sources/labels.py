@@ -85,9 +85,8 @@ class Label:
     def is_momentum(self) -> bool:
         unit = _folded(self.unit)
         is_inverse_length = unit.startswith(("1/", "rad/")) or unit.endswith(("-1", "⁻¹"))
-        return bool(_MOMENTUM_AXIS.fullmatch(_folded(self.name))) or (
-            is_inverse_length and self.coordinate in ("x", "y", "z")
-        )
+        has_momentum_name = bool(_MOMENTUM_AXIS.fullmatch(_folded(self.name)))
+        return has_momentum_name or (is_inverse_length and self.coordinate in ("x", "y", "z"))
 
     @property
     def is_spectral_axis(self) -> bool:

@@ -165,9 +165,8 @@ def _block(request: Request, contents: Contents, dataset: Dataset | None) -> Blo
 def _other_names(letters: str, evidence: Evidence) -> list[str]:
     """Say which of the file's own names has become which axis."""
     pairs = [(name, letters[axis]) for axis, name in evidence.strange_names.items()]
-    return [
-        f"its {own} as {ours}" for own, ours in [*pairs, *evidence.renamed.items()] if own != ours
-    ]
+    pairs += evidence.renamed.items()
+    return [f"its {own} as {ours}" for own, ours in pairs if own != ours]
 
 
 def _entry(
@@ -181,8 +180,7 @@ def _entry(
     index = (-1 if index is None else index) % count
     if "t" not in letters:
         return index, ""
-    times = [
-        s.values for s in evidence.scales_of("t", letters.index("t")) if len(s.values) == count
-    ]
+    scales = evidence.scales_of("t", letters.index("t"))
+    times = [scale.values for scale in scales if len(scale.values) == count]
     when = f" (t = {times[0][index]:.6g})" if times else ""
     return index, f" at index {index} of {count}{when}"

@@ -97,20 +97,15 @@ def _resolve(request: Request, contents: Contents, asked: str, key: str) -> tupl
 
 def _fields(request: Request, contents: Contents) -> list[str]:
     """The arrays that could be the field: large enough, and not coordinates."""
-    scales = {note.scale for notes in contents.axes.values() for note in notes}
-    least = 1 if contents.kind == TEXT else len(request.points)
-    fields = [
-        name
-        for name, array in contents.arrays.items()
-        if sum(count > 1 for count in array.shape) >= least and name not in scales
-    ]
-    if contents.kind == TEXT:
-        return fields
-    return [
-        name
-        for name in fields
-        if not contents.label(name).is_axis or contents.arrays[name].dtype.kind == "c"
-    ]
+    scales, is_text = contents.scale_names, contents.kind == TEXT
+    fewest_axes = 1 if is_text else len(request.points)
+    fields = []
+    for name, array in contents.arrays.items():
+        if sum(count > 1 for count in array.shape) < fewest_axes or name in scales:
+            continue
+        if is_text or not contents.label(name).is_axis or array.dtype.kind == "c":
+            fields.append(name)
+    return fields
 
 
 def _choices(request: Request, contents: Contents) -> list[Any]:
@@ -281,11 +276,8 @@ def _radians(request: Request, contents: Contents, name: str) -> float:
     if (radians := radians_in(unit)) is not None:
         return radians
     step = max(1, 2**20 // math.prod(phase.shape[1:]))
-    slabs = (
-        (slice(start, start + step), *(slice(None) for _ in phase.shape[1:]))
-        for start in range(0, phase.shape[0], step)
-    )
-    largest = max(abs(phase[slab]).max() for slab in slabs)
+    starts, rest = range(0, phase.shape[0], step), [slice(None) for _ in phase.shape[1:]]
+    largest = max(abs(phase[start : start + step, *rest]).max() for start in starts)
     if unit or _MOST_RADIANS < largest < _MOST_DEGREES:
         doubt = f"is in {unit!r}" if unit else f"reaches {largest:.4g}, and may be in degrees"
         raise request.refusal(

@@ -108,17 +108,12 @@ def notes_on(contents: Contents, name: str) -> Notes:
 
     A unit of length counts wherever it stands, as on the group of the coordinates.
     """
-    values: dict[str, Any] = {
-        key: value
-        for owner, own in contents.attributes.items()
-        for key, value in own.items()
-        if key in _UNIT_KEYS
-        or (
-            key in _GENERAL_UNIT_KEYS
-            and _holds_axes(contents, owner)
-            and _is_length(as_text(value))
-        )
-    }
+    values: dict[str, Any] = {}
+    for owner, attributes in contents.attributes.items():
+        for key, value in attributes.items():
+            is_unit_of_axes = key in _GENERAL_UNIT_KEYS and _holds_axes(contents, owner)
+            if key in _UNIT_KEYS or (is_unit_of_axes and _is_length(as_text(value))):
+                values[key] = value
     path = [] if contents.kind == TEXT else name.split("/")
     for depth in range(len(path) + 1):
         own = {}
@@ -128,11 +123,9 @@ def notes_on(contents: Contents, name: str) -> Notes:
             if is_note(key) and is_small and contents.group(other) == path[:depth]:
                 own[key] = array[tuple(slice(None) for _ in array.shape)]
         own |= contents.attributes.get("/".join(path[:depth]), {})
-        values |= {
-            key: value
-            for key, value in own.items()
-            if key not in _GENERAL_UNIT_KEYS or _is_length(as_text(value))
-        }
+        for key, value in own.items():
+            if key not in _GENERAL_UNIT_KEYS or _is_length(as_text(value)):
+                values[key] = value
     return Notes(values)
 
 

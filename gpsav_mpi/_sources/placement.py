@@ -84,11 +84,8 @@ def _has_ends(request: Request, counts: list[int], *, is_symmetric: bool = False
 def _check_hints(request: Request, counts: list[int], has_ends: bool, evidence: Evidence) -> None:
     """Refuse to stretch a field to the grid's box, if the file shows that it is on another."""
     remedy = f"Give its box as {request.table}.bounds."
-    if (
-        len(counts) > 1
-        and math.prod(request.points) in counts
-        and min(counts) < min(request.points)
-    ):
+    has_row_per_point = len(counts) > 1 and math.prod(request.points) in counts
+    if has_row_per_point and min(counts) < min(request.points):
         raise request.refusal(
             "file",
             f"holds {' x '.join(map(str, counts))} values, which looks like a row for each point. "

@@ -35,9 +35,8 @@ class Request:
     def wanted_names(self) -> set[str]:
         """Every name in the keys `dataset` and `components`."""
         entries = self.component_datasets or (self.dataset or (),)
-        return {
-            name for entry in entries for name in ((entry,) if isinstance(entry, str) else entry)
-        }
+        groups = [(entry,) if isinstance(entry, str) else entry for entry in entries]
+        return {name for group in groups for name in group}
 
     def refusal(self, key: str, text: str) -> InputError:
         name = self.table if self.table.startswith("--") else f"{self.table}.{key}"

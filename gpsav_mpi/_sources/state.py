@@ -39,11 +39,10 @@ class Reading:
     def describe(self) -> list[str]:
         layout, found = self.layout, self.found
         box = " x ".join(f"[{low:.6g}, {high:.6g}]" for low, high in layout.box)
-        done = (
-            "used as it is" if layout.points == layout.request.points else "resampled to the grid"
-        )
+        is_on_grid = layout.points == layout.request.points
+        done = "used as it is" if is_on_grid else "resampled to the grid"
         done = f"moved from {box} to the grid" if self.is_moved else done
-        lz = f", L_z = {round(found.lz, 10) + 0:.6g} per unit mass" * (len(layout.points) > 1)
+        lz = f", L_z = {round(found.lz, 10) + 0:.6g} per unit mass" if layout.points[1:] else ""
         return [layout.description, f"mass {found.mass:.8g}{lz}; {done}"]
 
 
@@ -73,7 +72,8 @@ def load(reading: Reading, grid: Grid) -> tuple[Field, list[str]]:
         f"the grid is too coarse for the field in {layout.request.file}: {lost:.1e} of its mass "
         "was in shorter waves, and is dropped. Raise grid.points."
     )
-    return psi if len(psi) > 1 else psi[0], reading.warnings + [text] * bool(lost > 3 * MOST_LOST)
+    warnings = [text] if lost > 3 * MOST_LOST else []
+    return psi if len(psi) > 1 else psi[0], reading.warnings + warnings
 
 
 def _layout(request: Request) -> tuple[FileLayout, Header | None]:
@@ -87,14 +87,14 @@ def _layout(request: Request) -> tuple[FileLayout, Header | None]:
         raise request.refusal(
             "file",
             f"holds a field of shape {header.shape}, but the grid has {len(request.points)} axes. "
-            f"Give a field with as many axes{stack * (request.components > 1)}.",
+            f"Give a field with as many axes{stack if request.components > 1 else ''}.",
         )
     for key in ("axes", "index", "bounds", "endpoints"):
         if getattr(request, key) is not None:
             raise request.refusal(key, "is a state file, which says this itself. Remove the key.")
     if request.component_datasets is not None:
         raise request.refusal("components", "is a state file, which has all. Remove the key.")
-    axes = "c" * (header.components > 1) + request.space
+    axes = ("c" if header.components > 1 else "") + request.space
     layout = find_layout(replace(request, axes=axes, bounds=header.bounds, endpoints=False))
     text = f"a state file of {' x '.join(map(str, header.points))} points at t = {header.time:.10g}"
     return replace(layout, description=text), header

@@ -34,9 +34,8 @@ def survey(layout: FileLayout, comm: MPI.Intracomm, readers: int) -> Survey:
     profiles, lz = np.zeros((ndim, max(points))), 0.0
     with together(comm):
         if comm.rank < readers:
-            lz = sum(
-                _sweep(layout, axis, comm.rank, readers, profiles) for axis in range(min(ndim, 2))
-            )
+            for axis in range(min(ndim, 2)):
+                lz += _sweep(layout, axis, comm.rank, readers, profiles)
     cell = math.prod(np.ptp(layout.box, axis=1) / points)
     profiles, lz = comm.allreduce(profiles) * cell, comm.allreduce(lz) * cell
     mass = float(profiles[0].sum())
@@ -55,15 +54,13 @@ def _sweep(layout: FileLayout, axis: int, rank: int, ranks: int, profiles: RealF
             psi = layout.read(container, tuple(place)).astype(complex)
             if not np.isfinite(psi).all():
                 raise layout.request.refusal("file", "holds values that are not finite. Mend them.")
-            n = (abs(psi) ** 2).sum(axis=0)
-            for each in range(ndim * (axis == 0)):
-                profiles[each, place[each]] += n.sum(axis=tuple(set(range(ndim)) - {each}))
+            if axis == 0:
+                n = (abs(psi) ** 2).sum(axis=0)
+                for each in range(ndim):
+                    profiles[each, place[each]] += n.sum(axis=tuple(set(range(ndim)) - {each}))
             if ndim > 1:
-                k = (
-                    2
-                    * np.pi
-                    * np.fft.fftfreq(points[other], np.ptp(layout.box[other]) / points[other])
-                )
+                spacing = np.ptp(layout.box[other]) / points[other]
+                k = 2 * np.pi * np.fft.fftfreq(points[other], spacing)
                 k[len(k) // 2] *= len(k) % 2
                 arm = on_axis(_places(layout, axis)[place[axis]], axis, ndim)
                 power = abs(np.fft.fft(psi, axis=other + 1, norm="ortho")) ** 2
@@ -80,9 +77,8 @@ def fit_box(layout: FileLayout, found: Survey) -> tuple[list[bool], list[str]]:
     request, periodic, warnings = layout.request, [], []
     if not found.mass:
         raise request.refusal("file", "holds a field that is zero. Give one that has mass.")
-    for axis, (old, new, profile) in enumerate(
-        zip(layout.box, request.box, found.profiles, strict=True)
-    ):
+    for axis, profile in enumerate(found.profiles):
+        old, new = layout.box[axis], request.box[axis]
         name, count = request.space[axis], len(profile)
         edge = max(profile[0], profile[-1]) / profile.max()
         spacing, places = np.ptp(old) / count, _places(layout, axis)

@@ -22,7 +22,8 @@ class TabulatedField:
     """It reads only the part that it is asked for. Tables are equal if their contents are."""
 
     def __init__(self, request: Request, checksum: str) -> None:
-        self.request, self._identity = request, (replace(request, file=Path(), points=()), checksum)
+        self.request, self._checksum = request, checksum
+        self._identity = replace(request, file=Path(), points=()), checksum
         self._known: dict[bytes, Reals] = {}
         self._known_plane: list[bytes] = []
 
@@ -33,7 +34,7 @@ class TabulatedField:
         return hash(self._identity)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TabulatedField, (self.request, self._identity[1])
+        return TabulatedField, (self.request, self._checksum)
 
     @cached_property
     def layout(self) -> FileLayout:
@@ -75,11 +76,10 @@ class TabulatedField:
         if not any(map(_is_finer, self._steps)):
             return None
         random, places = np.random.default_rng(0), []
-        for axis, box, count in zip(
-            self._axes, self.request.box, _PROBES[len(self._axes)], strict=True
-        ):
+        counts = _PROBES[len(self._axes)]
+        for axis, (low, high), count in zip(self._axes, self.request.box, counts, strict=True):
             own = axis.start + axis.spacing * np.arange(axis.count)
-            own = own[(own >= box[0]) & (own < box[1])]
+            own = own[(own >= low) & (own < high)]
             places.append(np.sort(random.permutation(own)[:count]))
         # A few planes at a time, since each needs a thick slab of the table.
         pieces = np.array_split(places[0], min(len(places[0]), 8))

@@ -41,9 +41,8 @@ class _Dataset:
             if self._parts:
                 values = values[self._parts[0]] + 1j * values[self._parts[1]]
             if "scale_factor" in attributes or "add_offset" in attributes:  # netCDF's packing
-                values = values * attributes.get("scale_factor", 1) + attributes.get(
-                    "add_offset", 0
-                )
+                factor, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+                values = values * factor + offset
         return values.T if self._step < 0 else values
 
     def _refuse_missing_filter(self) -> None:
@@ -168,9 +167,8 @@ def _octave_contents(request: Request, datasets: dict[str, h5py.Dataset]) -> Con
     for path, dataset in datasets.items():
         if not path.endswith("/value"):
             continue
-        name = re.sub(
-            r"/_(\d+)\b", lambda found: f"/{int(found[1]) + 1}", path.replace("/value", "")
-        )
+        variable = path.replace("/value", "")
+        name = re.sub(r"/_(\d+)\b", lambda found: f"/{int(found[1]) + 1}", variable)
         if dataset.dtype.names == ("base", "limit", "increment"):
             contents.arrays[name] = range_values(*dataset[()].tolist())
         else:

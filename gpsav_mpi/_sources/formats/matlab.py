@@ -119,11 +119,8 @@ def _decode(request: Request, span: range, name: str) -> Any:
 def _numbers(request: Request, span: range, name: str, shape: tuple[int, ...]) -> Any:
     refuse_too_large(request, MATLAB_5, 16 * math.prod(shape))
     with library_errors(request, MATLAB_5):
-        return _dense(_decode(request, span, name))
-
-
-def _dense(value: Any) -> Any:
-    return value.toarray() if hasattr(value, "toarray") else value
+        value = _decode(request, span, name)
+        return value.toarray() if hasattr(value, "toarray") else value
 
 
 def _add_members(request: Request, contents: Contents, span: range, name: str) -> None:

@@ -39,11 +39,10 @@ def read_npz(request: Request) -> Contents:
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], Any]:
-    is_first_version = npy_format.read_magic(file) == (1, 0)
-    read = (
-        npy_format.read_array_header_1_0 if is_first_version else npy_format.read_array_header_2_0
-    )
-    shape, _, dtype = read(file)
+    if npy_format.read_magic(file) == (1, 0):
+        shape, _, dtype = npy_format.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = npy_format.read_array_header_2_0(file)
     return shape, dtype
 
 

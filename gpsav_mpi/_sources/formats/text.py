@@ -12,7 +12,7 @@ from ..labels import Label, parse_label
 from ..request import Request
 from ..sequences import is_counter, is_even, is_monotonic
 from .text_dialect import NUMBER, number_in
-from .text_heading import Heading, find_heading, is_title
+from .text_heading import Heading, find_heading, is_trusted
 from .text_matrix import matrix_contents
 from .text_remarks import remark_on, remark_on_order, stated_angle, stated_box, stated_unit
 from .text_sheet import Line, Sheet, as_one_column, is_wrapped_list, read_sheet
@@ -55,11 +55,10 @@ class _Grid:
 
     @property
     def is_whole(self) -> bool:
-        if math.prod(self.shape) != len(self.indices[0]):
+        rows = len(self.indices[0])
+        if math.prod(self.shape) != rows:
             return False
-        return len(np.unique(np.ravel_multi_index(self.indices, self.shape))) == len(
-            self.indices[0]
-        )
+        return len(np.unique(np.ravel_multi_index(self.indices, self.shape))) == rows
 
 
 def read_text(request: Request) -> Contents:
@@ -76,13 +75,12 @@ def read_text(request: Request) -> Contents:
 
 def _offer_density(sheet: Sheet, contents: Contents) -> None:
     """If a remark calls the only field a density, let the key `dataset` settle what it is."""
-    scales = {note.scale for notes in contents.axes.values() for note in notes}
-    name, *others = [name for name in contents.arrays if name not in scales]
+    name, *others = [name for name in contents.arrays if name not in contents.scale_names]
     values, is_named = contents.arrays[name], not name.isdecimal() and len(sheet.columns) <= 4
     if others or is_named or values.dtype.kind == "c" or values.min() < 0:
         return
     if (remark := remark_on(sheet, _DENSITY)) and not remark_on(sheet, _WAVE_FUNCTION):
-        contents.density_remark, contents.arrays["density"] = str(remark), values
+        contents.density_remark, contents.arrays["density"] = remark, values
         contents.axes["density"] = contents.axes.get(name, [])
 
 
@@ -111,31 +109,26 @@ def _contents_of(request: Request, sheet: Sheet, sizes: list[int]) -> Contents:
         )
     if grid := _find_grid(request, sheet, columns):
         _check_sizes(request, sizes, grid.shape)
-        _check_rows_above(request, sheet, are_sizes_harmless=True)
+        if len(request.points) == 1:  # in 2D or 3D, a whole grid shows that no row is lost
+            _check_rows_above(request, sheet)
         return _gridded(request, sheet, heading, columns, grid)
-    if (
-        heading is None
-        and sheet.width > 2
-        and is_wrapped_list(request, sheet.values.size, sheet.width)
-    ):
+    may_be_wrapped = heading is None and sheet.width > 2
+    if may_be_wrapped and is_wrapped_list(request, sheet.values.size, sheet.width):
         sheet = as_one_column(sheet, sheet.values)
         columns = _columns(sheet, None)
     is_flat = len(columns) <= 2 or len(request.points) == 1
     rows, count = sheet.values.shape
-    if not is_flat and (rows == 1 or _may_be_matrix(request, rows, count)):
+    may_be_matrix = len(request.points) == 2 and rows <= _MOST_ROWS_A_COLUMN * count
+    if not is_flat and (rows == 1 or may_be_matrix):
         contents = matrix_contents(request, sheet, _numeric_lines(sheet))
         if rows > 1:
             _check_sizes(request, sizes, contents.arrays["psi"].shape)
         return contents
-    if len(columns) > 2 and not (is_flat and heading and not is_title(heading)):
+    if len(columns) > 2 and not (is_flat and is_trusted(heading)):
         raise _no_grid(request, sheet, columns[: len(request.points)])
-    _check_rows_above(request, sheet, are_sizes_harmless=False)
+    _check_rows_above(request, sheet)
     _check_sizes(request, sizes, (rows,))
     return _named(sheet, columns, {column.name: column.values for column in columns})
-
-
-def _may_be_matrix(request: Request, rows: int, count: int) -> bool:
-    return len(request.points) == 2 and rows <= _MOST_ROWS_A_COLUMN * count
 
 
 def _numbers_in(sheet: Sheet, line: Line) -> list[float] | None:
@@ -185,20 +178,16 @@ def _check_sizes(request: Request, sizes: list[int], shape: tuple[int, ...]) -> 
 def _numeric_lines(sheet: Sheet) -> list[Line]:
     """The lines above the table that are numbers, but for a first cell."""
     lines = []
-    for line in sheet.above:
-        cells = [] if line.is_comment else sheet.dialect.cells(line.data)
+    for line, cells in sheet.cells_above():
         numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
-        if numbers and (numbers == len(cells) or 2 * numbers > len(cells)):
+        if 2 * numbers > len(cells):
             lines.append(line)
     return lines
 
 
-def _check_rows_above(request: Request, sheet: Sheet, *, are_sizes_harmless: bool) -> None:
+def _check_rows_above(request: Request, sheet: Sheet) -> None:
     """Refuse a line that may be a spoilt first row. A whole grid in 2D or 3D has lost none."""
-    if are_sizes_harmless and len(request.points) > 1:
-        return
-    for line in sheet.above:
-        cells = [] if line.is_comment else sheet.dialect.cells(line.data)
+    for line, cells in sheet.cells_above():
         is_numbered_heading = [c for c in cells if c] == list(map(str, range(len(cells) - 1)))
         if cells and NUMBER.fullmatch(cells[0] or cells[-1]) and not is_numbered_heading:
             raise request.refusal(
@@ -227,9 +216,8 @@ def _columns(sheet: Sheet, heading: Heading | None) -> list[_Column]:
             is_named = bool(part) and all(part != column.name for column in columns)
             is_index = part is not None and _ROW_NUMBERS.fullmatch(part) and is_counter(numbers)
             if not (is_index and (not part or sheet.width > 3)):
-                columns.append(
-                    _Column(str(part if is_named else number), number, numbers, is_named)
-                )
+                title = str(part if is_named else number)
+                columns.append(_Column(title, number, numbers, is_named))
     return columns
 
 
@@ -260,7 +248,7 @@ def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _Grid 
         for choice in (named, plain):
             if len(choice) >= ndim and (grid := _grid_of(choice)).is_whole:
                 return _in_usual_order(request, grid)
-        if len(columns) > _MOST_ROWS_A_COLUMN or not named:
+        if len(columns) > _MOST_ROWS_A_COLUMN:
             return None
         raise _no_grid(request, sheet, named)
     count = len(request.axes or request.space)
@@ -341,7 +329,6 @@ def _gridded(
     request: Request, sheet: Sheet, heading: Heading | None, columns: list[_Column], grid: _Grid
 ) -> Contents:
     order = np.ravel_multi_index(grid.indices, grid.shape).argsort()
-    has_names = heading is not None and not is_title(heading)
     last = max(column.number for column in grid.columns)
     fields = {}
     for column in columns:
@@ -351,7 +338,7 @@ def _gridded(
     contents, notes = _named(sheet, columns, fields), []
     for number, (column, values) in enumerate(zip(grid.columns, grid.axes, strict=True)):
         name = column.name
-        if not has_names or column.label.is_placeholder:
+        if not is_trusted(heading) or column.label.is_placeholder:
             name = (request.axes or request.space)[number]
             _refuse_other_order(request, sheet)
         contents.arrays[name] = values
@@ -377,14 +364,12 @@ def _named(sheet: Sheet, columns: list[_Column], fields: dict[str, Any]) -> Cont
     contents = Contents(TEXT, dict(fields))
     for column in columns:
         if column.name in fields:
-            contents.aliases |= dict.fromkeys(
-                (column.label.name, str(column.number)), (column.name,)
-            )
+            for alias in (column.label.name, str(column.number)):
+                contents.aliases[alias] = (column.name,)
             if pair := re.fullmatch(r"Re\((.*)\)", column.name):
                 contents.aliases[pair[1]] = (column.name, f"Im({pair[1]})")
     doubts = r"\bim(ag\w*)?\b.*\bre(al\w*)?\b"
     if any(values.real.min() >= 0 for values in fields.values()):
         doubts += r"|\b(phase|arg|density|amplitude)\b"
-    if remark := remark_on(sheet, doubts):
-        contents.remark = str(remark)
+    contents.remark = remark_on(sheet, doubts)
     return contents

@@ -71,12 +71,17 @@ def _legend(request: Request, sheet: Sheet, widths: tuple[int, int]) -> Heading 
     return Heading(entries[0][0], list(names.values()), is_legend=True)
 
 
-def is_title(heading: Heading) -> bool:
-    """Whether a line may be a sentence that happens to have a word for each column."""
-    names = [parse_label(name).name for name in heading.names]
-    has_known_name = any(_is_known(parse_label(name)) for name in heading.names)
-    is_wordy = max(map(len, names)) > 2 and heading.line.is_comment and not heading.is_legend
-    return is_wordy and not has_known_name
+def is_trusted(heading: Heading | None) -> bool:
+    """Return whether there is a heading, and it cannot be a title with a word for each column.
+
+    A heading that is not trusted still names the fields, but not the coordinates. So this test
+    is not that of ``_is_prose``, which discards a line altogether.
+    """
+    if heading is None:
+        return False
+    labels = [parse_label(name) for name in heading.names]
+    is_wordy = heading.line.is_comment and any(len(label.name) > 2 for label in labels)
+    return heading.is_legend or not is_wordy or any(map(_is_known, labels))
 
 
 def _splits(line: Line) -> Iterator[list[str]]:

@@ -25,9 +25,9 @@ def find_margins(values: Any, points: tuple[int, ...]) -> tuple[bool, bool]:
     }
     likely = [margins for margins, is_likely in options.items() if is_likely]
     # Of several, take the one that leaves a matrix of the grid's proportions.
-    likely.sort(
-        key=lambda margins: not _suits_grid(tuple(np.subtract(values.shape, margins)), points)
-    )
+    for margins in likely:
+        if _suits_grid(tuple(np.subtract(values.shape, margins)), points):
+            return margins
     return likely[0] if likely else (False, False)
 
 
@@ -45,7 +45,7 @@ def _has_both_margins(values: Any, points: tuple[int, ...]) -> bool:
 
 def _is_only_margin(rows: Any, points: tuple[int, ...]) -> bool:
     first = rows[0].real
-    if not is_monotonic(first) or _jumps(rows)[0] < 0.05 * np.ptp(first):
+    if not is_monotonic(first) or _jump(rows) < 0.05 * np.ptp(first):
         return False
     if is_counter(first) and not _is_parallel(rows):
         return True
@@ -69,15 +69,14 @@ def _is_parallel(rows: Any) -> bool:
     return bool(np.ptp(abs(rows[0] - rows[1])) < 1e-3 * np.ptp(rows[0].real))
 
 
-def _jumps(rows: Any) -> tuple[float, float]:
-    """How far the first row, and the second, is from the parabola through the three below it."""
-    first, second = abs(np.diff(rows[:_FEWEST_ROWS], 3, axis=0)).max(axis=1)
-    return first, second
+def _jump(rows: Any) -> float:
+    """Return how far the first row is from the parabola through the three rows below it."""
+    return abs(np.diff(rows[:4], 3, axis=0)).max()
 
 
 def _stands_out(rows: Any) -> bool:
     """Whether the first row is not what the rows below it lead up to."""
-    own_jump, next_jump = _jumps(rows)
+    own_jump, next_jump = _jump(rows), _jump(rows[1:])
     if own_jump < 0.05 * np.ptp(rows[0].real):
         return False
     # In a rough table every row jumps, but none is evenly spaced.

@@ -29,10 +29,9 @@ def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[Line]) -
         left = values[int(has_top) :, 0].real if has_left else None
         values = values[int(has_top) :, int(has_left) :]
     contents = Contents(TEXT, {"psi": _joined_parts(request, values)})
-    notes = []
-    for side, name, stated, margin in zip(
-        ("left", "top"), _corner_names(sheet, corner), stated_sides(sheet), (left, top), strict=True
-    ):
+    notes, margins = [], (left, top)
+    names, letters = _corner_names(sheet, corner), stated_sides(sheet)
+    for side, name, stated, margin in zip(("left", "top"), names, letters, margins, strict=True):
         scale = name or f"the {side} margin"
         has_places = margin is not None and (bool(name) or not is_counter(margin))
         if has_places:
@@ -50,11 +49,8 @@ def _top_margin(request: Request, sheet: Sheet, lines: list[Line]) -> tuple[str,
     cells = sheet.dialect.cells(lines[-1].data)
     words = list(takewhile(lambda cell: not NUMBER.fullmatch(cell), cells))
     numbers, count = cells[len(words) :], sheet.values.shape[1]
-    if (
-        len(lines) == 1
-        and len(numbers) in (count - 1, count)
-        and all(map(NUMBER.fullmatch, numbers))
-    ):
+    fits_columns = len(numbers) in (count - 1, count) and all(map(NUMBER.fullmatch, numbers))
+    if len(lines) == 1 and fits_columns:
         top = np.real([number_in(cell) for cell in numbers])
         if is_monotonic(top) and (len(top) == count or is_monotonic(sheet.values[:, 0].real)):
             return re.split(r"[,;\t]|\s+[-+]?\.?\d", lines[0].text)[0] if words else "", top

@@ -82,7 +82,8 @@ def remark_on_order(sheet: Sheet, space: str) -> Line | None:
     """A line that mentions the coordinates in another order than x, y, z."""
     mentioned = ""
     for line in sheet.above:
-        for letter in re.findall(r"(?<![\w=])[xyz](?!\w|\s*=)", _without_sizes(line).lower()):
+        without_sizes = re.sub(r"\d\s*x\s*\d", "", line.text)
+        for letter in re.findall(r"(?<![\w=])[xyz](?!\w|\s*=)", without_sizes.lower()):
             if letter in space and letter not in mentioned:
                 if letter < mentioned[-1:]:
                     return line
@@ -90,9 +91,5 @@ def remark_on_order(sheet: Sheet, space: str) -> Line | None:
     return None
 
 
-def remark_on(sheet: Sheet, pattern: str) -> Line | None:
-    return next((line for line in sheet.remarks if re.search(pattern, line.text, re.I)), None)
-
-
-def _without_sizes(line: Line) -> str:
-    return re.sub(r"\d\s*x\s*\d", "", line.text)
+def remark_on(sheet: Sheet, pattern: str) -> str:
+    return next((str(line) for line in sheet.remarks if re.search(pattern, line.text, re.I)), "")

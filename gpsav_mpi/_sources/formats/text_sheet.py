@@ -5,7 +5,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice, takewhile
+from itertools import islice, starmap, takewhile
 from typing import Any
 
 import numpy as np
@@ -70,6 +70,9 @@ class Sheet:
     def remarks(self) -> list[Line]:
         return [*self.above, *self.below]
 
+    def cells_above(self) -> list[tuple[Line, list[str]]]:
+        return [(line, self.dialect.cells(line.data)) for line in self.above if not line.is_comment]
+
 
 def read_sheet(request: Request) -> Sheet:
     sample = list(islice(filter(_is_mostly_numbers, _uncommented(request)), _SAMPLE_ROWS))
@@ -107,8 +110,7 @@ def read_sheet(request: Request) -> Sheet:
 
 def _refuse_spoilt_rows(request: Request, sheet: Sheet) -> None:
     """Rows with a cell such as "1.5-" must not pass for titles because they stand first."""
-    for line in sheet.above:
-        cells = [] if line.is_comment else sheet.dialect.cells(line.data)
+    for line, cells in sheet.cells_above():
         others = [cell for cell in cells if not NUMBER.fullmatch(cell)]
         if len(cells) == sheet.width and others and all(map(_ALMOST_NUMBER.fullmatch, others)):
             raise _not_a_number(request, line, others[0])
@@ -119,9 +121,8 @@ def is_wrapped_list(request: Request, total: int, width: int) -> bool:
     if width > _WIDEST_WRAP or width >= min(request.points):
         return False
     count = request.components * math.prod(n + bool(request.endpoints) for n in request.points)
-    return len(request.points) > 1 and (
-        total == count or (total == 2 * count and not request.is_real)
-    )
+    has_all_values = total == count or (total == 2 * count and not request.is_real)
+    return len(request.points) > 1 and has_all_values
 
 
 def as_one_column(sheet: Sheet, values: Any) -> Sheet:
@@ -135,16 +136,15 @@ def _uncommented(request: Request, start: int = 0) -> Iterator[Line]:
 
 
 def _lines_above(request: Request, first: Line) -> list[Line]:
-    lines = takewhile(lambda line: line[0] < first.number, numbered_lines(request))
-    return [Line(number, text) for number, text in lines]
+    lines = starmap(Line, numbered_lines(request))
+    return list(takewhile(lambda line: line.number < first.number, lines))
 
 
 def _remarks_below(request: Request, first: Line) -> list[Line]:
-    later = (line for line in numbered_lines(request) if line[0] > first.number)
+    later = ((number, text) for number, text in numbered_lines(request) if number > first.number)
     lines = (Line(number, text) for number, text in later if text[0] not in "+-.(0123456789")
-    return list(
-        deque((line for line in lines if line.is_comment or _is_footer(line)), _SAMPLE_ROWS)
-    )
+    remarks = (line for line in lines if line.is_comment or _is_footer(line))
+    return list(deque(remarks, _SAMPLE_ROWS))
 
 
 def _tokens(line: Line) -> list[str]:
@@ -200,9 +200,8 @@ def _rows(request: Request, dialect: Dialect, first: Line, columns: list[int]) -
 
 
 def _is_footer(line: Line) -> bool:
-    return bool(re.match(r"\W*[^\W\d]|[-=`~]{3,}$", line.text)) and not (
-        line.text.startswith("#") or _is_mostly_numbers(line)
-    )
+    is_text_or_rule = bool(re.match(r"\W*[^\W\d]|[-=`~]{3,}$", line.text))
+    return is_text_or_rule and not (line.text.startswith("#") or _is_mostly_numbers(line))
 
 
 def _value(request: Request, line: Line, cell: str) -> float | complex:
