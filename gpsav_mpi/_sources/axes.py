@@ -70,7 +70,7 @@ class AxisChoice:
         candidates = [order for order in self._orders() if self._fits(order)]
         agreed = [order for order in candidates if not self._broken_claims(order)]
         if request.axes is not None:
-            return self._as_given(request.axes, is_file_of_one_mind=not candidates or bool(agreed))
+            return self._as_given(request.axes, is_file_consistent=not candidates or bool(agreed))
         if not candidates:
             raise request.refusal(
                 "components" if self.hint else "file",
@@ -80,7 +80,7 @@ class AxisChoice:
                 f"belong to it.{self.hint}",
             )
         if not agreed:
-            raise self._question(candidates, "disagrees with itself or with the grid")
+            raise self._ambiguity(candidates, "disagrees with itself or with the grid")
         self._refuse_curved_axes()
         agreed.sort(key=lambda order: (self._misfit(order), not self._is_usual(order)))
         return self._only_one(agreed)
@@ -122,7 +122,7 @@ class AxisChoice:
     def _broken_claims(self, letters: str) -> list[Claim]:
         return [claim for claim in self.evidence.claims if not claim.holds_for(letters)]
 
-    def _as_given(self, given: str, *, is_file_of_one_mind: bool) -> str:
+    def _as_given(self, given: str, *, is_file_consistent: bool) -> str:
         request, renamed = self.request, self.evidence.renamed
         if renamed and renamed.keys() <= set(given):
             given = "".join(renamed.get(letter, letter) for letter in given)
@@ -136,7 +136,7 @@ class AxisChoice:
                 f"axes, in its order, or leave the key out.{self.hint}",
             )
         broken = self._broken_claims(letters)
-        if broken and is_file_of_one_mind and request.bounds is None:
+        if broken and is_file_consistent and request.bounds is None:
             raise request.refusal(
                 "axes",
                 f'does not fit "{request.axes}", since {broken[0]}. Leave the key out; or, if the '
@@ -145,7 +145,7 @@ class AxisChoice:
         return letters
 
     def _refuse_curved_axes(self) -> None:
-        curved = [n for n in self.evidence.strange_names.values() if parse_label(n).is_curved_axis]
+        curved = [n for n in self.evidence.unknown_names.values() if parse_label(n).is_curved_axis]
         if curved and len(self.request.space) > 1:
             raise self.request.refusal(
                 "file",
@@ -157,15 +157,15 @@ class AxisChoice:
         """Take the one order that is left, or the one that is customary and stretches least."""
         is_time_shown = "t" not in options[0] or "t" in self._lengths
         if not (is_time_shown or any(claim.letter == "t" for claim in self.evidence.claims)):
-            raise self._question(options, "does not say which axis is which")
+            raise self._ambiguity(options, "does not say which axis is which")
         if len(options) == 1:
             return options[0]
         usual = list(filter(self._is_usual, options))
-        names = self.evidence.strange_names
-        strange = [names[axis] for axis in sorted(names) if options[0][axis] in self.request.space]
-        if strange and not are_in_sequence([parse_label(name).name for name in strange]):
-            raise self._question(options, f"calls its axes {' and '.join(map(repr, strange))}")
-        if strange:
+        names = self.evidence.unknown_names
+        unknown = [names[axis] for axis in sorted(names) if options[0][axis] in self.request.space]
+        if unknown and not are_in_sequence([parse_label(name).name for name in unknown]):
+            raise self._ambiguity(options, f"calls its axes {' and '.join(map(repr, unknown))}")
+        if unknown:
             likely = usual
         elif self.kind in (*FROM_MATLAB, TEXT):  # these have no customary order
             likely = [order for order in options if self._misfit(order) == 0]
@@ -173,7 +173,7 @@ class AxisChoice:
             is_other_exact = bool(usual) and self._misfit(options[0]) == 0 < self._misfit(usual[0])
             likely = [] if is_other_exact else usual
         if len(likely) != 1:
-            raise self._question(options, "does not say which axis is which")
+            raise self._ambiguity(options, "does not say which axis is which")
         return likely[0]
 
     def _misfit(self, letters: str) -> float:
@@ -195,7 +195,7 @@ class AxisChoice:
         count = self.request.components
         return f" and the {count} components of beta" if count > 1 else ""
 
-    def _question(self, options: list[str], doubt: str) -> InputError:
+    def _ambiguity(self, options: list[str], doubt: str) -> InputError:
         request, has_time = self.request, "t" in options[0]
         least = min(map(self._misfit, options))
         choices = [

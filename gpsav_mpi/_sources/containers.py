@@ -46,7 +46,7 @@ def opened(request: Request) -> Iterator[Contents]:
             "file", "is no file that exists. A relative path starts at the config's folder."
         )
     with library_errors(request, "readable"):
-        request = replace(request, file=_behind_index(request))
+        request = replace(request, file=_data_path(request))
         kind, status = _kind(request), request.file.stat()
     if kind in (HDF5, MATLAB_73):
         with library_errors(request, kind):
@@ -56,19 +56,19 @@ def opened(request: Request) -> Iterator[Contents]:
     elif kind == NPY:
         yield read_npy(request)
     else:
-        yield _whole(request, kind, status.st_mtime_ns, status.st_size)
+        yield _read_whole(request, kind, status.st_mtime_ns, status.st_size)
 
 
 def forget_whole_files() -> None:
-    _whole.cache_clear()
+    _read_whole.cache_clear()
 
 
 @lru_cache(maxsize=4)
-def _whole(request: Request, kind: str, _changed: int, _size: int) -> Contents:
+def _read_whole(request: Request, kind: str, _changed: int, _size: int) -> Contents:
     return _WHOLE_READERS[kind](request)
 
 
-def _behind_index(request: Request) -> Path:
+def _data_path(request: Request) -> Path:
     path = data_file(request.file)
     if path is None:
         raise request.refusal(

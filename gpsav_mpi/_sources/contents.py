@@ -39,7 +39,7 @@ class Contents:
     attributes: dict[str, dict[str, Any]] = field(default_factory=dict)  # by owner; "" is the file
     aliases: dict[str, tuple[str, ...]] = field(default_factory=dict)  # other ways to ask
     unreadable: dict[str, str] = field(default_factory=dict)  # what stands there, by name
-    remark: str = ""  # a line which hints that unnamed columns are not Re ψ and Im ψ
+    parts_remark: str = ""  # a line which hints that unnamed columns are not Re ψ and Im ψ
     density_remark: str = ""  # one which hints that the only field is |ψ|²
 
     @property

@@ -54,7 +54,7 @@ class Evidence:
     notes: Notes
     claims: list[Claim] = field(default_factory=list)
     scales: list[Scale] = field(default_factory=list)  # the surest first
-    strange_names: dict[int, str] = field(default_factory=dict)  # by axis
+    unknown_names: dict[int, str] = field(default_factory=dict)  # by axis
     renamed: dict[str, str] = field(default_factory=dict)  # the grid's letter for the file's
     loose_vectors: list[Scale] = field(default_factory=list)  # even, but of unknown meaning
 
@@ -130,9 +130,9 @@ def _add_attached(request: Request, contents: Contents, name: str, evidence: Evi
             if label.axis_letter:
                 letter = label.axis_letter
                 evidence.claims.append(Claim(text, letter, axis))
-        strange = [text for text, label in labels.items() if not label.is_placeholder]
-        if letter is None and strange:
-            evidence.strange_names[axis] = strange[0]
+        unknown = [text for text, label in labels.items() if not label.is_placeholder]
+        if letter is None and unknown:
+            evidence.unknown_names[axis] = unknown[0]
         if scale and _is_vector(contents.arrays.get(scale), shape[axis]):
             values = contents.arrays[scale][(slice(None),)]
             if letter or unit or not is_counter(values):

@@ -59,8 +59,8 @@ class Stencil:
         # It may leave its neighbours' range only as far as both agree that the table curves.
         bends = np.array([before - 2 * left + right, left - 2 * right + after]) / 2
         # Level stretches are the two sides of a wall, however it curves between them.
-        levels = sum(lines[..., a] == lines[..., b] for a, b in pairwise(self._nodes.T))
-        bends *= levels < 2
+        flat_steps = sum(lines[..., a] == lines[..., b] for a, b in pairwise(self._nodes.T))
+        bends *= flat_steps < 2
         lowest = np.minimum(left, right) - bends.min(axis=0).clip(0)
         highest = np.maximum(left, right) - bends.max(axis=0).clip(None, 0)
         return np.where(self._is_at_end, values, np.clip(values, lowest, highest))

@@ -15,12 +15,12 @@ from .contents import Contents
 from .evidence import Evidence, collect_evidence, momentum_refusal
 from .labels import is_own_unit
 from .names import Recipe, find_recipe, mixture_hint
-from .placement import Extent, place
+from .placement import Extent, find_extents
 from .request import Bounds, Dataset, Request
 
 
 @dataclass(frozen=True)
-class Block:
+class ArrayLayout:
     """Arrays that hold one component, or all. ``letters`` names the axes of ``shape``."""
 
     recipe: Recipe
@@ -63,33 +63,33 @@ class Block:
 
 @dataclass(frozen=True)
 class FileLayout:
-    """The field has ``points`` on the periodic ``box``, whatever the number of its blocks."""
+    """The field has ``points`` on the periodic ``box``, whatever the number of its entries."""
 
     request: Request
     kind: str
-    blocks: tuple[Block, ...]
+    entries: tuple[ArrayLayout, ...]
     description: str
 
     @property
     def points(self) -> tuple[int, ...]:
-        return self.blocks[0].points
+        return self.entries[0].points
 
     @property
     def box(self) -> Bounds:
-        return tuple(extent.interval for extent in self.blocks[0].extents)
+        return tuple(extent.interval for extent in self.entries[0].extents)
 
     @property
     def has_ends(self) -> tuple[bool, ...]:
         """For each axis, whether the file has one more point, on the upper face."""
-        return tuple(extent.has_ends for extent in self.blocks[0].extents)
+        return tuple(extent.has_ends for extent in self.entries[0].extents)
 
     @property
     def unit(self) -> str:
-        return self.blocks[0].unit
+        return self.entries[0].unit
 
     def read(self, contents: Contents, place: tuple[slice, ...]) -> Any:
         """Return a part of the field, indexed [component, x, ...], with rising coordinates."""
-        parts = [block.read(self.request, contents, place) for block in self.blocks]
+        parts = [entry.read(self.request, contents, place) for entry in self.entries]
         return np.concatenate(parts) if parts[1:] else parts[0]
 
 
@@ -97,16 +97,16 @@ def find_layout(request: Request) -> FileLayout:
     """It reads no more than the coordinates, if the format allows. For one rank."""
     with opened(request) as contents:
         if request.component_datasets is None:
-            blocks = [_block(request, contents, request.dataset)]
+            entries = [_array_layout(request, contents, request.dataset)]
         else:
-            blocks = _component_blocks(request, contents, request.component_datasets)
-    description = f"{contents.kind}, " + "; ".join(block.description for block in blocks)
-    return FileLayout(request, contents.kind, tuple(blocks), description)
+            entries = _component_layouts(request, contents, request.component_datasets)
+    description = f"{contents.kind}, " + "; ".join(entry.description for entry in entries)
+    return FileLayout(request, contents.kind, tuple(entries), description)
 
 
-def _component_blocks(
+def _component_layouts(
     request: Request, contents: Contents, datasets: tuple[Dataset, ...]
-) -> list[Block]:
+) -> list[ArrayLayout]:
     if request.dataset is not None:
         raise request.refusal(
             "components", f"is also read by {request.table}.dataset. Keep only one of the keys."
@@ -117,19 +117,19 @@ def _component_blocks(
             f"is asked for {len(datasets)} components, but the size of beta gives "
             f"{request.components}. List one entry for each.",
         )
-    blocks = [_block(replace(request, components=1), contents, each) for each in datasets]
-    for block in blocks[1:]:
-        first, other = ([extent.interval for extent in own.extents] for own in (blocks[0], block))
-        if block.points != blocks[0].points or not np.allclose(first, other, rtol=1e-9):
+    entries = [_array_layout(replace(request, components=1), contents, each) for each in datasets]
+    for entry in entries[1:]:
+        first, other = ([extent.interval for extent in own.extents] for own in (entries[0], entry))
+        if entry.points != entries[0].points or not np.allclose(first, other, rtol=1e-9):
             raise request.refusal(
                 "components",
-                f"has {blocks[0].recipe} and {block.recipe} on different points. Save all "
+                f"has {entries[0].recipe} and {entry.recipe} on different points. Save all "
                 "components on one grid.",
             )
-    return blocks
+    return entries
 
 
-def _block(request: Request, contents: Contents, dataset: Dataset | None) -> Block:
+def _array_layout(request: Request, contents: Contents, dataset: Dataset | None) -> ArrayLayout:
     recipe = find_recipe(request, contents, dataset)
     name = recipe.names[0]
     stored, label = contents.arrays[name], contents.label(name)
@@ -145,8 +145,8 @@ def _block(request: Request, contents: Contents, dataset: Dataset | None) -> Blo
     is_complex = len(recipe.names) > 1 or stored.dtype.kind == "c"
     if "r" in letters and (request.is_real or is_complex):
         raise request.refusal("axes", "has no use for an axis r of real and imaginary parts.")
-    index, when = _entry(request, shape, letters, evidence)
-    extents, source = place(request, shape, letters, evidence)
+    index, when = _time_index(request, shape, letters, evidence)
+    extents, source = find_extents(request, shape, letters, evidence)
 
     numbers = "complex" if is_complex or "r" in letters else "real"
     precision = " in single precision" if stored.dtype in (np.float32, np.complex64) else ""
@@ -159,17 +159,17 @@ def _block(request: Request, contents: Contents, dataset: Dataset | None) -> Blo
     if any(extent.has_ends for extent in extents):
         words.append("with both end points")
     unit = "" if is_own_unit(label.unit) else label.unit
-    return Block(recipe, shape, letters, index, tuple(extents), unit, ", ".join(words))
+    return ArrayLayout(recipe, shape, letters, index, tuple(extents), unit, ", ".join(words))
 
 
 def _other_names(letters: str, evidence: Evidence) -> list[str]:
     """Say which of the file's own names has become which axis."""
-    pairs = [(name, letters[axis]) for axis, name in evidence.strange_names.items()]
+    pairs = [(name, letters[axis]) for axis, name in evidence.unknown_names.items()]
     pairs += evidence.renamed.items()
     return [f"its {own} as {ours}" for own, ours in pairs if own != ours]
 
 
-def _entry(
+def _time_index(
     request: Request, shape: tuple[int, ...], letters: str, evidence: Evidence
 ) -> tuple[int, str]:
     """The index along t, and the words for it."""

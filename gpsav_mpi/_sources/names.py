@@ -53,7 +53,7 @@ def find_recipe(request: Request, contents: Contents, given: Dataset | None) -> 
     if contents.kind == NPY and given is not None:
         raise request.refusal(key, "is a .npy array, which has no names. Remove the key.")
     if given is None:
-        names = _evident(request, contents)
+        names = _default_names(request, contents)
     else:
         asked = (given,) if isinstance(given, str) else given
         names = tuple(name for each in asked for name in _resolve(request, contents, each, key))
@@ -116,7 +116,7 @@ def _choices(request: Request, contents: Contents) -> list[Any]:
     return [*map(list, pairs), *(name for name in fields if name not in halves)]
 
 
-def _evident(request: Request, contents: Contents) -> tuple[str, ...]:
+def _default_names(request: Request, contents: Contents) -> tuple[str, ...]:
     fields = _fields(request, contents)
     if contents.density_remark:
         key = f"{request.table}.dataset"
@@ -170,9 +170,10 @@ def _unnamed_pair(request: Request, contents: Contents, fields: list[str]) -> tu
     largest = abs(second).max()
     may_be_polar = first.min() >= 0 and first.any() and largest > 0
     may_be_polar &= largest <= _MOST_RADIANS or largest > 2 * first.max()
-    if not may_be_polar and not contents.remark:
+    remark = contents.parts_remark
+    if not may_be_polar and not remark:
         return tuple(fields)
-    doubt = f"says {contents.remark}" if contents.remark else "may hold a density and a phase"
+    doubt = f"says {remark}" if remark else "may hold a density and a phase"
     raise request.refusal(
         "dataset",
         f"{doubt}, and has no heading for its columns {' and '.join(fields)}. Name one of its "

@@ -23,7 +23,7 @@ class Extent:
     has_ends: bool
 
 
-def place(
+def find_extents(
     request: Request, shape: tuple[int, ...], letters: str, evidence: Evidence
 ) -> tuple[list[Extent], str]:
     """Return the extent of each axis of space, and the words for what has settled it."""

@@ -17,7 +17,7 @@ from .containers import forget_whole_files, opened
 from .contents import BY_BLOCKS, HDF5
 from .layout import FileLayout, find_layout
 from .request import Request
-from .survey import MOST_LOST, Survey, fit_box, survey
+from .survey import MOST_LOST, FileSurvey, fit_box, survey
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Reading:
     layout: FileLayout
     header: Header | None  # of a state file
     is_shared: bool  # every rank reads for itself
-    found: Survey
+    found: FileSurvey
     periodic: list[bool]
     warnings: list[str]
 
@@ -42,7 +42,8 @@ class Reading:
         is_on_grid = layout.points == layout.request.points
         done = "used as it is" if is_on_grid else "resampled to the grid"
         done = f"moved from {box} to the grid" if self.is_moved else done
-        lz = f", L_z = {round(found.lz, 10) + 0:.6g} per unit mass" if layout.points[1:] else ""
+        has_lz = len(layout.points) > 1
+        lz = f", L_z = {round(found.lz, 10) + 0:.6g} per unit mass" if has_lz else ""
         return [layout.description, f"mass {found.mass:.8g}{lz}; {done}"]
 
 
@@ -77,8 +78,8 @@ def load(reading: Reading, grid: Grid) -> tuple[Field, list[str]]:
 
 
 def _layout(request: Request) -> tuple[FileLayout, Header | None]:
-    with opened(request) as container:
-        is_ours = container.kind == HDF5 and {"psi", "config", "record"} <= container.arrays.keys()
+    with opened(request) as contents:
+        is_ours = contents.kind == HDF5 and {"psi", "config", "record"} <= contents.arrays.keys()
     if not is_ours or request.dataset not in (None, "psi", "/psi"):
         return find_layout(request), None
     header = read_header(request.file)
@@ -116,8 +117,8 @@ def _own_part(reading: Reading, grid: Grid) -> tuple[Place, Field]:
         return place, psi[:, *place]
 
     def read(place: Place) -> Field:
-        with opened(layout.request) as container:
-            return np.array(layout.read(container, place), complex, order="C")
+        with opened(layout.request) as contents:
+            return np.array(layout.read(contents, place), complex, order="C")
 
     own = grid.local_slices if is_on_grid else share_of(layout.points, comm)
     if reading.is_shared:

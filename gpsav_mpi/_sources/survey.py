@@ -16,11 +16,11 @@ from .layout import FileLayout
 _SLAB_POINTS = 2**20
 MOST_LOST = 1e-6  # of the mass
 # Shares of the largest density, on a face that is about to be opened.
-_TOUCHES, _FILLS = 1e-7, 1e-3
+_EDGE_WARNING, _EDGE_LIMIT = 1e-7, 1e-3
 
 
 @dataclass(frozen=True)
-class Survey:
+class FileSurvey:
     """``profiles`` holds the mass on each plane, for each axis. ``lz`` is per unit mass."""
 
     mass: float
@@ -28,30 +28,30 @@ class Survey:
     profiles: list[RealField]
 
 
-def survey(layout: FileLayout, comm: MPI.Intracomm, readers: int) -> Survey:
+def survey(layout: FileLayout, comm: MPI.Intracomm, readers: int) -> FileSurvey:
     """The first ranks, as many as there are ``readers``, share the work."""
     points, ndim = layout.points, len(layout.points)
     profiles, lz = np.zeros((ndim, max(points))), 0.0
     with together(comm):
         if comm.rank < readers:
             for axis in range(min(ndim, 2)):
-                lz += _sweep(layout, axis, comm.rank, readers, profiles)
+                lz += _sum_slabs(layout, axis, comm.rank, readers, profiles)
     cell = math.prod(np.ptp(layout.box, axis=1) / points)
     profiles, lz = comm.allreduce(profiles) * cell, comm.allreduce(lz) * cell
     mass = float(profiles[0].sum())
     own = [row[:count] for row, count in zip(profiles, points, strict=True)]
-    return Survey(mass, lz / mass if mass else 0.0, own)
+    return FileSurvey(mass, lz / mass if mass else 0.0, own)
 
 
-def _sweep(layout: FileLayout, axis: int, rank: int, ranks: int, profiles: RealField) -> float:
+def _sum_slabs(layout: FileLayout, axis: int, rank: int, ranks: int, profiles: RealField) -> float:
     """Through slabs across x or y. Gives the part of L_z that has the other's derivative."""
     points, ndim, lz = layout.points, len(layout.points), 0.0
     step, other = max(1, _SLAB_POINTS * points[axis] // math.prod(points)), 1 - axis
-    with opened(layout.request) as container, np.errstate(all="ignore"):
+    with opened(layout.request) as contents, np.errstate(all="ignore"):
         for start in range(rank * step, points[axis], ranks * step):
             place = [slice(0, count) for count in points]
             place[axis] = slice(start, min(start + step, points[axis]))
-            psi = layout.read(container, tuple(place)).astype(complex)
+            psi = layout.read(contents, tuple(place)).astype(complex)
             if not np.isfinite(psi).all():
                 raise layout.request.refusal("file", "holds values that are not finite. Mend them.")
             if axis == 0:
@@ -72,7 +72,7 @@ def _places(layout: FileLayout, axis: int) -> RealField:
     return np.linspace(*layout.box[axis], layout.points[axis], endpoint=False)
 
 
-def fit_box(layout: FileLayout, found: Survey) -> tuple[list[bool], list[str]]:
+def fit_box(layout: FileLayout, found: FileSurvey) -> tuple[list[bool], list[str]]:
     """The axes along which the field is periodic, and any warnings. It refuses to cut the gas."""
     request, periodic, warnings = layout.request, [], []
     if not found.mass:
@@ -95,13 +95,13 @@ def fit_box(layout: FileLayout, found: Survey) -> tuple[list[bool], list[str]]:
                 f"is on another box, {theirs} along {name}, and grid.bounds would cut off "
                 f"{lost:.1e} of its mass. Widen grid.bounds to hold it.",
             )
-        if edge > _FILLS:
+        if edge > _EDGE_LIMIT:
             raise request.refusal(
                 "file",
                 f"is on another box, and its gas reaches the faces along {name}, so what lies "
                 f"beyond them is unknown. Keep {theirs} in grid.bounds for that axis.",
             )
-        if edge > _TOUCHES:
+        if edge > _EDGE_WARNING:
             warnings.append(
                 f"the field in {request.file} has {edge:.0e} of its peak density on its faces "
                 f"along {name}, and is cut off there. Make it in a wider box if that matters."

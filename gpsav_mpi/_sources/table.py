@@ -116,8 +116,8 @@ class TabulatedField:
         rows = stencils[0].rows
         others = [slice(s.rows[0], s.rows[-1] + 1) for s in stencils[1:]]
         runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-        with opened(layout.request) as container:
-            parts = [layout.read(container, (slice(r[0], r[-1] + 1), *others))[0] for r in runs]
+        with opened(layout.request) as contents:
+            parts = [layout.read(contents, (slice(r[0], r[-1] + 1), *others))[0] for r in runs]
             values = np.concatenate(parts, dtype=float)
         if not np.isfinite(values).all():
             raise self.request.refusal("file", "holds values that are not finite. Fill them in.")

@@ -10,7 +10,7 @@ import numpy as np
 from ..contents import HDF5, MATLAB_73, OCTAVE_HDF5, AxisNote, Contents, library_errors
 from ..notes import as_text, is_note, note_key
 from ..request import Request
-from .matlab import Member
+from .matlab import MemberPath
 from .octave import range_values
 
 _PAIRS = (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
@@ -62,7 +62,7 @@ def read_hdf5(request: Request, file: h5py.File, kind: str) -> Contents:
             contents = Contents(kind)
             for name in file:
                 if not name.startswith("#"):
-                    _add_matlab(request, contents, Member(name, name), file[name])
+                    _add_matlab(request, contents, MemberPath(name, name), file[name])
             return contents
         datasets = _datasets(file)
         if any("OCTAVE_NEW_FORMAT" in item.attrs for item in file.values() if item):
@@ -132,7 +132,7 @@ def _text(item: Any, key: str) -> str:
     return as_text(item.attrs.get(key, ""))
 
 
-def _add_matlab(request: Request, contents: Contents, member: Member, item: Any) -> None:
+def _add_matlab(request: Request, contents: Contents, member: MemberPath, item: Any) -> None:
     kind = _text(item, "MATLAB_class")
     if "MATLAB_empty" in item.attrs or member.path.count("/") > _DEEPEST_MEMBER:
         return

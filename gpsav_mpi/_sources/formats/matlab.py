@@ -23,22 +23,24 @@ _NUMERIC_CLASSES = ("double", "single", "logical", "sparse", "int", "uint")
 
 
 @dataclass(frozen=True)
-class Member:
+class MemberPath:
     """The path to a value. ``short`` skips cells of one entry, and has an index for each axis."""
 
     path: str
     short: str
 
-    def field(self, name: str) -> "Member":
-        return Member(f"{self.path}/{name}", f"{self.short}/{name}")
+    def field(self, name: str) -> "MemberPath":
+        return MemberPath(f"{self.path}/{name}", f"{self.short}/{name}")
 
-    def entries(self, cell: Any, *, is_structure: bool = False) -> Iterator[tuple["Member", Any]]:
+    def entries(
+        self, cell: Any, *, is_structure: bool = False
+    ) -> Iterator[tuple["MemberPath", Any]]:
         """Go through a cell or an array of structures, counting as Phi{k} does."""
         for number, value in enumerate(cell.ravel(order="F")):
             index = np.unravel_index(number, cell.shape, order="F")
             long = [f"/{k + 1}" for k, count in zip(index, cell.shape, strict=True) if count > 1]
             path = self.path if is_structure and cell.size == 1 else f"{self.path}/{number + 1}"
-            yield Member(path, self.short + "".join(long)), value
+            yield MemberPath(path, self.short + "".join(long)), value
 
     def add_to(self, contents: Contents, array: Any) -> None:
         contents.arrays[self.path] = array
@@ -58,7 +60,7 @@ def read_matlab_4(request: Request) -> Contents:
         variables = loadmat(request.file)
     contents = Contents(MATLAB_4)
     for name, value in variables.items():
-        _add(contents, Member(name, name), value)
+        _add(contents, MemberPath(name, name), value)
     return contents
 
 
@@ -79,7 +81,7 @@ def read_matlab_5(request: Request) -> Contents:
             _add_members(request, contents, span, name)
         elif kind == "char" and is_note(note_key(name)):
             with library_errors(request, MATLAB_5):
-                Member(name, name).note_in(contents, _decode(request, span, name))
+                MemberPath(name, name).note_in(contents, _decode(request, span, name))
         else:
             contents.unreadable[name] = f"a MATLAB {kind}"
     return contents
@@ -131,10 +133,10 @@ def _add_members(request: Request, contents: Contents, span: range, name: str) -
     except Exception as error:
         contents.unreadable[name] = f"a cell or a structure that cannot be decoded ({error})"
     else:
-        _add(contents, Member(name, name), value)
+        _add(contents, MemberPath(name, name), value)
 
 
-def _add(contents: Contents, member: Member, value: Any) -> None:
+def _add(contents: Contents, member: MemberPath, value: Any) -> None:
     if hasattr(value, "toarray"):
         member.add_to(contents, LazyArray(value.shape, value.toarray))
     elif type(value) is not np.ndarray:  # SciPy has subclasses for handles and objects

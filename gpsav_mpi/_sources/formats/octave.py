@@ -12,7 +12,7 @@ import numpy as np
 from ..contents import OCTAVE_TEXT, Contents, damage
 from ..notes import is_note, note_key
 from ..request import Request
-from .matlab import Member
+from .matlab import MemberPath
 from .text_lines import numbered_lines
 
 _KEYWORD = re.compile(r"[#%] (\w+): (.*)")
@@ -20,7 +20,7 @@ _NUMERIC_TYPE = re.compile(r"(global )?((float )?(complex )?|bool |u?int\d+ )(ma
 
 
 @dataclass
-class _Block:
+class _Variable:
     """A variable, or a member of one. The members of a cell or a structure follow it."""
 
     name: str
@@ -40,59 +40,61 @@ def range_values(base: float, limit: float, increment: float) -> Any:
 
 
 def read_octave_text(request: Request) -> Contents:
-    blocks: list[_Block] = []
+    variables: list[_Variable] = []
     for _, line in numbered_lines(request):
         keyword = _KEYWORD.fullmatch(line)
         if keyword and keyword[1] == "name":
-            blocks.append(_Block(keyword[2]))
-        elif keyword and blocks:
-            blocks[-1].keywords.setdefault(keyword[1], keyword[2])
-        elif blocks and not line.startswith(("#", "%")):
-            blocks[-1].lines.append(line)
-    contents, rest = Contents(OCTAVE_TEXT), iter(blocks)
-    for block in rest:
+            variables.append(_Variable(keyword[2]))
+        elif keyword and variables:
+            variables[-1].keywords.setdefault(keyword[1], keyword[2])
+        elif variables and not line.startswith(("#", "%")):
+            variables[-1].lines.append(line)
+    contents, rest = Contents(OCTAVE_TEXT), iter(variables)
+    for variable in rest:
         try:
-            _add(contents, Member(block.name, block.name), block, rest)
+            _add(contents, MemberPath(variable.name, variable.name), variable, rest)
         except (ValueError, LookupError, StopIteration):
-            raise damage(request, f"the variable {block.name!r} is not whole") from None
+            raise damage(request, f"the variable {variable.name!r} is not whole") from None
     if len(contents.arrays) == 1:
         contents.aliases["psi"] = tuple(contents.arrays)
     return contents
 
 
-def _add(contents: Contents, member: Member, block: _Block, rest: Iterator[_Block]) -> None:
-    kind = block.keywords["type"].removeprefix("global ")
+def _add(
+    contents: Contents, member: MemberPath, variable: _Variable, rest: Iterator[_Variable]
+) -> None:
+    kind = variable.keywords["type"].removeprefix("global ")
     if kind == "cell":
-        for entry, _ in member.entries(np.empty(_shape(block))):
+        for entry, _ in member.entries(np.empty(_shape(variable))):
             _add(contents, entry, next(rest), rest)
     elif kind.endswith("struct"):
-        for _ in range(int(block.keywords["length"])):
+        for _ in range(int(variable.keywords["length"])):
             inner = next(rest)
             _add(contents, member.field(inner.name), inner, rest)
     elif kind.endswith("range"):
-        member.add_to(contents, range_values(*map(float, block.lines[0].split()[:3])))
+        member.add_to(contents, range_values(*map(float, variable.lines[0].split()[:3])))
     elif _NUMERIC_TYPE.fullmatch(kind):
-        member.add_to(contents, _numbers(block))
+        member.add_to(contents, _numbers(variable))
     elif kind.endswith("string") and is_note(note_key(member.path)):
-        member.note_in(contents, "".join(block.lines))
+        member.note_in(contents, "".join(variable.lines))
     else:
         contents.unreadable[member.path] = f"an Octave {kind}"
         if kind == "function handle":  # the variables that it has captured follow it
-            for _ in range(int(block.keywords.get("length", 0))):
+            for _ in range(int(variable.keywords.get("length", 0))):
                 _add(Contents(OCTAVE_TEXT), member, next(rest), rest)
 
 
-def _shape(block: _Block) -> tuple[int, ...]:
-    if "ndims" in block.keywords:
-        return tuple(map(int, block.lines[0].split()))
-    return int(block.keywords.get("rows", 1)), int(block.keywords.get("columns", 1))
+def _shape(variable: _Variable) -> tuple[int, ...]:
+    if "ndims" in variable.keywords:
+        return tuple(map(int, variable.lines[0].split()))
+    return int(variable.keywords.get("rows", 1)), int(variable.keywords.get("columns", 1))
 
 
-def _numbers(block: _Block) -> Any:
+def _numbers(variable: _Variable) -> Any:
     """A matrix is written row by row. With `ndims`, the first index runs fastest."""
-    has_ndims = "ndims" in block.keywords
-    text = " ".join(block.lines[1:] if has_ndims else block.lines).replace("NA", "nan")
+    has_ndims = "ndims" in variable.keywords
+    text = " ".join(variable.lines[1:] if has_ndims else variable.lines).replace("NA", "nan")
     values = np.array(re.sub(r"[(),]", " ", text).split(), float)
-    if "complex" in block.keywords["type"]:
+    if "complex" in variable.keywords["type"]:
         values = values.view(complex)
-    return values.reshape(_shape(block), order="F" if has_ndims else "C")
+    return values.reshape(_shape(variable), order="F" if has_ndims else "C")

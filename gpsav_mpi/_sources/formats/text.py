@@ -15,7 +15,7 @@ from .text_dialect import NUMBER, number_in
 from .text_heading import Heading, find_heading, is_trusted
 from .text_matrix import matrix_contents
 from .text_remarks import remark_on, remark_on_order, stated_angle, stated_box, stated_unit
-from .text_sheet import Line, Sheet, as_one_column, is_wrapped_list, read_sheet
+from .text_sheet import Sheet, TextLine, as_one_column, is_wrapped_list, read_sheet
 
 _ROW_NUMBERS = re.compile(r"|index|idx|id|row|no\.?|nr\.?|unnamed: 0|[ijk]|i[xyz]", re.IGNORECASE)
 _IN_MOMENTUM_SPACE = (
@@ -42,7 +42,7 @@ class _Column:
 
 
 @dataclass(frozen=True)
-class _Grid:
+class _RowGrid:
     """The columns that hold coordinates, the values along each, and each row's index in them."""
 
     columns: list[_Column]
@@ -62,18 +62,18 @@ class _Grid:
 
 
 def read_text(request: Request) -> Contents:
-    sheet = _upright(request, read_sheet(request))
+    sheet = _as_columns(request, read_sheet(request))
     contents = _contents_of(request, *_take_sizes(sheet, len(request.points)))
     contents.attributes[""] = stated_box(sheet)
     for name in contents.arrays:
         if contents.label(name).may_be_phase and not contents.label(name).unit:
             contents.units[name] = stated_angle(sheet)
     if not request.is_real:
-        _offer_density(sheet, contents)
+        _note_density_remark(sheet, contents)
     return contents
 
 
-def _offer_density(sheet: Sheet, contents: Contents) -> None:
+def _note_density_remark(sheet: Sheet, contents: Contents) -> None:
     """If a remark calls the only field a density, let the key `dataset` settle what it is."""
     name, *others = [name for name in contents.arrays if name not in contents.scale_names]
     values, is_named = contents.arrays[name], not name.isdecimal() and len(sheet.columns) <= 4
@@ -84,7 +84,7 @@ def _offer_density(sheet: Sheet, contents: Contents) -> None:
         contents.axes["density"] = contents.axes.get(name, [])
 
 
-def _upright(request: Request, sheet: Sheet) -> Sheet:
+def _as_columns(request: Request, sheet: Sheet) -> Sheet:
     """A 1D field may be written along a line, below a line of its coordinates."""
     rows, count = sheet.values.shape
     if len(request.points) > 1 or rows > 3 or not 2 * rows < count == sheet.width:
@@ -111,7 +111,7 @@ def _contents_of(request: Request, sheet: Sheet, sizes: list[int]) -> Contents:
         _check_sizes(request, sizes, grid.shape)
         if len(request.points) == 1:  # in 2D or 3D, a whole grid shows that no row is lost
             _check_rows_above(request, sheet)
-        return _gridded(request, sheet, heading, columns, grid)
+        return _grid_contents(request, sheet, heading, columns, grid)
     may_be_wrapped = heading is None and sheet.width > 2
     if may_be_wrapped and is_wrapped_list(request, sheet.values.size, sheet.width):
         sheet = as_one_column(sheet, sheet.values)
@@ -128,10 +128,10 @@ def _contents_of(request: Request, sheet: Sheet, sizes: list[int]) -> Contents:
         raise _no_grid(request, sheet, columns[: len(request.points)])
     _check_rows_above(request, sheet)
     _check_sizes(request, sizes, (rows,))
-    return _named(sheet, columns, {column.name: column.values for column in columns})
+    return _column_contents(sheet, columns, {column.name: column.values for column in columns})
 
 
-def _numbers_in(sheet: Sheet, line: Line) -> list[float] | None:
+def _numbers_in(sheet: Sheet, line: TextLine) -> list[float] | None:
     """The numbers of a line that holds nothing else."""
     cells = re.split(r"[\s,;]+", line.data.strip(" ,;"))
     if not all(cell.isdecimal() for cell in cells):
@@ -175,7 +175,7 @@ def _check_sizes(request: Request, sizes: list[int], shape: tuple[int, ...]) -> 
             raise damage(request, f"it announces {stated} values, and holds {total}")
 
 
-def _numeric_lines(sheet: Sheet) -> list[Line]:
+def _numeric_lines(sheet: Sheet) -> list[TextLine]:
     """The lines above the table that are numbers, but for a first cell."""
     lines = []
     for line, cells in sheet.cells_above():
@@ -235,7 +235,7 @@ def _has_numbered_heading(request: Request, values: Any) -> bool:
     return rows == math.prod(request.points) + 1 and (not is_line or request.endpoints is False)
 
 
-def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _Grid | None:
+def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _RowGrid | None:
     """The coordinates are the columns that are so named, or else the first ones."""
     ndim, wanted = len(request.points), request.wanted_names
     named = [c for c in columns if c.label.is_axis]
@@ -280,7 +280,7 @@ def _are_uneven_places(request: Request, values: Any, column_count: int) -> bool
     return is_monotonic(values) and bool(steps.max() < 20 * steps.min())
 
 
-def _grid_of(columns: list[_Column]) -> _Grid:
+def _grid_of(columns: list[_Column]) -> _RowGrid:
     axes, indices = [], []
     for column in columns:
         values, index = np.unique(column.values.real, return_inverse=True)
@@ -289,17 +289,17 @@ def _grid_of(columns: list[_Column]) -> _Grid:
         is_new = np.append(True, gaps > 1e-4 * gaps.max(initial=0))
         axes.append(values[is_new])
         indices.append((is_new.cumsum() - 1)[index])
-    return _Grid(columns, axes, indices)
+    return _RowGrid(columns, axes, indices)
 
 
-def _in_usual_order(request: Request, grid: _Grid) -> _Grid:
+def _in_usual_order(request: Request, grid: _RowGrid) -> _RowGrid:
     """Named columns become the axes t, x, y, z, unless `axes` lists them as the file does."""
     letters = [column.label.coordinate or "z" for column in grid.columns]
     if "".join(letters) == request.axes:
         return grid
     order = sorted(range(len(letters)), key=letters.__getitem__)
     parts = (grid.columns, grid.axes, grid.indices)
-    return _Grid(*([part[k] for k in order] for part in parts))
+    return _RowGrid(*([part[k] for k in order] for part in parts))
 
 
 def _no_grid(request: Request, sheet: Sheet, coordinates: list[_Column]) -> Exception:
@@ -325,8 +325,8 @@ def _no_grid(request: Request, sheet: Sheet, coordinates: list[_Column]) -> Exce
     return request.refusal("file", f"does not list the points of a whole grid: {facts}. {remedy}")
 
 
-def _gridded(
-    request: Request, sheet: Sheet, heading: Heading | None, columns: list[_Column], grid: _Grid
+def _grid_contents(
+    request: Request, sheet: Sheet, heading: Heading | None, columns: list[_Column], grid: _RowGrid
 ) -> Contents:
     order = np.ravel_multi_index(grid.indices, grid.shape).argsort()
     last = max(column.number for column in grid.columns)
@@ -335,7 +335,7 @@ def _gridded(
         is_index = column.number < last or bool(_ROW_NUMBERS.fullmatch(column.name))
         if column not in grid.columns and not (is_index and is_counter(np.unique(column.values))):
             fields[column.name] = column.values[order].reshape(grid.shape)
-    contents, notes = _named(sheet, columns, fields), []
+    contents, notes = _column_contents(sheet, columns, fields), []
     for number, (column, values) in enumerate(zip(grid.columns, grid.axes, strict=True)):
         name = column.name
         if not is_trusted(heading) or column.label.is_placeholder:
@@ -359,7 +359,7 @@ def _refuse_other_order(request: Request, sheet: Sheet) -> None:
         )
 
 
-def _named(sheet: Sheet, columns: list[_Column], fields: dict[str, Any]) -> Contents:
+def _column_contents(sheet: Sheet, columns: list[_Column], fields: dict[str, Any]) -> Contents:
     """Each column also goes by its number, and by its name without the unit."""
     contents = Contents(TEXT, dict(fields))
     for column in columns:
@@ -371,5 +371,5 @@ def _named(sheet: Sheet, columns: list[_Column], fields: dict[str, Any]) -> Cont
     doubts = r"\bim(ag\w*)?\b.*\bre(al\w*)?\b"
     if any(values.real.min() >= 0 for values in fields.values()):
         doubts += r"|\b(phase|arg|density|amplitude)\b"
-    contents.remark = remark_on(sheet, doubts)
+    contents.parts_remark = remark_on(sheet, doubts)
     return contents

@@ -10,7 +10,7 @@ import numpy as np
 from ..labels import Label, is_own_unit, microns_in, parse_label
 from ..request import Request
 from .text_dialect import NUMBER
-from .text_sheet import Line, Sheet
+from .text_sheet import Sheet, TextLine
 
 _PREFIX = re.compile(r"^[#%!/\s]*(?:(?:columns?|cols?|variables|fields|format)\s*[:=])?\s*", re.I)
 _NUMBERING = re.compile(r"(?<![^\s,;])(?:\d+[:.)=]|[(\[]\d+[)\]])\s*(?=[^\W\d]|\|)")
@@ -27,7 +27,7 @@ _AFTERWORD = re.compile(r"[\s,]+(\([^)]*=[^)]*\)|(at|for)\s+\w+\s*=.*)$")  # "at
 class Heading:
     """``names`` has one for each cell of a row, or only for the first few."""
 
-    line: Line
+    line: TextLine
     names: list[str]
     is_legend: bool = False
 
@@ -84,7 +84,7 @@ def is_trusted(heading: Heading | None) -> bool:
     return heading.is_legend or not is_wordy or any(map(_is_known, labels))
 
 
-def _splits(line: Line) -> Iterator[list[str]]:
+def _splits(line: TextLine) -> Iterator[list[str]]:
     """Each way to read a line as a list of names, from the surest separator to the weakest."""
     text = _AFTERWORD.sub("", _NUMBERING.sub("", _PREFIX.sub("", line.text))).rstrip(",; \t")
     for separator in _SEPARATORS:
@@ -159,7 +159,7 @@ def _with_units(heading: Heading, sheet: Sheet) -> Heading:
     return heading
 
 
-def _partial_heading(request: Request, line: Line, sheet: Sheet) -> Heading | None:
+def _partial_heading(request: Request, line: TextLine, sheet: Sheet) -> Heading | None:
     """A line that begins with the coordinates, but has not a name for each column."""
     *_, names = _splits(line)
     labels, ndim = [parse_label(name) for name in names], len(request.points)

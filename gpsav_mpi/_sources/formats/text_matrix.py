@@ -13,10 +13,10 @@ from ..sequences import is_counter, is_monotonic
 from .text_dialect import NUMBER, number_in
 from .text_margins import find_margins
 from .text_remarks import stated_sides, stated_unit
-from .text_sheet import Line, Sheet
+from .text_sheet import Sheet, TextLine
 
 
-def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[Line]) -> Contents:
+def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[TextLine]) -> Contents:
     """``numeric_lines`` are those above the rows. Only the last can be understood, as a margin."""
     values, top, left, corner = sheet.values, None, None, ""
     if numeric_lines:
@@ -44,7 +44,7 @@ def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[Line]) -
     return contents
 
 
-def _top_margin(request: Request, sheet: Sheet, lines: list[Line]) -> tuple[str, Any]:
+def _top_margin(request: Request, sheet: Sheet, lines: list[TextLine]) -> tuple[str, Any]:
     """The corner's text, and the numbers above the columns."""
     cells = sheet.dialect.cells(lines[-1].data)
     words = list(takewhile(lambda cell: not NUMBER.fullmatch(cell), cells))

@@ -7,7 +7,7 @@ from ..labels import is_foreign_length, is_natural_unit, microns_in, parse_label
 from ..notes import is_note, note_key
 from .text_dialect import number_in
 from .text_heading import Heading
-from .text_sheet import Line, Sheet
+from .text_sheet import Sheet, TextLine
 
 _STATED_UNIT = re.compile(
     r"\b([xyz]|lengths?|coordinates?|positions?|distances?|units?)\s*(?:are\s+|is\s+)?"
@@ -78,7 +78,7 @@ def stated_angle(sheet: Sheet) -> str:
     return next((unit for unit in units if radians_in(unit) or unit.startswith("units")), "")
 
 
-def remark_on_order(sheet: Sheet, space: str) -> Line | None:
+def remark_on_order(sheet: Sheet, space: str) -> TextLine | None:
     """A line that mentions the coordinates in another order than x, y, z."""
     mentioned = ""
     for line in sheet.above:

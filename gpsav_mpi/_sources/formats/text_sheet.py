@@ -35,7 +35,7 @@ class _ShortLastRow(Exception):
 
 
 @dataclass(frozen=True)
-class Line:
+class TextLine:
     number: int
     text: str
 
@@ -58,19 +58,19 @@ class Line:
 class Sheet:
     """``values`` holds the numbers, which stand in ``columns`` among each row's ``width``."""
 
-    above: list[Line]
+    above: list[TextLine]
     dialect: Dialect
     values: Any
     columns: list[int]
     pairs: list[int]  # the columns that are written as (re,im)
     width: int
-    below: list[Line]  # the comments among the rows, and the words after them
+    below: list[TextLine]  # the comments among the rows, and the words after them
 
     @property
-    def remarks(self) -> list[Line]:
+    def remarks(self) -> list[TextLine]:
         return [*self.above, *self.below]
 
-    def cells_above(self) -> list[tuple[Line, list[str]]]:
+    def cells_above(self) -> list[tuple[TextLine, list[str]]]:
         return [(line, self.dialect.cells(line.data)) for line in self.above if not line.is_comment]
 
 
@@ -129,33 +129,33 @@ def as_one_column(sheet: Sheet, values: Any) -> Sheet:
     return replace(sheet, values=values.reshape(-1, 1), columns=[0], pairs=sheet.pairs[:1], width=1)
 
 
-def _uncommented(request: Request, start: int = 0) -> Iterator[Line]:
+def _uncommented(request: Request, start: int = 0) -> Iterator[TextLine]:
     for number, text in numbered_lines(request):
         if number >= start and not _COMMENT.match(text):
-            yield Line(number, text)
+            yield TextLine(number, text)
 
 
-def _lines_above(request: Request, first: Line) -> list[Line]:
-    lines = starmap(Line, numbered_lines(request))
+def _lines_above(request: Request, first: TextLine) -> list[TextLine]:
+    lines = starmap(TextLine, numbered_lines(request))
     return list(takewhile(lambda line: line.number < first.number, lines))
 
 
-def _remarks_below(request: Request, first: Line) -> list[Line]:
+def _remarks_below(request: Request, first: TextLine) -> list[TextLine]:
     later = ((number, text) for number, text in numbered_lines(request) if number > first.number)
-    lines = (Line(number, text) for number, text in later if text[0] not in "+-.(0123456789")
+    lines = (TextLine(number, text) for number, text in later if text[0] not in "+-.(0123456789")
     remarks = (line for line in lines if line.is_comment or _is_footer(line))
     return list(deque(remarks, _SAMPLE_ROWS))
 
 
-def _tokens(line: Line) -> list[str]:
+def _tokens(line: TextLine) -> list[str]:
     return [token for token in _LOOSE_SEPARATOR.split(line.data) if token.strip("+-")]
 
 
-def _count_words(line: Line) -> int:
+def _count_words(line: TextLine) -> int:
     return sum(not NUMBER.fullmatch(token) for token in _tokens(line))
 
 
-def _is_mostly_numbers(line: Line) -> bool:
+def _is_mostly_numbers(line: TextLine) -> bool:
     count = len(_tokens(line))
     return count > 0 and 2 * _count_words(line) <= count
 
@@ -169,7 +169,7 @@ def _commonest(items: list[Any]) -> Any:
     return Counter(reversed(items)).most_common(1)[0][0]
 
 
-def _rows(request: Request, dialect: Dialect, first: Line, columns: list[int]) -> Iterator[Any]:
+def _rows(request: Request, dialect: Dialect, first: TextLine, columns: list[int]) -> Iterator[Any]:
     """Yield the numbers of each row. Every row must be like the first; only words may follow."""
     model = dialect.cells(first.data)
     texts = [k for k in range(len(model)) if k not in columns]
@@ -199,19 +199,19 @@ def _rows(request: Request, dialect: Dialect, first: Line, columns: list[int]) -
             yield [_value(request, line, cells[k]) for k in columns]
 
 
-def _is_footer(line: Line) -> bool:
+def _is_footer(line: TextLine) -> bool:
     is_text_or_rule = bool(re.match(r"\W*[^\W\d]|[-=`~]{3,}$", line.text))
     return is_text_or_rule and not (line.text.startswith("#") or _is_mostly_numbers(line))
 
 
-def _value(request: Request, line: Line, cell: str) -> float | complex:
+def _value(request: Request, line: TextLine, cell: str) -> float | complex:
     try:
         return number_in(cell)
     except ValueError:
         raise _not_a_number(request, line, cell) from None
 
 
-def _not_a_number(request: Request, line: Line, cell: str) -> InputError:
+def _not_a_number(request: Request, line: TextLine, cell: str) -> InputError:
     what = "an empty cell" if not cell else "a cell that is no plain number"
     return request.refusal(
         "file",
@@ -220,7 +220,7 @@ def _not_a_number(request: Request, line: Line, cell: str) -> InputError:
     )
 
 
-def _ragged(request: Request, line: Line, count: int, width: int, total: int) -> Exception:
+def _ragged(request: Request, line: TextLine, count: int, width: int, total: int) -> Exception:
     cause = f"{line}, has {count} cells, but the rows above it have {width}"
     if count < width and not any(_uncommented(request, line.number + 1)):
         return _ShortLastRow(cause, total)
