@@ -16,15 +16,19 @@ from .interpolation import Reals, Stencil, TableAxis
 # Samples are kept if they predict the average to this share of its distance from them. A wave
 # passes that test up to 0.85 of the highest wave number that the grid holds.
 _AGREEMENT = 1 / 3
-# In a Gaussian's tail only the nearest cells agree. So few must agree better than noise ever does.
+# In a Gaussian's tail only the nearest cells agree. Being few, they must agree too well for noise.
 _CLOSE_AGREEMENT = 1 / 100
 _FOURTH_ORDER = 1.6  # the inverse of a triangle is 1 − δ²/12 + 1.6 δ⁴/12²
-_TEST_CELLS = np.arange(-4, 5)  # about each place, those that the test looks at
-_OWN_CELLS = np.arange(-2, 3)  # and those that give the curvature
+_TEST_CELLS = np.arange(-4, 5)  # the grid's cells around a position that the test looks at
+_OWN_CELLS = np.arange(-2, 3)  # the cells that give the curvature
 
 
 class Average:
-    """``step`` is the grid's spacing, and ``at`` the places, both in the table's cells."""
+    """The weights that average a table along one axis, around the positions ``at``.
+
+    ``step`` is the grid's spacing. Both it and the positions are measured in the table's cells.
+    ``rows`` lists the indices along the axis whose values are needed.
+    """
 
     def __init__(self, axis: TableAxis, at: Reals, step: float) -> None:
         last = axis.count - 1
@@ -50,7 +54,7 @@ class Average:
         self.rows = np.union1d(self._nodes, np.union1d(self._samples.rows, self._spot_samples.rows))
 
     def apply(self, lines: Reals) -> Reals:
-        """``lines`` holds the table's ``rows`` along its last axis."""
+        """Return the values at the positions. ``lines`` holds the ``rows`` along its last axis."""
         shape = (*lines.shape[:-1], len(self._nodes))
         means, lowest, highest = np.zeros(shape), np.full(shape, np.inf), np.full(shape, -np.inf)
         nodes = np.searchsorted(self.rows, self._nodes)
@@ -66,6 +70,7 @@ class Average:
         return stencil.apply(lines[..., np.searchsorted(self.rows, stencil.rows)])
 
     def _is_resolved(self, means: Any, samples: Reals) -> Any:
+        """Return, for each position, whether the samples on the grid predict the average."""
         inner, middle = self._tested[:, 1:-1], len(_TEST_CELLS) // 2 - 1
         change = (means - samples)[..., inner] * self._is_inside
         predicted = self._half_variance[inner] * np.diff(samples[..., self._tested], 2)
@@ -78,7 +83,8 @@ class Average:
     def _sharpened(self, means: Reals, lowest: Reals, highest: Reals) -> Reals:
         """Undo the average's blurring, to fourth order where that stays within the table's values.
 
-        Beside a wall it would not. There only the curvature is used on which three cells agree.
+        Beside a wall it would overshoot. There only as much curvature is used as three cells agree
+        on.
         """
         near, own = self._own[:, 1:-1], self._own[:, len(_OWN_CELLS) // 2]
         blur, curvatures = self._half_variance[own], np.diff(means[..., self._own], 2)
@@ -91,9 +97,10 @@ class Average:
 
 
 def _weights(offsets: Reals, step: float) -> Reals:
-    """Average the table's broken line under a triangle that reaches to the next grid points.
+    """Return the weights that average the linearly interpolated table under a triangle.
 
-    Such triangles add up to 1, so the integral of the table is kept.
+    The triangle reaches to the next grid points. Such triangles add up to 1, so the integral of the
+    table is kept.
     """
     signs = ((-1, 1), (0, -2), (1, 1))
     weights = sum(

@@ -20,7 +20,7 @@ UNUSED = "_"  # the letter of an axis of length 1
 
 
 def unflattened(request: Request, shape: tuple[int, ...], evidence: Evidence) -> tuple[int, ...]:
-    """The shape that a flat list of the points stands for. Any other array keeps its own."""
+    """Return the shape that a flat list of the points stands for, or else ``shape`` itself."""
     if len(request.points) == 1 or 0 in shape or sum(count > 1 for count in shape) != 1:
         return shape
     counts = {"c": request.components, "r": 2}
@@ -47,7 +47,11 @@ def unflattened(request: Request, shape: tuple[int, ...], evidence: Evidence) ->
 
 @dataclass
 class AxisChoice:
-    """The choice of a letter for each axis of ``shape``. ``hint`` ends a refusal of the shape."""
+    """The choice of a letter for each axis of an array of ``shape``.
+
+    An order is a string with a letter for each axis, such as "tyx". ``hint`` is added to an error
+    that says that the shape does not fit.
+    """
 
     request: Request
     kind: str
@@ -66,6 +70,7 @@ class AxisChoice:
                 self._lengths[scale.letter] = len(scale.values)
 
     def letters(self) -> str:
+        """Return the order of the array's axes, or raise InputError if it is in doubt."""
         request = self.request
         candidates = [order for order in self._orders() if self._fits(order)]
         agreed = [order for order in candidates if not self._broken_claims(order)]
@@ -87,14 +92,16 @@ class AxisChoice:
 
     @property
     def _needed(self) -> str:
+        """The letters that every order must have, in the customary order."""
         return ("c" if self.request.components > 1 else "") + self.request.space
 
     @property
     def _long_axes(self) -> int:
+        """The number of axes that are longer than 1."""
         return 0 if 0 in self.shape else sum(count > 1 for count in self.shape)
 
     def _orders(self) -> list[str]:
-        """Each way to name the axes. One more than are needed is time, unless it is labelled r."""
+        """Return every possible order. A spare axis is time, unless the file labels it r."""
         has_parts = any(claim.letter == "r" for claim in self.evidence.claims)
         needed = self._needed + ("r" if has_parts else "")
         if self._long_axes == len(needed) + 1:
@@ -104,11 +111,15 @@ class AxisChoice:
         return [self._spread("".join(order)) for order in permutations(needed)]
 
     def _spread(self, letters: str) -> str:
+        """Return the letters of the long axes, with UNUSED put in for each axis of length 1."""
         rest = iter(letters)
         return "".join(next(rest) if count > 1 else UNUSED for count in self.shape)
 
     def _fits(self, letters: str) -> bool:
-        """Whether each axis is as long as its coordinates. Times may be saved more often."""
+        """Return whether, in this order, each axis is as long as its coordinates.
+
+        If the key `axes` is given, t is exempt: times may be saved more often than the field.
+        """
         if len(letters) != len(self.shape):
             return False
         for letter, count in zip(letters, self.shape, strict=True):
@@ -123,6 +134,10 @@ class AxisChoice:
         return [claim for claim in self.evidence.claims if not claim.holds_for(letters)]
 
     def _as_given(self, given: str, *, is_file_consistent: bool) -> str:
+        """Return the order in the key `axes`, checked against the shape and the file's claims.
+
+        The claims are ignored if they are inconsistent, or if the key `bounds` is given too.
+        """
         request, renamed = self.request, self.evidence.renamed
         if renamed and renamed.keys() <= set(given):
             given = "".join(renamed.get(letter, letter) for letter in given)
@@ -154,7 +169,10 @@ class AxisChoice:
             )
 
     def _only_one(self, options: list[str]) -> str:
-        """Take the one order that is left, or the one that is customary and stretches least."""
+        """Return the only order left, or the one that the format's custom or the shape picks out.
+
+        ``options`` is sorted by rising misfit. Raise InputError if the choice stays in doubt.
+        """
         is_time_shown = "t" not in options[0] or "t" in self._lengths
         if not (is_time_shown or any(claim.letter == "t" for claim in self.evidence.claims)):
             raise self._ambiguity(options, "does not say which axis is which")
@@ -177,25 +195,29 @@ class AxisChoice:
         return likely[0]
 
     def _misfit(self, letters: str) -> float:
-        """How unevenly the array would be stretched to the grid's points."""
+        """Return how unevenly the array would be stretched to the grid's points, 0 for evenly."""
         counts = np.array([self.shape[letters.index(own)] for own in self.request.space])
         ratios = ((counts - end) / self.request.points for end in (0, 1))
         return round(min(np.ptp(np.log(each)) for each in ratios), 9)
 
     def _is_usual(self, letters: str) -> bool:
+        """Return whether an order has the components first, and then x, y and z."""
         return "".join(own for own in letters if own in self._needed) == self._needed
 
     def _holds(self) -> str:
+        """Return a phrase for errors, with the array's shape and what the file says of its axes."""
         lengths = [(own, n) for own, n in self._lengths.items() if own in self.request.space]
         facts = [f"{own} has {n} values" for own, n in sorted(lengths)]
         facts += map(str, self.evidence.claims)
         return ", ".join([f"holds a field of shape {self.shape}", *facts])
 
     def _stack(self) -> str:
+        """Return a phrase for errors that counts a mixture's components, or else ""."""
         count = self.request.components
         return f" and the {count} components of beta" if count > 1 else ""
 
     def _ambiguity(self, options: list[str], doubt: str) -> InputError:
+        """Return the error that asks for the key `axes`, and suggests values from ``options``."""
         request, has_time = self.request, "t" in options[0]
         least = min(map(self._misfit, options))
         choices = [

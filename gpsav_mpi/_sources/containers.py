@@ -1,4 +1,4 @@
-"""Open a file of any known format as named arrays. The format is told by its first bytes."""
+"""Opening a file of any known format as named arrays. Its first bytes tell the format."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -41,6 +41,7 @@ _WHOLE_READERS = {
 
 @contextmanager
 def opened(request: Request) -> Iterator[Contents]:
+    """Open the requested file and yield its contents, which may be used within the block."""
     if not request.file.is_file():
         raise request.refusal(
             "file", "is no file that exists. A relative path starts at the config's folder."
@@ -60,15 +61,18 @@ def opened(request: Request) -> Iterator[Contents]:
 
 
 def forget_whole_files() -> None:
+    """Free the cached contents of the files that cannot be read by blocks."""
     _read_whole.cache_clear()
 
 
 @lru_cache(maxsize=4)
 def _read_whole(request: Request, kind: str, _changed: int, _size: int) -> Contents:
+    """Read and cache a file. Its time and size are arguments so that a changed file is reread."""
     return _WHOLE_READERS[kind](request)
 
 
 def _data_path(request: Request) -> Path:
+    """Return the requested file, or the HDF5 file that it points to if it is an XMDS2 index."""
     path = data_file(request.file)
     if path is None:
         raise request.refusal(
@@ -81,6 +85,7 @@ def _data_path(request: Request) -> Path:
 
 
 def _kind(request: Request) -> str:
+    """Return the file's format, or raise InputError if it is not one that can be read."""
     path = request.file
     with path.open("rb") as file:
         start = file.read(512)
@@ -96,7 +101,7 @@ def _kind(request: Request) -> str:
         raise pickle_refusal(request)
     if start and is_text(path):
         return OCTAVE_TEXT if is_octave_text(request) else TEXT
-    if path.suffix == ".mat" and b"\0" in start[:4]:  # this version has no mark of its own
+    if path.suffix == ".mat" and b"\0" in start[:4]:  # v4 files have no signature
         return MATLAB_4
     raise request.refusal(
         "file",

@@ -16,13 +16,13 @@ OCTAVE_TEXT, OCTAVE_HDF5 = "Octave text", "Octave HDF5"
 BY_BLOCKS = (HDF5, NPY, MATLAB_73, OCTAVE_HDF5)
 FROM_MATLAB = (MATLAB_4, MATLAB_5, MATLAB_73, OCTAVE_TEXT, OCTAVE_HDF5)
 
-WHOLE_LIMIT = 2**30  # bytes, for what cannot be read by blocks
+WHOLE_LIMIT = 2**30  # the most bytes to read from a format that cannot be read by blocks
 PICKLED = "pickled objects, which could run code and are never loaded"
 
 
 @dataclass(frozen=True)
 class AxisNote:
-    """What a file says of one axis of an array: its names, and the array of its coordinates."""
+    """What a file says of one axis of an array: its names, and which array has its coordinates."""
 
     names: tuple[str, ...] = ()
     scale: str | None = None
@@ -30,38 +30,48 @@ class AxisNote:
 
 @dataclass
 class Contents:
-    """Each of the ``arrays`` has a shape, a dtype and slices, and may be read only when used."""
+    """A file's arrays by name, with all that the file says about them.
+
+    Each of the ``arrays`` has a shape and a dtype, and can be sliced. Its values may stay on the
+    disk until they are used.
+    """
 
     kind: str
     arrays: dict[str, Any] = field(default_factory=dict)
     axes: dict[str, list[AxisNote]] = field(default_factory=dict)  # by array
-    units: dict[str, str] = field(default_factory=dict)  # those stated outside an array's name
+    units: dict[str, str] = field(default_factory=dict)  # by array, if stated outside its name
     attributes: dict[str, dict[str, Any]] = field(default_factory=dict)  # by owner; "" is the file
-    aliases: dict[str, tuple[str, ...]] = field(default_factory=dict)  # other ways to ask
-    unreadable: dict[str, str] = field(default_factory=dict)  # what stands there, by name
+    aliases: dict[str, tuple[str, ...]] = field(default_factory=dict)  # other names for arrays
+    unreadable: dict[str, str] = field(default_factory=dict)  # what each skipped item is, by name
     parts_remark: str = ""  # a line which hints that unnamed columns are not Re ψ and Im ψ
-    density_remark: str = ""  # one which hints that the only field is |ψ|²
+    density_remark: str = ""  # a line which hints that the only field is |ψ|²
 
     @property
     def scale_names(self) -> set[str | None]:
+        """The names of the arrays that the file attaches to an axis as its coordinates."""
         return {note.scale for notes in self.axes.values() for note in notes}
 
     def group(self, name: str) -> list[str]:
-        """The groups, structures or cells that an array lies in, from the outermost."""
+        """Return the groups, structures or cells that hold an array, from the outermost."""
         return [] if self.kind == TEXT else name.split("/")[:-1]
 
     def label(self, name: str) -> Label:
+        """Return an array's own name, without its groups, and its unit."""
         own = parse_label(name if self.kind == TEXT else name.rpartition("/")[2])
         return Label(own.name, self.units.get(name, own.unit))
 
 
 def damage(request: Request, cause: str) -> InputError:
+    """Return the error for a file that is truncated or corrupt."""
     return request.refusal("file", f"is cut short or damaged: {cause}. Copy or save it again.")
 
 
 @contextmanager
 def library_errors(request: Request, kind: str) -> Iterator[None]:
-    """Report a library's failure to decode the file as damage. Keep our own logic outside it."""
+    """Report a library's failure to decode the file as damage to the file.
+
+    Keep this package's own logic outside the block, or its bugs would be reported as damage too.
+    """
     try:
         yield
     except (GpsavError, MemoryError):
@@ -74,6 +84,7 @@ def library_errors(request: Request, kind: str) -> Iterator[None]:
 
 
 def refuse_too_large(request: Request, kind: str, size: int) -> None:
+    """Raise InputError if ``size`` bytes are too many to read into memory at once."""
     if size > WHOLE_LIMIT:
         raise request.refusal(
             "file",

@@ -1,4 +1,4 @@
-"""Collect all that a file says of a field's axes: names, dimension scales, vectors and meshes."""
+"""All that a file says of a field's axes: names, dimension scales, vectors and meshes."""
 
 import re
 from collections.abc import Iterator
@@ -19,9 +19,9 @@ _NO_PLACES = re.compile(r"t(s|list|vec|grid|out|_.*)?|.*(time|step|iter).*", re.
 
 @dataclass(frozen=True)
 class Claim:
-    """A part of the file says that an axis is ``letter``.
+    """A statement, by some part of the file, that one of the field's axes is ``letter``.
 
-    ``position`` counts the array's axes, or only those of space if it is ``among_space``.
+    ``position`` counts all the array's axes, or only the spatial ones if ``among_space`` is set.
     """
 
     source: str
@@ -30,6 +30,7 @@ class Claim:
     among_space: bool = False
 
     def holds_for(self, letters: str) -> bool:
+        """Return whether the claim is true of an array whose axes are ``letters``."""
         counted = [own for own in letters if own in "xyz" or not self.among_space]
         return counted[self.position : self.position + 1] == [self.letter]
 
@@ -40,7 +41,7 @@ class Claim:
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """Coordinates, known by their ``letter``, or by the ``axis`` that they are attached to."""
+    """The coordinates along an axis, known by its ``letter`` or attached to an array's ``axis``."""
 
     source: str
     values: Any
@@ -51,15 +52,17 @@ class Scale:
 
 @dataclass
 class Evidence:
+    """What a file says about the order, the names and the coordinates of one field's axes."""
+
     notes: Notes
     claims: list[Claim] = field(default_factory=list)
     scales: list[Scale] = field(default_factory=list)  # the surest first
     unknown_names: dict[int, str] = field(default_factory=dict)  # by axis
-    renamed: dict[str, str] = field(default_factory=dict)  # the grid's letter for the file's
-    loose_vectors: list[Scale] = field(default_factory=list)  # even, but of unknown meaning
+    renamed: dict[str, str] = field(default_factory=dict)  # from the file's letter to the grid's
+    loose_vectors: list[Scale] = field(default_factory=list)  # evenly spaced, of unknown meaning
 
     def scales_of(self, letter: str, axis: int | None = None) -> list[Scale]:
-        """The coordinates that are attached to the axis, or else those that bear its name."""
+        """Return the coordinates attached to ``axis``, or else those named as ``letter``."""
         attached = [scale for scale in self.scales if axis is not None and scale.axis == axis]
         named = [scale for scale in self.scales if scale.letter == letter]
         return attached or [scale for scale in named if axis is None or scale.axis is None]
@@ -67,7 +70,7 @@ class Evidence:
 
 @dataclass(frozen=True, eq=False)
 class _Neighbour:
-    """An array that is named like a coordinate, and varies along one of its axes."""
+    """Another array of the file that is named like a coordinate, and varies along one axis."""
 
     name: str
     label: Label
@@ -78,6 +81,10 @@ class _Neighbour:
 
 
 def collect_evidence(request: Request, contents: Contents, name: str) -> Evidence:
+    """Gather what the file says about the axes of the array ``name``.
+
+    Raise InputError if the file shows that the field is in momentum space.
+    """
     evidence, shape = Evidence(notes_on(contents, name)), contents.arrays[name].shape
     if note := evidence.notes.on_momentum_space:
         raise momentum_refusal(request, note)
@@ -110,7 +117,7 @@ def momentum_refusal(request: Request, source: str, other_remedy: str = "") -> I
 
 
 def _add_attached(request: Request, contents: Contents, name: str, evidence: Evidence) -> None:
-    """Add the names and the scales that the file ties to the array's own axes."""
+    """Add the names and the coordinates that the file attaches to the array's own axes."""
     shape = contents.arrays[name].shape
     for axis, note in enumerate(contents.axes.get(name, ())):
         if shape[axis] == 1:
@@ -144,7 +151,10 @@ def _is_vector(array: Any, count: int) -> bool:
 
 
 def _nearest_neighbours(request: Request, contents: Contents, name: str) -> list[_Neighbour]:
-    """For each letter, the arrays of that name in the group that is nearest to the field's."""
+    """Return the arrays named like coordinates, for each letter those nearest to the field.
+
+    Nearness is measured in the file's tree of groups.
+    """
     shape, group = contents.arrays[name].shape, contents.group(name)
 
     def distance(each: _Neighbour) -> tuple[int, int]:
@@ -172,7 +182,7 @@ def _nearest_neighbours(request: Request, contents: Contents, name: str) -> list
 
 
 def _coordinate_letters(request: Request, contents: Contents) -> dict[str, str]:
-    """The letter of each array that is named like a coordinate. x1 and x2 may be x and y."""
+    """Return the letter of each array that is named like a coordinate. x1, x2 may be x, y."""
     labels = {name: contents.label(name) for name in contents.arrays}
     letters = {name: label.coordinate for name, label in labels.items() if label.coordinate}
     numbered = {f"x{number}": letter for number, letter in enumerate(request.space, 1)}
@@ -184,7 +194,7 @@ def _coordinate_letters(request: Request, contents: Contents) -> dict[str, str]:
 
 
 def _line_of(array: Any) -> tuple[int, Any] | None:
-    """The one axis along which an array varies, and its values there."""
+    """Return the axis along which an array varies and its values there, or None if not just one."""
     long = [axis for axis, count in enumerate(array.shape) if count > 1]
     if not long or 0 in array.shape or array.dtype.kind not in "iuf":
         return None
@@ -197,7 +207,10 @@ def _line_of(array: Any) -> tuple[int, Any] | None:
 def _renaming(
     request: Request, evidence: Evidence, neighbours: list[_Neighbour], shape: tuple[int, ...]
 ) -> dict[str, str]:
-    """A line along z becomes the grid's x, and a plane of x and z its x and y."""
+    """Return a map from the file's axis letters to the grid's, which is empty if they agree.
+
+    A line along z becomes the grid's x, and a plane of x and z becomes its x and y.
+    """
     attached = {claim.letter for claim in evidence.claims}
     fitting = {each.letter for each in neighbours if len(each.values) in shape}
     for letters in (attached, fitting, set(request.axes or "")):
@@ -210,8 +223,9 @@ def _renaming(
 def _mesh_claims(
     request: Request, kind: str, neighbours: list[_Neighbour], shape: tuple[int, ...]
 ) -> Iterator[Claim]:
+    """Yield the claims of coordinate meshes: each varies along the axis that it is named for."""
     ndim = len(request.points)
-    # A sparse mesh shows its direction by its shape. A vector of MATLAB's does so by chance.
+    # A sparse mesh's shape shows its axis. In MATLAB any vector is a row or a column, by chance.
     sparse = {
         each.axis: each
         for each in neighbours
@@ -246,13 +260,16 @@ def _stated_orders(
 
 
 def _is_within(counts: list[int], shape: tuple[int, ...]) -> bool:
-    """Whether the shape has axes of these lengths, in this order."""
+    """Return whether ``shape`` has axes of the lengths ``counts``, in that order."""
     rest = iter(shape)
     return all(count in rest for count in counts)
 
 
 def _named_scales(neighbours: list[_Neighbour], shape: tuple[int, ...]) -> Iterator[Scale]:
-    """For each letter: x before xs or x_um, and what fits the field before what does not."""
+    """Yield the likeliest coordinates for each letter.
+
+    An array that fits the field's shape is preferred, and then a plain name: x before xs or x_um.
+    """
 
     def doubt(each: _Neighbour) -> tuple[bool, ...]:
         return len(each.values) not in shape, not each.label.is_plain_axis, bool(each.label.unit)
@@ -263,7 +280,10 @@ def _named_scales(neighbours: list[_Neighbour], shape: tuple[int, ...]) -> Itera
 
 
 def _add_hints(request: Request, contents: Contents, name: str, evidence: Evidence) -> None:
-    """Look, in a file without coordinates, for signs that its field is not on the grid's box."""
+    """Look, in a file without coordinates, for signs that its field is not on the grid's box.
+
+    Evenly spaced vectors are added to ``evidence``. Wave numbers raise InputError.
+    """
     shape = contents.arrays[name].shape
     for other, array in contents.arrays.items():
         label, size = contents.label(other), int(np.prod(array.shape))

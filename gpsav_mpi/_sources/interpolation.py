@@ -17,7 +17,7 @@ _HALF_STENCIL = 4
 
 @dataclass(frozen=True)
 class TableAxis:
-    """``count`` points from ``start``. If it ``wraps``, the first follows the last."""
+    """A table's axis: ``count`` even points from ``start``, periodic if it ``wraps``."""
 
     start: float
     spacing: float
@@ -26,7 +26,11 @@ class TableAxis:
 
 
 class Stencil:
-    """Interpolates at places ``at``, in the table's cells. It needs the table's ``rows``."""
+    """The weights that interpolate a table along one axis, at the positions ``at``.
+
+    Positions are measured in the table's cells. ``rows`` lists the indices along the axis whose
+    values are needed.
+    """
 
     def __init__(self, axis: TableAxis, at: Reals) -> None:
         count, wraps = axis.count, axis.wraps
@@ -36,7 +40,7 @@ class Stencil:
         first = left + 1 - size // 2
         first = first if wraps else first.clip(0, count - size)
         nodes = first[:, None] + np.arange(size)
-        # Towards an end the polynomial is kept centred, by fewer points, since data can be noisy.
+        # Near an end, use fewer points to stay centred: a one-sided polynomial amplifies noise.
         room = np.minimum(left + 1, count - 1 - left).clip(2) if not wraps else size
         centre = left if wraps else left.clip(1, max(count - 3, 1))
         is_used = abs(nodes - centre[:, None] - 0.5) < np.reshape(room, (-1, 1))
@@ -52,13 +56,14 @@ class Stencil:
         self._nodes, self._near = (np.searchsorted(self.rows, n) for n in (nodes, near))
 
     def apply(self, lines: Reals) -> Reals:
+        """Return the interpolated values. ``lines`` holds the ``rows`` along its last axis."""
         if self._is_on_nodes.all():
             return lines[..., self._near[:, 1]]
         values = sum(lines[..., n] * w for n, w in zip(self._nodes.T, self._weights.T, strict=True))
         before, left, right, after = (lines[..., n] for n in self._near.T)
-        # It may leave its neighbours' range only as far as both agree that the table curves.
+        # A value may overshoot its two neighbours only as far as the curvatures at both allow.
         bends = np.array([before - 2 * left + right, left - 2 * right + after]) / 2
-        # Level stretches are the two sides of a wall, however it curves between them.
+        # Two flat steps in the stencil mean a wall, where no overshoot is allowed.
         flat_steps = sum(lines[..., a] == lines[..., b] for a, b in pairwise(self._nodes.T))
         bends *= flat_steps < 2
         lowest = np.minimum(left, right) - bends.min(axis=0).clip(0)

@@ -1,4 +1,4 @@
-"""What the name of an array, a column or an axis means, and what its unit does."""
+"""What the name of an array, a column or an axis means, and what its unit means."""
 
 import math
 import re
@@ -55,7 +55,7 @@ _ROLES: dict[Role, re.Pattern[str]] = {
 
 @dataclass(frozen=True)
 class Label:
-    """A name such as "x [um]", taken apart."""
+    """A label such as "x [um]", split into a name and a unit."""
 
     name: str
     unit: str = ""
@@ -78,7 +78,7 @@ class Label:
 
     @property
     def axis_letter(self) -> str | None:
-        """The letter of the key `axes` for an axis of this name."""
+        """The letter by which the key `axes` refers to an axis of this name."""
         return self.coordinate or _OTHER_AXES.get(_folded(self.name))
 
     @property
@@ -95,7 +95,7 @@ class Label:
 
     @property
     def may_be_phase(self) -> bool:
-        """Whether the name is that of the phase, if it stands beside a density."""
+        """Whether the name would mean the phase, if it stood beside a density."""
         stem = _folded(self._parted[0])
         return self.role == "phase" or stem.rstrip("0123456789") in ("phi", "φ", "ϕ", "ph", "s")
 
@@ -109,21 +109,23 @@ class Label:
 
     @property
     def is_placeholder(self) -> bool:
-        """Whether a program made the name up, so that it says nothing."""
+        """Whether a program made the name up, as with dim_0, so that it says nothing."""
         name = _folded(self.name)
         return name != "v" and bool(_PLACEHOLDER.fullmatch(name))
 
     @property
     def role(self) -> Role | None:
+        """The quantity that the name stands for: "density", "amplitude", "phase" or None."""
         return _role_of(self.name) or _role_of(self._parted[0])
 
     @property
     def species(self) -> str:
-        """What tells density_Rb from density_K."""
+        """The suffix that tells density_Rb from density_K, in lower case."""
         return self._parted[1].lower()
 
     @property
     def _parted(self) -> tuple[str, str]:
+        """The name's stem and its suffix, which may be ""."""
         found = re.fullmatch(r"(.+?)(?:[_ -](\w+)|([123][dD]))", self.name)
         ending = found and (found[2] or found[3])
         if not (found and ending) or ending.lower() in (*_FUNCTIONS, "log", "root"):
@@ -154,25 +156,27 @@ def parse_label(text: str) -> Label:
 
 
 def is_own_unit(unit: str) -> bool:
-    """Whether numbers in this unit are those of the equation."""
+    """Return whether the unit is the equation's own, so that nothing need be converted."""
     return bool(_OWN_UNIT.fullmatch(_folded(unit)))
 
 
 def is_natural_unit(unit: str) -> bool:
-    """Whether the unit is a length such as ξ or a_z, which may be the equation's own."""
+    """Return whether the unit is a length such as ξ or a_z, which may be the equation's own."""
     return bool(_NATURAL_UNIT.fullmatch(_folded(unit)))
 
 
 def is_foreign_length(unit: str) -> bool:
-    """Whether the unit is surely one of length, and one that is not converted."""
+    """Return whether the unit is a length that is never converted, such as pixels or inches."""
     return bool(_FOREIGN_LENGTH.fullmatch(_folded(unit)))
 
 
 def microns_in(unit: str) -> float | None:
+    """Return the size of a unit in micrometres, or None if it is no metric length."""
     return _MICRONS.get(_folded(unit))
 
 
 def radians_in(unit: str) -> float | None:
+    """Return the size of a unit in radians, or None if it is no known angle."""
     return _RADIANS.get(re.sub(r"^(in)?(unitsof)?|(?<=[iπ])rad(ians?)?$", "", _folded(unit)))
 
 
@@ -181,7 +185,7 @@ def is_energy_unit(unit: str) -> bool:
 
 
 def are_in_sequence(names: Sequence[str]) -> bool:
-    """Whether the names count their own order, as u, v or q1, q2, q3 do."""
+    """Return whether the names show their own order, as u, v or q1, q2, q3 do."""
     if len({len(name) for name in names}) != 1:
         return False
     differing = [chars for chars in zip(*names, strict=True) if len(set(chars)) > 1]
@@ -189,4 +193,5 @@ def are_in_sequence(names: Sequence[str]) -> bool:
 
 
 def _folded(text: str) -> str:
+    """Return the text in lower case, without spaces, underscores, dots or braces, and µ as u."""
     return re.sub(r"[\s_.{}]", "", text.lower()).replace("µ", "u").replace("μ", "u")

@@ -21,25 +21,30 @@ from .request import Bounds, Dataset, Request
 
 @dataclass(frozen=True)
 class ArrayLayout:
-    """Arrays that hold one component, or all. ``letters`` names the axes of ``shape``."""
+    """How an array, or a pair of arrays, holds one component of the field or all of them.
+
+    ``letters`` names the axes of ``shape``: x, y and z, t for time, c for the components, and r for
+    the real and imaginary parts.
+    """
 
     recipe: Recipe
     shape: tuple[int, ...]
     letters: str
-    index: int  # along t
+    index: int  # the entry to read along t
     extents: tuple[Extent, ...]
     unit: str  # of the values, if it is not the equation's
     description: str
 
     @property
     def points(self) -> tuple[int, ...]:
-        """The counts along x, y and z, less any point on an upper face."""
+        """The numbers of points along x, y and z, without any point on an upper face."""
         return tuple(
             self.shape[self.letters.index(letter)] - extent.has_ends
             for letter, extent in zip("xyz", self.extents, strict=False)
         )
 
     def read(self, request: Request, contents: Contents, place: tuple[slice, ...]) -> Any:
+        """Return the values at ``place``, indexed [component, x, ...], with rising coordinates."""
         space, parts = request.space, {"t": slice(self.index, self.index + 1)}
         for letter, part, extent in zip(space, place, self.extents, strict=True):
             count = self.shape[self.letters.index(letter)]
@@ -63,7 +68,10 @@ class ArrayLayout:
 
 @dataclass(frozen=True)
 class FileLayout:
-    """The field has ``points`` on the periodic ``box``, whatever the number of its entries."""
+    """How a file holds a field of ``points`` on the periodic ``box``.
+
+    ``entries`` has one layout for each entry of the key `components`, or else a single one.
+    """
 
     request: Request
     kind: str
@@ -94,7 +102,10 @@ class FileLayout:
 
 
 def find_layout(request: Request) -> FileLayout:
-    """It reads no more than the coordinates, if the format allows. For one rank."""
+    """Work out how the requested field lies in its file.
+
+    Call it on one rank. If the format allows, it reads no more than the coordinates.
+    """
     with opened(request) as contents:
         if request.component_datasets is None:
             entries = [_array_layout(request, contents, request.dataset)]
@@ -107,6 +118,7 @@ def find_layout(request: Request) -> FileLayout:
 def _component_layouts(
     request: Request, contents: Contents, datasets: tuple[Dataset, ...]
 ) -> list[ArrayLayout]:
+    """Return a layout for each entry of the key `components`. All must have the same points."""
     if request.dataset is not None:
         raise request.refusal(
             "components", f"is also read by {request.table}.dataset. Keep only one of the keys."
@@ -130,6 +142,7 @@ def _component_layouts(
 
 
 def _array_layout(request: Request, contents: Contents, dataset: Dataset | None) -> ArrayLayout:
+    """Work out which arrays ``dataset`` means, the order of their axes, and their box."""
     recipe = find_recipe(request, contents, dataset)
     name = recipe.names[0]
     stored, label = contents.arrays[name], contents.label(name)
@@ -163,7 +176,7 @@ def _array_layout(request: Request, contents: Contents, dataset: Dataset | None)
 
 
 def _other_names(letters: str, evidence: Evidence) -> list[str]:
-    """Say which of the file's own names has become which axis."""
+    """Return phrases such as "its z as y", for the file's axes that were given another name."""
     pairs = [(name, letters[axis]) for axis, name in evidence.unknown_names.items()]
     pairs += evidence.renamed.items()
     return [f"its {own} as {ours}" for own, ours in pairs if own != ours]
@@ -172,7 +185,7 @@ def _other_names(letters: str, evidence: Evidence) -> list[str]:
 def _time_index(
     request: Request, shape: tuple[int, ...], letters: str, evidence: Evidence
 ) -> tuple[int, str]:
-    """The index along t, and the words for it."""
+    """Return the index to read along t, and a phrase that describes it."""
     count, index = shape[letters.index("t")] if "t" in letters else 1, request.index
     if index is not None and not -count <= index < count:
         has = f"has entries 0 to {count - 1}" if "t" in letters else "has no t axis"

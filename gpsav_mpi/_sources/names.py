@@ -21,13 +21,18 @@ _MOST_RADIANS, _MOST_DEGREES = 6.3, 360.1
 
 @dataclass(frozen=True)
 class Recipe:
-    """The arrays of one component. A density or an amplitude may be followed by a phase."""
+    """The names of the arrays that make up a field, and the way to combine them.
+
+    The ``form`` says what they hold: the values, the real and imaginary parts, or a density or an
+    amplitude, which may be followed by a phase.
+    """
 
     names: tuple[str, ...]
     form: Literal["values", "parts", "density", "amplitude"] = "values"
-    radians: float = 1.0  # in a unit of the phase
+    radians: float = 1.0  # the size of the phase's unit
 
     def combine(self, request: Request, arrays: list[Any]) -> Any:
+        """Return the field's values, from matching slices of the named arrays."""
         first = np.asarray(arrays[0])
         if self.form == "parts":
             return first + 1j * arrays[1]
@@ -48,7 +53,7 @@ class Recipe:
 
 
 def find_recipe(request: Request, contents: Contents, given: Dataset | None) -> Recipe:
-    """Follow the names that the config has ``given``, or else those that leave no doubt."""
+    """Return the recipe for the names ``given`` in the config, or else for the obvious arrays."""
     key = "components" if request.component_datasets else "dataset"
     if contents.kind == NPY and given is not None:
         raise request.refusal(key, "is a .npy array, which has no names. Remove the key.")
@@ -73,7 +78,7 @@ def find_recipe(request: Request, contents: Contents, given: Dataset | None) -> 
 
 
 def mixture_hint(request: Request, contents: Contents) -> str:
-    """The sentence that leads to the key `components`, where that could help."""
+    """Return a sentence that suggests the key `components`, or "" if that could not help."""
     choices = _choices(request, contents)
     if request.components == 1 or len(choices) < request.components:
         return ""
@@ -82,7 +87,10 @@ def mixture_hint(request: Request, contents: Contents) -> str:
 
 
 def _resolve(request: Request, contents: Contents, asked: str, key: str) -> tuple[str, ...]:
-    """Phi{1} and run.psi, as MATLAB writes them, stand for Phi/1 and run/psi."""
+    """Return the arrays that a name in the config stands for, or raise InputError.
+
+    Phi{1} and run.psi, as MATLAB writes them, stand for Phi/1 and run/psi.
+    """
     path = re.sub(r"[{(.]|, ?", "/", re.sub(r"[})]", "", asked))
     for name in (asked, asked.lstrip("/"), path):
         if name in contents.arrays:
@@ -96,7 +104,7 @@ def _resolve(request: Request, contents: Contents, asked: str, key: str) -> tupl
 
 
 def _fields(request: Request, contents: Contents) -> list[str]:
-    """The arrays that could be the field: large enough, and not coordinates."""
+    """Return the arrays that could be the field: those with enough axes, except coordinates."""
     scales, is_text = contents.scale_names, contents.kind == TEXT
     fewest_axes = 1 if is_text else len(request.points)
     fields = []
@@ -109,7 +117,7 @@ def _fields(request: Request, contents: Contents) -> list[str]:
 
 
 def _choices(request: Request, contents: Contents) -> list[Any]:
-    """What `dataset` could be: the pairs, and then the arrays that are no half of one."""
+    """Return the values that `dataset` could take: the pairs, and then the unpaired arrays."""
     fields = _fields(request, contents)
     pairs = [] if request.is_real else _pairs(contents, fields) + _polar_pairs(contents, fields)
     halves = {name for pair in pairs for name in pair}
@@ -117,6 +125,7 @@ def _choices(request: Request, contents: Contents) -> list[Any]:
 
 
 def _default_names(request: Request, contents: Contents) -> tuple[str, ...]:
+    """Return the arrays to read if the config names none. Raise InputError if in doubt."""
     fields = _fields(request, contents)
     if contents.density_remark:
         key = f"{request.table}.dataset"
@@ -142,13 +151,13 @@ def _default_names(request: Request, contents: Contents) -> tuple[str, ...]:
 
 
 def _may_be_half(contents: Contents, name: str) -> bool:
-    """Whether an array is named like a density, a phase or one part of a field."""
+    """Return whether an array is real, and named like a density, a phase or a part of ψ."""
     label, is_real = contents.label(name), contents.arrays[name].dtype.kind != "c"
     return is_real and bool(label.role or _NOT_PSI.search(label.name))
 
 
 def _whole_psi(request: Request, contents: Contents, names: tuple[str, ...]) -> tuple[str, ...]:
-    """A real psi may have its imaginary part or its phase beside it."""
+    """Return ``names``, or raise InputError if a real psi has a phase or Im ψ beside it."""
     psi = contents.arrays[names[0]]
     if names[1:] or psi.dtype.kind == "c":
         return names
@@ -165,7 +174,10 @@ def _whole_psi(request: Request, contents: Contents, names: tuple[str, ...]) -> 
 
 
 def _unnamed_pair(request: Request, contents: Contents, fields: list[str]) -> tuple[str, ...]:
-    """Two columns are the real and the imaginary part, unless they look like a size and a phase."""
+    """Return two unnamed columns as Re ψ and Im ψ. Raise InputError if they may be otherwise.
+
+    Their values may look like a density and a phase, or a remark in the file may cast doubt.
+    """
     first, second = (contents.arrays[name] for name in fields)
     largest = abs(second).max()
     may_be_polar = first.min() >= 0 and first.any() and largest > 0
@@ -184,6 +196,7 @@ def _unnamed_pair(request: Request, contents: Contents, fields: list[str]) -> tu
 
 
 def _no_dataset(request: Request, contents: Contents, missing: str, key: str) -> InputError:
+    """Return the error for a missing dataset, which lists those that could be named instead."""
     choices = [json.dumps(each, ensure_ascii=False) for each in _choices(request, contents)]
     both = "" if request.is_real else ', or two as ["real part", "imaginary part"]'
     hint = mixture_hint(request, contents) if key == "dataset" else ""
@@ -196,11 +209,12 @@ def _no_dataset(request: Request, contents: Contents, missing: str, key: str) ->
 
 
 def _pairs(contents: Contents, fields: list[str]) -> list[tuple[str, str]]:
+    """Return the pairs of a real and an imaginary part that any of the ``fields`` belong to."""
     return sorted({pair for name in fields if (pair := _pair(name, contents.arrays))})
 
 
 def _pair(name: str, arrays: dict[str, Any]) -> tuple[str, str] | None:
-    """The real and the imaginary part, if this is one of them."""
+    """Return the names of a real and an imaginary part, if ``name`` is one of such a pair."""
     others = {other.lower(): other for other in arrays}
     for parts in _PARTS:
         for word in parts:
@@ -213,7 +227,7 @@ def _pair(name: str, arrays: dict[str, Any]) -> tuple[str, str] | None:
 
 
 def _polar_pairs(contents: Contents, fields: list[str]) -> list[tuple[str, str]]:
-    """Each phase, with the density or the amplitude of its group that bears the same ending."""
+    """Pair each phase with a density or an amplitude of the same group, shape and suffix."""
 
     endings = [contents.label(name).species for name in fields]
     shared_endings = {ending for ending in endings if endings.count(ending) > 1}
@@ -234,6 +248,7 @@ def _polar_pairs(contents: Contents, fields: list[str]) -> list[tuple[str, str]]
 
 
 def _refuse_half(request: Request, contents: Contents, names: tuple[str, ...], key: str) -> None:
+    """Raise InputError if ``names`` is only one part of a complex field, or has both swapped."""
     pair = _pair(names[0], contents.arrays)
     if pair and names != pair and (len(names) == 1 or names == pair[::-1]):
         raise request.refusal(
@@ -245,6 +260,7 @@ def _refuse_half(request: Request, contents: Contents, names: tuple[str, ...], k
 
 
 def _recipe_of(request: Request, contents: Contents, names: tuple[str, ...]) -> Recipe:
+    """Return the recipe that the names of one or two arrays imply."""
     if len(names) == 2 and contents.label(names[0]).role == "phase":
         names = names[::-1]
     size, role = contents.label(names[0]), contents.label(names[0]).role
@@ -272,7 +288,11 @@ def _recipe_of(request: Request, contents: Contents, names: tuple[str, ...]) -> 
 
 
 def _radians(request: Request, contents: Contents, name: str) -> float:
-    """A phase without a unit is in radians, unless its range is that of degrees."""
+    """Return the size of a phase's unit in radians.
+
+    A phase without a unit is in radians. Raise InputError if its range suggests degrees, or if its
+    unit is unknown.
+    """
     unit, phase = contents.label(name).unit, contents.arrays[name]
     if (radians := radians_in(unit)) is not None:
         return radians

@@ -13,7 +13,7 @@ from .labels import is_foreign_length, microns_in
 
 _ORDER_KEYS = ("axes", "dims", "dimensions", "axisorder", "order", "axislabels", "arraydimensions")
 _UNIT_KEYS = ("lengthunit", "lengthunits", "unitlength", "xunit", "xunits")
-_GENERAL_UNIT_KEYS = ("units", "unit")  # these may be of anything
+_GENERAL_UNIT_KEYS = ("units", "unit")  # these need not be units of length
 _SPACE_KEYS = ("space", "basis", "representation", "domain")
 _TEXT_KEYS = (*_ORDER_KEYS, *_UNIT_KEYS, *_GENERAL_UNIT_KEYS, *_SPACE_KEYS, "indexing")
 _BOX_KEY = re.compile(
@@ -25,6 +25,7 @@ _MOST_ENTRIES = 6
 
 
 def note_key(name: str) -> str:
+    """Return the key of a note: its name in lower case, without its path or underscores."""
     own = name.rpartition("/")[2]
     return "" if own == "l" else own.lower().replace("_", "")  # L is a side, and l a winding
 
@@ -38,11 +39,12 @@ def as_text(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Notes:
-    """The notes that bear on one field, each by its ``note_key``."""
+    """The notes that apply to one field, each under its ``note_key``."""
 
     values: dict[str, Any]
 
     def quote(self, key: str) -> str:
+        """Return a note as a message shows it, such as "dx = 0.1"."""
         if text := self._text(key):
             return f'{key} = "{text}"'
         numbers = self._numbers(key)
@@ -51,7 +53,7 @@ class Notes:
         return f"{key} = {between.join(f'{number:.6g}' for number in ends)}"
 
     def orders(self, space: str) -> Iterator[tuple[str, str]]:
-        """Yield each note on the order of the axes of space, with that order."""
+        """Yield each note that states the order of the spatial axes, quoted, with that order."""
         for key in _ORDER_KEYS:
             letters = re.sub(r"[\W_tc]", "", self._text(key).lower())
             if sorted(letters) == list(space):
@@ -67,16 +69,17 @@ class Notes:
 
     @property
     def on_momentum_space(self) -> str | None:
+        """The quoted note that puts the field in momentum space, if there is one."""
         pattern = re.compile(r"momentum|fourier|reciprocal|spectral|\bk[xyz]?\b", re.IGNORECASE)
         return next((self.quote(k) for k in _SPACE_KEYS if pattern.search(self._text(k))), None)
 
     def against_box(
         self, letter: str, interval: tuple[float, float], step: float, micron: float | None
     ) -> str | None:
-        """Quote a note which shows that an axis has another interval or spacing, if one does."""
+        """Return a quoted note that contradicts an axis's interval or spacing, or else None."""
         (low, high), axis = interval, "xyz".index(letter)
         side = high - low
-        # Each may have one of these values. The top may be the last point, and L half the side.
+        # The values that each note may have: xmax may be the last point, and L half the side.
         allowed = {
             f"d{letter}": (step,),
             f"{letter}min": (low,),
@@ -104,9 +107,10 @@ class Notes:
 
 
 def notes_on(contents: Contents, name: str) -> Notes:
-    """Gather the notes of the file, of each group round a field, and its own. The nearest wins.
+    """Gather the notes of the file, of the groups that hold an array, and of the array itself.
 
-    A unit of length counts wherever it stands, as on the group of the coordinates.
+    The nearest to the array wins. A unit of length counts wherever it stands, such as on the group
+    of the coordinates.
     """
     values: dict[str, Any] = {}
     for owner, attributes in contents.attributes.items():
@@ -139,5 +143,5 @@ def _is_length(unit: str) -> bool:
 
 
 def is_note(key: str) -> bool:
-    """Whether a value with this ``note_key`` could tell how a field lies."""
+    """Return whether a value with this ``note_key`` could tell a field's axes, box or units."""
     return key in (*_TEXT_KEYS, "x", "y", "z") or bool(_BOX_KEY.fullmatch(key))

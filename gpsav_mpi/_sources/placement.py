@@ -1,4 +1,4 @@
-"""Decide where an array's points lie: by the key `bounds`, its coordinates, or the grid."""
+"""Where an array's points lie, according to the key `bounds`, its coordinates, or the grid."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,7 +16,10 @@ Interval = tuple[float, float]
 
 @dataclass(frozen=True)
 class Extent:
-    """An axis's periodic interval. With ``has_ends`` the array also holds its upper end."""
+    """The periodic interval of an axis, and the direction in which the array runs through it.
+
+    With ``has_ends`` the array also holds the point at the upper end.
+    """
 
     interval: Interval
     is_descending: bool
@@ -26,7 +29,7 @@ class Extent:
 def find_extents(
     request: Request, shape: tuple[int, ...], letters: str, evidence: Evidence
 ) -> tuple[list[Extent], str]:
-    """Return the extent of each axis of space, and the words for what has settled it."""
+    """Return the extent of each spatial axis, and a phrase that says where they came from."""
     counts = [shape[letters.index(letter)] for letter in request.space]
     scales = [
         [s for s in evidence.scales_of(letter, letters.index(letter)) if len(s.values) == count]
@@ -42,7 +45,7 @@ def find_extents(
         has_ends = _has_ends(request, counts)
         _check_hints(request, counts, has_ends, evidence)
         return [Extent(interval, False, has_ends) for interval in request.box], "grid.bounds"
-    # A unit that is given for one axis, as in a matrix's corner, cannot leave the others bare.
+    # A unit that is given for one axis, as in a matrix's corner, holds for those that have none.
     shared = next((s.unit for own in scales for s in own if s.unit), evidence.notes.length_unit)
     scales = [[replace(s, unit=s.unit or shared) for s in own] for own in scales]
     units = dict.fromkeys(s.unit for own in scales for s in own if microns_in(s.unit))
@@ -51,7 +54,10 @@ def find_extents(
 
 
 def _by_bounds(request: Request, counts: list[int], scales: list[list[Scale]]) -> list[Extent]:
-    """The file's coordinates still tell which way an axis runs, and may show both its ends."""
+    """Return the extents that the key `bounds` gives.
+
+    The file's coordinates still tell which way an axis runs, and may show that it has both ends.
+    """
     assert request.bounds is not None
     extents = []
     for interval, own in zip(request.bounds, scales, strict=True):
@@ -67,6 +73,7 @@ def _by_bounds(request: Request, counts: list[int], scales: list[list[Scale]]) -
 
 
 def _has_ends(request: Request, counts: list[int], *, is_symmetric: bool = False) -> bool:
+    """Return the key `endpoints`. Raise InputError if it is unset but both ends seem present."""
     looks_so = all(
         own > 3 and own != wanted and ((own - 1) % wanted == 0 or wanted % (own - 1) == 0)
         for own, wanted in zip(counts, request.points, strict=True)
@@ -82,7 +89,7 @@ def _has_ends(request: Request, counts: list[int], *, is_symmetric: bool = False
 
 
 def _check_hints(request: Request, counts: list[int], has_ends: bool, evidence: Evidence) -> None:
-    """Refuse to stretch a field to the grid's box, if the file shows that it is on another."""
+    """Raise InputError if a file without coordinates shows that it is not on the grid's box."""
     remedy = f"Give its box as {request.table}.bounds."
     has_row_per_point = len(counts) > 1 and math.prod(request.points) in counts
     if has_row_per_point and min(counts) < min(request.points):
@@ -115,6 +122,10 @@ def _check_hints(request: Request, counts: list[int], has_ends: bool, evidence: 
 
 
 def _by_coordinates(request: Request, counts: list[int], scales: list[list[Scale]]) -> list[Extent]:
+    """Return the extents that the file's coordinates give.
+
+    An axis without coordinates takes the grid's interval, provided that the other axes have theirs.
+    """
     extents: dict[str, Extent] = {}
     for letter, own, wanted in zip(request.space, scales, request.box, strict=True):
         for scale in own:
@@ -148,7 +159,7 @@ def _agree(first: Extent, second: Extent) -> bool:
 
 
 def _length_of(request: Request, scale: Scale, wanted: Interval) -> float | None:
-    """The scale's unit in the equation's unit of length, if that is known."""
+    """Return the size of a scale's unit in the equation's unit of length, or None if unknown."""
     if is_own_unit(scale.unit):
         return 1.0
     if is_natural_unit(scale.unit):
@@ -160,6 +171,7 @@ def _length_of(request: Request, scale: Scale, wanted: Interval) -> float | None
 
 
 def _unknown_unit(request: Request, scale: Scale, scales: list[list[Scale]]) -> InputError:
+    """Return the error for coordinates in a unit that cannot be converted."""
     unit = scale.unit
     spans = [sorted(own[0].values[[0, -1]].tolist()) for own in scales if own]
     listed = ", ".join(f"[{low:.10g}, {high:.10g}]" for low, high in spans)
@@ -178,6 +190,10 @@ def _unknown_unit(request: Request, scale: Scale, scales: list[list[Scale]]) -> 
 
 
 def _extent_of(request: Request, letter: str, stored: Any, unit: float, wanted: Interval) -> Extent:
+    """Return the extent of ``stored`` coordinates, or raise InputError if they are uneven.
+
+    An interval that differs from ``wanted`` only by rounding is replaced by ``wanted``.
+    """
     is_descending = bool(stored[0] > stored[-1])
     values = unit * np.array(stored[::-1] if is_descending else stored, float)
     low, spacing = values[0], (values[-1] - values[0]) / (len(values) - 1)

@@ -11,7 +11,11 @@ Dataset = str | tuple[str, ...]  # one array, or the two parts of a complex fiel
 
 @dataclass(frozen=True)
 class Request:
-    """``table`` is the config's, for messages. ``points`` and ``box`` are those of its grid."""
+    """A config's request for a field from a file, with the keys that say how to read it.
+
+    ``table`` names the config's table, for messages. ``points`` and ``box`` are those of the
+    config's grid, whereas ``bounds`` is the box that the config gives for the file.
+    """
 
     table: str
     file: Path
@@ -24,11 +28,12 @@ class Request:
     bounds: Bounds | None = None
     endpoints: bool | None = None
     component_datasets: tuple[Dataset, ...] | None = None  # the key `components`
-    micron: float | None = None  # in the equation's unit of length, if the config has [units]
-    is_real: bool = False  # a table, and not a state
+    micron: float | None = None  # 1 µm in the equation's unit, if the config has [units]
+    is_real: bool = False  # true for a table such as a potential, false for a state
 
     @property
     def space(self) -> str:
+        """The letters of the grid's axes: "x", "xy" or "xyz"."""
         return "xyz"[: len(self.points)]
 
     @property
@@ -39,5 +44,6 @@ class Request:
         return {name for group in groups for name in group}
 
     def refusal(self, key: str, text: str) -> InputError:
+        """Return an error that names the config's ``key`` and the file, followed by ``text``."""
         name = self.table if self.table.startswith("--") else f"{self.table}.{key}"
         return InputError(f"{name}: {self.file} {text}")

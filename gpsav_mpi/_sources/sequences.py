@@ -6,12 +6,12 @@ import numpy as np
 
 
 def is_counter(values: Any) -> bool:
-    """Whether the values count up from 0 or 1."""
+    """Return whether the values count up from 0 or 1."""
     return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def is_even(values: Any) -> bool:
-    """Whether the values rise or fall in equal steps, but for rounding."""
+    """Return whether the values rise or fall in equal steps, apart from rounding."""
     steps = np.diff(values)
     return len(values) > 1 and bool(np.ptp(steps) < 0.05 * abs(steps.mean()))
 

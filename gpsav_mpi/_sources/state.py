@@ -1,4 +1,4 @@
-"""Bring a state from a file onto the grid, and say what was done to it."""
+"""Loading an initial state from a file onto the grid, with a report of what was done to it."""
 
 from dataclasses import dataclass, replace
 
@@ -25,18 +25,20 @@ class Reading:
     """All that is known of a file before its field is loaded."""
 
     layout: FileLayout
-    header: Header | None  # of a state file
-    is_shared: bool  # every rank reads for itself
+    header: Header | None  # None unless the file is one of this package's state files
+    is_shared: bool  # whether every rank can read its own block of the file
     found: FileSurvey
     periodic: list[bool]
     warnings: list[str]
 
     @property
     def is_moved(self) -> bool:
+        """Whether the file's box differs from the grid's."""
         request = self.layout.request
         return not all(map(is_same, self.layout.box, request.box, request.points))
 
     def describe(self) -> list[str]:
+        """Return two lines for the log: how the file is read, and what is done to its field."""
         layout, found = self.layout, self.found
         box = " x ".join(f"[{low:.6g}, {high:.6g}]" for low, high in layout.box)
         is_on_grid = layout.points == layout.request.points
@@ -48,7 +50,11 @@ class Reading:
 
 
 def inspect_state(request: Request, comm: MPI.Intracomm) -> Reading:
-    """Collective. It holds no more than a slab, unless the format must be read whole."""
+    """Work out a file's layout, measure its field, and check that it fits the grid's box.
+
+    All ranks call it together. No more than a slab is held in memory at a time, unless the format
+    must be read whole.
+    """
     layout, header = on_root(comm, lambda: _layout(request))
     is_shared = is_seen_by_all(request.file, comm) and layout.kind in BY_BLOCKS
     found = survey(layout, comm, comm.size if is_shared else 1)
@@ -62,7 +68,10 @@ def inspect_state(request: Request, comm: MPI.Intracomm) -> Reading:
 
 
 def load(reading: Reading, grid: Grid) -> tuple[Field, list[str]]:
-    """This rank's block, and any warnings. Collective."""
+    """Return this rank's block of the field, resampled to the grid, and any warnings.
+
+    All ranks call it together.
+    """
     layout = reading.layout
     place, values = _own_part(reading, grid)
     forget_whole_files()
@@ -78,6 +87,7 @@ def load(reading: Reading, grid: Grid) -> tuple[Field, list[str]]:
 
 
 def _layout(request: Request) -> tuple[FileLayout, Header | None]:
+    """Return a file's layout, and its header if it is one of this package's state files."""
     with opened(request) as contents:
         is_ours = contents.kind == HDF5 and {"psi", "config", "record"} <= contents.arrays.keys()
     if not is_ours or request.dataset not in (None, "psi", "/psi"):
@@ -102,9 +112,14 @@ def _layout(request: Request) -> tuple[FileLayout, Header | None]:
 
 
 def _own_part(reading: Reading, grid: Grid) -> tuple[Place, Field]:
+    """Read this rank's share of the file's points, and return its slices and its values.
+
+    All ranks call it together. If the ranks cannot each read the file, rank 0 reads every share and
+    sends it.
+    """
     layout, comm = reading.layout, grid.comm
     is_on_grid = layout.points == grid.points
-    if reading.header is not None:  # this way checks its checksum
+    if reading.header is not None:  # read_fields also verifies the checksum
         try:
             source = grid if is_on_grid else Grid(layout.points, layout.box, comm=comm)
         except InputError:  # too small for so many ranks

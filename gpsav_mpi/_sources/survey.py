@@ -1,4 +1,4 @@
-"""Measure a field in its file, a slab at a time, and judge whether it fits the config's box."""
+"""Measuring a field in its file, a slab at a time, and judging whether it fits the grid's box."""
 
 import math
 from dataclasses import dataclass
@@ -14,14 +14,17 @@ from .containers import opened
 from .layout import FileLayout
 
 _SLAB_POINTS = 2**20
-MOST_LOST = 1e-6  # of the mass
-# Shares of the largest density, on a face that is about to be opened.
+MOST_LOST = 1e-6  # the share of the mass that the grid's box may cut off
+# Where the box changes: the shares of the peak density on a face that bring a warning and an error.
 _EDGE_WARNING, _EDGE_LIMIT = 1e-7, 1e-3
 
 
 @dataclass(frozen=True)
 class FileSurvey:
-    """``profiles`` holds the mass on each plane, for each axis. ``lz`` is per unit mass."""
+    """The mass of a field in a file, its L_z per unit mass, and where the mass lies.
+
+    ``profiles`` holds, for each axis, the mass on each plane of points across that axis.
+    """
 
     mass: float
     lz: float
@@ -29,7 +32,10 @@ class FileSurvey:
 
 
 def survey(layout: FileLayout, comm: MPI.Intracomm, readers: int) -> FileSurvey:
-    """The first ranks, as many as there are ``readers``, share the work."""
+    """Measure the field in a file.
+
+    All ranks call it together, and the first ``readers`` of them share the work.
+    """
     points, ndim = layout.points, len(layout.points)
     profiles, lz = np.zeros((ndim, max(points))), 0.0
     with together(comm):
@@ -44,7 +50,11 @@ def survey(layout: FileLayout, comm: MPI.Intracomm, readers: int) -> FileSurvey:
 
 
 def _sum_slabs(layout: FileLayout, axis: int, rank: int, ranks: int, profiles: RealField) -> float:
-    """Through slabs across x or y. Gives the part of L_z that has the other's derivative."""
+    """Return the sum of x p_y (``axis`` 0) or −y p_x (``axis`` 1) over this rank's slabs.
+
+    The slabs are cut across ``axis``, so each is whole along the axis of the derivative. The pass
+    with ``axis`` 0 also adds the density to ``profiles``. Neither sum includes the cell's volume.
+    """
     points, ndim, lz = layout.points, len(layout.points), 0.0
     step, other = max(1, _SLAB_POINTS * points[axis] // math.prod(points)), 1 - axis
     with opened(layout.request) as contents, np.errstate(all="ignore"):
@@ -61,7 +71,7 @@ def _sum_slabs(layout: FileLayout, axis: int, rank: int, ranks: int, profiles: R
             if ndim > 1:
                 spacing = np.ptp(layout.box[other]) / points[other]
                 k = 2 * np.pi * np.fft.fftfreq(points[other], spacing)
-                k[len(k) // 2] *= len(k) % 2
+                k[len(k) // 2] *= len(k) % 2  # the Nyquist mode has no direction
                 arm = on_axis(_places(layout, axis)[place[axis]], axis, ndim)
                 power = abs(np.fft.fft(psi, axis=other + 1, norm="ortho")) ** 2
                 lz += (-1) ** axis * float((power * arm * on_axis(k, other, ndim)).sum())
@@ -69,11 +79,16 @@ def _sum_slabs(layout: FileLayout, axis: int, rank: int, ranks: int, profiles: R
 
 
 def _places(layout: FileLayout, axis: int) -> RealField:
+    """Return the coordinates of the file's points along an axis."""
     return np.linspace(*layout.box[axis], layout.points[axis], endpoint=False)
 
 
 def fit_box(layout: FileLayout, found: FileSurvey) -> tuple[list[bool], list[str]]:
-    """The axes along which the field is periodic, and any warnings. It refuses to cut the gas."""
+    """Return whether to treat the field as periodic along each axis, and any warnings.
+
+    Raise InputError if the field is zero, if the grid's box would cut off some of the gas, or if
+    the box changes along an axis where the gas reaches the faces.
+    """
     request, periodic, warnings = layout.request, [], []
     if not found.mass:
         raise request.refusal("file", "holds a field that is zero. Give one that has mass.")
@@ -83,7 +98,7 @@ def fit_box(layout: FileLayout, found: FileSurvey) -> tuple[list[bool], list[str
         edge = max(profile[0], profile[-1]) / profile.max()
         spacing, places = np.ptp(old) / count, _places(layout, axis)
         is_as_long = abs(np.ptp(old) - np.ptp(new)) < 1e-6 * spacing
-        # A gas that fills its box is periodic, and so is any field for less than a cell.
+        # Wrap round if the gas fills its box, or if the box moves by less than a cell.
         periodic.append(bool(is_as_long and (edge > 0.1 or abs(old[0] - new[0]) < spacing)))
         if periodic[-1] or is_same(old, new, count):
             continue

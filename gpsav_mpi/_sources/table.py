@@ -14,12 +14,16 @@ from .interpolation import Reals, Stencil, TableAxis
 from .layout import FileLayout, find_layout
 from .request import Request
 
-_PROBES = {1: (4096,), 2: (64, 128), 3: (6, 32, 32)}  # along each axis, to estimate a loss
+_PROBES = {1: (4096,), 2: (64, 128), 3: (6, 32, 32)}  # samples per axis for lost_detail
 _PIECE_POINTS = 2**18
 
 
 class TabulatedField:
-    """It reads only the part that it is asked for. Tables are equal if their contents are."""
+    """A real field, such as a potential, that is interpolated from a table in a file.
+
+    Only the part that is asked for is read. Two tables are equal if their contents and the keys for
+    reading them are, wherever the files lie.
+    """
 
     def __init__(self, request: Request, checksum: str) -> None:
         self.request, self._checksum = request, checksum
@@ -38,6 +42,7 @@ class TabulatedField:
 
     @cached_property
     def layout(self) -> FileLayout:
+        """The table's layout in its file, checked to cover the grid."""
         request = self.request
         layout = find_layout(replace(request, is_real=True))
         for axis, (own, box) in enumerate(zip(layout.box, request.box, strict=True)):
@@ -53,12 +58,12 @@ class TabulatedField:
         return layout
 
     def __call__(self, *coordinates: Any) -> Reals:
-        """Each coordinate varies along its own axis alone, as a grid's do."""
+        """Return the field's values. Each coordinate must vary along its own axis alone."""
         axes = [np.ravel(each) for each in coordinates]
         if all(len(axis) == 1 for axis in axes):
             return self._at(axes).reshape(np.broadcast_shapes(*map(np.shape, coordinates)))
         first, *plane = (axis.tobytes() for axis in axes)
-        if plane != self._known_plane:  # another grid
+        if plane != self._known_plane:  # the cached values are for another grid
             self._known, self._known_plane = {}, plane
         if first not in self._known:  # a trap that moves asks again at every stage
             fineness = math.prod(max(step, 1) for step in self._steps)
@@ -68,10 +73,10 @@ class TabulatedField:
         return self._known[first].reshape(np.broadcast_shapes(*map(np.shape, coordinates)))
 
     def lost_detail(self) -> tuple[float, float] | None:
-        """Estimate the rms of what averaging removes, and give the span of the table's values.
+        """Estimate the rms of what averaging removes, and return it with the values' range.
 
-        It compares the table with its average at a sample of its own points. None stands for a
-        table that is no finer than the grid.
+        The table is compared with its average at a sample of its own points. Return None if the
+        table is no finer than the grid.
         """
         if not any(map(_is_finer, self._steps)):
             return None
@@ -106,6 +111,7 @@ class TabulatedField:
         return [spacing / axis.spacing for spacing, axis in zip(spacings, self._axes, strict=True)]
 
     def _at(self, axes: list[Reals], *, may_average: bool = True) -> Reals:
+        """Read the table and evaluate it on the mesh of the coordinates ``axes``."""
         layout = self.layout
         stencils: list[Average | Stencil] = []
         for own, places, step in zip(self._axes, axes, self._steps, strict=True):
@@ -129,4 +135,5 @@ class TabulatedField:
 
 
 def _is_finer(step: float) -> bool:
+    """Return whether a table is finer than a grid whose spacing is ``step`` of its cells."""
     return step > 1 + 1e-6

@@ -1,1 +1,1 @@
-"""A reader for each format. Each reports what a file holds and says, and interprets none of it."""
+"""A reader for each format, which reports what a file holds and says, and interprets nothing."""

@@ -20,7 +20,7 @@ _DEEPEST_MEMBER = 32  # references may run in a circle
 
 
 class _Dataset:
-    """A dataset with its complex numbers joined, and with its axes as its writer showed them."""
+    """An HDF5 dataset as its writer saw it: complex, unpacked, and with MATLAB's order of axes."""
 
     def __init__(self, request: Request, dataset: h5py.Dataset, kind: str) -> None:
         self._request, self._dataset, self._kind = request, dataset, kind
@@ -73,7 +73,7 @@ def read_hdf5(request: Request, file: h5py.File, kind: str) -> Contents:
 def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
     items: dict[str, Any] = {}
     file.visititems(items.__setitem__)
-    items |= {name: file.get(name) for name in file}  # with links, which a visit passes by
+    items |= {name: file.get(name) for name in file}  # visititems skips links
     return {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
 
 
@@ -117,6 +117,7 @@ def _axis_notes(dataset: h5py.Dataset) -> list[AxisNote]:
 
 
 def _listed_axes(dataset: h5py.Dataset) -> list[str]:
+    """Return the axes' names from an attribute that lists them, or else "" for each."""
     texts = [_text(dataset, key) for key in _AXES_ATTRIBUTES]
     if _text(dataset.parent, "signal") == dataset.name.rpartition("/")[2]:  # as NeXus has it
         texts.append(_text(dataset.parent, "axes"))
@@ -128,11 +129,12 @@ def _listed_axes(dataset: h5py.Dataset) -> list[str]:
 
 
 def _text(item: Any, key: str) -> str:
-    """An attribute that holds text, or a list of texts. Anything else gives ""."""
+    """Return an attribute's text, with a list of texts joined by commas. Anything else gives ""."""
     return as_text(item.attrs.get(key, ""))
 
 
 def _add_matlab(request: Request, contents: Contents, member: MemberPath, item: Any) -> None:
+    """Add an item of a v7.3 file to ``contents``, going down into cells and structures."""
     kind = _text(item, "MATLAB_class")
     if "MATLAB_empty" in item.attrs or member.path.count("/") > _DEEPEST_MEMBER:
         return
@@ -162,7 +164,10 @@ def _holds_references(item: Any) -> bool:
 
 
 def _octave_contents(request: Request, datasets: dict[str, h5py.Dataset]) -> Contents:
-    """Octave makes each variable a group, with its numbers in `value`. Cells count from _0."""
+    """Return the variables of Octave's HDF5 file, each a group with its numbers in `value`.
+
+    The file counts the entries of a cell from _0. They are renamed to count from 1.
+    """
     contents = Contents(OCTAVE_HDF5)
     for path, dataset in datasets.items():
         if not path.endswith("/value"):

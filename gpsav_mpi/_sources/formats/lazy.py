@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 
 class LazyArray:
+    """An array whose shape is known, and which is loaded when its values or dtype are needed."""
+
     def __init__(self, shape: tuple[int, ...], load: Callable[[], NDArray[Any]]) -> None:
         self.shape, self._load = shape, load
 

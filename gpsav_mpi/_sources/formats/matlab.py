@@ -24,7 +24,10 @@ _NUMERIC_CLASSES = ("double", "single", "logical", "sparse", "int", "uint")
 
 @dataclass(frozen=True)
 class MemberPath:
-    """The path to a value. ``short`` skips cells of one entry, and has an index for each axis."""
+    """The path to a variable, or to a member of a cell or a structure, such as "Phi/1".
+
+    ``short`` is an alias that skips cells of one entry, and has an index for each long axis.
+    """
 
     path: str
     short: str
@@ -35,7 +38,10 @@ class MemberPath:
     def entries(
         self, cell: Any, *, is_structure: bool = False
     ) -> Iterator[tuple["MemberPath", Any]]:
-        """Go through a cell or an array of structures, counting as Phi{k} does."""
+        """Yield the path and value of each entry of a cell or an array of structures.
+
+        The entries are counted as MATLAB's Phi{k} counts them.
+        """
         for number, value in enumerate(cell.ravel(order="F")):
             index = np.unravel_index(number, cell.shape, order="F")
             long = [f"/{k + 1}" for k, count in zip(index, cell.shape, strict=True) if count > 1]
@@ -47,13 +53,13 @@ class MemberPath:
         contents.aliases[self.short] = (self.path,)
 
     def note_in(self, contents: Contents, text: Any) -> None:
-        """Keep a text, if its name says that it tells how a field lies."""
+        """Keep a text as a note in ``contents``, if its name is that of a note."""
         if is_note(key := note_key(self.path)):
             contents.attributes.setdefault(self.path.rpartition("/")[0], {})[key] = text
 
 
 def read_matlab_4(request: Request) -> Contents:
-    from scipy.io import loadmat  # it is slow to load
+    from scipy.io import loadmat  # imported late, since it is slow to load
 
     refuse_too_large(request, MATLAB_4, request.file.stat().st_size)
     with library_errors(request, MATLAB_4):
@@ -88,7 +94,7 @@ def read_matlab_5(request: Request) -> Contents:
 
 
 def _spans(request: Request) -> list[range]:
-    """The bytes of each variable. Each begins with a tag that holds its length."""
+    """Return the range of bytes of each variable, from the tag that begins it."""
     spans, size = [], request.file.stat().st_size
     with library_errors(request, MATLAB_5), request.file.open("rb") as file:
         order: Literal["big", "little"]
@@ -105,6 +111,7 @@ def _spans(request: Request) -> list[range]:
 
 
 def _as_own_file(request: Request, span: range) -> io.BytesIO:
+    """Return a MATLAB file in memory that holds only the variable at the bytes ``span``."""
     with library_errors(request, MATLAB_5), request.file.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         file.seek(span.start)
@@ -126,7 +133,10 @@ def _numbers(request: Request, span: range, name: str, shape: tuple[int, ...]) -
 
 
 def _add_members(request: Request, contents: Contents, span: range, name: str) -> None:
-    """Members can be listed only by decoding them all. A failure harms no other variable."""
+    """Add the members of a cell or a structure, which must be decoded whole to list them.
+
+    A failure marks this variable as unreadable, and harms no other.
+    """
     try:
         refuse_too_large(request, MATLAB_5, len(span))
         value = _decode(request, span, name)
@@ -137,6 +147,7 @@ def _add_members(request: Request, contents: Contents, span: range, name: str) -
 
 
 def _add(contents: Contents, member: MemberPath, value: Any) -> None:
+    """Add a decoded value to ``contents``, going down into cells and structures."""
     if hasattr(value, "toarray"):
         member.add_to(contents, LazyArray(value.shape, value.toarray))
     elif type(value) is not np.ndarray:  # SciPy has subclasses for handles and objects

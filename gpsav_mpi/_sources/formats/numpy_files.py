@@ -57,6 +57,7 @@ def _load(request: Request, entry: zipfile.ZipInfo) -> Any:
 
 
 def _other_archive(request: Request, names: list[str]) -> Exception:
+    """Return the error for a zip archive that holds no NumPy array."""
     if any(name.endswith(".pkl") for name in names):
         return pickle_refusal(request)
     if "content.xml" in names or "xl/workbook.xml" in names:

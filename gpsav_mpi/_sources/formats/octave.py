@@ -34,7 +34,7 @@ def is_octave_text(request: Request) -> bool:
 
 
 def range_values(base: float, limit: float, increment: float) -> Any:
-    """The values of base:increment:limit, as a row."""
+    """Return the values of Octave's range base:increment:limit, as a row."""
     count = math.floor((limit - base) / increment + 1e-9) + 1 if increment else 0
     return base + increment * np.arange(count)[None]
 
@@ -63,6 +63,7 @@ def read_octave_text(request: Request) -> Contents:
 def _add(
     contents: Contents, member: MemberPath, variable: _Variable, rest: Iterator[_Variable]
 ) -> None:
+    """Add a variable to ``contents``, taking any members that it has from ``rest``."""
     kind = variable.keywords["type"].removeprefix("global ")
     if kind == "cell":
         for entry, _ in member.entries(np.empty(_shape(variable))):
@@ -91,7 +92,7 @@ def _shape(variable: _Variable) -> tuple[int, ...]:
 
 
 def _numbers(variable: _Variable) -> Any:
-    """A matrix is written row by row. With `ndims`, the first index runs fastest."""
+    """Return a variable's array, which is written by rows, or in Fortran order with `ndims`."""
     has_ndims = "ndims" in variable.keywords
     text = " ".join(variable.lines[1:] if has_ndims else variable.lines).replace("NA", "nan")
     values = np.array(re.sub(r"[(),]", " ", text).split(), float)

@@ -24,12 +24,12 @@ _IN_MOMENTUM_SPACE = (
 )
 _DENSITY = r"\bdensit(y|ies)\b(?!\s*(of\s*|[=:]\s*)?[\d.])|\|(psi|ψ)\|\s*(\^?2|\*\*2|²)"
 _WAVE_FUNCTION = r"(?<!\|)(\bpsi\b|ψ)|wave ?function|amplitude|sqrt|square root"
-_MOST_ROWS_A_COLUMN = 16  # of a matrix; what is more slender is a list
+_MOST_ROWS_A_COLUMN = 16  # a table with more rows per column is a list, not a matrix
 
 
 @dataclass(frozen=True, eq=False)
 class _Column:
-    """``name`` is from the heading, or else is the column's ``number``, from 1."""
+    """A column of numbers. Its ``name`` is from the heading, or else is its ``number``, from 1."""
 
     name: str
     number: int
@@ -43,7 +43,11 @@ class _Column:
 
 @dataclass(frozen=True)
 class _RowGrid:
-    """The columns that hold coordinates, the values along each, and each row's index in them."""
+    """The grid whose points a file lists, one in each row.
+
+    For each of the ``columns`` of coordinates, ``axes`` has its distinct values, and ``indices``
+    has each row's index among those values.
+    """
 
     columns: list[_Column]
     axes: list[Any]
@@ -55,6 +59,7 @@ class _RowGrid:
 
     @property
     def is_whole(self) -> bool:
+        """Whether every point of the grid is listed exactly once."""
         rows = len(self.indices[0])
         if math.prod(self.shape) != rows:
             return False
@@ -74,7 +79,10 @@ def read_text(request: Request) -> Contents:
 
 
 def _note_density_remark(sheet: Sheet, contents: Contents) -> None:
-    """If a remark calls the only field a density, let the key `dataset` settle what it is."""
+    """Record a remark that calls the only field a density, and offer the field as "density".
+
+    The key `dataset` must then say whether the values are |ψ|² or ψ.
+    """
     name, *others = [name for name in contents.arrays if name not in contents.scale_names]
     values, is_named = contents.arrays[name], not name.isdecimal() and len(sheet.columns) <= 4
     if others or is_named or values.dtype.kind == "c" or values.min() < 0:
@@ -85,7 +93,7 @@ def _note_density_remark(sheet: Sheet, contents: Contents) -> None:
 
 
 def _as_columns(request: Request, sheet: Sheet) -> Sheet:
-    """A 1D field may be written along a line, below a line of its coordinates."""
+    """Return the sheet with a 1D field in columns, if it was written along a few long rows."""
     rows, count = sheet.values.shape
     if len(request.points) > 1 or rows > 3 or not 2 * rows < count == sheet.width:
         return sheet
@@ -97,6 +105,10 @@ def _as_columns(request: Request, sheet: Sheet) -> Sheet:
 
 
 def _contents_of(request: Request, sheet: Sheet, sizes: list[int]) -> Contents:
+    """Read a sheet as the points of a grid, as a matrix, or as flat columns, in that order.
+
+    ``sizes`` are those that the file announces, if any.
+    """
     heading = find_heading(request, sheet)
     if heading is None and _has_numbered_heading(request, sheet.values):
         sheet = replace(sheet, values=sheet.values[1:])
@@ -132,7 +144,7 @@ def _contents_of(request: Request, sheet: Sheet, sizes: list[int]) -> Contents:
 
 
 def _numbers_in(sheet: Sheet, line: TextLine) -> list[float] | None:
-    """The numbers of a line that holds nothing else."""
+    """Return the numbers on a line, or None if it holds anything else."""
     cells = re.split(r"[\s,;]+", line.data.strip(" ,;"))
     if not all(cell.isdecimal() for cell in cells):
         cells = [cell for cell in sheet.dialect.cells(line.data) if cell]
@@ -142,7 +154,7 @@ def _numbers_in(sheet: Sheet, line: TextLine) -> list[float] | None:
 
 
 def _take_sizes(sheet: Sheet, ndim: int) -> tuple[Sheet, list[int]]:
-    """Find a line such as "48 48", and take it out of the sheet."""
+    """Find a line of sizes such as "48 48". Return the sheet without it, and the sizes or []."""
     rest = sheet.values[1:]
     for first in (sheet.values[0].real, sheet.values[0, :ndim].real):
         is_whole = (first >= 1).all() and (first % 1 == 0).all()
@@ -160,7 +172,10 @@ def _take_sizes(sheet: Sheet, ndim: int) -> tuple[Sheet, list[int]]:
 
 
 def _check_sizes(request: Request, sizes: list[int], shape: tuple[int, ...]) -> None:
-    """A line of sizes may count each axis, or all points, or be followed by other numbers."""
+    """Raise InputError if the sizes that a file announces contradict its data or the grid.
+
+    A line of sizes may count each axis, or all points, or be followed by other numbers.
+    """
     total, stated = math.prod(shape), " x ".join(map(str, sizes))
     if len(shape) == 1 < len(request.points) == len(sizes) and math.prod(sizes) == total:
         if sorted(sizes) != sorted(n + bool(request.endpoints) for n in request.points):
@@ -176,7 +191,7 @@ def _check_sizes(request: Request, sizes: list[int], shape: tuple[int, ...]) -> 
 
 
 def _numeric_lines(sheet: Sheet) -> list[TextLine]:
-    """The lines above the table that are numbers, but for a first cell."""
+    """Return the lines above the table whose cells are mostly numbers."""
     lines = []
     for line, cells in sheet.cells_above():
         numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
@@ -186,7 +201,7 @@ def _numeric_lines(sheet: Sheet) -> list[TextLine]:
 
 
 def _check_rows_above(request: Request, sheet: Sheet) -> None:
-    """Refuse a line that may be a spoilt first row. A whole grid in 2D or 3D has lost none."""
+    """Raise InputError if a line above the table may be a damaged first row."""
     for line, cells in sheet.cells_above():
         is_numbered_heading = [c for c in cells if c] == list(map(str, range(len(cells) - 1)))
         if cells and NUMBER.fullmatch(cells[0] or cells[-1]) and not is_numbered_heading:
@@ -197,7 +212,7 @@ def _check_rows_above(request: Request, sheet: Sheet) -> None:
 
 
 def _columns(sheet: Sheet, heading: Heading | None) -> list[_Column]:
-    """The columns of numbers, with each (re,im) pair as two, and without the rows' numbers."""
+    """Return the columns of numbers, with each (re,im) pair as two, and without row numbers."""
     names = iter(heading.names if heading else ())
     names_both_parts = bool(heading and len(heading.names) > sheet.width)
     columns: list[_Column] = []
@@ -222,7 +237,7 @@ def _columns(sheet: Sheet, heading: Heading | None) -> list[_Column]:
 
 
 def _has_numbered_heading(request: Request, values: Any) -> bool:
-    """Whether the first row is pandas' 0, 1, 2, ... above a list of points."""
+    """Return whether the first row is pandas' heading 0, 1, 2, ... above a list of points."""
     (rows, count), first = values.shape, values[:, 0].real
     if rows < 3 or not np.array_equal(values[0], np.arange(count)):
         return False
@@ -236,7 +251,10 @@ def _has_numbered_heading(request: Request, values: Any) -> bool:
 
 
 def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _RowGrid | None:
-    """The coordinates are the columns that are so named, or else the first ones."""
+    """Return the grid whose points the rows list, or None if they do not list one.
+
+    The coordinates are the columns that are named as such, or else the first columns.
+    """
     ndim, wanted = len(request.points), request.wanted_names
     named = [c for c in columns if c.label.is_axis]
     named = [c for c in named if not {c.name, str(c.number)} & wanted]
@@ -269,7 +287,7 @@ def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _RowGr
 
 
 def _are_uneven_places(request: Request, values: Any, column_count: int) -> bool:
-    """Whether a 1D file's first column holds uneven coordinates, for which it must be refused."""
+    """Return whether a 1D file's first column holds uneven coordinates, to be refused later."""
     steps = abs(np.diff(values))
     # The real part of a dark soliton also rises all the way, but it does not span the box.
     may_be_real_part = (
@@ -281,6 +299,7 @@ def _are_uneven_places(request: Request, values: Any, column_count: int) -> bool
 
 
 def _grid_of(columns: list[_Column]) -> _RowGrid:
+    """Return the grid that these columns would span as coordinates. It may not be whole."""
     axes, indices = [], []
     for column in columns:
         values, index = np.unique(column.values.real, return_inverse=True)
@@ -293,7 +312,7 @@ def _grid_of(columns: list[_Column]) -> _RowGrid:
 
 
 def _in_usual_order(request: Request, grid: _RowGrid) -> _RowGrid:
-    """Named columns become the axes t, x, y, z, unless `axes` lists them as the file does."""
+    """Return the grid with its axes as t, x, y, z, unless the key `axes` has the file's order."""
     letters = [column.label.coordinate or "z" for column in grid.columns]
     if "".join(letters) == request.axes:
         return grid
@@ -303,6 +322,7 @@ def _in_usual_order(request: Request, grid: _RowGrid) -> _RowGrid:
 
 
 def _no_grid(request: Request, sheet: Sheet, coordinates: list[_Column]) -> Exception:
+    """Return the error that explains why the rows do not list a whole grid."""
     for column in coordinates:
         if len(odd := np.flatnonzero(~np.isfinite(column.values))):
             return request.refusal(
@@ -328,6 +348,7 @@ def _no_grid(request: Request, sheet: Sheet, coordinates: list[_Column]) -> Exce
 def _grid_contents(
     request: Request, sheet: Sheet, heading: Heading | None, columns: list[_Column], grid: _RowGrid
 ) -> Contents:
+    """Return the coordinates, and each other column as an array of the grid's shape."""
     order = np.ravel_multi_index(grid.indices, grid.shape).argsort()
     last = max(column.number for column in grid.columns)
     fields = {}
@@ -350,6 +371,7 @@ def _grid_contents(
 
 
 def _refuse_other_order(request: Request, sheet: Sheet) -> None:
+    """Raise InputError if `axes` is unset and a line above has the axes out of order."""
     if request.axes is None and (line := remark_on_order(sheet, request.space)):
         raise request.refusal(
             "axes",
@@ -360,7 +382,10 @@ def _refuse_other_order(request: Request, sheet: Sheet) -> None:
 
 
 def _column_contents(sheet: Sheet, columns: list[_Column], fields: dict[str, Any]) -> Contents:
-    """Each column also goes by its number, and by its name without the unit."""
+    """Return the ``fields`` as contents, with any remark that they may not be Re ψ and Im ψ.
+
+    Each column can also be asked for by its number, and by its name without the unit.
+    """
     contents = Contents(TEXT, dict(fields))
     for column in columns:
         if column.name in fields:

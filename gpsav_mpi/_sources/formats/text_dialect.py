@@ -1,4 +1,4 @@
-"""How a text file separates its cells and spells its numbers. One answer holds for all of it."""
+"""How a text file separates its cells and spells its numbers. One dialect holds for a file."""
 
 import re
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ _QUOTED = re.compile(r"\"([^\"]*)\"|'([^']*)'")
 _BRACKETS = str.maketrans("", "", "()[]{}")
 _BATCH_LINES = 4096
 
-# What the lines of numbers may show, once their (re,im) pairs are taken out.
+# Signs of a dialect, sought in the lines of numbers once their (re,im) pairs are taken out.
 _SIGNS = {
     "semicolon": r";.",
     "comma": r",",
@@ -39,14 +39,20 @@ _SIGNS = {
 
 @dataclass(frozen=True)
 class Dialect:
-    """``decimal`` is "point", "comma", or "quoted comma" where commas also separate the cells."""
+    """The separator of a text file's cells, its decimal mark, and whether it has complex numbers.
+
+    ``decimal`` is "point", "comma", or "quoted comma" where commas also separate the cells.
+    """
 
     separator: re.Pattern[str]
     decimal: str
     is_complex: bool
 
     def cells(self, line: str) -> list[str]:
-        """Split a line. Numbers come with a decimal point, and a pair as "re|im"."""
+        """Split a line into cells, with decimal points in numbers and each pair as "re|im".
+
+        A doubtful number, such as (1.5), is marked with a "?" so that it cannot be parsed.
+        """
         if self.decimal == "comma":
             line = line.replace(".", "?").replace(",", ".")
         if '"' in line or "'" in line:
@@ -66,6 +72,7 @@ class Dialect:
         return cells
 
     def _unquoted(self, found: re.Match[str]) -> str:
+        """Return a quoted cell without its quotes, with any separators in its text masked."""
         text = (found[1] or found[2] or "").strip()
         if self.decimal == "quoted comma":
             text = text.replace(",", ".")
@@ -85,7 +92,7 @@ def number_in(cell: str) -> float | complex:
 
 
 def find_dialect(request: Request, lines: Iterable[str]) -> Dialect:
-    """Decide from all the lines of numbers."""
+    """Work out a file's dialect from all its lines of numbers."""
     seen, rest = set(), iter(lines)
     first_cells: list[str] = []
     while batch := list(islice(rest, _BATCH_LINES)):
@@ -109,7 +116,11 @@ def find_dialect(request: Request, lines: Iterable[str]) -> Dialect:
 
 
 def _decimal_mark(request: Request, seen: set[str], *, has_repeats: bool) -> str:
-    """``has_repeats`` tells whether what stands before each line's first comma ever repeats."""
+    """Return the decimal mark that the ``seen`` signs imply, or raise InputError if in doubt.
+
+    ``has_repeats`` tells whether the text before each line's first comma ever repeats, as the whole
+    parts of numbers with decimal commas do.
+    """
     if "comma in digits" not in seen:
         return "point"
     if "pair of commas" in seen:

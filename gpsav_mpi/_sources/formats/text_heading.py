@@ -1,4 +1,4 @@
-"""Find, in the lines above a table, the names of its columns and their units."""
+"""The names of a table's columns and their units, as found in the lines above it."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from .text_sheet import Sheet, TextLine
 _PREFIX = re.compile(r"^[#%!/\s]*(?:(?:columns?|cols?|variables|fields|format)\s*[:=])?\s*", re.I)
 _NUMBERING = re.compile(r"(?<![^\s,;])(?:\d+[:.)=]|[(\[]\d+[)\]])\s*(?=[^\W\d]|\|)")
 _LEGEND = re.compile(r"[#%!/\s]*col(?:umn|\.)?\s*(\d+)\s*(?:[:=)-]\s*|\s)([^\s:=][^:=]*)", re.I)
-_WHOLE = r"\"[^\"]*\"|\([^)]*\)|\[[^\]]*\]"  # what a separator does not cut
+_WHOLE = r"\"[^\"]*\"|\([^)]*\)|\[[^\]]*\]"  # quotes and brackets, which are never split
 _SEPARATORS = (";", "\t", ",", r"\s\|\s", r"\s{2,}", r"[\s,;]+")
 _JOINED_TO_LAST = re.compile(r"[(\[].*|/|in|part|psi|ψ", re.IGNORECASE)
 _FIELD_NAME = re.compile(r"(re|im)(\b|_).*|(real|imag).*|psi.*|ψ|v|u", re.IGNORECASE)
@@ -25,7 +25,10 @@ _AFTERWORD = re.compile(r"[\s,]+(\([^)]*=[^)]*\)|(at|for)\s+\w+\s*=.*)$")  # "at
 
 @dataclass(frozen=True)
 class Heading:
-    """``names`` has one for each cell of a row, or only for the first few."""
+    """A line that names a table's columns, all of them or only the first few.
+
+    With ``is_legend`` each name had a line of its own, and ``line`` is the first of these.
+    """
 
     line: TextLine
     names: list[str]
@@ -33,7 +36,7 @@ class Heading:
 
 
 def find_heading(request: Request, sheet: Sheet) -> Heading | None:
-    """The lowest line that names the columns. One that names coordinates is preferred."""
+    """Return the lowest heading above the table, preferring one that names coordinates."""
     widths = (sheet.width, sheet.width + len(sheet.pairs))
     if legend := _legend(request, sheet, widths):
         return legend
@@ -57,7 +60,7 @@ def find_heading(request: Request, sheet: Sheet) -> Heading | None:
 
 
 def _legend(request: Request, sheet: Sheet, widths: tuple[int, int]) -> Heading | None:
-    """The names from a line for each column, such as "Column 2: Im(psi)"."""
+    """Return a heading made from a line for each column, such as "Column 2: Im(psi)", or None."""
     entries = [(line, found) for line in sheet.above if (found := _LEGEND.fullmatch(line.text))]
     names = {int(found[1]): found[2] for _, found in entries}
     if len(names) < 2:
@@ -85,7 +88,7 @@ def is_trusted(heading: Heading | None) -> bool:
 
 
 def _splits(line: TextLine) -> Iterator[list[str]]:
-    """Each way to read a line as a list of names, from the surest separator to the weakest."""
+    """Yield each way to split a line into names, from the surest separator to the weakest."""
     text = _AFTERWORD.sub("", _NUMBERING.sub("", _PREFIX.sub("", line.text))).rstrip(",; \t")
     for separator in _SEPARATORS:
         names = [""]
@@ -99,7 +102,7 @@ def _splits(line: TextLine) -> Iterator[list[str]]:
 
 
 def _joined(words: list[str]) -> list[str]:
-    """Join what spaces have torn apart, as in "x (um)", "x / um" or "Re psi"."""
+    """Rejoin names that were split at their spaces, such as "x (um)", "x / um" or "Re psi"."""
     names: list[str] = []
     for word in words:
         last = names[-1].lower() if names else ""
@@ -114,18 +117,19 @@ def _joined(words: list[str]) -> list[str]:
 
 
 def _is_known(label: Label) -> bool:
+    """Return whether a label names a coordinate, a field or a part of a field."""
     return label.is_axis or bool(label.role or _FIELD_NAME.fullmatch(label.name))
 
 
 def _names_columns(names: list[str]) -> bool:
-    """Whether a coordinate is among the names, and none of them is a mere word of a sentence."""
+    """Return whether the names include a spatial axis, and no filler word such as "of"."""
     labels = [parse_label(name) for name in names]
     has_place = any(label.is_axis and label.coordinate != "t" for label in labels)
     return has_place and not any(map(_FILLER.fullmatch, names))
 
 
 def _is_prose(heading: Heading, request: Request) -> bool:
-    """Whether a line is a sentence, or a list of parameters, with a part for each column."""
+    """Return whether a heading is really a sentence or a list of parameters, to be discarded."""
     names = heading.names
     has_time_last = names[-1].lower() == "time"  # as in "state after imaginary time"
     if has_time_last or any(_FILLER.fullmatch(name) or "=" in name for name in names):
@@ -144,7 +148,7 @@ def _has_row_numbers(sheet: Sheet) -> bool:
 
 
 def _with_units(heading: Heading, sheet: Sheet) -> Heading:
-    """Add to the names a row of units that stands below them."""
+    """Return the heading with the units from a line below it added to its names, if any."""
     for line in sheet.above[sheet.above.index(heading.line) + 1 :]:
         for cells in _splits(line):
             units = [cell.strip("[]() ") for cell in cells]
@@ -160,7 +164,10 @@ def _with_units(heading: Heading, sheet: Sheet) -> Heading:
 
 
 def _partial_heading(request: Request, line: TextLine, sheet: Sheet) -> Heading | None:
-    """A line that begins with the coordinates, but has not a name for each column."""
+    """Return a heading for the coordinates alone, if a line begins with their names.
+
+    It is for a line that does not have a name for each column.
+    """
     *_, names = _splits(line)
     labels, ndim = [parse_label(name) for name in names], len(request.points)
     if len(names) < ndim or not all(label.is_axis for label in labels[:ndim]) or "=" in line.text:

@@ -1,7 +1,7 @@
-"""Tell whether a matrix's first row and column are its coordinates, or a part of its values.
+"""Whether a matrix's first row and column are margins of coordinates, or part of its values.
 
-Coordinates are evenly spaced, but so is the edge of a tilted potential. That edge goes on from the
-rows beside it, or lies parallel to them as a wall does.
+Coordinates are evenly spaced, but so is the edge of a tilted potential. Such an edge differs in
+that it continues the rows beside it smoothly, or lies parallel to them as a wall does.
 """
 
 from itertools import permutations
@@ -38,12 +38,13 @@ def _has_both_margins(values: Any, points: tuple[int, ...]) -> bool:
         return False
     if sorted(values.shape) == sorted(points) and all(map(_is_parallel, sides)):
         return False
-    if is_even(top) and is_even(left):  # the corner belongs to both, as only 0 can by chance
+    if is_even(top) and is_even(left):  # a filler in the corner fits both only if it is 0
         return top[0] == 0 and all(map(_stands_out, sides))
     return (is_even(top[1:]) and is_even(left[1:])) or all(map(_stands_out, sides))
 
 
 def _is_only_margin(rows: Any, points: tuple[int, ...]) -> bool:
+    """Return whether the first of the ``rows`` looks like coordinates, with no other margin."""
     first = rows[0].real
     if not is_monotonic(first) or _jump(rows) < 0.05 * np.ptp(first):
         return False
@@ -57,7 +58,7 @@ def _is_only_margin(rows: Any, points: tuple[int, ...]) -> bool:
 
 
 def _suits_grid(shape: tuple[int, ...], points: tuple[int, ...]) -> bool:
-    """Whether a matrix has the grid's proportions, with or without both ends."""
+    """Return whether a matrix has the grid's proportions, with or without both ends."""
     return any(
         (rows - end) * points[1] == (columns - end) * points[0]
         for rows, columns in permutations(shape)
@@ -66,6 +67,7 @@ def _suits_grid(shape: tuple[int, ...], points: tuple[int, ...]) -> bool:
 
 
 def _is_parallel(rows: Any) -> bool:
+    """Return whether the first two rows differ by a constant."""
     return bool(np.ptp(abs(rows[0] - rows[1])) < 1e-3 * np.ptp(rows[0].real))
 
 
@@ -75,9 +77,9 @@ def _jump(rows: Any) -> float:
 
 
 def _stands_out(rows: Any) -> bool:
-    """Whether the first row is not what the rows below it lead up to."""
+    """Return whether the first row breaks the trend of the rows below it."""
     own_jump, next_jump = _jump(rows), _jump(rows[1:])
     if own_jump < 0.05 * np.ptp(rows[0].real):
         return False
-    # In a rough table every row jumps, but none is evenly spaced.
+    # In a noisy table every row jumps, but only a margin is evenly spaced.
     return own_jump > 10 * next_jump or (is_even(rows[0].real) and not is_even(rows[1].real))

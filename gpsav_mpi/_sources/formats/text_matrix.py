@@ -17,7 +17,11 @@ from .text_sheet import Sheet, TextLine
 
 
 def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[TextLine]) -> Contents:
-    """``numeric_lines`` are those above the rows. Only the last can be understood, as a margin."""
+    """Return a sheet's matrix as the array "psi", with any coordinates from its margins.
+
+    ``numeric_lines`` are the lines of numbers above the rows. One can be the top margin, and
+    anything else raises InputError.
+    """
     values, top, left, corner = sheet.values, None, None, ""
     if numeric_lines:
         corner, top = _top_margin(request, sheet, numeric_lines)
@@ -45,7 +49,7 @@ def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[TextLine
 
 
 def _top_margin(request: Request, sheet: Sheet, lines: list[TextLine]) -> tuple[str, Any]:
-    """The corner's text, and the numbers above the columns."""
+    """Return the text in a matrix's corner, and the coordinates above its columns."""
     cells = sheet.dialect.cells(lines[-1].data)
     words = list(takewhile(lambda cell: not NUMBER.fullmatch(cell), cells))
     numbers, count = cells[len(words) :], sheet.values.shape[1]
@@ -63,7 +67,7 @@ def _top_margin(request: Request, sheet: Sheet, lines: list[TextLine]) -> tuple[
 
 
 def _corner_names(sheet: Sheet, corner: str) -> tuple[str, str]:
-    """The names of the rows and of the columns, from a corner such as "y\\x" or "y [um]"."""
+    """Return the names of the rows and the columns, from a corner such as "y/x" or "y [um]"."""
     for mark in ("\\", "/", "|"):
         rows, _, columns = (part.strip("\"' ") for part in corner.partition(mark))
         if all(parse_label(name).is_axis for name in (rows, columns)):
@@ -77,7 +81,11 @@ def _corner_names(sheet: Sheet, corner: str) -> tuple[str, str]:
 
 
 def _joined_parts(request: Request, values: Any) -> Any:
-    """A state's rows may hold the real and the imaginary part of each point in turn."""
+    """Return the matrix with an axis for real and imaginary parts, if the key `axes` has an r.
+
+    Raise InputError if the matrix has twice the grid's rows or columns, and the config does not say
+    what they are.
+    """
     rows, count = values.shape
     if request.is_real or values.dtype.kind == "c" or rows == 1:
         return values
@@ -107,6 +115,6 @@ def _joined_parts(request: Request, values: Any) -> Any:
 
 
 def _has_doubled(request: Request, count: int, other: int) -> bool:
-    """Whether ``count`` is twice the points along one axis, and ``other`` those of the other."""
+    """Return whether ``count`` is twice the points of one axis, and ``other`` fits the other."""
     shapes = [sorted((count // 2 - end, other - end)) for end in (0, 1)]
     return count % 2 == 0 and sorted(request.points) in shapes

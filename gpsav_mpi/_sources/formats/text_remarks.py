@@ -33,7 +33,7 @@ _AXIS_THEN_SIDE = re.compile(rf"\b([xy])\s*[=:]\s*{_SIDE}\b", re.IGNORECASE)
 
 
 def stated_box(sheet: Sheet) -> dict[str, Any]:
-    """The notes that remarks such as "dx = 0.1" or "x from -5 to 5" amount to."""
+    """Return the notes that remarks such as "dx = 0.1" or "x from -5 to 5" amount to."""
     notes: dict[str, Any] = {}
     for line in sheet.remarks:
         for name, value in _STATED_VALUE.findall(line.text):
@@ -47,7 +47,7 @@ def stated_box(sheet: Sheet) -> dict[str, Any]:
 
 
 def stated_sides(sheet: Sheet) -> tuple[str, str]:
-    """The axes of a matrix's rows and columns, from a remark such as "rows: y, columns: x"."""
+    """Return the axes of a matrix's rows and columns, from a remark like "rows: y, cols: x"."""
     for line in sheet.remarks:
         text = line.text.lower()
         sides = {side: letter for letter, side in _AXIS_THEN_SIDE.findall(text)}
@@ -58,7 +58,7 @@ def stated_sides(sheet: Sheet) -> tuple[str, str]:
 
 
 def stated_unit(sheet: Sheet, heading: Heading | None, axis: str) -> str:
-    """The unit that a remark such as "lengths in um" or "y in mm" gives an axis, or ""."""
+    """Return the unit that a remark such as "lengths in um" or "y in mm" gives an axis, or ""."""
     units: dict[str, str] = {}
     for line in sheet.remarks:
         if heading is None or line != heading.line:
@@ -73,13 +73,13 @@ def stated_unit(sheet: Sheet, heading: Heading | None, axis: str) -> str:
 
 
 def stated_angle(sheet: Sheet) -> str:
-    """The unit that a remark such as "phase in units of pi" gives the phase, or ""."""
+    """Return the unit that a remark such as "phase in units of pi" gives the phase, or ""."""
     units = (unit for line in sheet.remarks for unit in _STATED_ANGLE.findall(line.text))
     return next((unit for unit in units if radians_in(unit) or unit.startswith("units")), "")
 
 
 def remark_on_order(sheet: Sheet, space: str) -> TextLine | None:
-    """A line that mentions the coordinates in another order than x, y, z."""
+    """Return a line above the table that mentions x, y and z in another order, or None."""
     mentioned = ""
     for line in sheet.above:
         without_sizes = re.sub(r"\d\s*x\s*\d", "", line.text)
@@ -92,4 +92,5 @@ def remark_on_order(sheet: Sheet, space: str) -> TextLine | None:
 
 
 def remark_on(sheet: Sheet, pattern: str) -> str:
+    """Return the first remark that matches ``pattern``, as a message quotes it, or else ""."""
     return next((str(line) for line in sheet.remarks if re.search(pattern, line.text, re.I)), "")

@@ -1,4 +1,4 @@
-"""Split a text file into the lines above its numbers and a strict table of the numbers."""
+"""Splitting a text file into a strict table of numbers and the lines of text around it."""
 
 import math
 import re
@@ -27,7 +27,7 @@ _WIDEST_WRAP = 12  # numbers on a line of a flat list
 
 
 class _ShortLastRow(Exception):
-    """The file was cut, unless its ``total`` of numbers is that of a flat list."""
+    """A last row that is too short: a truncated file, or a flat list of ``total`` numbers."""
 
     def __init__(self, cause: str, total: int) -> None:
         super().__init__(cause)
@@ -36,6 +36,8 @@ class _ShortLastRow(Exception):
 
 @dataclass(frozen=True)
 class TextLine:
+    """A line of a text file, with its number from 1."""
+
     number: int
     text: str
 
@@ -45,6 +47,7 @@ class TextLine:
 
     @property
     def data(self) -> str:
+        """The text without a trailing comment, and without quotes around the whole line."""
         # A spreadsheet quotes a whole line that was pasted into one cell.
         pasted = re.fullmatch(r'"([^"]*)"', self.text)
         return _TRAILING_COMMENT.sub("", pasted[1] if pasted else self.text)
@@ -56,7 +59,11 @@ class TextLine:
 
 @dataclass(frozen=True)
 class Sheet:
-    """``values`` holds the numbers, which stand in ``columns`` among each row's ``width``."""
+    """A text file's table of numbers, with the lines above and below it.
+
+    Each row has ``width`` cells. ``columns`` lists the cells that are numbers, and ``values`` holds
+    those numbers, indexed [row, column].
+    """
 
     above: list[TextLine]
     dialect: Dialect
@@ -71,14 +78,16 @@ class Sheet:
         return [*self.above, *self.below]
 
     def cells_above(self) -> list[tuple[TextLine, list[str]]]:
+        """Return each line above the table that is not a comment, with its cells."""
         return [(line, self.dialect.cells(line.data)) for line in self.above if not line.is_comment]
 
 
 def read_sheet(request: Request) -> Sheet:
+    """Read a text file's table, whose rows are the lines with the commonest pattern of cells."""
     sample = list(islice(filter(_is_mostly_numbers, _uncommented(request)), _SAMPLE_ROWS))
     if not sample:
         raise request.refusal("file", "is text with no rows of numbers. Save the field as columns.")
-    # Titles and sizes have a dialect of their own, so the first few lines have no say.
+    # Titles and sizes may be written differently, so the dialect is found without the first lines.
     words = _commonest([_count_words(line) for line in sample])
     alike = [line for line in sample if _count_words(line) == words]
     start = alike[min(_MOST_SIZE_LINES, len(alike) // 2)].number
@@ -109,7 +118,7 @@ def read_sheet(request: Request) -> Sheet:
 
 
 def _refuse_spoilt_rows(request: Request, sheet: Sheet) -> None:
-    """Rows with a cell such as "1.5-" must not pass for titles because they stand first."""
+    """Raise InputError if a line above the table is really a row, with a cell such as "1.5-"."""
     for line, cells in sheet.cells_above():
         others = [cell for cell in cells if not NUMBER.fullmatch(cell)]
         if len(cells) == sheet.width and others and all(map(_ALMOST_NUMBER.fullmatch, others)):
@@ -117,7 +126,10 @@ def _refuse_spoilt_rows(request: Request, sheet: Sheet) -> None:
 
 
 def is_wrapped_list(request: Request, total: int, width: int) -> bool:
-    """Whether ``total`` numbers are the grid's values, ``width`` to a line as Fortran has them."""
+    """Return whether ``total`` numbers are the grid's values, wrapped ``width`` to a line.
+
+    Fortran writes a flat list in this way.
+    """
     if width > _WIDEST_WRAP or width >= min(request.points):
         return False
     count = request.components * math.prod(n + bool(request.endpoints) for n in request.points)
@@ -141,6 +153,7 @@ def _lines_above(request: Request, first: TextLine) -> list[TextLine]:
 
 
 def _remarks_below(request: Request, first: TextLine) -> list[TextLine]:
+    """Return the comments and lines of words after the ``first`` row, or the last of many."""
     later = ((number, text) for number, text in numbered_lines(request) if number > first.number)
     lines = (TextLine(number, text) for number, text in later if text[0] not in "+-.(0123456789")
     remarks = (line for line in lines if line.is_comment or _is_footer(line))
@@ -148,6 +161,7 @@ def _remarks_below(request: Request, first: TextLine) -> list[TextLine]:
 
 
 def _tokens(line: TextLine) -> list[str]:
+    """Split a line at anything that may be a separator, for use before the dialect is known."""
     return [token for token in _LOOSE_SEPARATOR.split(line.data) if token.strip("+-")]
 
 
@@ -161,11 +175,12 @@ def _is_mostly_numbers(line: TextLine) -> bool:
 
 
 def _pattern(cells: list[str]) -> tuple[bool, ...]:
+    """Return, for each cell, whether it is a number."""
     return tuple(bool(NUMBER.fullmatch(cell)) for cell in cells)
 
 
 def _commonest(items: list[Any]) -> Any:
-    """Of several that are as common, the last wins: titles stand first."""
+    """Return the commonest item. In a tie the last wins, since titles stand first."""
     return Counter(reversed(items)).most_common(1)[0][0]
 
 
@@ -200,6 +215,7 @@ def _rows(request: Request, dialect: Dialect, first: TextLine, columns: list[int
 
 
 def _is_footer(line: TextLine) -> bool:
+    """Return whether a line is words or a ruled line, such as may follow a table."""
     is_text_or_rule = bool(re.match(r"\W*[^\W\d]|[-=`~]{3,}$", line.text))
     return is_text_or_rule and not (line.text.startswith("#") or _is_mostly_numbers(line))
 
@@ -221,6 +237,7 @@ def _not_a_number(request: Request, line: TextLine, cell: str) -> InputError:
 
 
 def _ragged(request: Request, line: TextLine, count: int, width: int, total: int) -> Exception:
+    """Return the error for a row of ``count`` cells in a table of another ``width``."""
     cause = f"{line}, has {count} cells, but the rows above it have {width}"
     if count < width and not any(_uncommented(request, line.number + 1)):
         return _ShortLastRow(cause, total)

@@ -10,7 +10,7 @@ _LONGEST_INDEX = 2**24  # bytes; one that holds its data as text can be far long
 def data_file(path: Path) -> Path | None:
     """Return the file that holds the numbers: ``path`` itself, unless that is an index.
 
-    None stands for an index to data in another format than HDF5.
+    Return None for an index to data in another format than HDF5.
     """
     with path.open("rb") as file:
         if not file.read(64).lstrip().startswith((b"<?xml", b"<simulation")):
