@@ -15,31 +15,36 @@ from .contents import Contents
 from .evidence import Evidence, collect_evidence, momentum_refusal
 from .labels import is_own_unit
 from .names import Recipe, find_recipe, mixture_hint
-from .placement import Extent, place
+from .placement import Extent, find_extents
 from .request import Bounds, Dataset, Request
 
 
 @dataclass(frozen=True)
-class Block:
-    """Arrays that hold one component, or all. ``letters`` names the axes of ``shape``."""
+class ArrayLayout:
+    """How an array, or a pair of arrays, holds one component of the field or all of them.
+
+    ``letters`` names the axes of ``shape``: x, y and z, t for time, c for the components, and r for
+    the real and imaginary parts.
+    """
 
     recipe: Recipe
     shape: tuple[int, ...]
     letters: str
-    index: int  # along t
+    index: int  # the entry to read along t
     extents: tuple[Extent, ...]
     unit: str  # of the values, if it is not the equation's
     description: str
 
     @property
     def points(self) -> tuple[int, ...]:
-        """The counts along x, y and z, less any point on an upper face."""
+        """The numbers of points along x, y and z, without any point on an upper face."""
         return tuple(
             self.shape[self.letters.index(letter)] - extent.has_ends
             for letter, extent in zip("xyz", self.extents, strict=False)
         )
 
     def read(self, request: Request, contents: Contents, place: tuple[slice, ...]) -> Any:
+        """Return the values at ``place``, indexed [component, x, ...], with rising coordinates."""
         space, parts = request.space, {"t": slice(self.index, self.index + 1)}
         for letter, part, extent in zip(space, place, self.extents, strict=True):
             count = self.shape[self.letters.index(letter)]
@@ -63,50 +68,57 @@ class Block:
 
 @dataclass(frozen=True)
 class FileLayout:
-    """The field has ``points`` on the periodic ``box``, whatever the number of its blocks."""
+    """How a file holds a field of ``points`` on the periodic ``box``.
+
+    ``entries`` has one layout for each entry of the key `components`, or else a single one.
+    """
 
     request: Request
     kind: str
-    blocks: tuple[Block, ...]
+    entries: tuple[ArrayLayout, ...]
     description: str
 
     @property
     def points(self) -> tuple[int, ...]:
-        return self.blocks[0].points
+        return self.entries[0].points
 
     @property
     def box(self) -> Bounds:
-        return tuple(extent.interval for extent in self.blocks[0].extents)
+        return tuple(extent.interval for extent in self.entries[0].extents)
 
     @property
     def has_ends(self) -> tuple[bool, ...]:
         """For each axis, whether the file has one more point, on the upper face."""
-        return tuple(extent.has_ends for extent in self.blocks[0].extents)
+        return tuple(extent.has_ends for extent in self.entries[0].extents)
 
     @property
     def unit(self) -> str:
-        return self.blocks[0].unit
+        return self.entries[0].unit
 
     def read(self, contents: Contents, place: tuple[slice, ...]) -> Any:
         """Return a part of the field, indexed [component, x, ...], with rising coordinates."""
-        parts = [block.read(self.request, contents, place) for block in self.blocks]
+        parts = [entry.read(self.request, contents, place) for entry in self.entries]
         return np.concatenate(parts) if parts[1:] else parts[0]
 
 
 def find_layout(request: Request) -> FileLayout:
-    """It reads no more than the coordinates, if the format allows. For one rank."""
+    """Work out how the requested field lies in its file.
+
+    Call it on one rank. If the format allows, it reads no more than the coordinates.
+    """
     with opened(request) as contents:
         if request.component_datasets is None:
-            blocks = [_block(request, contents, request.dataset)]
+            entries = [_array_layout(request, contents, request.dataset)]
         else:
-            blocks = _component_blocks(request, contents, request.component_datasets)
-    description = f"{contents.kind}, " + "; ".join(block.description for block in blocks)
-    return FileLayout(request, contents.kind, tuple(blocks), description)
+            entries = _component_layouts(request, contents, request.component_datasets)
+    description = f"{contents.kind}, " + "; ".join(entry.description for entry in entries)
+    return FileLayout(request, contents.kind, tuple(entries), description)
 
 
-def _component_blocks(
+def _component_layouts(
     request: Request, contents: Contents, datasets: tuple[Dataset, ...]
-) -> list[Block]:
+) -> list[ArrayLayout]:
+    """Return a layout for each entry of the key `components`. All must have the same points."""
     if request.dataset is not None:
         raise request.refusal(
             "components", f"is also read by {request.table}.dataset. Keep only one of the keys."
@@ -117,19 +129,20 @@ def _component_blocks(
             f"is asked for {len(datasets)} components, but the size of beta gives "
             f"{request.components}. List one entry for each.",
         )
-    blocks = [_block(replace(request, components=1), contents, each) for each in datasets]
-    for block in blocks[1:]:
-        first, other = ([extent.interval for extent in own.extents] for own in (blocks[0], block))
-        if block.points != blocks[0].points or not np.allclose(first, other, rtol=1e-9):
+    entries = [_array_layout(replace(request, components=1), contents, each) for each in datasets]
+    for entry in entries[1:]:
+        first, other = ([extent.interval for extent in own.extents] for own in (entries[0], entry))
+        if entry.points != entries[0].points or not np.allclose(first, other, rtol=1e-9):
             raise request.refusal(
                 "components",
-                f"has {blocks[0].recipe} and {block.recipe} on different points. Save all "
+                f"has {entries[0].recipe} and {entry.recipe} on different points. Save all "
                 "components on one grid.",
             )
-    return blocks
+    return entries
 
 
-def _block(request: Request, contents: Contents, dataset: Dataset | None) -> Block:
+def _array_layout(request: Request, contents: Contents, dataset: Dataset | None) -> ArrayLayout:
+    """Work out which arrays ``dataset`` means, the order of their axes, and their box."""
     recipe = find_recipe(request, contents, dataset)
     name = recipe.names[0]
     stored, label = contents.arrays[name], contents.label(name)
@@ -145,8 +158,8 @@ def _block(request: Request, contents: Contents, dataset: Dataset | None) -> Blo
     is_complex = len(recipe.names) > 1 or stored.dtype.kind == "c"
     if "r" in letters and (request.is_real or is_complex):
         raise request.refusal("axes", "has no use for an axis r of real and imaginary parts.")
-    index, when = _entry(request, shape, letters, evidence)
-    extents, source = place(request, shape, letters, evidence)
+    index, when = _time_index(request, shape, letters, evidence)
+    extents, source = find_extents(request, shape, letters, evidence)
 
     numbers = "complex" if is_complex or "r" in letters else "real"
     precision = " in single precision" if stored.dtype in (np.float32, np.complex64) else ""
@@ -159,21 +172,20 @@ def _block(request: Request, contents: Contents, dataset: Dataset | None) -> Blo
     if any(extent.has_ends for extent in extents):
         words.append("with both end points")
     unit = "" if is_own_unit(label.unit) else label.unit
-    return Block(recipe, shape, letters, index, tuple(extents), unit, ", ".join(words))
+    return ArrayLayout(recipe, shape, letters, index, tuple(extents), unit, ", ".join(words))
 
 
 def _other_names(letters: str, evidence: Evidence) -> list[str]:
-    """Say which of the file's own names has become which axis."""
-    pairs = [(name, letters[axis]) for axis, name in evidence.strange_names.items()]
-    return [
-        f"its {own} as {ours}" for own, ours in [*pairs, *evidence.renamed.items()] if own != ours
-    ]
+    """Return phrases such as "its z as y", for the file's axes that were given another name."""
+    pairs = [(name, letters[axis]) for axis, name in evidence.unknown_names.items()]
+    pairs += evidence.renamed.items()
+    return [f"its {own} as {ours}" for own, ours in pairs if own != ours]
 
 
-def _entry(
+def _time_index(
     request: Request, shape: tuple[int, ...], letters: str, evidence: Evidence
 ) -> tuple[int, str]:
-    """The index along t, and the words for it."""
+    """Return the index to read along t, and a phrase that describes it."""
     count, index = shape[letters.index("t")] if "t" in letters else 1, request.index
     if index is not None and not -count <= index < count:
         has = f"has entries 0 to {count - 1}" if "t" in letters else "has no t axis"
@@ -181,8 +193,7 @@ def _entry(
     index = (-1 if index is None else index) % count
     if "t" not in letters:
         return index, ""
-    times = [
-        s.values for s in evidence.scales_of("t", letters.index("t")) if len(s.values) == count
-    ]
+    scales = evidence.scales_of("t", letters.index("t"))
+    times = [scale.values for scale in scales if len(scale.values) == count]
     when = f" (t = {times[0][index]:.6g})" if times else ""
     return index, f" at index {index} of {count}{when}"

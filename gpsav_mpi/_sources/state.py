@@ -1,4 +1,4 @@
-"""Bring a state from a file onto the grid, and say what was done to it."""
+"""Loading an initial state from a file onto the grid, with a report of what was done to it."""
 
 from dataclasses import dataclass, replace
 
@@ -17,7 +17,7 @@ from .containers import forget_whole_files, opened
 from .contents import BY_BLOCKS, HDF5
 from .layout import FileLayout, find_layout
 from .request import Request
-from .survey import MOST_LOST, Survey, fit_box, survey
+from .survey import MOST_LOST, FileSurvey, fit_box, survey
 
 
 @dataclass(frozen=True)
@@ -25,30 +25,36 @@ class Reading:
     """All that is known of a file before its field is loaded."""
 
     layout: FileLayout
-    header: Header | None  # of a state file
-    is_shared: bool  # every rank reads for itself
-    found: Survey
+    header: Header | None  # None unless the file is one of this package's state files
+    is_shared: bool  # whether every rank can read its own block of the file
+    found: FileSurvey
     periodic: list[bool]
     warnings: list[str]
 
     @property
     def is_moved(self) -> bool:
+        """Whether the file's box differs from the grid's."""
         request = self.layout.request
         return not all(map(is_same, self.layout.box, request.box, request.points))
 
     def describe(self) -> list[str]:
+        """Return two lines for the log: how the file is read, and what is done to its field."""
         layout, found = self.layout, self.found
         box = " x ".join(f"[{low:.6g}, {high:.6g}]" for low, high in layout.box)
-        done = (
-            "used as it is" if layout.points == layout.request.points else "resampled to the grid"
-        )
+        is_on_grid = layout.points == layout.request.points
+        done = "used as it is" if is_on_grid else "resampled to the grid"
         done = f"moved from {box} to the grid" if self.is_moved else done
-        lz = f", L_z = {round(found.lz, 10) + 0:.6g} per unit mass" * (len(layout.points) > 1)
+        has_lz = len(layout.points) > 1
+        lz = f", L_z = {round(found.lz, 10) + 0:.6g} per unit mass" if has_lz else ""
         return [layout.description, f"mass {found.mass:.8g}{lz}; {done}"]
 
 
 def inspect_state(request: Request, comm: MPI.Intracomm) -> Reading:
-    """Collective. It holds no more than a slab, unless the format must be read whole."""
+    """Work out a file's layout, measure its field, and check that it fits the grid's box.
+
+    All ranks call it together. No more than a slab is held in memory at a time, unless the format
+    must be read whole.
+    """
     layout, header = on_root(comm, lambda: _layout(request))
     is_shared = is_seen_by_all(request.file, comm) and layout.kind in BY_BLOCKS
     found = survey(layout, comm, comm.size if is_shared else 1)
@@ -62,7 +68,10 @@ def inspect_state(request: Request, comm: MPI.Intracomm) -> Reading:
 
 
 def load(reading: Reading, grid: Grid) -> tuple[Field, list[str]]:
-    """This rank's block, and any warnings. Collective."""
+    """Return this rank's block of the field, resampled to the grid, and any warnings.
+
+    All ranks call it together.
+    """
     layout = reading.layout
     place, values = _own_part(reading, grid)
     forget_whole_files()
@@ -73,12 +82,14 @@ def load(reading: Reading, grid: Grid) -> tuple[Field, list[str]]:
         f"the grid is too coarse for the field in {layout.request.file}: {lost:.1e} of its mass "
         "was in shorter waves, and is dropped. Raise grid.points."
     )
-    return psi if len(psi) > 1 else psi[0], reading.warnings + [text] * bool(lost > 3 * MOST_LOST)
+    warnings = [text] if lost > 3 * MOST_LOST else []
+    return psi if len(psi) > 1 else psi[0], reading.warnings + warnings
 
 
 def _layout(request: Request) -> tuple[FileLayout, Header | None]:
-    with opened(request) as container:
-        is_ours = container.kind == HDF5 and {"psi", "config", "record"} <= container.arrays.keys()
+    """Return a file's layout, and its header if it is one of this package's state files."""
+    with opened(request) as contents:
+        is_ours = contents.kind == HDF5 and {"psi", "config", "record"} <= contents.arrays.keys()
     if not is_ours or request.dataset not in (None, "psi", "/psi"):
         return find_layout(request), None
     header = read_header(request.file)
@@ -87,23 +98,28 @@ def _layout(request: Request) -> tuple[FileLayout, Header | None]:
         raise request.refusal(
             "file",
             f"holds a field of shape {header.shape}, but the grid has {len(request.points)} axes. "
-            f"Give a field with as many axes{stack * (request.components > 1)}.",
+            f"Give a field with as many axes{stack if request.components > 1 else ''}.",
         )
     for key in ("axes", "index", "bounds", "endpoints"):
         if getattr(request, key) is not None:
             raise request.refusal(key, "is a state file, which says this itself. Remove the key.")
     if request.component_datasets is not None:
         raise request.refusal("components", "is a state file, which has all. Remove the key.")
-    axes = "c" * (header.components > 1) + request.space
+    axes = ("c" if header.components > 1 else "") + request.space
     layout = find_layout(replace(request, axes=axes, bounds=header.bounds, endpoints=False))
     text = f"a state file of {' x '.join(map(str, header.points))} points at t = {header.time:.10g}"
     return replace(layout, description=text), header
 
 
 def _own_part(reading: Reading, grid: Grid) -> tuple[Place, Field]:
+    """Read this rank's share of the file's points, and return its slices and its values.
+
+    All ranks call it together. If the ranks cannot each read the file, rank 0 reads every share and
+    sends it.
+    """
     layout, comm = reading.layout, grid.comm
     is_on_grid = layout.points == grid.points
-    if reading.header is not None:  # this way checks its checksum
+    if reading.header is not None:  # read_fields also verifies the checksum
         try:
             source = grid if is_on_grid else Grid(layout.points, layout.box, comm=comm)
         except InputError:  # too small for so many ranks
@@ -116,8 +132,8 @@ def _own_part(reading: Reading, grid: Grid) -> tuple[Place, Field]:
         return place, psi[:, *place]
 
     def read(place: Place) -> Field:
-        with opened(layout.request) as container:
-            return np.array(layout.read(container, place), complex, order="C")
+        with opened(layout.request) as contents:
+            return np.array(layout.read(contents, place), complex, order="C")
 
     own = grid.local_slices if is_on_grid else share_of(layout.points, comm)
     if reading.is_shared:

@@ -10,7 +10,7 @@ import numpy as np
 from ..contents import HDF5, MATLAB_73, OCTAVE_HDF5, AxisNote, Contents, library_errors
 from ..notes import as_text, is_note, note_key
 from ..request import Request
-from .matlab import Member
+from .matlab import MemberPath
 from .octave import range_values
 
 _PAIRS = (("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
@@ -20,7 +20,7 @@ _DEEPEST_MEMBER = 32  # references may run in a circle
 
 
 class _Dataset:
-    """A dataset with its complex numbers joined, and with its axes as its writer showed them."""
+    """An HDF5 dataset as its writer saw it: complex, unpacked, and with MATLAB's order of axes."""
 
     def __init__(self, request: Request, dataset: h5py.Dataset, kind: str) -> None:
         self._request, self._dataset, self._kind = request, dataset, kind
@@ -41,9 +41,8 @@ class _Dataset:
             if self._parts:
                 values = values[self._parts[0]] + 1j * values[self._parts[1]]
             if "scale_factor" in attributes or "add_offset" in attributes:  # netCDF's packing
-                values = values * attributes.get("scale_factor", 1) + attributes.get(
-                    "add_offset", 0
-                )
+                factor, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+                values = values * factor + offset
         return values.T if self._step < 0 else values
 
     def _refuse_missing_filter(self) -> None:
@@ -63,7 +62,7 @@ def read_hdf5(request: Request, file: h5py.File, kind: str) -> Contents:
             contents = Contents(kind)
             for name in file:
                 if not name.startswith("#"):
-                    _add_matlab(request, contents, Member(name, name), file[name])
+                    _add_matlab(request, contents, MemberPath(name, name), file[name])
             return contents
         datasets = _datasets(file)
         if any("OCTAVE_NEW_FORMAT" in item.attrs for item in file.values() if item):
@@ -74,7 +73,7 @@ def read_hdf5(request: Request, file: h5py.File, kind: str) -> Contents:
 def _datasets(file: h5py.File) -> dict[str, h5py.Dataset]:
     items: dict[str, Any] = {}
     file.visititems(items.__setitem__)
-    items |= {name: file.get(name) for name in file}  # with links, which a visit passes by
+    items |= {name: file.get(name) for name in file}  # visititems skips links
     return {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
 
 
@@ -118,6 +117,7 @@ def _axis_notes(dataset: h5py.Dataset) -> list[AxisNote]:
 
 
 def _listed_axes(dataset: h5py.Dataset) -> list[str]:
+    """Return the axes' names from an attribute that lists them, or else "" for each."""
     texts = [_text(dataset, key) for key in _AXES_ATTRIBUTES]
     if _text(dataset.parent, "signal") == dataset.name.rpartition("/")[2]:  # as NeXus has it
         texts.append(_text(dataset.parent, "axes"))
@@ -129,11 +129,12 @@ def _listed_axes(dataset: h5py.Dataset) -> list[str]:
 
 
 def _text(item: Any, key: str) -> str:
-    """An attribute that holds text, or a list of texts. Anything else gives ""."""
+    """Return an attribute's text, with a list of texts joined by commas. Anything else gives ""."""
     return as_text(item.attrs.get(key, ""))
 
 
-def _add_matlab(request: Request, contents: Contents, member: Member, item: Any) -> None:
+def _add_matlab(request: Request, contents: Contents, member: MemberPath, item: Any) -> None:
+    """Add an item of a v7.3 file to ``contents``, going down into cells and structures."""
     kind = _text(item, "MATLAB_class")
     if "MATLAB_empty" in item.attrs or member.path.count("/") > _DEEPEST_MEMBER:
         return
@@ -163,14 +164,16 @@ def _holds_references(item: Any) -> bool:
 
 
 def _octave_contents(request: Request, datasets: dict[str, h5py.Dataset]) -> Contents:
-    """Octave makes each variable a group, with its numbers in `value`. Cells count from _0."""
+    """Return the variables of Octave's HDF5 file, each a group with its numbers in `value`.
+
+    The file counts the entries of a cell from _0. They are renamed to count from 1.
+    """
     contents = Contents(OCTAVE_HDF5)
     for path, dataset in datasets.items():
         if not path.endswith("/value"):
             continue
-        name = re.sub(
-            r"/_(\d+)\b", lambda found: f"/{int(found[1]) + 1}", path.replace("/value", "")
-        )
+        variable = path.replace("/value", "")
+        name = re.sub(r"/_(\d+)\b", lambda found: f"/{int(found[1]) + 1}", variable)
         if dataset.dtype.names == ("base", "limit", "increment"):
             contents.arrays[name] = range_values(*dataset[()].tolist())
         else:

@@ -23,42 +23,50 @@ _NUMERIC_CLASSES = ("double", "single", "logical", "sparse", "int", "uint")
 
 
 @dataclass(frozen=True)
-class Member:
-    """The path to a value. ``short`` skips cells of one entry, and has an index for each axis."""
+class MemberPath:
+    """The path to a variable, or to a member of a cell or a structure, such as "Phi/1".
+
+    ``short`` is an alias that skips cells of one entry, and has an index for each long axis.
+    """
 
     path: str
     short: str
 
-    def field(self, name: str) -> "Member":
-        return Member(f"{self.path}/{name}", f"{self.short}/{name}")
+    def field(self, name: str) -> "MemberPath":
+        return MemberPath(f"{self.path}/{name}", f"{self.short}/{name}")
 
-    def entries(self, cell: Any, *, is_structure: bool = False) -> Iterator[tuple["Member", Any]]:
-        """Go through a cell or an array of structures, counting as Phi{k} does."""
+    def entries(
+        self, cell: Any, *, is_structure: bool = False
+    ) -> Iterator[tuple["MemberPath", Any]]:
+        """Yield the path and value of each entry of a cell or an array of structures.
+
+        The entries are counted as MATLAB's Phi{k} counts them.
+        """
         for number, value in enumerate(cell.ravel(order="F")):
             index = np.unravel_index(number, cell.shape, order="F")
             long = [f"/{k + 1}" for k, count in zip(index, cell.shape, strict=True) if count > 1]
             path = self.path if is_structure and cell.size == 1 else f"{self.path}/{number + 1}"
-            yield Member(path, self.short + "".join(long)), value
+            yield MemberPath(path, self.short + "".join(long)), value
 
     def add_to(self, contents: Contents, array: Any) -> None:
         contents.arrays[self.path] = array
         contents.aliases[self.short] = (self.path,)
 
     def note_in(self, contents: Contents, text: Any) -> None:
-        """Keep a text, if its name says that it tells how a field lies."""
+        """Keep a text as a note in ``contents``, if its name is that of a note."""
         if is_note(key := note_key(self.path)):
             contents.attributes.setdefault(self.path.rpartition("/")[0], {})[key] = text
 
 
 def read_matlab_4(request: Request) -> Contents:
-    from scipy.io import loadmat  # it is slow to load
+    from scipy.io import loadmat  # imported late, since it is slow to load
 
     refuse_too_large(request, MATLAB_4, request.file.stat().st_size)
     with library_errors(request, MATLAB_4):
         variables = loadmat(request.file)
     contents = Contents(MATLAB_4)
     for name, value in variables.items():
-        _add(contents, Member(name, name), value)
+        _add(contents, MemberPath(name, name), value)
     return contents
 
 
@@ -79,14 +87,14 @@ def read_matlab_5(request: Request) -> Contents:
             _add_members(request, contents, span, name)
         elif kind == "char" and is_note(note_key(name)):
             with library_errors(request, MATLAB_5):
-                Member(name, name).note_in(contents, _decode(request, span, name))
+                MemberPath(name, name).note_in(contents, _decode(request, span, name))
         else:
             contents.unreadable[name] = f"a MATLAB {kind}"
     return contents
 
 
 def _spans(request: Request) -> list[range]:
-    """The bytes of each variable. Each begins with a tag that holds its length."""
+    """Return the range of bytes of each variable, from the tag that begins it."""
     spans, size = [], request.file.stat().st_size
     with library_errors(request, MATLAB_5), request.file.open("rb") as file:
         order: Literal["big", "little"]
@@ -103,6 +111,7 @@ def _spans(request: Request) -> list[range]:
 
 
 def _as_own_file(request: Request, span: range) -> io.BytesIO:
+    """Return a MATLAB file in memory that holds only the variable at the bytes ``span``."""
     with library_errors(request, MATLAB_5), request.file.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         file.seek(span.start)
@@ -119,25 +128,26 @@ def _decode(request: Request, span: range, name: str) -> Any:
 def _numbers(request: Request, span: range, name: str, shape: tuple[int, ...]) -> Any:
     refuse_too_large(request, MATLAB_5, 16 * math.prod(shape))
     with library_errors(request, MATLAB_5):
-        return _dense(_decode(request, span, name))
-
-
-def _dense(value: Any) -> Any:
-    return value.toarray() if hasattr(value, "toarray") else value
+        value = _decode(request, span, name)
+        return value.toarray() if hasattr(value, "toarray") else value
 
 
 def _add_members(request: Request, contents: Contents, span: range, name: str) -> None:
-    """Members can be listed only by decoding them all. A failure harms no other variable."""
+    """Add the members of a cell or a structure, which must be decoded whole to list them.
+
+    A failure marks this variable as unreadable, and harms no other.
+    """
     try:
         refuse_too_large(request, MATLAB_5, len(span))
         value = _decode(request, span, name)
     except Exception as error:
         contents.unreadable[name] = f"a cell or a structure that cannot be decoded ({error})"
     else:
-        _add(contents, Member(name, name), value)
+        _add(contents, MemberPath(name, name), value)
 
 
-def _add(contents: Contents, member: Member, value: Any) -> None:
+def _add(contents: Contents, member: MemberPath, value: Any) -> None:
+    """Add a decoded value to ``contents``, going down into cells and structures."""
     if hasattr(value, "toarray"):
         member.add_to(contents, LazyArray(value.shape, value.toarray))
     elif type(value) is not np.ndarray:  # SciPy has subclasses for handles and objects

@@ -39,11 +39,10 @@ def read_npz(request: Request) -> Contents:
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], Any]:
-    is_first_version = npy_format.read_magic(file) == (1, 0)
-    read = (
-        npy_format.read_array_header_1_0 if is_first_version else npy_format.read_array_header_2_0
-    )
-    shape, _, dtype = read(file)
+    if npy_format.read_magic(file) == (1, 0):
+        shape, _, dtype = npy_format.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = npy_format.read_array_header_2_0(file)
     return shape, dtype
 
 
@@ -58,6 +57,7 @@ def _load(request: Request, entry: zipfile.ZipInfo) -> Any:
 
 
 def _other_archive(request: Request, names: list[str]) -> Exception:
+    """Return the error for a zip archive that holds no NumPy array."""
     if any(name.endswith(".pkl") for name in names):
         return pickle_refusal(request)
     if "content.xml" in names or "xl/workbook.xml" in names:

@@ -12,10 +12,10 @@ from ..labels import Label, parse_label
 from ..request import Request
 from ..sequences import is_counter, is_even, is_monotonic
 from .text_dialect import NUMBER, number_in
-from .text_heading import Heading, find_heading, is_title
+from .text_heading import Heading, find_heading, is_trusted
 from .text_matrix import matrix_contents
 from .text_remarks import remark_on, remark_on_order, stated_angle, stated_box, stated_unit
-from .text_sheet import Line, Sheet, as_one_column, is_wrapped_list, read_sheet
+from .text_sheet import Sheet, TextLine, as_one_column, is_wrapped_list, read_sheet
 
 _ROW_NUMBERS = re.compile(r"|index|idx|id|row|no\.?|nr\.?|unnamed: 0|[ijk]|i[xyz]", re.IGNORECASE)
 _IN_MOMENTUM_SPACE = (
@@ -24,12 +24,12 @@ _IN_MOMENTUM_SPACE = (
 )
 _DENSITY = r"\bdensit(y|ies)\b(?!\s*(of\s*|[=:]\s*)?[\d.])|\|(psi|ψ)\|\s*(\^?2|\*\*2|²)"
 _WAVE_FUNCTION = r"(?<!\|)(\bpsi\b|ψ)|wave ?function|amplitude|sqrt|square root"
-_MOST_ROWS_A_COLUMN = 16  # of a matrix; what is more slender is a list
+_MOST_ROWS_A_COLUMN = 16  # a table with more rows per column is a list, not a matrix
 
 
 @dataclass(frozen=True, eq=False)
 class _Column:
-    """``name`` is from the heading, or else is the column's ``number``, from 1."""
+    """A column of numbers. Its ``name`` is from the heading, or else is its ``number``, from 1."""
 
     name: str
     number: int
@@ -42,8 +42,12 @@ class _Column:
 
 
 @dataclass(frozen=True)
-class _Grid:
-    """The columns that hold coordinates, the values along each, and each row's index in them."""
+class _RowGrid:
+    """The grid whose points a file lists, one in each row.
+
+    For each of the ``columns`` of coordinates, ``axes`` has its distinct values, and ``indices``
+    has each row's index among those values.
+    """
 
     columns: list[_Column]
     axes: list[Any]
@@ -55,39 +59,41 @@ class _Grid:
 
     @property
     def is_whole(self) -> bool:
-        if math.prod(self.shape) != len(self.indices[0]):
+        """Whether every point of the grid is listed exactly once."""
+        rows = len(self.indices[0])
+        if math.prod(self.shape) != rows:
             return False
-        return len(np.unique(np.ravel_multi_index(self.indices, self.shape))) == len(
-            self.indices[0]
-        )
+        return len(np.unique(np.ravel_multi_index(self.indices, self.shape))) == rows
 
 
 def read_text(request: Request) -> Contents:
-    sheet = _upright(request, read_sheet(request))
+    sheet = _as_columns(request, read_sheet(request))
     contents = _contents_of(request, *_take_sizes(sheet, len(request.points)))
     contents.attributes[""] = stated_box(sheet)
     for name in contents.arrays:
         if contents.label(name).may_be_phase and not contents.label(name).unit:
             contents.units[name] = stated_angle(sheet)
     if not request.is_real:
-        _offer_density(sheet, contents)
+        _note_density_remark(sheet, contents)
     return contents
 
 
-def _offer_density(sheet: Sheet, contents: Contents) -> None:
-    """If a remark calls the only field a density, let the key `dataset` settle what it is."""
-    scales = {note.scale for notes in contents.axes.values() for note in notes}
-    name, *others = [name for name in contents.arrays if name not in scales]
+def _note_density_remark(sheet: Sheet, contents: Contents) -> None:
+    """Record a remark that calls the only field a density, and offer the field as "density".
+
+    The key `dataset` must then say whether the values are |ψ|² or ψ.
+    """
+    name, *others = [name for name in contents.arrays if name not in contents.scale_names]
     values, is_named = contents.arrays[name], not name.isdecimal() and len(sheet.columns) <= 4
     if others or is_named or values.dtype.kind == "c" or values.min() < 0:
         return
     if (remark := remark_on(sheet, _DENSITY)) and not remark_on(sheet, _WAVE_FUNCTION):
-        contents.density_remark, contents.arrays["density"] = str(remark), values
+        contents.density_remark, contents.arrays["density"] = remark, values
         contents.axes["density"] = contents.axes.get(name, [])
 
 
-def _upright(request: Request, sheet: Sheet) -> Sheet:
-    """A 1D field may be written along a line, below a line of its coordinates."""
+def _as_columns(request: Request, sheet: Sheet) -> Sheet:
+    """Return the sheet with a 1D field in columns, if it was written along a few long rows."""
     rows, count = sheet.values.shape
     if len(request.points) > 1 or rows > 3 or not 2 * rows < count == sheet.width:
         return sheet
@@ -99,6 +105,10 @@ def _upright(request: Request, sheet: Sheet) -> Sheet:
 
 
 def _contents_of(request: Request, sheet: Sheet, sizes: list[int]) -> Contents:
+    """Read a sheet as the points of a grid, as a matrix, or as flat columns, in that order.
+
+    ``sizes`` are those that the file announces, if any.
+    """
     heading = find_heading(request, sheet)
     if heading is None and _has_numbered_heading(request, sheet.values):
         sheet = replace(sheet, values=sheet.values[1:])
@@ -111,35 +121,30 @@ def _contents_of(request: Request, sheet: Sheet, sizes: list[int]) -> Contents:
         )
     if grid := _find_grid(request, sheet, columns):
         _check_sizes(request, sizes, grid.shape)
-        _check_rows_above(request, sheet, are_sizes_harmless=True)
-        return _gridded(request, sheet, heading, columns, grid)
-    if (
-        heading is None
-        and sheet.width > 2
-        and is_wrapped_list(request, sheet.values.size, sheet.width)
-    ):
+        if len(request.points) == 1:  # in 2D or 3D, a whole grid shows that no row is lost
+            _check_rows_above(request, sheet)
+        return _grid_contents(request, sheet, heading, columns, grid)
+    may_be_wrapped = heading is None and sheet.width > 2
+    if may_be_wrapped and is_wrapped_list(request, sheet.values.size, sheet.width):
         sheet = as_one_column(sheet, sheet.values)
         columns = _columns(sheet, None)
     is_flat = len(columns) <= 2 or len(request.points) == 1
     rows, count = sheet.values.shape
-    if not is_flat and (rows == 1 or _may_be_matrix(request, rows, count)):
+    may_be_matrix = len(request.points) == 2 and rows <= _MOST_ROWS_A_COLUMN * count
+    if not is_flat and (rows == 1 or may_be_matrix):
         contents = matrix_contents(request, sheet, _numeric_lines(sheet))
         if rows > 1:
             _check_sizes(request, sizes, contents.arrays["psi"].shape)
         return contents
-    if len(columns) > 2 and not (is_flat and heading and not is_title(heading)):
+    if len(columns) > 2 and not (is_flat and is_trusted(heading)):
         raise _no_grid(request, sheet, columns[: len(request.points)])
-    _check_rows_above(request, sheet, are_sizes_harmless=False)
+    _check_rows_above(request, sheet)
     _check_sizes(request, sizes, (rows,))
-    return _named(sheet, columns, {column.name: column.values for column in columns})
+    return _column_contents(sheet, columns, {column.name: column.values for column in columns})
 
 
-def _may_be_matrix(request: Request, rows: int, count: int) -> bool:
-    return len(request.points) == 2 and rows <= _MOST_ROWS_A_COLUMN * count
-
-
-def _numbers_in(sheet: Sheet, line: Line) -> list[float] | None:
-    """The numbers of a line that holds nothing else."""
+def _numbers_in(sheet: Sheet, line: TextLine) -> list[float] | None:
+    """Return the numbers on a line, or None if it holds anything else."""
     cells = re.split(r"[\s,;]+", line.data.strip(" ,;"))
     if not all(cell.isdecimal() for cell in cells):
         cells = [cell for cell in sheet.dialect.cells(line.data) if cell]
@@ -149,7 +154,7 @@ def _numbers_in(sheet: Sheet, line: Line) -> list[float] | None:
 
 
 def _take_sizes(sheet: Sheet, ndim: int) -> tuple[Sheet, list[int]]:
-    """Find a line such as "48 48", and take it out of the sheet."""
+    """Find a line of sizes such as "48 48". Return the sheet without it, and the sizes or []."""
     rest = sheet.values[1:]
     for first in (sheet.values[0].real, sheet.values[0, :ndim].real):
         is_whole = (first >= 1).all() and (first % 1 == 0).all()
@@ -167,7 +172,10 @@ def _take_sizes(sheet: Sheet, ndim: int) -> tuple[Sheet, list[int]]:
 
 
 def _check_sizes(request: Request, sizes: list[int], shape: tuple[int, ...]) -> None:
-    """A line of sizes may count each axis, or all points, or be followed by other numbers."""
+    """Raise InputError if the sizes that a file announces contradict its data or the grid.
+
+    A line of sizes may count each axis, or all points, or be followed by other numbers.
+    """
     total, stated = math.prod(shape), " x ".join(map(str, sizes))
     if len(shape) == 1 < len(request.points) == len(sizes) and math.prod(sizes) == total:
         if sorted(sizes) != sorted(n + bool(request.endpoints) for n in request.points):
@@ -182,23 +190,19 @@ def _check_sizes(request: Request, sizes: list[int], shape: tuple[int, ...]) -> 
             raise damage(request, f"it announces {stated} values, and holds {total}")
 
 
-def _numeric_lines(sheet: Sheet) -> list[Line]:
-    """The lines above the table that are numbers, but for a first cell."""
+def _numeric_lines(sheet: Sheet) -> list[TextLine]:
+    """Return the lines above the table whose cells are mostly numbers."""
     lines = []
-    for line in sheet.above:
-        cells = [] if line.is_comment else sheet.dialect.cells(line.data)
+    for line, cells in sheet.cells_above():
         numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
-        if numbers and (numbers == len(cells) or 2 * numbers > len(cells)):
+        if 2 * numbers > len(cells):
             lines.append(line)
     return lines
 
 
-def _check_rows_above(request: Request, sheet: Sheet, *, are_sizes_harmless: bool) -> None:
-    """Refuse a line that may be a spoilt first row. A whole grid in 2D or 3D has lost none."""
-    if are_sizes_harmless and len(request.points) > 1:
-        return
-    for line in sheet.above:
-        cells = [] if line.is_comment else sheet.dialect.cells(line.data)
+def _check_rows_above(request: Request, sheet: Sheet) -> None:
+    """Raise InputError if a line above the table may be a damaged first row."""
+    for line, cells in sheet.cells_above():
         is_numbered_heading = [c for c in cells if c] == list(map(str, range(len(cells) - 1)))
         if cells and NUMBER.fullmatch(cells[0] or cells[-1]) and not is_numbered_heading:
             raise request.refusal(
@@ -208,7 +212,7 @@ def _check_rows_above(request: Request, sheet: Sheet, *, are_sizes_harmless: boo
 
 
 def _columns(sheet: Sheet, heading: Heading | None) -> list[_Column]:
-    """The columns of numbers, with each (re,im) pair as two, and without the rows' numbers."""
+    """Return the columns of numbers, with each (re,im) pair as two, and without row numbers."""
     names = iter(heading.names if heading else ())
     names_both_parts = bool(heading and len(heading.names) > sheet.width)
     columns: list[_Column] = []
@@ -227,14 +231,13 @@ def _columns(sheet: Sheet, heading: Heading | None) -> list[_Column]:
             is_named = bool(part) and all(part != column.name for column in columns)
             is_index = part is not None and _ROW_NUMBERS.fullmatch(part) and is_counter(numbers)
             if not (is_index and (not part or sheet.width > 3)):
-                columns.append(
-                    _Column(str(part if is_named else number), number, numbers, is_named)
-                )
+                title = str(part if is_named else number)
+                columns.append(_Column(title, number, numbers, is_named))
     return columns
 
 
 def _has_numbered_heading(request: Request, values: Any) -> bool:
-    """Whether the first row is pandas' 0, 1, 2, ... above a list of points."""
+    """Return whether the first row is pandas' heading 0, 1, 2, ... above a list of points."""
     (rows, count), first = values.shape, values[:, 0].real
     if rows < 3 or not np.array_equal(values[0], np.arange(count)):
         return False
@@ -247,8 +250,11 @@ def _has_numbered_heading(request: Request, values: Any) -> bool:
     return rows == math.prod(request.points) + 1 and (not is_line or request.endpoints is False)
 
 
-def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _Grid | None:
-    """The coordinates are the columns that are so named, or else the first ones."""
+def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _RowGrid | None:
+    """Return the grid whose points the rows list, or None if they do not list one.
+
+    The coordinates are the columns that are named as such, or else the first columns.
+    """
     ndim, wanted = len(request.points), request.wanted_names
     named = [c for c in columns if c.label.is_axis]
     named = [c for c in named if not {c.name, str(c.number)} & wanted]
@@ -260,7 +266,7 @@ def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _Grid 
         for choice in (named, plain):
             if len(choice) >= ndim and (grid := _grid_of(choice)).is_whole:
                 return _in_usual_order(request, grid)
-        if len(columns) > _MOST_ROWS_A_COLUMN or not named:
+        if len(columns) > _MOST_ROWS_A_COLUMN:
             return None
         raise _no_grid(request, sheet, named)
     count = len(request.axes or request.space)
@@ -281,7 +287,7 @@ def _find_grid(request: Request, sheet: Sheet, columns: list[_Column]) -> _Grid 
 
 
 def _are_uneven_places(request: Request, values: Any, column_count: int) -> bool:
-    """Whether a 1D file's first column holds uneven coordinates, for which it must be refused."""
+    """Return whether a 1D file's first column holds uneven coordinates, to be refused later."""
     steps = abs(np.diff(values))
     # The real part of a dark soliton also rises all the way, but it does not span the box.
     may_be_real_part = (
@@ -292,7 +298,8 @@ def _are_uneven_places(request: Request, values: Any, column_count: int) -> bool
     return is_monotonic(values) and bool(steps.max() < 20 * steps.min())
 
 
-def _grid_of(columns: list[_Column]) -> _Grid:
+def _grid_of(columns: list[_Column]) -> _RowGrid:
+    """Return the grid that these columns would span as coordinates. It may not be whole."""
     axes, indices = [], []
     for column in columns:
         values, index = np.unique(column.values.real, return_inverse=True)
@@ -301,20 +308,21 @@ def _grid_of(columns: list[_Column]) -> _Grid:
         is_new = np.append(True, gaps > 1e-4 * gaps.max(initial=0))
         axes.append(values[is_new])
         indices.append((is_new.cumsum() - 1)[index])
-    return _Grid(columns, axes, indices)
+    return _RowGrid(columns, axes, indices)
 
 
-def _in_usual_order(request: Request, grid: _Grid) -> _Grid:
-    """Named columns become the axes t, x, y, z, unless `axes` lists them as the file does."""
+def _in_usual_order(request: Request, grid: _RowGrid) -> _RowGrid:
+    """Return the grid with its axes as t, x, y, z, unless the key `axes` has the file's order."""
     letters = [column.label.coordinate or "z" for column in grid.columns]
     if "".join(letters) == request.axes:
         return grid
     order = sorted(range(len(letters)), key=letters.__getitem__)
     parts = (grid.columns, grid.axes, grid.indices)
-    return _Grid(*([part[k] for k in order] for part in parts))
+    return _RowGrid(*([part[k] for k in order] for part in parts))
 
 
 def _no_grid(request: Request, sheet: Sheet, coordinates: list[_Column]) -> Exception:
+    """Return the error that explains why the rows do not list a whole grid."""
     for column in coordinates:
         if len(odd := np.flatnonzero(~np.isfinite(column.values))):
             return request.refusal(
@@ -337,21 +345,21 @@ def _no_grid(request: Request, sheet: Sheet, coordinates: list[_Column]) -> Exce
     return request.refusal("file", f"does not list the points of a whole grid: {facts}. {remedy}")
 
 
-def _gridded(
-    request: Request, sheet: Sheet, heading: Heading | None, columns: list[_Column], grid: _Grid
+def _grid_contents(
+    request: Request, sheet: Sheet, heading: Heading | None, columns: list[_Column], grid: _RowGrid
 ) -> Contents:
+    """Return the coordinates, and each other column as an array of the grid's shape."""
     order = np.ravel_multi_index(grid.indices, grid.shape).argsort()
-    has_names = heading is not None and not is_title(heading)
     last = max(column.number for column in grid.columns)
     fields = {}
     for column in columns:
         is_index = column.number < last or bool(_ROW_NUMBERS.fullmatch(column.name))
         if column not in grid.columns and not (is_index and is_counter(np.unique(column.values))):
             fields[column.name] = column.values[order].reshape(grid.shape)
-    contents, notes = _named(sheet, columns, fields), []
+    contents, notes = _column_contents(sheet, columns, fields), []
     for number, (column, values) in enumerate(zip(grid.columns, grid.axes, strict=True)):
         name = column.name
-        if not has_names or column.label.is_placeholder:
+        if not is_trusted(heading) or column.label.is_placeholder:
             name = (request.axes or request.space)[number]
             _refuse_other_order(request, sheet)
         contents.arrays[name] = values
@@ -363,6 +371,7 @@ def _gridded(
 
 
 def _refuse_other_order(request: Request, sheet: Sheet) -> None:
+    """Raise InputError if `axes` is unset and a line above has the axes out of order."""
     if request.axes is None and (line := remark_on_order(sheet, request.space)):
         raise request.refusal(
             "axes",
@@ -372,19 +381,20 @@ def _refuse_other_order(request: Request, sheet: Sheet) -> None:
         )
 
 
-def _named(sheet: Sheet, columns: list[_Column], fields: dict[str, Any]) -> Contents:
-    """Each column also goes by its number, and by its name without the unit."""
+def _column_contents(sheet: Sheet, columns: list[_Column], fields: dict[str, Any]) -> Contents:
+    """Return the ``fields`` as contents, with any remark that they may not be Re ψ and Im ψ.
+
+    Each column can also be asked for by its number, and by its name without the unit.
+    """
     contents = Contents(TEXT, dict(fields))
     for column in columns:
         if column.name in fields:
-            contents.aliases |= dict.fromkeys(
-                (column.label.name, str(column.number)), (column.name,)
-            )
+            for alias in (column.label.name, str(column.number)):
+                contents.aliases[alias] = (column.name,)
             if pair := re.fullmatch(r"Re\((.*)\)", column.name):
                 contents.aliases[pair[1]] = (column.name, f"Im({pair[1]})")
     doubts = r"\bim(ag\w*)?\b.*\bre(al\w*)?\b"
     if any(values.real.min() >= 0 for values in fields.values()):
         doubts += r"|\b(phase|arg|density|amplitude)\b"
-    if remark := remark_on(sheet, doubts):
-        contents.remark = str(remark)
+    contents.parts_remark = remark_on(sheet, doubts)
     return contents

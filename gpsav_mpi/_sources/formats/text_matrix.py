@@ -13,11 +13,15 @@ from ..sequences import is_counter, is_monotonic
 from .text_dialect import NUMBER, number_in
 from .text_margins import find_margins
 from .text_remarks import stated_sides, stated_unit
-from .text_sheet import Line, Sheet
+from .text_sheet import Sheet, TextLine
 
 
-def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[Line]) -> Contents:
-    """``numeric_lines`` are those above the rows. Only the last can be understood, as a margin."""
+def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[TextLine]) -> Contents:
+    """Return a sheet's matrix as the array "psi", with any coordinates from its margins.
+
+    ``numeric_lines`` are the lines of numbers above the rows. One can be the top margin, and
+    anything else raises InputError.
+    """
     values, top, left, corner = sheet.values, None, None, ""
     if numeric_lines:
         corner, top = _top_margin(request, sheet, numeric_lines)
@@ -29,10 +33,9 @@ def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[Line]) -
         left = values[int(has_top) :, 0].real if has_left else None
         values = values[int(has_top) :, int(has_left) :]
     contents = Contents(TEXT, {"psi": _joined_parts(request, values)})
-    notes = []
-    for side, name, stated, margin in zip(
-        ("left", "top"), _corner_names(sheet, corner), stated_sides(sheet), (left, top), strict=True
-    ):
+    notes, margins = [], (left, top)
+    names, letters = _corner_names(sheet, corner), stated_sides(sheet)
+    for side, name, stated, margin in zip(("left", "top"), names, letters, margins, strict=True):
         scale = name or f"the {side} margin"
         has_places = margin is not None and (bool(name) or not is_counter(margin))
         if has_places:
@@ -45,16 +48,13 @@ def matrix_contents(request: Request, sheet: Sheet, numeric_lines: list[Line]) -
     return contents
 
 
-def _top_margin(request: Request, sheet: Sheet, lines: list[Line]) -> tuple[str, Any]:
-    """The corner's text, and the numbers above the columns."""
+def _top_margin(request: Request, sheet: Sheet, lines: list[TextLine]) -> tuple[str, Any]:
+    """Return the text in a matrix's corner, and the coordinates above its columns."""
     cells = sheet.dialect.cells(lines[-1].data)
     words = list(takewhile(lambda cell: not NUMBER.fullmatch(cell), cells))
     numbers, count = cells[len(words) :], sheet.values.shape[1]
-    if (
-        len(lines) == 1
-        and len(numbers) in (count - 1, count)
-        and all(map(NUMBER.fullmatch, numbers))
-    ):
+    fits_columns = len(numbers) in (count - 1, count) and all(map(NUMBER.fullmatch, numbers))
+    if len(lines) == 1 and fits_columns:
         top = np.real([number_in(cell) for cell in numbers])
         if is_monotonic(top) and (len(top) == count or is_monotonic(sheet.values[:, 0].real)):
             return re.split(r"[,;\t]|\s+[-+]?\.?\d", lines[0].text)[0] if words else "", top
@@ -67,7 +67,7 @@ def _top_margin(request: Request, sheet: Sheet, lines: list[Line]) -> tuple[str,
 
 
 def _corner_names(sheet: Sheet, corner: str) -> tuple[str, str]:
-    """The names of the rows and of the columns, from a corner such as "y\\x" or "y [um]"."""
+    """Return the names of the rows and the columns, from a corner such as "y/x" or "y [um]"."""
     for mark in ("\\", "/", "|"):
         rows, _, columns = (part.strip("\"' ") for part in corner.partition(mark))
         if all(parse_label(name).is_axis for name in (rows, columns)):
@@ -81,7 +81,11 @@ def _corner_names(sheet: Sheet, corner: str) -> tuple[str, str]:
 
 
 def _joined_parts(request: Request, values: Any) -> Any:
-    """A state's rows may hold the real and the imaginary part of each point in turn."""
+    """Return the matrix with an axis for real and imaginary parts, if the key `axes` has an r.
+
+    Raise InputError if the matrix has twice the grid's rows or columns, and the config does not say
+    what they are.
+    """
     rows, count = values.shape
     if request.is_real or values.dtype.kind == "c" or rows == 1:
         return values
@@ -111,6 +115,6 @@ def _joined_parts(request: Request, values: Any) -> Any:
 
 
 def _has_doubled(request: Request, count: int, other: int) -> bool:
-    """Whether ``count`` is twice the points along one axis, and ``other`` those of the other."""
+    """Return whether ``count`` is twice the points of one axis, and ``other`` fits the other."""
     shapes = [sorted((count // 2 - end, other - end)) for end in (0, 1)]
     return count % 2 == 0 and sorted(request.points) in shapes
