@@ -33,29 +33,24 @@ class Patches:
         runs, self._keys = runs.take(order), keys[order]
         row_starts = np.searchsorted(self._keys, shape[2] * np.arange(shape[0] * shape[1] + 1))
         self._labels, images, self.is_open = _flood(runs, row_starts, shape[1], shape[2])
-        rows, starts = (
-            runs["row"] + shape[1] * images[:, 0],
-            runs["start"] + shape[2] * images[:, 1],
-        )
+        rows = runs["row"] + shape[1] * images[:, 0]
+        starts = runs["start"] + shape[2] * images[:, 1]
         widths = runs["stop"] - runs["start"]
 
         self.charges: Indices = self._total(runs["charge"]).astype(np.int64)
-        self.areas = self._total(widths)
+        self.areas, quanta = self._total(widths), abs(self.charges)
         points, deficits = self._total(runs["dark_points"]), self._total(runs["deficit"])
-        fullest = _EMPTIER * np.minimum(_FULLEST_HOLE, 1 / (abs(self.charges) + 1))
+        fullest = _EMPTIER * np.minimum(_FULLEST_HOLE, 1 / (quanta + 1))
         if shape[0] == 1:
-            fullest[abs(self.charges) >= _GIANT] = _FULLEST_HOLE
+            fullest[quanta >= _GIANT] = _FULLEST_HOLE
         is_empty = deficits > (1 - fullest) * points
-        holds_spray = self._total(runs["zeros"]) - abs(self.charges) >= _FEWEST_CANCELLING
+        holds_spray = self._total(runs["zeros"]) - quanta >= _FEWEST_CANCELLING
         holds_spray &= self._roundness(rows, starts, widths) > _LEAST_ROUNDNESS
         self.is_within: Flags = ~self.is_open & (self._total(runs["in_cloud"]) > self.areas / 2)
-        self.is_hole: Flags = (
-            self.is_within & (is_empty | holds_spray) & (self.areas <= _CELLS_A_POINT * points)
-        )
+        is_wide = self.areas <= _CELLS_A_POINT * points
+        self.is_hole: Flags = self.is_within & (is_empty | holds_spray) & is_wide
         self.is_deep: Flags = self._total(runs["deep"]) > self.areas / 2
-        self.is_broken_core: Flags = (abs(self.charges) > 2) & (
-            self.areas <= _CELLS_A_CHARGE * abs(self.charges)
-        )
+        self.is_broken_core: Flags = (quanta > 2) & (self.areas <= _CELLS_A_CHARGE * quanta)
 
         first = runs.take(np.unique(self._labels, return_index=True)[1])
         self.first_cells = np.column_stack([first["plane"], first["row"], first["start"]])

@@ -20,9 +20,8 @@ def locate_points(
     with together(grid.comm):
         if shores is None or borders is None:
             return Vortices(2)
-        return _on_root(
-            grid, plane, np.concatenate(shores), np.concatenate(borders), settings, time
-        )
+        shore, border = np.concatenate(shores), np.concatenate(borders)
+        return _on_root(grid, plane, shore, border, settings, time)
 
 
 def _on_root(

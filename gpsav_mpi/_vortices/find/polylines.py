@@ -49,9 +49,8 @@ def polylines(
         start = starts[line]
         end = starts[line + 1] = start + is_kept * (len(path) - closed[line])
         for at in range(end - start):
-            sources[start + at] = rows[
-                (first + at) % len(rows) if loops else min(at, len(rows) - 1)
-            ]
+            along = (first + at) % len(rows) if loops else min(at, len(rows) - 1)
+            sources[start + at] = rows[along]
         if is_kept:
             _list_from(path, first, sides, points[start:end])
     return Polylines(points[: starts[-1]], sources[: starts[-1]], starts, closed, lengths)

@@ -60,9 +60,8 @@ class Vortices:
 
     def of(self, component: int) -> "Vortices":
         """Those of one component of a mixture, counted from 1."""
-        own = np.equal(
-            np.ones(self.count) if self.components is None else self.components, component
-        )
+        components = np.ones(self.count) if self.components is None else self.components
+        own = np.equal(components, component)
         if self.ndim == 3:
             return Vortices(3, lines=tuple(compress(self.lines, own)))
         return Vortices(self.ndim, self.positions[own], self.charges[own])
@@ -80,11 +79,9 @@ class Vortices:
     def header(self) -> tuple[str, ...]:
         """The names of the columns of ``rows()``."""
         names = ("line", "closed", "x", "y", "z") if self.ndim == 3 else ("x", "y", "charge")
-        return (
-            *names,
-            *["component"] * (self.components is not None),
-            *["charge"] * self._has_multiples,
-        )
+        component = () if self.components is None else ("component",)
+        charge = ("charge",) if self._has_multiples else ()
+        return (*names, *component, *charge)
 
     def rows(self) -> list[tuple[float, ...]]:
         """A row for each vortex in 2D, and for each point of each line in 3D."""
@@ -92,9 +89,10 @@ class Vortices:
         if self.ndim < 3:
             parts = zip(self.positions.tolist(), self.charges.tolist(), labels, strict=True)
             return [(*position, charge, *label) for position, charge, label in parts]
-        has_multiples = self._has_multiples
+        if self._has_multiples:
+            labels = [(*label, line.charge) for label, line in zip(labels, self.lines, strict=True)]
         return [
-            (number, int(line.closed), *point, *labels[number], *[line.charge] * has_multiples)
+            (number, int(line.closed), *point, *labels[number])
             for number, line in enumerate(self.lines)
             for point in line.points.tolist()
         ]

@@ -128,9 +128,8 @@ class Planes:
 
         # The zeros of a hole or a broken core are one, and so are the blurred ones of any patch.
         names = patches * len(self.levels) + levels
-        is_merged[self._distinct_pairs(np.flatnonzero(is_merged & (kinds == SINGLE)), names)] = (
-            False
-        )
+        candidates = np.flatnonzero(is_merged & (kinds == SINGLE))
+        is_merged[self._distinct_pairs(candidates, names)] = False
         merged = np.flatnonzero(is_merged)
         names = names[merged]
         _, first, group = np.unique(names, return_index=True, return_inverse=True)
@@ -188,9 +187,7 @@ def _sent_to(comm: MPI.Intracomm, records: Records, ranks: Indices) -> tuple[Rec
         return records, sent
     counts = np.empty_like(sent)
     comm.Alltoall(sent, counts)
-    outgoing = records.take(np.argsort(ranks, kind="stable"))
+    outgoing = records.take(np.argsort(ranks, kind="stable")).view(np.int64)
     incoming, words = np.empty(counts.sum(), records.dtype), records.itemsize // 8
-    comm.Alltoallv(
-        [outgoing.view(np.int64), sent * words], [incoming.view(np.int64), counts * words]
-    )
+    comm.Alltoallv([outgoing, sent * words], [incoming.view(np.int64), counts * words])
     return incoming, counts

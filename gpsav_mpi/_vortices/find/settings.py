@@ -45,8 +45,6 @@ class FinderSettings:
 
     def smoothed(self, grid: Grid, psi: Field) -> Field:
         """One component, convolved with a Gaussian whose standard deviation is ``smoothing``."""
-        if not self.smoothing:
-            return psi
         with Fourier(grid) as fourier:
             fourier.field[...] = psi
             fourier.forward()

@@ -1,7 +1,6 @@
 """Look through a rank's block for zeros and for dark cells."""
 
 import cmath
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -98,7 +97,7 @@ class Survey:
             arrays = [np.ascontiguousarray(each.swapaxes(1, 2)) for each in arrays]
         found = []
         for number, level in enumerate(self._levels):
-            runs = _listed(cell_kernels.dark_runs, *arrays, cell_kernels.DARK << number, level)
+            runs = _dark_runs(*arrays, cell_kernels.DARK << number, level)
             if plane != 0:
                 runs["plane"], runs["row"] = runs["row"].copy(), runs["plane"].copy()
             for name, axis in (("plane", plane), ("row", row), ("start", along), ("stop", along)):
@@ -107,9 +106,9 @@ class Survey:
         return found
 
 
-def _listed(list_runs: Callable[..., int], cells: NDArray[np.uint8], *others: Any) -> Records:
+def _dark_runs(cells: NDArray[np.uint8], *others: Any) -> Records:
     count, room = 3 * cells.shape[0] * cells.shape[1], 0
     while count > room:
         runs = np.empty(room := count, RUN)
-        count = list_runs(cells, *others, runs)
+        count = cell_kernels.dark_runs(cells, *others, runs)
     return runs[:count]

@@ -105,9 +105,8 @@ def _distinct(sections: Holes, tubes: list[Indices], sides: Indices) -> list[Ind
     tree, kept = periodic_tree(sections.centres, sides), []
     for number, rows in enumerate(tubes):
         waist = rows[sections.areas[rows].argmin()]
-        near = tree.query_ball_point(
-            sections.centres[waist], (sections.areas[waist] / np.pi) ** 0.5
-        )
+        radius = (sections.areas[waist] / np.pi) ** 0.5
+        near = tree.query_ball_point(sections.centres[waist], radius)
         if numbers[near].min() == number:
             kept.append(rows)
     return kept

@@ -35,9 +35,8 @@ def phase_rate(
     # The curl of the current, which lies in the cores.
     weight = sum((a.real * b.imag - a.imag * b.real) ** 2 for a, b in combinations(slopes, 2))
     # Within half a cell of a core, the grid cannot hold the phase's gradient.
-    floor = sum(map(density, slopes)) * min(grid.spacing) ** 2 / 8 + _VACUUM * grid.layout.max(
-        n.max()
-    )
+    floor = sum(map(density, slopes)) * min(grid.spacing) ** 2 / 8
+    floor += _VACUUM * grid.layout.max(n.max())
     for slope in slopes:
         slope *= psi.conj()  # ∇n/2 + i n∇θ
     norm = nearby(weight * sum(slope.real**2 for slope in slopes))

@@ -29,9 +29,8 @@ class Filament(NamedTuple):
 
 def filament_of(defect: Ring | Curve, grid: Grid) -> Filament:
     name = "imprint.rings: a ring" if isinstance(defect, Ring) else "imprint.curves: a curve"
-    points = _polyline(
-        _ring(defect) if isinstance(defect, Ring) else _curve(defect, name), grid, name
-    )
+    curve = _ring(defect) if isinstance(defect, Ring) else _curve(defect, name)
+    points = _polyline(curve, grid, name)
     sides, chord = np.ptp(grid.bounds, axis=1), points[-1] - points[0]
     if (np.ptp(points, axis=0) > _MOST_BOXES * sides).any():
         raise InputError(f"{name} spans more than {_MOST_BOXES} boxes. Check its scale.")
@@ -63,12 +62,11 @@ def copies(filament: Filament, grid: Grid, periodic: Sequence[bool]) -> list[Rea
             if ((piece.max(axis=0) > low) & (piece.min(axis=0) < high))[periodic].all()
         ]
         if near:
-            path = np.concatenate(
-                [pieces[near[0]][:1], *(p[1:] for p in pieces[near[0] : near[-1] + 1])]
-            )
-            found.append(
-                path if filament.is_closed else _extended(path, period * is_endless, grid, periodic)
-            )
+            first, *others = pieces[near[0] : near[-1] + 1]
+            path = np.concatenate([first, *(piece[1:] for piece in others)])
+            if not filament.is_closed:
+                path = _extended(path, period * is_endless, grid, periodic)
+            found.append(path)
     return found
 
 
@@ -83,9 +81,8 @@ def _extended(
         side, axis = np.unravel_index(gaps.round(9).argmin(), gaps.shape)
         ways[k] = (2 * side - 1) * np.eye(3)[axis]
     far = _FAR * sides.max()
-    start, end = (
-        path[k] + far * sides * ways[k] / np.linalg.norm(sides * ways[k]) for k in (0, -1)
-    )
+    backwards, forwards = (far * sides * way / np.linalg.norm(sides * way) for way in ways)
+    start, end = path[0] + backwards, path[-1] + forwards
     return np.vstack([start, path, end, far * _WAY_BACK, start])
 
 

@@ -28,9 +28,8 @@ def ground_state_from(grid: Grid, model: Model, psi: Field) -> Field:
     equation = equation_of(model)
     masses = [grid.inner(own, own).real for own in psi]
     is_coupled = equation.instant(grid, 0.0).strengths[equation.terms.is_mixing].any()
-    found = find_ground_state(
-        grid, model, guess=psi, mass=sum(masses) if is_coupled or len(masses) == 1 else masses
-    )
+    mass = sum(masses) if is_coupled or len(masses) == 1 else masses
+    found = find_ground_state(grid, model, guess=psi, mass=mass)
     if not found.converged:
         raise NumericalError(
             f"the ground-state search did not converge: {found.reason.rstrip('.')}. To set its "

@@ -11,7 +11,6 @@ import numpy as np
 from ..._errors import InputError
 from ..._measure.box import peak_densities, periodic_axes
 from ..._model.density import density
-from ..._model.equation import Equation
 from ..._model.model import Model, equation_of
 from ..._model.state import State, components_of
 from ..._operators.fields import add_noise, normalize, refuse_unusable
@@ -73,7 +72,7 @@ def imprint(
     if relax:
         _add_defects_and_relax(model, state, psi, by_component)
     elif defects:
-        _add_defects(equation, state, psi, by_component)
+        _add_defects(model, state, psi, by_component, phase=None)
     for c, field in enumerate(psi):
         if noise and peaks[c]:
             add_noise(grid, field, noise, seed + c * _SEEDS_APART)
@@ -95,7 +94,7 @@ def _add_defects_and_relax(
     grid, phase, smooth = state.grid, np.angle(psi), None
     if any(by_component):
         plain, added = psi.copy(), np.zeros(psi.shape)
-        _add_defects(equation_of(model), state, psi, by_component, added)
+        _add_defects(model, state, psi, by_component, phase=added)
         is_shared = all(defect.component is None for own in by_component for defect in own)
         smooth = smooth_phase(grid, model, plain, added, is_shared=is_shared)
         phase += added
@@ -106,22 +105,18 @@ def _add_defects_and_relax(
 
 
 def _add_defects(
-    equation: Equation,
-    state: State,
-    psi: Field,
-    by_component: list[list[Defect]],
-    phase: RealField | None = None,
+    model: Model, state: State, psi: Field, defects: list[list[Defect]], phase: RealField | None
 ) -> None:
     """Put the defects into the stack ``psi``, keeping its masses. Add their phase to ``phase``."""
-    grid, terms = state.grid, equation.terms
-    now = equation.instant(grid, state.time)
+    grid, equation = state.grid, equation_of(model)
+    terms, now = equation.terms, equation.instant(grid, state.time)
     periodic = np.reshape(periodic_axes(grid, state.psi, now.traps), (len(psi), -1)).tolist()
     phi = LongRange(grid, equation).of(psi).reshape(-1, *grid.local_shape)
     strengths = now.strengths * (terms.degrees > 1)
     del now
     potentials = terms.total("potential", [*density(psi), *phi], g=strengths)
     for c, field in enumerate(psi):
-        if own := by_component[c]:
+        if own := defects[c]:
             mean_field = equation.particle_masses[c] * potentials[c]
             logarithm = vortex_logarithm(grid, field, mean_field, periodic[c], own)
             if phase is not None:

@@ -25,11 +25,11 @@ def seam_correction(
     with Fourier(grid) as fourier:
         fourier.field[...] = 0
         for axis in np.flatnonzero(periodic).tolist():
-            jumps = _jumps(grid, logarithm, cores, axis) / grid.spacing[axis] ** 2
+            at_first, before_first = _jumps(grid, logarithm, cores, axis) / grid.spacing[axis] ** 2
             source, own = np.moveaxis(fourier.field, axis, 0), grid.local_slices[axis]
             others = tuple(part for a, part in enumerate(grid.local_slices) if a != axis)
-            source[0] -= jumps[1][others] * (own.start == 0)
-            source[-1] += jumps[0][others] * (own.stop == grid.points[axis])
+            source[0] -= before_first[others] * (own.start == 0)
+            source[-1] += at_first[others] * (own.stop == grid.points[axis])
         fourier.forward()
         waves = zip(np.ix_(*fourier.wavenumbers), grid.spacing, strict=True)
         laplacian = -sum((2 * np.sin(k * h / 2) / h) ** 2 for k, h in waves)
@@ -43,13 +43,10 @@ def _jumps(grid: Grid, logarithm: Logarithm, cores: RealField, axis: int) -> Fie
     low, high = grid.bounds[axis]
     own, shape = grid.local_slices[axis], np.delete(grid.points, axis)
     others = tuple(part for a, part in enumerate(grid.local_slices) if a != axis)
-    places = [
-        r + share * h for r, share, h in zip(grid.coordinates, _ASIDE, grid.spacing, strict=False)
-    ]
+    places = [r + _ASIDE[a] * grid.spacing[a] for a, r in enumerate(grid.coordinates)]
     jumps = np.zeros((2, *shape), np.complex128)
-    for layer, (end, is_held) in enumerate(
-        ((0, own.start == 0), (-1, own.stop == grid.points[axis]))
-    ):
+    ends = (0, own.start == 0), (-1, own.stop == grid.points[axis])
+    for layer, (end, is_held) in enumerate(ends):
         if is_held:
             at, sizes = low - layer * grid.spacing[axis], cores.take([end], axis)
             before, after = (

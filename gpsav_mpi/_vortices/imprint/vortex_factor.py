@@ -87,9 +87,8 @@ def _turned(path: RealField) -> RealField:
 def _images(grid: Grid, vortices: Sequence[Vortex], periodic: list[bool]) -> Iterator[Point]:
     bounds = np.array(grid.bounds[:2])
     sides, middle = np.ptp(bounds, axis=1), bounds.mean(axis=1)
-    for vortex, shift in product(
-        vortices, product(*([0, -1, 1][: 1 + 2 * p] for p in periodic[:2]))
-    ):
+    shifts = product(*([0, -1, 1] if wraps else [0] for wraps in periodic[:2]))
+    for vortex, shift in product(vortices, shifts):
         place = vortex.position + shift * sides
         if (abs(place - middle) < (0.5 + MARGIN) * sides).all():
             yield complex(*place), vortex.charge
@@ -106,8 +105,8 @@ def _checked(line: Filament, grid: Grid, n: RealField, periodic: list[bool]) -> 
     for end in (0, -1):
         local = cells[end] - [part.start for part in grid.local_slices]
         here = n[tuple(local)] if ((local >= 0) & (local < n.shape)).all() else 0.0
-        level, peak = grid.layout.max([here, n.max()])
-        if level > _VACUUM * peak or all(periodic):
+        at_end, peak = grid.layout.max([here, n.max()])
+        if at_end > _VACUUM * peak or all(periodic):
             raise InputError(
                 f"{line.name} ends in the gas, at {line.points[end].round(6).tolist()}. From s = 0 "
                 "to 2 pi a curve must close on itself, go on through a periodic face to its own "

@@ -73,11 +73,13 @@ def partners_of(
     Otherwise it is −1. Both pairs hold this entry's array and then the other's. Several lines may
     come from one multiple line, so within ``core`` of such a line it need not look back.
     """
+    own_lines, other_lines = owners
+    own_charges, other_charges = charges
     partners = np.full(len(gaps), -1)
     for at in range(len(gaps)):
-        own, other = owners[0][at], owners[1][nearest[at]]
-        is_part = charges[0][own] < charges[1][other] and gaps[at] < core
-        if gaps[at] < np.inf and (is_part or owners[0][back[nearest[at]]] == own):
+        own, other = own_lines[at], other_lines[nearest[at]]
+        is_part = own_charges[own] < other_charges[other] and gaps[at] < core
+        if gaps[at] < np.inf and (is_part or own_lines[back[nearest[at]]] == own):
             partners[at] = other
     return partners
 
@@ -121,11 +123,8 @@ def to_other_line(
     points: Reals, starts: Indices, lengths: Reals, rows: Indices, sides: Reals, cell: float
 ) -> Reals:
     """From each of these points to the nearest other line, or other stretch of its own."""
-    result, stride, turns = (
-        np.full(len(rows), np.inf),
-        1 + len(points) // _POINTS_COMPARED,
-        1 / sides,
-    )
+    result = np.full(len(rows), np.inf)
+    stride, turns = 1 + len(points) // _POINTS_COMPARED, 1 / sides
     for n, row in enumerate(rows):
         line = np.searchsorted(starts, row, "right") - 1
         first, end = starts[line], starts[line + 1]

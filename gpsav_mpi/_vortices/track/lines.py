@@ -74,9 +74,8 @@ def match_lines(
     members: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     is_changed = np.ones(len(groups), bool)
     is_changed[same + np.array([0, count])] = False
-    for row, group in zip(
-        np.flatnonzero(is_changed).tolist(), groups[is_changed].tolist(), strict=True
-    ):
+    changed = np.flatnonzero(is_changed)
+    for row, group in zip(changed.tolist(), groups[changed].tolist(), strict=True):
         members[group][row >= count].append(row if row < count else row - count)
     events, lost = [], []
     for was, now in members.values():
@@ -161,9 +160,7 @@ def _pair_points(old: _Lines, new: _Lines, box: Box, reach: float, search: Neare
 
 def _links(old: Entry, new: _Lines, enough: float) -> Indices:
     """Rows of an earlier line and a later one."""
-    entry = new.entry
-    pairs, shared = shared_lengths(
-        entry.points, new.starts, entry.closed, new.partners, len(old.ids)
-    )
+    entry, count = new.entry, len(old.ids)
+    pairs, shared = shared_lengths(entry.points, new.starts, entry.closed, new.partners, count)
     shorter = np.minimum(old.lengths[pairs[:, 0]], entry.lengths[pairs[:, 1]])
     return pairs[shared >= np.minimum(_FAIR_SHARE * shorter, enough)]

@@ -7,7 +7,6 @@ counts as a further move of the usual length.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,6 @@ from .entry import Box, Entry, Event, Hole, Indices, Matches, Reals, phase_slips
 
 _CANDIDATES = 8
 _WIDENING = 3  # quanta that found no partner look again, so many times as far
-_NO_SURROUNDINGS = Surroundings()
 
 
 class _Quanta(NamedTuple):
@@ -39,10 +37,9 @@ def match_points(
     new: Entry,
     box: Box,
     reach: float,
-    *,
-    expected_moves: Reals | None = None,
-    old_holes: Sequence[Hole] = (),
-    around: Surroundings = _NO_SURROUNDINGS,
+    moves: Reals,
+    old_holes: list[Hole],
+    around: Surroundings,
 ) -> Matches:
     """Match two entries of one component. ``reach`` is the furthest that any can have moved.
 
@@ -50,7 +47,6 @@ def match_points(
     ``around`` holds the edges and the holes at the later time.
     """
     count = len(old.ids)
-    moves = np.full_like(old.points, np.nan) if expected_moves is None else expected_moves
     usual = box.cell + min(_usual_move(old, new, moves, box), reach)
     places = np.concatenate([old.points + np.nan_to_num(moves), new.points])
     charges = np.append(old.charges, new.charges)
@@ -112,9 +108,7 @@ def _usual_move(old: Entry, new: Entry, moves: Reals, box: Box) -> float:
     return float(np.median(np.concatenate(gaps))) if gaps else 0.0
 
 
-def _lasting_holes(
-    old: Sequence[Hole], around: Surroundings, box: Box, usual: float
-) -> dict[int, int]:
+def _lasting_holes(old: list[Hole], around: Surroundings, box: Box, usual: float) -> dict[int, int]:
     """For each hole that was there before, by its number, the row of its earlier entry or −1.
 
     A hole that is new counts as a vortex for now, since a passing dip in the density looks alike.
@@ -165,9 +159,8 @@ def _pair_quanta(quanta: _Quanta, box: Box, usual: float) -> Indices:
         is_changed = abs(quanta.charges[a]) != abs(quanta.charges[b])
         costs = np.where(goes_on, gaps**2 + is_changed * usual**2, 2 * (gaps / 2 + usual) ** 2)
         alone = (np.minimum(quanta.to_edge, limit) + usual) ** 2
-        chosen = cheapest_matching(
-            (len(plus), len(minus)), rows, columns, costs - alone[a] - alone[b]
-        )
+        net_costs = costs - alone[a] - alone[b]
+        chosen = cheapest_matching((len(plus), len(minus)), rows, columns, net_costs)
         found.append(np.column_stack([plus, minus[chosen]])[chosen >= 0])
         left = left[~np.isin(left, found[-1], kind="table") & (quanta.to_edge[left] > limit)]
     return np.concatenate(found)

@@ -101,9 +101,7 @@ class Tracker:
         reach = self._top_speed * (new.time - old.time) + 2 * box.cell
         if len(box.sides) == 2:
             moves = self._last_velocities(old) * (new.time - old.time)
-            return match_points(
-                old, new, box, reach, expected_moves=moves, old_holes=holes, around=around
-            )
+            return match_points(old, new, box, reach, moves, holes, around)
         rows: Indices = np.array([hole.row for hole in holes], np.int64)
         return match_lines(old, new, box, reach, Holes(rows, around.hole_rows), self._search)
 
