@@ -25,7 +25,7 @@ def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
     rows, fluxes = rows[is_along], abs(fluxes[is_along])
     sections = np.unique(sections[is_along], return_inverse=True)[1]
     starts = np.searchsorted(owners[is_along], np.arange(len(sizes) + 1))
-    order, own_sizes, leaders, charges = _leading(faces, rows, starts, sections, fluxes, sides)
+    order, own_sizes, leaders, charges = _lead_strands(faces, rows, starts, sections, fluxes, sides)
     return Chains(
         np.append(strands.order[np.repeat(~is_bundled, sizes)], order),
         np.concatenate([[0], sizes[~is_bundled], own_sizes]).cumsum(),
@@ -80,7 +80,7 @@ def _lies_ahead(faces: Records, row: int, last: int, sides: Indices) -> bool:
 
 
 @kernel
-def _leading(
+def _lead_strands(
     faces: Records,
     rows: Indices,
     starts: Indices,

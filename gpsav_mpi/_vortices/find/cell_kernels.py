@@ -27,10 +27,10 @@ _LONGEST_STEP_COSINE = math.cos(0.75 * math.pi)
 
 @lean_kernel
 def mark_points(
-    psi: Field, nudge: complex, density: Shares, cloud: Shares, levels: RealField, marks: Marks
+    psi: Field, nudge: complex, density: Shares, cloud: Shares, contours: RealField, marks: Marks
 ) -> None:
     """Mark each point with its quadrant of ψ + nudge, its darkness, and if it is in the cloud."""
-    first, second, third = levels[0], levels[1], levels[2]
+    first, second, third = contours[0], contours[1], contours[2]
     deep = max(first, min(_DEEP_THRESHOLDS * first, _DEEP_SHARE))
     for at in range(len(psi)):
         value, n = psi[at] + nudge, density[at]
@@ -132,7 +132,7 @@ def scan_faces(
 
 @lean_kernel
 def dark_runs(
-    cells: Marks, windings: NDArray[np.int8], density: Shares, bit: int, level: float, runs: Records
+    cells: Marks, windings: NDArray[np.int8], density: Shares, bit: int, limit: float, runs: Records
 ) -> int:
     """Count the runs of cells with this bit along the last axis, and list as many as fit.
 
@@ -149,7 +149,7 @@ def dark_runs(
                 start, deficit, moment = k, 0.0, 0.0
                 charge = zeros = in_cloud = deep = dark_points = 0
                 while k < length and cells[i, j, k] & bit:
-                    missing = max(1 - density[i, j, k] * (1 / level), 0.0)
+                    missing = max(1 - density[i, j, k] * (1 / limit), 0.0)
                     charge += windings[i, j, k]
                     zeros += windings[i, j, k] != 0
                     in_cloud += cells[i, j, k] & _IN_CLOUD != 0

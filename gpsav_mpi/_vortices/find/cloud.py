@@ -10,7 +10,7 @@ Shares = NDArray[np.float32]  # a density over its peak, on a block with three a
 # A cloud that is thinner than this where it meets its periodic image still ends there.
 _WEAK_LINK = 0.25
 # All across such a link counts as this many thresholds, so that a vortex in it is still looked at.
-BARELY = 1.0001
+JUST_ABOVE = 1.0001
 
 
 def surrounding_density(grid: Grid, density: Shares, threshold: float) -> Shares:
@@ -37,7 +37,7 @@ def _on_both_sides(grid: Grid, density: Shares, axis: int, threshold: float) -> 
     result = np.ascontiguousarray(lines.max(axis=0, keepdims=True))
     comm.Allreduce(MPI.IN_PLACE, result, op=MPI.MAX)
     if profile.min() <= max(threshold, _WEAK_LINK):
-        floor = np.minimum(result, BARELY * threshold) if profile.min() > threshold else None
+        floor = np.minimum(result, JUST_ABOVE * threshold) if profile.min() > threshold else None
         gap, positions = _gap(profile, threshold), np.arange(own.start, own.stop)
         result = _running_maximum(comm, lines, (positions - gap[-1]) % count)
         backwards = _running_maximum(comm, lines[::-1], (gap[0] - positions[::-1]) % count)

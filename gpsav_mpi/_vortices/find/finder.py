@@ -20,10 +20,10 @@ from .lines import trace_lines
 from .points import locate_points
 from .records import SHARED, SINGLE, Flags, Records
 from .result import Surroundings, Vortices
-from .sections import Holes, Planes
+from .sections import HoleCuts, Planes
 from .settings import FinderSettings
 from .strands import strands_on_root
-from .survey import Survey
+from .survey import BlockScanner
 
 # A component whose peak density is below this share of the highest holds only the steps' error.
 _EMPTY = 1e-10
@@ -75,14 +75,15 @@ def vortices_on_root(state: State, settings: FinderSettings) -> Vortices:
         if grid.ndim == 1 or not peak > _EMPTY * max(peaks):
             found.append(Vortices(grid.ndim, _surroundings=(Surroundings(),)))
             continue
-        density = _share(own, peak)
+        density = _relative_density(own, peak)
         gas = density if whole is None else np.maximum(density, whole)
-        survey = Survey(grid, own, peak, density, gas, settings.threshold)
-        found.append((_points if grid.ndim == 2 else _lines)(grid, survey, settings, state.time))
+        scanner = BlockScanner(grid, own, peak, density, gas, settings.threshold)
+        find = _find_2d if grid.ndim == 2 else _find_3d
+        found.append(find(grid, scanner, settings, state.time))
     return found[0] if len(found) == 1 else _of_mixture(found)
 
 
-def _share(psi: Field, peak: float) -> Shares:
+def _relative_density(psi: Field, peak: float) -> Shares:
     """The density over ``peak``, with three axes."""
     share = np.empty(psi.shape, np.float32)
     pieces = 1 + psi.size // 2**15  # that stay in the processor's cache
@@ -92,36 +93,36 @@ def _share(psi: Field, peak: float) -> Shares:
 
 
 def _whole_gas(grid: Grid, psi: Field, scale: float) -> Shares:
-    total = np.sum([_share(each, scale) for each in psi], axis=0)
+    total = np.sum([_relative_density(each, scale) for each in psi], axis=0)
     return total / grid.layout.max(total.max())
 
 
-def _points(grid: Grid, survey: Survey, settings: FinderSettings, time: float) -> Vortices:
-    plane = Planes(grid, 2, *survey.scan(2))
-    found = locate_points(grid, plane, survey.shore_points(), settings, time)
+def _find_2d(grid: Grid, scanner: BlockScanner, settings: FinderSettings, time: float) -> Vortices:
+    plane = Planes(grid, 2, *scanner.scan(2))
+    found = locate_points(grid, plane, scanner.shore_points(), settings, time)
     return replace(found, _is_noisy=_is_noisy(grid, plane.faces))
 
 
-def _lines(grid: Grid, survey: Survey, settings: FinderSettings, time: float) -> Vortices:
+def _find_3d(grid: Grid, scanner: BlockScanner, settings: FinderSettings, time: float) -> Vortices:
     def is_in_region(cells: RealField) -> Flags:
         places = np.array(grid.bounds)[:, 0] + cells % grid.points * grid.spacing
         return settings.in_region(tuple(places.T), time)
 
     by_normal = []
     for normal in range(3):
-        planes = Planes(grid, normal, *survey.scan(normal))
+        planes = Planes(grid, normal, *scanner.scan(normal))
         by_normal.append((planes.faces_returned(), planes.holes()))
     faces = np.concatenate([own for own, _ in by_normal])
-    holes = Holes.joined(own for _, own in by_normal)
+    holes = HoleCuts.joined(own for _, own in by_normal)
     del planes, by_normal
     with together(grid.comm):
         faces["depth"][~is_in_region(faces["centre"])] = -np.inf
         is_seen = is_in_region(holes.centres)
-    all_holes = grid.comm.gather(Holes._make(column[is_seen] for column in holes))
+    all_holes = grid.comm.gather(HoleCuts._make(column[is_seen] for column in holes))
     is_noisy, joined = _is_noisy(grid, faces), strands_on_root(grid, faces)
     if joined is None or all_holes is None:
         return Vortices(3)
-    return replace(trace_lines(grid, joined, Holes.joined(all_holes)), _is_noisy=is_noisy)
+    return replace(trace_lines(grid, joined, HoleCuts.joined(all_holes)), _is_noisy=is_noisy)
 
 
 def _is_noisy(grid: Grid, faces: Records) -> bool:

@@ -8,7 +8,7 @@ from .bundles import bundled
 from .polylines import polylines
 from .records import GHOST, SINGLE, Chains, Flags, Indices, Records, Trimmed
 from .result import Surroundings, VortexLine, Vortices
-from .sections import Holes
+from .sections import HoleCuts
 from .strands import squared_distance
 from .tunnels import take_tunnels
 
@@ -17,22 +17,22 @@ from .tunnels import take_tunnels
 _LONGEST_SKIP = 4.0
 
 
-def trace_lines(grid: Grid, faces: Records, holes: Holes) -> Vortices:
+def trace_lines(grid: Grid, faces: Records, holes: HoleCuts) -> Vortices:
     """The lines that the joined faces make, and then one for each tunnel among the holes."""
     sides = np.array(grid.points)
     tunnels = take_tunnels(faces, holes, sides)
     trimmed = _trimmed(faces, tunnels.is_bridged, sides)
     by_key = np.argsort(faces["key"], kind="stable")
     chains = bundled(faces, _chains(trimmed, by_key), sides)
-    lines, velocities = _drawn(grid, faces, chains, trimmed)
+    lines, velocities = _draw_lines(grid, faces, chains, trimmed)
     # A tunnel is drawn as a bundle is, through centres alone, so it has no use for ``trimmed``.
-    in_holes, unknown = _drawn(grid, tunnels.faces, tunnels.chains, trimmed)
+    in_holes, unknown = _draw_lines(grid, tunnels.faces, tunnels.chains, trimmed)
     rows = len(lines) + np.arange(len(in_holes))
     surroundings = Surroundings(np.concatenate([velocities, unknown]), hole_rows=rows)
     return Vortices(3, lines=(*lines, *in_holes), _surroundings=(surroundings,))
 
 
-def _drawn(
+def _draw_lines(
     grid: Grid, faces: Records, chains: Chains, trimmed: Trimmed
 ) -> tuple[list[VortexLine], RealField]:
     """The lines through the chains of faces, and the velocity at each of their points."""

@@ -51,7 +51,7 @@ def _on_root(
     rows = np.where(has_entry, is_kept.sum() + has_entry.cumsum() - 1, -1)
 
     # What is not a core is beyond the cloud's edge, unless it is one of the holes that are seen.
-    patches = plane.levels[0]
+    patches = plane.dark_patches[0]
     hole_of = np.full(len(patches.is_open) + 1, -1)
     hole_of[holes.patches[is_seen]] = np.arange(len(centres))
     beside = patches.at(np.roll(shore, 1, axis=1))

@@ -10,7 +10,7 @@ Flags = NDArray[np.bool_]
 Records = NDArray[np.void]
 
 # The densities, over the threshold, at which a closed path round a zero is looked for in turn.
-LEVELS = (1.0, 1 / 30, 1 / 1000)
+CONTOURS = (1.0, 1 / 30, 1 / 1000)
 HOLES_ONLY = 1  # the number of the level whose paths count only if they go round a hole
 WELL_WITHIN = np.log(3)  # a depth. Nearer the edge, ripples make and unmake zeros all the time
 

@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from ..._space.grid import Grid, RealField
 from ..._space.periodic import nearest_image, pairs_within
-from .cloud import BARELY
+from .cloud import JUST_ABOVE
 from .groups import groups_of
 from .patches import Patches
 from .records import (
@@ -36,7 +36,7 @@ _BLURRED = 0.01
 _NOISE_REACH = 2.0  # a zero with an opposite one this near is on the scale of the grid
 
 
-class Holes(NamedTuple):
+class HoleCuts(NamedTuple):
     """The holes in some planes, with or without circulation. Lengths are in cells."""
 
     centres: RealField
@@ -47,7 +47,7 @@ class Holes(NamedTuple):
     is_deep: Flags  # dense gas lies round it, and not only spray
 
     @classmethod
-    def joined(cls, parts: Iterable["Holes"]) -> "Holes":
+    def joined(cls, parts: Iterable["HoleCuts"]) -> "HoleCuts":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -63,7 +63,7 @@ class Planes:
         shape, ranks = tuple(self._sides[self._axes].tolist()), grid.comm.size
         owners = self._cells(faces)[:, 0] * ranks // shape[0]
         self.faces, self._counts = _sent_to(grid.comm, faces, owners)
-        self.levels = [
+        self.dark_patches = [
             Patches(_sent_to(grid.comm, each, each["plane"] * ranks // shape[0])[0], shape)
             for each in runs
         ]
@@ -75,17 +75,17 @@ class Planes:
         senders = np.repeat(np.arange(self._comm.size), self._counts)
         return _sent_to(self._comm, self.faces, senders)[0]
 
-    def holes(self) -> Holes:
+    def holes(self) -> HoleCuts:
         found = []
-        for number, level in enumerate(self.levels):
-            rows = np.flatnonzero(level.is_hole)
-            rows = rows[self._enclosing(level.first_cells[rows], number)[0] == number]
+        for number, dark in enumerate(self.dark_patches):
+            rows = np.flatnonzero(dark.is_hole)
+            rows = rows[self._enclosing(dark.first_cells[rows], number)[0] == number]
             patches = rows if number == 0 else np.full(len(rows), -1)
-            centres = level.centres[rows][:, np.argsort(self._axes)]
+            centres = dark.centres[rows][:, np.argsort(self._axes)]
             normals = np.full(len(rows), self._axes[0])
-            areas, charges = level.areas[rows], level.charges[rows]
-            found.append(Holes(centres, areas, charges, normals, patches, level.is_deep[rows]))
-        return Holes.joined(found)
+            areas, charges = dark.areas[rows], dark.charges[rows]
+            found.append(HoleCuts(centres, areas, charges, normals, patches, dark.is_deep[rows]))
+        return HoleCuts.joined(found)
 
     def _cells(self, faces: Records) -> Indices:
         """The plane, the row and the column of each face."""
@@ -97,42 +97,42 @@ class Planes:
 
         Both are −1 where there is no such path.
         """
-        levels, patches = np.full((2, len(cells)), -1)
+        contours, patches = np.full((2, len(cells)), -1)
         for number in range(last, -1, -1):
-            level = self.levels[number]
-            own = level.at(cells)
+            dark = self.dark_patches[number]
+            own = dark.at(cells)
             # Below the threshold a path could run through the spray outside, which proves nothing.
-            counts = level.is_hole if number == HOLES_ONLY else level.is_within
-            is_enclosed = counts[own] if number else ~level.is_open[own]
-            levels[is_enclosed], patches[is_enclosed] = number, own[is_enclosed]
-        return levels, patches
+            counts = dark.is_hole if number == HOLES_ONLY else dark.is_within
+            is_enclosed = counts[own] if number else ~dark.is_open[own]
+            contours[is_enclosed], patches[is_enclosed] = number, own[is_enclosed]
+        return contours, patches
 
     def _judge(self) -> None:
         """Set each face's kind, section and centre, and whether it is crowded."""
         faces, count = self.faces, len(self.faces)
         cells = self._cells(faces)
-        levels, patches = self._enclosing(cells, len(self.levels) - 1)
+        contours, patches = self._enclosing(cells, len(self.dark_patches) - 1)
         centres = np.empty((count, 3))
         is_blurred = faces["rise"] < _BLURRED
-        is_merged = is_blurred & (levels >= 0)
-        kinds = np.where((levels < 0) & is_blurred, GHOST, SINGLE)
-        kinds[(levels != 0) & (faces["depth"] < 2 * np.log(BARELY))] = GHOST
-        faces["is_enclosed"] = levels == 0
-        faces["is_certain"] = (levels == 0) | (faces["depth"] > WELL_WITHIN)
-        for number, level in enumerate(self.levels):
-            rows = np.flatnonzero(levels == number)
-            is_merged[rows] |= (level.is_hole | level.is_broken_core)[patches[rows]]
-            rows = rows[level.is_hole[patches[rows]]]
-            centres[rows[:, None], self._axes] = level.centres[patches[rows]]
+        is_merged = is_blurred & (contours >= 0)
+        kinds = np.where((contours < 0) & is_blurred, GHOST, SINGLE)
+        kinds[(contours != 0) & (faces["depth"] < 2 * np.log(JUST_ABOVE))] = GHOST
+        faces["is_enclosed"] = contours == 0
+        faces["is_certain"] = (contours == 0) | (faces["depth"] > WELL_WITHIN)
+        for number, dark in enumerate(self.dark_patches):
+            rows = np.flatnonzero(contours == number)
+            is_merged[rows] |= (dark.is_hole | dark.is_broken_core)[patches[rows]]
+            rows = rows[dark.is_hole[patches[rows]]]
+            centres[rows[:, None], self._axes] = dark.centres[patches[rows]]
             kinds[rows] = IN_HOLE
 
         # The zeros of a hole or a broken core are one, and so are the blurred ones of any patch.
-        names = patches * len(self.levels) + levels
+        patch_ids = patches * len(self.dark_patches) + contours
         candidates = np.flatnonzero(is_merged & (kinds == SINGLE))
-        is_merged[self._distinct_pairs(candidates, names)] = False
+        is_merged[self._distinct_pairs(candidates, patch_ids)] = False
         merged = np.flatnonzero(is_merged)
-        names = names[merged]
-        _, first, group = np.unique(names, return_index=True, return_inverse=True)
+        patch_ids = patch_ids[merged]
+        _, first, group = np.unique(patch_ids, return_index=True, return_inverse=True)
         alike, opposite = self._close_pairs(cells[:, 0], np.flatnonzero(kinds == SINGLE))
         faces["is_crowded"][opposite] = ~is_merged[opposite]
         links = np.concatenate([np.column_stack([merged, merged[first][group]]), alike])
@@ -145,13 +145,13 @@ class Planes:
         faces["section"][shared], faces["centre"][shared] = self._means(shared, groups[shared])
         faces["centre"][kinds == IN_HOLE] = centres[kinds == IN_HOLE]
 
-    def _distinct_pairs(self, rows: Indices, patches: Indices) -> Indices:
+    def _distinct_pairs(self, rows: Indices, patch_ids: Indices) -> Indices:
         """Those of these faces that share their patch with just one, opposite and well apart.
 
         A pair that is about to annihilate lies in a dark trough, but is no soliton yet.
         """
-        rows = rows[np.argsort(patches[rows], kind="stable")]
-        _, first, counts = np.unique(patches[rows], return_index=True, return_counts=True)
+        rows = rows[np.argsort(patch_ids[rows], kind="stable")]
+        _, first, counts = np.unique(patch_ids[rows], return_index=True, return_counts=True)
         a, b = rows[first[counts == 2]], rows[first[counts == 2] + 1]
         offsets = nearest_image(self.faces["place"][a] - self.faces["place"][b], self._sides)
         is_distinct = np.linalg.norm(offsets, axis=1) > _NOISE_REACH

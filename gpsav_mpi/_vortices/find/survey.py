@@ -10,7 +10,7 @@ from ..._space.grid import Field, Grid, RealField
 from ..._space.halo import extended, with_halo
 from . import cell_kernels
 from .cloud import Shares, surrounding_density
-from .records import FACE, LEVELS, RUN, Indices, Records, plane_axes
+from .records import CONTOURS, FACE, RUN, Indices, Records, plane_axes
 from .zeros import STENCIL, bilinear_zeros, walk_to_zeros
 
 # Windings are those of ψ plus this times the amplitude at the threshold. By Rouché's theorem that
@@ -20,7 +20,7 @@ _DEEPEST = 30  # thresholds: a face's depth is capped, so that it varies evenly 
 _FACES_AT_ONCE = 2**15
 
 
-class Survey:
+class BlockScanner:
     """The scan of one component's block, for the faces with one normal at a time.
 
     ``density`` is the component's, over its ``peak``, and ``gas`` is what counts as its cloud.
@@ -33,14 +33,14 @@ class Survey:
         self._sides = (*grid.points, 1)[:3]
         self._start = np.array([*(part.start for part in grid.local_slices), 0][:3])
         self._spacing = np.array((*grid.spacing, 1.0)[:3])
-        self._levels, self._density = threshold * np.array(LEVELS), density
+        self._contours, self._density = threshold * np.array(CONTOURS), density
         self._nudge = _NUDGE * (threshold * peak) ** 0.5
         self._threshold_density = threshold * peak
         self._psi = with_halo(grid, psi, STENCIL // 2)
         cloud = np.ascontiguousarray(surrounding_density(grid, gas, threshold))
         marks = np.empty(density.shape, np.uint8)
         cell_kernels.mark_points(
-            psi.ravel(), self._nudge, density.ravel(), cloud.ravel(), self._levels, marks.ravel()
+            psi.ravel(), self._nudge, density.ravel(), cloud.ravel(), self._contours, marks.ravel()
         )
         self._marks, self._cloud = extended(grid, marks), extended(grid, cloud)
         self._cells = np.empty(density.shape, np.uint8)
@@ -85,7 +85,7 @@ class Survey:
         """Interpolate the depth from a face's corners, so that it is smooth as a line moves."""
         depths = np.zeros(len(cells))
         for corner in np.ndindex(2, 2):
-            share = self._cloud[tuple((cells + 1 + corner @ across).T)] / self._levels[0]
+            share = self._cloud[tuple((cells + 1 + corner @ across).T)] / self._contours[0]
             weights = np.where(corner, offsets, 1 - offsets).prod(axis=1)
             depths += weights * np.log(share.clip(1e-6, _DEEPEST))
         return depths
@@ -96,8 +96,8 @@ class Survey:
         if along == 1:
             arrays = [np.ascontiguousarray(each.swapaxes(1, 2)) for each in arrays]
         found = []
-        for number, level in enumerate(self._levels):
-            runs = _dark_runs(*arrays, cell_kernels.DARK << number, level)
+        for number, contour in enumerate(self._contours):
+            runs = _dark_runs(*arrays, cell_kernels.DARK << number, contour)
             if plane != 0:
                 runs["plane"], runs["row"] = runs["row"].copy(), runs["plane"].copy()
             for name, axis in (("plane", plane), ("row", row), ("start", along), ("stop", along)):

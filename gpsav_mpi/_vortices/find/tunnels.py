@@ -11,7 +11,7 @@ from ..._compiled.jit import kernel
 from ..._space.periodic import periodic_tree
 from .groups import groups_of
 from .records import FACE, GHOST, IN_HOLE, SHARED, WELL_WITHIN, Chains, Flags, Indices, Records
-from .sections import Holes
+from .sections import HoleCuts
 
 _WIDEST_STEP = 3  # planes. In those between, a line or a dip in the gas may open the hole
 _DEEPEST_POCKET = 3  # planes. What shows in no more of them is a passing dip in the gas
@@ -25,7 +25,7 @@ class Tunnels(NamedTuple):
     is_bridged: Flags  # for each real face: its line crosses a hole there that is no tunnel
 
 
-def take_tunnels(faces: Records, sections: Holes, sides: Indices) -> Tunnels:
+def take_tunnels(faces: Records, sections: HoleCuts, sides: Indices) -> Tunnels:
     """Make ghosts of the zeros in all holes, and return the tunnels that stand for them."""
     rows = np.flatnonzero(faces["kind"] == IN_HOLE)
     if not (len(rows) and len(sections.areas)):
@@ -46,7 +46,7 @@ def take_tunnels(faces: Records, sections: Holes, sides: Indices) -> Tunnels:
     joins_gas[passing[np.isin(own, tunnels)]] = False
     by_tube = np.argsort(tubes, kind="stable")
     starts = np.searchsorted(tubes[by_tube], [tunnels, tunnels + 1])
-    paths = _distinct(sections, [by_tube[a:b] for a, b in starts.T], sides)
+    paths = _one_per_tunnel(sections, [by_tube[a:b] for a, b in starts.T], sides)
     return Tunnels(*_chains(sections, paths, sides), joins_gas[stretches])
 
 
@@ -83,7 +83,7 @@ def _stretches(faces: Records) -> tuple[Indices, Flags, Flags]:
     return numbers, leaves_cloud, joins_gas
 
 
-def _overlaps(sections: Holes, sides: Indices) -> Indices:
+def _overlaps(sections: HoleCuts, sides: Indices) -> Indices:
     """The pairs of sections in nearby planes of which one holds the centre of the other."""
     radii, pairs = np.sqrt(sections.areas / np.pi), [np.empty((0, 2), np.int64)]
     for normal in np.unique(sections.normals):
@@ -96,7 +96,7 @@ def _overlaps(sections: Holes, sides: Indices) -> Indices:
     return np.concatenate(pairs)
 
 
-def _distinct(sections: Holes, tubes: list[Indices], sides: Indices) -> list[Indices]:
+def _one_per_tunnel(sections: HoleCuts, tubes: list[Indices], sides: Indices) -> list[Indices]:
     """One tube for each tunnel. One that is askew shows in the planes of several normals."""
     tubes = sorted(tubes, key=lambda rows: (-len(rows), sections.areas[rows].sum()))
     numbers = np.full(len(sections.areas), len(tubes))
@@ -112,7 +112,7 @@ def _distinct(sections: Holes, tubes: list[Indices], sides: Indices) -> list[Ind
     return kept
 
 
-def _chains(sections: Holes, tubes: list[Indices], sides: Indices) -> tuple[Records, Chains]:
+def _chains(sections: HoleCuts, tubes: list[Indices], sides: Indices) -> tuple[Records, Chains]:
     """A face for each plane of each tube that has circulation, in order along the vorticity."""
     paths, loops, charges = [], [], []
     for rows in tubes:

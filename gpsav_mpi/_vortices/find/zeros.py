@@ -61,35 +61,35 @@ def _times(weight: float, value: complex) -> complex:
 
 
 @lean_kernel
-def _fill(patch: Field, psi: Padded, cell: Indices) -> None:
+def _fill(stencil: Field, psi: Padded, cell: Indices) -> None:
     """Copy the values round a cell into ``patch``."""
     back, (planes, rows, columns) = STENCIL // 2 - 1, psi.block.shape
-    for i in range(patch.shape[0]):
+    for i in range(stencil.shape[0]):
         at = cell[0] - back + i
         part = psi.below if at < 0 else psi.block if at < planes else psi.above
         plane = part[at if at < planes else at - planes]
-        for j in range(patch.shape[1]):
+        for j in range(stencil.shape[1]):
             line = plane[(cell[1] - back + j) % rows]
-            for k in range(patch.shape[2]):
+            for k in range(stencil.shape[2]):
                 along = cell[2] - back + psi.margin + k
-                patch[i, j, k] = line[along if 0 <= along < columns else along % columns]
+                stencil[i, j, k] = line[along if 0 <= along < columns else along % columns]
 
 
 @lean_kernel
-def _interpolate(patch: Field, at: RealField, weights: RealField, derivatives: Field) -> complex:
+def _interpolate(stencil: Field, at: RealField, weights: RealField, derivatives: Field) -> complex:
     """The polynomial through a patch. ``derivatives`` gets its first and second along each axis."""
     for axis in range(3):
-        _lagrange(at[axis], patch.shape[axis], weights[axis])
+        _lagrange(at[axis], stencil.shape[axis], weights[axis])
     x, y, z = weights[0], weights[1], weights[2]
     value, derivatives[:] = 0j, 0
-    for i in range(patch.shape[0]):
+    for i in range(stencil.shape[0]):
         in_plane = d_y = d_yy = d_z = d_zz = 0j
-        for j in range(patch.shape[1]):
+        for j in range(stencil.shape[1]):
             on_line = slope = bend = 0j
-            for k in range(patch.shape[2]):
-                on_line += _times(z[0, k], patch[i, j, k])
-                slope += _times(z[1, k], patch[i, j, k])
-                bend += _times(z[2, k], patch[i, j, k])
+            for k in range(stencil.shape[2]):
+                on_line += _times(z[0, k], stencil[i, j, k])
+                slope += _times(z[1, k], stencil[i, j, k])
+                bend += _times(z[2, k], stencil[i, j, k])
             in_plane += _times(y[0, j], on_line)
             d_y, d_yy = d_y + _times(y[1, j], on_line), d_yy + _times(y[2, j], on_line)
             d_z, d_zz = d_z + _times(y[0, j], slope), d_zz + _times(y[0, j], bend)
@@ -125,7 +125,7 @@ def _length(vector: RealField) -> float:
 
 @lean_kernel
 def _walk(
-    patch: Field, place: RealField, work: RealField, weights: RealField, last: Field
+    stencil: Field, place: RealField, work: RealField, weights: RealField, last: Field
 ) -> float:
     """Move ``place`` to a zero by Newton's method, or else to where |ψ| was least.
 
@@ -136,7 +136,7 @@ def _walk(
     for axis in range(3):
         at[axis], walked[axis] = place[axis], 0.0
     for _ in range(_MOST_ITERATIONS):
-        value = _interpolate(patch, at, weights, last)
+        value = _interpolate(stencil, at, weights, last)
         slope = _shortest_move(last[0], value, move)
         has_arrived = _length(move) < _LAST_STEP
         if has_arrived or _square(value) < lowest:
@@ -156,29 +156,29 @@ def _walk(
 
 @kernel
 def walk_to_zeros(
-    psi: Padded, cells: Indices, spacing: RealField, level: float, faces: Records
+    psi: Padded, cells: Indices, spacing: RealField, threshold: float, faces: Records
 ) -> None:
     """Move each face's place, which counts from its cell, to the zero, and describe that zero.
 
     ``level`` is the density at the threshold.
     """
-    depth = 1 if psi.block.shape[2] == 1 else STENCIL
-    patch, derivatives = np.empty((STENCIL, STENCIL, depth), np.complex128), np.empty((2, 3), "c16")
+    nz = 1 if psi.block.shape[2] == 1 else STENCIL
+    stencil, derivatives = np.empty((STENCIL, STENCIL, nz), np.complex128), np.empty((2, 3), "c16")
     weights, work, place = np.empty((3, 3, STENCIL)), np.empty((3, 3)), np.empty(3)
     for n in range(len(faces)):
         face = faces[n]
-        _fill(patch, psi, cells[n])
+        _fill(stencil, psi, cells[n])
         for axis in range(3):
-            place[axis] = face.place[axis] + (patch.shape[axis] - 1) // 2
-        slope = _walk(patch, place, work, weights, derivatives)
+            place[axis] = face.place[axis] + (stencil.shape[axis] - 1) // 2
+        slope = _walk(stencil, place, work, weights, derivatives)
         bend, laplacian = 0.0, 0j
         for axis in range(3):
-            face.place[axis] = place[axis] - (patch.shape[axis] - 1) // 2
+            face.place[axis] = place[axis] - (stencil.shape[axis] - 1) // 2
             bend = max(bend, _square(derivatives[1, axis]))
             laplacian += derivatives[1, axis] / spacing[axis] ** 2
             derivatives[0, axis] /= spacing[axis]
         # Between two zeros of a parabola, |ψ| rises to slope² / 2|ψ''|.
-        face.rise = min(slope**4 / (4 * bend * level + 1e-300), 1e6)
+        face.rise = min(slope**4 / (4 * bend * threshold + 1e-300), 1e6)
         # At a zero only the kinetic term is left: ∂ψ/∂t = ½ i Δψ.
         _shortest_move(derivatives[0], 0.5j * laplacian, work[0])
         for axis in range(3):

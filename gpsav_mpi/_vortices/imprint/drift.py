@@ -15,7 +15,7 @@ _FAR_WEIGHT = 1e-3  # far from every vortex, U goes over to the mean of all
 
 
 def phase_rate(
-    grid: Grid, fourier: Fourier, psi: Field, growth: RealField, reach: float
+    grid: Grid, fourier: Fourier, psi: Field, dn_dt: RealField, reach: float
 ) -> RealField:
     """``growth`` is ∂n/∂t. U is fitted to ∂n/∂t = −U·∇n at the cores within about ``reach``."""
     size, waves = math.prod(grid.points), np.ix_(*fourier.wavenumbers)
@@ -40,5 +40,5 @@ def phase_rate(
     for slope in slopes:
         slope *= psi.conj()  # ∇n/2 + i n∇θ
     norm = nearby(weight * sum(slope.real**2 for slope in slopes))
-    rate = sum(nearby(weight * growth * slope.real) * slope.imag for slope in slopes)
+    rate = sum(nearby(weight * dn_dt * slope.real) * slope.imag for slope in slopes)
     return np.divide(rate, norm * (n + floor), out=np.zeros_like(n), where=norm > 0)

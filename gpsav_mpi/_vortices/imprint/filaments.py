@@ -43,7 +43,7 @@ def filament_of(defect: Ring | Curve, grid: Grid) -> Filament:
     return Filament(points, period * joins, joins and not period.any(), name)
 
 
-def copies(filament: Filament, grid: Grid, periodic: Sequence[bool]) -> list[RealField]:
+def image_paths(filament: Filament, grid: Grid, periodic: Sequence[bool]) -> list[RealField]:
     """Each is closed, if need be by a way so far off that it makes no difference."""
     bounds, sides = np.array(grid.bounds), np.ptp(grid.bounds, axis=1)
     points, period = filament.points, filament.period
@@ -65,12 +65,12 @@ def copies(filament: Filament, grid: Grid, periodic: Sequence[bool]) -> list[Rea
             first, *others = pieces[near[0] : near[-1] + 1]
             path = np.concatenate([first, *(piece[1:] for piece in others)])
             if not filament.is_closed:
-                path = _extended(path, period * is_endless, grid, periodic)
+                path = _closed_far_away(path, period * is_endless, grid, periodic)
             found.append(path)
     return found
 
 
-def _extended(
+def _closed_far_away(
     path: RealField, period: RealField, grid: Grid, periodic: Sequence[bool]
 ) -> RealField:
     """An endless line goes on along its period. Any other leaves by the nearest open face."""

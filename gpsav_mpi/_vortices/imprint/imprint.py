@@ -58,7 +58,7 @@ def imprint(
         raise InputError(f"noise must be 0 or more, and seed whole, not {noise!r} and {seed!r}")
     given = {"vortices": vortices, "rings": rings, "curves": curves}
     defects = [
-        d for key, entries in given.items() for d in checked(key, entries, grid, state.components)
+        d for key, entries in given.items() for d in _checked(key, entries, grid, state.components)
     ]
     psi = components_of(state).copy()
     if factor is not None:
@@ -126,7 +126,7 @@ def _add_defects(
             normalize(grid, field, mass)
 
 
-def checked(key: str, entries: Entries, grid: Grid, components: int) -> Iterator[Defect]:
+def _checked(key: str, entries: Entries, grid: Grid, components: int) -> Iterator[Defect]:
     kind = KINDS[key]
     for entry in entries:
         try:

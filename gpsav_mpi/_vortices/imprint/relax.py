@@ -37,15 +37,15 @@ def relax_density(
     with Fourier(grid) as fourier:
         before = PhaseHeld(hamiltonian, fourier, psi, unit).energy
         if smooth is not None and grid.layout.max(int(smooth.any())):
-            _turn(smooth, psi, unit)
+            _add_phase(smooth, psi, unit)
             with suppress(NumericalError):
                 if _relax_below(before, hamiltonian, fourier, psi, unit):
                     return
-            _turn(-smooth, psi, unit)
+            _add_phase(-smooth, psi, unit)
         _relax_below(before, hamiltonian, fourier, psi, unit)
 
 
-def _turn(phase: RealField, *fields: Field) -> None:
+def _add_phase(phase: RealField, *fields: Field) -> None:
     factor = np.exp(1j * phase)
     for field in fields:
         field *= factor
@@ -57,15 +57,15 @@ def _relax_below(
     """Relax ``psi`` if that brings its energy below ``ceiling``, and return whether it did."""
     grid, minimiser = hamiltonian.grid, PhaseHeld(hamiltonian, fourier, psi, unit)
     reaches = _REACH / np.sqrt(minimiser.energy_scale * hamiltonian.particle_masses)
-    growths = minimiser.density_rates()
+    dn_dt = minimiser.density_rates()
     at_rest, least = minimiser.settle(_RESIDUAL, _MOST_ITERATIONS), minimiser.energy
     del minimiser
     if least > ceiling:
         return False
     rates = np.array(
-        [phase_rate(grid, fourier, *each) for each in zip(psi, growths, reaches, strict=True)]
+        [phase_rate(grid, fourier, *each) for each in zip(psi, dn_dt, reaches, strict=True)]
     )
-    del growths
+    del dn_dt
     with_rates = copy(hamiltonian)
     with_rates.traps = hamiltonian.traps + rates
     minimiser = PhaseHeld(with_rates, fourier, psi, unit)

@@ -15,7 +15,8 @@ from ..._space.grid import Field, Grid, RealField
 
 # Gives the logarithm of the imprint at these coordinates, for cores of these squared sizes.
 Logarithm = Callable[[Sequence[RealField], RealField], Field]
-_ASIDE = (0.031, 0.043, 0.017)  # in cells: a jump is not taken just where a vortex is likely to be
+# In cells. Jumps are sampled a little off the grid points, where vortices are often placed.
+_OFFSETS = (0.031, 0.043, 0.017)
 
 
 def seam_correction(
@@ -43,7 +44,7 @@ def _jumps(grid: Grid, logarithm: Logarithm, cores: RealField, axis: int) -> Fie
     low, high = grid.bounds[axis]
     own, shape = grid.local_slices[axis], np.delete(grid.points, axis)
     others = tuple(part for a, part in enumerate(grid.local_slices) if a != axis)
-    places = [r + _ASIDE[a] * grid.spacing[a] for a, r in enumerate(grid.coordinates)]
+    places = [r + _OFFSETS[a] * grid.spacing[a] for a, r in enumerate(grid.coordinates)]
     jumps = np.zeros((2, *shape), np.complex128)
     ends = (0, own.start == 0), (-1, own.stop == grid.points[axis])
     for layer, (end, is_held) in enumerate(ends):

@@ -38,7 +38,7 @@ def smooth_phase(
                 n = np.tensordot(joined[c] / hamiltonian.particle_masses, densities, 1)
                 phi = wall_phase(grid, fourier, n, theta, cores[joined[c] > 0].min())
                 rate = np.tensordot(joined[c], rates, 1)
-                result[c] = _still_needed(grid, phi, n, rate, periodic[c].tolist())
+                result[c] = _useful_part(grid, phi, n, rate, periodic[c].tolist())
                 del n, phi, rate
     return result
 
@@ -55,7 +55,7 @@ def _cloud(
     return cloud, rates, scale
 
 
-def _still_needed(
+def _useful_part(
     grid: Grid, phi: RealField, n: RealField, rate: RealField, periodic: list[bool]
 ) -> RealField:
     """Return as much of φ as lowers the energy, given the flow that the state had already.

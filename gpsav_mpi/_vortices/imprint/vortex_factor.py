@@ -12,15 +12,15 @@ from ..._errors import InputError
 from ..._model.density import density
 from ..._space.grid import Field, Grid, RealField
 from ..defects import Defect, Vortex
-from .filaments import MARGIN, Filament, copies, filament_of
+from .filaments import MARGIN, Filament, filament_of, image_paths
 from .kernels import about_polyline
 from .seams import seam_correction, take_out_turns
 
 Point = tuple[complex, int]  # x + iy, and the charge
 Path = tuple[RealField, int]  # rows of x, y and z in the turned axes, and the length from the last
 # The spinors are singular along their own z. In these axes that points past all grid points.
-_TURNED = np.linalg.qr([[1, math.e, math.pi], [math.sqrt(2), -1, 0.3], [0.1, math.sqrt(3), -2]])[0]
-_TURNED *= np.linalg.det(_TURNED)
+_FRAME = np.linalg.qr([[1, math.e, math.pi], [math.sqrt(2), -1, 0.3], [0.1, math.sqrt(3), -2]])[0]
+_FRAME *= np.linalg.det(_FRAME)
 _PIECE = 2**15
 _VACUUM = 0.01  # of the peak density: where a line may end
 
@@ -47,7 +47,7 @@ def vortex_logarithm(
     ]
     del n
     refuse_net_charge(straight, lines, periodic, middle)
-    paths = [(_turned(path), q) for line, q in lines for path in copies(line, grid, periodic)]
+    paths = [(_rotated(path), q) for line, q in lines for path in image_paths(line, grid, periodic)]
     if paths:
         compile_first(grid.comm, partial(_logarithm, [], paths[:1], [np.zeros(1)] * 3, np.ones(1)))
     logarithm = partial(_logarithm, list(_images(grid, straight, periodic)), paths)
@@ -70,7 +70,7 @@ def _logarithm(
         result.real -= abs(charge) / 2 * np.log1p(cores / (density(offset) + 1e-100))
         result.imag += charge * np.angle(offset)
     if paths:
-        places = _TURNED @ np.reshape(np.broadcast_arrays(*coordinates), (3, -1))
+        places = _FRAME @ np.reshape(np.broadcast_arrays(*coordinates), (3, -1))
         phase, nearness = np.empty(cores.shape, np.complex128), np.empty(cores.shape)
     for path, charge in paths:
         about_polyline(phase.reshape(-1), nearness.reshape(-1), places, path)
@@ -79,9 +79,9 @@ def _logarithm(
     return result
 
 
-def _turned(path: RealField) -> RealField:
+def _rotated(path: RealField) -> RealField:
     lengths = np.linalg.norm(np.diff(path, axis=0), axis=1)
-    return np.column_stack([path @ _TURNED.T, [0, *lengths]])
+    return np.column_stack([path @ _FRAME.T, [0, *lengths]])
 
 
 def _images(grid: Grid, vortices: Sequence[Vortex], periodic: list[bool]) -> Iterator[Point]:

@@ -20,7 +20,7 @@ _FAIR_SHARE, _FAIR_MOVES = 0.3, 4  # of the shorter line, or of a cell plus the 
 _SAMPLES = 1000  # of the points, for the usual move
 
 
-class _Lines:
+class _LineSet:
     """The lines of one entry.
 
     ``partners`` has for each point the row of its line in the other entry, and ``groups`` for each
@@ -41,14 +41,14 @@ class _Lines:
         """The sum of the charges of the holes among these lines."""
         return sum(self.hole_charges.get(row, 0) for row in rows) if self.hole_charges else 0
 
-    def joint(self, rows: list[int], other: "_Lines") -> Reals | None:
+    def joint(self, rows: list[int], other: "_LineSet") -> Reals | None:
         """A place where one of these lines passes from one of its group's others to another."""
         group = self.groups[rows[0]]
         at = first_joint(np.array(rows), self.starts, self.partners, other.groups, group)
         return self.entry.points[at] if at >= 0 else None
 
 
-class Holes(NamedTuple):
+class HoleRows(NamedTuple):
     """The rows of the lines that stand for holes, in the earlier entry and in the later one."""
 
     old: Indices
@@ -56,13 +56,13 @@ class Holes(NamedTuple):
 
 
 def match_lines(
-    old: Entry, new: Entry, box: Box, reach: float, holes: Holes, search: NearestPoints
+    old: Entry, new: Entry, box: Box, reach: float, holes: HoleRows, search: NearestPoints
 ) -> Matches:
     """Match two entries of one component. ``reach`` is the furthest that any can have moved."""
-    before, after = _Lines(old, holes.old, box), _Lines(new, holes.new, box)
+    before, after = _LineSet(old, holes.old, box), _LineSet(new, holes.new, box)
     count, links = len(old.ids), np.empty((0, 2), np.int64)
     if count and len(new.ids):
-        usual_move = _pair_points(before, after, box, reach, search)
+        usual_move = _pair_up(before, after, box, reach, search)
         links = _links(old, after, _FAIR_MOVES * (box.cell + usual_move))
     groups = groups_of(count + len(new.ids), links + np.array([0, count]))
     before.groups, after.groups = groups[:count], groups[count:]
@@ -96,20 +96,20 @@ def match_lines(
             is_grazing = _grazes_edge(before, was, after, now)
             if is_hole or (is_grazing and old.charges[main] == new.charges[heir] and not change):
                 earlier[heir] = main
-    return Matches(earlier, [*events, *_losses(before, np.array(lost, np.int64), box, reach)])
+    return Matches(earlier, [*events, *_vanishings(before, np.array(lost, np.int64), box, reach)])
 
 
-def _main_line(lines: _Lines, rows: list[int]) -> int:
+def _main_line(lines: _LineSet, rows: list[int]) -> int:
     """The hole among these lines, or else the longest."""
     return max(rows, key=lambda row: (lines.circulation([row]), lines.entry.lengths[row]))
 
 
-def _grazes_edge(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> bool:
+def _grazes_edge(before: _LineSet, was: list[int], after: _LineSet, now: list[int]) -> bool:
     """Whether these lines have gained or lost ends, as they can only at the cloud's edge."""
     return sum(bool(before.has_ends[r]) for r in was) != sum(bool(after.has_ends[r]) for r in now)
 
 
-def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> Event:
+def _exchange(before: _LineSet, was: list[int], after: _LineSet, now: list[int]) -> Event:
     """The event in which these earlier lines became those later ones."""
     place = after.joint(now, before)
     place = before.joint(was, after) if place is None else place
@@ -124,7 +124,7 @@ def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> 
     return Event(kind, place, was, now)
 
 
-def _losses(lines: _Lines, rows: Indices, box: Box, reach: float) -> Iterator[Event]:
+def _vanishings(lines: _LineSet, rows: Indices, box: Box, reach: float) -> Iterator[Event]:
     """A ring shrinks away, and opposite endless lines annihilate. Any other line left the cloud."""
     closed = lines.entry.closed
     endless = rows[~closed[rows] & ~lines.has_ends[rows]]
@@ -142,7 +142,7 @@ def _losses(lines: _Lines, rows: Indices, box: Box, reach: float) -> Iterator[Ev
         yield Event("annihilation" if closed[row] else "exit", place, [row], [])
 
 
-def _pair_points(old: _Lines, new: _Lines, box: Box, reach: float, search: NearestPoints) -> float:
+def _pair_up(old: _LineSet, new: _LineSet, box: Box, reach: float, search: NearestPoints) -> float:
     """Set the partners of both entries' points. Returns the median move."""
     samples = new.entry.points[:: 1 + len(new.partners) // _SAMPLES]
     moves = search.find(old.entry.points, samples, box.sides, reach)[0]
@@ -158,7 +158,7 @@ def _pair_points(old: _Lines, new: _Lines, box: Box, reach: float, search: Neare
     return usual_move
 
 
-def _links(old: Entry, new: _Lines, enough: float) -> Indices:
+def _links(old: Entry, new: _LineSet, enough: float) -> Indices:
     """Rows of an earlier line and a later one."""
     entry, count = new.entry, len(old.ids)
     pairs, shared = shared_lengths(entry.points, new.starts, entry.closed, new.partners, count)

@@ -9,7 +9,7 @@ from .entry import Box, Entry, Reals, lengths_of
 from .line_kernels import to_other_line
 
 # The interval is too long if over this share of the vortices go half way to their like neighbour.
-_MOST_HASTY = 0.15
+_MOST_TOO_FAST = 0.15
 _SAFE_SHARE_OF_THE_WAY = 0.15  # that all but the fastest tenth go in the interval that is advised
 _LINE_SAMPLES = 32
 
@@ -24,14 +24,14 @@ def shorter_interval(entry: Entry, velocities: Reals, box: Box, interval: float)
     rows = np.arange(0, len(velocities), 1 if is_plane else 1 + len(velocities) // _LINE_SAMPLES)
     speeds = lengths_of(velocities[rows])
     known, speeds = rows[np.isfinite(speeds)], speeds[np.isfinite(speeds)]
-    if not (speeds * interval > box.cell).sum() > _MOST_HASTY * len(known):
+    if not (speeds * interval > box.cell).sum() > _MOST_TOO_FAST * len(known):
         return None
     if is_plane:
         gaps = _to_like_vortex(entry, box)[known]
     else:
         gaps = to_other_line(entry.points, entry.starts, entry.lengths, known, box.sides, box.cell)
     rates = speeds / np.maximum(gaps, box.cell)
-    if (rates * interval > 0.5).sum() <= max(_MOST_HASTY * len(rates), 1):
+    if (rates * interval > 0.5).sum() <= max(_MOST_TOO_FAST * len(rates), 1):
         return None
     advice = _SAFE_SHARE_OF_THE_WAY / np.sort(rates)[int(0.9 * len(rates))]
     decade = 10.0 ** math.floor(math.log10(advice))

@@ -74,14 +74,14 @@ def match_points(
         is_at_hole = is_unpaired[row] and shores[row] >= 0
         (at_holes[shores[row]] if is_at_hole else members[groups[row]]).append(row)
     crossings[~is_unpaired] = np.concatenate([old.points, new.points])[~is_unpaired]
-    account = _Account(crossings, charges, count, box)
-    events = [account.event(group) for group in members.values()]
+    maker = _EventMaker(crossings, charges, count, box)
+    events = [maker.event(group) for group in members.values()]
     for number, row in holes.items():
         later = int(around.hole_rows[number])
         if row >= 0 and later >= 0:
             earlier[later] = row
         own = _rows_of(row, later, count)
-        events += account.at_hole(own, at_holes[number], around.hole_centres[number])
+        events += maker.at_hole(own, at_holes[number], around.hole_centres[number])
     return Matches(earlier, events)
 
 
@@ -151,9 +151,9 @@ def _pair_quanta(quanta: _Quanta, box: Box, usual: float) -> Indices:
         limit = min(_WIDENING * limit, box.sides.sum())
         plus, minus = left[is_positive[left]], left[~is_positive[left]]
         tree = periodic_tree(quanta.places[minus], box.sides)
-        ranks = range(1, min(_CANDIDATES, len(minus)) + 1)
-        gaps, columns = (each.ravel() for each in tree.query(quanta.places[plus], list(ranks)))
-        rows = np.repeat(np.arange(len(plus)), len(ranks))
+        orders = range(1, min(_CANDIDATES, len(minus)) + 1)
+        gaps, columns = (each.ravel() for each in tree.query(quanta.places[plus], list(orders)))
+        rows = np.repeat(np.arange(len(plus)), len(orders))
         a, b = plus[rows], minus[columns]
         goes_on = quanta.is_later[a] != quanta.is_later[b]
         is_changed = abs(quanta.charges[a]) != abs(quanta.charges[b])
@@ -166,7 +166,7 @@ def _pair_quanta(quanta: _Quanta, box: Box, usual: float) -> Indices:
     return np.concatenate(found)
 
 
-class _Account(NamedTuple):
+class _EventMaker(NamedTuple):
     """Names what happened to groups of vortices. The first ``earlier`` rows are that entry's."""
 
     places: Reals
@@ -175,7 +175,7 @@ class _Account(NamedTuple):
     box: Box
 
     def event(self, rows: list[int]) -> Event:
-        before, after = self._parted(rows)
+        before, after = self._by_entry(rows)
         if before and after:
             first_size, last_size = abs(self.charges[[rows[0], rows[-1]]])
             gain = len(after) - len(before) or first_size - last_size
@@ -191,10 +191,10 @@ class _Account(NamedTuple):
         change = sum(self.charges[row] * (-1 if row < self.earlier else 1) for row in own)
         if change:
             place = self.places[crossing[0]] if crossing else centre
-            return phase_slips(int(change), place, *self._parted(own + crossing))
+            return phase_slips(int(change), place, *self._by_entry(own + crossing))
         absorbed = [row for row in crossing if row < self.earlier]
         return [self.event(rows) for rows in (absorbed, crossing[len(absorbed) :]) if rows]
 
-    def _parted(self, rows: list[int]) -> tuple[list[int], list[int]]:
+    def _by_entry(self, rows: list[int]) -> tuple[list[int], list[int]]:
         later = [row - self.earlier for row in rows if row >= self.earlier]
         return [row for row in rows if row < self.earlier], later

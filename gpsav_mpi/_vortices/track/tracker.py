@@ -13,7 +13,7 @@ from ..._space.periodic import wrapped
 from ..find.result import Surroundings, Vortices
 from .entry import Box, Entry, Event, Hole, Indices, Matches, Reals
 from .line_kernels import centroids_of, with_directions
-from .lines import Holes, match_lines
+from .lines import HoleRows, match_lines
 from .nearest import NearestPoints
 from .pace import shorter_interval
 from .points import match_points
@@ -52,7 +52,7 @@ class Tracker:
 
     def add(self, vortices: Vortices, time: float, omega: float = 0.0) -> tuple[Entry, list[Event]]:
         """Name the vortices at a new time, in a frame that rotates at ``omega``."""
-        entry, last, found = _unnamed(vortices, time), self.last, []
+        entry, last, found = _entry_without_ids(vortices, time), self.last, []
         present = np.append(entry.components, last.components if last else 1)
         around = dict.fromkeys(np.unique(present).tolist(), Surroundings())
         around |= dict(enumerate(vortices._surroundings, 1))
@@ -74,11 +74,11 @@ class Tracker:
         self.advised_interval = min(filter(None, advice), default=None)
         return entry, [
             event
-            for component, events, old_ids, rows in found
-            for event in self._named(events, old_ids.tolist(), entry.ids[rows].tolist(), component)
+            for c, events, old_ids, rows in found
+            for event in self._with_ids(events, old_ids.tolist(), entry.ids[rows].tolist(), c)
         ]
 
-    def _named(self, events: list[Event], old: list[int], new: list[int], c: int) -> list[Event]:
+    def _with_ids(self, events: list[Event], old: list[int], new: list[int], c: int) -> list[Event]:
         """The events of component c within the box, and with ids in place of rows."""
         places = self.inside(np.reshape([each.place for each in events], (-1, len(self._box.low))))
         return [
@@ -103,7 +103,7 @@ class Tracker:
             moves = self._last_velocities(old) * (new.time - old.time)
             return match_points(old, new, box, reach, moves, holes, around)
         rows: Indices = np.array([hole.row for hole in holes], np.int64)
-        return match_lines(old, new, box, reach, Holes(rows, around.hole_rows), self._search)
+        return match_lines(old, new, box, reach, HoleRows(rows, around.hole_rows), self._search)
 
     def _last_velocities(self, old: Entry) -> Reals:
         """The mean velocity of each point vortex over the last interval. NaN for a new one."""
@@ -136,7 +136,7 @@ def _holes_in(around: Surroundings) -> list[Hole]:
     return list(map(Hole, rows, around.hole_centres.tolist(), around.hole_radii.tolist()))
 
 
-def _unnamed(vortices: Vortices, time: float) -> Entry:
+def _entry_without_ids(vortices: Vortices, time: float) -> Entry:
     count, lines = vortices.count, vortices.lines
     ones = np.ones(count, np.int64)
     entry = Entry(
