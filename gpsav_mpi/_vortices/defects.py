@@ -7,7 +7,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Vortex:
-    """In 3D, a straight line along z."""
+    """A point vortex in 2D, or a straight vortex line along z in 3D."""
 
     position: tuple[float, float]
     charge: int = 1
@@ -16,7 +16,7 @@ class Vortex:
 
 @dataclass(frozen=True)
 class Ring:
-    """With a positive charge it travels along its normal."""
+    """A circular vortex ring. With a positive charge it travels along its normal."""
 
     center: tuple[float, float, float]
     radius: float
@@ -27,7 +27,10 @@ class Ring:
 
 @dataclass(frozen=True)
 class Curve:
-    """Each coordinate is a number, or a function of s from 0 to 2π. The vorticity runs with s."""
+    """A vortex line of any shape, whose vorticity runs the way that its parameter s rises.
+
+    Each coordinate is a number, or a function of s from 0 to 2π.
+    """
 
     x: Any
     y: Any
@@ -37,17 +40,17 @@ class Curve:
 
 
 Defect = Vortex | Ring | Curve
-# By their key in [imprint].
+# The class of each kind of defect, by its key in [imprint].
 KINDS: dict[str, Any] = {"vortices": Vortex, "rings": Ring, "curves": Curve}
 MAX_CHARGE = 1000
-# The share of the peak density below which the vortex finder sees no cloud, and its limits.
+# The finder's default threshold and its allowed range. The cloud ends at this share of the peak.
 CLOUD_THRESHOLD, THRESHOLD_RANGE = 0.01, (1e-12, 0.9)
 
 
 def placement_fault(
     defect: Defect, bounds: Sequence[Sequence[float]], components: int
 ) -> str | None:
-    """Say why a box with these bounds, or a gas of so many components, cannot hold the defect."""
+    """Return why the defect does not fit this box or number of components, or None if it fits."""
     if len(bounds) == 1:
         return "there are no vortices in 1D. Use imprint.factor"
     if len(bounds) == 2 and not isinstance(defect, Vortex):

@@ -1,4 +1,7 @@
-"""Strands that share a core or a hole all along it are one line, with the sum of their charges."""
+"""Bundles: strands that share a core or a hole all along, and so are one multiple line.
+
+The line has the sum of the strands' charges.
+"""
 
 import numpy as np
 
@@ -12,7 +15,7 @@ _CLEAR = 2.0  # cells. A line may turn away from the normal of a face that it ha
 
 
 def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
-    """The strands that run alone, and then one line for each bundle of the others."""
+    """Return the strands that run alone, and then one line for each bundle of the others."""
     sizes, is_bundled = np.diff(strands.starts), _are_bundled(faces, strands)
     if not is_bundled.any():
         return strands
@@ -37,7 +40,10 @@ def bundled(faces: Records, strands: Chains, sides: Indices) -> Chains:
 
 @kernel
 def _rows_to_bundle(faces: Records, strands: Chains, is_bundled: Flags) -> tuple[Indices, Indices]:
-    """The faces that these strands share, and those of their frayed ends, each with its strand."""
+    """Return the faces of the bundled strands that make up a bundle, and the strand of each.
+
+    These are the faces that share a core or a hole, and the faces at a strand's frayed ends.
+    """
     rows, owners = np.empty((2, len(strands.order)), np.int64)
     count = 0
     for strand in np.flatnonzero(is_bundled):
@@ -52,7 +58,7 @@ def _rows_to_bundle(faces: Records, strands: Chains, is_bundled: Flags) -> tuple
 
 @kernel
 def _are_bundled(faces: Records, strands: Chains) -> Flags:
-    """Whether each strand shares a core or a hole for most of its length."""
+    """Return whether each strand shares a core or a hole for most of its length."""
     result = np.zeros(len(strands.loops), np.bool_)
     for strand in range(len(result)):
         rows = strands.order[strands.starts[strand] : strands.starts[strand + 1]]
@@ -68,7 +74,10 @@ def _are_bundled(faces: Records, strands: Chains) -> Flags:
 
 @inlined
 def _lies_ahead(faces: Records, row: int, last: int, sides: Indices) -> bool:
-    """Whether one face's centre follows another's along both their normals, or is clear of it."""
+    """Return whether the centre of face ``row`` lies ahead of that of face ``last``.
+
+    It must follow along the normals of both faces, or else be more than _CLEAR cells away.
+    """
     if squared_distance(faces[row].centre, faces[last].centre, sides) > _CLEAR**2:
         return True
     for face in (faces[row], faces[last]):
@@ -88,9 +97,10 @@ def _lead_strands(
     fluxes: Indices,
     sides: Indices,
 ) -> tuple[Indices, Indices, Indices, Indices]:
-    """Let the longest strand through a row of sections stand for all the others, from end to end.
+    """Choose the longest strand of each bundle to stand for the others, from end to end.
 
-    Returns the faces that those strands keep, and of each its count of them, number and charge.
+    Return the faces that the chosen strands keep, and for each such strand its count of faces, its
+    number and its bundle's charge.
     """
     claimed_by, taken = np.full(len(rows), -1), np.empty(len(rows), np.int64)
     sizes, leaders, charges = np.empty((3, len(starts)), np.int64)

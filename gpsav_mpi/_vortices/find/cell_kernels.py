@@ -15,12 +15,12 @@ from .cloud import Shares
 from .records import HOLES_ONLY, Indices, Records
 
 Marks = NDArray[np.uint8]
-# The bits of a point's mark. DARK is that of the first level, and the next two follow it.
+# The bits of a point's mark. DARK is the first contour's bit, and the other two contours' follow.
 _QUADRANT, DARK, _ALL_DARK, _IN_CLOUD, _DEEP = 3, 4, 28, 32, 64
 # A point is deep in the cloud if the density round it passes so many thresholds, or this share.
 _DEEP_THRESHOLDS, _DEEP_SHARE = 10, 0.3
 # A phase step near π could have gone either way round, so no path in the gas takes such an edge.
-# One at the level for holes may, since every phase slip puts such a step across its weak link.
+# A path at the contour for holes may, since a phase slip puts such a step across its weak link.
 _DOUBTFUL = _ALL_DARK - (DARK << HOLES_ONLY)
 _LONGEST_STEP_COSINE = math.cos(0.75 * math.pi)
 
@@ -42,7 +42,7 @@ def mark_points(
 
 @inlined
 def _value(psi: Padded, i: int, j: int, k: int) -> complex:
-    """ψ in the block, or one point past its upper ends."""
+    """Return ψ at a point of the block, or one point past the block's upper ends."""
     planes, rows, columns = psi.block.shape
     j, k = j if j < rows else 0, k + psi.margin if k + psi.margin < columns else 0
     return psi.block[i, j, k] if i < planes else psi.above[0, j, k]
@@ -50,7 +50,7 @@ def _value(psi: Padded, i: int, j: int, k: int) -> complex:
 
 @inlined
 def _crossing(a: complex, b: complex) -> int:
-    """±1 if the segment from a to b crosses the positive real axis upwards or downwards.
+    """Return ±1 if the segment from a to b crosses the positive real axis up or down, or else 0.
 
     Every face evaluates an edge in the same direction, so what enters a cell also leaves it.
     """
@@ -64,13 +64,14 @@ def _crossing(a: complex, b: complex) -> int:
 
 @inlined
 def _is_doubtful(a: complex, b: complex) -> bool:
+    """Return whether the step of phase from a to b is so near π that its sense is in doubt."""
     along, across = a.real * b.real + a.imag * b.imag, a.real * b.imag - a.imag * b.real
     return along < 0 and along**2 > _LONGEST_STEP_COSINE**2 * (along**2 + across**2)
 
 
 @inlined
 def _borders_cloud(marks: Marks, i: int, j: int, k: int, normal: int) -> bool:
-    """Whether a corner of the two cells beside a face is in the cloud. ``marks`` is extended."""
+    """Return whether a corner of a face's two cells is in the cloud. ``marks`` is extended."""
     for a in range(i + 1 - (normal == 0), i + 3):
         for b in range(j + 1 - (normal == 1), j + 3):
             for c in range(k + 1 - (normal == 2), k + 3):
@@ -92,8 +93,8 @@ def scan_faces(
 ) -> int:
     """Find the winding of ψ + nudge round each face with this normal, and how dark the face is.
 
-    Returns how many faces by the cloud wind, and lists as many as there is room for. Their corners
-    are at (0, 0), (1, 0), (0, 1) and (1, 1) in the two axes that follow the normal.
+    Return how many faces in or beside the cloud wind, and list as many as fit in ``pierced``. Their
+    ``corners`` are at (0, 0), (1, 0), (0, 1) and (1, 1) in the two axes that follow the normal.
     """
     ui, uj, uk = int(normal == 2), int(normal == 0), int(normal == 1)
     vi, vj, vk = uk, ui, uj
@@ -136,7 +137,7 @@ def dark_runs(
 ) -> int:
     """Count the runs of cells with this bit along the last axis, and list as many as fit.
 
-    A run's ``plane`` and ``row`` are its first two indices.
+    A run's ``plane`` and ``row`` are its first two indices. ``limit`` is the contour's density.
     """
     count, length = 0, cells.shape[2]
     for i in range(cells.shape[0]):

@@ -1,4 +1,4 @@
-"""Where the cloud is: the gas, together with the cores and holes that it surrounds."""
+"""The extent of the cloud: the gas, together with the cores and holes that it surrounds."""
 
 import numpy as np
 from mpi4py import MPI
@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 from ..._space.grid import Grid
 
 Shares = NDArray[np.float32]  # a density over its peak, on a block with three axes
-# A cloud that is thinner than this where it meets its periodic image still ends there.
+# A cloud that meets its periodic image below this share of the peak density still ends there.
 _WEAK_LINK = 0.25
-# All across such a link counts as this many thresholds, so that a vortex in it is still looked at.
+# Such a weak link counts as this many thresholds all across, so a vortex in it is still examined.
 JUST_ABOVE = 1.0001
 
 
 def surrounding_density(grid: Grid, density: Shares, threshold: float) -> Shares:
-    """For each point, the highest density that lies on both sides of it along two axes.
+    """Return, for each point, the highest density that lies on both sides of it along two axes.
 
     A point is in the cloud where this passes the threshold, as it does within any closed path in
     the gas.
@@ -27,7 +27,7 @@ def surrounding_density(grid: Grid, density: Shares, threshold: float) -> Shares
 
 
 def _on_both_sides(grid: Grid, density: Shares, axis: int, threshold: float) -> Shares:
-    """The lower of the highest densities before and after each point, along one axis."""
+    """Return the lower of the highest densities before and after each point along one axis."""
     comm, own, count = grid.layout.subcomm[axis], grid.local_slices[axis], grid.points[axis]
     lines = np.moveaxis(density, axis, 0)
     profile = np.zeros(count, np.float32)
@@ -50,7 +50,7 @@ def _on_both_sides(grid: Grid, density: Shares, axis: int, threshold: float) -> 
 
 
 def _gap(profile: Shares, threshold: float) -> NDArray[np.int64]:
-    """The planes of the widest gap in the gas along an axis, or else the emptiest one.
+    """Return the planes of the widest gap in the gas along an axis, or else the emptiest plane.
 
     The periodic axis is cut open there and not at the box's face, so neither the box's place nor
     its size matters.
@@ -62,7 +62,10 @@ def _gap(profile: Shares, threshold: float) -> NDArray[np.int64]:
 
 
 def _running_maximum(comm: MPI.Intracomm, lines: Shares, distances: NDArray[np.int64]) -> Shares:
-    """The highest value from the cut up to each plane. ``distances`` count from the cut."""
+    """Return the highest value from the cut in a periodic axis up to each plane.
+
+    ``distances`` count this rank's planes from the cut.
+    """
     first = int(distances.argmin())  # not 0 on the rank that holds the cut
     own = np.ascontiguousarray(lines[first:].max(axis=0))
     before, everywhere = np.zeros_like(own), own.copy()

@@ -25,9 +25,10 @@ from .settings import FinderSettings
 from .strands import strands_on_root
 from .survey import BlockScanner
 
-# A component whose peak density is below this share of the highest holds only the steps' error.
+# A component whose peak density is below this share of the highest holds only numerical error.
 _EMPTY = 1e-10
-# A state is mostly noise if over this share of its zeros, and at least so many, are crowded.
+# A state is mostly noise if over this share of its zeros lie beside an opposite one, and at least
+# so many do in 2D, or the square of that in 3D.
 _NOISY_SHARE, _FEWEST_NOISY = 0.5, 20
 
 
@@ -38,11 +39,36 @@ def find_vortices(
     threshold: float = CLOUD_THRESHOLD,
     smoothing: float = 0.0,
 ) -> Vortices:
-    """The vortices of each component. All ranks call it together and get the same answer.
+    """Find the vortices in each component of ``state``, and return them as ``Vortices``.
 
-    Only those are reported where ``region(x, y[, z][, t])`` is not 0. Below ``threshold`` times
-    the peak density there is no cloud. A noisy ψ can first be smoothed over the length
-    ``smoothing``; a RuntimeWarning says when it needs that.
+    All ranks call it together and get the same answer. The vortices are points in 2D, and lines
+    and rings in 3D. A 1D state has none. The charge that is reported within a closed path in the
+    gas is the winding of the phase along that path. So a hole with circulation round it, such as
+    the middle of a ring trap, is reported as one vortex.
+
+    ``region`` is a function of the coordinates (x, y[, z]), which also gets the state's time if it
+    has a parameter named ``t``. Vortices are reported only where it is true, or not 0. By default
+    the region is the whole box.
+
+    ``threshold`` is the share of the peak density at which the cloud ends, from 1e-12 to 0.9.
+    Zeros of ψ outside the cloud are not reported.
+
+    ``smoothing`` is a length. Unless it is 0, the search is made in a copy of ψ that is convolved
+    with a Gaussian of that standard deviation, which removes pairs that are closer than about this
+    length. Use it for a thermal or noisy state. If most of the zeros are noise on the scale of the
+    grid, a ``RuntimeWarning`` on rank 0 says so and suggests a length.
+
+    This cloud has one vortex, which lies between the grid points:
+
+    >>> import numpy as np
+    >>> from gpsav_mpi import Grid, State, find_vortices
+    >>> grid = Grid((32, 32), [(-6, 6)] * 2)
+    >>> state = State(grid, lambda x, y: (x - 0.5 + 1j * (y - 0.2)) * np.exp(-(x**2 + y**2) / 4))
+    >>> found = find_vortices(state)
+    >>> found.positions.round(2).tolist(), found.charges.tolist()
+    ([[0.5, 0.2]], [1])
+    >>> find_vortices(state, region=lambda x, y: x < 0).count
+    0
     """
     settings = FinderSettings(region, threshold, smoothing)
     found: Vortices = state.grid.comm.bcast(vortices_on_root(state, settings))
@@ -52,7 +78,10 @@ def find_vortices(
 
 
 def noise_warning(grid: Grid, settings: FinderSettings, prefix: str) -> str:
-    """What to say of a state that is more noise than vortices. ``prefix`` goes before each key."""
+    """Return the warning for a state whose zeros are mostly noise.
+
+    ``prefix`` goes before the name of each setting, so that it reads as a config's key.
+    """
     length = 1.5 * max(*grid.spacing, settings.smoothing)
     return (
         "most zeros of psi lie beside an opposite one, on the scale of the grid, so the vortices "
@@ -62,7 +91,10 @@ def noise_warning(grid: Grid, settings: FinderSettings, prefix: str) -> str:
 
 
 def vortices_on_root(state: State, settings: FinderSettings) -> Vortices:
-    """The vortices of each component on rank 0, and none on the others, which call it too."""
+    """Return the vortices of each component on rank 0, and an empty result on the other ranks.
+
+    All ranks call it together.
+    """
     grid = state.grid
     if grid.ndim > 1:
         compile_first(grid.comm, partial(_precompile, grid.ndim))
@@ -84,15 +116,16 @@ def vortices_on_root(state: State, settings: FinderSettings) -> Vortices:
 
 
 def _relative_density(psi: Field, peak: float) -> Shares:
-    """The density over ``peak``, with three axes."""
+    """Return the density over ``peak``, in single precision. A 2D block gets a third axis."""
     share = np.empty(psi.shape, np.float32)
-    pieces = 1 + psi.size // 2**15  # that stay in the processor's cache
+    pieces = 1 + psi.size // 2**15  # each small enough to stay in the processor's cache
     for own, plane in zip(np.array_split(share, pieces), np.array_split(psi, pieces), strict=True):
         own[...] = (plane.real**2 + plane.imag**2) * (1 / peak)
     return share.reshape(*psi.shape[:2], -1) if psi.ndim > 1 else share
 
 
 def _whole_gas(grid: Grid, psi: Field, scale: float) -> Shares:
+    """Return the density of all components together, over its own peak."""
     total = np.sum([_relative_density(each, scale) for each in psi], axis=0)
     return total / grid.layout.max(total.max())
 
@@ -126,12 +159,14 @@ def _find_3d(grid: Grid, scanner: BlockScanner, settings: FinderSettings, time: 
 
 
 def _is_noisy(grid: Grid, faces: Records) -> bool:
+    """Return whether most zeros in the cloud lie beside an opposite one, on all ranks together."""
     is_counted = (faces["depth"] > 0) & np.isin(faces["kind"], (SINGLE, SHARED))
     crowded, count = grid.layout.sum([(is_counted & faces["is_crowded"]).sum(), is_counted.sum()])
     return bool(crowded > _NOISY_SHARE * count and crowded >= _FEWEST_NOISY ** (grid.ndim - 1))
 
 
 def _of_mixture(found: list[Vortices]) -> Vortices:
+    """Join the results of the components into one, which labels each vortex with its component."""
     return Vortices(
         found[0].ndim,
         np.concatenate([each.positions for each in found]),
@@ -145,6 +180,7 @@ def _of_mixture(found: list[Vortices]) -> Vortices:
 
 @cache
 def _precompile(ndim: int) -> None:
+    """Compile the finder's kernels, by running it on a tiny state on this rank alone."""
     grid = Grid((8,) * ndim, [(-4, 4)] * ndim, comm=MPI.COMM_SELF)
     state = State(grid, lambda x, y, *z: (x + 1j * y) ** 2 * np.exp(-(x**2 + y**2)))
     vortices_on_root(state, FinderSettings())

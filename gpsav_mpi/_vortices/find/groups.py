@@ -1,4 +1,4 @@
-"""The connected sets of a graph."""
+"""The connected components of a graph, which are called groups here."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from .records import Indices
 
 @kernel
 def groups_of(count: int, pairs: Indices) -> Indices:
-    """Number the sets that the pairs join, in the order of their first members."""
+    """Return the group of each of ``count`` items, given the pairs of items that are joined.
+
+    The groups are numbered in the order of their first members.
+    """
     leaders = np.arange(count)
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]

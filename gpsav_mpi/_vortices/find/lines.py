@@ -1,4 +1,4 @@
-"""From strands to vortex lines: cut them where the cloud ends, and bundle those that are one."""
+"""The last stage in 3D, which cuts strands where the cloud ends, and makes vortex lines of them."""
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from .strands import squared_distance
 from .tunnels import take_tunnels
 
 # In cells. A plane that a line grazes may show its zero as a ghost, so the line skips that face.
-# Ghosts that go on further than this are real ones: the line has ended on a vacuum.
+# If the ghosts go on further than this, the line really has ended on a vacuum.
 _LONGEST_SKIP = 4.0
 
 
 def trace_lines(grid: Grid, faces: Records, holes: HoleCuts) -> Vortices:
-    """The lines that the joined faces make, and then one for each tunnel among the holes."""
+    """Return the lines that the joined faces make, and then a line for each tunnel."""
     sides = np.array(grid.points)
     tunnels = take_tunnels(faces, holes, sides)
     trimmed = _trimmed(faces, tunnels.is_bridged, sides)
@@ -35,7 +35,7 @@ def trace_lines(grid: Grid, faces: Records, holes: HoleCuts) -> Vortices:
 def _draw_lines(
     grid: Grid, faces: Records, chains: Chains, trimmed: Trimmed
 ) -> tuple[list[VortexLine], RealField]:
-    """The lines through the chains of faces, and the velocity at each of their points."""
+    """Return the lines through the chains of faces, and the velocity at each of their points."""
     if not len(chains.order):
         return [], np.empty((0, 3))
     spacing = np.array(grid.spacing)
@@ -54,7 +54,7 @@ def _draw_lines(
 
 @kernel
 def _velocities(faces: Records, rows: Indices) -> RealField:
-    """That of each of these faces' zeros, or NaN if it shares its core."""
+    """Return the velocity of the zero in each of these faces, or NaN if it shares its core."""
     result = np.empty((len(rows), 3))
     for at, row in enumerate(rows):
         for axis in range(3):
@@ -89,7 +89,7 @@ def _trimmed(faces: Records, is_bridged: Flags, sides: Indices) -> Trimmed:
 
 @kernel
 def _chains(trimmed: Trimmed, by_key: Indices) -> Chains:
-    """The kept faces along their strands, in an order that does not depend on the ranks."""
+    """Return the kept faces in chains along their strands, in the same order on any ranks."""
     count, following = len(by_key), trimmed.following
     order, starts = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
     loops, is_led = np.zeros(count, np.bool_), np.zeros(count + 1, np.bool_)

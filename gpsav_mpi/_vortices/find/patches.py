@@ -10,17 +10,17 @@ from .records import Flags, Indices, Records
 # Over a core of charge q the density averages at least 1/(q + 1) of that on its rim, and between
 # two cores or on a nodal line at least 1/3. A hole is emptier than all of these.
 _EMPTIER, _FULLEST_HOLE = 0.9, 1 / 3
-# With so much circulation a ring's hole looks just like a core. In 2D both count as holes.
+# From this charge on, a core looks just like the hole of a ring trap. In 2D both count as holes.
 _GIANT = 5
-# Spray can fill a hole up to the threshold. Then it shows by many zeros that cancel, in a patch
-# that is more compact than a dark soliton.
+# Spray can fill a hole up to the threshold. The hole is then known by many zeros that cancel, in a
+# patch that is more compact than a dark soliton.
 _FEWEST_CANCELLING, _LEAST_ROUNDNESS = 4, 0.3
-_CELLS_A_POINT = 1.5  # a patch that is narrower than this says too little about its floor
-_CELLS_A_CHARGE = 7  # a coarse grid scatters the zeros of a multiple vortex over so many cells
+_CELLS_A_POINT = 1.5  # with more cells to a dark point, a patch is too narrow to judge as a hole
+_CELLS_A_CHARGE = 7  # a coarse grid scatters the zeros of a multiple vortex over this area
 
 
 class Patches:
-    """The connected sets of dark cells in whole planes, at one level of the density.
+    """The connected sets of dark cells in whole planes, at one contour of the density.
 
     A patch is open if it goes round the periodic box, as the vacuum outside a cloud does. Every
     other one lies within a closed path, and its charge is the winding of the phase along that path.
@@ -59,15 +59,15 @@ class Patches:
         self.centres: RealField = np.column_stack([first["plane"], *means])
 
     def at(self, cells: Indices) -> Indices:
-        """The number of the patch that holds each of these dark cells."""
+        """Return the number of the patch that holds each of these dark cells."""
         return self._labels[np.searchsorted(self._keys, _keys(self._shape, *cells.T), "right") - 1]
 
     def _total(self, values: ArrayLike) -> RealField:
-        """For each patch, the sum over its runs."""
+        """Return, for each patch, the sum of ``values`` over its runs."""
         return np.asarray(np.bincount(self._labels, values, len(self.is_open)), float)
 
     def _roundness(self, rows: Indices, starts: Indices, widths: Indices) -> RealField:
-        """Each patch's area over that of a disc with the same radius of gyration."""
+        """Return each patch's area over that of a disc with the same radius of gyration."""
         variances = self._total(widths * (widths**2.0 + 1) / 12) / self.areas
         for places in (rows, starts + widths / 2):
             means = self._total(widths * places) / self.areas
@@ -81,7 +81,7 @@ def _keys(shape: tuple[int, ...], planes: Indices, rows: Indices, columns: Indic
 
 @inlined
 def _first_reaching(runs: Records, first: int, end: int, column: int) -> int:
-    """The first of the runs ``first`` to ``end`` that reaches this column, found by bisection."""
+    """Return the first of the runs ``first`` to ``end`` that reaches ``column``, by bisection."""
     while first < end:
         middle = (first + end) // 2
         if runs[middle].stop < column:
@@ -95,10 +95,10 @@ def _first_reaching(runs: Records, first: int, end: int, column: int) -> int:
 def _flood(
     runs: Records, row_starts: Indices, rows: int, columns: int
 ) -> tuple[Indices, Indices, Flags]:
-    """Number the sets of runs that touch, if only at a corner. The runs are sorted.
+    """Label the patches: the sets of runs that touch, if only at a corner. The runs are sorted.
 
-    Also gives the periodic image of each run in which its patch is in one piece, and for each
-    patch whether it touches an image of itself.
+    Return each run's patch, the periodic image of each run in which its patch is in one piece, and
+    for each patch whether it touches an image of itself.
     """
     labels, images = np.full(len(runs), -1), np.zeros((len(runs), 2), np.int64)
     is_open, waiting, count = np.zeros(len(runs), np.bool_), np.empty(len(runs), np.int64), 0

@@ -15,7 +15,11 @@ from .settings import FinderSettings
 def locate_points(
     grid: Grid, plane: Planes, shore: Indices, settings: FinderSettings, time: float
 ) -> Vortices:
-    """The vortices on rank 0, which holds the judged plane. ``shore`` is this rank's part."""
+    """Return the point vortices on rank 0, and an empty result on the other ranks.
+
+    All ranks call it together. Rank 0 holds the judged ``plane``, and ``shore`` is each rank's own
+    part of the points along the edges of the dark regions.
+    """
     shores, borders = grid.comm.gather(shore), grid.comm.gather(_border(grid, settings, time))
     with together(grid.comm):
         if shores is None or borders is None:
@@ -32,6 +36,8 @@ def _on_root(
     settings: FinderSettings,
     time: float,
 ) -> Vortices:
+    """Return the vortices of the cores and then of the holes, with what the tracker needs."""
+
     def in_box(cells: RealField) -> RealField:
         return np.array(grid.bounds)[:, 0] + wrapped(cells[:, :2], grid.points) * grid.spacing
 
@@ -50,7 +56,7 @@ def _on_root(
     has_entry = circulations != 0
     rows = np.where(has_entry, is_kept.sum() + has_entry.cumsum() - 1, -1)
 
-    # What is not a core is beyond the cloud's edge, unless it is one of the holes that are seen.
+    # The rim of any patch but a core is an edge: of a hole in the region, or else an outer one.
     patches = plane.dark_patches[0]
     hole_of = np.full(len(patches.is_open) + 1, -1)
     hole_of[holes.patches[is_seen]] = np.arange(len(centres))
@@ -73,7 +79,7 @@ def _on_root(
 
 
 def _border(grid: Grid, settings: FinderSettings, time: float) -> Indices:
-    """This rank's cells through which the region's border passes."""
+    """Return this rank's cells through which the region's border passes."""
     if settings.region is None:
         return np.empty((0, 2), np.int64)
     with together(grid.comm):

@@ -13,7 +13,10 @@ _SHORTEST = 3.0
 
 
 class Polylines(NamedTuple):
-    """Line n has ``points[starts[n] : starts[n + 1]]``, in cells. One that is dropped has none."""
+    """The points of all lines, in cells.
+
+    Line n has ``points[starts[n] : starts[n + 1]]``. A line that is dropped has no points.
+    """
 
     points: RealField
     sources: Indices  # the face that each point came from
@@ -26,7 +29,7 @@ class Polylines(NamedTuple):
 def polylines(
     faces: Records, chains: Chains, trimmed: Trimmed, sides: Indices, spacing: RealField
 ) -> Polylines:
-    """Draw a line through each chain of faces."""
+    """Draw a line through each chain of faces, and drop lines that are too short or uncertain."""
     count = len(chains.loops)
     points = np.empty((len(chains.order) + 2 * count, 3))
     sources, starts = np.empty(len(points), np.int64), np.zeros(count + 1, np.int64)
@@ -58,7 +61,7 @@ def polylines(
 
 @inlined
 def _append(path: RealField, size: int, place: RealField, sides: Indices) -> int:
-    """Add the image of a place that is nearest to the path's last point. Returns the new size."""
+    """Append the image of ``place`` nearest to the path's last point. Return the new size."""
     for axis in range(3):
         images = np.rint((place[axis] - path[size - 1, axis]) / sides[axis]) if size else 0.0
         path[size, axis] = place[axis] - images * sides[axis]
@@ -90,7 +93,10 @@ def _smooth(path: RealField, loops: bool) -> None:
 def _path(
     faces: Records, rows: Indices, loops: bool, is_bundle: bool, trimmed: Trimmed, sides: Indices
 ) -> RealField:
-    """One line's points, unbroken at the box's faces. A loop ends on its first, or its image."""
+    """Return one line's points, without jumps at the box's faces.
+
+    A loop ends on its first point, or on a periodic image of that point.
+    """
     path, size = np.empty((len(rows) + 2, 3)), 0
     before = -1 if loops or is_bundle else trimmed.outside_before[rows[0]]
     after = -1 if loops or is_bundle else trimmed.outside_after[rows[-1]]
@@ -123,7 +129,7 @@ def _length(path: RealField, spacing: RealField) -> float:
 
 @inlined
 def _entry_into_box(loop: RealField, sides: Indices) -> int:
-    """The point of a loop just above the face of the box that it crosses; −1 for a ring."""
+    """Return the point at which an endless line enters the periodic box, or −1 for a ring."""
     along = first = 0
     for axis in range(3):
         if abs(loop[-1, axis] - loop[0, axis]) > abs(loop[-1, along] - loop[0, along]):

@@ -9,10 +9,10 @@ Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Records = NDArray[np.void]
 
-# The densities, over the threshold, at which a closed path round a zero is looked for in turn.
+# The density contours, in units of the threshold, at which a closed path round a zero is sought.
 CONTOURS = (1.0, 1 / 30, 1 / 1000)
-HOLES_ONLY = 1  # the number of the level whose paths count only if they go round a hole
-WELL_WITHIN = np.log(3)  # a depth. Nearer the edge, ripples make and unmake zeros all the time
+HOLES_ONLY = 1  # the index of the contour whose paths count only if they go round a hole
+WELL_WITHIN = np.log(3)  # nearer the edge than this depth, ripples make and unmake zeros
 
 # What a zero is, as the plane of its face shows it.
 GHOST = 0  # no closed path in the gas goes round it
@@ -24,7 +24,7 @@ IN_HOLE = 3  # one of the zeros in a hole
 FACE = np.dtype(
     [
         ("key", np.int64),  # 3 × the number of its lowest corner, plus the axis of its normal
-        ("following", np.int64),  # the next face along the line; −1 for none
+        ("following", np.int64),  # the row of the next face along the line; −1 for none
         ("section", np.int64),  # the least key among the faces that share its core or hole
         ("place", np.float64, 3),  # of the zero
         ("centre", np.float64, 3),  # of its core or hole
@@ -49,18 +49,22 @@ RUN = np.dtype(
         ("stop", np.int32),
         ("charge", np.int32),  # the sum of the cells' windings
         ("zeros", np.int32),  # how many of the cells wind
-        ("in_cloud", np.int32),  # how many of the cells are
-        ("deep", np.int32),  # and how many lie deep in it
-        ("dark_points", np.int32),  # how many have their lowest corner below the level
-        ("deficit", np.float64),  # the sum of 1 − density/level over those corners
-        ("moment", np.float64),  # the same, weighted by the distance from the start
+        ("in_cloud", np.int32),  # how many of the cells are in the cloud
+        ("deep", np.int32),  # how many of the cells lie deep in the cloud
+        ("dark_points", np.int32),  # how many have their lowest corner below the contour
+        ("deficit", np.float64),  # the sum of 1 − density/contour over those corners
+        ("moment", np.float64),  # that sum, weighted by the distance from the start
     ],
     align=True,
 )
 
 
 class Trimmed(NamedTuple):
-    """For each face: if it is kept, the next one that is, and the faces just outside the cloud."""
+    """The strands after they are cut to the cloud. Each array has an item for each face.
+
+    ``following`` is the next face that is kept. Where a strand enters or leaves the cloud at a
+    face, ``outside_before`` or ``outside_after`` is its neighbour just outside. −1 stands for none.
+    """
 
     is_kept: Flags
     following: Indices
@@ -75,9 +79,9 @@ class Chains(NamedTuple):
     starts: Indices
     loops: Flags
     charges: Indices
-    is_bundle: Flags  # it runs through the centres of its faces' cores
+    is_bundle: Flags  # the line runs through the centres of its faces' cores, not their zeros
 
 
 def plane_axes(normal: int) -> tuple[int, int, int]:
-    """The axes along which the planes, their rows and the cells of a row are counted."""
+    """Return the axes that count the planes with this normal, their rows, and a row's cells."""
     return ((0, 1, 2), (1, 0, 2), (2, 0, 1))[normal]

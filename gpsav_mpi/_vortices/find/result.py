@@ -1,4 +1,4 @@
-"""What the vortex finder returns."""
+"""The classes in which the vortex finder returns its result."""
 
 from dataclasses import dataclass, field
 from itertools import compress
@@ -14,7 +14,33 @@ def _no_numbers() -> NDArray[np.int64]:
 
 @dataclass(frozen=True)
 class VortexLine:
-    """``points`` (n × 3) run along the vorticity. A ring does not repeat its first point."""
+    """One vortex line or ring of a 3D state, as ``Vortices.lines`` lists them.
+
+    ``points`` is an array of shape (n, 3), with the x, y and z of points that run along the line in
+    the direction of its vorticity. They go on across the periodic faces without a jump, so some may
+    lie outside the box.
+
+    ``closed`` is true for a ring, which does not repeat its first point. It is false for a line
+    that ends at the edge of the cloud, and for one that joins its own periodic image.
+
+    ``length`` is the length of the line, which for a ring includes the segment that closes it.
+
+    ``charge`` is the number of quanta of circulation. It is always positive, since the order of the
+    points gives the sense of the flow.
+
+    A ring of radius 4 has the length 8π, which is about 25:
+
+    >>> import numpy as np
+    >>> from gpsav_mpi import Grid, Model, State, find_vortices, imprint
+    >>> gas = State(Grid((24, 24, 24), [(-9, 9)] * 3), lambda x, y, z: 1)
+    >>> imprint(Model(beta=1), gas, rings=[{"center": (0, 0, 0.3), "radius": 4}])
+    >>> (ring,) = find_vortices(gas).lines
+    >>> ring.closed, ring.charge, round(ring.length)
+    (True, 1, 25)
+    >>> x, y, z = ring.points.T
+    >>> print(f"radius {np.hypot(x, y).mean():.1f}, at z = {z.mean():.1f}")
+    radius 4.0, at z = 0.3
+    """
 
     points: NDArray[np.float64]
     closed: bool
@@ -24,26 +50,52 @@ class VortexLine:
 
 @dataclass(frozen=True)
 class Surroundings:
-    """What the tracker needs to know of one component besides its vortices.
+    """The velocities, edges and holes of one component, which the tracker needs.
 
-    In 2D a hole without circulation is listed too. 3D has only ``velocities`` and ``hole_rows``.
+    This is for the package's own use. In 2D a hole without circulation is listed too. In 3D only
+    ``velocities`` and ``hole_rows`` are filled.
     """
 
     # Of each vortex, or point of a line, for unit mass in a frame at rest. NaN where unknown.
     velocities: NDArray[Any] = field(default_factory=lambda: np.empty((0, 2)))
     # Points along the edges of the cloud, of its holes and of the region. None if unknown.
     edge: NDArray[np.float64] | None = None
-    edge_holes: NDArray[np.int64] = field(default_factory=_no_numbers)  # −1 for an outer edge
+    # The hole that each of these points borders; −1 for an outer edge.
+    edge_holes: NDArray[np.int64] = field(default_factory=_no_numbers)
     hole_centres: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))
     hole_radii: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
-    hole_rows: NDArray[np.int64] = field(default_factory=_no_numbers)  # of its entry, or −1
+    hole_rows: NDArray[np.int64] = field(default_factory=_no_numbers)  # its vortex's row, or −1
 
 
 @dataclass(frozen=True)
 class Vortices:
-    """In 2D, ``positions`` (n × 2) and ``charges``, positive anticlockwise. In 3D, ``lines``.
+    """The vortices of a state, as ``find_vortices`` returns them.
 
-    For a mixture, ``components`` tells the component of each, counted from 1.
+    ``ndim`` is the number of dimensions of the state's grid.
+
+    In 2D, ``positions`` is an array of shape (n, 2) with the x and y of each vortex, and
+    ``charges`` holds their whole charges, which are positive for an anticlockwise flow. In 3D these
+    two are empty, and ``lines`` is a tuple with a ``VortexLine`` for each line or ring.
+
+    For a mixture these cover all components, and ``components`` is an array that gives the
+    component of each vortex or line, counted from 1. For a single component it is None.
+
+    ``_surroundings`` and ``_is_noisy`` are only for the package's own use.
+
+    In this mixture the two components hold vortices of opposite charge:
+
+    >>> import numpy as np
+    >>> from gpsav_mpi import Grid, State, find_vortices
+    >>> grid = Grid((32, 32), [(-6, 6)] * 2)
+    >>> x, y = grid.coordinates
+    >>> psi = (x - 0.5 + 1j * (y - 0.2)) * np.exp(-(x**2 + y**2) / 4)
+    >>> found = find_vortices(State(grid, [psi, psi.conj()]))
+    >>> found.count, found.components.tolist(), found.charges.tolist()
+    (2, [1, 2], [1, -1])
+    >>> found.of(2).charges.tolist()
+    [-1]
+    >>> found.header
+    ('x', 'y', 'charge', 'component')
     """
 
     ndim: int
@@ -56,10 +108,14 @@ class Vortices:
 
     @property
     def count(self) -> int:
+        """The number of vortices in 2D, or of lines and rings in 3D, whatever their charges."""
         return len(self.charges) + len(self.lines)
 
     def of(self, component: int) -> "Vortices":
-        """Those of one component of a mixture, counted from 1."""
+        """Return the vortices of one component of a mixture, as ``Vortices`` of their own.
+
+        ``component`` is counted from 1. The result's ``components`` is None.
+        """
         components = np.ones(self.count) if self.components is None else self.components
         own = np.equal(components, component)
         if self.ndim == 3:
@@ -68,23 +124,33 @@ class Vortices:
 
     @property
     def total_length(self) -> float:
-        """The length of all lines; 0 in 2D."""
+        """The sum of the lengths of all lines and rings, whatever their charges. It is 0 in 2D."""
         return float(sum(line.length for line in self.lines))
 
     @property
     def _has_multiples(self) -> bool:
+        """Whether any line has a charge above 1. This is only for the package's own use."""
         return any(line.charge > 1 for line in self.lines)
 
     @property
     def header(self) -> tuple[str, ...]:
-        """The names of the columns of ``rows()``."""
+        """The names of the columns of ``rows()``, as in a run's vortex files.
+
+        They are ``x``, ``y`` and ``charge`` in 2D, and ``line``, ``closed``, ``x``, ``y`` and ``z``
+        in 3D. A mixture adds ``component``. In 3D, ``charge`` comes last if any line has a charge
+        above 1.
+        """
         names = ("line", "closed", "x", "y", "z") if self.ndim == 3 else ("x", "y", "charge")
         component = () if self.components is None else ("component",)
         charge = ("charge",) if self._has_multiples else ()
         return (*names, *component, *charge)
 
     def rows(self) -> list[tuple[float, ...]]:
-        """A row for each vortex in 2D, and for each point of each line in 3D."""
+        """Return the vortices as a table: a list of tuples, whose columns ``header`` names.
+
+        There is a row for each vortex in 2D, and for each point of each line in 3D. The lines are
+        numbered from 0, and ``closed`` is 1 for a ring and 0 otherwise.
+        """
         labels = [()] * self.count if self.components is None else self.components[:, None].tolist()
         if self.ndim < 3:
             parts = zip(self.positions.tolist(), self.charges.tolist(), labels, strict=True)

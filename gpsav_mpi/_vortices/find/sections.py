@@ -1,4 +1,4 @@
-"""Judge each zero by the dark patch round it, in the plane of its face.
+"""The stage that judges each zero by the dark patch round it, in the plane of its face.
 
 The ranks share out the planes. Each gets the zeros and the runs of dark cells of its own planes,
 and never the field.
@@ -30,20 +30,20 @@ from .records import (
 
 # In cells. Like zeros this near are one multiple vortex, which the grid has broken up.
 _SAME_CORE = 1.5
-# Zeros with less than this share of the threshold between them are one. A zero that stands out more
-# is a vortex even without a closed path round it, as on a dark line that leads to a wall.
+# Zeros are one core if the density between them is below this share of the threshold. A zero that
+# stands out more is a vortex even with no closed path round it, as on a dark line to a wall.
 _BLURRED = 0.01
 _NOISE_REACH = 2.0  # a zero with an opposite one this near is on the scale of the grid
 
 
 class HoleCuts(NamedTuple):
-    """The holes in some planes, with or without circulation. Lengths are in cells."""
+    """The cross-sections of holes in grid planes, with or without circulation, in cells."""
 
     centres: RealField
     areas: RealField
     charges: Indices
     normals: Indices
-    patches: Indices  # the number of each among the patches at the threshold; −1 if that is open
+    patches: Indices  # each one's number among the patches at the threshold; −1 at a lower contour
     is_deep: Flags  # dense gas lies round it, and not only spray
 
     @classmethod
@@ -52,9 +52,9 @@ class HoleCuts(NamedTuple):
 
 
 class Planes:
-    """This rank's share of the planes with one normal, with the ``faces`` in them judged.
+    """This rank's share of the grid planes with one normal, with their ``faces`` judged.
 
-    All ranks make it together.
+    ``dark_patches`` holds the planes' patches at each contour. All ranks make it together.
     """
 
     def __init__(self, grid: Grid, normal: int, faces: Records, runs: list[Records]) -> None:
@@ -71,11 +71,15 @@ class Planes:
             self._judge()
 
     def faces_returned(self) -> Records:
-        """The judged faces of this rank's own block. All ranks call it together."""
+        """Send the judged faces back to the ranks that found them, and return this rank's.
+
+        All ranks call it together.
+        """
         senders = np.repeat(np.arange(self._comm.size), self._counts)
         return _sent_to(self._comm, self.faces, senders)[0]
 
     def holes(self) -> HoleCuts:
+        """Return the holes in these planes, each at the first contour that encloses it."""
         found = []
         for number, dark in enumerate(self.dark_patches):
             rows = np.flatnonzero(dark.is_hole)
@@ -88,14 +92,14 @@ class Planes:
         return HoleCuts.joined(found)
 
     def _cells(self, faces: Records) -> Indices:
-        """The plane, the row and the column of each face."""
+        """Return the plane, the row and the column of each face."""
         corners = np.unravel_index(faces["key"] // 3, tuple(self._sides))
         return np.column_stack([corners[axis] for axis in self._axes])
 
     def _enclosing(self, cells: Indices, last: int) -> tuple[Indices, Indices]:
-        """The first level, up to ``last``, at which a closed path holds each cell, and its patch.
+        """Return the first contour with a closed path round each cell, and the cell's patch there.
 
-        Both are −1 where there is no such path.
+        The contours up to number ``last`` are tried. Both are −1 where there is no such path.
         """
         contours, patches = np.full((2, len(cells)), -1)
         for number in range(last, -1, -1):
@@ -126,7 +130,7 @@ class Planes:
             centres[rows[:, None], self._axes] = dark.centres[patches[rows]]
             kinds[rows] = IN_HOLE
 
-        # The zeros of a hole or a broken core are one, and so are the blurred ones of any patch.
+        # The zeros of a hole or a broken core form one section, as do a patch's blurred zeros.
         patch_ids = patches * len(self.dark_patches) + contours
         candidates = np.flatnonzero(is_merged & (kinds == SINGLE))
         is_merged[self._distinct_pairs(candidates, patch_ids)] = False
@@ -146,9 +150,10 @@ class Planes:
         faces["centre"][kinds == IN_HOLE] = centres[kinds == IN_HOLE]
 
     def _distinct_pairs(self, rows: Indices, patch_ids: Indices) -> Indices:
-        """Those of these faces that share their patch with just one, opposite and well apart.
+        """Return the faces among ``rows`` that form a lone, well separated, opposite pair.
 
-        A pair that is about to annihilate lies in a dark trough, but is no soliton yet.
+        Lone means that no other of these faces lies in the pair's patch. A pair that is about to
+        annihilate lies in a dark trough, but is no soliton yet.
         """
         rows = rows[np.argsort(patch_ids[rows], kind="stable")]
         _, first, counts = np.unique(patch_ids[rows], return_index=True, return_counts=True)
@@ -159,8 +164,8 @@ class Planes:
         return np.append(a[is_distinct], b[is_distinct])
 
     def _close_pairs(self, planes: Indices, rows: Indices) -> tuple[Indices, Indices]:
-        """Among these faces: the like pairs that are one core, and the close opposite pairs."""
-        apart = 2 * _NOISE_REACH  # keeps the planes from meeting
+        """Return the like pairs among ``rows`` that are one core, and the close opposite pairs."""
+        apart = 2 * _NOISE_REACH  # so that no pair spans two planes
         places, sides = self.faces["place"][rows][:, self._axes], self._sides[self._axes]
         places[:, 0] = apart * planes[rows]
         pairs, gaps = pairs_within(places, sides * [apart, 1, 1], _NOISE_REACH)
@@ -169,7 +174,7 @@ class Planes:
         return pairs[is_alike & (gaps < _SAME_CORE)], pairs[~is_alike]
 
     def _means(self, rows: Indices, groups: Indices) -> tuple[Indices, RealField]:
-        """For each of these faces, the least key and the mean place in its group."""
+        """Return, for each of the faces ``rows``, the least key and the mean place in its group."""
         keys, places = self.faces["key"][rows], self.faces["place"][rows]
         by_key = np.argsort(keys)
         _, first, sizes = np.unique(groups[by_key], return_index=True, return_counts=True)
@@ -181,7 +186,7 @@ class Planes:
 
 
 def _sent_to(comm: MPI.Intracomm, records: Records, ranks: Indices) -> tuple[Records, Indices]:
-    """Send each record to its rank. Gives those that arrive, and how many each rank sent."""
+    """Send each record to its rank. Return the records that arrive, and each sender's count."""
     sent = np.bincount(ranks, minlength=comm.size)
     if comm.size == 1:
         return records, sent

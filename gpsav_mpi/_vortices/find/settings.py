@@ -1,4 +1,4 @@
-"""What a user can set of the vortex finder."""
+"""The settings that a user can give the vortex finder."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,10 @@ from ..defects import CLOUD_THRESHOLD, THRESHOLD_RANGE
 
 @dataclass(frozen=True)
 class FinderSettings:
-    """The keys of [vortices]. ``region`` takes the coordinates, and ``t`` if it names it."""
+    """The finder's settings, as ``find_vortices`` and a config's [vortices] table give them.
+
+    ``region`` is a function of the coordinates, and of the time if it has a parameter named ``t``.
+    """
 
     region: Callable[..., ArrayLike] | None = None
     threshold: float = CLOUD_THRESHOLD
@@ -36,7 +39,7 @@ class FinderSettings:
             raise InputError(f"region must be a function of the coordinates, not {self.region!r}")
 
     def in_region(self, coordinates: tuple[RealField, ...], time: float) -> NDArray[np.bool_]:
-        """Whether each point lies in the region. A point where that is NaN does not."""
+        """Return whether each point lies in the region. A NaN from ``region`` counts as outside."""
         shape = np.broadcast_shapes(*(each.shape for each in coordinates))
         if self.region is None:
             return np.ones(shape, bool)
@@ -44,7 +47,7 @@ class FinderSettings:
         return np.broadcast_to(np.abs(self.region(*coordinates, **when)) > 0, shape)
 
     def smoothed(self, grid: Grid, psi: Field) -> Field:
-        """One component, convolved with a Gaussian whose standard deviation is ``smoothing``."""
+        """Return one component convolved with a Gaussian of standard deviation ``smoothing``."""
         with Fourier(grid) as fourier:
             fourier.field[...] = psi
             fourier.forward()

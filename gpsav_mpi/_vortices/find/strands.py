@@ -1,6 +1,6 @@
-"""Join the pierced faces, cell by cell, into strands of unit charge.
+"""The joining of the pierced faces, cell by cell, into strands of unit charge.
 
-Each rank joins those within its block. Rank 0 joins only the ends that are left.
+Each rank joins the faces within its block. Rank 0 joins only the ends that are left.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from .records import FACE, Indices, Records
 
 
 def strands_on_root(grid: Grid, faces: Records) -> Records | None:
-    """All ranks' faces, each with the row of the one that follows it. None on the other ranks."""
+    """Return all ranks' faces on rank 0, each linked to the next. The other ranks get None."""
     comm, sides = grid.comm, np.array(grid.points)
     faces = faces.take(np.argsort(faces["key"], kind="stable"))
     entered, left = _cells_beside(faces, sides)
@@ -41,6 +41,10 @@ def strands_on_root(grid: Grid, faces: Records) -> Records | None:
 
 
 def _join_ends(faces: Records, rows: Indices, is_led: Indices, sides: Indices) -> None:
+    """Link the faces ``rows``, where the ranks' strands begin or end, across the blocks.
+
+    ``is_led`` tells which of these faces already follow another.
+    """
     order = np.argsort(faces["key"][rows])
     rows, ends = rows[order], faces.take(rows[order])
     entered, left = _cells_beside(ends, sides)
@@ -50,7 +54,7 @@ def _join_ends(faces: Records, rows: Indices, is_led: Indices, sides: Indices) -
 
 
 def _cells_beside(faces: Records, sides: Indices) -> tuple[Indices, Indices]:
-    """The numbers of the cell that the line through each face enters, and of the one it leaves."""
+    """Return the numbers of the cells that the line through each face enters and leaves."""
     above, normals = np.divmod(faces["key"], 3)
     strides, counts = np.array([sides[1] * sides[2], sides[2], 1])[normals], sides[normals]
     below = above - strides * np.where(above // strides % counts, 1, 1 - counts)
@@ -60,7 +64,7 @@ def _cells_beside(faces: Records, sides: Indices) -> tuple[Indices, Indices]:
 
 @inlined
 def squared_distance(a: RealField, b: RealField, sides: Indices) -> float:
-    """The squared distance between the nearest periodic images of two places."""
+    """Return the squared distance between the nearest periodic images of two places."""
     total = 0.0
     for axis in range(3):
         gap = b[axis] - a[axis]
@@ -70,7 +74,7 @@ def squared_distance(a: RealField, b: RealField, sides: Indices) -> float:
 
 @kernel
 def _successors(entered: Indices, left: Indices, places: RealField, sides: Indices) -> Indices:
-    """For each face, the one by which its line leaves the cell that it enters; −1 for none.
+    """Return, for each face, the face by which its line leaves the cell that it enters, or −1.
 
     Where several lines pass through one cell, the nearest faces are joined first.
     """

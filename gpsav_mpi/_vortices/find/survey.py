@@ -1,4 +1,4 @@
-"""Look through a rank's block for zeros and for dark cells."""
+"""The finder's first stage, in which each rank scans its block for zeros and for dark cells."""
 
 import cmath
 from typing import Any
@@ -16,15 +16,15 @@ from .zeros import STENCIL, bilinear_zeros, walk_to_zeros
 # Windings are those of ψ plus this times the amplitude at the threshold. By Rouché's theorem that
 # changes none along a path in the gas, and it drowns the noise of a vacuum.
 _NUDGE = cmath.rect(0.01, 0.7)
-_DEEPEST = 30  # thresholds: a face's depth is capped, so that it varies evenly near the edge
+_DEEPEST = 30  # in thresholds: a cap on the density, so that the depth is smooth near the edge
 _FACES_AT_ONCE = 2**15
 
 
 class BlockScanner:
-    """The scan of one component's block, for the faces with one normal at a time.
+    """A scanner of one component on this rank's block, for the faces with one normal at a time.
 
-    ``density`` is the component's, over its ``peak``, and ``gas`` is what counts as its cloud.
-    All ranks make it together.
+    ``density`` is the component's density over its ``peak``, and ``gas`` is the density that
+    defines its cloud. All ranks make the scanner together.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class BlockScanner:
         self._cells = np.empty(density.shape, np.uint8)
 
     def scan(self, normal: int) -> tuple[Records, list[Records]]:
-        """The faces in and by the cloud that wind, and the runs of dark cells at each level."""
+        """Return the winding faces in or beside the cloud, and each contour's dark runs."""
         windings = np.zeros(self._cells.shape, np.int8)
         count, room = 4096, 0
         while count > room:
@@ -63,7 +63,7 @@ class BlockScanner:
         return faces, self._runs(normal, windings)
 
     def shore_points(self) -> Indices:
-        """In 2D, the outermost points of the dark regions that are wider than a line."""
+        """Return the outermost points of the 2D dark regions that are wider than a line."""
         is_dark = (self._marks[:, :, 1:2] & cell_kernels.DARK) > 0
         nx, ny = len(is_dark) - 2, len(is_dark[0]) - 2
         around = np.zeros((nx, ny, 1), np.int8)
@@ -72,6 +72,7 @@ class BlockScanner:
         return np.argwhere(is_dark[1:-1, 1:-1] & (around > 4) & (around < 9)) + self._start
 
     def _describe(self, faces: Records, normal: int, cells: Indices, corners: Field) -> None:
+        """Fill in the key, depth, place, rise and velocity of each face."""
         across = np.eye(3, dtype=np.int64)[[normal - 2, normal - 1]]
         offsets = bilinear_zeros(corners)
         lowest_corners = np.ravel_multi_index(tuple((cells + self._start).T), self._sides)
@@ -91,6 +92,7 @@ class BlockScanner:
         return depths
 
     def _runs(self, normal: int, windings: NDArray[np.int8]) -> list[Records]:
+        """Return the runs of dark cells at each contour, with indices in the whole grid."""
         plane, row, along = plane_axes(normal)
         arrays: list[Any] = [self._cells, windings, self._density]
         if along == 1:
@@ -107,6 +109,7 @@ class BlockScanner:
 
 
 def _dark_runs(cells: NDArray[np.uint8], *others: Any) -> Records:
+    """Return the runs that the kernel ``dark_runs`` lists, with a second pass if room runs out."""
     count, room = 3 * cells.shape[0] * cells.shape[1], 0
     while count > room:
         runs = np.empty(room := count, RUN)

@@ -1,4 +1,4 @@
-"""Holes in 3D. One that goes through the gas is a tunnel, and is one line along its middle.
+"""Tunnels: holes that go right through a 3D gas, each reported as one line along its middle.
 
 A line in the gas ends on a tunnel's shore. It goes straight through any other hole.
 """
@@ -13,8 +13,8 @@ from .groups import groups_of
 from .records import FACE, GHOST, IN_HOLE, SHARED, WELL_WITHIN, Chains, Flags, Indices, Records
 from .sections import HoleCuts
 
-_WIDEST_STEP = 3  # planes. In those between, a line or a dip in the gas may open the hole
-_DEEPEST_POCKET = 3  # planes. What shows in no more of them is a passing dip in the gas
+_WIDEST_STEP = 3  # in planes, between a hole's sections: a line or a dip may open it in between
+_DEEPEST_POCKET = 3  # a hole that shows in no more planes than this is a passing dip in the gas
 
 
 class Tunnels(NamedTuple):
@@ -26,7 +26,7 @@ class Tunnels(NamedTuple):
 
 
 def take_tunnels(faces: Records, sections: HoleCuts, sides: Indices) -> Tunnels:
-    """Make ghosts of the zeros in all holes, and return the tunnels that stand for them."""
+    """Mark the zeros in holes as ghosts, in place, and return the tunnels that stand for them."""
     rows = np.flatnonzero(faces["kind"] == IN_HOLE)
     if not (len(rows) and len(sections.areas)):
         return Tunnels(*_chains(sections, [], sides), np.zeros(len(faces), bool))
@@ -52,11 +52,11 @@ def take_tunnels(faces: Records, sections: HoleCuts, sides: Indices) -> Tunnels:
 
 @kernel
 def _stretches(faces: Records) -> tuple[Indices, Flags, Flags]:
-    """Number the stretches of the strands that lie in a hole. The other faces get −1.
+    """Give a number to each stretch of a strand that lies in a hole, and −1 to the other faces.
 
-    Also tells of each if it leaves the cloud or goes round the box, and if both its ends are in
-    the gas. The hole of a ring trap is closed only in the planes across it, so a strand is taken to
-    stay in the hole until dense gas goes round it again.
+    Also return, for each stretch, whether it leaves the cloud or goes round the box, and whether
+    both its ends are in the gas. The hole of a ring trap is closed only in the planes across it, so
+    a strand is taken to stay in the hole until dense gas goes round it again.
     """
     preceding, numbers = np.full(len(faces) + 1, -1), np.full(len(faces), -1)
     for row in range(len(faces)):
@@ -84,7 +84,7 @@ def _stretches(faces: Records) -> tuple[Indices, Flags, Flags]:
 
 
 def _overlaps(sections: HoleCuts, sides: Indices) -> Indices:
-    """The pairs of sections in nearby planes of which one holds the centre of the other."""
+    """Return the pairs of sections in nearby planes of which one holds the other's centre."""
     radii, pairs = np.sqrt(sections.areas / np.pi), [np.empty((0, 2), np.int64)]
     for normal in np.unique(sections.normals):
         rows, along = np.flatnonzero(sections.normals == normal), np.arange(3) == normal
@@ -97,7 +97,7 @@ def _overlaps(sections: HoleCuts, sides: Indices) -> Indices:
 
 
 def _one_per_tunnel(sections: HoleCuts, tubes: list[Indices], sides: Indices) -> list[Indices]:
-    """One tube for each tunnel. One that is askew shows in the planes of several normals."""
+    """Return one tube for each tunnel, since a slanted tunnel gives tubes of several normals."""
     tubes = sorted(tubes, key=lambda rows: (-len(rows), sections.areas[rows].sum()))
     numbers = np.full(len(sections.areas), len(tubes))
     for number, rows in enumerate(tubes):
@@ -113,7 +113,10 @@ def _one_per_tunnel(sections: HoleCuts, tubes: list[Indices], sides: Indices) ->
 
 
 def _chains(sections: HoleCuts, tubes: list[Indices], sides: Indices) -> tuple[Records, Chains]:
-    """A face for each plane of each tube that has circulation, in order along the vorticity."""
+    """Return made-up faces, one for each plane of each tube with circulation, and their chains.
+
+    Each chain runs along the vorticity.
+    """
     paths, loops, charges = [], [], []
     for rows in tubes:
         # Lines that end on the shore change the circulation along it. The narrowest part decides.

@@ -1,4 +1,4 @@
-"""Place a zero of ψ between the grid points, on the polynomial through the nearest ones."""
+"""The places of ψ's zeros between grid points, from the polynomial through the nearest points."""
 
 import math
 
@@ -14,7 +14,7 @@ _LONGEST_WALK, _LAST_STEP, _MOST_ITERATIONS = 2.0, 1e-4, 12  # the first two in 
 
 
 def bilinear_zeros(corners: Field) -> RealField:
-    """Where in the unit square a + b·u + c·v + d·u·v vanishes, given its values at the corners."""
+    """Return where in the unit square a + b·u + c·v + d·u·v vanishes, given its corner values."""
     corners = corners / np.abs(corners).max(axis=1, keepdims=True)
     a, at_u, at_v, at_both = corners.T
     b, c, d = at_u - a, at_v - a, at_both - at_u - at_v + a
@@ -41,7 +41,7 @@ def _square(value: complex) -> float:
 
 @inlined
 def _lagrange(at: float, count: int, weights: RealField) -> None:
-    """The weights of the points 0, 1, 2, … in a polynomial's value and first two derivatives."""
+    """Fill in the weights of the points 0, 1, 2, … in a polynomial's value and two derivatives."""
     for node in range(count):
         value, slope, bend, scale = 1.0, 0.0, 0.0, 1.0
         for other in range(count):
@@ -62,7 +62,7 @@ def _times(weight: float, value: complex) -> complex:
 
 @lean_kernel
 def _fill(stencil: Field, psi: Padded, cell: Indices) -> None:
-    """Copy the values round a cell into ``patch``."""
+    """Copy the values of ψ round a cell into ``stencil``."""
     back, (planes, rows, columns) = STENCIL // 2 - 1, psi.block.shape
     for i in range(stencil.shape[0]):
         at = cell[0] - back + i
@@ -77,7 +77,10 @@ def _fill(stencil: Field, psi: Padded, cell: Indices) -> None:
 
 @lean_kernel
 def _interpolate(stencil: Field, at: RealField, weights: RealField, derivatives: Field) -> complex:
-    """The polynomial through a patch. ``derivatives`` gets its first and second along each axis."""
+    """Return the value at the place ``at`` of the polynomial through the stencil's values.
+
+    ``derivatives`` gets the polynomial's first and second derivatives along each axis.
+    """
     for axis in range(3):
         _lagrange(at[axis], stencil.shape[axis], weights[axis])
     x, y, z = weights[0], weights[1], weights[2]
@@ -103,12 +106,12 @@ def _interpolate(stencil: Field, at: RealField, weights: RealField, derivatives:
 
 @inlined
 def _shortest_move(gradient: Field, change: complex, move: RealField) -> float:
-    """Set ``move`` to the shortest that lowers ψ by ``change``. Returns the least slope of ψ."""
+    """Set ``move`` to the shortest step that lowers ψ by ``change``. Return ψ's least slope."""
     a = b = c = 0.0  # J Jᵀ, for the Jacobian J of (Re ψ, Im ψ)
     for g in gradient:
         a, b, c = a + g.real**2, b + g.real * g.imag, c + g.imag**2
     least_slope = math.sqrt(max((a + c) / 2 - math.hypot((a - c) / 2, b), 0.0))
-    # Levenberg's damping, lest a nodal line send it far along itself.
+    # Levenberg's damping, so that the step does not run far along a nodal line.
     a, c = a + 1e-7 * (a + c), c + 1e-7 * (a + c)
     scale = 1 / (a * c - b * b) if a * c > b * b else 0.0
     pull_real = (c * change.real - b * change.imag) * scale
@@ -129,8 +132,8 @@ def _walk(
 ) -> float:
     """Move ``place`` to a zero by Newton's method, or else to where |ψ| was least.
 
-    Returns the least slope of ψ across the zero, or 0 if none was reached. ``last`` gets the
-    derivatives there.
+    Return the least slope of ψ across the zero, or 0 if none was reached. ``last`` gets the
+    derivatives at the last point that was tried.
     """
     walked, move, at, lowest = work[0], work[1], work[2], np.inf
     for axis in range(3):
@@ -158,9 +161,9 @@ def _walk(
 def walk_to_zeros(
     psi: Padded, cells: Indices, spacing: RealField, threshold: float, faces: Records
 ) -> None:
-    """Move each face's place, which counts from its cell, to the zero, and describe that zero.
+    """Move each face's place onto the zero of ψ, and set the zero's rise and velocity.
 
-    ``level`` is the density at the threshold.
+    The places count from the faces' ``cells``. ``threshold`` is a density, not a share of the peak.
     """
     nz = 1 if psi.block.shape[2] == 1 else STENCIL
     stencil, derivatives = np.empty((STENCIL, STENCIL, nz), np.complex128), np.empty((2, 3), "c16")

@@ -1,1 +1,1 @@
-"""Put vortices, of any shape, into a prepared state."""
+"""The imprinting of vortices, of any shape, in a prepared state."""

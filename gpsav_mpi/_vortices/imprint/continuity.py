@@ -62,7 +62,7 @@ def wall_phase(
 
 
 def _variance(grid: Grid, n: RealField) -> float:
-    """Return the cloud's mean square distance from its centre, and at least that of a cell."""
+    """Return the cloud's mean square distance from its centre, but at least a cell squared."""
     mass = grid.integrate(n)
     offsets = [r - grid.integrate(n * r) / mass for r in grid.coordinates]
     return max(sum(grid.integrate(n * r**2) for r in offsets) / mass, min(grid.spacing) ** 2)
@@ -82,7 +82,7 @@ def _inflow(grid: Grid, n: RealField, theta: RealField, core: float) -> tuple[Re
         for sums, other in ((total, _shifted(grid, n, axis, 1) - n), (speed_squared, turn)):
             on_links = turn * other / (2 * h**2)
             sums += on_links + _shifted(grid, on_links, axis, -1)
-    # At the distance d from a vortex this is d²/(d² + core²).
+    # At the distance d from a vortex of unit charge, the rounding is d²/(d² + core²).
     rounding = 1 / (1 + core**2 * speed_squared)
     return total * rounding, grid.integrate(n * speed_squared * rounding) / 2
 

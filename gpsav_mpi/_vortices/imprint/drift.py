@@ -1,4 +1,4 @@
-"""How fast the phase turns because the vortices move: ∂θ/∂t = −U·∇θ, for their velocity U."""
+"""The rate at which the phase turns as the vortices move: ∂θ/∂t = −U·∇θ, for their velocity U."""
 
 import math
 from itertools import combinations
@@ -11,13 +11,16 @@ from ..._space.fourier import Fourier
 from ..._space.grid import Field, Grid, RealField
 
 _VACUUM = 1e-5  # of the peak density: below it the phase is noise
-_FAR_WEIGHT = 1e-3  # far from every vortex, U goes over to the mean of all
+_FAR_WEIGHT = 1e-3  # far from every vortex, U tends to the mean of all their velocities
 
 
 def phase_rate(
     grid: Grid, fourier: Fourier, psi: Field, dn_dt: RealField, reach: float
 ) -> RealField:
-    """``growth`` is ∂n/∂t. U is fitted to ∂n/∂t = −U·∇n at the cores within about ``reach``."""
+    """Return ∂θ/∂t of one component, given its ∂n/∂t.
+
+    At each point, U is fitted to ∂n/∂t = −U·∇n at the cores within about the distance ``reach``.
+    """
     size, waves = math.prod(grid.points), np.ix_(*fourier.wavenumbers)
 
     def filtered(values: Field | RealField, factor: Any) -> Field:
@@ -32,7 +35,7 @@ def phase_rate(
         return filtered(values, (1 + reach**2 * sum(k**2 for k in waves)) ** -2).real + mean
 
     n, slopes = density(psi), [filtered(psi, 1j * k).copy() for k in waves]
-    # The curl of the current, which lies in the cores.
+    # The fit is weighted by the squared curl of the current, which is concentrated in the cores.
     weight = sum((a.real * b.imag - a.imag * b.real) ** 2 for a, b in combinations(slopes, 2))
     # Within half a cell of a core, the grid cannot hold the phase's gradient.
     floor = sum(map(density, slopes)) * min(grid.spacing) ** 2 / 8

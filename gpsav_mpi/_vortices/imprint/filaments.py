@@ -1,4 +1,4 @@
-"""From a ring or a curve to polylines: itself, and those periodic images that come near the box."""
+"""The polylines that stand for a ring or a curve, and for its periodic images near the box."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,12 +15,14 @@ from ..defects import Curve, Ring
 MARGIN = 0.25
 _SAGITTA = 2e-3  # of a cell: how far a segment may stray from the curve
 _FEWEST, _MOST = 16, 2**14  # segments
-_FAR = 1e6  # box sides: where a line without ends is cut off
+_FAR = 1e6  # in sides of the box: how far away an open line is closed
 _WAY_BACK = np.array([0.53, 0.71, 0.46])  # a direction that no line is likely to have
 _MOST_BOXES = 8
 
 
 class Filament(NamedTuple):
+    """A ring or a curve as a polyline, with how its ends join."""
+
     points: RealField  # of one period, or from end to end
     period: RealField  # in sides of the box, if it joins its own image; else zeros
     is_closed: bool
@@ -28,6 +30,7 @@ class Filament(NamedTuple):
 
 
 def filament_of(defect: Ring | Curve, grid: Grid) -> Filament:
+    """Return the defect as a polyline. Raise InputError if the grid cannot represent it."""
     name = "imprint.rings: a ring" if isinstance(defect, Ring) else "imprint.curves: a curve"
     curve = _ring(defect) if isinstance(defect, Ring) else _curve(defect, name)
     points = _polyline(curve, grid, name)
@@ -44,7 +47,10 @@ def filament_of(defect: Ring | Curve, grid: Grid) -> Filament:
 
 
 def image_paths(filament: Filament, grid: Grid, periodic: Sequence[bool]) -> list[RealField]:
-    """Each is closed, if need be by a way so far off that it makes no difference."""
+    """Return a closed polyline for the filament and for each periodic image of it near the box.
+
+    An open line is closed by a detour so far away that it makes no difference to the flow.
+    """
     bounds, sides = np.array(grid.bounds), np.ptp(grid.bounds, axis=1)
     points, period = filament.points, filament.period
     low, high = bounds[:, 0] - MARGIN * sides, bounds[:, 1] + MARGIN * sides
@@ -73,7 +79,11 @@ def image_paths(filament: Filament, grid: Grid, periodic: Sequence[bool]) -> lis
 def _closed_far_away(
     path: RealField, period: RealField, grid: Grid, periodic: Sequence[bool]
 ) -> RealField:
-    """An endless line goes on along its period. Any other leaves by the nearest open face."""
+    """Return an open path as a loop that is closed far outside the box.
+
+    An endless line goes on along its ``period``. Any other leaves by the nearest face that is not
+    periodic.
+    """
     bounds, sides = np.array(grid.bounds), np.ptp(grid.bounds, axis=1)
     ways = [-period, period]
     for k in (0, -1) if not period.any() else ():
@@ -87,6 +97,7 @@ def _closed_far_away(
 
 
 def _ring(ring: Ring) -> Callable[[RealField], RealField]:
+    """Return the function that gives a ring's points at the angles s."""
     normal = np.divide(ring.normal, np.linalg.norm(ring.normal))
     first = np.cross(np.eye(3)[abs(normal).argmin()], normal)
     first *= ring.radius / np.linalg.norm(first)
@@ -95,6 +106,8 @@ def _ring(ring: Ring) -> Callable[[RealField], RealField]:
 
 
 def _curve(curve: Curve, name: str) -> Callable[[RealField], RealField]:
+    """Return the function that gives a curve's points at s, and checks that they are finite."""
+
     def points(s: RealField) -> RealField:
         parts = [each(s) if callable(each) else each for each in (curve.x, curve.y, curve.z)]
         values = np.transpose([np.broadcast_to(part, s.shape) for part in parts])
@@ -106,8 +119,11 @@ def _curve(curve: Curve, name: str) -> Callable[[RealField], RealField]:
 
 
 def _polyline(curve: Callable[[RealField], RealField], grid: Grid, name: str) -> RealField:
-    """Segments are halved until they follow the curve. Their first count is odd, lest a curve with
-    a round number of waves be sampled only at its nodes."""
+    """Return points along the curve, halving the segments until they follow it closely.
+
+    The first count of segments is odd, so that a curve with a round number of waves is not sampled
+    only at its nodes.
+    """
     s = np.linspace(0, 2 * np.pi, _FEWEST + 2)
     for _ in range(40):
         points, middles = curve(s), (s[:-1] + s[1:]) / 2

@@ -24,7 +24,10 @@ def plain_cloud(grid: Grid, model: Model, masses: Sequence[float]) -> Field:
 
 
 def ground_state_from(grid: Grid, model: Model, psi: Field) -> Field:
-    """Search from the stack ``psi``, at each component's mass, or with a coupling at the total."""
+    """Return the ground state that a search finds from the stack ``psi``.
+
+    The search keeps each component's mass, or only the total if a coupling mixes the components.
+    """
     equation = equation_of(model)
     masses = [grid.inner(own, own).real for own in psi]
     is_coupled = equation.instant(grid, 0.0).strengths[equation.terms.is_mixing].any()

@@ -1,4 +1,4 @@
-"""Apply all that [imprint] describes, in its order."""
+"""The public ``imprint``, which applies the keys of [imprint] to a state in their order."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -36,17 +36,44 @@ def imprint(
     noise: float = 0.0,
     seed: int = 0,
 ) -> None:
-    """Change ``state`` in place, as a config's [imprint] table does. All ranks call it together.
+    """Put vortices, a factor or noise into ``state``, in place, as a config's [imprint] does.
 
-    ``factor`` is whatever State takes for psi. ``vortices``, ``rings`` and ``curves`` list dicts
-    with that table's keys; a curve's x, y and z are numbers or functions of s. ``model``, at the
-    state's time, sizes the cores and is what ``relax`` settles the flow and the density in. With
-    ``as_guess``, the imprinted state is the guess of a ground-state search in that model, at the
-    state's own mass, and the result takes its place. If this raises, the state is as it was.
+    All ranks call it together. ``model``, taken at the state's time, sets the size of the cores,
+    and is the system in which ``relax`` and ``as_guess`` work. The other arguments act in the order
+    below, and all but ``factor`` keep the mass.
 
-    >>> grid = Grid((32, 32, 32), [(-12, 12)] * 3)
-    >>> gas = State(grid, lambda x, y, z: 1)
-    >>> imprint(Model(beta=1), gas, rings=[{"center": (0, 0, 0), "radius": 5}], relax=True)
+    ``factor`` multiplies ψ. It is anything that ``State`` takes for ``psi``, such as a function of
+    the coordinates.
+
+    ``vortices``, ``rings`` and ``curves`` are lists of dicts. A vortex has a ``position`` (x, y),
+    and in 3D is a straight line along z. A ring has a ``center``, a ``radius`` and a ``normal``,
+    by default along z, and with a positive charge it travels along that normal. A curve has ``x``,
+    ``y`` and ``z``, each a number or a function of s from 0 to 2π, and its vorticity runs with s.
+    It must close on itself, join its own periodic image, or have both ends outside the cloud.
+    Rings and curves need a 3D grid. Each dict may also give a whole ``charge``, by default 1, and
+    a ``component``, counted from 1, without which the vortex goes into every component. A gas that
+    is periodic in a plane can hold no net charge through that plane.
+
+    ``relax`` fits the flow of these vortices to the trap, and then settles the density, so that
+    the state sheds less sound. It never raises the energy.
+
+    ``noise`` multiplies ψ by 1 + ``noise``·η, where η is a smooth complex random field with mean
+    square 1. η depends on the whole number ``seed`` and on the grid, but not on the ranks.
+
+    With ``as_guess``, the imprinted state is the guess of a ground-state search at the state's own
+    mass, and the result takes its place.
+
+    A wrong argument raises ``InputError``. ``NumericalError`` is raised if the gas collapses as it
+    relaxes, or if the search does not converge. After an error the state is as it was.
+
+    This puts a pair of opposite vortices into a uniform gas, and finds them again:
+
+    >>> from gpsav_mpi import Grid, Model, State, find_vortices, imprint
+    >>> gas = State(Grid((48, 48), [(-12, 12)] * 2), lambda x, y: 1)
+    >>> pair = [{"position": (2, 4)}, {"position": (2, -4), "charge": -1}]
+    >>> imprint(Model(beta=1), gas, vortices=pair, relax=True)
+    >>> sorted((round(x), round(y), charge) for x, y, charge in find_vortices(gas).rows())
+    [(2, -4, -1), (2, 4, 1)]
     """
     grid, model = state.grid, model.at(state.time)
     equation = equation_of(model)
@@ -81,7 +108,7 @@ def imprint(
 
         psi = ground_state_from(grid, model, psi)
     state.psi[...] = psi.reshape(state.psi.shape)
-    state.psi = state.psi  # which clears q
+    state.psi = state.psi  # the assignment clears q, which belonged to the old ψ
 
 
 def _add_defects_and_relax(
@@ -107,7 +134,10 @@ def _add_defects_and_relax(
 def _add_defects(
     model: Model, state: State, psi: Field, defects: list[list[Defect]], phase: RealField | None
 ) -> None:
-    """Put the defects into the stack ``psi``, keeping its masses. Add their phase to ``phase``."""
+    """Put each component's defects into the stack ``psi``, and keep its masses.
+
+    Unless ``phase`` is None, the defects' phase is added to it.
+    """
     grid, equation = state.grid, equation_of(model)
     terms, now = equation.terms, equation.instant(grid, state.time)
     periodic = np.reshape(periodic_axes(grid, state.psi, now.traps), (len(psi), -1)).tolist()
@@ -127,6 +157,7 @@ def _add_defects(
 
 
 def _checked(key: str, entries: Entries, grid: Grid, components: int) -> Iterator[Defect]:
+    """Yield the entries of one key of [imprint] as defects. Raise InputError for a wrong entry."""
     kind = KINDS[key]
     for entry in entries:
         try:
@@ -144,6 +175,8 @@ def _checked(key: str, entries: Entries, grid: Grid, components: int) -> Iterato
 
 
 def _value_fault(defect: Defect) -> str | None:
+    """Return what is wrong with the defect's own numbers, or None if nothing is."""
+
     def is_vector(value: Any, size: int) -> bool:
         return np.shape(value) == (size,) and all(
             isinstance(v, Real) and math.isfinite(v) for v in value

@@ -1,4 +1,4 @@
-"""The phase about a polyline and the nearness to it, at a run of points."""
+"""The compiled kernel for the phase that a vortex polyline induces, and the distance to it."""
 
 from ..._compiled.jit import inlined, lean_kernel
 from ..._compiled.lanes import LANES, Lanes, dot, i_times, load, sqrt, store, zero_like
@@ -7,18 +7,19 @@ from ..._space.grid import Field, RealField
 
 @inlined
 def _spinor(x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """A vector's length, and the two entries of the spinor that points along it, unscaled."""
+    """Return a vector's length, and the two entries of the unscaled spinor that points along it."""
     length = sqrt(x * x + y * y + z * z) + 1e-100
     return length, length + z, x + i_times(1.0, y)
 
 
 @lean_kernel
 def about_polyline(phase: Field, nearness: RealField, places: RealField, path: RealField) -> None:
-    """``phase`` gets exp(i × half the solid angle of a closed path), and ``nearness`` ½∫dl/r³.
+    """Set ``phase`` to exp(i × half the solid angle of a closed path), and ``nearness`` to ½∫dl/r³.
 
     The gradient of that angle is the Biot-Savart flow. It is summed as Berry's phase: each segment
     gives the overlap of the spinors that point at its ends. Near the path the nearness is 1/d², for
-    the distance d, but unlike that it is smooth elsewhere. ``places`` has a row an axis.
+    the distance d, but unlike 1/d² it is smooth elsewhere. ``places`` has a row for each axis.
+    A row of ``path`` holds x, y, z and the length of the segment that ends there.
     """
     for point in range(0, len(phase), LANES):
         x, y, z = load(places, (0, point)), load(places, (1, point)), load(places, (2, point))

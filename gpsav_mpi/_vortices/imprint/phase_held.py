@@ -1,4 +1,4 @@
-"""The density of least energy for a given phase."""
+"""A minimiser that finds the density of least energy for a given phase."""
 
 import math
 
@@ -26,7 +26,7 @@ class PhaseHeld(ConjugateGradients):
         self.start(psi)
 
     def settle(self, residual: float, most_iterations: int) -> Field:
-        """Iterate until the relative residual is that small, and return the stack."""
+        """Iterate until the relative residual is below ``residual``, and return the stack of ψ."""
         for _ in range(most_iterations):
             if cause := failures.overflow(self) or failures.collapse(self):
                 raise NumericalError(f"imprint.relax failed: {cause}. Or leave relax out.")

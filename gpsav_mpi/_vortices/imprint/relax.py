@@ -1,8 +1,8 @@
-"""Settle the density, with the phase held.
+"""The second stage of relaxing: the density is settled while the phase is held fixed.
 
 The density of least energy suits vortices that stand still. About one that moves, Bernoulli's law
-has the further term ∂θ/∂t, and a start without it sheds more sound than it saves. So that term is
-added to the trap, as far as the energy stays below what it was.
+has the further term ∂θ/∂t, and a start without that term sheds more sound than relaxing saves. So
+the term is added to the trap, as far as the energy stays below what it was.
 """
 
 import math
@@ -22,7 +22,7 @@ from .phase_held import PhaseHeld
 
 _RESIDUAL, _MOST_ITERATIONS = 1e-7, 2000
 _REACH = 2  # healing lengths over which a velocity is averaged
-_MOST_GIVEN_BACK = 0.95  # of the energy that relaxing at rest took away
+_MOST_GIVEN_BACK = 0.95  # the share of the energy saved at rest that the ∂θ/∂t term may cost
 
 
 def relax_density(
@@ -72,7 +72,7 @@ def _relax_below(
     moving = minimiser.settle(_RESIDUAL, _MOST_ITERATIONS)
     energy = minimiser.energy
     del minimiser
-    # The energy rises with the square of the share of that term.
+    # The energy rises with the square of the share of the ∂θ/∂t term that is applied.
     rise = energy - grid.inner(rates * moving, moving).real - least
     allowed = _MOST_GIVEN_BACK * (ceiling - least)
     share = math.sqrt(allowed / rise) if rise > allowed else 1.0

@@ -1,4 +1,4 @@
-"""Make an imprint periodic, by the harmonic function that undoes its jumps across the faces.
+"""The harmonic correction that makes an imprint periodic, by undoing its jumps at the box's faces.
 
 The imprint holds every vortex in the box and near it, so its jumps are smooth. The correction
 stands for all further images, and for the vortices of a doubly periodic plane it gives the phase
@@ -22,7 +22,11 @@ _OFFSETS = (0.031, 0.043, 0.017)
 def seam_correction(
     grid: Grid, logarithm: Logarithm, cores: RealField, periodic: Sequence[bool]
 ) -> Field:
-    """To add to the logarithm. It solves Laplace's equation in central differences."""
+    """Return the field that, added to the imprint's logarithm, removes its jumps at the faces.
+
+    The field solves Laplace's equation in central differences. Only the ``periodic`` axes are
+    corrected, and ``cores`` holds the squared core size at each point.
+    """
     with Fourier(grid) as fourier:
         fourier.field[...] = 0
         for axis in np.flatnonzero(periodic).tolist():
@@ -40,7 +44,11 @@ def seam_correction(
 
 
 def _jumps(grid: Grid, logarithm: Logarithm, cores: RealField, axis: int) -> Field:
-    """Over one period, on the whole of the first layer of points and of the layer before it."""
+    """Return the change of the imprint's logarithm over one period along ``axis``.
+
+    It is taken at the first layer of grid points, and at the layer just before that, outside the
+    box. Every rank gets the whole of both layers.
+    """
     low, high = grid.bounds[axis]
     own, shape = grid.local_slices[axis], np.delete(grid.points, axis)
     others = tuple(part for a, part in enumerate(grid.local_slices) if a != axis)
@@ -62,7 +70,10 @@ def _jumps(grid: Grid, logarithm: Logarithm, cores: RealField, axis: int) -> Fie
 
 
 def take_out_turns(grid: Grid, logarithm: Field, psi: Field, periodic: Sequence[bool]) -> None:
-    """Whole turns along a periodic axis are free to choose. Leave the gas the least mean flow."""
+    """Subtract whole turns of phase along the periodic axes, to leave the least mean flow.
+
+    Any number of such turns would be periodic. ``logarithm`` is changed in place.
+    """
     with Fourier(grid) as fourier:
         np.exp(logarithm, out=fourier.field)
         fourier.field *= abs(psi)

@@ -1,4 +1,4 @@
-"""Settle the smooth part of the phase that imprinted vortices add to a state."""
+"""The first stage of relaxing: the smooth phase that fits the vortices' flow to the trap."""
 
 from contextlib import suppress
 
@@ -46,10 +46,10 @@ def smooth_phase(
 def _cloud(
     hamiltonian: Hamiltonian, fourier: Fourier, plain: Field
 ) -> tuple[Field, RealField, float]:
-    """Return the state without the vortices, once its density is settled, its ∂n/∂t and its μ."""
+    """Relax the density of the vortex-free stack ``plain``. Return it, its ∂n/∂t and its μ."""
     minimiser = PhaseHeld(hamiltonian, fourier, plain, np.exp(1j * np.angle(plain)))
     cloud, rates, scale = plain, minimiser.density_rates(), minimiser.energy_scale
-    with suppress(NumericalError):  # an attractive gas may hold up only with its vortex
+    with suppress(NumericalError):  # an attractive gas may collapse without its vortex
         cloud = minimiser.settle(_RESIDUAL, _MOST_ITERATIONS)
         rates, scale = minimiser.density_rates(), minimiser.energy_scale
     return cloud, rates, scale
@@ -62,7 +62,7 @@ def _useful_part(
 
     That is all of it in a gas at rest, and none if the user has put the image vortices in by hand.
     The state's own flow changes the density at ``rate``, and ``n`` is the density over m. A kick
-    bears only on the part of φ that moves the whole cloud, so that part is weighed on its own.
+    couples only to the part of φ that moves the whole cloud, so that part is scaled on its own.
     """
     mass, drift, drift_energy, energy = grid.integrate(n), np.zeros_like(phi), 0.0, 0.0
     for axis, r in enumerate(grid.coordinates):

@@ -17,21 +17,21 @@ from .kernels import about_polyline
 from .seams import seam_correction, take_out_turns
 
 Point = tuple[complex, int]  # x + iy, and the charge
-Path = tuple[RealField, int]  # rows of x, y and z in the turned axes, and the length from the last
-# The spinors are singular along their own z. In these axes that points past all grid points.
+Path = tuple[RealField, int]  # a polyline as _rotated returns it, and the charge
+# The kernel's spinors are singular along z. In these skew axes that direction misses grid points.
 _FRAME = np.linalg.qr([[1, math.e, math.pi], [math.sqrt(2), -1, 0.3], [0.1, math.sqrt(3), -2]])[0]
 _FRAME *= np.linalg.det(_FRAME)
-_PIECE = 2**15
-_VACUUM = 0.01  # of the peak density: where a line may end
+_PIECE = 2**15  # grid points that are worked on at once
+_VACUUM = 0.01  # a line may end only where the density is below this share of its peak
 
 
 def vortex_logarithm(
     grid: Grid, psi: Field, mean_field: RealField, periodic: list[bool], defects: Sequence[Defect]
 ) -> Field:
-    """The logarithm of the factor. ``mean_field`` is m times the interactions' potential.
+    """Return the logarithm of the factor that puts the defects into the component ``psi``.
 
     Each vortex lowers the amplitude by (1 + a²/d²)^(−|charge|/2) at the distance d, where a is
-    about the local healing length.
+    about the local healing length. ``mean_field`` is m times the interactions' potential.
     """
     n = density(psi)
     n /= grid.integrate(n)
@@ -64,6 +64,7 @@ def vortex_logarithm(
 def _logarithm(
     points: list[Point], paths: list[Path], coordinates: Sequence[RealField], cores: RealField
 ) -> Field:
+    """Return the log of the factor of these vortices alone. ``cores`` holds a² at each point."""
     result = np.zeros(cores.shape, np.complex128)
     for position, charge in points:
         offset = coordinates[0] + 1j * coordinates[1] - position
@@ -80,11 +81,13 @@ def _logarithm(
 
 
 def _rotated(path: RealField) -> RealField:
+    """Return a polyline in the axes of _FRAME, with its segments' lengths as a fourth column."""
     lengths = np.linalg.norm(np.diff(path, axis=0), axis=1)
     return np.column_stack([path @ _FRAME.T, [0, *lengths]])
 
 
 def _images(grid: Grid, vortices: Sequence[Vortex], periodic: list[bool]) -> Iterator[Point]:
+    """Yield the straight vortices, and those of their periodic images that lie near the box."""
     bounds = np.array(grid.bounds[:2])
     sides, middle = np.ptp(bounds, axis=1), bounds.mean(axis=1)
     shifts = product(*([0, -1, 1] if wraps else [0] for wraps in periodic[:2]))
@@ -95,7 +98,7 @@ def _images(grid: Grid, vortices: Sequence[Vortex], periodic: list[bool]) -> Ite
 
 
 def _checked(line: Filament, grid: Grid, n: RealField, periodic: list[bool]) -> Filament:
-    """Some of it must be in the box, and it cannot end in the gas."""
+    """Return the line. Raise InputError if it lies wholly outside the box, or ends in the gas."""
     cells = np.round((line.points - np.array(grid.bounds)[:, 0]) / grid.spacing).astype(int)
     cells = np.where(periodic, cells % grid.points, cells)
     if not ((cells.max(axis=0) >= 0) & (cells.min(axis=0) < grid.points)).all():
@@ -121,7 +124,10 @@ def refuse_net_charge(
     periodic: list[bool],
     middle: RealField,
 ) -> None:
-    """The circulation round the edge of a doubly periodic plane is zero."""
+    """Raise InputError if a net charge passes through a plane in which the gas is periodic.
+
+    The circulation round the edge of such a plane must be zero. ``middle`` is the cloud's centre.
+    """
     net = np.array([0.0, 0.0, sum(each.charge for each in straight)])
     for line, charge in lines:
         ends = line.points[[0, -1]] > middle  # an open line may go through the gas, or turn back

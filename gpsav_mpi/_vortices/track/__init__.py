@@ -1,1 +1,1 @@
-"""Follow vortices from one time to the next. It needs no field."""
+"""The vortex tracker, which follows the finder's vortices from one time to the next without ψ."""

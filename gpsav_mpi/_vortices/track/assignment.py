@@ -1,7 +1,7 @@
 """The cheapest matching in a sparse bipartite graph.
 
-SciPy's takes a time that grows as the square of the graph when the choices are close. Here each
-search visits only its own neighbourhood.
+SciPy's solver takes a time that grows as the square of the graph's size when the choices are close.
+Here each search visits only its own neighbourhood.
 """
 
 import heapq
@@ -15,7 +15,10 @@ from .entry import Indices, Reals
 def cheapest_matching(
     shape: tuple[int, int], rows: Indices, columns: Indices, costs: Reals
 ) -> Indices:
-    """For each row its column, or −1, with the least sum of costs. Staying unmatched costs 0."""
+    """Return each row's column, or −1, in the matching with the least sum of costs.
+
+    ``rows``, ``columns`` and ``costs`` list the graph's edges. Staying unmatched costs 0.
+    """
     own, is_worthwhile = np.arange(shape[0]), costs < 0
     # Each row gets a column of its own, which stands for staying unmatched.
     rows = np.append(rows[is_worthwhile], own)
@@ -31,7 +34,10 @@ def cheapest_matching(
 def _shortest_augmenting_paths(
     starts: Indices, columns: Indices, costs: Reals, width: int
 ) -> Indices:
-    """The Hungarian method: add each row by Dijkstra's search for the nearest free column."""
+    """Return each row's column, by the Hungarian method.
+
+    Each row is added in turn, by Dijkstra's search for the nearest free column.
+    """
     chosen, paid = np.full(len(starts) - 1, -1), np.zeros(len(starts) - 1)
     holders, prices = np.full(width, -1), np.zeros(width)
     distances = np.zeros(width)

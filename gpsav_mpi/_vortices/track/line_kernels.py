@@ -16,7 +16,7 @@ _POINTS_COMPARED = 2000  # a sample of them shows well enough how near the next 
 
 @inlined
 def _following(at: int, first: int, end: int, is_closed: bool) -> int:
-    """The next point along a line. The last of an open line has itself."""
+    """Return the next point along a line. The last point of an open line is its own next."""
     return at + 1 if at + 1 < end else first if is_closed else at
 
 
@@ -28,7 +28,7 @@ def _distance(points: Reals, a: int, b: int) -> float:
 
 @kernel
 def with_directions(points: Reals, starts: Indices, closed: Flags, weight: float) -> Reals:
-    """Each point, and then ``weight`` times the unit vector along its line there."""
+    """Return six columns: each point, and ``weight`` times its line's unit tangent there."""
     result = np.empty((len(points), 6))
     for line in range(len(closed)):
         first, end = starts[line], starts[line + 1]
@@ -44,7 +44,7 @@ def with_directions(points: Reals, starts: Indices, closed: Flags, weight: float
 
 @kernel
 def centroids_of(points: Reals, starts: Indices, closed: Flags) -> Reals:
-    """The mean place of each line, with its points weighted by length."""
+    """Return the mean place of each line, with its points weighted by length."""
     result = np.zeros((len(closed), 3))
     for line in range(len(closed)):
         first, end, length = starts[line], starts[line + 1], 0.0
@@ -68,10 +68,12 @@ def partners_of(
     charges: tuple[Indices, Indices],
     core: float,
 ) -> Indices:
-    """For each point the line of its ``nearest`` in the other entry, if that looks ``back`` at it.
+    """Return, for each point, the line of its ``nearest`` point in the other entry, or −1.
 
-    Otherwise it is −1. Both pairs hold this entry's array and then the other's. Several lines may
-    come from one multiple line, so within ``core`` of such a line it need not look back.
+    The pairing must be mutual: ``back``, the nearest point seen from the other entry, must lie on
+    the point's own line. Several lines may come from one multiple line, so this is waived within
+    ``core`` of a line of higher charge. ``owners`` and ``charges`` each hold this entry's array and
+    then the other entry's.
     """
     own_lines, other_lines = owners
     own_charges, other_charges = charges
@@ -88,7 +90,7 @@ def partners_of(
 def shared_lengths(
     points: Reals, starts: Indices, closed: Flags, partners: Indices, others: int
 ) -> tuple[Indices, Reals]:
-    """The pairs of a partner and a line, and the length along which the line has that partner."""
+    """Return the pairs (partner, line), and the length along which the line has that partner."""
     pairs, lengths = np.empty((len(points), 2), np.int64), np.zeros(len(points))
     slots, count = np.full(others, -1), 0
     for line in range(len(closed)):
@@ -107,7 +109,7 @@ def shared_lengths(
 def first_joint(
     rows: Indices, starts: Indices, partners: Indices, groups: Indices, group: int
 ) -> int:
-    """A point where one of these lines passes from one partner in the group to another, or −1."""
+    """Return a point where one of the lines ``rows`` changes partner within ``group``, or −1."""
     for line in rows:
         last = -1
         for at in range(starts[line], starts[line + 1]):
@@ -122,7 +124,10 @@ def first_joint(
 def to_other_line(
     points: Reals, starts: Indices, lengths: Reals, rows: Indices, sides: Reals, cell: float
 ) -> Reals:
-    """From each of these points to the nearest other line, or other stretch of its own."""
+    """Return the distance from each of the points ``rows`` to the nearest other line.
+
+    A distant stretch of the point's own line counts as another line.
+    """
     result = np.full(len(rows), np.inf)
     stride, turns = 1 + len(points) // _POINTS_COMPARED, 1 / sides
     for n, row in enumerate(rows):

@@ -1,7 +1,7 @@
-"""Which lines of two entries are the same, and which have traded parts.
+"""The matching of two 3D entries: which lines are the same, and which have traded parts.
 
-Each point goes with the nearest of the other entry that runs the same way. Two lines are linked if
-that is mutual along a fair stretch of them.
+Each point is paired with the nearest point of the other entry that runs the same way. Two lines are
+linked if that pairing is mutual along a fair stretch of them.
 """
 
 from collections import defaultdict
@@ -16,15 +16,16 @@ from .entry import Box, Entry, Event, Indices, Matches, Reals, lengths_of, phase
 from .line_kernels import first_joint, partners_of, shared_lengths, with_directions
 from .nearest import NearestPoints
 
-_FAIR_SHARE, _FAIR_MOVES = 0.3, 4  # of the shorter line, or of a cell plus the usual move
-_SAMPLES = 1000  # of the points, for the usual move
+# A fair stretch is this share of the shorter line, or so many times a cell plus the median move.
+_FAIR_SHARE, _FAIR_MOVES = 0.3, 4
+_SAMPLES = 1000  # about so many points are sampled for the median move
 
 
 class _LineSet:
-    """The lines of one entry.
+    """The lines of one entry, with what the matching has learnt of them.
 
-    ``partners`` has for each point the row of its line in the other entry, and ``groups`` for each
-    line the number of those that are linked with it.
+    ``partners`` has, for each point, the row of its line in the other entry, or −1. ``groups`` has,
+    for each line, a number that it shares with all the lines that are linked with it.
     """
 
     def __init__(self, entry: Entry, holes: Indices, box: Box) -> None:
@@ -38,11 +39,14 @@ class _LineSet:
         self.has_ends = ~entry.closed & (gaps > 1e-3 * box.cell)
 
     def circulation(self, rows: list[int]) -> int:
-        """The sum of the charges of the holes among these lines."""
+        """Return the sum of the charges of the holes among the lines ``rows``."""
         return sum(self.hole_charges.get(row, 0) for row in rows) if self.hole_charges else 0
 
     def joint(self, rows: list[int], other: "_LineSet") -> Reals | None:
-        """A place where one of these lines passes from one of its group's others to another."""
+        """Return a place where one of the lines ``rows`` changes partner, or None.
+
+        Only partners in the lines' own group count. Such a place is where lines have reconnected.
+        """
         group = self.groups[rows[0]]
         at = first_joint(np.array(rows), self.starts, self.partners, other.groups, group)
         return self.entry.points[at] if at >= 0 else None
@@ -58,7 +62,7 @@ class HoleRows(NamedTuple):
 def match_lines(
     old: Entry, new: Entry, box: Box, reach: float, holes: HoleRows, search: NearestPoints
 ) -> Matches:
-    """Match two entries of one component. ``reach`` is the furthest that any can have moved."""
+    """Match the lines of two entries of one component. None can have moved beyond ``reach``."""
     before, after = _LineSet(old, holes.old, box), _LineSet(new, holes.new, box)
     count, links = len(old.ids), np.empty((0, 2), np.int64)
     if count and len(new.ids):
@@ -100,17 +104,17 @@ def match_lines(
 
 
 def _main_line(lines: _LineSet, rows: list[int]) -> int:
-    """The hole among these lines, or else the longest."""
+    """Return the row of the hole among the lines ``rows``, or else of the longest line."""
     return max(rows, key=lambda row: (lines.circulation([row]), lines.entry.lengths[row]))
 
 
 def _grazes_edge(before: _LineSet, was: list[int], after: _LineSet, now: list[int]) -> bool:
-    """Whether these lines have gained or lost ends, as they can only at the cloud's edge."""
+    """Return whether lines gained or lost ends, as they can only at the cloud's edge."""
     return sum(bool(before.has_ends[r]) for r in was) != sum(bool(after.has_ends[r]) for r in now)
 
 
 def _exchange(before: _LineSet, was: list[int], after: _LineSet, now: list[int]) -> Event:
-    """The event in which these earlier lines became those later ones."""
+    """Return the event in which the earlier lines ``was`` became the later lines ``now``."""
     place = after.joint(now, before)
     place = before.joint(was, after) if place is None else place
     place = before.middles[was[0]] if place is None else place
@@ -125,7 +129,10 @@ def _exchange(before: _LineSet, was: list[int], after: _LineSet, now: list[int])
 
 
 def _vanishings(lines: _LineSet, rows: Indices, box: Box, reach: float) -> Iterator[Event]:
-    """A ring shrinks away, and opposite endless lines annihilate. Any other line left the cloud."""
+    """Yield the events that end the lines ``rows``, which have no successors.
+
+    A ring shrinks away, and opposite endless lines annihilate. Any other line left the cloud.
+    """
     closed = lines.entry.closed
     endless = rows[~closed[rows] & ~lines.has_ends[rows]]
     centres = lines.middles[endless]
@@ -143,7 +150,7 @@ def _vanishings(lines: _LineSet, rows: Indices, box: Box, reach: float) -> Itera
 
 
 def _pair_up(old: _LineSet, new: _LineSet, box: Box, reach: float, search: NearestPoints) -> float:
-    """Set the partners of both entries' points. Returns the median move."""
+    """Set the partners of both entries' points, and return the median move of a point."""
     samples = new.entry.points[:: 1 + len(new.partners) // _SAMPLES]
     moves = search.find(old.entry.points, samples, box.sides, reach)[0]
     usual_move = min(float(np.median(moves)), reach)
@@ -159,7 +166,7 @@ def _pair_up(old: _LineSet, new: _LineSet, box: Box, reach: float, search: Neare
 
 
 def _links(old: Entry, new: _LineSet, enough: float) -> Indices:
-    """Rows of an earlier line and a later one."""
+    """Return the pairs of an earlier line and a later one that are linked, by row."""
     entry, count = new.entry, len(old.ids)
     pairs, shared = shared_lengths(entry.points, new.starts, entry.closed, new.partners, count)
     shorter = np.minimum(old.lengths[pairs[:, 0]], entry.lengths[pairs[:, 1]])

@@ -1,7 +1,4 @@
-"""Find the nearest of many points for many others, with the work shared among the ranks.
-
-Rank 0 asks, while the other ranks are in ``assist``.
-"""
+"""A search for nearest neighbours among many points, with the work shared among the ranks."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +12,8 @@ from .entry import Indices, Reals
 
 
 class _Question(NamedTuple):
+    """The arguments of one search, which rank 0 sends to the other ranks."""
+
     points: Reals
     queries: Reals
     sides: Reals
@@ -22,25 +21,31 @@ class _Question(NamedTuple):
 
 
 class NearestPoints:
+    """A search that rank 0 asks for with ``find``, while the other ranks are in ``assist``."""
+
     def __init__(self, comm: MPI.Intracomm) -> None:
         self._comm = comm
 
     @contextmanager
     def asking(self) -> Iterator[None]:
-        """Rank 0 makes its calls of ``find`` within this. Then the other ranks are released."""
+        """Enclose rank 0's calls of ``find``, and then release the other ranks from ``assist``."""
         try:
             yield
         finally:
             self._comm.bcast(None)
 
     def assist(self) -> None:
+        """Do this rank's share of each of rank 0's searches, until rank 0 leaves ``asking``."""
         while (question := self._comm.bcast(None)) is not None:
             self._comm.gather(self._answer(question))
 
     def find(
         self, points: Reals, queries: Reals, sides: Reals, reach: float
     ) -> tuple[Reals, Indices]:
-        """The distance from each query to the nearest point, and its row; beyond reach, inf, 0."""
+        """Return the distance from each query to the nearest point, and that point's row.
+
+        A query with no point within ``reach`` gets the distance inf and the row 0.
+        """
         question = _Question(points, queries, sides, reach)
         if self._comm.size > 1:
             self._comm.bcast(question)
@@ -50,7 +55,7 @@ class NearestPoints:
         return gaps, nearest
 
     def _answer(self, question: _Question) -> tuple[Indices, Reals, Indices]:
-        """The rows of the queries in this rank's slab of the box, and their answers."""
+        """Return the queries in this rank's slab of the box, by row, and their answers."""
         points, queries, sides, reach = question
         rank, ranks, width = self._comm.rank, self._comm.size, sides[0] / self._comm.size
         rows = np.flatnonzero(np.floor(queries[:, 0] / width).astype(np.int64) % ranks == rank)

@@ -1,4 +1,4 @@
-"""Whether the entries of the tracks are near enough in time to follow the vortices."""
+"""The check that the entries of the tracks are near enough in time to follow the vortices."""
 
 import math
 
@@ -10,12 +10,13 @@ from .line_kernels import to_other_line
 
 # The interval is too long if over this share of the vortices go half way to their like neighbour.
 _MOST_TOO_FAST = 0.15
-_SAFE_SHARE_OF_THE_WAY = 0.15  # that all but the fastest tenth go in the interval that is advised
+# In the advised interval, all but the fastest tenth go at most this share of the way.
+_SAFE_SHARE_OF_THE_WAY = 0.15
 _LINE_SAMPLES = 32
 
 
 def shorter_interval(entry: Entry, velocities: Reals, box: Box, interval: float) -> float | None:
-    """An interval that would do for one component, or None if the present one does.
+    """Return an interval short enough for one component's vortices, or None if ``interval`` is.
 
     The velocities come from ψ at this instant, since moves between entries that are too far apart
     look shorter than they are.
@@ -39,6 +40,7 @@ def shorter_interval(entry: Entry, velocities: Reals, box: Box, interval: float)
 
 
 def _to_like_vortex(entry: Entry, box: Box) -> Reals:
+    """Return the distance from each point vortex to the nearest other of the same sign."""
     gaps = np.empty(len(entry.ids))
     for own in (entry.charges > 0, entry.charges < 0):
         places = entry.points[own]

@@ -1,9 +1,9 @@
-"""Which point vortices of two entries are the same, and what became of the others.
+"""The matching of two 2D entries: which vortices are the same, and what became of the others.
 
 Circulation is neither made nor destroyed within the gas. So each quantum of the earlier entry goes
 on in the later one, meets an opposite quantum, or crosses an edge; and likewise backwards in time.
 Of all such accounts, the one with the least sum of squared moves is taken. To vanish or to appear
-counts as a further move of the usual length.
+counts as a further move of the usual length, which is a cell plus the vortices' median move.
 """
 
 from collections import defaultdict
@@ -41,10 +41,10 @@ def match_points(
     old_holes: list[Hole],
     around: Surroundings,
 ) -> Matches:
-    """Match two entries of one component. ``reach`` is the furthest that any can have moved.
+    """Match the vortices of two entries of one component. None can have moved beyond ``reach``.
 
-    ``expected_moves`` carry on the earlier vortices' last ones, and are NaN where there were none.
-    ``around`` holds the edges and the holes at the later time.
+    ``moves`` are the earlier vortices' expected moves, at their last velocities, and are NaN where
+    those are unknown. ``around`` holds the edges and the holes at the later time.
     """
     count = len(old.ids)
     usual = box.cell + min(_usual_move(old, new, moves, box), reach)
@@ -86,19 +86,19 @@ def match_points(
 
 
 def _same_vortices(pairs: Indices, groups: Indices, is_unpaired: Flags, count: int) -> Indices:
-    """Rows of an earlier vortex and a later one whose quanta all went with each other."""
+    """Return the pairs of an earlier and a later vortex whose quanta all went with each other."""
     is_alone = (np.bincount(groups)[groups[pairs[:, 0]]] == 2) & ~is_unpaired[pairs].any(axis=1)
     goes_on = np.not_equal(*(pairs >= count).T)
     return np.sort(pairs[is_alone & goes_on], axis=1)
 
 
 def _rows_of(earlier: int, later: int, count: int) -> list[int]:
-    """A hole's rows among those of both entries. It has none while it has no circulation."""
+    """Return a hole's rows among those of both entries. It has none without circulation."""
     return [row + first for row, first in ((earlier, 0), (later, count)) if row >= 0]
 
 
 def _usual_move(old: Entry, new: Entry, moves: Reals, box: Box) -> float:
-    """The median of the expected moves, or else of the distances to the nearest like vortex."""
+    """Return the median expected move, or else the median distance to a like earlier vortex."""
     if np.isfinite(moves).any():
         return float(np.nanmedian(np.linalg.norm(moves, axis=1)))
     gaps = []
@@ -109,7 +109,7 @@ def _usual_move(old: Entry, new: Entry, moves: Reals, box: Box) -> float:
 
 
 def _lasting_holes(old: list[Hole], around: Surroundings, box: Box, usual: float) -> dict[int, int]:
-    """For each hole that was there before, by its number, the row of its earlier entry or −1.
+    """Map the number of each hole that was there before to its earlier row, or to −1.
 
     A hole that is new counts as a vortex for now, since a passing dip in the density looks alike.
     """
@@ -129,9 +129,9 @@ def _lasting_holes(old: list[Hole], around: Surroundings, box: Box, usual: float
 def _nearest_edges(
     places: Reals, around: Surroundings, holes: list[int], box: Box, usual: float
 ) -> tuple[Reals, Reals, Indices]:
-    """For each place the distance to the nearest edge, that point of it, and its hole or −1."""
+    """Return each place's distance to the nearest edge, the point there, and its hole or −1."""
     no_holes = np.full(len(places), -1)
-    if around.edge is None:  # then one may lie near any vortex
+    if around.edge is None:  # the edges are unknown, so one may lie near any vortex
         return np.full(len(places), 2 * usual), places.copy(), no_holes
     counts = np.isin(around.edge_holes, [-1, *holes])
     if not counts.any():
@@ -141,9 +141,9 @@ def _nearest_edges(
 
 
 def _pair_quanta(quanta: _Quanta, box: Box, usual: float) -> Indices:
-    """Pairs of quanta that account for each other. The rest crossed an edge.
+    """Return the pairs of quanta that account for each other. The other quanta crossed an edge.
 
-    Near partners are settled first, lest one that is far off shift a whole row of identities.
+    Near partners are settled first, so that a distant one cannot shift a whole row of identities.
     """
     is_positive = (quanta.charges > 0) == quanta.is_later
     left, limit, found = np.arange(len(quanta.rows)), usual, [np.empty((0, 2), np.int64)]
@@ -167,7 +167,10 @@ def _pair_quanta(quanta: _Quanta, box: Box, usual: float) -> Indices:
 
 
 class _EventMaker(NamedTuple):
-    """Names what happened to groups of vortices. The first ``earlier`` rows are that entry's."""
+    """A maker of the events that tell what happened to groups of vortices.
+
+    The first ``earlier`` rows are the earlier entry's vortices, and the rest the later entry's.
+    """
 
     places: Reals
     charges: Indices
@@ -175,6 +178,7 @@ class _EventMaker(NamedTuple):
     box: Box
 
     def event(self, rows: list[int]) -> Event:
+        """Return the event in which the vortices ``rows`` took part together."""
         before, after = self._by_entry(rows)
         if before and after:
             first_size, last_size = abs(self.charges[[rows[0], rows[-1]]])
@@ -187,7 +191,7 @@ class _EventMaker(NamedTuple):
         return Event(kind, place, before, after)
 
     def at_hole(self, own: list[int], crossing: list[int], centre: Reals) -> list[Event]:
-        """The events of a hole with the rows ``own``, and of the vortices crossing its shore."""
+        """Return the events of the hole with rows ``own``, and of vortices crossing its shore."""
         change = sum(self.charges[row] * (-1 if row < self.earlier else 1) for row in own)
         if change:
             place = self.places[crossing[0]] if crossing else centre
@@ -196,5 +200,6 @@ class _EventMaker(NamedTuple):
         return [self.event(rows) for rows in (absorbed, crossing[len(absorbed) :]) if rows]
 
     def _by_entry(self, rows: list[int]) -> tuple[list[int], list[int]]:
+        """Split the rows into those of the earlier entry and those of the later entry."""
         later = [row - self.earlier for row in rows if row >= self.earlier]
         return [row for row in rows if row < self.earlier], later

@@ -1,4 +1,4 @@
-"""Give each vortex an identity that lasts."""
+"""The tracker, which gives each vortex an id that lasts from one entry to the next."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,7 +20,7 @@ from .points import match_points
 
 
 class Tracker:
-    """Matches each entry with the last one.
+    """A tracker that matches the vortices of each new entry with those of the last entry.
 
     To go on from stored tracks it needs their ``last`` entry, the one ``before_last``, the first
     free id, and the ``holes`` that it had then. With a ``comm``, its rank 0 calls ``add`` while
@@ -43,15 +43,19 @@ class Tracker:
         # Nothing on the grid is faster, even with the flow of a rotating frame against it.
         self._top_speed = np.pi / min(grid.spacing) / self._masses.min()
         self.last, self.next_id, self._before_last = last, next_id, before_last
-        # By component. Its keys are text, so that it can be stored as JSON.
+        # The holes of each component. The keys are text, so that they can be stored as JSON.
         self.holes = {c: [Hole(*hole) for hole in own] for c, own in (holes or {}).items()}
-        self.advised_interval: float | None = None  # if the last one was too long
+        self.advised_interval: float | None = None  # set if the last interval was too long
 
     def assist(self) -> None:
+        """Share in the searches of rank 0's ``add``. Every other rank calls this meanwhile."""
         self._search.assist()
 
     def add(self, vortices: Vortices, time: float, omega: float = 0.0) -> tuple[Entry, list[Event]]:
-        """Name the vortices at a new time, in a frame that rotates at ``omega``."""
+        """Give ids to the vortices at a new time. Return their entry, and the interval's events.
+
+        ``omega`` is the rate at which the frame rotates.
+        """
         entry, last, found = _entry_without_ids(vortices, time), self.last, []
         present = np.append(entry.components, last.components if last else 1)
         around = dict.fromkeys(np.unique(present).tolist(), Surroundings())
@@ -79,7 +83,7 @@ class Tracker:
         ]
 
     def _with_ids(self, events: list[Event], old: list[int], new: list[int], c: int) -> list[Event]:
-        """The events of component c within the box, and with ids in place of rows."""
+        """Return the events of component c, with places in the box and with ids for rows."""
         places = self.inside(np.reshape([each.place for each in events], (-1, len(self._box.low))))
         return [
             Event(kind, place, [old[row] for row in before], [new[row] for row in after], c)
@@ -87,13 +91,13 @@ class Tracker:
         ]
 
     def places_of(self, entry: Entry) -> Reals:
-        """The place of each vortex within the box. That of a line is its centroid."""
+        """Return the place of each vortex within the box. A line's place is its centroid."""
         if entry.points.shape[1] == 2:
             return self.inside(entry.points)
         return self.inside(centroids_of(entry.points, entry.starts, entry.closed))
 
     def inside(self, places: Reals) -> Reals:
-        """The images of these places within the box."""
+        """Return the periodic images of these places that lie within the box."""
         return self._box.low + wrapped(places - self._box.low, self._box.sides)
 
     def _match(self, old: Entry, new: Entry, component: int, around: Surroundings) -> Matches:
@@ -106,7 +110,7 @@ class Tracker:
         return match_lines(old, new, box, reach, HoleRows(rows, around.hole_rows), self._search)
 
     def _last_velocities(self, old: Entry) -> Reals:
-        """The mean velocity of each point vortex over the last interval. NaN for a new one."""
+        """Return each point vortex's mean velocity over the last interval, or NaN if it is new."""
         velocities = np.full_like(old.points, np.nan)
         if (before := self._before_last) is not None:
             _, now, then = np.intersect1d(old.ids, before.ids, return_indices=True)
@@ -115,14 +119,14 @@ class Tracker:
         return velocities
 
     def _velocities(self, new: Entry, component: int, around: Surroundings, omega: float) -> Reals:
-        """The velocity at each point, as ψ shows it now. NaN where that is not known."""
+        """Return each point's velocity in the rotating frame, from ψ now, or NaN if unknown."""
         if len(around.velocities) != len(new.points) or not len(new.points):
             return np.full_like(new.points, np.nan)
         velocities = around.velocities / self._masses[(component - 1) % len(self._masses)]
         if omega:
             x, y = self.inside(new.points).T[:2]
             frame = omega * np.column_stack([-y, x, 0 * x])[:, : new.points.shape[1]]
-            if frame.shape[1] == 3:  # a move along the line is none
+            if frame.shape[1] == 3:  # motion along a line does not move the line
                 along = with_directions(new.points, new.starts, new.closed, 1.0)[:, 3:]
                 frame -= along * (frame * along).sum(axis=1, keepdims=True)
             velocities = velocities - frame
@@ -137,6 +141,7 @@ def _holes_in(around: Surroundings) -> list[Hole]:
 
 
 def _entry_without_ids(vortices: Vortices, time: float) -> Entry:
+    """Return the finder's vortices as an entry in which every id is still 0."""
     count, lines = vortices.count, vortices.lines
     ones = np.ones(count, np.int64)
     entry = Entry(
