@@ -1,8 +1,8 @@
-"""Settle the density, with the phase held.
+"""The second stage of relaxing: the density is settled while the phase is held fixed.
 
 The density of least energy suits vortices that stand still. About one that moves, Bernoulli's law
-has the further term ∂θ/∂t, and a start without it sheds more sound than it saves. So that term is
-added to the trap, as far as the energy stays below what it was.
+has the further term ∂θ/∂t, and a start without that term sheds more sound than relaxing saves. So
+the term is added to the trap, as far as the energy stays below what it was.
 """
 
 import math
@@ -22,7 +22,7 @@ from .phase_held import PhaseHeld
 
 _RESIDUAL, _MOST_ITERATIONS = 1e-7, 2000
 _REACH = 2  # healing lengths over which a velocity is averaged
-_MOST_GIVEN_BACK = 0.95  # of the energy that relaxing at rest took away
+_MOST_GIVEN_BACK = 0.95  # the share of the energy saved at rest that the ∂θ/∂t term may cost
 
 
 def relax_density(
@@ -37,15 +37,15 @@ def relax_density(
     with Fourier(grid) as fourier:
         before = PhaseHeld(hamiltonian, fourier, psi, unit).energy
         if smooth is not None and grid.layout.max(int(smooth.any())):
-            _turn(smooth, psi, unit)
+            _add_phase(smooth, psi, unit)
             with suppress(NumericalError):
                 if _relax_below(before, hamiltonian, fourier, psi, unit):
                     return
-            _turn(-smooth, psi, unit)
+            _add_phase(-smooth, psi, unit)
         _relax_below(before, hamiltonian, fourier, psi, unit)
 
 
-def _turn(phase: RealField, *fields: Field) -> None:
+def _add_phase(phase: RealField, *fields: Field) -> None:
     factor = np.exp(1j * phase)
     for field in fields:
         field *= factor
@@ -57,22 +57,22 @@ def _relax_below(
     """Relax ``psi`` if that brings its energy below ``ceiling``, and return whether it did."""
     grid, minimiser = hamiltonian.grid, PhaseHeld(hamiltonian, fourier, psi, unit)
     reaches = _REACH / np.sqrt(minimiser.energy_scale * hamiltonian.particle_masses)
-    growths = minimiser.density_rates()
+    dn_dt = minimiser.density_rates()
     at_rest, least = minimiser.settle(_RESIDUAL, _MOST_ITERATIONS), minimiser.energy
     del minimiser
     if least > ceiling:
         return False
     rates = np.array(
-        [phase_rate(grid, fourier, *each) for each in zip(psi, growths, reaches, strict=True)]
+        [phase_rate(grid, fourier, *each) for each in zip(psi, dn_dt, reaches, strict=True)]
     )
-    del growths
+    del dn_dt
     with_rates = copy(hamiltonian)
     with_rates.traps = hamiltonian.traps + rates
     minimiser = PhaseHeld(with_rates, fourier, psi, unit)
     moving = minimiser.settle(_RESIDUAL, _MOST_ITERATIONS)
     energy = minimiser.energy
     del minimiser
-    # The energy rises with the square of the share of that term.
+    # The energy rises with the square of the share of the ∂θ/∂t term that is applied.
     rise = energy - grid.inner(rates * moving, moving).real - least
     allowed = _MOST_GIVEN_BACK * (ceiling - least)
     share = math.sqrt(allowed / rise) if rise > allowed else 1.0

@@ -1,4 +1,4 @@
-"""Make an imprint periodic, by the harmonic function that undoes its jumps across the faces.
+"""The harmonic correction that makes an imprint periodic, by undoing its jumps at the box's faces.
 
 The imprint holds every vortex in the box and near it, so its jumps are smooth. The correction
 stands for all further images, and for the vortices of a doubly periodic plane it gives the phase
@@ -15,21 +15,26 @@ from ..._space.grid import Field, Grid, RealField
 
 # Gives the logarithm of the imprint at these coordinates, for cores of these squared sizes.
 Logarithm = Callable[[Sequence[RealField], RealField], Field]
-_ASIDE = (0.031, 0.043, 0.017)  # in cells: a jump is not taken just where a vortex is likely to be
+# In cells. Jumps are sampled a little off the grid points, where vortices are often placed.
+_OFFSETS = (0.031, 0.043, 0.017)
 
 
 def seam_correction(
     grid: Grid, logarithm: Logarithm, cores: RealField, periodic: Sequence[bool]
 ) -> Field:
-    """To add to the logarithm. It solves Laplace's equation in central differences."""
+    """Return the field that, added to the imprint's logarithm, removes its jumps at the faces.
+
+    The field solves Laplace's equation in central differences. Only the ``periodic`` axes are
+    corrected, and ``cores`` holds the squared core size at each point.
+    """
     with Fourier(grid) as fourier:
         fourier.field[...] = 0
         for axis in np.flatnonzero(periodic).tolist():
-            jumps = _jumps(grid, logarithm, cores, axis) / grid.spacing[axis] ** 2
+            at_first, before_first = _jumps(grid, logarithm, cores, axis) / grid.spacing[axis] ** 2
             source, own = np.moveaxis(fourier.field, axis, 0), grid.local_slices[axis]
             others = tuple(part for a, part in enumerate(grid.local_slices) if a != axis)
-            source[0] -= jumps[1][others] * (own.start == 0)
-            source[-1] += jumps[0][others] * (own.stop == grid.points[axis])
+            source[0] -= before_first[others] * (own.start == 0)
+            source[-1] += at_first[others] * (own.stop == grid.points[axis])
         fourier.forward()
         waves = zip(np.ix_(*fourier.wavenumbers), grid.spacing, strict=True)
         laplacian = -sum((2 * np.sin(k * h / 2) / h) ** 2 for k, h in waves)
@@ -39,17 +44,18 @@ def seam_correction(
 
 
 def _jumps(grid: Grid, logarithm: Logarithm, cores: RealField, axis: int) -> Field:
-    """Over one period, on the whole of the first layer of points and of the layer before it."""
+    """Return the change of the imprint's logarithm over one period along ``axis``.
+
+    It is taken at the first layer of grid points, and at the layer just before that, outside the
+    box. Every rank gets the whole of both layers.
+    """
     low, high = grid.bounds[axis]
     own, shape = grid.local_slices[axis], np.delete(grid.points, axis)
     others = tuple(part for a, part in enumerate(grid.local_slices) if a != axis)
-    places = [
-        r + share * h for r, share, h in zip(grid.coordinates, _ASIDE, grid.spacing, strict=False)
-    ]
+    places = [r + _OFFSETS[a] * grid.spacing[a] for a, r in enumerate(grid.coordinates)]
     jumps = np.zeros((2, *shape), np.complex128)
-    for layer, (end, is_held) in enumerate(
-        ((0, own.start == 0), (-1, own.stop == grid.points[axis]))
-    ):
+    ends = (0, own.start == 0), (-1, own.stop == grid.points[axis])
+    for layer, (end, is_held) in enumerate(ends):
         if is_held:
             at, sizes = low - layer * grid.spacing[axis], cores.take([end], axis)
             before, after = (
@@ -64,7 +70,10 @@ def _jumps(grid: Grid, logarithm: Logarithm, cores: RealField, axis: int) -> Fie
 
 
 def take_out_turns(grid: Grid, logarithm: Field, psi: Field, periodic: Sequence[bool]) -> None:
-    """Whole turns along a periodic axis are free to choose. Leave the gas the least mean flow."""
+    """Subtract whole turns of phase along the periodic axes, to leave the least mean flow.
+
+    Any number of such turns would be periodic. ``logarithm`` is changed in place.
+    """
     with Fourier(grid) as fourier:
         np.exp(logarithm, out=fourier.field)
         fourier.field *= abs(psi)

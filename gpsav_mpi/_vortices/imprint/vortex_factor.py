@@ -12,26 +12,26 @@ from ..._errors import InputError
 from ..._model.density import density
 from ..._space.grid import Field, Grid, RealField
 from ..defects import Defect, Vortex
-from .filaments import MARGIN, Filament, copies, filament_of
+from .filaments import MARGIN, Filament, filament_of, image_paths
 from .kernels import about_polyline
 from .seams import seam_correction, take_out_turns
 
 Point = tuple[complex, int]  # x + iy, and the charge
-Path = tuple[RealField, int]  # rows of x, y and z in the turned axes, and the length from the last
-# The spinors are singular along their own z. In these axes that points past all grid points.
-_TURNED = np.linalg.qr([[1, math.e, math.pi], [math.sqrt(2), -1, 0.3], [0.1, math.sqrt(3), -2]])[0]
-_TURNED *= np.linalg.det(_TURNED)
-_PIECE = 2**15
-_VACUUM = 0.01  # of the peak density: where a line may end
+Path = tuple[RealField, int]  # a polyline as _rotated returns it, and the charge
+# The kernel's spinors are singular along z. In these skew axes that direction misses grid points.
+_FRAME = np.linalg.qr([[1, math.e, math.pi], [math.sqrt(2), -1, 0.3], [0.1, math.sqrt(3), -2]])[0]
+_FRAME *= np.linalg.det(_FRAME)
+_PIECE = 2**15  # grid points that are worked on at once
+_VACUUM = 0.01  # a line may end only where the density is below this share of its peak
 
 
 def vortex_logarithm(
     grid: Grid, psi: Field, mean_field: RealField, periodic: list[bool], defects: Sequence[Defect]
 ) -> Field:
-    """The logarithm of the factor. ``mean_field`` is m times the interactions' potential.
+    """Return the logarithm of the factor that puts the defects into the component ``psi``.
 
     Each vortex lowers the amplitude by (1 + a²/d²)^(−|charge|/2) at the distance d, where a is
-    about the local healing length.
+    about the local healing length. ``mean_field`` is m times the interactions' potential.
     """
     n = density(psi)
     n /= grid.integrate(n)
@@ -47,7 +47,7 @@ def vortex_logarithm(
     ]
     del n
     refuse_net_charge(straight, lines, periodic, middle)
-    paths = [(_turned(path), q) for line, q in lines for path in copies(line, grid, periodic)]
+    paths = [(_rotated(path), q) for line, q in lines for path in image_paths(line, grid, periodic)]
     if paths:
         compile_first(grid.comm, partial(_logarithm, [], paths[:1], [np.zeros(1)] * 3, np.ones(1)))
     logarithm = partial(_logarithm, list(_images(grid, straight, periodic)), paths)
@@ -64,13 +64,14 @@ def vortex_logarithm(
 def _logarithm(
     points: list[Point], paths: list[Path], coordinates: Sequence[RealField], cores: RealField
 ) -> Field:
+    """Return the log of the factor of these vortices alone. ``cores`` holds a² at each point."""
     result = np.zeros(cores.shape, np.complex128)
     for position, charge in points:
         offset = coordinates[0] + 1j * coordinates[1] - position
         result.real -= abs(charge) / 2 * np.log1p(cores / (density(offset) + 1e-100))
         result.imag += charge * np.angle(offset)
     if paths:
-        places = _TURNED @ np.reshape(np.broadcast_arrays(*coordinates), (3, -1))
+        places = _FRAME @ np.reshape(np.broadcast_arrays(*coordinates), (3, -1))
         phase, nearness = np.empty(cores.shape, np.complex128), np.empty(cores.shape)
     for path, charge in paths:
         about_polyline(phase.reshape(-1), nearness.reshape(-1), places, path)
@@ -79,24 +80,25 @@ def _logarithm(
     return result
 
 
-def _turned(path: RealField) -> RealField:
+def _rotated(path: RealField) -> RealField:
+    """Return a polyline in the axes of _FRAME, with its segments' lengths as a fourth column."""
     lengths = np.linalg.norm(np.diff(path, axis=0), axis=1)
-    return np.column_stack([path @ _TURNED.T, [0, *lengths]])
+    return np.column_stack([path @ _FRAME.T, [0, *lengths]])
 
 
 def _images(grid: Grid, vortices: Sequence[Vortex], periodic: list[bool]) -> Iterator[Point]:
+    """Yield the straight vortices, and those of their periodic images that lie near the box."""
     bounds = np.array(grid.bounds[:2])
     sides, middle = np.ptp(bounds, axis=1), bounds.mean(axis=1)
-    for vortex, shift in product(
-        vortices, product(*([0, -1, 1][: 1 + 2 * p] for p in periodic[:2]))
-    ):
+    shifts = product(*([0, -1, 1] if wraps else [0] for wraps in periodic[:2]))
+    for vortex, shift in product(vortices, shifts):
         place = vortex.position + shift * sides
         if (abs(place - middle) < (0.5 + MARGIN) * sides).all():
             yield complex(*place), vortex.charge
 
 
 def _checked(line: Filament, grid: Grid, n: RealField, periodic: list[bool]) -> Filament:
-    """Some of it must be in the box, and it cannot end in the gas."""
+    """Return the line. Raise InputError if it lies wholly outside the box, or ends in the gas."""
     cells = np.round((line.points - np.array(grid.bounds)[:, 0]) / grid.spacing).astype(int)
     cells = np.where(periodic, cells % grid.points, cells)
     if not ((cells.max(axis=0) >= 0) & (cells.min(axis=0) < grid.points)).all():
@@ -106,8 +108,8 @@ def _checked(line: Filament, grid: Grid, n: RealField, periodic: list[bool]) -> 
     for end in (0, -1):
         local = cells[end] - [part.start for part in grid.local_slices]
         here = n[tuple(local)] if ((local >= 0) & (local < n.shape)).all() else 0.0
-        level, peak = grid.layout.max([here, n.max()])
-        if level > _VACUUM * peak or all(periodic):
+        at_end, peak = grid.layout.max([here, n.max()])
+        if at_end > _VACUUM * peak or all(periodic):
             raise InputError(
                 f"{line.name} ends in the gas, at {line.points[end].round(6).tolist()}. From s = 0 "
                 "to 2 pi a curve must close on itself, go on through a periodic face to its own "
@@ -122,7 +124,10 @@ def refuse_net_charge(
     periodic: list[bool],
     middle: RealField,
 ) -> None:
-    """The circulation round the edge of a doubly periodic plane is zero."""
+    """Raise InputError if a net charge passes through a plane in which the gas is periodic.
+
+    The circulation round the edge of such a plane must be zero. ``middle`` is the cloud's centre.
+    """
     net = np.array([0.0, 0.0, sum(each.charge for each in straight)])
     for line, charge in lines:
         ends = line.points[[0, -1]] > middle  # an open line may go through the gas, or turn back

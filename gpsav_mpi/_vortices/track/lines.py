@@ -1,7 +1,7 @@
-"""Which lines of two entries are the same, and which have traded parts.
+"""The matching of two 3D entries: which lines are the same, and which have traded parts.
 
-Each point goes with the nearest of the other entry that runs the same way. Two lines are linked if
-that is mutual along a fair stretch of them.
+Each point is paired with the nearest point of the other entry that runs the same way. Two lines are
+linked if that pairing is mutual along a fair stretch of them.
 """
 
 from collections import defaultdict
@@ -16,15 +16,16 @@ from .entry import Box, Entry, Event, Indices, Matches, Reals, lengths_of, phase
 from .line_kernels import first_joint, partners_of, shared_lengths, with_directions
 from .nearest import NearestPoints
 
-_FAIR_SHARE, _FAIR_MOVES = 0.3, 4  # of the shorter line, or of a cell plus the usual move
-_SAMPLES = 1000  # of the points, for the usual move
+# A fair stretch is this share of the shorter line, or so many times a cell plus the median move.
+_FAIR_SHARE, _FAIR_MOVES = 0.3, 4
+_SAMPLES = 1000  # about so many points are sampled for the median move
 
 
-class _Lines:
-    """The lines of one entry.
+class _LineSet:
+    """The lines of one entry, with what the matching has learnt of them.
 
-    ``partners`` has for each point the row of its line in the other entry, and ``groups`` for each
-    line the number of those that are linked with it.
+    ``partners`` has, for each point, the row of its line in the other entry, or −1. ``groups`` has,
+    for each line, a number that it shares with all the lines that are linked with it.
     """
 
     def __init__(self, entry: Entry, holes: Indices, box: Box) -> None:
@@ -38,17 +39,20 @@ class _Lines:
         self.has_ends = ~entry.closed & (gaps > 1e-3 * box.cell)
 
     def circulation(self, rows: list[int]) -> int:
-        """The sum of the charges of the holes among these lines."""
+        """Return the sum of the charges of the holes among the lines ``rows``."""
         return sum(self.hole_charges.get(row, 0) for row in rows) if self.hole_charges else 0
 
-    def joint(self, rows: list[int], other: "_Lines") -> Reals | None:
-        """A place where one of these lines passes from one of its group's others to another."""
+    def joint(self, rows: list[int], other: "_LineSet") -> Reals | None:
+        """Return a place where one of the lines ``rows`` changes partner, or None.
+
+        Only partners in the lines' own group count. Such a place is where lines have reconnected.
+        """
         group = self.groups[rows[0]]
         at = first_joint(np.array(rows), self.starts, self.partners, other.groups, group)
         return self.entry.points[at] if at >= 0 else None
 
 
-class Holes(NamedTuple):
+class HoleRows(NamedTuple):
     """The rows of the lines that stand for holes, in the earlier entry and in the later one."""
 
     old: Indices
@@ -56,13 +60,13 @@ class Holes(NamedTuple):
 
 
 def match_lines(
-    old: Entry, new: Entry, box: Box, reach: float, holes: Holes, search: NearestPoints
+    old: Entry, new: Entry, box: Box, reach: float, holes: HoleRows, search: NearestPoints
 ) -> Matches:
-    """Match two entries of one component. ``reach`` is the furthest that any can have moved."""
-    before, after = _Lines(old, holes.old, box), _Lines(new, holes.new, box)
+    """Match the lines of two entries of one component. None can have moved beyond ``reach``."""
+    before, after = _LineSet(old, holes.old, box), _LineSet(new, holes.new, box)
     count, links = len(old.ids), np.empty((0, 2), np.int64)
     if count and len(new.ids):
-        usual_move = _pair_points(before, after, box, reach, search)
+        usual_move = _pair_up(before, after, box, reach, search)
         links = _links(old, after, _FAIR_MOVES * (box.cell + usual_move))
     groups = groups_of(count + len(new.ids), links + np.array([0, count]))
     before.groups, after.groups = groups[:count], groups[count:]
@@ -74,9 +78,8 @@ def match_lines(
     members: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     is_changed = np.ones(len(groups), bool)
     is_changed[same + np.array([0, count])] = False
-    for row, group in zip(
-        np.flatnonzero(is_changed).tolist(), groups[is_changed].tolist(), strict=True
-    ):
+    changed = np.flatnonzero(is_changed)
+    for row, group in zip(changed.tolist(), groups[changed].tolist(), strict=True):
         members[group][row >= count].append(row if row < count else row - count)
     events, lost = [], []
     for was, now in members.values():
@@ -97,21 +100,21 @@ def match_lines(
             is_grazing = _grazes_edge(before, was, after, now)
             if is_hole or (is_grazing and old.charges[main] == new.charges[heir] and not change):
                 earlier[heir] = main
-    return Matches(earlier, [*events, *_losses(before, np.array(lost, np.int64), box, reach)])
+    return Matches(earlier, [*events, *_vanishings(before, np.array(lost, np.int64), box, reach)])
 
 
-def _main_line(lines: _Lines, rows: list[int]) -> int:
-    """The hole among these lines, or else the longest."""
+def _main_line(lines: _LineSet, rows: list[int]) -> int:
+    """Return the row of the hole among the lines ``rows``, or else of the longest line."""
     return max(rows, key=lambda row: (lines.circulation([row]), lines.entry.lengths[row]))
 
 
-def _grazes_edge(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> bool:
-    """Whether these lines have gained or lost ends, as they can only at the cloud's edge."""
+def _grazes_edge(before: _LineSet, was: list[int], after: _LineSet, now: list[int]) -> bool:
+    """Return whether lines gained or lost ends, as they can only at the cloud's edge."""
     return sum(bool(before.has_ends[r]) for r in was) != sum(bool(after.has_ends[r]) for r in now)
 
 
-def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> Event:
-    """The event in which these earlier lines became those later ones."""
+def _exchange(before: _LineSet, was: list[int], after: _LineSet, now: list[int]) -> Event:
+    """Return the event in which the earlier lines ``was`` became the later lines ``now``."""
     place = after.joint(now, before)
     place = before.joint(was, after) if place is None else place
     place = before.middles[was[0]] if place is None else place
@@ -125,8 +128,11 @@ def _exchange(before: _Lines, was: list[int], after: _Lines, now: list[int]) -> 
     return Event(kind, place, was, now)
 
 
-def _losses(lines: _Lines, rows: Indices, box: Box, reach: float) -> Iterator[Event]:
-    """A ring shrinks away, and opposite endless lines annihilate. Any other line left the cloud."""
+def _vanishings(lines: _LineSet, rows: Indices, box: Box, reach: float) -> Iterator[Event]:
+    """Yield the events that end the lines ``rows``, which have no successors.
+
+    A ring shrinks away, and opposite endless lines annihilate. Any other line left the cloud.
+    """
     closed = lines.entry.closed
     endless = rows[~closed[rows] & ~lines.has_ends[rows]]
     centres = lines.middles[endless]
@@ -143,8 +149,8 @@ def _losses(lines: _Lines, rows: Indices, box: Box, reach: float) -> Iterator[Ev
         yield Event("annihilation" if closed[row] else "exit", place, [row], [])
 
 
-def _pair_points(old: _Lines, new: _Lines, box: Box, reach: float, search: NearestPoints) -> float:
-    """Set the partners of both entries' points. Returns the median move."""
+def _pair_up(old: _LineSet, new: _LineSet, box: Box, reach: float, search: NearestPoints) -> float:
+    """Set the partners of both entries' points, and return the median move of a point."""
     samples = new.entry.points[:: 1 + len(new.partners) // _SAMPLES]
     moves = search.find(old.entry.points, samples, box.sides, reach)[0]
     usual_move = min(float(np.median(moves)), reach)
@@ -159,11 +165,9 @@ def _pair_points(old: _Lines, new: _Lines, box: Box, reach: float, search: Neare
     return usual_move
 
 
-def _links(old: Entry, new: _Lines, enough: float) -> Indices:
-    """Rows of an earlier line and a later one."""
-    entry = new.entry
-    pairs, shared = shared_lengths(
-        entry.points, new.starts, entry.closed, new.partners, len(old.ids)
-    )
+def _links(old: Entry, new: _LineSet, enough: float) -> Indices:
+    """Return the pairs of an earlier line and a later one that are linked, by row."""
+    entry, count = new.entry, len(old.ids)
+    pairs, shared = shared_lengths(entry.points, new.starts, entry.closed, new.partners, count)
     shorter = np.minimum(old.lengths[pairs[:, 0]], entry.lengths[pairs[:, 1]])
     return pairs[shared >= np.minimum(_FAIR_SHARE * shorter, enough)]
