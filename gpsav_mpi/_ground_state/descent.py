@@ -20,19 +20,21 @@ from .guesses.mixtures import mixture_guesses
 from .minimisers.minimiser import Minimiser
 from .refinement import Refinement
 from .saddles import SaddleTest, has_one_minimum
-from .stopping import Verdict, Window
+from .stopping import Verdict
 from .trials import Trials, Unresolved
 from .workspace import DistributedState, Level, Problem, Workspace, open_workspace
 
+_NamedFields = dict[str, Field]
 # Fields on the full grid, by name, and all else that a search needs in order to go on.
-SearchCheckpoint = tuple[dict[str, Field], dict[str, Any]]
-# Gets the stage's name, the iterations, the energy, the residual, and a way to take a snapshot.
-Listener = Callable[[str, int, float, float, Callable[[], SearchCheckpoint]], object]
+SearchCheckpoint = tuple[_NamedFields, dict[str, Any]]
+_Capture = Callable[[], SearchCheckpoint]
+# Gets the stage's name, the iterations, the energy, the residual, and a way to take a checkpoint.
+Listener = Callable[[str, int, float, float, _Capture], object]
 
 _PILOT_ITERATIONS = 40
 _LEVEL_FACTOR, _LEVEL_WIDENING = 1.5, 0.1
 _LAST_COARSE_SHARE = 0.3  # of the full grid's points
-_COARSE_RESIDUAL, _COARSE_ITERATIONS = 1e-7, 1500
+_COARSE_RESIDUAL, _COARSE_LIMIT = 1e-7, 1500
 # If refining moves the energy by more than this share of ε·mass, the coarse ranking is void.
 _MISLED = 2e-3
 PILOT, TRIALS, REFINING = "pilot", "trials", "refining"
@@ -72,7 +74,7 @@ class Descent:
             self._saddles_left_behind = record.get("saddles_left_behind", 0)
             self.failed_guesses = record.get("failed_guesses", 0)
         elif phase == REFINING:
-            level, start = problem.full, self._on_full(fields.get("psi", guess))
+            level, start = problem.full, self._distributed(fields.get("psi", guess))
             self.iterations, record = record.get("iterations", 0), {}
             self._name = "the best guess" if guess is None else _GIVEN
         else:
@@ -86,16 +88,17 @@ class Descent:
                     start, phase = self._rank(level, fields, record), REFINING
                     if not levels.has_full_plane(problem, level):
                         level = self._next_level(level)
-                except _Refine as refine:
-                    level, phase = refine.args[0], PILOT
+                except _TooCoarse as too_coarse:
+                    level, phase = too_coarse.args[0], PILOT
             else:
                 with open_workspace(problem, level, in_groups=False) as workspace:
                     stationary = self._unpacked(workspace, fields.get("stationary"))
                     self._start_minimiser(workspace, start, fields, record)
                     start = None
-                    verdict = self._settle(workspace, record, stationary)
+                    verdict = self._refine_and_test(workspace, record, stationary)
                 if level != problem.full:
-                    start, level = workspace.hold(workspace.minimiser.psi), self._next_level(level)
+                    start = workspace.distributed(workspace.minimiser.psi)
+                    level = self._next_level(level)
                 elif self._was_misled(workspace.minimiser):
                     phase = TRIALS
                 else:
@@ -109,12 +112,10 @@ class Descent:
         return level if level.size <= _LAST_COARSE_SHARE * problem.full.size else problem.full
 
     def _was_misled(self, minimiser: Minimiser) -> bool:
-        if self._ranked_energy is None or not self._budget():
+        if self._ranked_energy is None or not self._iterations_left():
             return False
-        return (
-            abs(minimiser.energy - self._ranked_energy)
-            > _MISLED * minimiser.energy_scale * minimiser.mass
-        )
+        change = abs(minimiser.energy - self._ranked_energy)
+        return change > _MISLED * minimiser.energy_scale * minimiser.mass
 
     def _pilot(self, level: Level) -> Level:
         """The first level on which the first guess is resolved."""
@@ -122,67 +123,52 @@ class Descent:
             with open_workspace(self._problem, level, in_groups=False) as workspace:
                 minimiser = workspace.minimiser
                 minimiser.start(self._guesses(workspace)[0].build())
-                snapshot = partial(self._snapshot, workspace, PILOT, dict)
-                for count in range(1, 1 + min(_PILOT_ITERATIONS, self._budget() // 8)):
-                    if not workspace.agreed(math.isfinite(minimiser.energy)):
+                checkpoint = partial(self._checkpoint, workspace, PILOT, dict)
+                stage = f"trying a grid of {_points(level)}"
+                for count in range(1, 1 + min(_PILOT_ITERATIONS, self._iterations_left() // 8)):
+                    if not workspace.broadcast(math.isfinite(minimiser.energy)):
                         break
-                    minimiser.iterate(count)
-                    energy, residual = workspace.agreed((minimiser.energy, minimiser.residual))
-                    self._report(f"trying a grid of {_points(level)}", energy, residual, snapshot)
-                ratios = np.nan_to_num(workspace.agreed(self._resolution(workspace)), nan=np.inf)
+                    self._iterate(workspace, count, stage, checkpoint)
+                ratios = workspace.broadcast(self._resolution_ratios(workspace))
+            ratios = np.nan_to_num(ratios, nan=np.inf)
             if ratios.max() <= 1:
                 break
             level = levels.refined(self._problem, workspace, ratios)
         return level
 
-    def _rank(
-        self, level: Level, fields: dict[str, Field], record: dict[str, Any]
-    ) -> DistributedState:
+    def _rank(self, level: Level, fields: _NamedFields, record: dict[str, Any]) -> DistributedState:
         problem, is_coarse = self._problem, level != self._problem.full
         with open_workspace(problem, level, in_groups=True) as workspace:
             guesses, floor = self._guesses(workspace), self._lowest_trap * sum(problem.masses)
-            trials = Trials(
-                workspace,
-                guesses,
-                floor,
-                partial(self._resolution, workspace) if is_coarse else None,
-            )
+            judge = partial(self._resolution_ratios, workspace) if is_coarse else None
+            trials = Trials(workspace, guesses, floor, judge)
             if record.get("phase") == TRIALS:
-                best, parent = (
-                    self._unpacked(workspace, fields.get(name)) for name in ("best", "parent")
-                )
-                trials.restore(record["standing"], best, parent)
-                if record["running"]:
+                trials.restore(record, lambda name: self._unpacked(workspace, fields.get(name)))
+                if trials.running:
                     self._start_minimiser(workspace, None, fields, record)
-                    trials.running[0], trials.window = (
-                        record["running"][0],
-                        Window(**record["window"]),
-                    )
                 fields.clear()
 
             def extras() -> dict[str, Any]:
-                parent = None if trials.parent is None else workspace.hold(trials.parent)
-                return trials.record() | {"held": {"best": trials.best, "parent": parent}}
+                parent = None if trials.parent is None else workspace.distributed(trials.parent)
+                return trials.record() | {"states": {"best": trials.best, "parent": parent}}
 
             # The guesses share half of the budget, so that some is left for the winner.
             limit = min(stopping.TRIAL_ITERATIONS, self._max_iterations // (2 * len(guesses)))
-            where, snapshot = (
-                f" on {_points(level)}" * is_coarse,
-                partial(self._snapshot, workspace, TRIALS, extras),
-            )
+            where = f" on {_points(level)}" if is_coarse else ""
+            checkpoint = partial(self._checkpoint, workspace, TRIALS, extras)
             ratios = None
             try:
-                for name, energy, residual in trials.run(limit, self._budget):
-                    self._report(name + where, energy, residual, snapshot)
+                for name, energy, residual in trials.run(limit, self._iterations_left):
+                    self._report(name + where, energy, residual, checkpoint)
             except Unresolved as unresolved:
                 ratios = unresolved.args[0]
             best, winner = trials.ranking.best, trials.best
             if winner is None:  # all have failed, as refining the last will show
-                winner, best = workspace.hold(workspace.minimiser.psi), None
+                winner, best = workspace.distributed(workspace.minimiser.psi), None
         if ratios is not None:
-            raise _Refine(levels.refined(problem, workspace, ratios))
-        self._name = f"guess {best[1] + 1} ({best[3]})" if best else "the last guess"
-        self._ranked_energy = best[2] if best and is_coarse else None
+            raise _TooCoarse(levels.refined(problem, workspace, ratios))
+        self._name = f"guess {best.number + 1} ({best.name})" if best else "the last guess"
+        self._ranked_energy = best.energy if best and is_coarse else None
         self._is_tested, self._saddles_left_behind = False, 0
         self.failed_guesses = trials.ranking.failed
         return winner
@@ -191,7 +177,7 @@ class Descent:
         self,
         workspace: Workspace,
         start: DistributedState | None,
-        fields: dict[str, Field],
+        fields: _NamedFields,
         record: dict[str, Any],
     ) -> None:
         minimiser = workspace.minimiser
@@ -201,13 +187,10 @@ class Descent:
             minimiser.start(start.on(workspace.grid))
             return
         minimiser.start(self._unpacked(workspace, fields["own" if "own" in fields else "psi"]))
-        if set(record["carried"]) == set(minimiser.carried_numbers):  # else the method changed
-            for name in minimiser.carried_fields:
-                getattr(minimiser, name)[:] = self._unpacked(workspace, fields[name])
-            vars(minimiser).update(record["carried"])
+        minimiser.restore(record["carried"], lambda name: self._unpacked(workspace, fields[name]))
         fields.clear()
 
-    def _settle(
+    def _refine_and_test(
         self, workspace: Workspace, record: dict[str, Any], stationary: Field | None
     ) -> Verdict:
         """Refine the state, and test it on the first level where it converges.
@@ -217,14 +200,14 @@ class Descent:
         minimiser, is_given = workspace.minimiser, self._name == _GIVEN
         while True:
             if stationary is None:
-                verdict: Verdict = workspace.agreed(self._refine(workspace, record))
+                verdict: Verdict = workspace.broadcast(self._refine(workspace, record))
                 is_sure = self._is_tested or (not is_given and has_one_minimum(minimiser))
                 if is_sure or not verdict.converged:
                     return verdict
                 if self._saddles_left_behind and self._ranked_energy is not None:
-                    self._ranked_energy = workspace.agreed(minimiser.energy)
+                    self._ranked_energy = workspace.broadcast(minimiser.energy)
                 stationary = minimiser.psi.copy()
-                test = workspace.agreed(SaddleTest.begin(minimiser, verdict.reason))
+                test = workspace.broadcast(SaddleTest.begin(minimiser, verdict.reason))
             else:
                 test = SaddleTest(**record["test"])
             verdict = self._test(workspace, test, stationary)
@@ -240,19 +223,19 @@ class Descent:
         minimiser = workspace.minimiser
 
         def extras() -> dict[str, Any]:
-            return {"test": asdict(test), "held": {"stationary": workspace.hold(stationary)}}
+            return {
+                "test": asdict(test),
+                "states": {"stationary": workspace.distributed(stationary)},
+            }
 
         name = f"testing {self._name} for a way down"
-        snapshot = partial(self._snapshot, workspace, REFINING, extras)
-        while not workspace.agreed(test.is_over(minimiser)):
-            if not self._budget():
+        checkpoint = partial(self._checkpoint, workspace, REFINING, extras)
+        while not workspace.broadcast(test.is_over(minimiser)):
+            if not self._iterations_left():
                 return Verdict(True, f"{test.reason}, but max_iterations cut short its test")
             test.iterations += 1
-            if workspace.group == 0:
-                minimiser.iterate(test.iterations)
-            energy, residual = workspace.agreed((minimiser.energy, minimiser.residual))
-            self._report(name, energy, residual, snapshot)
-        return Verdict(True, test.reason, workspace.agreed(test.has_fallen(minimiser)))
+            self._iterate(workspace, test.iterations, name, checkpoint)
+        return Verdict(True, test.reason, workspace.broadcast(test.has_fallen(minimiser)))
 
     def _refine(self, workspace: Workspace, record: dict[str, Any]) -> Verdict:
         minimiser, is_full = workspace.minimiser, workspace.level == self._problem.full
@@ -265,25 +248,20 @@ class Descent:
         refinement.turning.curvature = self._curvature
         if record:
             refinement.restore(record)
-        name = f"refining {self._name}" + f" on {_points(workspace.level)}" * (not is_full)
-        snapshot, steps = (
-            partial(self._snapshot, workspace, REFINING, refinement.record),
-            refinement.run(),
-        )
+        where = "" if is_full else f" on {_points(workspace.level)}"
+        checkpoint = partial(self._checkpoint, workspace, REFINING, refinement.record)
+        name, steps = f"refining {self._name}{where}", refinement.run()
         # Spare groups work on copies, and only keep pace.
-        while workspace.agreed(workspace.group == 0 and next(steps, True) is None):
-            if not self._budget():
+        while workspace.broadcast(workspace.group == 0 and next(steps, True) is None):
+            if not self._iterations_left():
                 return Verdict(
                     False,
                     f"the limit of {self._max_iterations} iterations was reached. Raise "
                     "max_iterations or the tolerance, or start again from this state",
                 )
-            if not is_full and workspace.agreed(refinement.window.iterations) > _COARSE_ITERATIONS:
+            if not is_full and workspace.broadcast(refinement.window.iterations) > _COARSE_LIMIT:
                 break
-            if workspace.group == 0:
-                minimiser.iterate(self.iterations + 1)
-            energy, residual = workspace.agreed((minimiser.energy, minimiser.residual))
-            self._report(name, energy, residual, snapshot)
+            self._iterate(workspace, self.iterations + 1, name, checkpoint)
         self._curvature = refinement.turning.curvature
         verdict = refinement.verdict or Verdict(False, "")
         if is_full and verdict.converged:
@@ -297,34 +275,34 @@ class Descent:
             return guesses_with_droplets(workspace.grid, hamiltonian, masses[0])
         return mixture_guesses(workspace.grid, hamiltonian, masses)
 
-    def _resolution(self, workspace: Workspace) -> RealField:
+    def _resolution_ratios(self, workspace: Workspace) -> RealField:
         return levels.resolution_ratios(self._problem, workspace, self._lowest_trap)
 
-    def _budget(self) -> int:
+    def _iterations_left(self) -> int:
         return max(self._max_iterations - self.iterations, 0)
 
-    def _report(
-        self, stage: str, energy: float, residual: float, snapshot: Callable[[], SearchCheckpoint]
-    ) -> None:
-        self.iterations += 1
-        self._listener(stage, self.iterations, energy, residual, snapshot)
+    def _iterate(self, workspace: Workspace, count: int, stage: str, checkpoint: _Capture) -> None:
+        minimiser = workspace.minimiser
+        if workspace.group == 0:
+            minimiser.iterate(count)
+        energy, residual = workspace.broadcast((minimiser.energy, minimiser.residual))
+        self._report(stage, energy, residual, checkpoint)
 
-    def _snapshot(
+    def _report(self, stage: str, energy: float, residual: float, checkpoint: _Capture) -> None:
+        self.iterations += 1
+        self._listener(stage, self.iterations, energy, residual, checkpoint)
+
+    def _checkpoint(
         self, workspace: Workspace, phase: str, extras: Callable[[], dict[str, Any]]
     ) -> SearchCheckpoint:
         """A coarse field is stored as it is, in the corner of a full one. Only psi is resampled."""
         minimiser, grid, record = workspace.minimiser, self._problem.grid, extras()
-        held = {name: workspace.hold(getattr(minimiser, name)) for name in minimiser.carried_fields}
-        held |= {name: each for name, each in record.pop("held", {}).items() if each}
-        own = workspace.hold(minimiser.psi)
-        held["psi" if workspace.level == self._problem.full else "own"] = own
-        blocks = {
-            name: [part.at(grid.local_slices) for part in each.patches]
-            for name, each in held.items()
-        }
-        fields = {
-            name: np.array(parts) if len(parts) > 1 else parts[0] for name, parts in blocks.items()
-        }
+        carried = minimiser.carried_fields
+        states = {name: workspace.distributed(getattr(minimiser, name)) for name in carried}
+        states |= {name: state for name, state in record.pop("states", {}).items() if state}
+        own = workspace.distributed(minimiser.psi)
+        states["psi" if workspace.level == self._problem.full else "own"] = own
+        fields = {name: self._packed(state) for name, state in states.items()}
         if "psi" not in fields:
             fields["psi"] = own.on(grid).reshape(fields["own"].shape)
         return fields, record | {
@@ -339,21 +317,23 @@ class Descent:
             "carried": {name: getattr(minimiser, name) for name in minimiser.carried_numbers},
         }
 
-    def _on_full(self, psi: Any) -> DistributedState:
+    def _distributed(self, psi: Any) -> DistributedState:
         grid = self._problem.grid
-        return DistributedState(
-            self._problem.full, [Patch.of(grid, own) for own in psi.reshape(-1, *grid.local_shape)]
-        )
+        patches = [Patch.of(grid, own) for own in psi.reshape(-1, *grid.local_shape)]
+        return DistributedState(self._problem.full, patches)
+
+    def _packed(self, state: DistributedState) -> Field:
+        parts = [patch.at(self._problem.grid.local_slices) for patch in state.patches]
+        return np.array(parts) if len(parts) > 1 else parts[0]
 
     def _unpacked(self, workspace: Workspace, stored: Field | None) -> Any:
         if stored is None:
             return None
-        return np.array(
-            [part.at(workspace.grid.local_slices).ravel() for part in self._on_full(stored).patches]
-        )
+        patches = self._distributed(stored).patches
+        return np.array([patch.at(workspace.grid.local_slices).ravel() for patch in patches])
 
 
-class _Refine(Exception):
+class _TooCoarse(Exception):
     """The ranking must begin again, on the level that is its argument."""
 
 

@@ -64,11 +64,11 @@ def evaporation(minimiser: Minimiser) -> str | None:
     is_thin = minimiser.mass < _SPINODAL * liquid * math.prod(np.ptp(grid.bounds, axis=1))
     if not (any(filled) if kernel else all(filled) and is_thin):
         return None
-    periodic = '. For a tube or a uniform gas, set dipolar_boundary = "periodic"' * bool(kernel)
+    hint = '. For a tube or a uniform gas, set dipolar_boundary = "periodic"' if kernel else ""
     return (
         "the gas evaporated to fill the box: at this mass no droplet holds itself together. Raise "
         f"the mass, lower beta or add a trap; if the droplet is as large as the box, widen "
-        f"grid.bounds{periodic}"
+        f"grid.bounds{hint}"
     )
 
 

@@ -42,8 +42,7 @@ def first_level(problem: Problem) -> Level:
     if hamiltonian.terms.count > 1 or clouds[0].strength < 0:
         # A grid that cannot hold a droplet or a domain wall would show a smooth gas, and no strain.
         counts = np.maximum(counts, np.divide(full.points, 2))
-    level = _level(problem, bounds, counts)
-    return problem.grid.comm.bcast(level)
+    return problem.grid.comm.bcast(_level(problem, bounds, counts))
 
 
 def finer(
@@ -66,10 +65,11 @@ def has_full_plane(problem: Problem, level: Level) -> bool:
 
 def refined(problem: Problem, workspace: Workspace, ratios: RealField) -> Level:
     """The level that is next to try, if this one has that ``ratios``."""
-    factors = np.select([ratios[:-1] > 300, ratios[:-1] > 1], [1.45, 1.1], 1.0)
+    tails, edge = ratios[:-1], ratios[-1]
+    factors = np.select([tails > 300, tails > 1], [1.45, 1.1], 1.0)
     if workspace.minimiser.hamiltonian.omega:  # what turns will soon point the other way
         factors[:2] = factors[:2].max()
-    return finer(problem, workspace.level, factors.tolist(), 0.15 * (ratios[-1] > 1))
+    return finer(problem, workspace.level, factors.tolist(), 0.15 if edge > 1 else 0.0)
 
 
 def resolution_ratios(problem: Problem, workspace: Workspace, lowest_trap: float) -> RealField:
@@ -83,10 +83,8 @@ def resolution_ratios(problem: Problem, workspace: Workspace, lowest_trap: float
         fourier.field.reshape(-1)[:] = psi
         fourier.forward()
         power, modes = density(fourier.spectrum), np.ix_(*fourier.modes)
-        tops = [
-            (power * (abs(m) >= 0.4 * n)).sum() for m, n in zip(modes, grid.points, strict=True)
-        ]
-        sums += [*tops, power.sum()]
+        is_top = [abs(m) >= 0.4 * n for m, n in zip(modes, grid.points, strict=True)]
+        sums += [*((power * top).sum() for top in is_top), power.sum()]
     sums = grid.layout.sum(sums)
     tails = sums[:-1] / sums[-1] / RESOLVED
     is_cropped = (np.array(grid.bounds) != full.bounds).any(axis=1)
@@ -101,9 +99,8 @@ def _level(problem: Problem, bounds: RealField, counts: RealField) -> Level:
     """With counts that transform quickly, and no finer than the full grid; or that grid itself."""
     full, spacing = problem.full, np.array(problem.grid.spacing)
     most = np.ceil(np.ptp(bounds, axis=1) / spacing - 1e-9)
-    rounded = [
-        next((n for n in _COUNTS if n >= count - 1e-9), count) for count in np.minimum(counts, most)
-    ]
+    wanted = np.minimum(counts, most)
+    rounded = [next((n for n in _COUNTS if n >= count - 1e-9), count) for count in wanted]
     points = np.minimum(rounded, full.points)
     # An axis that comes close takes the full grid's own points, and so the same pull on a lattice.
     lowest = np.array(full.bounds)[:, 0]
@@ -113,10 +110,8 @@ def _level(problem: Problem, bounds: RealField, counts: RealField) -> Level:
     window = lowest[:, None] + spacing[:, None] * np.c_[first, first + counts]
     window = np.where((counts == full.points)[:, None], full.bounds, window)
     is_close = points >= _CLOSE * most
-    level = Level.of(
-        np.where(is_close, counts, points).tolist(),
-        np.where(is_close[:, None], window, bounds).tolist(),
-    )
+    bounds = np.where(is_close[:, None], window, bounds)
+    level = Level.of(np.where(is_close, counts, points).tolist(), bounds.tolist())
     return level if level.size <= _MOST_OF_FULL * full.size else full
 
 

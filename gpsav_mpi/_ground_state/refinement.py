@@ -43,6 +43,7 @@ class Refinement:
         self._minimiser, self._tolerance, self._finds_angle = minimiser, tolerance, finds_angle
         self.window, self.turning = Window(), Turning()
         self.verdict: Verdict | None = None
+        self._squared_norm = 0.0  # of the frozen mode dψ/dangle, before it was normalised
 
     def record(self) -> dict[str, Any]:
         return {"window": asdict(self.window), "turning": asdict(self.turning)}
@@ -50,7 +51,7 @@ class Refinement:
     def restore(self, record: dict[str, Any]) -> None:
         self.window, self.turning = Window(**record["window"]), Turning(**record.get("turning", {}))
         if self.turning.is_soft:
-            self._hold_angle()
+            self._freeze_angle()
 
     def run(self) -> Iterator[None]:
         """Yields before each iteration, until there is a verdict."""
@@ -61,11 +62,10 @@ class Refinement:
                 return
             if turning.is_soft is None and stopping.relative_residual(minimiser) < _NEAR:
                 turning.is_soft = self._is_soft()
-            self.verdict = self._turn() if turning.is_soft else None
-            self.verdict = self.verdict or stopping.final_verdict(
-                minimiser, self.window, self._tolerance
-            )
-            if self.verdict:
+            verdict = self._adjust_angle() if turning.is_soft else None
+            verdict = verdict or stopping.final_verdict(minimiser, self.window, self._tolerance)
+            if verdict:
+                self.verdict = verdict
                 return
             yield
 
@@ -73,8 +73,8 @@ class Refinement:
         minimiser, grid = self._minimiser, self._minimiser.grid
         if not (minimiser.hamiltonian.omega and isinstance(minimiser, ConjugateGradients)):
             return False
-        if self._hold_angle() < 0.01 * minimiser.mass:  # a round state does not turn at all
-            minimiser.hold(None)
+        if self._freeze_angle() < 0.01 * minimiser.mass:  # a round state does not turn at all
+            minimiser.freeze(None)
             return False
         psi, energy, scale = minimiser.psi.copy(), minimiser.energy, minimiser.energy_scale
         minimiser.start(np.array([rotated(grid, own, _TRIAL_ANGLE) for own in psi]))
@@ -82,60 +82,55 @@ class Refinement:
         is_soft, self.turning.is_uneven = cost < _SOFT, cost > stopping.TURNING_GAIN
         minimiser.start(psi)
         if not is_soft:
-            minimiser.hold(None)
+            minimiser.freeze(None)
         return is_soft
 
-    def _hold_angle(self) -> float:
+    def _freeze_angle(self) -> float:
         """Gives the squared norm of dψ/dangle, less its part that only turns the phase."""
         minimiser = self._minimiser
         assert isinstance(minimiser, ConjugateGradients)
-        minimiser.hold(None)
+        minimiser.freeze(None)
         mode = minimiser.hamiltonian.angular_momentum(minimiser.psi)
-        means = minimiser.per_target(
-            [minimiser.grid.inner(*pair).real for pair in zip(mode, minimiser.psi, strict=True)]
-        )
+        pairs = zip(mode, minimiser.psi, strict=True)
+        means = minimiser.per_fixed_mass([minimiser.grid.inner(*pair).real for pair in pairs])
         for own, psi, mean in zip(mode, minimiser.psi, means, strict=True):
             own -= mean * psi
-        self._size = minimiser.grid.inner(mode, mode).real
-        mode *= -1j / math.sqrt(self._size or 1.0)
-        minimiser.hold(mode)
-        return self._size
+        self._squared_norm = minimiser.grid.inner(mode, mode).real
+        mode *= -1j / math.sqrt(self._squared_norm or 1.0)
+        minimiser.freeze(mode)
+        return self._squared_norm
 
-    def _turn(self) -> Verdict | None:
+    def _adjust_angle(self) -> Verdict | None:
         minimiser, turning = self._minimiser, self.turning
         assert isinstance(minimiser, ConjugateGradients)
         turning.iterations += 1
         if turning.iterations % _RENEW_EVERY == 0:
-            self._hold_angle()
-        push, scale = minimiser.along_held_mode(), minimiser.energy_scale
-        rest = math.sqrt(max(minimiser.residual**2 - push**2, 0.0))
+            self._freeze_angle()
+        along_mode, scale = minimiser.residual_along_frozen_mode(), minimiser.energy_scale
+        rest = math.sqrt(max(minimiser.residual**2 - along_mode**2, 0.0))
         target = self._tolerance or stopping.RESIDUAL * scale * math.sqrt(minimiser.mass)
-        torque = 2 * push * math.sqrt(self._size)
+        torque = 2 * along_mode * math.sqrt(self._squared_norm)
         gain = abs(torque) * _SLOWEST_WAVE
         if turning.curvature > 0:
             gain = min(gain, torque**2 / turning.curvature)
-        is_level = self._tolerance is None and gain < stopping.TURNING_GAIN * scale * minimiser.mass
+        is_flat = self._tolerance is None and gain < stopping.TURNING_GAIN * scale * minimiser.mass
         # A symmetric lattice feels no torque on a crest either, which only a turn can show.
         if self._finds_angle and turning.is_uneven and len(turning.angles) == 1:
-            is_settled = rest < max(0.05 * abs(push), 100 * target)
+            is_settled = rest < max(0.05 * abs(along_mode), 100 * target)
             if turning.curvature <= 0 and is_settled:
                 self._turn_by(self._next_angle(torque))
                 return None
-        if rest <= target and (not self._finds_angle or is_level) and minimiser.residual > target:
+        if rest <= target and (not self._finds_angle or is_flat) and minimiser.residual > target:
             return Verdict(
                 True,
                 f"the residual fell below {target:.2g}, but for a turn of the whole state that "
                 f"could gain at most {gain:.0e}",
             )
+        has_torque = abs(along_mode) > target / 2 and rest < 0.05 * abs(along_mode)
         if turning.iterations > _MOST_BETWEEN_TURNS or len(turning.angles) > _MOST_TURNS:
             turning.is_soft, self.window = False, Window()
-            minimiser.hold(None)
-        elif (
-            self._finds_angle
-            and not is_level
-            and abs(push) > target / 2
-            and rest < 0.05 * abs(push)
-        ):
+            minimiser.freeze(None)
+        elif self._finds_angle and not is_flat and has_torque:
             self._turn_by(self._next_angle(torque))
         return None
 
@@ -155,4 +150,4 @@ class Refinement:
         minimiser.start(np.array([rotated(minimiser.grid, own, angle) for own in minimiser.psi]))
         turning.angles.append(turning.angles[-1] + angle)
         turning.iterations, self.window = 0, Window()
-        self._hold_angle()
+        self._freeze_angle()

@@ -41,7 +41,7 @@ class SaddleTest:
             max(_RETURNED, stopping.relative_residual(minimiser)),
         )
         if isinstance(minimiser, ConjugateGradients):
-            minimiser.hold(None)
+            minimiser.freeze(None)
         _disturb(minimiser)
         minimiser.start(minimiser.psi)
         return test
@@ -82,7 +82,7 @@ def _disturb(minimiser: Minimiser) -> None:
     envelope = np.sqrt(sum(map(density, minimiser.psi)))
     masses = minimiser.hamiltonian.particle_masses
     # With only the total fixed, each gets a full share, so that an empty one can begin to fill.
-    inverse_masses = minimiser.per_target([1.0] * len(masses))
+    inverse_masses = minimiser.per_fixed_mass([1.0] * len(masses))
     for c, (psi, inverse) in enumerate(zip(minimiser.psi, inverse_masses, strict=True)):
         if inverse:
             highest = 2 * math.sqrt(masses[c] * minimiser.energy_scale)

@@ -102,9 +102,8 @@ def find_ground_state(
             progress(SearchProgress(*figures))
 
     compile_first(grid.comm, precompile_observables)
-    search = Descent(
-        problem, lowest_trap, wall, tolerance, max_iterations or _MAX_ITERATIONS, listener
-    )
+    limit = max_iterations or _MAX_ITERATIONS
+    search = Descent(problem, lowest_trap, wall, tolerance, limit, listener)
     minimiser, verdict = search.run(start.pop(), _resume)
     minimiser.evaluate()
     if wall is not None and (cause := failures.spill(minimiser, wall)):
@@ -170,8 +169,8 @@ def checked_guess(grid: Grid, guess: Any, masses: Sequence[float], components: i
     psi = components_of(State(grid, guess)).copy()
     if len(psi) != components:
         raise InputError(
-            f"guess has {len(psi)} component{'s' * (len(psi) > 1)}, but the size of beta gives "
-            f"{components}. Give a list with an entry for each, or leave the guess out."
+            f"guess has {len(psi)} component{'s' if len(psi) > 1 else ''}, but the size of beta "
+            f"gives {components}. Give a list with an entry for each, or leave the guess out."
         )
     parts = [psi] if len(masses) == 1 else list(psi)
     for number, (part, mass) in enumerate(zip(parts, masses, strict=True), 1):
@@ -200,11 +199,9 @@ def _checked_masses(mass: Any, components: int) -> list[float]:
 def _check_options(method: str, tolerance: Any, max_iterations: Any) -> None:
     if method not in METHODS:
         raise InputError(f'method must be "pcg" or "besp", not {method!r}')
-    if tolerance is not None and not (
-        isinstance(tolerance, Real) and 0 < float(tolerance) < math.inf
-    ):
+    is_positive = isinstance(tolerance, Real) and 0 < float(tolerance) < math.inf
+    if tolerance is not None and not is_positive:
         raise InputError(f"tolerance must be a positive number, not {tolerance!r}")
-    if max_iterations is not None and not (
-        isinstance(max_iterations, Integral) and int(max_iterations) >= 1
-    ):
+    is_count = isinstance(max_iterations, Integral) and int(max_iterations) >= 1
+    if max_iterations is not None and not is_count:
         raise InputError(f"max_iterations must be a whole number from 1, not {max_iterations!r}")

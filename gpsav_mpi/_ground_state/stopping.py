@@ -67,11 +67,12 @@ def trial_is_over(
         return True
     if change is None:
         return False
-    if is_coarse and change[0] < COARSE_FALL * scale:
+    fall, _ = change
+    if is_coarse and fall < COARSE_FALL * scale:
         return True
     if to_beat is None or (lead := to_beat - minimiser.energy) > WINNING_MARGIN * scale:
         return False
-    return lead + TRIAL_PATIENCE * change[0] < TRIAL_GAIN * scale
+    return lead + TRIAL_PATIENCE * fall < TRIAL_GAIN * scale
 
 
 def final_verdict(minimiser: Minimiser, window: Window, tolerance: float | None) -> Verdict | None:
@@ -84,12 +85,12 @@ def final_verdict(minimiser: Minimiser, window: Window, tolerance: float | None)
     change = window.note(minimiser, SETTLED_WINDOW)
     if change is None:
         return None
-    fall, ratio = change[0] / (scale * minimiser.mass), change[1]
-    residual = relative_residual(minimiser)
-    if tolerance is None and fall <= SETTLED_FALL and ratio > 0.5 and residual <= SETTLED_RESIDUAL:
+    (fall, ratio), residual = change, relative_residual(minimiser)
+    has_settled = fall / (scale * minimiser.mass) <= SETTLED_FALL
+    if tolerance is None and has_settled and ratio > 0.5 and residual <= SETTLED_RESIDUAL:
         return Verdict(
             True,
-            f"the energy settled: it fell by {max(change[0], 0):.1e} in {SETTLED_WINDOW} "
+            f"the energy settled: it fell by {max(fall, 0):.1e} in {SETTLED_WINDOW} "
             "iterations, as when a lattice is almost free to turn",
         )
     if residual <= 1e-11 and ratio > 0.9:

@@ -57,21 +57,17 @@ def survey_trap(
     It refuses a rotation that would throw a component at the sides of the box.
     """
     traps, omega, strengths, _ = equation.instant(grid, 0.0)
-    levels, walls = strengths @ equation.terms.to_detunings, {}
+    detunings, walls = strengths @ equation.terms.to_detunings, {}
     for c, mass in enumerate(equation.particle_masses):
         effective = effective_potential(grid, traps[c % len(traps)], omega, mass)
-        if (
-            guess is not None
-            and (wall := _wall(grid, effective, guess[c], bool(omega))) is not None
-        ):
+        wall = None if guess is None else _wall(grid, effective, guess[c], bool(omega))
+        if wall is not None:
             walls[c] = wall
         elif omega:
             _refuse_unbound(grid, effective, omega, mass, guess is not None)
-    lowest = min(traps[c % len(traps)].min() + level for c, level in enumerate(levels))
-    stack = (
-        [walls.get(c, np.zeros(grid.local_shape)) for c in range(len(levels))] if walls else None
-    )
-    return -float(grid.layout.max(-lowest)), None if stack is None else np.array(stack)
+    lowest = min(traps[c % len(traps)].min() + shift for c, shift in enumerate(detunings))
+    rows = (walls.get(c, np.zeros(grid.local_shape)) for c in range(len(detunings)))
+    return float(grid.layout.min(lowest)), np.array(list(rows)) if walls else None
 
 
 def _refuse_unbound(
@@ -79,12 +75,11 @@ def _refuse_unbound(
 ) -> None:
     x, y = grid.coordinates[:2]
     on_side = np.isin(x, grid.axes[0][[0, -1]]) | np.isin(y, grid.axes[1][[0, -1]])
-    lowest, lowest_on_side = grid.layout.min(
-        [effective.min(), effective.min(where=on_side, initial=np.inf)]
-    )
+    local = [effective.min(), effective.min(where=on_side, initial=np.inf)]
+    lowest, lowest_on_side = grid.layout.min(local)
     round_off = 1e-12 * mass * omega**2 * np.abs(grid.bounds[:2]).max() ** 2
     if lowest_on_side <= lowest + round_off:
-        m = "m" * bool(mass != 1)
+        m = "m" if mass != 1 else ""
         first = (
             "If the trap holds the cloud behind a barrier, give a guess in [initial]. If not, keep"
         )
@@ -100,13 +95,12 @@ def _refuse_unbound(
 def _wall(grid: Grid, effective: RealField, guess: Field, rotates: bool) -> RealField | None:
     """It fills the low ground between the basin of the guess and the faces, up to the rim."""
     stride = math.ceil((math.prod(grid.points) / _MOST_SAMPLES) ** (1 / grid.ndim))
-    height, n = (_thinned(grid, each, stride) for each in (effective, density(guess)))
+    height, n = (_subsampled(grid, each, stride) for each in (effective, density(guess)))
     # An axis along which the trap is flat has no faces to fall through.
     faces, mean = np.zeros(height.shape, bool), (n * height).sum() / (n.sum() or 1.0)
     for axis in range(grid.ndim):
-        np.moveaxis(faces, axis, 0)[[0, -1]] |= np.ptp(height, axis=axis).max() > 1e-9 * np.ptp(
-            height
-        )
+        varies = np.ptp(height, axis=axis).max() > 1e-9 * np.ptp(height)
+        np.moveaxis(faces, axis, 0)[[0, -1]] |= varies
     seed = np.unravel_index(n.argmax(), n.shape)
     if not (faces.any() and n.any()) or height[faces].min() > 2 * mean - height.min():
         return None
@@ -114,29 +108,24 @@ def _wall(grid: Grid, effective: RealField, guess: Field, rotates: bool) -> Real
 
     low, high, basin = float(height[seed]), float(height.max()), np.zeros(height.shape, bool)
     for _ in range(30):
-        regions = label(height <= (level := (low + high) / 2))[0]
+        regions = label(height <= (middle := (low + high) / 2))[0]
         if (regions[faces] == regions[seed]).any():
-            high = level
+            high = middle
         else:
-            low, basin = level, regions == regions[seed]
-    if n[basin].sum() < 0.5 * n.sum() or not (
-        rotates or height[faces].min() < height[basin].min() - 1e-6 * np.ptp(height)
-    ):
+            low, basin = middle, regions == regions[seed]
+    if n[basin].sum() < 0.5 * n.sum():
         return None
-    own = [np.arange(part.start, part.stop) for part in grid.local_slices]
-    nearest = [
-        np.minimum((at + stride // 2) // stride, basin.shape[k] - 1) for k, at in enumerate(own)
-    ]
+    if not (rotates or height[faces].min() < height[basin].min() - 1e-6 * np.ptp(height)):
+        return None
+    own = [(np.arange(part.start, part.stop) + stride // 2) // stride for part in grid.local_slices]
+    nearest = [np.minimum(at, count - 1) for at, count in zip(own, basin.shape, strict=True)]
     return np.where(basin[np.ix_(*nearest)], 0.0, (low - effective).clip(0))
 
 
-def _thinned(grid: Grid, values: RealField, stride: int) -> RealField:
+def _subsampled(grid: Grid, values: RealField, stride: int) -> RealField:
     """Every so-manyth point of the whole grid, on every rank."""
     whole = np.zeros([-(-count // stride) for count in grid.points])
-    own = np.broadcast_to(values, grid.local_shape)[
-        tuple(slice(-p.start % stride, None, stride) for p in grid.local_slices)
-    ]
-    whole[tuple(slice(-(-p.start // stride), -(-p.stop // stride)) for p in grid.local_slices)] = (
-        own
-    )
+    source = tuple(slice(-p.start % stride, None, stride) for p in grid.local_slices)
+    target = tuple(slice(-(-p.start // stride), -(-p.stop // stride)) for p in grid.local_slices)
+    whole[target] = np.broadcast_to(values, grid.local_shape)[source]
     return grid.layout.sum(whole)

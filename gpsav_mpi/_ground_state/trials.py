@@ -19,7 +19,14 @@ from .workspace import MOST_GROUPS, DistributedState, Workspace
 
 _MOST_ROUNDS = 16  # of neighbours, each of which must lower the energy
 _MOST_RATIO = 30
-_TWIN = "the best so far, turned"
+_ROTATED = "the best so far, turned"
+
+
+class BestGuess(NamedTuple):
+    rounded_energy: float
+    number: int
+    energy: float
+    name: str
 
 
 @dataclass
@@ -31,7 +38,7 @@ class Ranking:
     winner: int = 0  # of round 0. Its twin joins round 1
     ended: list[int] = field(default_factory=list)  # in the present batch
     to_beat: float | None = None  # the best energy of the batches before
-    best: list[Any] | None = None  # its rounded energy, number, energy and name
+    best: BestGuess | None = None
     scale: float = 0.0  # its ε·mass
     failed: int = 0  # how many guesses have collapsed or evaporated
 
@@ -60,10 +67,10 @@ class Trials:
         workspace: Workspace,
         guesses: list[Guess],
         floor: float,
-        ratios: Callable[[], RealField] | None,
+        resolution_ratios: Callable[[], RealField] | None,
     ) -> None:
-        self._bench, self._minimiser, self._guesses = workspace, workspace.minimiser, guesses
-        self._floor, self._resolution = floor, ratios
+        self._workspace, self._minimiser, self._guesses = workspace, workspace.minimiser, guesses
+        self._floor, self._resolution_ratios = floor, resolution_ratios
         self.ranking, self.window = Ranking(), Window()
         self.running: dict[int, int] = {}  # each group's guess
         self._best: Field | None = None
@@ -72,10 +79,16 @@ class Trials:
 
     @property
     def best(self) -> DistributedState | None:
-        return self._bench.hold(self._best, self._best_group) if self.ranking.best else None
+        if self.ranking.best is None:
+            return None
+        return self._workspace.distributed(self._best, self._best_group)
 
-    def restore(self, ranking: dict[str, Any], best: Field | None, parent: Field | None) -> None:
-        self.ranking, self._best, self.parent = Ranking(**ranking), best, parent
+    def restore(self, record: dict[str, Any], read_field: Callable[[str], Field | None]) -> None:
+        best = record["standing"]["best"]
+        self.ranking = Ranking(**record["standing"] | {"best": best and BestGuess(*best)})
+        self._best, self.parent = read_field("best"), read_field("parent")
+        if record["running"]:
+            self.running[0], self.window = record["running"][0], Window(**record["window"])
 
     def record(self) -> dict[str, Any]:
         """The first group's trial is kept. Those of the others are short, and begin again."""
@@ -83,22 +96,23 @@ class Trials:
         return {
             "standing": asdict(self.ranking),
             "running": running,
-            "window": self._bench.agreed(asdict(self.window)),
+            "window": self._workspace.broadcast(asdict(self.window)),
         }
 
-    def run(self, limit: int, budget: Callable[[], int]) -> Iterator[tuple[str, float, float]]:
+    def run(self, limit: int, remaining: Callable[[], int]) -> Iterator[tuple[str, float, float]]:
         """Yields a guess's name, energy and residual for each iteration, ``limit`` at most."""
         ranking = self.ranking
         while batch := self._batch():
-            yield from self._run_batch(batch, limit, budget)
-            before, ranking.to_beat = ranking.to_beat, ranking.best[2] if ranking.best else None
+            yield from self._run_batch(batch, limit, remaining)
+            before = ranking.to_beat
+            ranking.to_beat = ranking.best.energy if ranking.best else None
             ranking.batch, ranking.ended, self.parent = max(batch) + 1, [], None
             if ranking.batch >= len(self._guesses):
                 gain = stopping.TRIAL_GAIN * ranking.scale
                 if ranking.round > 0 and not (before and ranking.to_beat < before - gain):  # type: ignore[operator]
                     return
                 if ranking.round == 0 and ranking.best:
-                    ranking.winner = ranking.best[1]
+                    ranking.winner = ranking.best.number
                 ranking.round += 1
 
     def _batch(self) -> dict[int, Guess]:
@@ -113,17 +127,16 @@ class Trials:
                 assert self.best is not None
                 self.parent = self.best.on(minimiser.grid)
             guesses = neighbours(minimiser, self.parent, ranking.scale / minimiser.mass)
-        twin = self._guesses[ranking.winner].twin if ranking.round == 1 else None
-        return dict(enumerate([Guess(_TWIN, twin), *guesses] if twin else guesses, first))
+        rotated = self._guesses[ranking.winner].build_rotated if ranking.round == 1 else None
+        return dict(enumerate([Guess(_ROTATED, rotated), *guesses] if rotated else guesses, first))
 
     def _run_batch(
-        self, batch: dict[int, Guess], limit: int, budget: Callable[[], int]
+        self, batch: dict[int, Guess], limit: int, remaining: Callable[[], int]
     ) -> Iterator[tuple[str, float, float]]:
-        workspace, ranking = self._bench, self.ranking
+        workspace, ranking = self._workspace, self.ranking
         while len(ranking.ended) < len(batch):
-            waiting = [
-                n for n in batch if n not in ranking.ended and n not in self.running.values()
-            ]
+            begun = [*ranking.ended, *self.running.values()]
+            waiting = [number for number in batch if number not in begun]
             free = [group for group in range(workspace.groups) if group not in self.running]
             for group, number in zip(free, waiting, strict=False):
                 self.running[group] = number
@@ -132,42 +145,40 @@ class Trials:
                     self.window = Window()
             own = None
             if workspace.group in self.running:
-                is_spent = sorted(self.running).index(workspace.group) >= budget()
-                number = self.running[workspace.group]
-                own = self._turn(number, batch[number], is_spent or self.window.iterations >= limit)
+                is_spent = sorted(self.running).index(workspace.group) >= remaining()
+                must_end = is_spent or self.window.iterations >= limit
+                own = self._advance(batch, must_end)
             reports = workspace.world.allgather(own)[:: workspace.grid.comm.size]
             for group, report in enumerate(reports):
                 if report and report.is_over:
                     self._end(group, report, batch[report.number].name)
             for report in reports:
                 if report and not report.is_over:
-                    count = f" of {len(self._guesses)}" * (ranking.round == 0)
+                    count = f" of {len(self._guesses)}" if ranking.round == 0 else ""
                     name = f"guess {report.number + 1}{count} ({batch[report.number].name})"
                     yield name, report.energy, report.residual
 
-    def _turn(self, number: int, guess: Guess, must_end: bool) -> _Report:
+    def _advance(self, batch: dict[int, Guess], must_end: bool) -> _Report:
         """One iteration, or the end of the trial."""
-        minimiser, ranking = self._minimiser, self.ranking
+        minimiser, number = self._minimiser, self.running[self._workspace.group]
         failure, ratios = failures.overflow(minimiser) or failures.collapse(minimiser), None
-        # A twin differs little and slowly, so it is not dropped for being behind.
-        to_beat = None if guess.name == _TWIN else ranking.to_beat
+        # A rotated lattice differs little and slowly, so it is not dropped for being behind.
+        to_beat = None if batch[number].name == _ROTATED else self.ranking.to_beat
+        is_coarse = self._resolution_ratios is not None
         is_over = bool(failure) or must_end
-        is_over = is_over or stopping.trial_is_over(
-            minimiser, self.window, to_beat, bool(self._resolution)
-        )
+        is_over = is_over or stopping.trial_is_over(minimiser, self.window, to_beat, is_coarse)
         if not is_over:
             minimiser.iterate(self.window.iterations)
         elif not must_end:
             failure = failure or failures.evaporation(minimiser)
-        if is_over and self._resolution:
-            ratios = np.full(minimiser.grid.ndim + 1, np.inf) if failure else self._resolution()
-        scale = minimiser.energy_scale * minimiser.mass
-        return _Report(
-            number, is_over, minimiser.energy, minimiser.residual, scale, failure, ratios
-        )
+        if is_over and self._resolution_ratios:
+            ndim = minimiser.grid.ndim
+            ratios = np.full(ndim + 1, np.inf) if failure else self._resolution_ratios()
+        energy, scale = minimiser.energy, minimiser.energy_scale * minimiser.mass
+        return _Report(number, is_over, energy, minimiser.residual, scale, failure, ratios)
 
     def _end(self, group: int, report: _Report, name: str) -> None:
-        ranking, minimiser = self.ranking, self._minimiser
+        ranking, best = self.ranking, self.ranking.best
         del self.running[group]
         ranking.ended.append(report.number)
         if report.ratios is not None and report.ratios.max() > _MOST_RATIO:
@@ -177,7 +188,7 @@ class Trials:
             return
         # Rounded, so that a tie goes to the earlier guess and round-off does not choose.
         key = float(f"{report.energy - self._floor:.7g}")
-        if ranking.best is None or [key, report.number] < ranking.best[:2]:
-            ranking.best, ranking.scale = [key, report.number, report.energy, name], report.scale
-            self._best_group = group
-            self._best = minimiser.psi.copy() if group == self._bench.group else None
+        if best is None or (key, report.number) < (best.rounded_energy, best.number):
+            ranking.best = BestGuess(key, report.number, report.energy, name)
+            ranking.scale, self._best_group = report.scale, group
+            self._best = self._minimiser.psi.copy() if group == self._workspace.group else None

@@ -74,15 +74,14 @@ class Workspace(NamedTuple):
     def grid(self) -> Grid:
         return self.minimiser.grid
 
-    def hold(self, psi: Field | None, group: int = 0) -> DistributedState:
+    def distributed(self, psi: Field | None, group: int = 0) -> DistributedState:
         """The state that one group has."""
         count = len(self.minimiser.psi)
         parts = [None] * count if psi is None or group != self.group else psi.reshape(count, -1)
-        return DistributedState(
-            self.level, [Patch.of(self.grid, part, self.world) for part in parts]
-        )
+        patches = [Patch.of(self.grid, part, self.world) for part in parts]
+        return DistributedState(self.level, patches)
 
-    def agreed(self, value: Any) -> Any:
+    def broadcast(self, value: Any) -> Any:
         """Group 0's, on all ranks."""
         return self.world.bcast(value)
 
@@ -108,13 +107,13 @@ def _group_size(problem: Problem, level: Level, in_groups: bool) -> int:
     ranks = problem.grid.comm.size
     if not problem.is_portable:
         return ranks
-    sizes = [size for size in range(1, ranks + 1) if ranks % size == 0 and _splits(level, size)]
+    sizes = [size for size in range(1, ranks + 1) if ranks % size == 0 and _can_split(level, size)]
     block = max(GROUP_BLOCK, problem.full.size / ranks)
     least = max(ranks / MOST_GROUPS, level.size / block, 1 + (level == problem.full))
     return next((size for size in sizes if in_groups and size >= least), sizes[-1])
 
 
-def _splits(level: Level, ranks: int) -> bool:
+def _can_split(level: Level, ranks: int) -> bool:
     try:
         choose_process_grid(level.points, ranks)
     except InputError:

@@ -39,7 +39,7 @@ class Guess:
 
     name: str
     build: Callable[[], Field]
-    twin: Callable[[], Field] | None = None
+    build_rotated: Callable[[], Field] | None = None
 
 
 def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Guess]:
@@ -58,12 +58,14 @@ def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Gues
     for count, centre, turned in _arrangements(cloud):
         name = f"{count} {'vortex' if count == 1 else 'vortices'} about {centre}"
         lattice = partial(cloud.lattice, count, _CENTRES[centre])
-        twin = partial(lattice, _OFF_AXIS) if count > 1 and cloud.is_round else None
-        lattices.append(Guess(name + ", turned" * turned, partial(lattice, 1j**turned), twin))
+        rotated = partial(lattice, _OFF_AXIS) if count > 1 and cloud.is_round else None
+        name += ", turned" if turned else ""
+        lattices.append(Guess(name, partial(lattice, 1j**turned), rotated))
     if cloud.expected_winding is not None:
         nearest = sorted(range(-1, 3), key=lambda k: abs(k - cloud.expected_winding % 1))  # type: ignore[operator]
         windings = [math.floor(cloud.expected_winding) + k for k in nearest]
-        lattices[:0] = [Guess(f"winding {q}", partial(cloud.wound, q)) for q in windings if q]
+        build = cloud.with_winding
+        lattices[:0] = [Guess(f"winding {q}", partial(build, q)) for q in windings if q]
     return smooth + lattices if cloud.expected_vortices < 1 else lattices + smooth
 
 
@@ -72,9 +74,8 @@ def cloud_of(
 ) -> "Cloud":
     """Component c, as if all had its shape. Times m, its equation is that of unit particle mass."""
     contact, mass = hamiltonian.terms.terms[0], float(hamiltonian.particle_masses[c])
-    strength = contact.potential(
-        list(masses), hamiltonian.strengths[: len(contact.labels)].tolist()
-    )
+    betas = hamiltonian.strengths[: len(contact.labels)].tolist()
+    strength = contact.potential(list(masses), betas)
     trap = hamiltonian.trap_of(c)
     build = partial(Cloud, grid, trap if mass == 1 else mass * trap, mass * hamiltonian.omega)
     cloud, terms = build(mass * strength[c]), hamiltonian.terms
@@ -139,10 +140,8 @@ class Cloud:
         is_central = squares <= max(0.1 * radius, *grid.spacing[:2]) ** 2
         central, peak = grid.layout.max([density.max(where=is_central, initial=0), density.max()])
         if central < _HOLLOW * peak:
-            inverse = grid.integrate(density / (squares + radius**2 / 100)) / grid.integrate(
-                density
-            )
-            self.expected_winding = omega / inverse
+            weighted = grid.integrate(density / (squares + radius**2 / 100))
+            self.expected_winding = omega / (weighted / grid.integrate(density))
 
     @property
     def wavenumbers(self) -> RealField:
@@ -156,11 +155,13 @@ class Cloud:
         others = tuple(other for other in range(self._grid.ndim) if other != axis)
         return self._height(self._omega).min(axis=others) - max(self._mu, 0) - 2 * self._zero_point
 
-    def wound(self, winding: int) -> Field:
-        core = (max(self._mu, 0) + 4 * self._zero_point) ** -0.5
-        return self.thomas_fermi() * vortex_factor(
-            self._grid, [(self.centre[:2].tolist(), winding)], core
-        )
+    def with_winding(self, winding: int) -> Field:
+        return self._with_vortices([(self.centre[:2].tolist(), winding)])
+
+    def _with_vortices(self, vortices: list[tuple[Sequence[float], int]]) -> Field:
+        psi, core = self.thomas_fermi(), (max(self._mu, 0) + 4 * self._zero_point) ** -0.5
+        psi *= vortex_factor(self._grid, vortices, core)
+        return psi
 
     def wells(self) -> list[tuple[RealField, float]]:
         """The lowest local minima of the trap, with a width for each; none in a plain bowl."""
@@ -172,8 +173,8 @@ class Cloud:
         while len(found) < _MOST_WELLS:
             at = np.unravel_index(height.argmin(), height.shape)
             own = [float(r.flat[k]) for r, k in zip(grid.coordinates, at, strict=True)]
-            level, place = min(grid.comm.allgather((float(height[at]), own)))
-            if level > 4 * self._zero_point + self.strength**2:
+            lowest, place = min(grid.comm.allgather((float(height[at]), own)))
+            if lowest > 4 * self._zero_point + self.strength**2:
                 break
             found.append((np.array(place), width))
             squares = sum((r - p) ** 2 for r, p in zip(grid.coordinates, place, strict=True))
@@ -182,7 +183,7 @@ class Cloud:
 
     def in_well(self, place: RealField, width: float) -> Field:
         squares = sum((r - at) ** 2 for r, at in zip(self._grid.coordinates, place, strict=True))
-        return self._finish(np.exp(-squares / (2 * width**2)))
+        return self._wave_function(np.exp(-squares / (2 * width**2)))
 
     @property
     def oscillator_lengths(self) -> RealField:
@@ -191,10 +192,11 @@ class Cloud:
 
     def gaussian(self) -> Field:
         terms = zip(self._grid.coordinates, self._trap_centre, self._widths, strict=True)
-        return self._finish(np.exp(-sum(((c - at) / (2 * width)) ** 2 for c, at, width in terms)))
+        squares = sum(((c - at) / (2 * width)) ** 2 for c, at, width in terms)
+        return self._wave_function(np.exp(-squares))
 
     def thomas_fermi(self) -> Field:
-        return self._finish(self.amplitude())
+        return self._wave_function(self.amplitude())
 
     def amplitude(self) -> RealField:
         """The Thomas-Fermi profile, with all the symmetry of the trap."""
@@ -219,19 +221,13 @@ class Cloud:
         # Rounded, so that round-off cannot choose among sites at the same distance.
         sites = sites[np.argsort(self._radius(sites).astype(np.float32), kind="stable")[:count]]
         sites -= sites.mean() * is_centred
-        sites += (
-            0.02 * abs(self._omega) ** -0.5 * np.exp(1j * _GOLDEN_ANGLE * np.arange(count) ** 2)
-        )
+        jitter = np.exp(1j * _GOLDEN_ANGLE * np.arange(count) ** 2)
+        sites += 0.02 * abs(self._omega) ** -0.5 * jitter
         sites = complex(*self.centre[:2]) + self._long_axis * sites
         charge = 1 if self._omega > 0 else -1
-        vortices = [((at.real, at.imag), charge) for at in sites]
-        psi = self.thomas_fermi()
-        psi *= vortex_factor(
-            self._grid, vortices, (max(self._mu, 0) + 4 * self._zero_point) ** -0.5
-        )
-        return psi
+        return self._with_vortices([((at.real, at.imag), charge) for at in sites])
 
-    def _finish(self, amplitude: RealField) -> Field:
+    def _wave_function(self, amplitude: RealField) -> Field:
         grid = self._grid
         psi = amplitude.astype(np.complex128)
         if self._omega != 0:
@@ -250,7 +246,7 @@ class Cloud:
 
     def _height(self, omega: float) -> RealField:
         height = effective_potential(self._grid, self._trap, omega)
-        height += self._grid.layout.max(-height.min())
+        height -= self._grid.layout.min(height.min())
         return height
 
     def _fit_gaussian(self) -> tuple[float, RealField, RealField]:
@@ -286,9 +282,8 @@ class Cloud:
         offsets = [c - at for c, at in zip(grid.coordinates, centre, strict=True)]
         covariance = np.diag([grid.integrate(density * offset**2) for offset in offsets])
         if grid.ndim > 1:
-            covariance[0, 1] = covariance[1, 0] = grid.integrate(
-                density * (offsets[0] * offsets[1])
-            )
+            product_xy = offsets[0] * offsets[1]
+            covariance[0, 1] = covariance[1, 0] = grid.integrate(density * product_xy)
         return centre, covariance + np.diag(np.square(grid.spacing) / 12)
 
 

@@ -58,29 +58,24 @@ class _Droplets:
         self, grid: Grid, hamiltonian: Hamiltonian, cloud: Cloud, filled: list[bool]
     ) -> None:
         self._grid, self._cloud, self._filled = grid, cloud, np.array(filled)
-        self._kernel, self._dipolar = (
-            hamiltonian.long_range.kernel,
-            hamiltonian.strength_of("dipolar"),
-        )
+        self._kernel = kernel = hamiltonian.long_range.kernel
+        self._dipolar = hamiltonian.strength_of("dipolar")
         self._sides = np.ptp(grid.bounds, axis=1)
-        self._axis = np.array(
-            self._kernel.axis if isinstance(self._kernel, DipolarKernel) else [0] * 3
-        )
+        self._axis = np.array(kernel.axis if isinstance(kernel, DipolarKernel) else [0] * 3)
         centre = np.where(filled, np.mean(grid.bounds, axis=1), cloud.centre)
         self._offsets = [r - at for r, at in zip(grid.coordinates, centre, strict=True)]
 
     def single(self, volume: float | None) -> Iterator[Guess]:
         """Too small rather than too large, since the barrier against evaporating lies outside."""
-        grid, is_tilted = self._grid, bool(self._axis[: self._grid.ndim].any())
-        radius = (
-            self._sides[self._filled].min() / 12
-            if volume is None
-            else volume ** (1 / grid.ndim) / 2
-        )
-        aspects = (1,) if not is_tilted else (3, 10) if self._dipolar > 0 else (1, 1 / 3)
+        grid, has_axis = self._grid, bool(self._axis[: self._grid.ndim].any())
+        if volume is None:
+            radius = self._sides[self._filled].min() / 12
+        else:
+            radius = volume ** (1 / grid.ndim) / 2
+        aspects = (1,) if not has_axis else (3, 10) if self._dipolar > 0 else (1, 1 / 3)
         for aspect in aspects:
-            name = "one droplet" + f", {aspect:.2g} times as long as wide" * is_tilted
-            yield Guess(name, partial(self._droplet, radius, aspect))
+            shape = f", {aspect:.2g} times as long as wide" if has_axis else ""
+            yield Guess(f"one droplet{shape}", partial(self._droplet, radius, aspect))
 
     def _droplet(self, radius: float, aspect: float) -> Field:
         grid, axis = self._grid, self._axis[: self._grid.ndim]
@@ -98,10 +93,8 @@ class _Droplets:
         if not isinstance(self._kernel, DipolarKernel) or self._dipolar <= 0:
             return
         (long, across), extents = self._plane()
-        lengths = self._cloud.oscillator_lengths
-        length = (
-            self._kernel.thickness if len(lengths) == 2 else np.hypot.reduce(self._axis * lengths)
-        )
+        lengths, thickness = self._cloud.oscillator_lengths, self._kernel.thickness
+        length = thickness if len(lengths) == 2 else np.hypot.reduce(self._axis * lengths)
         assert length is not None
         spacings = np.geomspace(_CLOSEST * length, _FURTHEST * length, _SPACINGS)
         period = float(self._sides @ (self._filled & (abs(long[: len(lengths)]) > 0.99)))
@@ -140,11 +133,11 @@ class _Droplets:
             np.where(self._filled, lowest * np.round(k[:ndim] / lowest), k[:ndim])
             for k in wavevectors
         ]
-        fitted += [np.sum(fitted, axis=0)] * (len(fitted) > 1)
+        if len(fitted) > 1:
+            fitted.append(np.sum(fitted, axis=0))
         waves = sum(np.cos(self._along(k) - k @ centre[:ndim]) - 1 for k in fitted)
         return self._cloud.thomas_fermi() * np.exp(1.5 * waves / len(wavevectors))
 
     def _along(self, direction: RealField) -> RealField:
-        return sum(
-            (each * r for each, r in zip(direction, self._offsets, strict=True)), np.zeros(1)
-        )
+        pairs = zip(direction, self._offsets, strict=True)
+        return sum((each * r for each, r in pairs), np.zeros(1))

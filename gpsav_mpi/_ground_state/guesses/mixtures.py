@@ -38,16 +38,14 @@ class _Mixture:
     def __init__(self, grid: Grid, hamiltonian: Hamiltonian, masses: Sequence[float]) -> None:
         self._grid, self._hamiltonian, terms = grid, hamiltonian, hamiltonian.terms
         self._count, self._is_total = terms.components, len(masses) == 1
-        self._masses = (
-            np.full(self._count, masses[0] / self._count) if self._is_total else np.array(masses)
-        )
+        each = [masses[0] / self._count] * self._count if self._is_total else masses
+        self._masses = np.array(each)
         self._clouds = [cloud_of(grid, hamiltonian, self._masses, c) for c in range(self._count)]
         # The coupling sets the relative phases: those of its lowest eigenvector.
         strengths = hamiltonian.strengths.tolist()
         coupling = terms.total("mixing", np.eye(self._count, dtype=complex), g=strengths)
-        lowest = np.linalg.eigh(np.array([row + np.zeros(self._count) for row in coupling]))[1][
-            :, 0
-        ]
+        matrix = np.array([row + np.zeros(self._count) for row in coupling])
+        lowest = np.linalg.eigh(matrix)[1][:, 0]
         self._phases = np.exp(1j * np.angle(lowest * lowest[np.argmax(abs(lowest) > 0.1)].conj()))
         is_mutual = (terms.powers[terms.nonlinear] > 0).sum(axis=1) > 1
         self._may_separate = (hamiltonian.strengths[terms.nonlinear][is_mutual] > 0).any()
@@ -94,15 +92,16 @@ class _Mixture:
         for count in vortex_counts(expected):
             for name, (site, offset) in _LATTICES.items():
                 for place, centre in (("a site", 0j), ("a bond", 0.5 + 0j))[: 1 + (count > 1)]:
-
-                    def build(c: int, given: tuple = (count, site, offset, centre)) -> Field:
-                        count, site, offset, centre = given
-                        cloud = self._clouds[c]
-                        own = round(count + cloud.expected_vortices - expected)
-                        centre += offset * (c - (self._count - 1) / 2)
-                        return cloud.lattice(max(own, 0), centre, 1, site, is_centred=not offset)
-
+                    build = partial(self._lattice, count, expected, site, offset, centre)
                     yield self._guess(f"{count} vortices each, {name}, about {place}", build)
+
+    def _lattice(
+        self, count: int, expected: float, site: complex, offset: complex, centre: complex, c: int
+    ) -> Field:
+        cloud = self._clouds[c]
+        own = round(count + cloud.expected_vortices - expected)
+        centre += offset * (c - (self._count - 1) / 2)
+        return cloud.lattice(max(own, 0), centre, 1, site, is_centred=not offset)
 
     def _with_own_vortices(self, c: int) -> Field:
         cloud = self._clouds[c]
@@ -113,9 +112,8 @@ class _Mixture:
         grid, psi = self._grid, self._with_own_vortices(c)
         weights = density(psi) / grid.inner(psi, psi).real
         offsets = [r - grid.integrate(weights * r) for r in grid.coordinates]
-        scaled = [
-            r / (grid.integrate(weights * r**2) + min(grid.spacing) ** 2) ** 0.5 for r in offsets
-        ]
+        least_variance = min(grid.spacing) ** 2
+        scaled = [r / (grid.integrate(weights * r**2) + least_variance) ** 0.5 for r in offsets]
         # Roughly the share of the mass that lies before each point.
         if axes:
             before = (1 + np.tanh(0.85 * sum(scaled[axis] for axis in axes) / len(axes) ** 0.5)) / 2

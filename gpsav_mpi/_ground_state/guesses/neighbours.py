@@ -43,9 +43,8 @@ def neighbours(minimiser: Minimiser, psi: Field, energy_scale: float) -> list[Gu
                 break
             at = (x[i, 0] + 0.11 * grid.spacing[0], y[0, j] + 0.07 * grid.spacing[1])
             gains[np.hypot(x - at[0], y - at[1]) < 4 * core] = -np.inf
-            build = partial(
-                _with_vortex, grid, psi, at, charge, core * float(n[i, j] / n.max()) ** 0.5
-            )
+            width = core * float(n[i, j] / n.max()) ** 0.5
+            build = partial(_with_vortex, grid, psi, at, charge, width)
             guesses.append(Guess(f"the best so far, with a charge of {charge:+} added", build))
     return guesses
 

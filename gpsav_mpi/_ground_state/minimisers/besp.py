@@ -6,6 +6,7 @@ E₀ is a lower bound on the bracket's other terms, which makes the system posit
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,11 @@ _MOST_SOLVE_ITERATIONS = 100
 class BackwardEuler(Minimiser):
     carried_numbers = ("time_step",)
 
-    def forget(self) -> None:
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.time_step = 0.0
+
+    def reset(self) -> None:
         self.time_step = _FIRST_STEP / self.energy_scale
 
     def step(self) -> None:

@@ -19,6 +19,8 @@ from ..._operators.term_kernels import (
 )
 from ..._space.grid import Field, RealField
 
+_KEEP, _ALONG, _MU = range(3)  # the columns of the factors of a move
+
 
 class WorkFields(NamedTuple):
     psi: Field
@@ -83,16 +85,16 @@ def move(out: RealField, fields: WorkFields, factors: RealField, g: RealField) -
         sums[k] = real
     for point in range(0, psi.shape[1], LANES):
         for c in range(COMPONENTS):
-            at, keep, along = (c, point), factors[c, 0], factors[c, 1]
+            at, keep, along = (c, point), factors[c, _KEEP], factors[c, _ALONG]
             u[c] = keep * load(psi, at) + along * load(direction, at)
             force[c] = keep * load(linear, at) + along * load(work, at)
             store(psi, at, u[c])
             store(linear, at, force[c])
-            n[c], potential[c] = dot(u[c], u[c]), real - factors[c, 2]
+            n[c], potential[c] = dot(u[c], u[c]), real - factors[c, _MU]
             sums[INTEGRANDS + c] += n[c]
             sums[INTEGRANDS + COMPONENTS + c] += dot(u[c], force[c])
         for c in range(CONVOLVED):
-            n[COMPONENTS + c] = _along_line(phi, c, point, factors[c, 0], factors[c, 1])
+            n[COMPONENTS + c] = _along_line(phi, c, point, factors[c, _KEEP], factors[c, _ALONG])
             store(phi, (0, c, point), n[COMPONENTS + c])
         add_integrands(sums, 0, n, u, n)
         add_potentials(potential, n, g, 0)
@@ -160,11 +162,8 @@ def add_terms(
     n, potential = stack(curvature, DENSITIES), stack(curvature, COMPONENTS)
     for point in range(0, psi.shape[1], LANES):
         for c in range(COMPONENTS):
-            u, s[c], force[c] = (
-                load(psi, (c, point)),
-                load(search, (c, point)),
-                load(image, (c, point)),
-            )
+            u = load(psi, (c, point))
+            s[c], force[c] = load(search, (c, point)), load(image, (c, point))
             n[c], potential[c] = dot(u, u), zero_like(g) + shifts[c]
         for c in range(CONVOLVED):
             n[COMPONENTS + c] = load(fields.phi, (0, c, point))
@@ -197,28 +196,28 @@ def divide_by_sum(spectrum: Field, rows: RealField, columns: RealField) -> None:
 def gradient_sums(out: RealField, fields: WorkFields, c: int, fresh: Field) -> None:
     """Make ``fresh`` the gradient p of component c.  out = r·p new, r·p old, r·d, ψ·p and ψ·d."""
     psi, _, direction, work, gradient, _ = fields
-    new = old = slope = psi_gradient = psi_direction = zero_like(out)
+    descent = old_descent = slope = psi_gradient = psi_direction = zero_like(out)
     for point in range(0, len(fresh), LANES):
         at, p = (c, point), load(fresh, (point,))
         u, r, d = load(psi, at), load(work, at), load(direction, at)
-        new += dot(r, p)
-        old += dot(r, load(gradient, at))
+        descent += dot(r, p)
+        old_descent += dot(r, load(gradient, at))
         slope += dot(r, d)
         psi_gradient += dot(u, p)
         psi_direction += dot(u, d)
         store(gradient, at, p)
-    out[0], out[1], out[2] = total(new), total(old), total(slope)
+    out[0], out[1], out[2] = total(descent), total(old_descent), total(slope)
     out[3], out[4] = total(psi_gradient), total(psi_direction)
 
 
 @lean_kernel
-def turn(out: RealField, fields: WorkFields, c: int, memory: float, overlap: float) -> None:
-    """d ← memory·d − p − overlap·ψ for component c, and out[c] = Σ|d|²."""
+def redirect(out: RealField, fields: WorkFields, c: int, conjugacy: float, overlap: float) -> None:
+    """d ← conjugacy·d − p − overlap·ψ for component c, and out[c] = Σ|d|²."""
     psi, _, direction, _, gradient, _ = fields
     squares = zero_like(out)
     for point in range(0, psi.shape[1], LANES):
         at = (c, point)
-        d = memory * load(direction, at) - load(gradient, at) - overlap * load(psi, at)
+        d = conjugacy * load(direction, at) - load(gradient, at) - overlap * load(psi, at)
         store(direction, at, d)
         squares += dot(d, d)
     out[c] = total(squares)
@@ -228,8 +227,5 @@ def turn(out: RealField, fields: WorkFields, c: int, memory: float, overlap: flo
 def combine(target: Field, keep: float, other: Field, along: float) -> None:
     for c in range(len(target)):
         for point in range(0, target.shape[1], LANES):
-            store(
-                target,
-                (c, point),
-                keep * load(target, (c, point)) + along * load(other, (c, point)),
-            )
+            at = (c, point)
+            store(target, at, keep * load(target, at) + along * load(other, at))

@@ -11,7 +11,7 @@ from ..._compiled.jit import kernel
 from ..._space.grid import RealField
 
 
-class Line(NamedTuple):
+class EnergyCurve(NamedTuple):
     """The first two hold polynomials in t, as rows of coefficients from the constant up."""
 
     quadratics: RealField  # (Lψ_c, ψ_c)
@@ -24,44 +24,44 @@ class Line(NamedTuple):
 
 
 @kernel
-def at(line: Line, t: float) -> tuple[RealField, RealField, float]:
+def at(curve: EnergyCurve, t: float) -> tuple[RealField, RealField, float]:
     """The factors that scale each density to its mass, each component's μ, and dE/dt."""
-    count = len(line.norms)
+    count = len(curve.norms)
     scales, energies, mu = np.zeros(count), np.zeros(count), np.zeros(count)
     slope = 0.0
     for c in range(count):
         filled = 0.0
         for d in range(count):
-            filled += line.shares[c, d] * (line.norms[d] + t * t * line.growths[d])
+            filled += curve.shares[c, d] * (curve.norms[d] + t * t * curve.growths[d])
         scales[c] = 1 / filled if filled else 0.0
-        value, rate = _polynomial(line.quadratics[c], t)
+        value, rate = _polynomial(curve.quadratics[c], t)
         energies[c] = scales[c] * value
         slope += scales[c] * rate
-    for a in range(len(line.strengths)):
-        factor = line.strengths[a]
+    for a in range(len(curve.strengths)):
+        factor = curve.strengths[a]
         for c in range(count):
-            factor *= scales[c] ** line.powers[a, c]
-        value, rate = _polynomial(line.integrals[a], t)
+            factor *= scales[c] ** curve.powers[a, c]
+        value, rate = _polynomial(curve.integrals[a], t)
         slope += factor * rate
         for c in range(count):  # a term with the power p of n_c adds p F to μ_c M_c
-            energies[c] += line.powers[a, c] * factor * value
+            energies[c] += curve.powers[a, c] * factor * value
     for c in range(count):
         for d in range(count):
-            mu[c] += line.shares[c, d] * energies[d]
-        slope -= 2 * t * mu[c] * scales[c] * line.growths[c]
+            mu[c] += curve.shares[c, d] * energies[d]
+        slope -= 2 * t * mu[c] * scales[c] * curve.growths[c]
     return scales, mu, slope
 
 
 @kernel
-def first_minimum(line: Line) -> tuple[float, RealField, RealField]:
+def first_minimum(curve: EnergyCurve) -> tuple[float, RealField, RealField]:
     """Where in [0, 1] the slope turns positive, or else the end it tends to; its scales and μ."""
     low, high = 0.0, 1.0
-    at_low, at_high = at(line, low)[2], at(line, high)[2]
+    at_low, at_high = _slope(curve, low), _slope(curve, high)
     t = low if at_low >= 0 else high
     small = -1e-9 * at_low
     for _ in range(30 if at_low < 0 < at_high else 0):
         t = low + (high - low) * at_low / (at_low - at_high)
-        at_t = at(line, t)[2]
+        at_t = _slope(curve, t)
         if abs(at_t) <= small:
             break
         # False position. Anderson and Björck's damping keeps the far end from sticking.
@@ -71,8 +71,14 @@ def first_minimum(line: Line) -> tuple[float, RealField, RealField]:
         else:
             damping = 1 - at_t / at_high
             high, at_high, at_low = t, at_t, at_low * (damping if damping > 0 else 0.5)
-    scales, mu, _ = at(line, t)
+    scales, mu, _ = at(curve, t)
     return t, scales, mu
+
+
+@kernel
+def _slope(curve: EnergyCurve, t: float) -> float:
+    _, _, slope = at(curve, t)
+    return slope
 
 
 @kernel

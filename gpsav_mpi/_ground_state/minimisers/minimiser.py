@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from typing import Any
 
@@ -16,7 +16,7 @@ from ..._operators.term_kernels import with_terms
 from ..._space.fourier import Fourier
 from ..._space.grid import Field, Grid, RealField
 from . import kernels, line_search
-from .line_search import Line
+from .line_search import EnergyCurve
 
 _REFRESH_EVERY = 100
 
@@ -38,12 +38,8 @@ class Minimiser(ABC):
         """``masses`` holds the total alone, or one for each component."""
         self.terms = terms = hamiltonian.terms
         compile_first(grid.comm, lambda: _compile(terms))
-        self.grid, self.mass, self.hamiltonian, self.fourier = (
-            grid,
-            sum(masses),
-            hamiltonian,
-            fourier,
-        )
+        self.grid, self.hamiltonian, self.fourier = grid, hamiltonian, fourier
+        self.mass = sum(masses)
         count, shares_mass = terms.components, len(masses) == 1
         inverses = [1 / mass if mass else 0.0 for mass in masses]
         self._shares = np.full((count, count), inverses[0]) if shares_mass else np.diag(inverses)
@@ -57,9 +53,8 @@ class Minimiser(ABC):
         self._floors = np.full(count, floors.min()) if shares_mass else floors
         shape = (count, math.prod(grid.local_shape))
         phi = np.zeros((3, terms.convolved, shape[1]))
-        self.fields = kernels.WorkFields._make(
-            [*(np.zeros(shape, np.complex128) for _ in range(5)), phi]
-        )
+        arrays = [np.zeros(shape, np.complex128) for _ in range(5)]
+        self.fields = kernels.WorkFields._make([*arrays, phi])
         self.psi, self.linear, self.direction, self.work, self.gradient, _ = self.fields
         self._weights = np.empty(shape)
         # The size of the grid is folded in, since the transforms are unscaled.
@@ -70,13 +65,17 @@ class Minimiser(ABC):
         self._spectrum = fourier.spectrum.reshape(len(rows), -1)
         widest = max(high - low for low, high in grid.bounds)
         self._lowest_kinetic = 2 * (np.pi / widest) ** 2 / hamiltonian.particle_masses.max()
+        # These describe ψ, and mean nothing before ``start``.
+        self.energy = self.residual = self.energy_scale = self._net_scale = self._shift = math.nan
+        self.chemical_potentials, self.term_integrals = [math.nan] * count, [math.nan] * terms.count
+        self.norms, self.quadratics = [math.nan] * count, [math.nan] * count  # ∫|ψ_c|², (Lψ_c, ψ_c)
 
     @abstractmethod
     def step(self) -> None:
         """One iteration."""
 
     @abstractmethod
-    def forget(self) -> None:
+    def reset(self) -> None:
         """Drop whatever was carried over from earlier steps."""
 
     def iterate(self, count: int) -> None:
@@ -94,7 +93,14 @@ class Minimiser(ABC):
         """Begin afresh from ``psi``, scaled to the mass."""
         self.psi[:] = psi.reshape(self.psi.shape)
         self.evaluate()
-        self.forget()
+        self.reset()
+
+    def restore(self, numbers: dict[str, float], read_field: Callable[[str], Field]) -> None:
+        if set(numbers) == set(self.carried_numbers):  # else the method has changed
+            for name in self.carried_fields:
+                getattr(self, name)[:] = read_field(name)
+            for name, value in numbers.items():
+                setattr(self, name, value)
 
     def evaluate(self) -> None:
         """Scale ψ to the mass and compute all that describes it from scratch."""
@@ -103,25 +109,27 @@ class Minimiser(ABC):
         phi[:] = self.hamiltonian.long_range.of(self.psi).reshape(phi.shape)
         sums = np.zeros(self.terms.count + 2 * len(self.psi))
         self.compiled(kernels.energy_sums)(sums, self.fields)
-        self._take(self.integrals(sums))
-        line = self.line(np.c_[self.quadratics], np.c_[self.term_integrals], [0.0] * len(self.psi))
-        scales, mu, _ = line_search.at(line, 0.0)
+        self._store_sums(self.integrals(sums))
+        growths = [0.0] * len(self.psi)
+        curve = self.energy_curve(np.c_[self.quadratics], np.c_[self.term_integrals], growths)
+        scales, mu, _ = line_search.at(curve, 0.0)
         self.move(scales, 0.0, mu)
 
-    def line(self, quadratics: RealField, integrals: RealField, growths: list[float]) -> Line:
+    def energy_curve(
+        self, quadratics: RealField, integrals: RealField, growths: list[float]
+    ) -> EnergyCurve:
         norms, terms = np.array(self.norms), (self.hamiltonian.strengths, self.terms.powers)
-        return Line(quadratics, integrals, norms, np.array(growths), self._shares, *terms)
+        return EnergyCurve(quadratics, integrals, norms, np.array(growths), self._shares, *terms)
 
     def move(self, scales: RealField, t: float, each_mu: RealField) -> None:
         """Go to (ψ + t·direction) √scale, whose μ is given. ``work`` must hold L·direction."""
         mu = each_mu.tolist()
-        factors = np.array(
-            [(s**0.5, s**0.5 * t, m) for s, m in zip(scales.tolist(), mu, strict=True)]
-        )
+        pairs = zip(scales.tolist(), mu, strict=True)
+        factors = np.array([(scale**0.5, scale**0.5 * t, own_mu) for scale, own_mu in pairs])
         sums = np.zeros(self.terms.count + 2 * len(self.psi) + 1)
         self.compiled(kernels.move)(sums, self.fields, factors, self.g)
         *found, squared_residual = self.integrals(sums)
-        self._take(found)
+        self._store_sums(found)
         self.chemical_potentials, self.residual = mu, math.sqrt(squared_residual)
         energies = [g * f for g, f in zip(self.strengths, self.term_integrals, strict=True)]
         self.energy = sum(self.quadratics) + sum(energies)
@@ -132,12 +140,12 @@ class Minimiser(ABC):
         # In a droplet the terms all but cancel, and the motion is far slower than ε.
         self._net_scale = max((above + abs(sum(shares))) / self.mass, self._lowest_kinetic)
 
-    def _take(self, sums: list[float]) -> None:
+    def _store_sums(self, sums: list[float]) -> None:
         first, count = self.terms.count, len(self.psi)
         self.term_integrals = sums[:first]
         self.norms, self.quadratics = sums[first : first + count], sums[first + count :]
 
-    def per_target(self, values: list[float]) -> list[float]:
+    def per_fixed_mass(self, values: list[float]) -> list[float]:
         """For each component, the sum over those that share its fixed mass, over that mass."""
         return (self._shares @ values).tolist()
 
@@ -158,9 +166,8 @@ class Minimiser(ABC):
             return np.zeros(len(self.psi))
         places = density(self.psi).argmax(axis=1)
         n = density(self.psi[:, places])
-        potentials = self.terms.total(
-            "potential", [*n, *self.fields.phi[0][:, places]], g=self.strengths
-        )
+        phi = self.fields.phi[0][:, places]
+        potentials = self.terms.total("potential", [*n, *phi], g=self.strengths)
         weighted = sum(each * part for each, part in zip(potentials, n, strict=True))
         own = weighted / np.maximum(n.sum(axis=0), 1e-300)
         is_peak = n.diagonal() == self.grid.layout.max(n.diagonal())
@@ -200,6 +207,6 @@ def _compile(terms: TermSet) -> None:
     kernels.weigh(field[0], real[0], field[0])
     kernels.divide_by_sum(field, real[0], real[0])
     kernels.gradient_sums(sums, fields, 0, field[0])
-    kernels.turn(sums, fields, 0, 0.0, 0.0)
+    kernels.redirect(sums, fields, 0, 0.0, 0.0)
     one, row = np.ones((1, 1)), np.ones(1)
-    line_search.first_minimum(Line(one, one, row, row, one, row, one))
+    line_search.first_minimum(EnergyCurve(one, one, row, row, one, row, one))

@@ -5,6 +5,7 @@ After Antoine, Levitt and Tang (arXiv:1611.02045), with an exact line search.
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -20,21 +21,24 @@ class ConjugateGradients(Minimiser):
     carried_fields = ("direction", "gradient")
     carried_numbers = ("last_descent",)
 
-    _held: Field | None = None
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.last_descent = 0.0  # r·p of the last step, or 0 to begin with steepest descent
+        self._frozen_mode: Field | None = None
 
-    def hold(self, mode: Field | None) -> None:
+    def freeze(self, mode: Field | None) -> None:
         """Keep the steps clear of a mode of unit norm, which must be orthogonal to ψ."""
-        self._held = mode
+        self._frozen_mode = mode
 
-    def along_held_mode(self) -> float:
+    def residual_along_frozen_mode(self) -> float:
         """The residual's part."""
-        assert self._held is not None
         return self._overlap(self.work)
 
     def _overlap(self, field: Field) -> float:
-        return float(self.integrals(np.vdot(np.asarray(self._held), field).real))
+        assert self._frozen_mode is not None
+        return float(self.integrals(np.vdot(self._frozen_mode, field).real))
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         self.last_descent = 0.0
 
     def step(self) -> None:
@@ -50,22 +54,23 @@ class ConjugateGradients(Minimiser):
         self.update_preconditioner()
         count = len(self.psi)
         sums = np.zeros((count, 5))
-        if self._held is not None:
-            kernels.combine(self.work, 1.0, self._held, -self._overlap(self.work))
+        if self._frozen_mode is not None:
+            kernels.combine(self.work, 1.0, self._frozen_mode, -self._overlap(self.work))
         for c in range(count):
             kernels.gradient_sums(sums[c], self.fields, c, self.precondition(self.work, c))
         *totals, psi_gradient, psi_direction = zip(*self.integrals(sums), strict=True)
-        descent, stale, slope = map(sum, totals)
-        memory = max(0.0, descent - stale) / self.last_descent if self.last_descent > 0 else 0.0
-        if memory * slope >= descent:  # Polak-Ribière would lead uphill
-            memory = 0.0
+        descent, old_descent, slope = map(sum, totals)
+        last = self.last_descent
+        conjugacy = max(0.0, descent - old_descent) / last if last > 0 else 0.0
+        if conjugacy * slope >= descent:  # Polak-Ribière would lead uphill
+            conjugacy = 0.0
         self.last_descent = descent
-        along_psi = [memory * d - p for d, p in zip(psi_direction, psi_gradient, strict=True)]
+        along_psi = [conjugacy * d - p for d, p in zip(psi_direction, psi_gradient, strict=True)]
         squares = np.zeros(count)
-        for c, overlap in enumerate(self.per_target(along_psi)):
-            kernels.turn(squares, self.fields, c, memory, overlap)
-        if self._held is not None:
-            kernels.combine(self.direction, 1.0, self._held, -self._overlap(self.direction))
+        for c, overlap in enumerate(self.per_fixed_mass(along_psi)):
+            kernels.redirect(squares, self.fields, c, conjugacy, overlap)
+        if self._frozen_mode is not None:
+            kernels.combine(self.direction, 1.0, self._frozen_mode, -self._overlap(self.direction))
             squares[:] = [np.vdot(own, own).real for own in self.direction]
         return self.integrals(squares)
 
@@ -75,7 +80,7 @@ class ConjugateGradients(Minimiser):
         Scaled to the masses, the energy is then a known function of t. For a term that is not a
         polynomial this is an approximation, with the exact slope at t = 0.
         """
-        count, growth = len(self.psi), self.per_target(squares)
+        count, growth = len(self.psi), self.per_fixed_mass(squares)
         limit = _WIDEST_TURN / math.sqrt(max(growth))
         nodes, to_integral = _interpolation(math.ceil(2 * self.highest_degree))
         if self.terms.convolved:
@@ -84,15 +89,14 @@ class ConjugateGradients(Minimiser):
         sums = np.zeros(2 * count + len(nodes) * self.terms.count)
         self.compiled(kernels.line_sums)(sums, self.fields, limit * nodes)
         found = self.integrals(sums)
+        psi_ld, d_ld, rates = found[:count], found[count : 2 * count], found[2 * count :]
         # In the variable t/limit.
-        quadratics = [
-            (start, 2 * found[c] * limit, found[count + c] * limit**2)
-            for c, start in enumerate(self.quadratics)
-        ]
-        integrals = np.reshape(found[2 * count :], (len(nodes), -1)).T @ (limit * to_integral)
+        parts = zip(self.quadratics, psi_ld, d_ld, strict=True)
+        quadratics = np.array([(a, 2 * b * limit, c * limit**2) for a, b, c in parts])
+        integrals = np.reshape(rates, (len(nodes), -1)).T @ (limit * to_integral)
         integrals[:, 0] = self.term_integrals
-        line = self.line(np.array(quadratics), integrals, [each * limit**2 for each in squares])
-        t, scales, mu = line_search.first_minimum(line)
+        curve = self.energy_curve(quadratics, integrals, [each * limit**2 for each in squares])
+        t, scales, mu = line_search.first_minimum(curve)
         self.move(scales, t * limit, mu)
 
 
