@@ -10,7 +10,7 @@ _CHECKSUM_LENGTH = 64
 
 
 def cache_folder(name: str) -> Path | None:
-    """A writable folder under $GPSAV_CACHE or the user's cache, or None if there is none."""
+    """Return a writable folder under $GPSAV_CACHE or the user's cache, or None if there is none."""
     try:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         folder = Path(os.environ.get("GPSAV_CACHE") or home / "gpsav-mpi") / name
@@ -23,7 +23,7 @@ def cache_folder(name: str) -> Path | None:
 def write_sealed(path: Path, content: bytes) -> None:
     """Write a file that ends in its own checksum. It appears whole, or not at all."""
     draft = draft_path(path)
-    with suppress(OSError):  # without it the next start is only slower
+    with suppress(OSError):  # without the file the next start is only slower
         try:
             draft.write_bytes(content + _checksum(content))
             draft.replace(path)
@@ -42,7 +42,7 @@ def read_sealed(path: Path) -> bytes | None:
 
 
 def draft_path(path: Path) -> Path:
-    """A name beside ``path`` that no other job uses."""
+    """Return a path beside ``path`` that no other job uses."""
     return path.with_suffix(f".{uuid.uuid4().hex[:16]}")
 
 

@@ -34,7 +34,7 @@ def countdown(seconds: float, message: bytes, exit_code: int) -> Iterator[None]:
     thread = threading.Thread(target=_count_naps, args=arguments, daemon=True)
     try:
         thread.start()
-        while thread.is_alive() and not has_begun[0]:  # until then it needs the lock itself
+        while thread.is_alive() and not has_begun[0]:  # to begin, it needs the interpreter's lock
             time.sleep(1e-4)
         yield
     finally:
@@ -45,6 +45,7 @@ def countdown(seconds: float, message: bytes, exit_code: int) -> Iterator[None]:
 
 @background_kernel
 def _count_naps(has_begun: Any, pipe: Any, naps: int, message: Any, exit_code: int) -> None:
+    """Wait for the pipe to close. If ``naps`` naps pass first, print the message and exit."""
     has_begun[0] = True
     for _ in range(naps):
         if _poll(pipe.ctypes.data, 1, _NAP_MILLISECONDS) > 0:

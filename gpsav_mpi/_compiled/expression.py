@@ -1,4 +1,4 @@
-"""Arithmetic that writes itself down, so that one formula serves NumPy and the kernels alike."""
+"""Arithmetic that builds source code, so that one formula serves NumPy and the kernels alike."""
 
 from typing import Any
 
@@ -50,7 +50,7 @@ class Expression:
 
 
 def dot(first: Value, second: Value) -> Value:
-    """Re(first · conj(second)), of two complex values."""
+    """Return Re(first · conj(second)), of two complex values."""
     if _equals(first, 0) or _equals(second, 0):
         return 0
     if _is_code(first):
@@ -63,4 +63,5 @@ def _is_code(value: Value) -> bool:
 
 
 def _equals(value: Value, number: int) -> bool:
+    """Return whether ``value`` is a plain number, and equal to ``number``."""
     return isinstance(value, int | float | complex) and value == number

@@ -1,4 +1,4 @@
-"""Compile kernels once and keep them between runs."""
+"""The decorators that compile kernels once and keep them between runs."""
 
 from collections.abc import Callable
 from types import FunctionType
@@ -11,31 +11,32 @@ from .kernel_cache import KernelCache, kernel_folder
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """numba's njit, cached in the user's folder so that a read-only install works."""
+    """Compile with numba's njit, cached in the user's folder so that a read-only install works."""
     return _cached(function)
 
 
 def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel that allocates no array, and so can skip numba's costly reference counts."""
+    """Compile a kernel that allocates no array, and so can skip numba's costly reference counts."""
     return _cached(function, _nrt=False)
 
 
 def background_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A lean kernel that releases the interpreter's lock, and so runs beside any Python code."""
+    """Compile a lean kernel that releases the interpreter's lock, to run beside Python code."""
     return _cached(function, _nrt=False, nogil=True)
 
 
 def template(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Marks a lean kernel that is compiled only through ``specialised``."""
+    """Mark a lean kernel that is compiled only through ``specialised``."""
     return function
 
 
 def specialised(
     function: Callable[..., Any], label: str, names: dict[str, Any]
 ) -> Callable[..., Any]:
-    """A copy of a template in which ``names`` have other values. ``label`` must stand for them.
+    """Return a compiled copy of a template, in which the globals in ``names`` have other values.
 
-    numba cannot cache a closure over compiled functions, but it caches each copy by its name.
+    ``label`` must identify those values. numba cannot cache a closure over compiled functions, but
+    it caches each copy by its name.
     """
     copy = FunctionType(function.__code__, function.__globals__ | names)
     copy.__qualname__ = f"{function.__name__}_{label}"
@@ -43,10 +44,10 @@ def specialised(
 
 
 def pinned(kernel: Any) -> Callable[..., Any]:
-    """For a caller whose arguments have the same types, and are contiguous, in every call.
+    """Return a faster way to call ``kernel``, fixed to the argument types of its first call.
 
-    After the first call it skips numba's look-up by type, which for named tuples takes as long as
-    the work on a small tile.
+    The arguments must have the same types, and be contiguous, in every call. This skips numba's
+    look-up by type, which for named tuples takes as long as the work on a small tile.
     """
     compiled = None
 
@@ -66,7 +67,7 @@ def _cached(function: Callable[..., Any], **options: bool) -> Callable[..., Any]
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function that is compiled into each kernel that calls it. It cannot allocate arrays."""
+    """Compile a function into each kernel that calls it. It cannot allocate arrays."""
     return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
 
 

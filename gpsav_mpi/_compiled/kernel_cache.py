@@ -20,7 +20,11 @@ from .cache import cache_folder, read_sealed, write_sealed
 
 @cache
 def kernel_folder() -> Path | None:
-    """Named after every file with compiled code: numba itself watches only a kernel's own."""
+    """Return the folder of cached kernels, or None if no folder can be written.
+
+    Its name is a hash of every file with compiled code, since numba itself watches only the file
+    that defines a kernel.
+    """
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         text = source.read_bytes()
@@ -34,6 +38,8 @@ _Located: Any = vars(caching).get("UserProvidedCacheLocator") or caching._UserPr
 
 
 class _Locator(_Located):
+    """The rule that puts a kernel's cache in ``kernel_folder()``, without writing a trial file."""
+
     @classmethod
     def from_function(cls, function: Any, file: str) -> "_Locator":
         locator = cls(function, file)
@@ -42,6 +48,8 @@ class _Locator(_Located):
 
 
 class _Implementation(caching.CompileResultCacheImpl):
+    """numba's way of storing compiled code, with ``_Locator`` as its only choice of folder."""
+
     _locator_classes = (_Locator,)
 
 
@@ -69,6 +77,8 @@ class _KernelFiles:
 
 
 class KernelCache(caching.FunctionCache):
+    """The cache of one kernel, which survives damaged files, full disks and other jobs."""
+
     _impl_class = _Implementation
 
     def __init__(self, function: Any) -> None:

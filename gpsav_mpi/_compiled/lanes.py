@@ -25,6 +25,8 @@ _INT = ir.IntType(32)
 
 
 class _LanesType(types.Type):
+    """The numba type of lanes: real or complex, in the precision ``real``."""
+
     def __init__(self, real: Any, is_complex: bool) -> None:
         self.real, self.is_complex = real, is_complex
         super().__init__(f"{'complex' if is_complex else 'real'}_lanes_{real.bitwidth}")
@@ -36,17 +38,20 @@ class _LanesType(types.Type):
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """The layout of lanes in LLVM: a vector of real parts and, if complex, one of imaginary."""
+
     def __init__(self, manager: Any, kind: _LanesType) -> None:
         super().__init__(manager, kind, ir.LiteralStructType([kind.vector] * (1 + kind.is_complex)))
 
 
 class _Emitter(NamedTuple):
-    """Writes the instructions; a value is a list of its real and, if any, imaginary part."""
+    """A writer of LLVM instructions. A value is a list of its real and, if any, imaginary part."""
 
     context: Any
     builder: Any
 
     def parts(self, value: Any, kind: Any, target: _LanesType) -> list[Any]:
+        """Return the vectors of lanes or of a scalar, in the precision of ``target``."""
         builder = self.builder
         if isinstance(kind, _LanesType):
             parts = [builder.extract_value(value, i) for i in range(1 + kind.is_complex)]
@@ -65,20 +70,23 @@ class _Emitter(NamedTuple):
         ]
 
     def pack(self, parts: list[Any]) -> Any:
+        """Return the lanes that are made of the vectors ``parts``."""
         return cgutils.make_anonymous_struct(self.builder, parts)
 
     def spread(self, scalar: Any, width: int) -> Any:
+        """Return a vector of ``width`` copies of a scalar."""
         empty = ir.VectorType(scalar.type, width)(None)
         return self.pick(self.builder.insert_element(empty, scalar, _INT(0)), empty, [0] * width)
 
     def pick(self, first: Any, second: Any, order: list[int]) -> Any:
+        """Return the elements at the indices ``order`` of two vectors laid end to end."""
         return self.builder.shuffle_vector(first, second, ir.VectorType(_INT, len(order))(order))
 
     def product(self, first: Any, second: Any) -> Any:
         return self.builder.fmul(first, second, flags=_FUSED)
 
     def run(self, kinds: Any, values: Any, kind: _LanesType) -> tuple[Any, Any, Any]:
-        """The address of a run of lanes, whether all of it is in the array, and which part is."""
+        """Return a run's address, whether it fits in its row, and the values left in that row."""
         builder, context = self.builder, self.context
         # Otherwise LLVM unrolls and vectorises the short loops over stages, to great cost.
         builder.function.attributes.add("optsize")
@@ -104,11 +112,13 @@ class _Emitter(NamedTuple):
             builder.call(function, [ahead, _INT(0), _INT(_INTO_L2), _INT(1)])
 
     def mask(self, left: Any, kind: _LanesType) -> Any:
+        """Return the mask that selects the first ``left`` values of a run in memory."""
         lane = [i // (1 + kind.is_complex) for i in range(LANES * (1 + kind.is_complex))]
         limit = self.spread(self.builder.trunc(left, _INT), len(lane))
         return self.builder.icmp_signed("<", ir.VectorType(_INT, len(lane))(lane), limit)
 
     def masked(self, action: str, kind: _LanesType, result: Any, arguments: list[Any]) -> Any:
+        """Emit LLVM's masked load or store, as ``action`` says."""
         width = LANES * (1 + kind.is_complex)
         name = f"llvm.masked.{action}.v{width}f{kind.real.bitwidth}.p0"
         signature = ir.FunctionType(result, [argument.type for argument in arguments])
@@ -123,7 +133,7 @@ def _lanes_of(array: Any) -> _LanesType:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> _Typed:
-    """The run along the last axis that starts at the tuple ``index``; zeros past the axis' end."""
+    """Return the run of lanes along the last axis from the tuple ``index``; zeros past its end."""
     kind = _lanes_of(array)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -173,14 +183,14 @@ def store(_: Any, array: Any, index: Any, value: Any) -> _Typed:
 
 @intrinsic
 def zero_like(_: Any, array: Any) -> _Typed:
-    """Zero, as the lanes that ``load`` gives for this array."""
+    """Return zero, as the kind of lanes that ``load`` gives for this array."""
     kind = _lanes_of(array)
     return kind(array), lambda context, *_: context.get_value_type(kind)(None)
 
 
 @intrinsic(prefer_literal=True)
 def stack(_: Any, like: Any, count: Any) -> _Typed:
-    """Room for ``count`` lanes, to be indexed like a list. Ask for it outside all loops."""
+    """Return room for ``count`` lanes, to be indexed like a list. Call it outside all loops."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if isinstance(count, types.IntegerLiteral):  # then LLVM can keep them in registers
@@ -194,7 +204,7 @@ def stack(_: Any, like: Any, count: Any) -> _Typed:
 
 @intrinsic
 def cast_like(_: Any, value: Any, array: Any) -> _Typed:
-    """``value`` in the precision of ``array``."""
+    """Return the lanes ``value`` in the precision of ``array``."""
     kind = _LanesType(_lanes_of(array).real, value.is_complex)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -206,7 +216,7 @@ def cast_like(_: Any, value: Any, array: Any) -> _Typed:
 
 @intrinsic
 def total(_: Any, value: Any) -> _Typed:
-    """The sum of real lanes, as a double."""
+    """Return the sum of real lanes, as a double."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         emitter = _Emitter(context, builder)
@@ -221,7 +231,7 @@ def total(_: Any, value: Any) -> _Typed:
 
 @intrinsic
 def paired_product(_: Any, first: Any, second: Any) -> _Typed:
-    """For real lanes that hold complex numbers as they lie in memory, each as two neighbours.
+    """Return the complex product of real lanes that hold (real, imaginary) pairs, as in memory.
 
     ``second`` is such lanes too, or a complex scalar. This saves parting and rejoining the pairs.
     """
@@ -239,7 +249,7 @@ def paired_product(_: Any, first: Any, second: Any) -> _Typed:
 
 
 def _function(name: str) -> Any:
-    """One of LLVM's own, on real lanes."""
+    """Return LLVM's intrinsic of this name, as a function of real lanes."""
 
     @intrinsic
     def apply(_: Any, value: Any) -> _Typed:
@@ -261,7 +271,10 @@ sqrt, exp, nearest_whole = map(_function, ("sqrt", "exp", "rint"))
 
 
 def _operation(rule: Callable[..., list[Any]], is_complex: Callable[[bool, bool], bool]) -> Any:
-    """A function of two operands, at least one of them lanes, from its rule on their parts."""
+    """Return a function of two operands, at least one of them lanes, from a rule on their parts.
+
+    ``is_complex`` says whether the result is complex, given whether each operand is.
+    """
 
     @intrinsic
     def apply(_: Any, first: Any, second: Any) -> _Typed:
@@ -320,6 +333,7 @@ i_times = _operation(_i_times, lambda *_: True)  # i · a · b
 
 
 def _overload(symbols: tuple[Any, Any], rule: Callable[..., list[Any]]) -> None:
+    """Make the operators ``symbols`` follow ``rule`` when either operand is lanes."""
     apply = _operation(rule, operator.or_)
 
     def choose(a, b):  # type: ignore[no-untyped-def]  # numba wants it the same as the lambda's

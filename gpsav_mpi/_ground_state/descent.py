@@ -1,4 +1,4 @@
-"""A search's course: find a grid that resolves the guesses, rank them there, refine the best.
+"""The course of a search: find a grid that resolves the guesses, rank them, refine the best.
 
 The result is then tested, and if it is a saddle the search goes on downhill.
 """
@@ -25,16 +25,17 @@ from .trials import Trials, Unresolved
 from .workspace import DistributedState, Level, Problem, Workspace, open_workspace
 
 _NamedFields = dict[str, Field]
-# Fields on the full grid, by name, and all else that a search needs in order to go on.
+# Fields on the full grid, by name, and a record for JSON of all else that a search needs to go on.
+# The names and the record's keys are stored in files, so they must not change.
 SearchCheckpoint = tuple[_NamedFields, dict[str, Any]]
-_Capture = Callable[[], SearchCheckpoint]
+_Capture = Callable[[], SearchCheckpoint]  # takes a checkpoint; all ranks call it together
 # Gets the stage's name, the iterations, the energy, the residual, and a way to take a checkpoint.
 Listener = Callable[[str, int, float, float, _Capture], object]
 
 _PILOT_ITERATIONS = 40
-_LEVEL_FACTOR, _LEVEL_WIDENING = 1.5, 0.1
+_LEVEL_FACTOR, _LEVEL_WIDENING = 1.5, 0.1  # how much finer and wider each level is than the last
 _LAST_COARSE_SHARE = 0.3  # of the full grid's points
-_COARSE_RESIDUAL, _COARSE_LIMIT = 1e-7, 1500
+_COARSE_RESIDUAL, _COARSE_LIMIT = 1e-7, 1500  # where refining ends on a coarse level
 # If refining moves the energy by more than this share of ε·mass, the coarse ranking is void.
 _MISLED = 2e-3
 PILOT, TRIALS, REFINING = "pilot", "trials", "refining"
@@ -43,7 +44,14 @@ _MOST_SADDLES = 12
 
 
 class Descent:
-    """``lowest_trap`` is the least of V on the full grid, and ``wall`` is added to V there."""
+    """One search, which passes through three phases: the pilot, the trials and the refining.
+
+    The pilot looks for a coarse grid that resolves the first guess. The trials rank all guesses on
+    that grid. The winner is refined on finer grids in turn, and tested for being a saddle.
+
+    ``lowest_trap`` is the least of V on the full grid. ``wall``, if given, is added to V to keep
+    the user's guess in its basin.
+    """
 
     def __init__(
         self,
@@ -64,6 +72,10 @@ class Descent:
     def run(
         self, guess: Field | None, resume: SearchCheckpoint | None
     ) -> tuple[Minimiser, Verdict]:
+        """Search from ``guess``, from the built-in guesses, or on from the checkpoint ``resume``.
+
+        Return the minimiser that holds the result on the full grid, and the verdict on that result.
+        """
         problem, (fields, record) = self._problem, _migrated(resume)
         phase, start = record.get("phase", PILOT if guess is None else REFINING), None
         if "level" in record:
@@ -107,18 +119,20 @@ class Descent:
             fields, record = {}, {}
 
     def _next_level(self, level: Level) -> Level:
+        """Return the next finer level, or the full grid once a level would save little."""
         problem = self._problem
         level = levels.finer(problem, level, _LEVEL_FACTOR, _LEVEL_WIDENING)
         return level if level.size <= _LAST_COARSE_SHARE * problem.full.size else problem.full
 
     def _was_misled(self, minimiser: Minimiser) -> bool:
+        """Return whether refining moved the winner's energy so far that the ranking is void."""
         if self._ranked_energy is None or not self._iterations_left():
             return False
         change = abs(minimiser.energy - self._ranked_energy)
         return change > _MISLED * minimiser.energy_scale * minimiser.mass
 
     def _pilot(self, level: Level) -> Level:
-        """The first level on which the first guess is resolved."""
+        """Return the first level, from ``level`` on, that resolves the first guess."""
         while level != self._problem.full:
             with open_workspace(self._problem, level, in_groups=False) as workspace:
                 minimiser = workspace.minimiser
@@ -137,6 +151,10 @@ class Descent:
         return level
 
     def _rank(self, level: Level, fields: _NamedFields, record: dict[str, Any]) -> DistributedState:
+        """Try all guesses on ``level``, and return the state of lowest energy.
+
+        Raise _TooCoarse if the level does not resolve one of the guesses.
+        """
         problem, is_coarse = self._problem, level != self._problem.full
         with open_workspace(problem, level, in_groups=True) as workspace:
             guesses, floor = self._guesses(workspace), self._lowest_trap * sum(problem.masses)
@@ -163,7 +181,7 @@ class Descent:
             except Unresolved as unresolved:
                 ratios = unresolved.args[0]
             best, winner = trials.ranking.best, trials.best
-            if winner is None:  # all have failed, as refining the last will show
+            if winner is None:  # every guess has failed; refining the last one reports why
                 winner, best = workspace.distributed(workspace.minimiser.psi), None
         if ratios is not None:
             raise _TooCoarse(levels.refined(problem, workspace, ratios))
@@ -180,6 +198,7 @@ class Descent:
         fields: _NamedFields,
         record: dict[str, Any],
     ) -> None:
+        """Start the minimiser from ``start``, or else from a checkpoint's fields and record."""
         minimiser = workspace.minimiser
         if self._wall is not None:
             minimiser.add_to_traps(self._wall)
@@ -193,7 +212,7 @@ class Descent:
     def _refine_and_test(
         self, workspace: Workspace, record: dict[str, Any], stationary: Field | None
     ) -> Verdict:
-        """Refine the state, and test it on the first level where it converges.
+        """Refine the state, and test it for a saddle on the first level where it converges.
 
         A checkpoint from the middle of a test gives the ``stationary`` state that is being tested.
         """
@@ -211,7 +230,7 @@ class Descent:
             else:
                 test = SaddleTest(**record["test"])
             verdict = self._test(workspace, test, stationary)
-            # People hold a saddle on purpose, such as a double vortex, by its guess's symmetry.
+            # A user's symmetric guess may be meant to give a saddle, such as a double vortex.
             if not verdict.is_saddle or is_given or self._saddles_left_behind == _MOST_SADDLES:
                 minimiser.start(stationary)
                 self._is_tested = not verdict.is_saddle
@@ -220,6 +239,7 @@ class Descent:
             record, stationary = {}, None
 
     def _test(self, workspace: Workspace, test: SaddleTest, stationary: Field) -> Verdict:
+        """Minimise the disturbed state until it shows whether ``stationary`` is a saddle."""
         minimiser = workspace.minimiser
 
         def extras() -> dict[str, Any]:
@@ -238,6 +258,7 @@ class Descent:
         return Verdict(True, test.reason, workspace.broadcast(test.has_fallen(minimiser)))
 
     def _refine(self, workspace: Workspace, record: dict[str, Any]) -> Verdict:
+        """Minimise on one level until there is a verdict or a limit on iterations is reached."""
         minimiser, is_full = workspace.minimiser, workspace.level == self._problem.full
         tolerance = self._tolerance
         if not is_full:
@@ -251,7 +272,7 @@ class Descent:
         where = "" if is_full else f" on {_points(workspace.level)}"
         checkpoint = partial(self._checkpoint, workspace, REFINING, refinement.record)
         name, steps = f"refining {self._name}{where}", refinement.run()
-        # Spare groups work on copies, and only keep pace.
+        # Only group 0 iterates. Any spare groups follow its decisions.
         while workspace.broadcast(workspace.group == 0 and next(steps, True) is None):
             if not self._iterations_left():
                 return Verdict(
@@ -282,6 +303,7 @@ class Descent:
         return max(self._max_iterations - self.iterations, 0)
 
     def _iterate(self, workspace: Workspace, count: int, stage: str, checkpoint: _Capture) -> None:
+        """Take iteration ``count`` on group 0, and report its result on all ranks."""
         minimiser = workspace.minimiser
         if workspace.group == 0:
             minimiser.iterate(count)
@@ -289,13 +311,19 @@ class Descent:
         self._report(stage, energy, residual, checkpoint)
 
     def _report(self, stage: str, energy: float, residual: float, checkpoint: _Capture) -> None:
+        """Count one iteration, and tell the listener of it."""
         self.iterations += 1
         self._listener(stage, self.iterations, energy, residual, checkpoint)
 
     def _checkpoint(
         self, workspace: Workspace, phase: str, extras: Callable[[], dict[str, Any]]
     ) -> SearchCheckpoint:
-        """A coarse field is stored as it is, in the corner of a full one. Only psi is resampled."""
+        """Return a checkpoint, with what ``extras()`` gives for the present phase.
+
+        The extras go into the record, except for their "states", which join the fields. On a coarse
+        level the minimiser's ψ is stored twice: unchanged as "own", and resampled to the full grid
+        as "psi".
+        """
         minimiser, grid, record = workspace.minimiser, self._problem.grid, extras()
         carried = minimiser.carried_fields
         states = {name: workspace.distributed(getattr(minimiser, name)) for name in carried}
@@ -318,15 +346,18 @@ class Descent:
         }
 
     def _distributed(self, psi: Any) -> DistributedState:
+        """Return a field on the full grid, or a stack of such fields, as a DistributedState."""
         grid = self._problem.grid
         patches = [Patch.of(grid, own) for own in psi.reshape(-1, *grid.local_shape)]
         return DistributedState(self._problem.full, patches)
 
     def _packed(self, state: DistributedState) -> Field:
+        """Return a state of any level as a full-grid field, with its values in one corner."""
         parts = [patch.at(self._problem.grid.local_slices) for patch in state.patches]
         return np.array(parts) if len(parts) > 1 else parts[0]
 
     def _unpacked(self, workspace: Workspace, stored: Field | None) -> Any:
+        """Undo ``_packed``: return the values on the workspace's grid, or None for None."""
         if stored is None:
             return None
         patches = self._distributed(stored).patches
@@ -334,7 +365,7 @@ class Descent:
 
 
 class _TooCoarse(Exception):
-    """The ranking must begin again, on the level that is its argument."""
+    """A signal that the ranking must begin again. Its argument is the finer level to use."""
 
 
 def _points(level: Level) -> str:
@@ -342,7 +373,11 @@ def _points(level: Level) -> str:
 
 
 def _migrated(resume: SearchCheckpoint | None) -> SearchCheckpoint:
-    """The first release had no levels. Its refinement goes on, and its trials begin again."""
+    """Return the checkpoint in the present format, or an empty one to begin afresh.
+
+    The first release had no levels. A refinement of that format goes on, and its trials begin
+    again.
+    """
     if resume is None or "phase" in resume[1]:
         return resume or ({}, {})
     fields, record = resume

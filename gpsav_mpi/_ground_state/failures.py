@@ -1,4 +1,7 @@
-"""The ways in which a search can end on something that is no ground state. Each gives the cause."""
+"""The ways in which a search can end on something that is no ground state.
+
+Each check returns a message with the cause and the remedy, or None if all is well.
+"""
 
 import math
 
@@ -18,13 +21,17 @@ _SPINODAL = 0.64  # of the liquid's density. Only a small box can keep a thinner
 
 
 def overflow(minimiser: Minimiser) -> str | None:
+    """Return a message if the energy or the residual is not finite."""
     if math.isfinite(minimiser.energy + minimiser.residual):
         return None
     return "the energy overflowed. Scale down beta, the mass or the potential"
 
 
 def collapse(minimiser: Minimiser) -> str | None:
-    """With the Lee-Huang-Yang term there is none, however deep the droplet."""
+    """Return a message if attraction has narrowed the gas to the grid spacing.
+
+    With the Lee-Huang-Yang term there is no collapse, however deep the droplet.
+    """
     hamiltonian, ndim = minimiser.hamiltonian, minimiser.grid.ndim
     if hamiltonian.strength_of("lhy") or not _is_as_narrow_as_a_cell(minimiser):
         return None
@@ -46,6 +53,7 @@ def collapse(minimiser: Minimiser) -> str | None:
 
 
 def unresolved_droplet(minimiser: Minimiser) -> str | None:
+    """Return a message if the surface of a droplet is thinner than the grid spacing."""
     if not minimiser.hamiltonian.strength_of("lhy") or not _is_as_narrow_as_a_cell(minimiser):
         return None
     return (
@@ -55,7 +63,7 @@ def unresolved_droplet(minimiser: Minimiser) -> str | None:
 
 
 def evaporation(minimiser: Minimiser) -> str | None:
-    """A gas that was meant to hold itself together has spread along axes where nothing traps it."""
+    """Return a message if a gas that should be self-bound has spread along untrapped axes."""
     grid, hamiltonian = minimiser.grid, minimiser.hamiltonian
     kernel, liquid = hamiltonian.long_range.kernel, liquid_density(hamiltonian)
     if not (kernel.is_open if kernel else liquid):
@@ -73,6 +81,7 @@ def evaporation(minimiser: Minimiser) -> str | None:
 
 
 def _is_as_narrow_as_a_cell(minimiser: Minimiser) -> bool:
+    """Return whether attraction at a peak beats the kinetic energy of a single cell."""
     grid, hamiltonian = minimiser.grid, minimiser.hamiltonian
     area, kernel = grid.cell_volume ** (2 / grid.ndim), hamiltonian.long_range.kernel
     if isinstance(kernel, DipolarKernel) and grid.ndim == 3:  # it narrows across the dipoles
@@ -83,7 +92,7 @@ def _is_as_narrow_as_a_cell(minimiser: Minimiser) -> bool:
 
 
 def spill(minimiser: Minimiser, wall: RealField) -> str | None:
-    """The search has kept the gas from the low ground beyond its trap's rim, by ``wall``."""
+    """Return a message if the gas reaches past its trap's rim, where only ``wall`` holds it."""
     n, layout = density(minimiser.psi), minimiser.grid.layout
     beyond, peak = layout.max([n.max(where=wall.reshape(len(wall), -1) > 0, initial=0), n.max()])
     if beyond <= _SPILLED * peak:

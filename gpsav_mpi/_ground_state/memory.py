@@ -15,7 +15,7 @@ def search_bytes(
     traps: int,
     kernel: InteractionKernel | None,
 ) -> int:
-    """The peak on the biggest rank. Both methods use the same arrays."""
+    """Return the peak memory of the rank with the largest block, for either method."""
     minimiser = 5.5 * components
     trap, best_so_far, next_guess = 0.5 * traps, components, components + 3 * (components > 1)
     transforms = 1 if math.prod(process_grid) == 1 else 2

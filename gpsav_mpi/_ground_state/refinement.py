@@ -1,4 +1,4 @@
-"""Take one state to its minimum.
+"""The refinement of one state to its minimum.
 
 In a round trap only the grid resists the turning of a lattice, and a minimiser would creep round
 for thousands of iterations. So it is kept from turning, and the angle is found separately, from
@@ -18,26 +18,31 @@ from .minimisers.minimiser import Minimiser
 from .minimisers.pcg import ConjugateGradients
 from .stopping import Verdict, Window
 
-_NEAR = 1e-3  # the relative residual at which the turning is looked at
+_NEAR = 1e-3  # the relative residual at which to test whether the state turns freely
 _TRIAL_ANGLE, _WIDEST_ANGLE = 0.05, 0.08
 # Turning by the trial angle costs under this share of ε·mass in a trap that counts as round.
 _SOFT = 1e-5
 _MOST_TURNS, _RENEW_EVERY, _MOST_BETWEEN_TURNS = 12, 20, 2000
-_SLOWEST_WAVE = math.pi / 8  # the energy is level again within this angle, as the grid is square
+_SLOWEST_WAVE = math.pi / 8  # the torque vanishes again within this angle, as the grid is square
 
 
 @dataclass
 class Turning:
-    is_soft: bool | None = None  # not yet known
+    """The search for the best angle of a state about the z axis, as a checkpoint keeps it."""
+
+    is_soft: bool | None = None  # whether turning costs almost nothing; None until tested
     is_uneven: bool = False  # whether the angle matters at all
     angles: list[float] = field(default_factory=lambda: [0.0])
-    torques: list[float] = field(default_factory=list)  # dE/dangle at each but the last
+    torques: list[float] = field(default_factory=list)  # dE/dangle at each angle but the last
     iterations: int = 0  # since the last turn
     curvature: float = 0.0  # d²E/dangle², once it is known; a finer level inherits it
 
 
 class Refinement:
-    """``finds_angle`` is false on a coarse grid, whose best angle means nothing."""
+    """The decisions between the iterations on one state: when to turn it, and when to stop.
+
+    ``finds_angle`` is false on a coarse grid, whose best angle means nothing.
+    """
 
     def __init__(self, minimiser: Minimiser, tolerance: float | None, *, finds_angle: bool) -> None:
         self._minimiser, self._tolerance, self._finds_angle = minimiser, tolerance, finds_angle
@@ -46,6 +51,7 @@ class Refinement:
         self._squared_norm = 0.0  # of the frozen mode dψ/dangle, before it was normalised
 
     def record(self) -> dict[str, Any]:
+        """Return what a checkpoint keeps of the refinement."""
         return {"window": asdict(self.window), "turning": asdict(self.turning)}
 
     def restore(self, record: dict[str, Any]) -> None:
@@ -54,7 +60,7 @@ class Refinement:
             self._freeze_angle()
 
     def run(self) -> Iterator[None]:
-        """Yields before each iteration, until there is a verdict."""
+        """Yield whenever the caller should take an iteration, until ``verdict`` is set."""
         minimiser, turning = self._minimiser, self.turning
         while True:
             if cause := failures.overflow(minimiser) or failures.collapse(minimiser):
@@ -70,6 +76,7 @@ class Refinement:
             yield
 
     def _is_soft(self) -> bool:
+        """Return whether the state turns almost freely, and if so leave its angle frozen."""
         minimiser, grid = self._minimiser, self._minimiser.grid
         if not (minimiser.hamiltonian.omega and isinstance(minimiser, ConjugateGradients)):
             return False
@@ -86,7 +93,10 @@ class Refinement:
         return is_soft
 
     def _freeze_angle(self) -> float:
-        """Gives the squared norm of dψ/dangle, less its part that only turns the phase."""
+        """Keep the minimiser from turning the state, and return the squared norm of that mode.
+
+        The mode is dψ/dangle, less its part that only changes the global phase.
+        """
         minimiser = self._minimiser
         assert isinstance(minimiser, ConjugateGradients)
         minimiser.freeze(None)
@@ -101,6 +111,10 @@ class Refinement:
         return self._squared_norm
 
     def _adjust_angle(self) -> Verdict | None:
+        """Turn the state if all else has settled and a torque is left.
+
+        Return a verdict if the state has converged but for a turn that is not worth making.
+        """
         minimiser, turning = self._minimiser, self.turning
         assert isinstance(minimiser, ConjugateGradients)
         turning.iterations += 1
@@ -114,7 +128,7 @@ class Refinement:
         if turning.curvature > 0:
             gain = min(gain, torque**2 / turning.curvature)
         is_flat = self._tolerance is None and gain < stopping.TURNING_GAIN * scale * minimiser.mass
-        # A symmetric lattice feels no torque on a crest either, which only a turn can show.
+        # The torque also vanishes at a maximum of the energy, which only a trial turn can reveal.
         if self._finds_angle and turning.is_uneven and len(turning.angles) == 1:
             is_settled = rest < max(0.05 * abs(along_mode), 100 * target)
             if turning.curvature <= 0 and is_settled:
@@ -135,7 +149,10 @@ class Refinement:
         return None
 
     def _next_angle(self, torque: float) -> float:
-        """By the secant rule where the energy curves upwards, and else downhill."""
+        """Note the torque, and return the angle of the next turn.
+
+        It comes from the secant rule where the energy curves upwards, and else is a step downhill.
+        """
         turning = self.turning
         angles, torques = turning.angles, turning.torques
         torques.append(torque)

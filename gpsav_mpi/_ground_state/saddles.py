@@ -1,4 +1,4 @@
-"""Tell a minimum from a saddle: disturb a stationary state a little, and see where it goes.
+"""The test that tells a minimum from a saddle: disturb a stationary state, and minimise again.
 
 A minimiser keeps every symmetry of its start, so a residual of zero does not make a minimum. The
 disturbance has no symmetry. From a minimum the state comes back, and from a saddle it falls below.
@@ -23,16 +23,16 @@ _MOST_ITERATIONS = 300
 
 @dataclass
 class SaddleTest:
-    """What a checkpoint keeps of the test, besides the stationary state itself."""
+    """The progress of one test. A checkpoint keeps it beside the stationary state."""
 
-    reason: str  # why that state counts as converged
-    lower_energy: float  # what is below this is not the same state, converged a little further
+    reason: str  # why the stationary state counts as converged
+    lower_energy: float  # an energy below this belongs to another state, not to better convergence
     returned: float  # the relative residual that ends the test
     iterations: int = 0
 
     @classmethod
     def begin(cls, minimiser: Minimiser, reason: str) -> "SaddleTest":
-        """Note the minimiser's state, and start it again from that state disturbed."""
+        """Return a test of the minimiser's state, and restart from that state disturbed."""
         least_gain = stopping.TRIAL_GAIN * minimiser.energy_scale * minimiser.mass
         unconverged = minimiser.residual * math.sqrt(minimiser.mass)
         test = cls(
@@ -55,12 +55,12 @@ class SaddleTest:
 
 
 def has_one_minimum(minimiser: Minimiser) -> bool:
-    """Whether the energy is convex in the density, so a start without nodes cannot go wrong."""
+    """Return whether the energy is convex in the density, so a nodeless start cannot go wrong."""
     return len(minimiser.psi) == 1 and not (minimiser.hamiltonian.omega or minimiser.may_attract)
 
 
 def ripples(grid: Grid, highest: float, seed: int) -> Field:
-    """A sum of plane waves with a mean square of 1, which does not depend on how the grid is split.
+    """Return a sum of plane waves with a mean square of 1, however the grid is split.
 
     Their wave numbers run evenly in the logarithm, from the box's lowest to ``highest``.
     """
@@ -78,7 +78,7 @@ def ripples(grid: Grid, highest: float, seed: int) -> Field:
 
 
 def _disturb(minimiser: Minimiser) -> None:
-    """Add other ripples to each component, wherever there is gas of any."""
+    """Add different ripples to each component, wherever any component has gas."""
     envelope = np.sqrt(sum(map(density, minimiser.psi)))
     masses = minimiser.hamiltonian.particle_masses
     # With only the total fixed, each gets a full share, so that an empty one can begin to fill.

@@ -1,4 +1,4 @@
-"""Find the state of lowest energy: the public call, and the checks of its arguments."""
+"""The public call that finds the state of lowest energy, and the checks of its arguments."""
 
 import math
 import warnings
@@ -29,10 +29,31 @@ _MAX_ITERATIONS = 100_000
 
 @dataclass(frozen=True)
 class GroundState:
-    """The best state found. ``residual`` is the L2 norm of (H − μ)ψ, ``iterations`` counts all
-    guesses, and ``reason`` says why the search stopped. μ and ``lz`` are per unit mass, and
-    ``chemical_potentials`` has the μ of each component. ``is_saddle`` is true of a state that is
-    stationary, but from which a small disturbance leads downhill."""
+    """The result of ``find_ground_state``: the best state found, and how the search ended.
+
+    ``state`` is the ``State`` itself, at time 0, and ``energy`` is its total energy.
+    ``chemical_potential`` is μ, and ``lz`` is the angular momentum about the z axis, both per unit
+    mass. ``chemical_potentials`` has the μ of each component. If each component's mass was fixed,
+    ``chemical_potential`` is their mean, weighted by mass.
+
+    ``residual`` is the L² norm of (H − μ)ψ, which vanishes for a stationary state. ``iterations``
+    counts the iterations spent on all guesses together. ``converged`` says whether the search
+    succeeded, and ``reason`` says in words why it stopped. A search that fails still returns its
+    best state, so check ``converged``. ``is_saddle`` is true of a state that is stationary, but
+    from which a small disturbance leads to a lower energy.
+
+    Without interaction, the ground state of a 1D harmonic trap has E = μ = 1/2:
+
+    >>> from gpsav_mpi import Grid, Model, find_ground_state
+    >>> grid = Grid((64,), [(-8, 8)])
+    >>> result = find_ground_state(grid, Model(beta=0, potential=lambda x: x**2 / 2))
+    >>> result.converged, result.is_saddle
+    (True, False)
+    >>> print(f"E = {result.energy:.6f}, mu = {result.chemical_potential:.6f}")
+    E = 0.500000, mu = 0.500000
+    >>> result.state.psi.shape
+    (64,)
+    """
 
     state: State
     energy: float
@@ -48,7 +69,14 @@ class GroundState:
 
 @dataclass(frozen=True)
 class SearchProgress:
-    """The search after an iteration. ``_snapshot()`` holds only during the callback."""
+    """The state of a search after an iteration, as ``progress`` receives it.
+
+    ``stage`` says in words what the search is doing, and ``iterations`` counts over all guesses.
+    ``energy`` and ``residual`` belong to the state that is being minimised.
+
+    ``_snapshot()`` is for the package's own use. It takes a checkpoint, and works only during the
+    callback.
+    """
 
     stage: str
     iterations: int
@@ -57,6 +85,7 @@ class SearchProgress:
     _snapshot: Callable[[], SearchCheckpoint] = field(repr=False)
 
     def describe(self) -> str:
+        """Return the progress as one line of text."""
         return (
             f"{self.stage}: iteration {self.iterations}, E = {self.energy:.10g}, "
             f"residual {self.residual:.1e}"
@@ -76,19 +105,44 @@ def find_ground_state(
     _resume: SearchCheckpoint | None = None,  # from SearchProgress._snapshot, to continue a search
     _warn: Callable[[str], None] | None = None,
 ) -> GroundState:
-    """Minimise the energy of ``model``, as it is at t = 0, at the given mass.
+    """Return the state of lowest energy at a fixed mass, as a ``GroundState``.
 
-    One number fixes the total mass, and a list that of each component. Damping and losses play no
-    part. ``guess`` is a State, or what one takes for psi.
+    The search runs on ``grid``, with ``model`` as it is at t = 0. Damping and losses play no part.
+    All ranks call it together. A search that fails returns its best state, so check ``converged``
+    on the result. Arguments that cannot be used, and a rotation that is faster than the trap can
+    hold, raise ``InputError``.
 
-    Without a ``guess`` several are tried and the lowest is kept; a large grid is reached by
-    way of coarser ones. ``method`` is "pcg" or "besp".
-    ``tolerance`` bounds the L2 norm of (H − μ)ψ; without it the search also ends when only a
-    nearly free motion is left. Check ``converged`` on the result. ``progress`` is called on all
-    ranks after each iteration, with the stage, iterations, energy and residual.
+    ``guess`` is where the search starts: a ``State`` on the same grid, or anything that ``State``
+    takes for ``psi``. It is copied and scaled to the mass. Without a guess, several are built from
+    the trap and the lowest result is kept, and a large grid is reached by way of coarser ones.
 
-    The result is tested against a small disturbance. From its own guesses the search then goes on
-    to a minimum. A saddle that a ``guess`` led to is returned, with a RuntimeWarning on rank 0.
+    ``mass`` is ∫|ψ|². One number fixes the total, and a list fixes the mass of each component.
+
+    ``method`` is ``"pcg"`` for preconditioned conjugate gradients, or ``"besp"`` for backward Euler
+    steps in imaginary time, which are slower and serve as a cross-check.
+
+    ``tolerance`` bounds the L² norm of (H − μ)ψ. Without it, the bound follows the problem's own
+    energy scale, and the search also ends when only a nearly free motion is left, such as the
+    turning of a vortex lattice. ``max_iterations`` limits the iterations of all guesses together,
+    and is 100,000 if left out.
+
+    ``progress`` is a function that is called on every rank after each iteration. Its argument has
+    the attributes ``stage``, ``iterations``, ``energy`` and ``residual``, and a method
+    ``describe()`` that puts them in one line. ``_resume`` and ``_warn`` are for the package's own
+    use.
+
+    The result is tested against a small disturbance. If it is a saddle that one of the built-in
+    guesses led to, the search goes on to a minimum. A saddle that ``guess`` led to is returned,
+    with a ``RuntimeWarning`` on rank 0.
+
+    An attractive gas with no trap forms the bright soliton ψ = sech(x), with μ = −1/2 and E = −1/3:
+
+    >>> import numpy as np
+    >>> from gpsav_mpi import Grid, Model, find_ground_state
+    >>> grid = Grid((128,), [(-16, 16)])
+    >>> result = find_ground_state(grid, Model(beta=-1), mass=2, guess=lambda x: np.exp(-(x**2)))
+    >>> print(f"mu = {result.chemical_potential:.6f}, E = {result.energy:.6f}")
+    mu = -0.500000, E = -0.333333
     """
     masses = _checked_masses(mass, model.components)
     _check_options(method, tolerance, max_iterations)
@@ -131,6 +185,7 @@ def find_ground_state(
 
 
 def _full_reason(verdict: Verdict, failed_guesses: int) -> str:
+    """Return the verdict's reason, with a caveat for a saddle or for guesses that failed."""
     if verdict.is_saddle:
         return f"{verdict.reason}, on a saddle of the energy"
     if verdict.converged and failed_guesses:
@@ -161,7 +216,7 @@ def _warn_in_python(grid: Grid, text: str) -> None:
 
 
 def checked_guess(grid: Grid, guess: Any, masses: Sequence[float], components: int) -> Field:
-    """A copy of it, with the given masses."""
+    """Return a copy of the guess as a stack, scaled to ``masses``, or raise InputError."""
     if isinstance(guess, State):
         if (guess.grid.points, guess.grid.bounds) != (grid.points, grid.bounds):
             raise InputError(f"guess is on {guess.grid}, but the search is on {grid}")

@@ -1,4 +1,4 @@
-"""When to leave a guess, and when the search is over."""
+"""The rules for ending the trial of a guess, and for ending the search."""
 
 import math
 from dataclasses import dataclass
@@ -16,13 +16,15 @@ TRIAL_RESIDUAL = 1e-5
 TRIAL_PATIENCE = 30  # in windows: how long a guess may need to catch up at its present pace
 TRIAL_GAIN = 3e-6  # a guess that cannot lead by this much is on its way to the same minimum
 TRIAL_ITERATIONS = 1500
-COARSE_FALL = 5e-7  # in a window
-WINNING_MARGIN = 1e-7
+COARSE_FALL = 5e-7  # on a coarse grid, a trial ends if its energy falls by less in a window
+WINNING_MARGIN = 1e-7  # a guess that leads by more is never dropped for being slow
 TURNING_GAIN = 1e-8  # a turn of the whole state that could gain less is not made
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """How a minimisation ended, with the reason in words for the user."""
+
     converged: bool
     reason: str
     is_saddle: bool = False
@@ -30,7 +32,11 @@ class Verdict:
 
 @dataclass
 class Window:
-    """The energy, and the lowest residual so far, when the current run of iterations began."""
+    """A run of iterations over which progress is measured.
+
+    ``energy`` and ``residual`` are the energy and the lowest residual so far when the present
+    window began. ``iterations`` counts on through all windows.
+    """
 
     iterations: int = 0
     energy: float | None = None
@@ -38,7 +44,11 @@ class Window:
     lowest_residual: float | None = None
 
     def note(self, minimiser: Minimiser, length: int) -> tuple[float, float] | None:
-        """At the end of a window: how far the energy fell, and the ratio of the residuals."""
+        """Count an iteration, and return the progress if it ends a window of ``length``.
+
+        The progress is the fall of the energy, and the ratio of the lowest residual to that a
+        window earlier.
+        """
         lowest = min(minimiser.residual, self.lowest_residual or math.inf)
         self.lowest_residual = lowest
         self.iterations += 1
@@ -52,13 +62,14 @@ class Window:
 
 
 def relative_residual(minimiser: Minimiser) -> float:
+    """Return the residual in units of ε·√mass."""
     return minimiser.residual / (minimiser.energy_scale * math.sqrt(minimiser.mass))
 
 
 def trial_is_over(
     minimiser: Minimiser, window: Window, to_beat: float | None, is_coarse: bool
 ) -> bool:
-    """Whether a guess is near enough to its minimum to be ranked, or has fallen behind.
+    """Return whether a guess is near enough to its minimum to be ranked, or has fallen behind.
 
     A coarse grid pushes a lattice round slowly, which is not worth waiting for.
     """
@@ -76,6 +87,7 @@ def trial_is_over(
 
 
 def final_verdict(minimiser: Minimiser, window: Window, tolerance: float | None) -> Verdict | None:
+    """Return the verdict if the refinement should end after this iteration, and else None."""
     scale = minimiser.energy_scale
     target = RESIDUAL * scale * math.sqrt(minimiser.mass) if tolerance is None else tolerance
     if minimiser.residual <= target:

@@ -20,12 +20,12 @@ _MOST_SAMPLES = 2**17
 def effective_potential(
     grid: Grid, potential: RealField, omega: float, particle_mass: float = 1.0
 ) -> RealField:
-    """V − mΩ²(x² + y²)/2. Its minimum is a lower bound on the linear operator."""
+    """Return V − mΩ²(x² + y²)/2, whose minimum is a lower bound on the linear operator."""
     return potential - 0.5 * particle_mass * omega**2 * sum(r**2 for r in grid.coordinates[:2])
 
 
 def with_traps_lent(model: Model, masses: Sequence[float]) -> Model:
-    """The model in which each empty component has the trap and particle mass of a filled one.
+    """Return a model whose empty components have the trap and particle mass of a filled one.
 
     That changes no energy, and spares the search's rules from asking what holds a gas of no mass.
     """
@@ -40,7 +40,10 @@ def with_traps_lent(model: Model, masses: Sequence[float]) -> Model:
 
 
 def is_portable(grid: Grid, equation: Equation) -> bool:
-    """An array, or a function that was written for the user's own grid, may fit no other."""
+    """Return whether the trap can be sampled on other grids, on every rank.
+
+    An array, or a function that was written for the user's own grid, may fit no other.
+    """
     other, traps = Grid((7, 11, 13)[: grid.ndim], grid.bounds, comm=MPI.COMM_SELF), equation.traps
     try:
         traps.sample(other, 0.0, np.empty((traps.rows, *other.points)))
@@ -52,9 +55,9 @@ def is_portable(grid: Grid, equation: Equation) -> bool:
 def survey_trap(
     grid: Grid, equation: Equation, guess: Field | None
 ) -> tuple[float, RealField | None]:
-    """The least of V, and what must be added to V to keep a guess in its basin, if anything.
+    """Return the least of V, and the wall to add to V to keep a guess in its basin, or None.
 
-    It refuses a rotation that would throw a component at the sides of the box.
+    Raise InputError if the rotation would throw a component at the sides of the box.
     """
     traps, omega, strengths, _ = equation.instant(grid, 0.0)
     detunings, walls = strengths @ equation.terms.to_detunings, {}
@@ -73,6 +76,7 @@ def survey_trap(
 def _refuse_unbound(
     grid: Grid, effective: RealField, omega: float, mass: float, has_guess: bool
 ) -> None:
+    """Raise InputError if the effective potential is lowest at a side of the box."""
     x, y = grid.coordinates[:2]
     on_side = np.isin(x, grid.axes[0][[0, -1]]) | np.isin(y, grid.axes[1][[0, -1]])
     local = [effective.min(), effective.min(where=on_side, initial=np.inf)]
@@ -93,7 +97,11 @@ def _refuse_unbound(
 
 
 def _wall(grid: Grid, effective: RealField, guess: Field, rotates: bool) -> RealField | None:
-    """It fills the low ground between the basin of the guess and the faces, up to the rim."""
+    """Return a potential that keeps the guess in its basin, or None if none is needed.
+
+    It fills the low ground between the basin and the faces of the box, up to the height of the
+    basin's rim.
+    """
     stride = math.ceil((math.prod(grid.points) / _MOST_SAMPLES) ** (1 / grid.ndim))
     height, n = (_subsampled(grid, each, stride) for each in (effective, density(guess)))
     # An axis along which the trap is flat has no faces to fall through.
@@ -106,6 +114,7 @@ def _wall(grid: Grid, effective: RealField, guess: Field, rotates: bool) -> Real
         return None
     from scipy.ndimage import label  # it is slow to load
 
+    # Bisect for the rim: the greatest height at which the basin does not yet reach a face.
     low, high, basin = float(height[seed]), float(height.max()), np.zeros(height.shape, bool)
     for _ in range(30):
         regions = label(height <= (middle := (low + high) / 2))[0]
@@ -123,7 +132,7 @@ def _wall(grid: Grid, effective: RealField, guess: Field, rotates: bool) -> Real
 
 
 def _subsampled(grid: Grid, values: RealField, stride: int) -> RealField:
-    """Every so-manyth point of the whole grid, on every rank."""
+    """Return the values at every ``stride``-th point of the whole grid, on every rank."""
     whole = np.zeros([-(-count // stride) for count in grid.points])
     source = tuple(slice(-p.start % stride, None, stride) for p in grid.local_slices)
     target = tuple(slice(-(-p.start // stride), -(-p.stop // stride)) for p in grid.local_slices)

@@ -1,6 +1,6 @@
-"""Try each guess briefly, on groups of ranks side by side, and keep the lowest.
+"""The trials: minimise each guess briefly, on groups of ranks side by side, and keep the lowest.
 
-The guesses go in batches, and each is measured against the batches before its own alone. So what
+The guesses go in batches, and each is compared only with the batches before its own. So what
 becomes of a guess does not depend on the number of groups.
 """
 
@@ -18,12 +18,14 @@ from .stopping import Window
 from .workspace import MOST_GROUPS, DistributedState, Workspace
 
 _MOST_ROUNDS = 16  # of neighbours, each of which must lower the energy
-_MOST_RATIO = 30
+_MOST_RATIO = 30  # a trial that ends with a higher resolution ratio needs a finer grid
 _ROTATED = "the best so far, turned"
 
 
 class BestGuess(NamedTuple):
-    rounded_energy: float
+    """The guess that leads the ranking. A checkpoint stores it as a list, in this order."""
+
+    rounded_energy: float  # measured from the floor, to seven digits
     number: int
     energy: float
     name: str
@@ -31,20 +33,23 @@ class BestGuess(NamedTuple):
 
 @dataclass
 class Ranking:
-    """What a checkpoint keeps of the trials. Guesses are numbered on through the later rounds."""
+    """The progress of the trials, as a checkpoint keeps it.
 
-    batch: int = 0  # the first guess of the present one
-    round: int = 0  # 0 for the given guesses, then rounds of the best one's neighbours
-    winner: int = 0  # of round 0. Its twin joins round 1
-    ended: list[int] = field(default_factory=list)  # in the present batch
+    The guesses of later rounds are numbered on from those of round 0.
+    """
+
+    batch: int = 0  # the number of the first guess in the present batch
+    round: int = 0  # 0 for the starting guesses; later rounds try neighbours of the best so far
+    winner: int = 0  # the best guess of round 0, whose lattice is tried at another angle in round 1
+    ended: list[int] = field(default_factory=list)  # the finished guesses of the present batch
     to_beat: float | None = None  # the best energy of the batches before
     best: BestGuess | None = None
-    scale: float = 0.0  # its ε·mass
+    scale: float = 0.0  # ε·mass of the best guess
     failed: int = 0  # how many guesses have collapsed or evaporated
 
 
 class _Report(NamedTuple):
-    """Of one group's turn."""
+    """What a group tells the others after an iteration of its guess, or at the end of its trial."""
 
     number: int
     is_over: bool
@@ -56,11 +61,16 @@ class _Report(NamedTuple):
 
 
 class Unresolved(Exception):
-    """The grid is too coarse for one of the guesses. Its argument is the strain."""
+    """A signal that the grid is too coarse for a guess. Its argument is the resolution ratios."""
 
 
 class Trials:
-    """``ratios`` judges a coarse grid; the full one has None. No energy is below ``floor``."""
+    """The ranking of a list of guesses on one level.
+
+    ``floor`` is the energy from which the guesses are measured: the mass times the least of V.
+    ``resolution_ratios`` judges the minimiser's state on a coarse grid, and is None on the full
+    grid.
+    """
 
     def __init__(
         self,
@@ -72,18 +82,20 @@ class Trials:
         self._workspace, self._minimiser, self._guesses = workspace, workspace.minimiser, guesses
         self._floor, self._resolution_ratios = floor, resolution_ratios
         self.ranking, self.window = Ranking(), Window()
-        self.running: dict[int, int] = {}  # each group's guess
+        self.running: dict[int, int] = {}  # the number of the guess that each busy group has
         self._best: Field | None = None
         self._best_group = 0
-        self.parent: Field | None = None  # of the present round of neighbours
+        self.parent: Field | None = None  # the state whose neighbours the present round tries
 
     @property
     def best(self) -> DistributedState | None:
+        """The state of the best guess so far, or None if there is none yet."""
         if self.ranking.best is None:
             return None
         return self._workspace.distributed(self._best, self._best_group)
 
     def restore(self, record: dict[str, Any], read_field: Callable[[str], Field | None]) -> None:
+        """Go on from a checkpoint. The caller restarts the minimiser if a trial was running."""
         best = record["standing"]["best"]
         self.ranking = Ranking(**record["standing"] | {"best": best and BestGuess(*best)})
         self._best, self.parent = read_field("best"), read_field("parent")
@@ -91,7 +103,10 @@ class Trials:
             self.running[0], self.window = record["running"][0], Window(**record["window"])
 
     def record(self) -> dict[str, Any]:
-        """The first group's trial is kept. Those of the others are short, and begin again."""
+        """Return what a checkpoint keeps of the trials.
+
+        Only group 0's running trial is kept. Those of the other groups are short, and begin again.
+        """
         running = [self.running[0]] if 0 in self.running else []
         return {
             "standing": asdict(self.ranking),
@@ -100,7 +115,11 @@ class Trials:
         }
 
     def run(self, limit: int, remaining: Callable[[], int]) -> Iterator[tuple[str, float, float]]:
-        """Yields a guess's name, energy and residual for each iteration, ``limit`` at most."""
+        """Run all trials, and yield the guess's name, energy and residual after each iteration.
+
+        A guess gets at most ``limit`` iterations. ``remaining()`` gives how many the whole search
+        has left.
+        """
         ranking = self.ranking
         while batch := self._batch():
             yield from self._run_batch(batch, limit, remaining)
@@ -116,6 +135,7 @@ class Trials:
                 ranking.round += 1
 
     def _batch(self) -> dict[int, Guess]:
+        """Return the guesses of the present batch by their numbers, or none if all are done."""
         ranking, first, minimiser = self.ranking, self.ranking.batch, self._minimiser
         if ranking.round == 0:
             return dict(list(enumerate(self._guesses))[first : first + min(first + 2, MOST_GROUPS)])
@@ -133,6 +153,7 @@ class Trials:
     def _run_batch(
         self, batch: dict[int, Guess], limit: int, remaining: Callable[[], int]
     ) -> Iterator[tuple[str, float, float]]:
+        """Hand the batch's guesses to free groups, and iterate until every trial has ended."""
         workspace, ranking = self._workspace, self.ranking
         while len(ranking.ended) < len(batch):
             begun = [*ranking.ended, *self.running.values()]
@@ -159,7 +180,7 @@ class Trials:
                     yield name, report.energy, report.residual
 
     def _advance(self, batch: dict[int, Guess], must_end: bool) -> _Report:
-        """One iteration, or the end of the trial."""
+        """Take one iteration of this group's guess, or end its trial."""
         minimiser, number = self._minimiser, self.running[self._workspace.group]
         failure, ratios = failures.overflow(minimiser) or failures.collapse(minimiser), None
         # A rotated lattice differs little and slowly, so it is not dropped for being behind.
@@ -178,6 +199,7 @@ class Trials:
         return _Report(number, is_over, energy, minimiser.residual, scale, failure, ratios)
 
     def _end(self, group: int, report: _Report, name: str) -> None:
+        """Enter a finished trial in the ranking. Raise Unresolved if the grid was too coarse."""
         ranking, best = self.ranking, self.ranking.best
         del self.running[group]
         ranking.ended.append(report.number)

@@ -27,6 +27,8 @@ GROUP_BLOCK = 2**17
 
 
 class Level(NamedTuple):
+    """The points and bounds of one of the search's grids, which may be the full grid."""
+
     points: tuple[int, ...]
     bounds: tuple[tuple[float, float], ...]
 
@@ -40,14 +42,17 @@ class Level(NamedTuple):
 
 
 class Problem(NamedTuple):
+    """What a search is asked to solve, and by which method."""
+
     grid: Grid
     model: Model
     masses: Sequence[float]  # the total alone, or one for each component
     method: str
-    is_portable: bool  # the trap can be had on other grids
+    is_portable: bool  # whether the trap can be sampled on other grids
 
     @property
     def full(self) -> Level:
+        """The user's grid, as a level."""
         return Level(self.grid.points, self.grid.bounds)
 
 
@@ -58,36 +63,42 @@ class DistributedState(NamedTuple):
     patches: list[Patch]
 
     def on(self, grid: Grid) -> Field:
+        """Return this rank's block of each component, resampled to ``grid``."""
         return np.array([resample(patch, self.level.bounds, grid) for patch in self.patches])
 
 
 class Workspace(NamedTuple):
-    """The ranks form equal groups, each with a minimiser of its own."""
+    """A minimiser on one level, and this rank's place among those that search.
+
+    The ranks of ``world`` form equal groups, each with a copy of the grid and a minimiser of its
+    own.
+    """
 
     world: MPI.Intracomm
     level: Level
     minimiser: Minimiser
-    groups: int
-    group: int  # from ``groups`` on, a spare one
+    groups: int  # how many groups take part
+    group: int  # this rank's; a group numbered ``groups`` or higher is spare
 
     @property
     def grid(self) -> Grid:
         return self.minimiser.grid
 
     def distributed(self, psi: Field | None, group: int = 0) -> DistributedState:
-        """The state that one group has."""
+        """Return the ``psi`` of one group in a form that all ranks can read from."""
         count = len(self.minimiser.psi)
         parts = [None] * count if psi is None or group != self.group else psi.reshape(count, -1)
         patches = [Patch.of(self.grid, part, self.world) for part in parts]
         return DistributedState(self.level, patches)
 
     def broadcast(self, value: Any) -> Any:
-        """Group 0's, on all ranks."""
+        """Return group 0's ``value`` on all ranks."""
         return self.world.bcast(value)
 
 
 @contextmanager
 def open_workspace(problem: Problem, level: Level, *, in_groups: bool) -> Iterator[Workspace]:
+    """Yield a workspace on ``level``. With ``in_groups``, several groups may work at once."""
     world, grid = problem.grid.comm, problem.grid
     size = _group_size(problem, level, in_groups)
     comm: Any = world if size == world.size else world.Split(world.rank // size)
@@ -103,7 +114,10 @@ def open_workspace(problem: Problem, level: Level, *, in_groups: bool) -> Iterat
 
 
 def _group_size(problem: Problem, level: Level, in_groups: bool) -> int:
-    """It divides the number of ranks. No rank ever holds the whole of the full grid."""
+    """Return the number of ranks in a group, which divides the number of all ranks.
+
+    On several ranks, no rank ever holds the whole of the full grid.
+    """
     ranks = problem.grid.comm.size
     if not problem.is_portable:
         return ranks

@@ -1,4 +1,4 @@
-"""Keep all ranks on one path when only some of them meet a failure."""
+"""Helpers that keep all ranks on one path when only some of them meet a failure."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Multiply the spectrum of a real distributed field, on its own grid or one doubled with zeros.
+"""Convolution of a real distributed field by FFT, on its own grid or one doubled with zeros.
 
 The axes are transformed from the last to the first, and each is padded only when its turn comes.
 So no line that holds only zeros is transformed or sent, and the doubled grid never exists whole:
@@ -26,10 +26,12 @@ Array = NDArray[Any]
 
 
 class Convolution:
-    """``modes`` has the indices of this rank's part of the spectrum along y, and along z in 3D.
+    """The transforms and buffers that multiply the spectrum of a real field by given factors.
 
-    Those of the last axis go up to its Nyquist mode, and any beyond that stand for nothing.
-    Convolutions that are never in use at once can share ``storage``.
+    ``padded`` is the number of points along each axis, with the zeros. ``modes`` has the indices of
+    this rank's part of the spectrum along y, and along z in 3D. Those of the last axis go up to its
+    Nyquist mode, and any beyond that stand for nothing. Convolutions that are never in use at once
+    can share ``storage``.
     """
 
     def __init__(
@@ -58,7 +60,7 @@ class Convolution:
         self._line_tiles = [(first, by_width[width]) for first, width in runs]
 
     def apply(self, field: Array, factors: RealField, rows: Array) -> None:
-        """In place, on this rank's block. The transforms are unscaled.
+        """Convolve this rank's block of ``field`` in place. The transforms are unscaled.
 
         The mode i along x, in this rank's column j, is multiplied by factors[rows[i], j].
         """
@@ -78,7 +80,10 @@ class Convolution:
 
 
 class _Lines:
-    """A few lines along x. The padding of ``values`` is never written, so it stays zero."""
+    """The transforms of a few lines along x, between ``values`` and ``spectra``.
+
+    The padding of ``values`` is never written, so it stays zero.
+    """
 
     def __init__(self, length: int, width: int, kind: DTypeLike) -> None:
         self.values, self.spectra = (aligned((1, length, width), kind) for _ in range(2))
@@ -88,7 +93,7 @@ class _Lines:
 
 
 class _Planes:
-    """Transforms a few x-planes to and from ``spectra``, which is indexed [0, plane, column]."""
+    """The transforms of a few x-planes to and from ``spectra``, indexed [0, plane, column]."""
 
     def __init__(
         self, grid: Grid, spectral: Grid, padded: tuple[int, ...], count: int, dtype: DTypeLike
@@ -100,7 +105,7 @@ class _Planes:
         self.spectra, rows = spectra.reshape(1, count, -1), grid.points[1:-1]
 
         self._own = None
-        if grid.process_grid[1] > 1:  # z is split, so trade it for y and back
+        if grid.process_grid[1] > 1:  # z is split, so gather it by splitting y for a while
             self._own, whole, there, back = self._trade(grid, grid.points[2], count, dtype)
             rows = whole.shape[1:2]
             forward, backward = [there], [back]
@@ -145,7 +150,7 @@ class _Planes:
         np.copyto(planes, self._result if self._own is None else self._own)
 
     def _trade(self, grid: Grid, depth: int, count: int, dtype: DTypeLike) -> tuple[Any, ...]:
-        """Planes with whole y-lines, the same with whole z-lines, and the moves between them."""
+        """Return buffers of planes with whole y-lines and whole z-lines, and the moves each way."""
         whole_y = Pencil(grid.layout.subcomm, (grid.points[0], grid.points[1], depth), axis=1)
         first, second = (
             aligned((count, *pencil.subshape[1:]), dtype) for pencil in (whole_y, whole_y.pencil(2))
@@ -163,6 +168,7 @@ class _Planes:
 
 @lean_kernel
 def _multiply(spectra: Array, first: int, factors: RealField, rows: Array) -> None:
+    """Multiply a tile of spectra, which begins at column ``first``, by its factors."""
     for mode in range(len(spectra)):
         for column in range(0, spectra.shape[1], LANES):
             factor = cast_like(load(factors, (rows[mode], first + column)), spectra)

@@ -1,4 +1,4 @@
-"""Choose how many ways x and z are split. y is always whole; a 2D grid splits x alone."""
+"""The choice of how many ways x and z are split. y is always whole; a 2D grid splits x alone."""
 
 from collections.abc import Sequence
 
@@ -6,18 +6,20 @@ from .._errors import InputError
 
 
 def with_planes(points: Sequence[int]) -> tuple[int, ...]:
-    """The counts with x-planes first. A 1D grid is one plane."""
+    """Return the counts of points with the number of planes first. A 1D grid is one plane."""
     return (1, *points) if len(points) == 1 else tuple(points)
 
 
 def _limits(points: Sequence[int]) -> tuple[int, int]:
+    """Return the most blocks that x and z can each be split into."""
     points = with_planes(points)
-    # Each split trades places with y during a transform, so y must feed it too.
+    # During a transform y is split in place of x or z, so it needs as many points too.
     along_z = min(points[1], points[2]) if len(points) == 3 else 1
     return min(points[0], points[1]), along_z
 
 
 def _fitting(points: Sequence[int], ranks: int) -> list[tuple[int, int]]:
+    """Return every process grid of ``ranks`` blocks that fits, with the fewest along z first."""
     most_x, most_z = _limits(points)
     return [
         (ranks // along_z, along_z)
@@ -27,6 +29,7 @@ def _fitting(points: Sequence[int], ranks: int) -> list[tuple[int, int]]:
 
 
 def _counts_that_fit(points: Sequence[int], ranks: int) -> list[int]:
+    """Return up to three numbers of ranks, at most ``ranks``, that the grid can be split over."""
     most_x, most_z = _limits(points)
     counts = {a * b for b in range(1, most_z + 1) for a in {min(most_x, ranks // b)} if a}
     return sorted(counts)[-3:]
@@ -35,7 +38,10 @@ def _counts_that_fit(points: Sequence[int], ranks: int) -> list[int]:
 def choose_process_grid(
     points: Sequence[int], ranks: int, forced: Sequence[int] | None = None
 ) -> tuple[int, int]:
-    """The number of blocks along x and along z."""
+    """Return the number of blocks along x and along z, which is ``forced`` if that is given.
+
+    Raise InputError if the grid cannot be split so.
+    """
     if ranks < 1:
         raise InputError(f"the number of ranks must be at least 1, not {ranks}")
     fitting = _fitting(points, ranks)
@@ -66,7 +72,7 @@ def choose_process_grid(
 
 
 def largest_block(points: Sequence[int], process_grid: Sequence[int]) -> tuple[int, ...]:
-    """The shape of the biggest rank's share, with its planes first."""
+    """Return the shape of the largest block of any rank, with its number of planes first."""
     splits = (process_grid[0], 1, process_grid[1])
     return tuple(
         -(-count // split) for count, split in zip(with_planes(points), splits, strict=False)
@@ -74,5 +80,6 @@ def largest_block(points: Sequence[int], process_grid: Sequence[int]) -> tuple[i
 
 
 def _block_size(points: Sequence[int], process_grid: Sequence[int]) -> int:
+    """Return the number of y-lines in the largest block of a 3D grid."""
     planes, _, depth = largest_block(points, process_grid)
     return planes * depth

@@ -1,8 +1,8 @@
-"""Trade whole x-planes for whole x-lines, a batch of fields at once, while the work goes on.
+"""The transpose between whole x-planes and whole x-lines, overlapped with the work on them.
 
-It moves the same values as mpi4py-fft's Transfer between the same two pencils. It is faster
-because tiles are packed while they are in cache, a rank's own share is never sent, and what is
-finished travels while the rest is worked on.
+It moves a batch of fields at once, and the same values as mpi4py-fft's Transfer between the same
+two pencils. It is faster because tiles are packed while they are in cache, a rank's own share is
+never sent, and what is finished travels while the rest is worked on.
 
 The values that one rank has for another are cut into bands of planes and bands of columns. Where
 two bands cross is a block, and one non-blocking Alltoallv moves that block for all ranks.
@@ -31,10 +31,11 @@ _PLACE, _FIRST_ROW, _ROWS, _FIRST_COLUMN, _COLUMNS = range(5)
 
 
 class Exchange:
-    """Tiles of planes are indexed [field, plane, column], and tiles of lines [field, x, column].
+    """A buffer that takes tiles of x-planes and gives tiles of x-lines, or the reverse.
 
-    A column is one (y, z) point. Put all tiles of one kind, in order, and then get all of the
-    other. Exchanges that are never in use at once can share ``storage``.
+    Tiles of planes are indexed [field, plane, column], and tiles of lines [field, x, column]. A
+    column is one (y, z) point. Put all tiles of one kind, in order, and then get all of the other.
+    Exchanges that are never in use at once can share ``storage``.
     """
 
     def __init__(
@@ -82,9 +83,9 @@ class Exchange:
 
     @contextmanager
     def in_place(self, fields: NDArray[Any]) -> Iterator[bool]:
-        """If this rank has whole x-lines, let ``fields`` be the storage, as if they had been put.
+        """Use ``fields`` as the storage, as if they had been put, if this rank has whole x-lines.
 
-        Yields whether that is so.
+        Yield whether it has.
         """
         own = self._buffer
         if self.comm.size == 1:
@@ -95,17 +96,20 @@ class Exchange:
             self._buffer = own
 
     def put(self, tile: NDArray[Any], first_plane: int) -> None:
+        """Store a tile of planes, and start to send the bands that it completes."""
         _pack(tile, (first_plane, 0), self._buffer, self._in_planes)
         if self._messages:
             finished = _finished(self._plane_edges, first_plane, tile.shape[1])
             self._send(product(finished, range(self._bands[1])), self._to_lines, 1)
 
     def get_lines(self, tile: NDArray[Any], first_column: int) -> None:
+        """Fill a tile of lines, once its values have arrived."""
         if self._to_lines:
             self._wait(self._to_lines, 1, self._column_edges, first_column + tile.shape[2])
         _unpack(tile, (0, first_column), self._buffer, self._in_lines)
 
     def put_lines(self, tile: NDArray[Any], first_column: int) -> None:
+        """Store a tile of lines, and start to send the early planes of the bands it completes."""
         _pack(tile, (0, first_column), self._buffer, self._in_lines)
         if self._messages:
             finished = _finished(self._column_edges, first_column, tile.shape[2])
@@ -114,6 +118,7 @@ class Exchange:
             self._held_back = self._late_blocks
 
     def get(self, tile: NDArray[Any], first_plane: int) -> None:
+        """Fill a tile of planes, once its values have arrived."""
         if self._held_back:
             self._send(self._held_back, self._to_planes, -1)
             self._held_back = []
@@ -122,12 +127,13 @@ class Exchange:
         _unpack(tile, (first_plane, 0), self._buffer, self._in_planes)
 
     def finish(self) -> None:
-        """For a caller that will not get what it has put."""
+        """Complete the messages under way, for a caller that will not get what it has put."""
         self._held_back = []
         for requests in (self._to_lines, self._to_planes):
             MPI.Request.Waitall([requests.pop(block) for block in list(requests)])
 
     def _send(self, blocks: Iterable[_Block], requests: dict[_Block, Any], direction: int) -> None:
+        """Start to move the blocks: to lines if ``direction`` is 1, and to planes if it is −1."""
         for block in blocks:
             if len(self._messages) == 1:  # nothing to overlap, and this call is the better tuned
                 self.comm.Alltoallv(*self._messages[block][::direction])
@@ -136,7 +142,7 @@ class Exchange:
         self._make_progress()
 
     def _wait(self, requests: dict[_Block, Any], axis: int, edges: list[int], end: int) -> None:
-        """For the bands that hold the planes, or the columns, before ``end``."""
+        """Wait for the bands of the planes (axis 0) or the columns (axis 1) before ``end``."""
         bands = len(edges) if end == edges[-1] else bisect_left(edges, end)
         if needed := [block for block in requests if block[axis] < bands]:
             MPI.Request.Waitall([requests.pop(block) for block in needed])
@@ -144,30 +150,34 @@ class Exchange:
             self._make_progress()
 
     def _make_progress(self) -> None:
-        """MPI moves data only while it is being called."""
+        """Poll the open requests, since MPI moves data only while it is being called."""
         if requests := [*self._to_lines.values(), *self._to_planes.values()]:
             MPI.Request.Testall(requests)
 
 
 def _starts(counts: NDArray[Any]) -> NDArray[Any]:
+    """Return where each run begins, if runs of these lengths are laid end to end."""
     return np.cumsum(counts).reshape(counts.shape) - counts
 
 
 def _edges(lengths: NDArray[Any], bands: int, multiple: int) -> NDArray[Any]:
-    """Indexed [edge, rank]. A band may be empty."""
+    """Return the edges that cut each rank's length into bands, indexed [edge, rank].
+
+    The inner edges are multiples of ``multiple``, so a band may be empty.
+    """
     inner = np.outer(np.arange(bands), lengths) // (bands * multiple) * multiple
     return np.vstack([inner, lengths])
 
 
 def _table(row_edges: NDArray[Any], column_edges: NDArray[Any]) -> NDArray[Any]:
-    """Indexed [band of planes, band of columns, rank, entry]."""
+    """Return the table of blocks, indexed [band of planes, band of columns, rank, entry]."""
     rows = (row_edges[:-1, None], np.diff(row_edges, axis=0)[:, None])
     columns = (column_edges[:-1], np.diff(column_edges, axis=0))
     return np.ascontiguousarray(np.stack(np.broadcast_arrays(0, *rows, *columns), axis=-1))
 
 
 def _finished(edges: list[int], first: int, count: int) -> range:
-    """The bands that end within this tile."""
+    """Return the bands that end within the ``count`` planes or columns from ``first`` on."""
     return range(first and bisect_right(edges, first) - 1, bisect_right(edges, first + count) - 1)
 
 
@@ -185,7 +195,10 @@ def _copy(
     blocks: NDArray[Any],
     packing: bool,
 ) -> None:
-    """Between a tile and each block that it overlaps, which is indexed [field, row, column]."""
+    """Copy a tile into each block that it overlaps if ``packing``, and else out of each.
+
+    A block is indexed [field, row, column]. ``corner`` is the tile's first row and column.
+    """
     for k in range(len(blocks)):
         top, rows = blocks[k, _FIRST_ROW] - corner[0], blocks[k, _ROWS]
         left, columns = blocks[k, _FIRST_COLUMN] - corner[1], blocks[k, _COLUMNS]

@@ -14,7 +14,8 @@ class Fourier:
     """Unscaled transforms between the buffers ``field`` and ``spectrum``, which may overlap.
 
     Either transform destroys its input. ``modes`` holds the signed mode numbers of this rank's
-    block of the spectrum, an array an axis. Use it in a ``with`` block, which frees the MPI types.
+    block of the spectrum, and ``wavenumbers`` their k, with one array for each axis. Use the
+    object in a ``with`` block, which frees the MPI types.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -55,12 +56,14 @@ class Fourier:
             transfer.destroy()
 
     def forward(self) -> None:
+        """Transform ``field`` into ``spectrum``."""
         self._forward[0]()
         for stage, transfer in enumerate(self._transfers):
             transfer.forward(self._buffers[stage], self._buffers[stage + 1])
             self._forward[stage + 1]()
 
     def backward(self) -> None:
+        """Transform ``spectrum`` into ``field``, without dividing by the number of points."""
         for stage, transfer in reversed(list(enumerate(self._transfers))):
             self._backward[stage + 1]()
             transfer.backward(self._buffers[stage + 1], self._buffers[stage])

@@ -13,7 +13,7 @@ from .decomposition import with_planes
 
 
 class Layout:
-    """Transforms and kernels see every block as a stack of planes, each a run of columns.
+    """This rank's block as transforms and kernels see it: a stack of planes of columns.
 
     A plane is one x, and a column one (y, z). A 1D grid is a single plane with x for its columns,
     so here its ``points``, ``spacing`` and ``axes`` have a first axis of one point.
@@ -37,31 +37,34 @@ class Layout:
         self.planes_shape = (self.block[0], math.prod(self.block[1:]))
 
     def planes(self, fields: NDArray[Any]) -> NDArray[Any]:
-        """A view of one field, or of a stack of them, indexed [field, plane, column]."""
+        """Return a view of one field, or of a stack of fields, indexed [field, plane, column]."""
         if not fields.flags.c_contiguous:
             raise ValueError("a field must be C-contiguous")
         return fields.reshape(-1, *self.planes_shape)
 
     def pieces(self) -> list[slice]:
-        """Runs of planes, short enough that NumPy's temporaries stay in cache."""
+        """Return runs of planes, short enough that NumPy's temporaries stay in cache."""
         planes, columns = self.planes_shape
         count = max(1, 2**15 // columns)
         return [slice(first, min(first + count, planes)) for first in range(0, planes, count)]
 
     def wavenumbers(self, axis: int) -> NDArray[np.float64]:
+        """Return the wave numbers of a whole axis, in the order of the FFT."""
         return 2 * np.pi * np.fft.fftfreq(self.points[axis], self.spacing[axis])
 
     def sum(self, values: ArrayLike) -> NDArray[Any]:
-        """Over the ranks, on all of them."""
+        """Return the elementwise sum of ``values`` over the ranks, on every rank."""
         return self._reduce(values, MPI.SUM)
 
     def sum_in_place(self, values: NDArray[Any]) -> None:
         self._reduce_in_place(values, MPI.SUM)
 
     def max(self, values: ArrayLike) -> NDArray[Any]:
+        """Return the elementwise maximum of ``values`` over the ranks, on every rank."""
         return self._reduce(values, MPI.MAX)
 
     def min(self, values: ArrayLike) -> NDArray[Any]:
+        """Return the elementwise minimum of ``values`` over the ranks, on every rank."""
         return self._reduce(values, MPI.MIN)
 
     def _reduce(self, values: ArrayLike, operation: MPI.Op) -> NDArray[Any]:
@@ -76,6 +79,8 @@ class Layout:
 
 @cache
 def _splits_key() -> int:
+    """Return the MPI attribute key under which a communicator keeps its splits."""
+
     def free(comm: MPI.Comm, key: int, splits: dict[Any, Subcomm]) -> None:
         for split in splits.values():
             split.destroy()
@@ -84,7 +89,10 @@ def _splits_key() -> int:
 
 
 def _split(comm: MPI.Intracomm, blocks: tuple[int, ...]) -> Subcomm:
-    """One communicator an axis. Kept on ``comm``, because MPI has only so many to give."""
+    """Return one communicator for each axis of the process grid ``blocks``.
+
+    They are cached on ``comm``, because MPI can make only a limited number.
+    """
     splits: Any = comm.Get_attr(_splits_key())
     if splits is None:
         splits = {}

@@ -1,4 +1,4 @@
-"""A field whose parts lie on the ranks in any way: move them, and work along whole lines."""
+"""A field whose parts lie on the ranks in any way, with its moves and work on whole lines."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,7 +15,10 @@ _PIECE_VALUES = 2**17
 
 
 class Patch(NamedTuple):
-    """This rank's part of a field of ``shape``. It may be empty, and no two ranks' overlap."""
+    """This rank's part of a field of ``shape``: the ``values`` at the slices ``place``.
+
+    A part may be empty, and the parts of two ranks never overlap.
+    """
 
     comm: MPI.Intracomm
     shape: tuple[int, ...]
@@ -24,7 +27,11 @@ class Patch(NamedTuple):
 
     @classmethod
     def of(cls, grid: Grid, values: Field | None, comm: MPI.Intracomm | None = None) -> "Patch":
-        """``comm`` may hold more ranks than the grid's. Those without the field give None."""
+        """Return this rank's block of a field on ``grid`` as a patch.
+
+        ``comm`` may hold more ranks than the grid's. Ranks without the field give None for
+        ``values``.
+        """
         comm = grid.comm if comm is None else comm
         if values is None:
             return cls(
@@ -33,7 +40,10 @@ class Patch(NamedTuple):
         return cls(comm, grid.points, grid.local_slices, values.reshape(grid.local_shape))
 
     def at(self, place: Place) -> Field:
-        """The values there, which other ranks may want too. Beyond the field they are 0."""
+        """Return the field's values at ``place``, with 0 beyond the field.
+
+        All ranks call it together, and their places may overlap.
+        """
         held, wanted = zip(*self.comm.allgather((self.place, place)), strict=True)
         if held == wanted:
             return self.values
@@ -80,7 +90,10 @@ class Patch(NamedTuple):
 
 
 def share_of(shape: Sequence[int], comm: MPI.Intracomm, whole: int | None = None) -> Place:
-    """This rank's part of an even split, along the first axes that have room. Some may get none."""
+    """Return this rank's part of an even split, along the first axes that have room.
+
+    The axis ``whole`` is not split. Some ranks may get nothing.
+    """
     place, ranks, rank = [], comm.size, comm.rank
     for axis, count in enumerate(shape):
         parts = 1 if axis == whole else min(ranks, count)
@@ -94,7 +107,7 @@ def _sizes(place: Place) -> tuple[int, ...]:
 
 
 def _within(own: Place, other: Place) -> Place:
-    """Their overlap, counted from the corner of the first."""
+    """Return the overlap of two places, counted from the corner of ``own``."""
     starts = [max(a.start, b.start) for a, b in zip(own, other, strict=True)]
     stops = [min(a.stop, b.stop) for a, b in zip(own, other, strict=True)]
     if math.prod(max(stop - start, 0) for start, stop in zip(starts, stops, strict=True)) == 0:
@@ -109,5 +122,5 @@ def _replaced(items: tuple[Any, ...], index: int, item: Any) -> tuple[Any, ...]:
 
 
 def on_axis(values: NDArray[Any], axis: int, ndim: int) -> NDArray[Any]:
-    """A function of one axis, ready to broadcast."""
+    """Return a 1D array reshaped to lie along ``axis``, ready to broadcast."""
     return values.reshape([-1 if each == axis else 1 for each in range(ndim)])

@@ -27,7 +27,7 @@ _WORTH_SAVING_SECONDS = 0.01
 
 
 def aligned(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
-    """Zeros that start on a cache line. Pages that are never written cost no memory."""
+    """Return zeros that start on a cache line. Pages that are never written cost no memory."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     skip = -raw.ctypes.data % _CACHE_LINE
@@ -35,7 +35,10 @@ def aligned(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
 
 
 def plan(array: NDArray[Any], axes: tuple[int, ...]) -> tuple[Transform, Transform]:
-    """The forward and the backward transform, in place and unscaled. Planning overwrites."""
+    """Return the forward and the backward transform of ``array``, in place and unscaled.
+
+    Planning overwrites the array.
+    """
     return (
         plan_between(array, array, axes, is_forward=True),
         plan_between(array, array, axes, is_forward=False),
@@ -45,7 +48,10 @@ def plan(array: NDArray[Any], axes: tuple[int, ...]) -> tuple[Transform, Transfo
 def plan_between(
     source: NDArray[Any], target: NDArray[Any], axes: tuple[int, ...], *, is_forward: bool
 ) -> Transform:
-    """One of the two arrays may be real. Only a transform to a real array destroys its source."""
+    """Return an unscaled transform from ``source`` to ``target``, one of which may be real.
+
+    Only a transform to a real array destroys its source. Planning overwrites both arrays.
+    """
     kind = fftw.FFTW_FORWARD if is_forward else fftw.FFTW_BACKWARD
     if source.dtype != target.dtype:
         kind = fftw.xfftn.R2C if is_forward else fftw.xfftn.C2R
@@ -63,7 +69,7 @@ def plan_between(
 
 def _save_wisdom(precision: str, path: Path) -> None:
     draft = draft_path(path)
-    with contextlib.suppress(OSError):  # without it the next start is only slower
+    with contextlib.suppress(OSError):  # without the file the next start is only slower
         try:
             if fftw.fftlib[precision].export_wisdom(bytearray(os.fsencode(draft))):
                 write_sealed(path, draft.read_bytes())
@@ -73,7 +79,7 @@ def _save_wisdom(precision: str, path: Path) -> None:
 
 @cache
 def _wisdom_file(precision: str) -> Path | None:
-    """Where this precision's plans are kept; the first call loads them."""
+    """Return the file of this precision's plans, or None. The first call loads the plans."""
     folder = cache_folder("plans")
     if folder is None:
         return None

@@ -1,4 +1,4 @@
-"""Move a field to other points, in the same box or another, by its Fourier series."""
+"""The move of a field to other points, in the same box or another, by its Fourier series."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -13,10 +13,10 @@ Bounds = Sequence[Sequence[float]]
 
 
 def resample(patch: Patch, bounds: Bounds, target: Grid, periodic: Sequence[bool] = ()) -> Field:
-    """This rank's block on ``target``, which may be on fewer ranks than the patch.
+    """Return this rank's block of a field, interpolated from the box ``bounds`` to ``target``.
 
-    Modes that the target cannot hold are dropped. Outside its ``bounds`` the field is 0, but for
-    the axes that are ``periodic``.
+    The target may be on fewer ranks than the patch. Modes that it cannot hold are dropped. Outside
+    ``bounds`` the field is 0, except along the axes that are ``periodic``.
     """
     for axis in (1, 2, 0)[: target.ndim] if target.ndim == 3 else range(target.ndim)[::-1]:
         old, new, count = bounds[axis], target.bounds[axis], target.points[axis]
@@ -27,6 +27,7 @@ def resample(patch: Patch, bounds: Bounds, target: Grid, periodic: Sequence[bool
 
 
 def is_same(first: Sequence[float], second: Sequence[float], points: int) -> bool:
+    """Return whether two (low, high) intervals agree to a millionth of the grid spacing."""
     return bool(np.allclose(first, second, rtol=0, atol=1e-6 * (second[1] - second[0]) / points))
 
 
@@ -39,6 +40,7 @@ def _lines(
     lines: Field,
     _: Place,
 ) -> Field:
+    """Return ``lines`` resampled along ``axis`` to ``count`` points, from bounds old to new."""
     size, spectra = (
         lines.shape[axis],
         np.moveaxis(np.fft.fft(lines, axis=axis, norm="forward"), axis, -1),
@@ -61,9 +63,10 @@ def _lines(
 
 
 def _series_at(spectra: Field, modes: Any, places: Any) -> Field:
-    """At evenly spaced shares of the period, by Bluestein's convolution.
+    """Return a Fourier series at evenly spaced ``places``, given as shares of the period.
 
-    SciPy's chirp transform does the same, but its module takes most of a second to load.
+    It uses Bluestein's convolution. SciPy's chirp transform does the same, but its module takes
+    most of a second to load.
     """
     half_turns, first, count = places[1] - places[0], len(modes), len(places)
     size = 1 << (first + count - 2).bit_length()
@@ -77,7 +80,10 @@ def _series_at(spectra: Field, modes: Any, places: Any) -> Field:
 
 
 def rotated(grid: Grid, field: Field, angle: float) -> Field:
-    """Anticlockwise about the z axis, by three shears. The field must be clear of the sides."""
+    """Return ``field`` turned anticlockwise about the z axis, by three shears.
+
+    The field must be clear of the sides of the box.
+    """
 
     def shear(axis: int, slope: float, lines: Field, place: Place) -> Field:
         k = on_axis(grid.layout.wavenumbers(axis), axis, grid.ndim)

@@ -21,7 +21,7 @@ from .tiling import lines_per_tile, pieces, planes_per_tile
 class PlaneTile:
     """A few x-planes of each field: ``values`` and ``spectrum``, indexed [field, plane, column].
 
-    A transform of one gives the other, unscaled, and destroys its input.
+    ``forward()`` and ``backward()`` transform between the two, unscaled, and destroy their input.
     """
 
     def __init__(self, grid: Grid, batch: int, planes: int, memory: list[NDArray[Any]]) -> None:
@@ -45,12 +45,19 @@ class PlaneTile:
         self.backward = lambda: (backward_z(), transfer.backward(turned, block), backward_y())
 
     def plan_along_y(self) -> tuple[Transform, Transform]:
-        """The transforms of ``values`` along y alone, in place. Planning overwrites the tile."""
+        """Return the forward and backward transforms of ``values`` along y alone, in place.
+
+        Planning overwrites the tile.
+        """
         return plan(self._block, (2,))
 
 
 class SplitTransform:
-    """``tiles`` lists each tile of planes with its first plane. They all share one memory."""
+    """The tiles and the exchange that transform a batch of fields in planes or along x.
+
+    ``tiles`` lists each tile of planes with the index of its first plane. All tiles share the same
+    memory.
+    """
 
     def __init__(
         self, grid: Grid, batch: int, dtype: DTypeLike, storage: NDArray[Any] | None = None
@@ -98,11 +105,12 @@ class SplitTransform:
 
 
 def _shaped(memory: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """Return the start of a flat array as a view of ``shape``."""
     return memory[: math.prod(shape)].reshape(shape)
 
 
 def spectrum_blocks(grid: Grid) -> tuple[list[slice], list[slice]]:
-    """Which part of each axis this rank holds in the plane spectra, and in the line spectra."""
+    """Return this rank's slice of each axis in the plane spectra, and in the line spectra."""
     in_planes = grid.layout.pencil.pencil(grid.layout.ndim - 1)
     along_x = grid.layout.pencil.pencil(0)
     return _slices(in_planes), _slices(along_x)

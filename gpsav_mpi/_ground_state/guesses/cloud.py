@@ -35,7 +35,10 @@ _OFF_AXIS = np.exp(1j * np.pi / 24)
 
 @dataclass(frozen=True)
 class Guess:
-    """``twin`` builds the same lattice at another angle, to be tried if this guess wins."""
+    """A starting state with a name, which is built only when it is needed.
+
+    ``build_rotated`` builds the same lattice at another angle, to be tried if this guess wins.
+    """
 
     name: str
     build: Callable[[], Field]
@@ -43,11 +46,14 @@ class Guess:
 
 
 def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Guess]:
-    """The likeliest first, since an early good energy cuts the later trials short."""
+    """Return the guesses for one component, the likeliest first.
+
+    A good energy early on cuts the later trials short.
+    """
     cloud = cloud_of(grid, hamiltonian, [mass], 0)
     smooth = [Guess("Thomas-Fermi", cloud.thomas_fermi)] if cloud.strength > 0 else []
     smooth.append(Guess("Gaussian", cloud.gaussian))
-    if cloud.strength < 0:  # it gathers in one well, which need not be the nearest
+    if cloud.strength < 0:  # an attractive gas gathers in one well, which need not be the nearest
         smooth += [
             Guess(f"in well {k}", partial(cloud.in_well, *well))
             for k, well in enumerate(cloud.wells(), 1)
@@ -72,7 +78,10 @@ def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Gues
 def cloud_of(
     grid: Grid, hamiltonian: Hamiltonian, masses: Sequence[float] | RealField, c: int
 ) -> "Cloud":
-    """Component c, as if all had its shape. Times m, its equation is that of unit particle mass."""
+    """Return the cloud of component c, estimated as if all components had its shape.
+
+    Its equation is multiplied by its particle mass m, which makes it that of unit particle mass.
+    """
     contact, mass = hamiltonian.terms.terms[0], float(hamiltonian.particle_masses[c])
     betas = hamiltonian.strengths[: len(contact.labels)].tolist()
     strength = contact.potential(list(masses), betas)
@@ -81,7 +90,7 @@ def cloud_of(
     cloud, terms = build(mass * strength[c]), hamiltonian.terms
     if terms.components > 1 or terms.nonlinear.stop == 1 or cloud.strength <= 0:
         return cloud
-    # The further terms swell or shrink it, about as a contact term with their share of μ would.
+    # The further terms swell or shrink the cloud, as a contact term with their share of μ would.
     psi = cloud.thomas_fermi()
     normalize(grid, psi, masses[0])
     integrals = terms.energy_integrals(grid, psi, hamiltonian.long_range.of(psi)[0])
@@ -90,7 +99,7 @@ def cloud_of(
 
 
 def vortex_counts(expected: float) -> list[int]:
-    """Counts about the expected one, the nearest first."""
+    """Return the numbers of vortices to try, the nearest to ``expected`` first."""
     if expected < 12:
         counts = range(max(1, math.floor(0.75 * expected) - 1), math.ceil(1.25 * expected) + 2)
     else:
@@ -100,7 +109,7 @@ def vortex_counts(expected: float) -> list[int]:
 
 
 def _arrangements(cloud: "Cloud") -> list[tuple[int, str, bool]]:
-    """Each count, centred in several ways."""
+    """Return the lattices to try: a vortex count, a centre, and whether to turn by 90°."""
     turns = [False] if cloud.is_round else [False, True]
     return [
         (count, centre, turned)
@@ -114,7 +123,7 @@ class Cloud:
     """The size and shape that the condensate should roughly have."""
 
     def __init__(self, grid: Grid, trap: RealField, omega: float, strength: float) -> None:
-        """``strength`` is β times the mass."""
+        """Fit the cloud to the trap. ``strength`` is β times the mass."""
         self._grid, self._trap, self._omega, self.strength = grid, trap, omega, strength
         self._zero_point, self._trap_centre, self._widths = self._fit_gaussian()
         height = self._height(self._omega)
@@ -122,7 +131,7 @@ class Cloud:
         density = self._profile(height, self._mu)
         self.centre, covariance = self._moments(density)
         self.expected_vortices, self._flow = 0.0, 0.0
-        self.expected_winding: float | None = None  # about a hole
+        self.expected_winding: float | None = None  # about the hole, if the cloud has one
         if not omega:
             return
         variances, axes = np.linalg.eigh(covariance[:2, :2])
@@ -145,17 +154,21 @@ class Cloud:
 
     @property
     def wavenumbers(self) -> RealField:
-        """Along each axis, a low estimate of the highest that the gas will need."""
+        """A low estimate of the highest wave number that the gas will need along each axis."""
         waves = np.full(self._grid.ndim, math.sqrt(2 * max(self._mu, 0) + 4 * self._zero_point))
         waves[:2] += 0.6 * self._flow
         return np.maximum(waves, 3 / self.oscillator_lengths)
 
     def excess_along(self, axis: int) -> RealField:
-        """The trap's least height over the gas's energy, along an axis of a grid on one rank."""
+        """Return how far the trap's floor lies above the gas's energy, at each point of an axis.
+
+        The floor is the minimum over the other axes. The grid must be on one rank.
+        """
         others = tuple(other for other in range(self._grid.ndim) if other != axis)
         return self._height(self._omega).min(axis=others) - max(self._mu, 0) - 2 * self._zero_point
 
     def with_winding(self, winding: int) -> Field:
+        """Return the Thomas-Fermi state with one vortex of charge ``winding`` at its centre."""
         return self._with_vortices([(self.centre[:2].tolist(), winding)])
 
     def _with_vortices(self, vortices: list[tuple[Sequence[float], int]]) -> Field:
@@ -164,7 +177,7 @@ class Cloud:
         return psi
 
     def wells(self) -> list[tuple[RealField, float]]:
-        """The lowest local minima of the trap, with a width for each; none in a plain bowl."""
+        """Return the place and a width of the trap's lowest local minima, if it has several."""
         grid = self._grid
         found: list[tuple[RealField, float]] = []
         height = self._height(self._omega).astype(np.float32)
@@ -182,6 +195,7 @@ class Cloud:
         return found if len(found) > 1 else []
 
     def in_well(self, place: RealField, width: float) -> Field:
+        """Return a Gaussian state in one of the ``wells``."""
         squares = sum((r - at) ** 2 for r, at in zip(self._grid.coordinates, place, strict=True))
         return self._wave_function(np.exp(-squares / (2 * width**2)))
 
@@ -199,7 +213,7 @@ class Cloud:
         return self._wave_function(self.amplitude())
 
     def amplitude(self) -> RealField:
-        """The Thomas-Fermi profile, with all the symmetry of the trap."""
+        """Return the Thomas-Fermi amplitude, unscaled, with all the symmetry of the trap."""
         return np.sqrt(self._profile(self._height(self._omega), self._mu))
 
     def lattice(
@@ -211,7 +225,12 @@ class Cloud:
         *,
         is_centred: bool = True,
     ) -> Field:
-        """The ``count`` vortices nearest to ``centre`` in the lattice of basis 1 and ``site``."""
+        """Return the Thomas-Fermi state with ``count`` vortices on a lattice.
+
+        Points of the plane are complex numbers. The lattice has the basis 1 and ``site``, and is
+        multiplied by the phase ``turn``. Its sites nearest to ``centre`` are used. With
+        ``is_centred`` their mean is moved to the centre of the cloud.
+        """
         if not count:
             return self.thomas_fermi()
         reach = math.ceil(self._aspect * math.sqrt(count)) + 2
@@ -228,6 +247,7 @@ class Cloud:
         return self._with_vortices([((at.real, at.imag), charge) for at in sites])
 
     def _wave_function(self, amplitude: RealField) -> Field:
+        """Return a state with this amplitude, slightly tilted where symmetry could mislead."""
         grid = self._grid
         psi = amplitude.astype(np.complex128)
         if self._omega != 0:
@@ -241,16 +261,21 @@ class Cloud:
         return psi
 
     def _radius(self, offsets: Field) -> RealField:
-        """Distance in the plane, stretched so that the cloud's outline is a circle."""
+        """Return distances in the plane, stretched so that the cloud's outline is a circle."""
         return np.hypot(offsets.real / self._aspect, offsets.imag * self._aspect)
 
     def _height(self, omega: float) -> RealField:
+        """Return the effective potential at the rotation ``omega``, measured from its minimum."""
         height = effective_potential(self._grid, self._trap, omega)
         height -= self._grid.layout.min(height.min())
         return height
 
     def _fit_gaussian(self) -> tuple[float, RealField, RealField]:
-        """Find T with exp(−V/T) as wide as its zero-point motion: exact in an isotropic trap."""
+        """Return the zero-point energy T, and the centre and widths of the density exp(−V/T).
+
+        T is chosen to make that density as wide as its zero-point motion, which is exact in an
+        isotropic harmonic trap.
+        """
         height, energy = self._height(0.0), 1.0
         for _ in range(8):
             centre, covariance = self._moments(np.exp(-height / energy))
@@ -259,10 +284,11 @@ class Cloud:
         return energy, centre, np.sqrt(variances)
 
     def _profile(self, height: RealField, mu: float) -> RealField:
-        """β|ψ|² in the Thomas-Fermi limit, with an edge softened by the zero-point energy."""
+        """Return the Thomas-Fermi β|ψ|², with an edge softened by the zero-point energy."""
         return self._zero_point * np.logaddexp(0.0, (mu - height) / self._zero_point)
 
     def _fit_chemical_potential(self, height: RealField, strength: float) -> float:
+        """Return the μ at which the integral of the profile reaches ``strength``."""
         mu = -3 * self._zero_point  # low enough that the profile is Boltzmann's
         for _ in range(50):
             profile = self._profile(height, mu)
@@ -275,7 +301,7 @@ class Cloud:
         return mu
 
     def _moments(self, density: RealField) -> tuple[RealField, RealField]:
-        """The centre and the covariance, which is at least that of one cell."""
+        """Return the centre and the covariance of a density, at least as wide as one cell."""
         grid = self._grid
         density = density / grid.integrate(density)
         centre = np.array([grid.integrate(density * c) for c in grid.coordinates])
@@ -288,7 +314,7 @@ class Cloud:
 
 
 def _is_local_minimum(grid: Grid, height: NDArray[np.float32]) -> NDArray[np.bool_]:
-    """Whether each point is no higher than any of its neighbours."""
+    """Return whether each point is no higher than any of its neighbours."""
     around = extended(grid, height if grid.ndim > 1 else height[:, None])
     nx, ny, nz = (count - 2 for count in around.shape)
     lowest = around[1:-1, 1:-1, 1:-1].copy()
@@ -298,5 +324,5 @@ def _is_local_minimum(grid: Grid, height: NDArray[np.float32]) -> NDArray[np.boo
 
 
 def _upper(axis: complex) -> complex:
-    """The one of ±axis that does not hang on the eigensolver's choice of sign."""
+    """Return ``axis`` or its negative, so that the eigensolver's choice of sign does not matter."""
     return axis if (axis * np.exp(0.3j)).imag > 0 else -axis

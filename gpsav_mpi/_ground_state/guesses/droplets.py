@@ -12,29 +12,29 @@ from ..._operators.hamiltonian import Hamiltonian
 from ..._space.grid import Field, Grid, RealField
 from .cloud import Cloud, Guess, cloud_of, make_guesses
 
-# Neighbouring droplets lie about a roton's wavelength apart: so many oscillator lengths of the
-# trap along the dipoles.
+# Neighbouring droplets lie about a roton's wavelength apart. The spacings to try are in
+# oscillator lengths of the trap along the dipoles.
 _CLOSEST, _FURTHEST, _SPACINGS = 3.7, 8.5, 6
-_MOST_COUNTS = 12  # along a periodic axis
+_MOST_COUNTS = 12  # how many numbers of droplets to try along a periodic axis
 # Where the cloud's centre lies, along and across the rows, in units of the spacing.
 _CENTRES = {"a droplet": (0.0, 0.0), "a gap": (0.5, 0.0), "a triangle": (0.5, 0.5 / math.sqrt(3))}
 
 
 def weakest_repulsion(hamiltonian: Hamiltonian) -> float:
-    """β plus the dipoles' share, in the direction that favours them most. For one component."""
+    """Return β plus the dipolar strength in its most attractive direction, for one component."""
     beta, dipolar = (hamiltonian.strength_of(key) for key in ("beta", "dipolar"))
     kernel = hamiltonian.long_range.kernel
     return beta + (min(dipolar * kernel.lowest, dipolar * kernel.highest) if kernel else 0.0)
 
 
 def liquid_density(hamiltonian: Hamiltonian) -> float:
-    """That at which the pressure vanishes, in the bulk of a large droplet; 0 if there is none."""
+    """Return the density of zero pressure in the bulk of a large droplet, or 0 if none forms."""
     lhy = hamiltonian.strength_of("lhy")
     return (5 * min(weakest_repulsion(hamiltonian), 0.0) / (6 * lhy)) ** 2 if lhy else 0.0
 
 
 def guesses_with_droplets(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Guess]:
-    """The usual guesses, and those of droplets wherever the model could have them."""
+    """Return the guesses for one component, with droplets if the model could have them."""
     kernel, liquid = hamiltonian.long_range.kernel, liquid_density(hamiltonian)
     usual = make_guesses(grid, hamiltonian, mass)
     if not liquid and not (kernel and kernel.is_open and weakest_repulsion(hamiltonian) < 0):
@@ -54,6 +54,8 @@ def guesses_with_droplets(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> 
 
 
 class _Droplets:
+    """The builder of droplet guesses. ``filled`` marks the axes that the gas fills."""
+
     def __init__(
         self, grid: Grid, hamiltonian: Hamiltonian, cloud: Cloud, filled: list[bool]
     ) -> None:
@@ -66,7 +68,11 @@ class _Droplets:
         self._offsets = [r - at for r, at in zip(grid.coordinates, centre, strict=True)]
 
     def single(self, volume: float | None) -> Iterator[Guess]:
-        """Too small rather than too large, since the barrier against evaporating lies outside."""
+        """Yield guesses of one droplet of about ``volume``, or of a soliton if that is None.
+
+        They are too small rather than too large, since a droplet that starts too wide may
+        evaporate.
+        """
         grid, has_axis = self._grid, bool(self._axis[: self._grid.ndim].any())
         if volume is None:
             radius = self._sides[self._filled].min() / 12
@@ -78,6 +84,7 @@ class _Droplets:
             yield Guess(f"one droplet{shape}", partial(self._droplet, radius, aspect))
 
     def _droplet(self, radius: float, aspect: float) -> Field:
+        """Return a droplet that is ``aspect`` times as long, along the dipoles, as it is wide."""
         grid, axis = self._grid, self._axis[: self._grid.ndim]
         axis = axis / (np.linalg.norm(axis) or 1.0)
         width = max(radius * aspect ** (-1 / grid.ndim), min(grid.spacing))
@@ -89,7 +96,7 @@ class _Droplets:
         return profile * self._cloud.amplitude() + 0j
 
     def arrays(self) -> Iterator[Guess]:
-        """Rows and triangular lattices in the plane across the dipoles."""
+        """Yield rows and triangular lattices of droplets in the plane across the dipoles."""
         if not isinstance(self._kernel, DipolarKernel) or self._dipolar <= 0:
             return
         (long, across), extents = self._plane()
@@ -113,14 +120,14 @@ class _Droplets:
                     yield Guess(f"{kind} of droplets {spacing:.3g} apart, about {name}", build)
 
     def _plane(self) -> tuple[RealField, RealField]:
-        """The cloud's longer and shorter direction across the dipoles, and their extents."""
+        """Return the cloud's longer and shorter direction across the dipoles, and their extents."""
         grid, n = self._grid, self._cloud.amplitude() ** 2
         n /= grid.integrate(n)
         covariance = np.zeros((3, 3))
         covariance[: grid.ndim, : grid.ndim] = [
             [grid.integrate(n * (a * b)) for a in self._offsets] for b in self._offsets
         ]
-        # Lest round-off choose the directions in a round cloud.
+        # A slight bias, so that round-off does not choose the directions in a round cloud.
         covariance += 1e-6 * covariance.trace() * np.diag([3, 2, 1])
         across = np.eye(3) - np.outer(self._axis, self._axis)
         variances, directions = np.linalg.eigh(across @ covariance @ across)
@@ -128,6 +135,7 @@ class _Droplets:
         return directions.T[:0:-1], 4 * np.sqrt(variances[:0:-1])
 
     def _array(self, wavevectors: list[RealField], centre: RealField) -> Field:
+        """Return the cloud modulated by plane waves, with one droplet at ``centre``."""
         ndim, lowest = self._grid.ndim, 2 * math.pi / self._sides
         fitted = [
             np.where(self._filled, lowest * np.round(k[:ndim] / lowest), k[:ndim])
@@ -139,5 +147,6 @@ class _Droplets:
         return self._cloud.thomas_fermi() * np.exp(1.5 * waves / len(wavevectors))
 
     def _along(self, direction: RealField) -> RealField:
+        """Return the scalar product of ``direction`` with each point's offset from the centre."""
         pairs = zip(direction, self._offsets, strict=True)
         return sum((each * r for each, r in pairs), np.zeros(1))

@@ -35,6 +35,8 @@ def mixture_guesses(grid: Grid, hamiltonian: Hamiltonian, masses: Sequence[float
 
 
 class _Mixture:
+    """The builder of a mixture's guesses, from an estimated cloud for each component."""
+
     def __init__(self, grid: Grid, hamiltonian: Hamiltonian, masses: Sequence[float]) -> None:
         self._grid, self._hamiltonian, terms = grid, hamiltonian, hamiltonian.terms
         self._count, self._is_total = terms.components, len(masses) == 1
@@ -67,7 +69,10 @@ class _Mixture:
             yield self._guess(f"mostly component {favoured + 1}", self._with_own_vortices, masses)
 
     def _in_wells(self) -> Iterator[Guess]:
-        """A component that attracts gathers in one well, and may draw the others there."""
+        """Yield a guess for each well in which an attractive component could gather.
+
+        The other components that attract are put in the same well.
+        """
         for c in np.flatnonzero(self._masses).tolist():
             if (cloud := self._clouds[c]).strength >= 0:
                 continue
@@ -76,11 +81,12 @@ class _Mixture:
                 yield self._guess(f"in well {number} of component {c + 1}", shape)
 
     def _gathered(self, well: tuple[RealField, float], c: int) -> Field:
+        """Return component c in the well if it attracts, and else as a Thomas-Fermi cloud."""
         cloud = self._clouds[c]
         return cloud.in_well(*well) if cloud.strength < 0 else cloud.thomas_fermi()
 
     def _orders(self) -> list[tuple[int, ...]]:
-        """The orders in which the components that have mass can lie."""
+        """Return the orders in which the components that have mass can lie."""
         filled = np.flatnonzero(self._masses).tolist()
         if len(filled) <= _ALL_ORDERS_UP_TO:
             return list(permutations(filled))
@@ -98,17 +104,25 @@ class _Mixture:
     def _lattice(
         self, count: int, expected: float, site: complex, offset: complex, centre: complex, c: int
     ) -> Field:
+        """Return component c's vortex lattice, shifted by ``offset`` from the one before.
+
+        A cloud that expects ``expected`` vortices gets ``count``, and a smaller cloud gets fewer.
+        """
         cloud = self._clouds[c]
         own = round(count + cloud.expected_vortices - expected)
         centre += offset * (c - (self._count - 1) / 2)
         return cloud.lattice(max(own, 0), centre, 1, site, is_centred=not offset)
 
     def _with_own_vortices(self, c: int) -> Field:
+        """Return component c with as many vortices as its own cloud expects."""
         cloud = self._clouds[c]
         return cloud.lattice(round(cloud.expected_vortices), 0j, 1)
 
     def _domain(self, axes: tuple[int, ...], order: tuple[int, ...], c: int) -> Field:
-        """Component c's part of the cloud, along the sum of ``axes`` or else outwards."""
+        """Return component c confined to its domain, with the components in the given ``order``.
+
+        The domains follow each other along the sum of ``axes``, or outwards if there are no axes.
+        """
         grid, psi = self._grid, self._with_own_vortices(c)
         weights = density(psi) / grid.inner(psi, psi).real
         offsets = [r - grid.integrate(weights * r) for r in grid.coordinates]
@@ -127,6 +141,8 @@ class _Mixture:
     def _guess(
         self, name: str, shape: Callable[[int], Field], masses: RealField | None = None
     ) -> Guess:
+        """Return a guess whose component c is ``shape(c)``, scaled to its mass and phase."""
+
         def build() -> Field:
             psi = np.empty((self._count, *self._grid.local_shape), np.complex128)
             for c, mass in enumerate(self._masses if masses is None else masses):

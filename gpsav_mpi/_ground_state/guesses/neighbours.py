@@ -1,7 +1,7 @@
 """Guesses with one vortex more or fewer than a state has, where that is likeliest to pay.
 
 A vortex of charge s at a point lowers the energy by about 2πs χ − π n there. χ is the stream
-function of the current in the rotating frame. So it also finds a ring's hole, or a barrier.
+function of the current in the rotating frame. This also finds a ring's hole, or a barrier.
 """
 
 from functools import partial
@@ -20,7 +20,10 @@ _MOST_POINTS = 2**22  # of a plane, which every rank holds
 
 
 def neighbours(minimiser: Minimiser, psi: Field, energy_scale: float) -> list[Guess]:
-    """For one component. ``psi`` is on the minimiser's grid."""
+    """Return guesses that add a vortex of either sign to ``psi``, which may cancel one there.
+
+    ``psi`` has one component, and is on the minimiser's grid.
+    """
     grid, psi = minimiser.grid, psi.reshape(minimiser.grid.local_shape)
     if grid.points[0] * grid.points[1] > _MOST_POINTS:
         return []
@@ -56,7 +59,7 @@ def _with_vortex(
 
 
 def _column_and_stream(minimiser: Minimiser, psi: Field) -> tuple[RealField, RealField]:
-    """Summed along z, on the whole plane."""
+    """Return the density and the stream function χ, summed along z, on the whole x-y plane."""
     grid, fourier, hamiltonian = minimiser.grid, minimiser.fourier, minimiser.hamiltonian
 
     def column(values: RealField) -> RealField:

@@ -22,6 +22,8 @@ _MOST_SOLVE_ITERATIONS = 100
 
 
 class BackwardEuler(Minimiser):
+    """The minimiser that takes implicit steps in imaginary time."""
+
     carried_numbers = ("time_step",)
 
     def __init__(self, *arguments: Any) -> None:
@@ -44,7 +46,7 @@ class BackwardEuler(Minimiser):
 
     @cached_property
     def _linear_floor(self) -> RealField:
-        """By component. Those that a coupling joins need the same one."""
+        """A lower bound on L for each component. With a coupling they all share the lowest."""
         hamiltonian, terms = self.hamiltonian, self.terms
         lowest = [
             effective_potential(self.grid, hamiltonian.trap_of(c), hamiltonian.omega, mass).min()
@@ -56,7 +58,10 @@ class BackwardEuler(Minimiser):
         return floors
 
     def _solve(self, shift: RealField) -> Field:
-        """Preconditioned linear CG for (shift + H) δ = work. It overwrites work and linear."""
+        """Return δ with (shift + H) δ = work, by preconditioned linear conjugate gradients.
+
+        It overwrites ``work``, ``linear``, ``direction`` and ``gradient``.
+        """
         solution, remainder, search, image = self.gradient, self.work, self.direction, self.linear
         self.update_preconditioner()
         solution[:] = 0

@@ -1,6 +1,8 @@
-"""The minimisers' pointwise work, one pass each. Sums are this rank's share.
+"""The minimisers' pointwise work, each kernel in one pass over the grid.
 
-Fields are indexed [component, point]. ``g`` holds the terms' strengths in its one row.
+Fields are indexed [component, point], and sums cover this rank's block alone. ``g`` holds the
+terms' strengths in its one row, and f_a is the integrand of term a. A dot between fields is the
+real part of their product, with one conjugated.
 """
 
 from typing import NamedTuple
@@ -23,17 +25,19 @@ _KEEP, _ALONG, _MU = range(3)  # the columns of the factors of a move
 
 
 class WorkFields(NamedTuple):
+    """The arrays that a minimiser works on. L is the linear part of the Hamiltonian H."""
+
     psi: Field
     linear: Field  # Lψ
     direction: Field  # d
     work: Field  # Ld before a move, and the residual r = (H − μ)ψ after it
-    gradient: Field  # the residual, preconditioned
+    gradient: Field  # p, the preconditioned residual
     phi: RealField  # [power of t, component, point]: a nonlocal term's Φ along ψ + t·d
 
 
 @inlined
 def _along_line(phi: RealField, c: int, point: int, keep: float, along: float) -> Lanes:
-    """Φ of keep·ψ + along·d."""
+    """Return the nonlocal potential Φ of keep·ψ + along·d."""
     crossed = keep * load(phi, (1, c, point)) + along * load(phi, (2, c, point))
     return keep**2 * load(phi, (0, c, point)) + along * crossed
 
@@ -51,7 +55,7 @@ def line_densities(fields: WorkFields) -> None:
 
 @template
 def energy_sums(out: RealField, fields: WorkFields) -> None:
-    """out = each Σf_a, each Σ|ψ_c|² and each Σ ψ_c·Lψ_c."""
+    """Fill ``out`` with each term's Σf_a, then each Σ|ψ_c|², then each Σ ψ_c·Lψ_c."""
     psi, linear, real = fields.psi, fields.linear, zero_like(out)
     u, n = stack(zero_like(psi), COMPONENTS), stack(real, DENSITIES)
     sums = stack(real, INTEGRANDS + 2 * COMPONENTS)
@@ -72,9 +76,10 @@ def energy_sums(out: RealField, fields: WorkFields) -> None:
 
 @template
 def move(out: RealField, fields: WorkFields, factors: RealField, g: RealField) -> None:
-    """ψ ← keep·ψ + along·d, and Lψ likewise. ``factors`` has each component's keep, along and μ.
+    """Replace ψ by keep·ψ + along·d, update Lψ and Φ to match, and put the residual in ``work``.
 
-    ``out`` gets what ``energy_sums`` gives for the new ψ, and then Σ|r|².
+    ``factors`` has a row of keep, along and μ for each component. ``out`` gets what ``energy_sums``
+    gives for the new ψ, and then Σ|r|².
     """
     psi, linear, direction, work, _, phi = fields
     zero, real = zero_like(psi), zero_like(out)
@@ -112,7 +117,7 @@ def move(out: RealField, fields: WorkFields, factors: RealField, g: RealField) -
 def trap_weights(
     out: RealField, psi: Field, traps: RealField, shifts: RealField, g: RealField
 ) -> None:
-    """out = (shift + V + the local mean field)^−½."""
+    """Fill ``out`` with the preconditioner's weights, (shift + V + the local mean field)^−½."""
     real = zero_like(out)
     n, potential = stack(real, DENSITIES), stack(real, COMPONENTS)
     for c in range(CONVOLVED):
@@ -128,7 +133,10 @@ def trap_weights(
 
 @template
 def line_sums(out: RealField, fields: WorkFields, nodes: RealField) -> None:
-    """out = each Σ ψ_c·Ld_c and Σ d_c·Ld_c, then for each node t the Σ df_a/dt at ψ + t·d."""
+    """Fill ``out`` with the sums that give the energy along ψ + t·d.
+
+    They are each Σ ψ_c·Ld_c, then each Σ d_c·Ld_c, then for each node t each term's Σ df_a/dt.
+    """
     psi, _, direction, work, _, phi = fields
     zero, real = zero_like(psi), zero_like(out)
     start, d, u = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(zero, COMPONENTS)
@@ -156,7 +164,7 @@ def line_sums(out: RealField, fields: WorkFields, nodes: RealField) -> None:
 def add_terms(
     fields: WorkFields, search: Field, image: Field, shifts: RealField, g: RealField
 ) -> float:
-    """image += (shift + the terms, with ψ's mean field)·search. Returns search·image."""
+    """Add (shift + the terms, with ψ's mean field)·search to ``image``; return Σ search·image."""
     psi, zero, curvature = fields.psi, zero_like(search), zero_like(g)
     s, force = stack(zero, COMPONENTS), stack(zero, COMPONENTS)
     n, potential = stack(curvature, DENSITIES), stack(curvature, COMPONENTS)
@@ -178,14 +186,14 @@ def add_terms(
 
 @lean_kernel
 def weigh(values: Field, weights: RealField, out: Field) -> None:
-    """For one component."""
+    """Set ``out`` to ``weights`` times ``values``, for one component."""
     for point in range(0, len(values), LANES):
         store(out, (point,), load(weights, (point,)) * load(values, (point,)))
 
 
 @lean_kernel
 def divide_by_sum(spectrum: Field, rows: RealField, columns: RealField) -> None:
-    """``spectrum`` is one component's, indexed [row, column]."""
+    """Divide one component's ``spectrum[i, j]`` by ``rows[i] + columns[j]``, in place."""
     for row in range(len(rows)):
         for column in range(0, len(columns), LANES):
             factor = 1 / (rows[row] + load(columns, (column,)))
@@ -194,7 +202,10 @@ def divide_by_sum(spectrum: Field, rows: RealField, columns: RealField) -> None:
 
 @lean_kernel
 def gradient_sums(out: RealField, fields: WorkFields, c: int, fresh: Field) -> None:
-    """Make ``fresh`` the gradient p of component c.  out = r·p new, r·p old, r·d, ψ·p and ψ·d."""
+    """Store ``fresh`` as the gradient p of component c, and fill ``out`` with five sums.
+
+    They are Σ r·p with the new p and with the old p, then Σ r·d, Σ ψ·p and Σ ψ·d.
+    """
     psi, _, direction, work, gradient, _ = fields
     descent = old_descent = slope = psi_gradient = psi_direction = zero_like(out)
     for point in range(0, len(fresh), LANES):
@@ -212,7 +223,7 @@ def gradient_sums(out: RealField, fields: WorkFields, c: int, fresh: Field) -> N
 
 @lean_kernel
 def redirect(out: RealField, fields: WorkFields, c: int, conjugacy: float, overlap: float) -> None:
-    """d ← conjugacy·d − p − overlap·ψ for component c, and out[c] = Σ|d|²."""
+    """Replace d by conjugacy·d − p − overlap·ψ for component c, and set out[c] to Σ|d|²."""
     psi, _, direction, _, gradient, _ = fields
     squares = zero_like(out)
     for point in range(0, psi.shape[1], LANES):
@@ -225,6 +236,7 @@ def redirect(out: RealField, fields: WorkFields, c: int, conjugacy: float, overl
 
 @lean_kernel
 def combine(target: Field, keep: float, other: Field, along: float) -> None:
+    """Replace ``target`` by keep·target + along·other."""
     for c in range(len(target)):
         for point in range(0, target.shape[1], LANES):
             at = (c, point)

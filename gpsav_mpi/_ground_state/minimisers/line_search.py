@@ -12,20 +12,24 @@ from ..._space.grid import RealField
 
 
 class EnergyCurve(NamedTuple):
-    """The first two hold polynomials in t, as rows of coefficients from the constant up."""
+    """All that determines the energy of ψ + t·d, scaled to the masses, as a function of t.
+
+    ``quadratics`` and ``integrals`` hold polynomials in t, as rows of coefficients from the
+    constant up.
+    """
 
     quadratics: RealField  # (Lψ_c, ψ_c)
     integrals: RealField  # F_a
     norms: RealField  # ∫|ψ_c|² at t = 0
     growths: RealField  # ∫|d_c|²; d is orthogonal to ψ, so the norms grow with t²
     shares: RealField  # [c, d]: 1 / the fixed mass, if c and d count towards the same one
-    strengths: RealField
-    powers: RealField
+    strengths: RealField  # g_a
+    powers: RealField  # [a, c]: the power of component c's density in term a
 
 
 @kernel
 def at(curve: EnergyCurve, t: float) -> tuple[RealField, RealField, float]:
-    """The factors that scale each density to its mass, each component's μ, and dE/dt."""
+    """Return, at t, the factors that scale each density to its mass, each μ, and dE/dt."""
     count = len(curve.norms)
     scales, energies, mu = np.zeros(count), np.zeros(count), np.zeros(count)
     slope = 0.0
@@ -54,7 +58,10 @@ def at(curve: EnergyCurve, t: float) -> tuple[RealField, RealField, float]:
 
 @kernel
 def first_minimum(curve: EnergyCurve) -> tuple[float, RealField, RealField]:
-    """Where in [0, 1] the slope turns positive, or else the end it tends to; its scales and μ."""
+    """Return the t in [0, 1] at which the slope turns positive, with its scales and each μ.
+
+    If the slope does not change sign, t is the end that lies downhill.
+    """
     low, high = 0.0, 1.0
     at_low, at_high = _slope(curve, low), _slope(curve, high)
     t = low if at_low >= 0 else high
@@ -83,7 +90,7 @@ def _slope(curve: EnergyCurve, t: float) -> float:
 
 @kernel
 def _polynomial(coefficients: RealField, t: float) -> tuple[float, float]:
-    """Its value and its derivative."""
+    """Return the value and the derivative of a polynomial at t."""
     value = rate = 0.0
     for k in range(len(coefficients) - 1, -1, -1):
         value, rate = value * t + coefficients[k], rate * t + value

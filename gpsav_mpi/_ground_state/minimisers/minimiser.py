@@ -22,20 +22,21 @@ _REFRESH_EVERY = 100
 
 
 class Minimiser(ABC):
-    """Lowers E = (Lψ, ψ) + Σ g_a F_a with the total mass fixed, or that of each component.
+    """A method that lowers E = (Lψ, ψ) + Σ g_a F_a at fixed mass, in total or by component.
 
-    Its fields are indexed [component, point]. Between steps ``linear`` is Lψ, ``work`` is
-    (H − μ)ψ, and ``energy``, ``chemical_potentials`` and ``residual`` describe ``psi``.
+    Its fields are indexed [component, point]. Between steps ``linear`` is Lψ, ``work`` is (H − μ)ψ,
+    and ``energy``, ``chemical_potentials`` and ``residual`` describe ``psi``. So does
+    ``energy_scale``, the ε in which tolerances are measured.
     """
 
-    # The attributes that carry over from step to step, beside psi.
+    # The attributes that carry over from step to step, beside psi. Checkpoints store these names.
     carried_fields: tuple[str, ...] = ()
     carried_numbers: tuple[str, ...] = ()
 
     def __init__(
         self, grid: Grid, hamiltonian: Hamiltonian, fourier: Fourier, masses: Sequence[float]
     ) -> None:
-        """``masses`` holds the total alone, or one for each component."""
+        """Allocate the fields. ``masses`` holds the total alone, or one for each component."""
         self.terms = terms = hamiltonian.terms
         compile_first(grid.comm, lambda: _compile(terms))
         self.grid, self.hamiltonian, self.fourier = grid, hamiltonian, fourier
@@ -72,20 +73,20 @@ class Minimiser(ABC):
 
     @abstractmethod
     def step(self) -> None:
-        """One iteration."""
+        """Take one iteration."""
 
     @abstractmethod
     def reset(self) -> None:
         """Drop whatever was carried over from earlier steps."""
 
     def iterate(self, count: int) -> None:
-        """Take the step of that number. Now and then all is computed afresh, against round-off."""
+        """Take iteration number ``count``. Now and then, recompute all to shed round-off."""
         self.step()
         if count % _REFRESH_EVERY == 0:
             self.evaluate()
 
     def add_to_traps(self, wall: RealField) -> None:
-        """Before the start. It must not be negative."""
+        """Add ``wall``, which must not be negative, to the traps. Call this before ``start``."""
         self.hamiltonian.traps = self.hamiltonian.traps + wall
         self._traps = self.hamiltonian.traps.reshape(len(self.hamiltonian.traps), -1)
 
@@ -96,6 +97,7 @@ class Minimiser(ABC):
         self.reset()
 
     def restore(self, numbers: dict[str, float], read_field: Callable[[str], Field]) -> None:
+        """Take the carried numbers and fields from a checkpoint. Call this after ``start``."""
         if set(numbers) == set(self.carried_numbers):  # else the method has changed
             for name in self.carried_fields:
                 getattr(self, name)[:] = read_field(name)
@@ -118,6 +120,7 @@ class Minimiser(ABC):
     def energy_curve(
         self, quadratics: RealField, integrals: RealField, growths: list[float]
     ) -> EnergyCurve:
+        """Return the curve with these polynomials in t, for the present norms and masses."""
         norms, terms = np.array(self.norms), (self.hamiltonian.strengths, self.terms.powers)
         return EnergyCurve(quadratics, integrals, norms, np.array(growths), self._shares, *terms)
 
@@ -141,16 +144,20 @@ class Minimiser(ABC):
         self._net_scale = max((above + abs(sum(shares))) / self.mass, self._lowest_kinetic)
 
     def _store_sums(self, sums: list[float]) -> None:
+        """Unpack the integrals of what ``kernels.energy_sums`` gives."""
         first, count = self.terms.count, len(self.psi)
         self.term_integrals = sums[:first]
         self.norms, self.quadratics = sums[first : first + count], sums[first + count :]
 
     def per_fixed_mass(self, values: list[float]) -> list[float]:
-        """For each component, the sum over those that share its fixed mass, over that mass."""
+        """Return, for each component, its value divided by its fixed mass, or 0 if that is 0.
+
+        If only the total mass is fixed, each gets the sum of the values divided by that total.
+        """
         return (self._shares @ values).tolist()
 
     def deepest_mean_fields(self) -> RealField:
-        """The lowest value of each component's interaction potential, or 0 if none attracts."""
+        """Return the lowest value of each component's interaction potential, or 0 if above 0."""
         if not self.may_attract:
             return np.zeros(len(self.psi))
         n = [*density(self.psi), *self.fields.phi[0]]
@@ -158,7 +165,7 @@ class Minimiser(ABC):
         return self.grid.layout.min([np.min(each, initial=0.0) for each in potentials])
 
     def mean_fields_at_peaks(self) -> RealField:
-        """The interaction potential at each component's peak, averaged over the gas there.
+        """Return the interaction potential at each component's peak, averaged over the gas there.
 
         A faint component can sit in a deep well that another digs, while the gas as a whole repels.
         """
@@ -174,16 +181,21 @@ class Minimiser(ABC):
         return self.grid.layout.min(np.where(is_peak, own, np.inf))
 
     def integrals(self, sums: RealField) -> Any:
+        """Return the integrals over the box, as Python numbers, given this rank's sums."""
         return (self.grid.layout.sum(sums) * self.grid.cell_volume).tolist()
 
     def update_preconditioner(self) -> None:
+        """Fit the preconditioner to the present ψ."""
         shifts = self._net_scale - self._floors
         weights = self.compiled(kernels.trap_weights)
         weights(self._weights, self.psi, self._traps, shifts, self._repulsion)
         self._shift = self._size * self._net_scale
 
     def precondition(self, field: Field, c: int) -> Field:
-        """W (ε − Δ/2m)⁻¹ W field[c], W = (ε + V + mean field)^−½, in a buffer that is reused."""
+        """Return W (ε − Δ/2m)⁻¹ W field[c], with W = (ε + V + mean field)^−½.
+
+        The result lies in a buffer that the next transform overwrites.
+        """
         fourier, (rows, columns) = self.fourier, self._kinetic[c]
         buffer = fourier.field.reshape(-1)
         kernels.weigh(field[c], self._weights[c], buffer)
@@ -196,7 +208,7 @@ class Minimiser(ABC):
 
 @cache
 def _compile(terms: TermSet) -> None:
-    """Use the default method's kernels once, on this rank alone."""
+    """Compile the default method's kernels by calling each once, on this rank alone."""
     field, g = np.ones((terms.components, 1), np.complex128), np.zeros((1, terms.count))
     real, sums = field.real.copy(), np.ones(terms.count + 2 * terms.components + 5)
     fields = kernels.WorkFields._make([*[field] * 5, np.zeros((3, terms.convolved, 1))])

@@ -18,6 +18,8 @@ _WIDEST_TURN = 0.3
 
 
 class ConjugateGradients(Minimiser):
+    """The minimiser that takes Polak-Ribière steps, each to the first minimum along its line."""
+
     carried_fields = ("direction", "gradient")
     carried_numbers = ("last_descent",)
 
@@ -27,14 +29,18 @@ class ConjugateGradients(Minimiser):
         self._frozen_mode: Field | None = None
 
     def freeze(self, mode: Field | None) -> None:
-        """Keep the steps clear of a mode of unit norm, which must be orthogonal to ψ."""
+        """Keep the steps orthogonal to ``mode``, or lift that constraint if it is None.
+
+        The mode must have unit norm, and be orthogonal to ψ.
+        """
         self._frozen_mode = mode
 
     def residual_along_frozen_mode(self) -> float:
-        """The residual's part."""
+        """Return the projection of the residual on the frozen mode."""
         return self._overlap(self.work)
 
     def _overlap(self, field: Field) -> float:
+        """Return the real inner product of ``field`` with the frozen mode."""
         assert self._frozen_mode is not None
         return float(self.integrals(np.vdot(self._frozen_mode, field).real))
 
@@ -50,7 +56,7 @@ class ConjugateGradients(Minimiser):
         self._search_line(squares)
 
     def _choose_direction(self) -> list[float]:
-        """Gives Σ|d|² by component."""
+        """Set the next direction d, and return ∫|d|² for each component."""
         self.update_preconditioner()
         count = len(self.psi)
         sums = np.zeros((count, 5))
@@ -75,8 +81,9 @@ class ConjugateGradients(Minimiser):
         return self.integrals(squares)
 
     def _search_line(self, squares: list[float]) -> None:
-        """Along ψ + t·d each integral is a polynomial in t, which its slope at a few nodes gives.
+        """Move to the first minimum of the energy along d, given each ∫|d|² in ``squares``.
 
+        Along ψ + t·d each integral is a polynomial in t, which its slope at a few nodes gives.
         Scaled to the masses, the energy is then a known function of t. For a term that is not a
         polynomial this is an approximation, with the exact slope at t = 0.
         """
@@ -102,7 +109,7 @@ class ConjugateGradients(Minimiser):
 
 @cache
 def _interpolation(count: int) -> tuple[RealField, RealField]:
-    """Nodes on [0, 1], and the matrix from a polynomial's slopes there to its coefficients."""
+    """Return nodes on [0, 1], and the matrix from slopes there to a polynomial's coefficients."""
     nodes = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
     to_slope = np.linalg.inv(np.vander(nodes, increasing=True))
     to_slope[0] = np.eye(count)[0]  # exactly, since near the minimum the slope at 0 is all but zero
