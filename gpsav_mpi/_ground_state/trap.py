@@ -127,7 +127,7 @@ def _wall(grid: Grid, effective: RealField, guess: Field, rotates: bool) -> Real
     if not (rotates or height[faces].min() < height[basin].min() - 1e-6 * np.ptp(height)):
         return None
     own = [(np.arange(part.start, part.stop) + stride // 2) // stride for part in grid.local_slices]
-    nearest = [np.minimum(at, count - 1) for at, count in zip(own, basin.shape, strict=True)]
+    nearest = [np.minimum(at, basin.shape[axis] - 1) for axis, at in enumerate(own)]
     return np.where(basin[np.ix_(*nearest)], 0.0, (low - effective).clip(0))
 
 

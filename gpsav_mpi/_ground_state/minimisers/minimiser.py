@@ -180,7 +180,7 @@ class Minimiser(ABC):
         is_peak = n.diagonal() == self.grid.layout.max(n.diagonal())
         return self.grid.layout.min(np.where(is_peak, own, np.inf))
 
-    def integrals(self, sums: RealField) -> Any:
+    def integrals(self, sums: RealField | np.floating[Any]) -> Any:
         """Return the integrals over the box, as Python numbers, given this rank's sums."""
         return (self.grid.layout.sum(sums) * self.grid.cell_volume).tolist()
 
