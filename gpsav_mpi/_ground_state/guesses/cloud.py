@@ -35,19 +35,25 @@ _OFF_AXIS = np.exp(1j * np.pi / 24)
 
 @dataclass(frozen=True)
 class Guess:
-    """``twin`` builds the same lattice at another angle, to be tried if this guess wins."""
+    """A starting state with a name, which is built only when it is needed.
+
+    ``build_rotated`` builds the same lattice at another angle, to be tried if this guess wins.
+    """
 
     name: str
     build: Callable[[], Field]
-    twin: Callable[[], Field] | None = None
+    build_rotated: Callable[[], Field] | None = None
 
 
 def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Guess]:
-    """The likeliest first, since an early good energy cuts the later trials short."""
+    """Return the guesses for one component, the likeliest first.
+
+    A good energy early on cuts the later trials short.
+    """
     cloud = cloud_of(grid, hamiltonian, [mass], 0)
     smooth = [Guess("Thomas-Fermi", cloud.thomas_fermi)] if cloud.strength > 0 else []
     smooth.append(Guess("Gaussian", cloud.gaussian))
-    if cloud.strength < 0:  # it gathers in one well, which need not be the nearest
+    if cloud.strength < 0:  # an attractive gas gathers in one well, which need not be the nearest
         smooth += [
             Guess(f"in well {k}", partial(cloud.in_well, *well))
             for k, well in enumerate(cloud.wells(), 1)
@@ -58,29 +64,33 @@ def make_guesses(grid: Grid, hamiltonian: Hamiltonian, mass: float) -> list[Gues
     for count, centre, turned in _arrangements(cloud):
         name = f"{count} {'vortex' if count == 1 else 'vortices'} about {centre}"
         lattice = partial(cloud.lattice, count, _CENTRES[centre])
-        twin = partial(lattice, _OFF_AXIS) if count > 1 and cloud.is_round else None
-        lattices.append(Guess(name + ", turned" * turned, partial(lattice, 1j**turned), twin))
+        rotated = partial(lattice, _OFF_AXIS) if count > 1 and cloud.is_round else None
+        name += ", turned" if turned else ""
+        lattices.append(Guess(name, partial(lattice, 1j**turned), rotated))
     if cloud.expected_winding is not None:
         nearest = sorted(range(-1, 3), key=lambda k: abs(k - cloud.expected_winding % 1))  # type: ignore[operator]
         windings = [math.floor(cloud.expected_winding) + k for k in nearest]
-        lattices[:0] = [Guess(f"winding {q}", partial(cloud.wound, q)) for q in windings if q]
+        build = cloud.with_winding
+        lattices[:0] = [Guess(f"winding {q}", partial(build, q)) for q in windings if q]
     return smooth + lattices if cloud.expected_vortices < 1 else lattices + smooth
 
 
 def cloud_of(
     grid: Grid, hamiltonian: Hamiltonian, masses: Sequence[float] | RealField, c: int
 ) -> "Cloud":
-    """Component c, as if all had its shape. Times m, its equation is that of unit particle mass."""
+    """Return the cloud of component c, estimated as if all components had its shape.
+
+    Its equation is multiplied by its particle mass m, which makes it that of unit particle mass.
+    """
     contact, mass = hamiltonian.terms.terms[0], float(hamiltonian.particle_masses[c])
-    strength = contact.potential(
-        list(masses), hamiltonian.strengths[: len(contact.labels)].tolist()
-    )
+    betas = hamiltonian.strengths[: len(contact.labels)].tolist()
+    strength = contact.potential(list(masses), betas)
     trap = hamiltonian.trap_of(c)
     build = partial(Cloud, grid, trap if mass == 1 else mass * trap, mass * hamiltonian.omega)
     cloud, terms = build(mass * strength[c]), hamiltonian.terms
     if terms.components > 1 or terms.nonlinear.stop == 1 or cloud.strength <= 0:
         return cloud
-    # The further terms swell or shrink it, about as a contact term with their share of μ would.
+    # The further terms swell or shrink the cloud, as a contact term with their share of μ would.
     psi = cloud.thomas_fermi()
     normalize(grid, psi, masses[0])
     integrals = terms.energy_integrals(grid, psi, hamiltonian.long_range.of(psi)[0])
@@ -89,7 +99,7 @@ def cloud_of(
 
 
 def vortex_counts(expected: float) -> list[int]:
-    """Counts about the expected one, the nearest first."""
+    """Return the numbers of vortices to try, the nearest to ``expected`` first."""
     if expected < 12:
         counts = range(max(1, math.floor(0.75 * expected) - 1), math.ceil(1.25 * expected) + 2)
     else:
@@ -99,7 +109,7 @@ def vortex_counts(expected: float) -> list[int]:
 
 
 def _arrangements(cloud: "Cloud") -> list[tuple[int, str, bool]]:
-    """Each count, centred in several ways."""
+    """Return the lattices to try: a vortex count, a centre, and whether to turn by 90°."""
     turns = [False] if cloud.is_round else [False, True]
     return [
         (count, centre, turned)
@@ -113,7 +123,7 @@ class Cloud:
     """The size and shape that the condensate should roughly have."""
 
     def __init__(self, grid: Grid, trap: RealField, omega: float, strength: float) -> None:
-        """``strength`` is β times the mass."""
+        """Fit the cloud to the trap. ``strength`` is β times the mass."""
         self._grid, self._trap, self._omega, self.strength = grid, trap, omega, strength
         self._zero_point, self._trap_centre, self._widths = self._fit_gaussian()
         height = self._height(self._omega)
@@ -121,7 +131,7 @@ class Cloud:
         density = self._profile(height, self._mu)
         self.centre, covariance = self._moments(density)
         self.expected_vortices, self._flow = 0.0, 0.0
-        self.expected_winding: float | None = None  # about a hole
+        self.expected_winding: float | None = None  # about the hole, if the cloud has one
         if not omega:
             return
         variances, axes = np.linalg.eigh(covariance[:2, :2])
@@ -139,31 +149,35 @@ class Cloud:
         is_central = squares <= max(0.1 * radius, *grid.spacing[:2]) ** 2
         central, peak = grid.layout.max([density.max(where=is_central, initial=0), density.max()])
         if central < _HOLLOW * peak:
-            inverse = grid.integrate(density / (squares + radius**2 / 100)) / grid.integrate(
-                density
-            )
-            self.expected_winding = omega / inverse
+            weighted = grid.integrate(density / (squares + radius**2 / 100))
+            self.expected_winding = omega / (weighted / grid.integrate(density))
 
     @property
     def wavenumbers(self) -> RealField:
-        """Along each axis, a low estimate of the highest that the gas will need."""
+        """A low estimate of the highest wave number that the gas will need along each axis."""
         waves = np.full(self._grid.ndim, math.sqrt(2 * max(self._mu, 0) + 4 * self._zero_point))
         waves[:2] += 0.6 * self._flow
         return np.maximum(waves, 3 / self.oscillator_lengths)
 
     def excess_along(self, axis: int) -> RealField:
-        """The trap's least height over the gas's energy, along an axis of a grid on one rank."""
+        """Return how far the trap's floor lies above the gas's energy, at each point of an axis.
+
+        The floor is the minimum over the other axes. The grid must be on one rank.
+        """
         others = tuple(other for other in range(self._grid.ndim) if other != axis)
         return self._height(self._omega).min(axis=others) - max(self._mu, 0) - 2 * self._zero_point
 
-    def wound(self, winding: int) -> Field:
-        core = (max(self._mu, 0) + 4 * self._zero_point) ** -0.5
-        return self.thomas_fermi() * vortex_factor(
-            self._grid, [(self.centre[:2].tolist(), winding)], core
-        )
+    def with_winding(self, winding: int) -> Field:
+        """Return the Thomas-Fermi state with one vortex of charge ``winding`` at its centre."""
+        return self._with_vortices([(self.centre[:2].tolist(), winding)])
+
+    def _with_vortices(self, vortices: list[tuple[Sequence[float], int]]) -> Field:
+        psi, core = self.thomas_fermi(), (max(self._mu, 0) + 4 * self._zero_point) ** -0.5
+        psi *= vortex_factor(self._grid, vortices, core)
+        return psi
 
     def wells(self) -> list[tuple[RealField, float]]:
-        """The lowest local minima of the trap, with a width for each; none in a plain bowl."""
+        """Return the place and a width of the trap's lowest local minima, if it has several."""
         grid = self._grid
         found: list[tuple[RealField, float]] = []
         height = self._height(self._omega).astype(np.float32)
@@ -172,8 +186,8 @@ class Cloud:
         while len(found) < _MOST_WELLS:
             at = np.unravel_index(height.argmin(), height.shape)
             own = [float(r.flat[k]) for r, k in zip(grid.coordinates, at, strict=True)]
-            level, place = min(grid.comm.allgather((float(height[at]), own)))
-            if level > 4 * self._zero_point + self.strength**2:
+            lowest, place = min(grid.comm.allgather((float(height[at]), own)))
+            if lowest > 4 * self._zero_point + self.strength**2:
                 break
             found.append((np.array(place), width))
             squares = sum((r - p) ** 2 for r, p in zip(grid.coordinates, place, strict=True))
@@ -181,8 +195,9 @@ class Cloud:
         return found if len(found) > 1 else []
 
     def in_well(self, place: RealField, width: float) -> Field:
+        """Return a Gaussian state in one of the ``wells``."""
         squares = sum((r - at) ** 2 for r, at in zip(self._grid.coordinates, place, strict=True))
-        return self._finish(np.exp(-squares / (2 * width**2)))
+        return self._wave_function(np.exp(-squares / (2 * width**2)))
 
     @property
     def oscillator_lengths(self) -> RealField:
@@ -191,13 +206,14 @@ class Cloud:
 
     def gaussian(self) -> Field:
         terms = zip(self._grid.coordinates, self._trap_centre, self._widths, strict=True)
-        return self._finish(np.exp(-sum(((c - at) / (2 * width)) ** 2 for c, at, width in terms)))
+        squares = sum(((c - at) / (2 * width)) ** 2 for c, at, width in terms)
+        return self._wave_function(np.exp(-squares))
 
     def thomas_fermi(self) -> Field:
-        return self._finish(self.amplitude())
+        return self._wave_function(self.amplitude())
 
     def amplitude(self) -> RealField:
-        """The Thomas-Fermi profile, with all the symmetry of the trap."""
+        """Return the Thomas-Fermi amplitude, unscaled, with all the symmetry of the trap."""
         return np.sqrt(self._profile(self._height(self._omega), self._mu))
 
     def lattice(
@@ -209,7 +225,12 @@ class Cloud:
         *,
         is_centred: bool = True,
     ) -> Field:
-        """The ``count`` vortices nearest to ``centre`` in the lattice of basis 1 and ``site``."""
+        """Return the Thomas-Fermi state with ``count`` vortices on a lattice.
+
+        Points of the plane are complex numbers. The lattice has the basis 1 and ``site``, and is
+        multiplied by the phase ``turn``. Its sites nearest to ``centre`` are used. With
+        ``is_centred`` their mean is moved to the centre of the cloud.
+        """
         if not count:
             return self.thomas_fermi()
         reach = math.ceil(self._aspect * math.sqrt(count)) + 2
@@ -219,19 +240,14 @@ class Cloud:
         # Rounded, so that round-off cannot choose among sites at the same distance.
         sites = sites[np.argsort(self._radius(sites).astype(np.float32), kind="stable")[:count]]
         sites -= sites.mean() * is_centred
-        sites += (
-            0.02 * abs(self._omega) ** -0.5 * np.exp(1j * _GOLDEN_ANGLE * np.arange(count) ** 2)
-        )
+        jitter = np.exp(1j * _GOLDEN_ANGLE * np.arange(count) ** 2)
+        sites += 0.02 * abs(self._omega) ** -0.5 * jitter
         sites = complex(*self.centre[:2]) + self._long_axis * sites
         charge = 1 if self._omega > 0 else -1
-        vortices = [((at.real, at.imag), charge) for at in sites]
-        psi = self.thomas_fermi()
-        psi *= vortex_factor(
-            self._grid, vortices, (max(self._mu, 0) + 4 * self._zero_point) ** -0.5
-        )
-        return psi
+        return self._with_vortices([((at.real, at.imag), charge) for at in sites])
 
-    def _finish(self, amplitude: RealField) -> Field:
+    def _wave_function(self, amplitude: RealField) -> Field:
+        """Return a state with this amplitude, slightly tilted where symmetry could mislead."""
         grid = self._grid
         psi = amplitude.astype(np.complex128)
         if self._omega != 0:
@@ -245,16 +261,21 @@ class Cloud:
         return psi
 
     def _radius(self, offsets: Field) -> RealField:
-        """Distance in the plane, stretched so that the cloud's outline is a circle."""
+        """Return distances in the plane, stretched so that the cloud's outline is a circle."""
         return np.hypot(offsets.real / self._aspect, offsets.imag * self._aspect)
 
     def _height(self, omega: float) -> RealField:
+        """Return the effective potential at the rotation ``omega``, measured from its minimum."""
         height = effective_potential(self._grid, self._trap, omega)
-        height += self._grid.layout.max(-height.min())
+        height -= self._grid.layout.min(height.min())
         return height
 
     def _fit_gaussian(self) -> tuple[float, RealField, RealField]:
-        """Find T with exp(−V/T) as wide as its zero-point motion: exact in an isotropic trap."""
+        """Return the zero-point energy T, and the centre and widths of the density exp(−V/T).
+
+        T is chosen to make that density as wide as its zero-point motion, which is exact in an
+        isotropic harmonic trap.
+        """
         height, energy = self._height(0.0), 1.0
         for _ in range(8):
             centre, covariance = self._moments(np.exp(-height / energy))
@@ -263,10 +284,11 @@ class Cloud:
         return energy, centre, np.sqrt(variances)
 
     def _profile(self, height: RealField, mu: float) -> RealField:
-        """β|ψ|² in the Thomas-Fermi limit, with an edge softened by the zero-point energy."""
+        """Return the Thomas-Fermi β|ψ|², with an edge softened by the zero-point energy."""
         return self._zero_point * np.logaddexp(0.0, (mu - height) / self._zero_point)
 
     def _fit_chemical_potential(self, height: RealField, strength: float) -> float:
+        """Return the μ at which the integral of the profile reaches ``strength``."""
         mu = -3 * self._zero_point  # low enough that the profile is Boltzmann's
         for _ in range(50):
             profile = self._profile(height, mu)
@@ -279,21 +301,20 @@ class Cloud:
         return mu
 
     def _moments(self, density: RealField) -> tuple[RealField, RealField]:
-        """The centre and the covariance, which is at least that of one cell."""
+        """Return the centre and the covariance of a density, at least as wide as one cell."""
         grid = self._grid
         density = density / grid.integrate(density)
         centre = np.array([grid.integrate(density * c) for c in grid.coordinates])
         offsets = [c - at for c, at in zip(grid.coordinates, centre, strict=True)]
         covariance = np.diag([grid.integrate(density * offset**2) for offset in offsets])
         if grid.ndim > 1:
-            covariance[0, 1] = covariance[1, 0] = grid.integrate(
-                density * (offsets[0] * offsets[1])
-            )
+            product_xy = offsets[0] * offsets[1]
+            covariance[0, 1] = covariance[1, 0] = grid.integrate(density * product_xy)
         return centre, covariance + np.diag(np.square(grid.spacing) / 12)
 
 
 def _is_local_minimum(grid: Grid, height: NDArray[np.float32]) -> NDArray[np.bool_]:
-    """Whether each point is no higher than any of its neighbours."""
+    """Return whether each point is no higher than any of its neighbours."""
     around = extended(grid, height if grid.ndim > 1 else height[:, None])
     nx, ny, nz = (count - 2 for count in around.shape)
     lowest = around[1:-1, 1:-1, 1:-1].copy()
@@ -303,5 +324,5 @@ def _is_local_minimum(grid: Grid, height: NDArray[np.float32]) -> NDArray[np.boo
 
 
 def _upper(axis: complex) -> complex:
-    """The one of ±axis that does not hang on the eigensolver's choice of sign."""
+    """Return ``axis`` or its negative, so that the eigensolver's choice of sign does not matter."""
     return axis if (axis * np.exp(0.3j)).imag > 0 else -axis

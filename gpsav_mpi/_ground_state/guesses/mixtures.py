@@ -35,19 +35,19 @@ def mixture_guesses(grid: Grid, hamiltonian: Hamiltonian, masses: Sequence[float
 
 
 class _Mixture:
+    """The builder of a mixture's guesses, from an estimated cloud for each component."""
+
     def __init__(self, grid: Grid, hamiltonian: Hamiltonian, masses: Sequence[float]) -> None:
         self._grid, self._hamiltonian, terms = grid, hamiltonian, hamiltonian.terms
         self._count, self._is_total = terms.components, len(masses) == 1
-        self._masses = (
-            np.full(self._count, masses[0] / self._count) if self._is_total else np.array(masses)
-        )
+        each = [masses[0] / self._count] * self._count if self._is_total else masses
+        self._masses = np.array(each)
         self._clouds = [cloud_of(grid, hamiltonian, self._masses, c) for c in range(self._count)]
         # The coupling sets the relative phases: those of its lowest eigenvector.
         strengths = hamiltonian.strengths.tolist()
         coupling = terms.total("mixing", np.eye(self._count, dtype=complex), g=strengths)
-        lowest = np.linalg.eigh(np.array([row + np.zeros(self._count) for row in coupling]))[1][
-            :, 0
-        ]
+        matrix = np.array([row + np.zeros(self._count) for row in coupling])
+        lowest = np.linalg.eigh(matrix)[1][:, 0]
         self._phases = np.exp(1j * np.angle(lowest * lowest[np.argmax(abs(lowest) > 0.1)].conj()))
         is_mutual = (terms.powers[terms.nonlinear] > 0).sum(axis=1) > 1
         self._may_separate = (hamiltonian.strengths[terms.nonlinear][is_mutual] > 0).any()
@@ -69,7 +69,10 @@ class _Mixture:
             yield self._guess(f"mostly component {favoured + 1}", self._with_own_vortices, masses)
 
     def _in_wells(self) -> Iterator[Guess]:
-        """A component that attracts gathers in one well, and may draw the others there."""
+        """Yield a guess for each well in which an attractive component could gather.
+
+        The other components that attract are put in the same well.
+        """
         for c in np.flatnonzero(self._masses).tolist():
             if (cloud := self._clouds[c]).strength >= 0:
                 continue
@@ -78,11 +81,12 @@ class _Mixture:
                 yield self._guess(f"in well {number} of component {c + 1}", shape)
 
     def _gathered(self, well: tuple[RealField, float], c: int) -> Field:
+        """Return component c in the well if it attracts, and else as a Thomas-Fermi cloud."""
         cloud = self._clouds[c]
         return cloud.in_well(*well) if cloud.strength < 0 else cloud.thomas_fermi()
 
     def _orders(self) -> list[tuple[int, ...]]:
-        """The orders in which the components that have mass can lie."""
+        """Return the orders in which the components that have mass can lie."""
         filled = np.flatnonzero(self._masses).tolist()
         if len(filled) <= _ALL_ORDERS_UP_TO:
             return list(permutations(filled))
@@ -94,28 +98,36 @@ class _Mixture:
         for count in vortex_counts(expected):
             for name, (site, offset) in _LATTICES.items():
                 for place, centre in (("a site", 0j), ("a bond", 0.5 + 0j))[: 1 + (count > 1)]:
-
-                    def build(c: int, given: tuple = (count, site, offset, centre)) -> Field:
-                        count, site, offset, centre = given
-                        cloud = self._clouds[c]
-                        own = round(count + cloud.expected_vortices - expected)
-                        centre += offset * (c - (self._count - 1) / 2)
-                        return cloud.lattice(max(own, 0), centre, 1, site, is_centred=not offset)
-
+                    build = partial(self._lattice, count, expected, site, offset, centre)
                     yield self._guess(f"{count} vortices each, {name}, about {place}", build)
 
+    def _lattice(
+        self, count: int, expected: float, site: complex, offset: complex, centre: complex, c: int
+    ) -> Field:
+        """Return component c's vortex lattice, shifted by ``offset`` from the one before.
+
+        A cloud that expects ``expected`` vortices gets ``count``, and a smaller cloud gets fewer.
+        """
+        cloud = self._clouds[c]
+        own = round(count + cloud.expected_vortices - expected)
+        centre += offset * (c - (self._count - 1) / 2)
+        return cloud.lattice(max(own, 0), centre, 1, site, is_centred=not offset)
+
     def _with_own_vortices(self, c: int) -> Field:
+        """Return component c with as many vortices as its own cloud expects."""
         cloud = self._clouds[c]
         return cloud.lattice(round(cloud.expected_vortices), 0j, 1)
 
     def _domain(self, axes: tuple[int, ...], order: tuple[int, ...], c: int) -> Field:
-        """Component c's part of the cloud, along the sum of ``axes`` or else outwards."""
+        """Return component c confined to its domain, with the components in the given ``order``.
+
+        The domains follow each other along the sum of ``axes``, or outwards if there are no axes.
+        """
         grid, psi = self._grid, self._with_own_vortices(c)
         weights = density(psi) / grid.inner(psi, psi).real
         offsets = [r - grid.integrate(weights * r) for r in grid.coordinates]
-        scaled = [
-            r / (grid.integrate(weights * r**2) + min(grid.spacing) ** 2) ** 0.5 for r in offsets
-        ]
+        least_variance = min(grid.spacing) ** 2
+        scaled = [r / (grid.integrate(weights * r**2) + least_variance) ** 0.5 for r in offsets]
         # Roughly the share of the mass that lies before each point.
         if axes:
             before = (1 + np.tanh(0.85 * sum(scaled[axis] for axis in axes) / len(axes) ** 0.5)) / 2
@@ -129,6 +141,8 @@ class _Mixture:
     def _guess(
         self, name: str, shape: Callable[[int], Field], masses: RealField | None = None
     ) -> Guess:
+        """Return a guess whose component c is ``shape(c)``, scaled to its mass and phase."""
+
         def build() -> Field:
             psi = np.empty((self._count, *self._grid.local_shape), np.complex128)
             for c, mass in enumerate(self._masses if masses is None else masses):

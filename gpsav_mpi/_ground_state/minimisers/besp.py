@@ -6,6 +6,7 @@ E₀ is a lower bound on the bracket's other terms, which makes the system posit
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +22,15 @@ _MOST_SOLVE_ITERATIONS = 100
 
 
 class BackwardEuler(Minimiser):
+    """The minimiser that takes implicit steps in imaginary time."""
+
     carried_numbers = ("time_step",)
 
-    def forget(self) -> None:
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.time_step = 0.0
+
+    def reset(self) -> None:
         self.time_step = _FIRST_STEP / self.energy_scale
 
     def step(self) -> None:
@@ -39,7 +46,7 @@ class BackwardEuler(Minimiser):
 
     @cached_property
     def _linear_floor(self) -> RealField:
-        """By component. Those that a coupling joins need the same one."""
+        """A lower bound on L for each component. With a coupling they all share the lowest."""
         hamiltonian, terms = self.hamiltonian, self.terms
         lowest = [
             effective_potential(self.grid, hamiltonian.trap_of(c), hamiltonian.omega, mass).min()
@@ -51,7 +58,10 @@ class BackwardEuler(Minimiser):
         return floors
 
     def _solve(self, shift: RealField) -> Field:
-        """Preconditioned linear CG for (shift + H) δ = work. It overwrites work and linear."""
+        """Return δ with (shift + H) δ = work, by preconditioned linear conjugate gradients.
+
+        It overwrites ``work``, ``linear``, ``direction`` and ``gradient``.
+        """
         solution, remainder, search, image = self.gradient, self.work, self.direction, self.linear
         self.update_preconditioner()
         solution[:] = 0
