@@ -74,7 +74,7 @@ class SearchProgress:
     ``stage`` says in words what the search is doing, and ``iterations`` counts over all guesses.
     ``energy`` and ``residual`` belong to the state that is being minimised.
 
-    ``_snapshot()`` is for the package's own use. It takes a checkpoint, and works only during the
+    ``_checkpoint()`` is for the package's own use. It takes a checkpoint, and works only during the
     callback.
     """
 
@@ -82,7 +82,7 @@ class SearchProgress:
     iterations: int
     energy: float
     residual: float
-    _snapshot: Callable[[], SearchCheckpoint] = field(repr=False)
+    _checkpoint: Callable[[], SearchCheckpoint] = field(repr=False)
 
     def describe(self) -> str:
         """Return the progress as one line of text."""
@@ -102,7 +102,8 @@ def find_ground_state(
     tolerance: float | None = None,
     max_iterations: int | None = None,
     progress: Callable[[SearchProgress], object] | None = None,
-    _resume: SearchCheckpoint | None = None,  # from SearchProgress._snapshot, to continue a search
+    _resume: SearchCheckpoint
+    | None = None,  # from SearchProgress._checkpoint, to continue a search
     _warn: Callable[[str], None] | None = None,
 ) -> GroundState:
     """Return the state of lowest energy at a fixed mass, as a ``GroundState``.

@@ -55,7 +55,7 @@ def run_search(job: Job, start: Start) -> State:
 
 
 def _checkpoint(job: Job, report: SearchProgress, number: int, *, had_guess: bool) -> Path:
-    fields, search = report._snapshot()
+    fields, search = report._checkpoint()
     return job.checkpoint(
         job.folder.search_checkpoints,
         number,
