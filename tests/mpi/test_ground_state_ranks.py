@@ -1,4 +1,4 @@
-"""A search gives the same state on any rank count, and across a snapshot."""
+"""A search gives the same state on any rank count, and across a checkpoint."""
 
 import json
 from collections import Counter
@@ -45,12 +45,12 @@ def test_the_same_state_in_3d(method, process_grid):
 
 
 @pytest.mark.parametrize(("method", "moment"), [("pcg", 25), ("pcg", 90), ("besp", 25)])
-def test_a_snapshot_from_one_rank_continues_on_all(method, moment):
+def test_a_checkpoint_from_one_rank_continues_on_all(method, moment):
     saved = []
 
     def save(now):
         if now.iterations == moment:
-            fields, record = now._snapshot()
+            fields, record = now._checkpoint()
             saved.extend(({name: f.copy() for name, f in fields.items()}, json.dumps(record)))
 
     options = {"method": method, "max_iterations": 120}
@@ -64,6 +64,17 @@ def test_a_snapshot_from_one_rank_continues_on_all(method, moment):
     np.testing.assert_allclose(resumed.state.psi, whole.state.psi[grid.local_slices], atol=1e-10)
 
 
+def test_a_checkpoint_can_be_taken_while_some_groups_of_ranks_wait_for_a_guess():
+    records = []
+
+    def save(now):
+        records.append(now._checkpoint()[1])
+
+    find_ground_state(Grid(*PLANE), ROUND, progress=save, max_iterations=60)
+    assert [record["iterations"] for record in records] == list(range(1, 61))
+    assert records[0]["carried"]["last_descent"] > 0
+
+
 def test_each_stage_on_the_coarse_grids_continues_on_all_ranks():
     space, saved, counts = ((192, 176), ((-9.0, 9.0), (-8.0, 8.5))), {}, Counter()
     model = Model(beta=40, omega=0.6, potential=lambda x, y: (x**2 + 1.2 * y**2) / 2)
@@ -72,7 +83,7 @@ def test_each_stage_on_the_coarse_grids_continues_on_all_ranks():
         kind = now.stage.split()[0], " on " in now.stage, "so far" in now.stage
         counts[kind] += 1
         if counts[kind] == 3:
-            fields, record = now._snapshot()
+            fields, record = now._checkpoint()
             saved[kind] = {name: f.copy() for name, f in fields.items()}, json.dumps(record)
 
     whole = find_ground_state(Grid(*space, comm=MPI.COMM_SELF), model, progress=save)

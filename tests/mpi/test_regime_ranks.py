@@ -68,7 +68,7 @@ def test_the_way_down_from_a_saddle_is_the_same_and_survives_a_snapshot():
 
     def save(now):
         if now.stage.startswith("testing") and not saved:
-            fields, record = now._snapshot()
+            fields, record = now._checkpoint()
             saved.extend(({name: f.copy() for name, f in fields.items()}, json.dumps(record)))
 
     alone = find_ground_state(Grid(*space, comm=MPI.COMM_SELF), model, progress=save)

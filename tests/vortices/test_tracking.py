@@ -2,9 +2,18 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
+from scipy.optimize import curve_fit, linear_sum_assignment, minimize
 
-from gpsav_mpi import Grid, Model, Simulation, State, find_ground_state, find_vortices, imprint
+from gpsav_mpi import (
+    Grid,
+    Model,
+    Simulation,
+    State,
+    Stepper,
+    find_ground_state,
+    find_vortices,
+    imprint,
+)
 from gpsav_mpi._vortices.find import Vortices
 from gpsav_mpi._vortices.track.assignment import cheapest_matching
 from gpsav_mpi._vortices.track.tracker import Tracker
@@ -53,13 +62,14 @@ def test_an_exit_and_a_birth_on_opposite_sides_do_not_shift_a_row():
     assert sorted(events) == [("birth", [], [9]), ("exit", [1], [])]
 
 
-def tracked(model, state, step, interval, end):
+def tracked(model, state, step, interval, end, note=lambda entry: None):
     tracker, entries, events = Tracker(state.grid, 1.0, None, 1), [], []
 
     def look(_):
         entry, new = tracker.add(find_vortices(state), state.time)
         entries.append(entry)
         events.extend((state.time, event) for event in new)
+        note(entry)
 
     simulation = Simulation(model, state, scheme="split", step=step)
     simulation.every(interval, look)
@@ -77,21 +87,83 @@ def test_two_crossed_lines_reconnect_once_and_their_distance_goes_as_the_root_of
 
     lines = [{"x": across, "y": 0, "z": 1.1}, {"x": 0, "y": across, "z": -1.1}]
     imprint(model, state, curves=lines, relax=True)
-    entries, ((when, event),) = tracked(model, state, 0.025, 0.05, 8)
+    ends, close = {}, State(state.grid, state.psi.copy())  # the shortest way between the lines
+
+    def note(entry):
+        """Follow the approach on ψ's own zeros, which the grid's cells would blur at the end."""
+        last = ends[max(ends)] if ends else nearest_points(*entry.paths)
+        if 0.3 < length(last) < 1:
+            ends[entry.time] = nearest_zeros(state, last)
+            close.psi, close.time = state.psi.copy(), state.time
+
+    entries, ((when, event),) = tracked(model, state, 0.025, 0.025, 8, note)
     assert (event.kind, event.before, event.after) == ("reconnection", [1, 2], [3, 4])
-    assert np.linalg.norm(event.place) < 2
-    times = np.array([entry.time for entry in entries]) - when + 0.025
-    gaps = np.array([distance(*entry.paths) for entry in entries])
-    near = (times > -0.8) & (times < -0.1)
-    (meeting,) = np.roots(np.polyfit(times[near], gaps[near] ** 2, 1))
-    power = np.polyfit(np.log(meeting - times[near]), np.log(gaps[near]), 1)[0]
-    assert abs(meeting) < 0.1 and power == pytest.approx(0.5, abs=0.05)
-    assert np.interp(0.15, times - meeting, gaps) > np.interp(-0.15, times - meeting, gaps)
+    assert np.linalg.norm(event.place - ends[max(ends)].mean(axis=0)) < 0.5
+
+    # The law holds only close to the meeting. Its time is fitted along with the power.
+    stepper = Stepper(model, close, scheme="split")
+    while length(last := ends[max(ends)]) > 0.08:
+        stepper.advance(0.002)
+        ends[close.time] = nearest_zeros(close, last)
+    times, gaps = np.transpose([(t, length(pair)) for t, pair in ends.items()][-10:])
+    meeting, power = fitted_power_law(times, gaps)
+    assert power == pytest.approx(0.5, abs=0.05) and abs(meeting - when) < 0.1
+    for other in (0.4, 0.6):
+        assert fitted_power_law(times, (meeting - times) ** other)[1] == pytest.approx(other)
+
+    found = {entry.time: length(nearest_points(*entry.paths)) for entry in entries}
+    resolved = [t for t, pair in ends.items() if length(pair) > 1.5 * state.grid.spacing[0]]
+    assert max(abs(found[t] - length(ends[t])) for t in resolved) < state.grid.spacing[0] / 5
+    before, after = np.interp([meeting - 0.15, meeting + 0.15], list(found), list(found.values()))
+    assert after > before
 
 
-def distance(*paths):
-    fine = [np.concatenate(np.linspace(path[:-1], path[1:], 6)) for path in paths]
-    return np.linalg.norm(fine[0][:, None] - fine[1], axis=2).min()
+def fitted_power_law(times, gaps):
+    """t₀ and p of the best a (t₀ − t)^p, from a start that is far from the square root."""
+    (_, meeting, power), _ = curve_fit(
+        lambda t, size, meeting, power: size * (meeting - t) ** power,
+        times,
+        gaps,
+        p0=(1, times[-1] + 0.3, 1),
+        bounds=([0, times[-1], 0], np.inf),
+        gtol=1e-14,
+    )
+    return meeting, power
+
+
+def length(pair):
+    return np.linalg.norm(pair[0] - pair[1])
+
+
+def nearest_points(*paths):
+    first, second = (np.concatenate(np.linspace(path[:-1], path[1:], 6)) for path in paths)
+    gaps = np.linalg.norm(first[:, None] - second, axis=2)
+    i, j = np.unravel_index(gaps.argmin(), gaps.shape)
+    return np.array([first[i], second[j]])
+
+
+def nearest_zeros(state, guess):
+    """The two zeros of ψ's Fourier series, one near each point, that are closest together."""
+    grid, spectrum = state.grid, np.fft.fftn(state.psi, norm="forward")
+    wavenumbers = 2 * np.pi * np.array([*map(np.fft.fftfreq, grid.points, grid.spacing)])
+
+    def psi_at(point):
+        x, y, z = np.exp(1j * wavenumbers * (point - np.array(grid.bounds)[:, 0])[:, None])
+        return spectrum @ z @ y @ x
+
+    reach = length(guess) / 4  # or both could slide onto one line
+    found = minimize(
+        lambda both: length(both.reshape(2, 3)),
+        guess.ravel(),
+        bounds=[(each - reach, each + reach) for each in guess.ravel()],
+        constraints={
+            "type": "eq",
+            "fun": lambda both: np.array([*map(psi_at, both.reshape(2, 3))]).view(float),
+        },
+        tol=1e-10,
+    )
+    assert found.success
+    return found.x.reshape(2, 3)
 
 
 @pytest.mark.wide
