@@ -33,7 +33,7 @@ NEVER_RUN = {"git", "make", "module", "pip", "sbatch", "scancel", "squeue", "sru
 
 FENCE = re.compile(
     r"^(?: *<!-- (?P<mark>not run|file): (?P<note>[^\n]+) -->\n+)?"
-    r" *```(?P<language>\w*)\n(?P<text>.*?)^ *```$",
+    r" *```(?P<language>[\w{}]*)[^\n]*\n(?P<text>.*?)^ *```$",
     re.MULTILINE | re.DOTALL,
 )
 
@@ -162,7 +162,7 @@ def test_the_commands_and_snippets_work(page, tmp_path, monkeypatch):
 
 @each_page
 def test_links_and_pictures_resolve(page):
-    text = re.sub(r"`[^`\n]*`", "", prose(page))
+    text = re.sub(r"`[^`\n]*`|\$[^$\n]*\$", "", prose(page))
     broken = []
     for link in re.findall(r'(?:\]\(|src=")(?!\w+:)([^)"\s]+)', text):
         path, _, anchor = link.partition("#")
@@ -170,6 +170,11 @@ def test_links_and_pictures_resolve(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(link)
     assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", prose(CHECKOUT / "README.md"), re.MULTILINE)
+    assert set(listed) == {page.name for page in (CHECKOUT / "docs").glob("*.md")} - {"index.md"}
 
 
 @pytest.mark.parametrize(
