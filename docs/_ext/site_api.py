@@ -31,6 +31,7 @@ def _is_ours(thing: Any) -> bool:
 def _directive(kind: str, head: str, text: str | None, members: str = "", **options: str) -> str:
     fence = "`" * (5 if members else 4)
     lines = "".join(f":{name}: {value}\n" for name, value in options.items() if value)
+    lines += ":no-contents-entry:\n" if kind == "attribute" else ""
     text = _DOCTEST.sub(r"```pycon\n\g<0>\n```", text or "")
     return f"{fence}{{py:{kind}}} {head}\n{lines}\n{text}\n\n{members}\n{fence}\n\n"
 
