@@ -20,7 +20,7 @@ from sphinx.pycode import ModuleAnalyzer
 import gpsav_mpi
 
 _MARK = "<!-- the reference -->"
-_INTERNAL = {"Grid.layout"}  # not public, although it has no underscore
+_INTERNAL = {"Grid.layout", "State.internal"}  # not public, although they have no underscore
 _DOCTEST = re.compile(r"^>>> .*(?:\n.+)*", re.MULTILINE)
 
 
