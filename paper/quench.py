@@ -19,7 +19,7 @@ def describe_ground_state(folder: Path) -> str:
     # The diagnostics hold the energy in the trap after the quench.
     found = read_header(folder / "ground_state.h5").record
     count = diagnostics(folder)["vortex_count"][0]
-    return f"E = {found['energy']:.6f}, L_z = {found['lz']:.4f}, vortices: {count:.0f}"
+    return f"E = {found['energy']:.6f}, $L_z$ = {found['lz']:.4f}, vortices: {count:.0f}"
 
 
 def evolve(
