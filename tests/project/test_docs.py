@@ -24,7 +24,7 @@ from gpsav_mpi._cli.main import build_parser, main
 from gpsav_mpi._config import load_config
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
+PAGES = sorted([*CHECKOUT.glob("*.md"), *CHECKOUT.glob("docs/*.md")])
 SHIPPED = ("configs", "examples", "jobscripts")
 SHELLS = ("sh", "bash")
 
@@ -174,7 +174,8 @@ def test_links_and_pictures_resolve(page):
 
 def test_the_readme_lists_every_page():
     listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", prose(CHECKOUT / "README.md"), re.MULTILINE)
-    assert set(listed) == {page.name for page in (CHECKOUT / "docs").glob("*.md")} - {"index.md"}
+    wrappers = {"index.md", "contributing.md"}  # they only bring a file from the top into the site
+    assert set(listed) == {page.name for page in (CHECKOUT / "docs").glob("*.md")} - wrappers
 
 
 @pytest.mark.parametrize(
