@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gpsav_mpi._plots.canvas import label_chart, new_figure
-from gpsav_mpi._plots.diagnostics import Columns, draw_drift
+from gpsav_mpi._plots.diagnostics import draw_drift
+from gpsav_mpi._results.run import Columns
 from gpsav_mpi._storage.table import read_columns
 
 from .workspace import Workspace

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gpsav_mpi._plots.canvas import new_figure
 from gpsav_mpi._plots.fields.isosurface import clearest_azimuth, cloud_box, draw_isosurface
 from gpsav_mpi._plots.fields.panels import add_phase_bar, draw_phase
-from gpsav_mpi._plots.fields.slices import cloud_limits, read_volume, slice_view, vortex_paths
+from gpsav_mpi._plots.fields.slices import cloud_limits, read_slice, read_volume, vortex_paths
 from gpsav_mpi._plots.labels import time_label
 from gpsav_mpi._storage.frames import Frame, list_frames
 
@@ -39,7 +39,7 @@ def reproduce(workspace: Workspace) -> None:
 
     folder = run(order=4)
     table, frames = diagnostics(folder), list_frames(folder, print)
-    crossings = [slice_view(read_volume(frame), normal=2).marks for frame in frames]
+    crossings = [read_slice(read_volume(frame), normal=2).marks for frame in frames]
     angle = angle_turned([marks for marks in crossings if marks is not None])
     radius = np.hypot(table["x_rms"], table["y_rms"])
     facts = [
@@ -73,9 +73,9 @@ def _ground_state_figure(frame: Frame) -> Figure:
         axes.set_title(title, y=-0.05)
         draw_isosurface(axes, volume, *angles, zoom=1.35)
         axes.set_axis_off()
-    flat, view = figure.add_subplot(1, 4, 4), slice_view(volume, normal=2)
-    draw_phase(flat, view, cloud_limits([view]))
-    add_phase_bar(flat)
+    axes, flat = figure.add_subplot(1, 4, 4), read_slice(volume, normal=2)
+    draw_phase(axes, flat, cloud_limits([flat]))
+    add_phase_bar(axes)
     return figure
 
 

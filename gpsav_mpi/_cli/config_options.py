@@ -34,7 +34,7 @@ def read_config(args: argparse.Namespace, comm: "MPI.Intracomm") -> "Config":
     """Read on one rank, so that all have the same config even if the file is being edited."""
     from .._config.toml.syntax import quoted
     from .._errors import InputError
-    from .._run.restart import stored_config as own_config
+    from .._run.restart import stored_config
     from .._space.collective import on_root
 
     overrides = list(args.overrides)
@@ -46,4 +46,4 @@ def read_config(args: argparse.Namespace, comm: "MPI.Intracomm") -> "Config":
             raise InputError(f"{option} is empty. Give a path, or leave the option out.")
         if path is not None:
             overrides.append(f"{key}={quoted(os.path.abspath(os.path.expanduser(path)))}")
-    return on_root(comm, lambda: own_config.read_config(args.config, overrides))
+    return on_root(comm, lambda: stored_config.read_config(args.config, overrides))

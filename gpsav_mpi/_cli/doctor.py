@@ -20,9 +20,7 @@ from . import launcher
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-    from .._space.grid import Grid
-
-_CHECKPOINT_PATH = 56  # its length within a run's folder, while it is being written
+_CHECKPOINT_PATH_LENGTH = 56  # within a run's folder, while the checkpoint is being written
 _BUILD_H5PY = (
     "In a checkout, `make setup` builds the parallel one. Otherwise, with a parallel HDF5 "
     "(Debian: apt install libhdf5-openmpi-dev pkg-config; on a cluster, load its module and put "
@@ -132,19 +130,14 @@ def _try_mpi(comm: "MPI.Intracomm") -> Finding:
     return Finding("ok", text)
 
 
-def _small_grid(comm: "MPI.Intracomm") -> "Grid":
-    from .._space.grid import Grid
-
-    side = max(8, comm.size)
-    return Grid((side + 1, side), [(0, 2 * math.pi)] * 2, comm=comm)
-
-
 def _try_transform(comm: "MPI.Intracomm") -> Finding:
     import numpy as np
 
     from .._space.fourier import Fourier
+    from .._space.grid import Grid
 
-    grid = _small_grid(comm)
+    side = max(8, comm.size)
+    grid = Grid((side + 1, side), [(0, 2 * math.pi)] * 2, comm=comm)
     wave = grid.sample(lambda x, y: np.exp(1j * (2 * x - 3 * y)))
     with Fourier(grid) as fourier:
         fourier.field[...] = wave / math.prod(grid.points)
@@ -196,12 +189,10 @@ def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
     across = max(n for n in range(1, math.isqrt(comm.size) + 1) if comm.size % n == 0)
     split = (comm.size // across, across)
     points = (max(32, split[0]), max(64, *split), max(64, across))
-    state = State(
-        Grid(points, [(0, 1)] * 3, comm=comm, process_grid=split),
-        lambda x, y, z: 1 + x + 1j * y * z,
-    )
+    grid = Grid(points, [(0, 1)] * 3, comm=comm, process_grid=split)
+    state = State(grid, lambda x, y, z: 1 + x + 1j * y * z)
     name = on_root(comm, lambda: f"gpsav-doctor-{secrets.token_hex(4)}")
-    path = folder / f".{name:-<{_CHECKPOINT_PATH}}"
+    path = folder / f".{name:-<{_CHECKPOINT_PATH_LENGTH}}"
     try:
         with watchdog():
             save_state(path, state)

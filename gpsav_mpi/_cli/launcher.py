@@ -6,7 +6,7 @@ import io
 import os
 import sys
 import time
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._errors import InputError
 
@@ -26,6 +26,12 @@ _LAUNCHERS = (
     ("PMI_SIZE", "PMI_RANK"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+
+
+class Launch(NamedTuple):
+    variable: str
+    tasks: int
+    task_number: int
 
 
 class _SeparateRanksError(InputError):
@@ -64,15 +70,11 @@ def start_mpi() -> "MPI.Intracomm | None":
     return MPI.COMM_WORLD
 
 
-def launched_tasks() -> int:
-    return _launch()[1]
-
-
 def check_ranks_are_joined(comm: "MPI.Intracomm") -> None:
-    variable, tasks, own = _launch()
+    variable, tasks, task_number = read_launch()
     if comm.size > 1 or tasks == 1:
         return
-    if own > 0:
+    if task_number > 0:
         time.sleep(2)  # an exit now could get task 0 killed before it has explained
     raise _SeparateRanksError(
         f"{tasks} tasks were launched, but MPI sees each as a separate run of 1 rank: the launcher "
@@ -84,12 +86,12 @@ def check_ranks_are_joined(comm: "MPI.Intracomm") -> None:
 
 def should_print(error: Exception) -> bool:
     """False on the tasks that would only repeat task 0's complaint about the launch."""
-    return not isinstance(error, _SeparateRanksError) or _launch()[2] == 0
+    return not isinstance(error, _SeparateRanksError) or read_launch().task_number == 0
 
 
-def _launch() -> tuple[str, int, int]:
+def read_launch() -> Launch:
     for count, own in _LAUNCHERS:
         if os.environ.get(count, "").isdecimal():
             number = os.environ.get(own, "")
-            return count, int(os.environ[count]), int(number) if number.isdecimal() else 0
-    return "", 1, 0
+            return Launch(count, int(os.environ[count]), int(number) if number.isdecimal() else 0)
+    return Launch("", 1, 0)

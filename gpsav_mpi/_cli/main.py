@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 COMMANDS = ("run", "check", "doctor", "info", "example", "plot", "export", "spectra", "converge")
 
 _INTERRUPTED = 130
-_SECONDS_TO_MEET = 5
+_BARRIER_SECONDS = 5
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -63,7 +63,7 @@ def _parse_and_execute(arguments: list[str]) -> int:
             args = build_parser().parse_args(arguments)
     except SystemExit as stop:
         # Help must work where MPI cannot start, yet be printed once under a launcher.
-        world = launcher.start_mpi() if launcher.launched_tasks() > 1 else None
+        world = launcher.start_mpi() if launcher.read_launch().tasks > 1 else None
         if world is None or world.rank == 0:
             print(out.getvalue(), end="", flush=True)
             print(err.getvalue(), end="", file=sys.stderr, flush=True)
@@ -102,9 +102,9 @@ def _parse_and_execute(arguments: list[str]) -> int:
 
 def _report_once(error: GpsavError, comm: "MPI.Intracomm") -> int:
     # Should the other ranks not share the error, they never arrive, and must not be left waiting.
-    arrival, patience = comm.Ibarrier(), time.monotonic() + _SECONDS_TO_MEET
+    arrival, deadline = comm.Ibarrier(), time.monotonic() + _BARRIER_SECONDS
     while not arrival.Test():
-        if time.monotonic() > patience:
+        if time.monotonic() > deadline:
             _print_error(f"on rank {comm.rank}: {error}")
             return _end_all_ranks(comm, error.exit_code)
         time.sleep(0.001)

@@ -20,5 +20,5 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 
     path, count = spectra_from_snapshots(args.directory, args.out, comm, warn)
     if comm.rank == 0:
-        print(f"Wrote the spectra of {count} state{'s' * (count > 1)} to {path}")
+        print(f"Wrote the spectra of {count} state{'s' if count > 1 else ''} to {path}")
     return 0

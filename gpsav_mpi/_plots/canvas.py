@@ -28,8 +28,12 @@ def label_chart(axes: Axes, x_label: str, y_label: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def legend_above(axes: Axes) -> None:
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False)
+
+
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def _writing(path: Path) -> Iterator[None]:
     """Make the folder for `path`, and turn a failure to write into a StorageError."""
     with storage_errors("write", path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -37,7 +41,7 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def save_figure(figure: Figure, path: Path, dpi: float = 120) -> Path:
-    with writing(path):
+    with _writing(path):
         figure.savefig(path, dpi=dpi, bbox_inches="tight")  # or a long label may be cut off
     return path
 
@@ -50,6 +54,6 @@ def save_gif(pictures: Sequence[Image.Image], path: Path) -> Path:
     palette = Image.fromarray(sample).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
     first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in pictures)
     milliseconds = int(np.clip(5000 / len(pictures), 80, 400))
-    with writing(path):
+    with _writing(path):
         first.save(path, save_all=True, append_images=rest, duration=milliseconds, loop=0)
     return path

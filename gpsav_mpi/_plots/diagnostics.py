@@ -1,7 +1,6 @@
 """Charts of diagnostics.csv: the drift of the invariants, and the observables."""
 
 import re
-from collections.abc import Mapping
 from itertools import cycle
 
 import numpy as np
@@ -13,11 +12,10 @@ from .._model.accuracy import WARNING_ERROR
 from .._model.rules import MAX_COMPONENTS
 from .._model.scales import Scales
 from .._model.terms import TERMS
+from .._results.run import Columns
 from .._storage.frames import Reals
-from .canvas import label_chart, new_figure
-from .labels import time_axis
-
-Columns = Mapping[str, Reals]
+from .canvas import label_chart, legend_above, new_figure
+from .labels import time_axis, with_unit
 
 
 def _by_component(name: str) -> dict[str, str]:
@@ -62,10 +60,10 @@ _OBSERVABLES = {
 
 
 _UNITS = {
-    **dict.fromkeys(("energy", "kinetic energy", "chemical potential"), " ($h$ × Hz)"),
-    **dict.fromkeys(("centre of mass", "length of vortex lines"), " (µm)"),
-    **{f"rms size along ${axis}$": " (µm)" for axis in "xyz"},
-    "angular momentum $L_z$": " (ħ)",
+    **dict.fromkeys(("energy", "kinetic energy", "chemical potential"), "$h$ × Hz"),
+    **dict.fromkeys(("centre of mass", "length of vortex lines"), "µm"),
+    **{f"rms size along ${axis}$": "µm" for axis in "xyz"},
+    "angular momentum $L_z$": "ħ",
 }
 
 
@@ -119,10 +117,8 @@ def invariants_figure(table: Columns, scales: Scales | None = None) -> Figure:
     else:
         draw(table["mass"] - table["mass"][0], table["mass"][0], "mass")
     if has_balance:
-        label = (
-            "energy balance" if "mass_balance" in table else "energy balance (change minus work)"
-        )
-        draw(table["energy_balance"], size("modified_energy", *parts), label)
+        remark = "" if "mass_balance" in table else " (change minus work)"
+        draw(table["energy_balance"], size("modified_energy", *parts), f"energy balance{remark}")
     else:
         for name, label in (("modified_energy", "modified energy"), ("hamiltonian", "Hamiltonian")):
             draw(table[name] - table[name][0], size(name, *parts), label)
@@ -144,7 +140,7 @@ def accuracy_figure(table: Columns, scales: Scales | None = None) -> Figure:
     taken = steps > 0
     below.plot(times[taken], steps[taken], drawstyle="steps-pre", marker=_marker(times[taken]))
     below.set_ylim(0, 1.15 * steps[taken].max())
-    label_chart(below, time_axis(scales), "step" + " (ms)" * bool(scales))
+    label_chart(below, time_axis(scales), with_unit("step", "ms", scales))
     return figure
 
 
@@ -178,10 +174,9 @@ def observables_figure(table: Columns, scales: Scales | None = None) -> Figure:
         else:
             _hide_round_off(axes, values[np.isfinite(values)])
         if len(columns) > 1 or label == "mass lost":
-            axes.legend(
-                loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False
-            )
-        label_chart(axes, time_axis(scales), label + _UNITS.get(label, "") * bool(scales))
+            legend_above(axes)
+        y_label = with_unit(label, _UNITS[label], scales) if label in _UNITS else label
+        label_chart(axes, time_axis(scales), y_label)
     return figure
 
 

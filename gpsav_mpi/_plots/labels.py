@@ -14,12 +14,16 @@ def time_label(frame: Frame) -> str:
     return f"$t$ = {frame.time:.5g} ms" if frame.scales else f"$t$ = {frame.time:.6g}"
 
 
+def with_unit(label: str, unit: str, scales: Scales | None) -> str:
+    return f"{label} ({unit})" if scales else label
+
+
 def time_axis(scales: Scales | None) -> str:
-    return "$t$" + " (ms)" * bool(scales)
+    return with_unit("$t$", "ms", scales)
 
 
 def length_axis(name: str, scales: Scales | None) -> str:
-    return f"${name}$" + " (µm)" * bool(scales)
+    return with_unit(f"${name}$", "µm", scales)
 
 
 def density_axis(frame: Frame, along: int | None = None) -> str:

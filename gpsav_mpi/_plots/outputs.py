@@ -23,7 +23,7 @@ from .spectra import spectra_figure
 from .tracks import tracks_figure
 
 
-def plot_series(
+def plot_tracks_and_spectra(
     run: RunFolder,
     frames: Sequence[Frame],
     folder: Path,
@@ -31,9 +31,8 @@ def plot_series(
     warn: Callable[[str], None],
 ) -> Iterator[tuple[Path, str]]:
     frame = frames[-1]
-    factors = dict.fromkeys(
-        ("x", "y", "z", "length"), frame.scales.length_um if frame.scales else 1.0
-    )
+    unit_length = frame.scales.length_um if frame.scales else 1.0
+    factors = dict.fromkeys(("x", "y", "z", "length"), unit_length)
     factors["t"] = frame.scales.time_ms if frame.scales else 1.0
     times = _entry_times(run) * factors["t"]  # read first, since a live run writes them last
     if tracks := read_columns(run.tracks):
@@ -92,19 +91,12 @@ def _tracked_scenes(run: RunFolder, frame: Frame, factors: dict[str, float]) -> 
         numbers = evenly_chosen(range(len(file.get("t", ()))), ANIMATION_FRAMES)
         return [read_entry(file, number) for number in numbers]
 
-    entries = growing_file.read_at_one_moment(run.track_points, chosen_entries)
-    return [
-        Scene(
-            replace(frame, time=entry.time * factors["t"]),
-            [
-                (int(number), piece)
-                for number, points, closed, charge in zip(
-                    entry.ids, entry.paths, entry.closed, entry.charges, strict=True
-                )
-                for piece in cut_at_faces(
-                    Polyline(np.multiply(points, factors["x"]), closed, int(charge)), frame.bounds
-                )
-            ],
-        )
-        for entry in entries
-    ]
+    scenes = []
+    for entry in growing_file.read_at_one_moment(run.track_points, chosen_entries):
+        pieces = []
+        vortices = zip(entry.ids, entry.paths, entry.closed, entry.charges, strict=True)
+        for number, points, closed, charge in vortices:
+            line = Polyline(np.multiply(points, factors["x"]), closed, int(charge))
+            pieces += [(int(number), piece) for piece in cut_at_faces(line, frame.bounds)]
+        scenes.append(Scene(replace(frame, time=entry.time * factors["t"]), pieces))
+    return scenes

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .._storage.run_folder import remove_others
 
-_OWN = re.compile(
+_PICTURE_NAMES = re.compile(
     r"(invariants|observables|accuracy|space-time|components|tracks|lines|spectra|scan"
     r"|scan-history|(density-phase|slices|columns|isosurface|contact-sheet)(-\d+)?)\.png"
     r"|(lines|animation(-\d+)?)\.gif"
@@ -21,4 +21,4 @@ def only_these_pictures(folder: Path) -> Iterator[list[tuple[Path, str]]]:
     try:
         yield pictures
     finally:
-        remove_others(folder, _OWN, [path for path, _ in pictures])
+        remove_others(folder, _PICTURE_NAMES, [path for path, _ in pictures])

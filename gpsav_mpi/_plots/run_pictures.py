@@ -7,17 +7,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from .._errors import InputError
+from .._results.run import Columns
 from .._storage.frames import Frame, list_frames
 from .._storage.run_folder import RunFolder
 from .._storage.table import read_columns
 from .canvas import save_figure
-from .diagnostics import (
-    Columns,
-    accuracy_figure,
-    in_laboratory_units,
-    invariants_figure,
-    observables_figure,
-)
+from .diagnostics import accuracy_figure, in_laboratory_units, invariants_figure, observables_figure
 from .fields.history import (
     ANIMATION_FRAMES,
     SHEET_FRAMES,
@@ -27,10 +22,10 @@ from .fields.history import (
 )
 from .fields.isosurface import isosurface_figure
 from .fields.mixtures import components_figure
-from .fields.profiles import CARPET_FRAMES, carpet_figure, profile_figure
-from .fields.slices import plane_view, read_volume
+from .fields.profiles import SPACE_TIME_FRAMES, profile_figure, space_time_figure
+from .fields.slices import read_plane, read_volume
 from .fields.states import columns_figure, density_phase_figure, slices_figure
-from .outputs import plot_series
+from .outputs import plot_tracks_and_spectra
 from .owned import only_these_pictures
 
 _NEEDED_COLUMNS = {"t", "mass", "modified_energy", "hamiltonian"}
@@ -46,9 +41,9 @@ def plot_run(
 ) -> list[tuple[Path, str]]:
     """Draw what the run has so far into its plots folder; return each file and what it shows."""
     frames = [frame.in_laboratory_units() for frame in list_frames(directory, warn)]
-    table = read_columns(RunFolder(directory).diagnostics)
-    has_series = table.keys() >= _NEEDED_COLUMNS and len(table["t"]) > 1
     folder, run = directory / "plots", RunFolder(directory)
+    table = read_columns(run.diagnostics)
+    has_series = table.keys() >= _NEEDED_COLUMNS and len(table["t"]) > 1
     if not frames and not has_series:
         with only_these_pictures(folder) if run.holds_run() else nullcontext():
             raise InputError(
@@ -63,7 +58,7 @@ def plot_run(
                 name, caption = _labelled(parts[0], "animation", f"the run in {len(parts)} frames")
                 pictures.append((save_animation(parts, folder / f"{name}.gif", stride), caption))
         if frames:
-            pictures += plot_series(run, frames, folder, animate, warn)
+            pictures += plot_tracks_and_spectra(run, frames, folder, animate, warn)
     return pictures
 
 
@@ -77,19 +72,16 @@ def _figures(
         shown = "energies, sizes and vortices" if "vortex_count" in table else "energies and sizes"
         yield "observables", f"{shown} over time", observables_figure(table, scales)
     if "error_estimate" in table and "step_size" in table and (table["error_estimate"] > 0).any():
-        yield (
-            "accuracy",
-            "the estimated error and the step over time",
-            accuracy_figure(table, scales),
-        )
+        figure = accuracy_figure(table, scales)
+        yield "accuracy", "the estimated error and the step over time", figure
     if not frames:
         return
     frame = frames[-1] if time is None else min(frames, key=lambda each: abs(each.time - time))
-    when = f"at t = {frame.time:.6g}" + " ms" * bool(frame.scales)
+    when = f"at t = {frame.time:.6g}" + (" ms" if frame.scales else "")
     if frame.ndim == 1:
         yield "density-phase", f"density and phase {when}", profile_figure(frame, stride)
         if len(frames) > 1:
-            figure = carpet_figure(evenly_chosen(frames, CARPET_FRAMES), stride)
+            figure = space_time_figure(evenly_chosen(frames, SPACE_TIME_FRAMES), stride)
             yield "space-time", "the density over space and time", figure
         return
     if frame.components > 1:
@@ -106,7 +98,7 @@ def _component_figures(
     frame: Frame, sheet: Sequence[Frame], when: str, stride: int | None
 ) -> Iterator[tuple[str, str, Figure]]:
     if frame.ndim == 2:
-        figure = density_phase_figure(plane_view(frame, stride))
+        figure = density_phase_figure(read_plane(frame, stride))
         shown = "density, phase and vortices" if frame.has_vortex_list else "density and phase"
         yield "density-phase", f"{shown} {when}", figure
     elif (volume := read_volume(frame, stride)).density.any():

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .._errors import InputError
-from .._results.scan import Member, Scan, as_text
+from .._results.scan import Scan, ScanRun, as_text
 from .canvas import label_chart, new_figure, save_figure
 from .labels import literal
 from .owned import only_these_pictures
@@ -29,44 +29,45 @@ _LABELS = {
 
 def plot_scan(scan: Scan, directory: Path) -> list[tuple[Path, str]]:
     """All is in the equation's units, since the runs' own may differ."""
-    members, folder = [each for each in scan.members if each.diagnostics], directory / "plots"
+    runs, folder = [each for each in scan.runs if each.diagnostics], directory / "plots"
     with only_these_pictures(folder) as pictures:
-        if not members:
+        if not runs:
             raise InputError(f"no run in {directory} has diagnostics yet. Wait for the first.")
-        path = save_figure(_last_values(scan.keys, members), folder / "scan.png")
+        path = save_figure(_last_values(scan.keys, runs), folder / "scan.png")
         pictures.append((path, f"each run's last values against {(scan.keys or ['its name'])[0]}"))
-        if evolved := [each for each in members if len(each.diagnostics["t"]) > 1]:
+        if evolved := [each for each in runs if len(each.diagnostics["t"]) > 1]:
             path = save_figure(_histories(scan.keys, evolved), folder / "scan-history.png")
             pictures.append((path, "the runs over time"))
     return pictures
 
 
-def _charts(members: list[Member]) -> tuple[Figure, Iterator[tuple[str, Axes]]]:
-    columns = [name for name in _LABELS if any(name in each.diagnostics for each in members)]
+def _charts(runs: list[ScanRun]) -> tuple[Figure, Iterator[tuple[str, Axes]]]:
+    columns = [name for name in _LABELS if any(name in each.diagnostics for each in runs)]
     rows = math.ceil(len(columns) / 3)
     figure = new_figure(11, 0.5 + 3 * rows)
     return figure, ((name, figure.add_subplot(rows, 3, k)) for k, name in enumerate(columns, 1))
 
 
-def _label(keys: list[str], member: Member) -> str:
-    return ", ".join(f"{key} = {as_text(member.settings.get(key))}" for key in keys)
+def _label(keys: list[str], run: ScanRun) -> str:
+    return ", ".join(f"{key} = {as_text(run.settings.get(key))}" for key in keys)
 
 
-def _last_values(keys: list[str], members: list[Member]) -> Figure:
-    figure, charts = _charts(members)
-    curves: dict[str, list[Member]] = {}
-    for member in members:
-        curves.setdefault(_label(keys[1:], member), []).append(member)
-    if len(curves) == len(members):  # the other keys only follow the first
-        curves = {"": members}
-    places: dict[str, Any] = {m.name: m.settings.get(keys[0]) if keys else m.name for m in members}
+def _last_values(keys: list[str], runs: list[ScanRun]) -> Figure:
+    figure, charts = _charts(runs)
+    curves: dict[str, list[ScanRun]] = {}
+    for run in runs:
+        curves.setdefault(_label(keys[1:], run), []).append(run)
+    if len(curves) == len(runs):  # the other keys only follow the first
+        curves = {"": runs}
+    places: dict[str, Any] = {r.name: r.settings.get(keys[0]) if keys else r.name for r in runs}
     if not all(isinstance(value, float) for value in places.values()):
         places = {name: literal(as_text(value)[:24]) for name, value in places.items()}
     for column, axes in charts:
         lines = []
         for own in curves.values():
-            x, y = [places[m.name] for m in own], np.array([m.last(column) for m in own], float)
-            is_done = np.array([m.status == "finished" for m in own])
+            x = [places[run.name] for run in own]
+            y = np.array([run.last(column) for run in own], float)
+            is_done = np.array([run.status == "finished" for run in own])
             (line,) = axes.plot(x, np.where(is_done, y, np.nan), "o-")
             lines.append(line)
             axes.plot(x, np.where(is_done, np.nan, y), "x", color=line.get_color())
@@ -75,21 +76,21 @@ def _last_values(keys: list[str], members: list[Member]) -> Figure:
             axes.tick_params("x", rotation=30)
     if len(curves) > 1:
         _legend(figure, lines, list(curves), columns=3)
-    if any(member.status != "finished" for member in members):
+    if any(run.status != "finished" for run in runs):
         figure.supxlabel("× is a run that has not finished", fontsize="medium")
     return figure
 
 
-def _histories(keys: list[str], members: list[Member]) -> Figure:
-    figure, charts = _charts(members)
-    colours = colormaps["viridis"](np.linspace(0, 0.9, len(members)))
+def _histories(keys: list[str], runs: list[ScanRun]) -> Figure:
+    figure, charts = _charts(runs)
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(runs)))
     for column, axes in charts:
-        for member, colour in zip(members, colours, strict=True):
-            times = member.diagnostics["t"]
-            values = member.diagnostics.get(column, np.nan * times)
+        for run, colour in zip(runs, colours, strict=True):
+            times = run.diagnostics["t"]
+            values = run.diagnostics.get(column, np.nan * times)
             axes.plot(times, values, color=colour)
         label_chart(axes, "t", _LABELS[column])
-    labels = [_label(keys, member)[:60] or member.name for member in members]
+    labels = [_label(keys, run)[:60] or run.name for run in runs]
     _legend(figure, list(axes.lines), labels, columns=4)
     return figure
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from .._storage.frames import Frame
 from .._storage.spectra import Spectra
 from .canvas import label_chart, new_figure
-from .labels import time_axis
+from .labels import time_axis, with_unit
 
 _MOST_CURVES, _DECADES = 8, 7
 _SLOPES = {"$k^{-5/3}$": (-5 / 3, "--"), "$k^{-3}$": (-3.0, ":")}
@@ -30,23 +30,19 @@ def spectra_figure(spectra: Spectra, frame: Frame) -> Figure:
     figure = new_figure(10.5, 7)
     charts = figure.subplots(2, 2, sharex=True)
     rows = np.unique(np.linspace(0, len(times) - 1, _MOST_CURVES).round().astype(int))
-    for axes, name in zip(
-        charts.flat, ("incompressible", "compressible", "quantum", "occupation"), strict=True
-    ):
-        values = (
-            spectra[name][rows, 1 : 1 + len(k)] / k[0] * (1 if name == "occupation" else energy)
-        )
+    factors = {"incompressible": energy, "compressible": energy, "quantum": energy, "occupation": 1}
+    for axes, (name, factor) in zip(charts.flat, factors.items(), strict=True):
+        values = spectra[name][rows, 1 : 1 + len(k)] / k[0] * factor
         top = values.max() or 1.0
         for row, curve in zip(rows, values, strict=True):
             axes.plot(k, np.where(curve > 0, curve, np.nan), color=colours.to_rgba(times[row]))
-        for label, (slope, dashes) in (
-            _SLOPES.items() if name == "incompressible" and values[-1].any() else ()
-        ):
-            above = 2 * (values[-1] * k**-slope).max()
-            axes.plot(k, above * k**slope, dashes, color="0.4", linewidth=1, label=label)
+        if name == "incompressible" and values[-1].any():
+            for label, (slope, dashes) in _SLOPES.items():
+                above = 2 * (values[-1] * k**-slope).max()
+                axes.plot(k, above * k**slope, dashes, color="0.4", linewidth=1, label=label)
             axes.legend(frameon=False)
         bottom = max(values[values > 0].min(initial=top) / 3, top / 10**_DECADES)
         axes.set(xscale="log", yscale="log", xlim=(k[0], k[-1]), ylim=(bottom, 10 * top))
-        label_chart(axes, "$k$" + " (1/µm)" * bool(scales), f"{name}, per unit of $k$")
+        label_chart(axes, with_unit("$k$", "1/µm", scales), f"{name}, per unit of $k$")
     figure.colorbar(colours, ax=charts, label=time_axis(scales), aspect=40)
     return figure

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from .._results.run import Columns
 from .._storage.frames import Frame, Reals
-from .canvas import label_chart
-from .diagnostics import Columns
-from .labels import length_axis, time_axis
+from .canvas import label_chart, legend_above
+from .labels import length_axis, time_axis, with_unit
 
 Events = Sequence[Mapping[str, Any]]
 SIGN_COLOURS = {1: "#d1352b", -1: "#2166ac"}
@@ -53,7 +53,7 @@ def chart_each_vortex(axes: Axes, tracks: Columns, events: Events, frame: Frame,
         axes.plot(*(np.insert(each, jumps, np.nan) for each in (times, values)), **style)
     if name == "length":
         axes.set_ylim(0, 1.1 * tracks[name].max(initial=1e-9))
-        label = _length_label(name, frame)
+        label = with_unit(name, "µm", frame.scales)
     else:
         draw_events(axes, events, [(event["t"], event[name]) for event in events])
         _show_at_least(axes, 0.02 * side)
@@ -70,7 +70,7 @@ def chart_numbers(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> No
         for sign, label, width in ((1, "vortices", _WIDE), (-1, "anti-vortices", 1.2)):
             style = {"color": SIGN_COLOURS[sign], "lw": width, "label": label}
             _draw_total(axes, tracks, times, np.sign(charges) == sign, **style)
-        _legend_above(axes)
+        legend_above(axes)
     label_chart(axes, time_axis(frame.scales), "number" if frame.ndim == 2 else "number of lines")
 
 
@@ -86,7 +86,7 @@ def chart_charges(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> No
             _draw_total(axes, tracks, times, charges * (tracks["id"] == number), **style)
             label = ""  # one entry in the legend stands for all
     _draw_total(axes, tracks, times, charges, color="black", lw=0.9, label="net")
-    _legend_above(axes)
+    legend_above(axes)
     label_chart(axes, time_axis(frame.scales), "charge")
 
 
@@ -94,7 +94,7 @@ def chart_total_length(axes: Axes, tracks: Columns, times: Reals, frame: Frame) 
     totals = _totals(tracks, times, tracks["length"])
     axes.plot(times, totals, color="black", linewidth=1.2)
     axes.set_ylim(0, 1.1 * totals.max(initial=1e-9))
-    label_chart(axes, time_axis(frame.scales), _length_label("total length", frame))
+    label_chart(axes, time_axis(frame.scales), with_unit("total length", "µm", frame.scales))
 
 
 def chart_events(axes: Axes, events: Events, times: Reals, frame: Frame) -> None:
@@ -109,7 +109,7 @@ def chart_events(axes: Axes, events: Events, times: Reals, frame: Frame) -> None
     axes.set_ylim(0, 1.05 * max(counts.values(), default=1))
     axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
     if events:
-        _legend_above(axes)
+        legend_above(axes)
     label_chart(axes, time_axis(frame.scales), "events so far")
 
 
@@ -135,14 +135,6 @@ def _charge_words(charges: Reals) -> str:
     if low != high:
         return f", charge {low} to {high}"
     return "" if low == 1 else f", charge {low}"
-
-
-def _length_label(words: str, frame: Frame) -> str:
-    return f"{words} (µm)" if frame.scales else words
-
-
-def _legend_above(axes: Axes) -> None:
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False)
 
 
 def _show_at_least(axes: Axes, span: float) -> None:

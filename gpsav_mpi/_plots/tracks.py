@@ -11,12 +11,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure, FigureBase
 from numpy.typing import ArrayLike
 
+from .._results.run import Columns
 from .._storage.frames import Frame, Reals
 from .canvas import label_chart, new_figure
-from .diagnostics import Columns
 from .fields.history import evenly_chosen
 from .fields.marks import LIGHT, draw_marks
-from .fields.slices import View, cloud_limits, plane_view
+from .fields.slices import FlatPicture, cloud_limits, read_plane
 from .labels import length_axis
 from .track_charts import (
     SIGN_COLOURS,
@@ -31,7 +31,7 @@ from .track_charts import (
 
 _FEW = 10  # ids: with more, a curve for each could not be followed
 _CLOUD_FRAMES, _CLOUD_LEVEL = 4, 0.05  # the cloud is shaded above this share of its peak density
-_OLDEST = 0.25  # the strength of a path's colour at the start
+_OLDEST_STRENGTH = 0.25  # the strength of a path's colour at the start
 
 
 def tracks_figure(
@@ -60,7 +60,7 @@ def tracks_figure(
 
 
 def _draw_points(
-    row: FigureBase, tracks: Columns, events: Events, times: Reals, cloud: View
+    row: FigureBase, tracks: Columns, events: Events, times: Reals, cloud: FlatPicture
 ) -> None:
     """Many events get a map of their own, where they hide no path."""
     frame, has_few = cloud.frame, len(np.unique(tracks["id"])) <= _FEW
@@ -111,21 +111,18 @@ def _draw_lines(
     row.legend(*legend, loc="outside upper center", ncols=7, frameon=False)
 
 
-def _cloud(frames: Sequence[Frame], component: int | None) -> View:
+def _cloud(frames: Sequence[Frame], component: int | None) -> FlatPicture:
     """Return where the gas has been: the highest of a few densities, each over its own peak."""
-    views = [
-        plane_view(replace(frame, component=component))
-        for frame in evenly_chosen(frames, _CLOUD_FRAMES)
-    ]
-    shares = [view.density / (view.density.max() or 1.0) for view in views]
-    return replace(views[-1], density=np.max(shares, axis=0))
+    chosen = evenly_chosen(frames, _CLOUD_FRAMES)
+    flats = [read_plane(replace(frame, component=component)) for frame in chosen]
+    shares = [flat.density / (flat.density.max() or 1.0) for flat in flats]
+    return replace(flats[-1], density=np.max(shares, axis=0))
 
 
-def _draw_cloud(axes: Axes, cloud: View, tracks: Columns) -> None:
+def _draw_cloud(axes: Axes, cloud: FlatPicture, tracks: Columns) -> None:
     """Shade the gas, and crop the axes to it and to the paths."""
-    axes.contourf(
-        cloud.across, cloud.up, cloud.density.T, [_CLOUD_LEVEL, 2], colors="0.95", zorder=0
-    )
+    levels = [_CLOUD_LEVEL, 2]
+    axes.contourf(cloud.across, cloud.up, cloud.density.T, levels, colors="0.95", zorder=0)
     x, y = (
         (min(low, tracks[name].min()), max(high, tracks[name].max()))
         for name, (low, high) in cloud_limits([cloud], _CLOUD_LEVEL / 5).items()
@@ -148,7 +145,7 @@ def _draw_paths(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None
     # In a crowd only the recent past is drawn in full colour.
     crowd = max(len(places) / len(times), 1)
     recency = ((tracks["t"][later] - times[0]) / (np.ptp(times) or 1.0)) ** max(1, crowd**0.5 / 1.5)
-    strength = (_OLDEST + (1 - _OLDEST) * recency)[:, None]
+    strength = (_OLDEST_STRENGTH + (1 - _OLDEST_STRENGTH) * recency)[:, None]
     is_positive = tracks["charge"][later, None] > 0
     full = np.where(is_positive, to_rgb(SIGN_COLOURS[1]), to_rgb(SIGN_COLOURS[-1]))
     colours = 1 - strength * (1 - full)
@@ -156,8 +153,8 @@ def _draw_paths(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None
     width = float(np.clip(7 / crowd**0.5, 0.6, 1.8))
     axes.add_collection(LineCollection(steps, colors=colours, linewidths=width, capstyle="round"))
 
-    last = np.column_stack([places, tracks["charge"]])[tracks["t"] == times[-1]]
-    size = float(np.clip(45 / np.sqrt(len(last) + 1), 3, 7))
-    for sign in (1, -1):
-        draw_marks(axes, last[np.sign(last[:, 2]) == sign], SIGN_COLOURS[sign], LIGHT, size)
+    marks, is_last = np.column_stack([places, tracks["charge"]]), tracks["t"] == times[-1]
+    size = float(np.clip(45 / np.sqrt(is_last.sum() + 1), 3, 7))
+    for sign, colour in SIGN_COLOURS.items():
+        draw_marks(axes, marks[is_last & (np.sign(tracks["charge"]) == sign)], colour, LIGHT, size)
     axes.set_title("red ○ vortices, blue ▽ anti-vortices; paths darken with time", fontsize=10)

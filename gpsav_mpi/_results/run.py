@@ -31,7 +31,7 @@ class Snapshot:
     def __init__(self, frame: Frame) -> None:
         self.path, self.time, self.step = frame.path, frame.time, frame.step
         self.axes = tuple(map(frame.axis, range(frame.ndim)))
-        self.shape = (frame.components,) * (frame.components > 1) + frame.points
+        self.shape = (frame.components, *frame.points) if frame.components > 1 else frame.points
 
     @property
     def coordinates(self) -> tuple[NDArray[np.float64], ...]:

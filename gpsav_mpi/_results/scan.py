@@ -18,7 +18,7 @@ RESULTS = ("t", "hamiltonian", "chemical_potential", "lz", "vortex_count", "erro
 
 
 @dataclass(frozen=True)
-class Member:
+class ScanRun:
     name: str
     status: str
     settings: dict[str, Any]  # by table.key
@@ -30,25 +30,18 @@ class Member:
 
 @dataclass(frozen=True)
 class Scan:
-    """``keys`` are those whose values differ, and the members are in their order."""
+    """``keys`` are those whose values differ, and the runs are in their order."""
 
     keys: list[str]
-    members: list[Member]
+    runs: list[ScanRun]
 
     def table(self) -> str:
-        columns = [name for name in RESULTS if any(name in m.diagnostics for m in self.members)]
-        rows = [["run", *self.keys, "status", *columns]] + [
-            [
-                member.name,
-                *(as_text(member.settings.get(key)) for key in self.keys),
-                member.status,
-                *(
-                    as_text(member.last(name), 2 if name == "error_estimate" else 8)
-                    for name in columns
-                ),
-            ]
-            for member in self.members
-        ]
+        columns = [name for name in RESULTS if any(name in run.diagnostics for run in self.runs)]
+        rows = [["run", *self.keys, "status", *columns]]
+        for run in self.runs:
+            settings = [as_text(run.settings.get(key)) for key in self.keys]
+            results = [as_text(run.last(c), 2 if c == "error_estimate" else 8) for c in columns]
+            rows.append([run.name, *settings, run.status, *results])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
@@ -59,24 +52,25 @@ def find_scan(path: Path, warn: Callable[[str], None]) -> Scan | None:
         return None
     with storage_errors("list", path):
         folders = sorted(filter(Path.is_dir, path.iterdir()))
-    members = []
+    runs = []
     for folder in map(RunFolder, folders):
         try:
-            members += [_member(folder)] if folder.holds_run() else []
+            if folder.holds_run():
+                runs.append(_read_run(folder))
         except GpsavError as error:
             warn(f"skipping {folder.path}: {error}")
-    if not members:
+    if not runs:
         return None
-    names = dict.fromkeys(key for member in members for key in member.settings)
-    keys = [k for k in names if len({repr(m.settings.get(k)) for m in members}) > 1]
+    names = dict.fromkeys(key for run in runs for key in run.settings)
+    keys = [k for k in names if len({repr(run.settings.get(k)) for run in runs}) > 1]
     # Numbers come first, since plots go against the first key.
-    keys.sort(key=lambda key: not all(isinstance(m.settings.get(key), float) for m in members))
+    keys.sort(key=lambda key: not all(isinstance(run.settings.get(key), float) for run in runs))
 
-    def place(member: Member) -> list[tuple[float, str]]:
-        values = map(member.settings.get, keys)
+    def place(run: ScanRun) -> list[tuple[float, str]]:
+        values = map(run.settings.get, keys)
         return [(v, "") if isinstance(v, float) else (0.0, as_text(v).rjust(40)) for v in values]
 
-    return Scan(keys, sorted(members, key=place))
+    return Scan(keys, sorted(runs, key=place))
 
 
 def as_text(value: Any, digits: int = 10) -> str:
@@ -87,7 +81,7 @@ def as_text(value: Any, digits: int = 10) -> str:
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
-def _member(folder: RunFolder) -> Member:
+def _read_run(folder: RunFolder) -> ScanRun:
     run, status = open_run(folder.path), "unfinished"
     if lock_holder(folder.path):
         status = "running"
@@ -95,7 +89,7 @@ def _member(folder: RunFolder) -> Member:
         status = "finished"
     elif folder.ground_state.exists() and not read_header(folder.ground_state).record["converged"]:
         status = "unconverged"
-    return Member(folder.path.name, status, dict(_settings(run.config)), run.diagnostics)
+    return ScanRun(folder.path.name, status, dict(_settings(run.config)), run.diagnostics)
 
 
 def _settings(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

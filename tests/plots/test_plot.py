@@ -10,7 +10,7 @@ from synthetic_runs import POINT_VORTICES, TIMES, field, write_run
 from gpsav_mpi import Grid, State, save_state
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._plots.diagnostics import invariants_figure
-from gpsav_mpi._plots.fields import slices as views
+from gpsav_mpi._plots.fields import slices
 from gpsav_mpi._plots.fields.isosurface import isosurface_triangles
 from gpsav_mpi._plots.fields.states import density_phase_figure
 from gpsav_mpi._storage.frames import Frame, open_frame
@@ -44,8 +44,8 @@ def test_every_picture_is_drawn_and_named_last(tmp_path, capsys, points, own):
 
 def test_density_and_vortices_appear_at_their_coordinates(tmp_path):
     write_run(tmp_path, (96, 70))
-    view = views.plane_view(open_frame(tmp_path / "final.h5"))
-    figure = density_phase_figure(view)
+    flat = slices.read_plane(open_frame(tmp_path / "final.h5"))
+    figure = density_phase_figure(flat)
     figure.canvas.draw()
     axes, pixels = figure.axes[0], np.asarray(figure.canvas.buffer_rgba())
     for x, y in [(2.5, -1.5), (0.2, -1.2), (2.0, 0.5), (3.5, -0.5)]:
@@ -60,21 +60,21 @@ def test_density_and_vortices_appear_at_their_coordinates(tmp_path):
 
 def test_columns_hold_the_mass_and_slices_mark_the_lines(tmp_path):
     grid = write_run(tmp_path, (24, 20, 16))
-    volume = views.read_volume(open_frame(tmp_path / "snapshots/psi_00000000.h5"))
+    volume = slices.read_volume(open_frame(tmp_path / "snapshots/psi_00000000.h5"))
     mass = grid.integrate(abs(field(0, *grid.coordinates)) ** 2)
     for along in range(3):
-        view = views.column_view(volume, along)
-        cell = np.diff(view.across)[0] * np.diff(view.up)[0]
-        assert view.density.sum() * cell == pytest.approx(mass)
-    view = views.slice_view(volume, 2)
-    assert view.title == "$z$ = 0.5"
-    np.testing.assert_allclose(view.phase, np.angle(field(0, *np.ix_(view.across, view.up), 0.5)))
-    np.testing.assert_allclose(view.marks, [[1.1, -0.5, 1]])
+        flat = slices.column_density(volume, along)
+        cell = np.diff(flat.across)[0] * np.diff(flat.up)[0]
+        assert flat.density.sum() * cell == pytest.approx(mass)
+    flat = slices.read_slice(volume, 2)
+    assert flat.title == "$z$ = 0.5"
+    np.testing.assert_allclose(flat.phase, np.angle(field(0, *np.ix_(flat.across, flat.up), 0.5)))
+    np.testing.assert_allclose(flat.marks, [[1.1, -0.5, 1]])
 
 
 def test_the_isosurface_lies_where_the_density_has_its_level(tmp_path):
     write_run(tmp_path, (48, 50, 32))
-    volume = views.read_volume(open_frame(tmp_path / "final.h5"))
+    volume = slices.read_volume(open_frame(tmp_path / "final.h5"))
     triangles, _ = isosurface_triangles(volume)
     density = abs(field(TIMES[-1], *triangles.reshape(-1, 3).T)) ** 2
     np.testing.assert_allclose(density, 0.05 * volume.density.max(), rtol=0.08)

@@ -6,7 +6,7 @@ import pytest
 from gpsav_mpi import Grid, State, save_state
 from gpsav_mpi._model.scales import Scales
 from gpsav_mpi._plots.diagnostics import invariants_figure
-from gpsav_mpi._plots.fields import slices as views
+from gpsav_mpi._plots.fields import slices
 from gpsav_mpi._plots.fields.history import contact_sheet
 from gpsav_mpi._plots.fields.states import columns_figure
 from gpsav_mpi._plots.spectra import spectra_figure
@@ -30,19 +30,19 @@ def frame_of(folder, psi):
     ids=["uniform", "dented", "cylinder", "across a face"],
 )
 def test_slices_pass_through_the_middle_of_the_gas(tmp_path, psi, centre, stride):
-    volume = views.read_volume(frame_of(tmp_path, psi), stride)
-    titles = [views.slice_view(volume, normal).title for normal in range(3)]
+    volume = slices.read_volume(frame_of(tmp_path, psi), stride)
+    titles = [slices.read_slice(volume, normal).title for normal in range(3)]
     assert titles == [f"${name}$ = {place}" for name, place in zip("xyz", centre, strict=True)]
 
 
 def test_a_gas_that_fills_the_box_uses_all_the_colours(tmp_path):
     frame = frame_of(tmp_path, lambda x, y, z: np.sqrt(1 + 0.05 * np.cos(np.pi * x / 4)))
-    along_z, _, along_x = columns_figure(views.read_volume(frame)).axes[:3]
+    along_z, _, along_x = columns_figure(slices.read_volume(frame)).axes[:3]
     assert along_z.images[0].get_clim() == pytest.approx((12 * 0.95, 12 * 1.05))
     assert along_x.images[0].get_clim() == pytest.approx((0, 16))  # its round-off is not magnified
     assert contact_sheet([frame] * 2).axes[0].images[0].get_clim()[0] > 0
     cloud = frame_of(tmp_path, lambda x, y, z: np.exp(-(x**2) / 20))
-    assert columns_figure(views.read_volume(cloud)).axes[0].images[0].get_clim()[0] == 0
+    assert columns_figure(slices.read_volume(cloud)).axes[0].images[0].get_clim()[0] == 0
 
 
 @pytest.mark.parametrize("length", [1.0, 2.5])

@@ -11,7 +11,7 @@ from synthetic_runs import RING, write_csv, write_run
 from gpsav_mpi import Grid, Model, State, find_vortices, imprint, save_state
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._plots.diagnostics import observables_figure
-from gpsav_mpi._plots.fields import slices as views
+from gpsav_mpi._plots.fields import slices
 from gpsav_mpi._plots.fields.isosurface import isosurface_figure
 from gpsav_mpi._plots.fields.states import columns_figure, density_phase_figure
 from gpsav_mpi._plots.fields.tangle import Scene, line_sheet
@@ -66,7 +66,7 @@ def disc(tmp_path):
 def test_a_multiple_charge_is_numbered(tmp_path, disc):
     rows = [(1, 0, 3), (-1, 0, -2), (0, 2, 1)]
     write_csv(tmp_path / "final.vortices.csv", "x,y,charge", rows)
-    figure = density_phase_figure(views.plane_view(disc))
+    figure = density_phase_figure(slices.read_plane(disc))
     for axes in figure.axes[:2]:
         assert {text.get_text(): text.xy for text in axes.texts} == {"+3": (1, 0), "−2": (-1, 0)}
         marks = {line.get_marker(): line.get_xydata().tolist() for line in axes.lines}
@@ -81,17 +81,17 @@ def test_a_mark_in_a_slice_has_the_winding_that_the_slice_shows(tmp_path):
     save_state(tmp_path / "final.h5", state)
     found = find_vortices(state)
     write_table(tmp_path / "final.vortices.csv", found.header, found.rows())
-    volume = views.read_volume(open_frame(tmp_path / "final.h5"))
+    volume = slices.read_volume(open_frame(tmp_path / "final.h5"))
     angles = np.linspace(0, 2 * np.pi, 40)
     for normal in range(3):
-        view = views.slice_view(volume, normal)
-        assert sorted(view.marks[:, 2]) == [-2, 2]
-        for x, y, charge in view.marks:
+        flat = slices.read_slice(volume, normal)
+        assert sorted(flat.marks[:, 2]) == [-2, 2]
+        for x, y, charge in flat.marks:
             i, j = (
                 np.round(2 * (r + 8)).astype(int)
                 for r in (x + 2 * np.cos(angles), y + 2 * np.sin(angles))
             )
-            phase = np.unwrap(view.phase[i, j])
+            phase = np.unwrap(flat.phase[i, j])
             assert (phase[-1] - phase[0]) / (2 * np.pi) == pytest.approx(charge)
     assert (
         texts(columns_figure(volume).axes[0]) == texts(isosurface_figure(volume).axes[0]) == ["2"]
@@ -102,8 +102,8 @@ def test_a_line_that_lies_in_a_slice_gets_no_mark_there(tmp_path):
     save_state(tmp_path / "final.h5", State(Grid((8, 8, 8), [(-4, 4)] * 3), lambda *r: 1))
     rows = [(0, 0, 1e-4 * (-1) ** z, -1e-15 * z, z, 2) for z in range(-3, 4)]
     write_csv(tmp_path / "final.vortices.csv", "line,closed,x,y,z,charge", rows)
-    volume = views.read_volume(open_frame(tmp_path / "final.h5"))
-    charges = [views.slice_view(volume, normal).marks[:, 2].tolist() for normal in range(3)]
+    volume = slices.read_volume(open_frame(tmp_path / "final.h5"))
+    charges = [slices.read_slice(volume, normal).marks[:, 2].tolist() for normal in range(3)]
     assert charges == [[], [], [2]]
 
 
@@ -111,7 +111,7 @@ def test_a_column_shows_the_sense_of_a_ring_and_of_a_line_seen_end_on(tmp_path):
     write_run(tmp_path, (12, 17, 7))
     rows = [(0, 1, *point, 1) for point in RING] + [(1, 0, 3, 1, z, 2) for z in (2, 1, 0)]
     write_csv(tmp_path / "final.vortices.csv", "line,closed,x,y,z,charge", rows)
-    from_above = columns_figure(views.read_volume(open_frame(tmp_path / "final.h5"))).axes[0]
+    from_above = columns_figure(slices.read_volume(open_frame(tmp_path / "final.h5"))).axes[0]
     (arrow,) = from_above.collections
     assert (arrow.X * arrow.V - arrow.Y * arrow.U > 0).tolist() == [True]  # anticlockwise
     assert [(text.get_text(), text.xy) for text in from_above.texts] == [("−2", (3, 1))]
@@ -203,5 +203,5 @@ def test_without_the_finder_nothing_is_said_to_show_vortices(tmp_path, capsys, p
     assert main(["plot", run, "--no-animation"]) == 0
     assert "vort" not in capsys.readouterr().out.replace(str(run), "")
     if len(points) == 2:
-        figure = density_phase_figure(views.plane_view(open_frame(run / "final.h5")))
+        figure = density_phase_figure(slices.read_plane(open_frame(run / "final.h5")))
         assert figure.get_suptitle().endswith("vortices were not looked for")

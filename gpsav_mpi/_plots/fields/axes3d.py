@@ -18,7 +18,7 @@ _GAP = 1.5  # points that are kept clear round a label
 _MOST_PASSES = 8
 
 
-def frame_3d(axes: Axes3D, box: Reals, frame: Frame, zoom: float, ticks: int = 5) -> None:
+def set_up_3d_axes(axes: Axes3D, box: Reals, frame: Frame, zoom: float, ticks: int = 5) -> None:
     """Give the axes their true aspect, and as many ticks as each one's length has room for."""
     sides = np.ptp(box, axis=1)
     axes.set(xlim=box[0], ylim=box[1], zlim=box[2])
@@ -34,6 +34,11 @@ def frame_3d(axes: Axes3D, box: Reals, frame: Frame, zoom: float, ticks: int = 5
         for label in _tick_labels(axes.zaxis):
             label.set_horizontalalignment("left")
     axes.grid(False)
+
+
+def towards_viewer(axes: Axes3D) -> Reals:
+    up, around = np.radians([axes.elev, axes.azim])
+    return np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
 
 
 def separate_labels(panels: Sequence[Axes3D]) -> None:
@@ -52,7 +57,7 @@ def separate_labels(panels: Sequence[Axes3D]) -> None:
                 axis.labelpad = model.labelpad
 
 
-def number_multiples(axes: Axes3D, lines: Sequence[Polyline]) -> None:
+def label_multiple_charges(axes: Axes3D, lines: Sequence[Polyline]) -> None:
     """Write the charge beside each line that has more than one quantum."""
     halo = [withStroke(linewidth=2.5, foreground="white")]
     for line in lines:

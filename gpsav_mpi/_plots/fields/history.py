@@ -16,7 +16,7 @@ from ..._storage.frames import Frame
 from ..canvas import new_figure, save_gif
 from ..labels import time_label
 from .panels import add_density_bar, add_phase_bar, draw_density, draw_phase, panel_size
-from .slices import View, cloud_limits, column_view, density_range, plane_view, read_volume
+from .slices import FlatPicture, cloud_limits, density_range, read_densities
 
 SHEET_FRAMES = 12
 ANIMATION_FRAMES = 100
@@ -36,55 +36,57 @@ def contact_sheet(
     frames: Sequence[Frame], stride: int | None = None, *, marked: bool = True
 ) -> Figure:
     """The density of each frame; in 3D, its column density from where most is seen to move."""
-    choices = list(zip(*(_views(frame, stride, [2, 1, 0]) for frame in frames), strict=True))
-    # The view from above wins unless another is clearly better.
-    motions = [_motion(views) * bias for views, bias in zip(choices, (1.25, 1, 0.99), strict=False)]
-    views = _brightened(choices[int(np.argmax(motions))])
-    views = [replace(view, title=time_label(view.frame) + view.title) for view in views]
+    by_frame = [read_densities(frame, stride, [2, 1, 0]) for frame in frames]
+    choices = list(zip(*by_frame, strict=True))
+    # The flat from above wins unless another is clearly better.
+    motions = [_motion(flats) * bias for flats, bias in zip(choices, (1.25, 1, 0.99), strict=False)]
+    flats = _brightened(choices[int(np.argmax(motions))])
+    flats = [replace(flat, title=time_label(flat.frame) + flat.title) for flat in flats]
     if not marked:
-        views = [replace(view, marks=None) for view in views]
-    limits, scale = cloud_limits(views), density_range(views)
-    rows = -(-len(views) // _SHEET_COLUMNS)
-    columns = -(-len(views) // rows)
-    width, height = panel_size(views[0], limits, 2.4)
+        flats = [replace(flat, marks=None) for flat in flats]
+    limits, scale = cloud_limits(flats), density_range(flats)
+    rows = -(-len(flats) // _SHEET_COLUMNS)
+    columns = -(-len(flats) // rows)
+    width, height = panel_size(flats[0], limits, 2.4)
     figure = new_figure(columns * (width + 0.1) + 1.6, rows * (height + 0.3) + 0.5, "compressed")
-    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(views))]
-    for place, (axes, view) in enumerate(zip(panels, views, strict=True)):
-        draw_density(axes, view, limits, scale)
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(flats))]
+    for place, (axes, flat) in enumerate(zip(panels, flats, strict=True)):
+        draw_density(axes, flat, limits, scale)
         if place % columns:
             axes.set(ylabel="", yticklabels=[])
-        if place + columns < len(views):
+        if place + columns < len(flats):
             axes.set(xlabel="", xticklabels=[])
-    add_density_bar(panels, views[0], scale)
+    add_density_bar(panels, flats[0], scale)
     return figure
 
 
 def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = None) -> Path:
     """A GIF of density and phase in 2D, and of the columns from above and the side in 3D."""
-    is_flat = frames[0].ndim == 2
-    sides = zip(*(_views(frame, stride, [2, 1]) for frame in frames), strict=True)
+    is_2d = frames[0].ndim == 2
+    sides = zip(*(read_densities(frame, stride, [2, 1]) for frame in frames), strict=True)
     scenes = list(zip(*map(_brightened, sides), strict=True))
-    limits = cloud_limits([view for scene in scenes for view in scene])
+    limits = cloud_limits([flat for scene in scenes for flat in scene])
     scales = [density_range(side) for side in zip(*scenes, strict=True)]
-    sizes = [panel_size(view, limits, 3.4) for view in (scenes[0][0], scenes[0][-1])]
-    figure = new_figure(sizes[0][0] + sizes[1][0] + 3.4, max(sizes[0][1], sizes[1][1]) + 1.1)
+    left_width, left_height = panel_size(scenes[0][0], limits, 3.4)
+    right_width, right_height = panel_size(scenes[0][-1], limits, 3.4)
+    figure = new_figure(left_width + right_width + 3.4, max(left_height, right_height) + 1.1)
     figure.set_dpi(90)
     canvas = FigureCanvasAgg(figure)
     left, right = figure.subplots(1, 2)
 
-    def draw(views: Sequence[View]) -> None:
+    def draw(flats: Sequence[FlatPicture]) -> None:
         scene = [
-            replace(v, title="" if v.along is None else f"along ${'xyz'[v.along]}$") for v in views
+            replace(f, title="" if f.along is None else f"along ${'xyz'[f.along]}$") for f in flats
         ]
         draw_density(left, scene[0], limits, scales[0])
-        if is_flat:
+        if is_2d:
             draw_phase(right, scene[0], limits)
         else:
             draw_density(right, scene[1], limits, scales[1])
 
     draw(scenes[0])
     add_density_bar(left, scenes[0][0], scales[0])
-    if is_flat:
+    if is_2d:
         add_phase_bar(right)
     else:
         add_density_bar(right, scenes[0][1], scales[1])
@@ -97,7 +99,7 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
         for artist in (*_content(left), *_content(right)):
             artist.remove()
         draw(scene)
-        clock.set_text(time_label(frame) + _gains(scene))
+        clock.set_text(time_label(frame) + _factors_note(scene))
         canvas.restore_region(background)
         for artist in (*_content(left), *_content(right), clock):
             figure.draw_artist(artist)
@@ -105,39 +107,31 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
     return save_gif(pictures, path)
 
 
-def _brightened(views: Sequence[View]) -> list[View]:
+def _brightened(flats: Sequence[FlatPicture]) -> list[FlatPicture]:
     """A cloud that has thinned would be black on the common scale. Its title gives the factor."""
-    top, brightened = max(view.density.max() for view in views), []
-    for view in views:
-        ratio = top / (view.density.max() or top or 1.0)
+    top, brightened = max(flat.density.max() for flat in flats), []
+    for flat in flats:
+        ratio = top / (flat.density.max() or top or 1.0)
         power = 10 ** np.floor(np.log10(max(ratio, 1)))
         factor = power * max(k for k in (1, 2, 3, 5) if k * power <= ratio) if ratio >= _DIM else 1
-        title = f",  density × {factor:g}" * bool(factor > 1)
-        brightened.append(replace(view, density=factor * view.density, title=title))
+        title = f",  density × {factor:g}" if factor > 1 else ""
+        brightened.append(replace(flat, density=factor * flat.density, title=title))
     return brightened
 
 
-def _gains(scene: Sequence[View]) -> str:
-    if len({view.title for view in scene}) == 1:
+def _factors_note(scene: Sequence[FlatPicture]) -> str:
+    if len({flat.title for flat in scene}) == 1:
         return scene[0].title
-    return ",  densities × " + " and ".join(view.title.rpartition(" ")[2] or "1" for view in scene)
+    return ",  densities × " + " and ".join(flat.title.rpartition(" ")[2] or "1" for flat in scene)
 
 
-def _motion(views: Sequence[View]) -> float:
+def _motion(flats: Sequence[FlatPicture]) -> float:
     """How much the frames differ from their mean, over how much they hold."""
-    densities = np.array([view.density for view in views])
-    return float(
-        np.linalg.norm(densities - densities.mean(axis=0)) / (np.linalg.norm(densities) or 1)
-    )
+    densities = np.array([flat.density for flat in flats])
+    deviations = densities - densities.mean(axis=0)
+    return float(np.linalg.norm(deviations) / (np.linalg.norm(densities) or 1))
 
 
 def _content(axes: Axes) -> list[Artist]:
     """Return what changes from frame to frame, in the order of drawing."""
     return [*axes.images, *axes.lines, *axes.collections, *axes.texts]
-
-
-def _views(frame: Frame, stride: int | None, directions: Sequence[int]) -> list[View]:
-    if frame.ndim == 2:
-        return [plane_view(frame, stride)]
-    volume = read_volume(frame, stride)
-    return [column_view(volume, along) for along in directions]

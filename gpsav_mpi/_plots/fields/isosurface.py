@@ -15,7 +15,7 @@ from ..._storage.frames import Reals
 from ..._storage.polylines import Polyline
 from ..canvas import new_figure
 from ..labels import time_label
-from .axes3d import frame_3d, number_multiples, separate_labels
+from .axes3d import label_multiple_charges, separate_labels, set_up_3d_axes, towards_viewer
 from .slices import Volume, vortex_paths
 
 # The isosurface's density, as a share of the peak.
@@ -47,15 +47,14 @@ def draw_isosurface(
     colour: str = _CLOUD_COLOUR,
 ) -> None:
     """Draw into 3D axes. `box` (3 x 2) fixes their limits, which otherwise fit the cloud."""
-    up, around = np.radians([elevation, azimuth])
-    eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
     surface, surface_normals = isosurface_triangles(volume)
     lines = volume.frame.vortex_lines()
     if box is None:
         box = cloud_box([volume])
     radius = 0.009 * np.ptp(box, axis=1).max()
     axes.view_init(elevation, azimuth)
-    frame_3d(axes, box, volume.frame, zoom)
+    eye = towards_viewer(axes)
+    set_up_3d_axes(axes, box, volume.frame, zoom)
     separate_labels([axes])
 
     # Like glass, the surface is clear where we look straight through it.
@@ -72,17 +71,10 @@ def draw_isosurface(
         faces = np.concatenate(colours)
         edges = faces.copy()  # they close the seams of the tubes, but would show in the glass
         edges[: len(surface), 3] = 0
-        axes.add_collection3d(
-            Poly3DCollection(
-                np.concatenate(triangles),
-                facecolors=faces,
-                edgecolors=edges,
-                linewidths=0.3,
-                clip_on=False,
-            )
-        )
+        style = {"facecolors": faces, "edgecolors": edges, "linewidths": 0.3, "clip_on": False}
+        axes.add_collection3d(Poly3DCollection(np.concatenate(triangles), **style))
     axes.set(xlim=box[0], ylim=box[1], zlim=box[2])
-    number_multiples(axes, lines)
+    label_multiple_charges(axes, lines)
 
 
 def clearest_azimuth(paths: Sequence[Reals]) -> float:

@@ -20,11 +20,11 @@ def draw_marks(axes: Axes, marks: Reals, colour: str, outline: str = DARK, size:
     size = size or float(np.clip(9 * inches / np.sqrt(len(marks) + 1), 2.5, 7))
     outlined = [withStroke(linewidth=2.1, foreground=outline)]
     style: dict[str, Any] = {"color": colour, "fillstyle": "none", "ms": size, "mew": size / 6}
-    for symbol, chosen in (("o", marks[:, 2] > 0), ("v", marks[:, 2] < 0)):
+    across, up, charges = marks.T
+    for symbol, chosen in (("o", charges > 0), ("v", charges < 0)):
         if chosen.any():
-            x, y = marks[chosen, :2].T
-            axes.plot(x, y, symbol, path_effects=outlined, zorder=4, **style)
-    for x, y, charge in marks[abs(marks[:, 2]) > 1]:
+            axes.plot(across[chosen], up[chosen], symbol, path_effects=outlined, zorder=4, **style)
+    for x, y, charge in marks[abs(charges) > 1]:
         _write(axes, signed(charge), (x, y), colour, outline)
 
 
@@ -42,19 +42,10 @@ def draw_arrows(axes: Axes, lines: Sequence[Polyline], colour: str) -> None:
             _write(axes, str(line.charge), tuple(line.midway()[0]), colour, DARK)
     if longest := sorted(lines, key=lambda line: -line.length)[:_MOST_ARROWS]:
         (x, y), (u, v) = np.transpose([line.midway() for line in longest], (1, 2, 0))
-        head: dict[str, Any] = {
-            "width": 0.02,
-            "headwidth": 4.5,
-            "headlength": 6,
-            "headaxislength": 5,
-        }
-        size: dict[str, Any] = {
-            "units": "inches",
-            "scale_units": "inches",
-            "scale": 1 / 0.12,
-            "pivot": "mid",
-        }
-        axes.quiver(x, y, u, v, color=colour, ec=DARK, lw=0.5, zorder=3, **head, **size)
+        head = {"width": 0.02, "headwidth": 4.5, "headlength": 6, "headaxislength": 5}
+        size = {"units": "inches", "scale_units": "inches", "scale": 1 / 0.12, "pivot": "mid"}
+        style: dict[str, Any] = {"color": colour, "ec": DARK, "lw": 0.5, "zorder": 3}
+        axes.quiver(x, y, u, v, **(style | head | size))
 
 
 def signed(charge: float) -> str:

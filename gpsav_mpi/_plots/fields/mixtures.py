@@ -10,7 +10,7 @@ from ..._storage.frames import Frame
 from ..canvas import new_figure
 from ..labels import time_label
 from .panels import add_density_bar, draw_colours, draw_density, panel_size
-from .slices import View, cloud_limits, column_view, density_range, plane_view, read_volume
+from .slices import cloud_limits, density_range, read_densities
 
 # Two of them add up to white where the components mix evenly.
 _COLOURS = {"orange": "#ff8c1a", "blue": "#0073e5", "green": "#1ab333", "purple": "#b31acc"}
@@ -19,32 +19,26 @@ _ACROSS = 3
 
 def components_figure(frame: Frame, stride: int | None = None) -> Figure:
     """Each density with its vortices, then the first few laid over each other. In 3D, along z."""
-    views = [
-        replace(_from_above(part, stride), title=f"component {part.component}")
+    flats = [
+        replace(read_densities(part, stride, [2])[0], title=f"component {part.component}")
         for part in frame.parts()
     ]
-    total = replace(views[0], density=np.sum([view.density for view in views], axis=0))
+    total = replace(flats[0], density=np.sum([flat.density for flat in flats], axis=0))
     limits = cloud_limits([total])
-    rows = -(-(len(views) + 1) // _ACROSS)
+    rows = -(-(len(flats) + 1) // _ACROSS)
     width, height = panel_size(total, limits, 3.4)
     figure = new_figure(_ACROSS * (width + 1.4), rows * (height + 0.7) + 0.4, "compressed")
-    panels = [figure.add_subplot(rows, _ACROSS, place + 1) for place in range(len(views) + 1)]
-    for axes, view in zip(panels, views, strict=False):
-        draw_density(axes, view, limits, density_range([view]))
-        add_density_bar(axes, view, density_range([view]))
+    panels = [figure.add_subplot(rows, _ACROSS, place + 1) for place in range(len(flats) + 1)]
+    for axes, flat in zip(panels, flats, strict=False):
+        draw_density(axes, flat, limits, density_range([flat]))
+        add_density_bar(axes, flat, density_range([flat]))
     layers = [
-        view.density[..., None] * to_rgb(colour)
-        for view, colour in zip(views, _COLOURS.values(), strict=False)
+        flat.density[..., None] * to_rgb(colour)
+        for flat, colour in zip(flats, _COLOURS.values(), strict=False)
     ]
-    key = ", ".join(f"{k + 1} {name}" for k, name in enumerate(list(_COLOURS)[: len(views)]))
+    key = ", ".join(f"{k + 1} {name}" for k, name in enumerate(list(_COLOURS)[: len(flats)]))
     colours = np.sum(layers, axis=0)
     overlay = replace(total, title=key, marks=None, lines=(), end_on=())
     draw_colours(panels[-1], overlay, limits, colours / (colours.max() or 1.0))
     figure.suptitle(time_label(frame))
     return figure
-
-
-def _from_above(frame: Frame, stride: int | None) -> View:
-    if frame.ndim == 2:
-        return plane_view(frame, stride)
-    return column_view(read_volume(frame, stride), 2)

@@ -10,7 +10,7 @@ from ..canvas import label_chart, new_figure
 from ..labels import density_axis, length_axis, time_axis, time_label
 from .slices import colour_range, thinned
 
-CARPET_FRAMES = 400
+SPACE_TIME_FRAMES = 400
 _MOST_POINTS = 4096
 _PHASE_ABOVE = 1e-4  # of the peak density; below it the phase is noise
 
@@ -34,7 +34,7 @@ def profile_figure(frame: Frame, stride: int | None = None) -> Figure:
     return figure
 
 
-def carpet_figure(frames: Sequence[Frame], stride: int | None = None) -> Figure:
+def space_time_figure(frames: Sequence[Frame], stride: int | None = None) -> Figure:
     count, selection = frames[0].components, thinned(frames[0], stride, _MOST_POINTS)
     figure = new_figure(min(1 + 5.5 * count, 16), 4.6)
     scales = frames[0].scales
@@ -44,6 +44,6 @@ def carpet_figure(frames: Sequence[Frame], stride: int | None = None) -> Figure:
         low, high = colour_range(density.min(), density.max())
         mesh = axes.pcolormesh(x, times, density, cmap="inferno", vmin=low, vmax=high)
         figure.colorbar(mesh, ax=axes, label=density_axis(frames[0]), aspect=25)
-        axes.set(xlabel=length_axis("x", scales), ylabel=time_axis(scales) * (c == 0))
-        axes.set_title(f"component {c + 1}" * (count > 1))
+        axes.set(xlabel=length_axis("x", scales), ylabel=time_axis(scales) if c == 0 else "")
+        axes.set_title(f"component {c + 1}" if count > 1 else "")
     return figure

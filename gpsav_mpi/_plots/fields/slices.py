@@ -1,4 +1,4 @@
-"""Flat views of a state (the 2D field, a slice, a column density), read at a bounded size."""
+"""Flat flats of a state (the 2D field, a slice, a column density), read at a bounded size."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ Limits = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class View:
+class FlatPicture:
     """A density over two axes, indexed [across, up], with the vortices seen in it."""
 
     frame: Frame
@@ -64,16 +64,16 @@ def read_volume(frame: Frame, stride: int | None = None) -> Volume:
     return Volume(frame, axes, np.abs(frame.read(selection)) ** 2)
 
 
-def plane_view(frame: Frame, stride: int | None = None) -> View:
+def read_plane(frame: Frame, stride: int | None = None) -> FlatPicture:
     """The whole of a 2D state."""
     selection = thinned(frame, stride, PLANE_POINTS)
     psi = frame.read(selection)
     x, y = (frame.axis(index)[part] for index, part in enumerate(selection))
     marks = frame.point_vortices() if frame.has_vortex_list else None
-    return View(frame, ("x", "y"), x, y, np.abs(psi) ** 2, phase=np.angle(psi), marks=marks)
+    return FlatPicture(frame, ("x", "y"), x, y, np.abs(psi) ** 2, phase=np.angle(psi), marks=marks)
 
 
-def slice_view(volume: Volume, normal: int, stride: int | None = None) -> View:
+def read_slice(volume: Volume, normal: int, stride: int | None = None) -> FlatPicture:
     """The grid plane across axis `normal` that is nearest to the centre of the gas."""
     frame, kept = volume.frame, _other_axes(normal)
     index = _central_index(volume, normal)
@@ -81,13 +81,13 @@ def slice_view(volume: Volume, normal: int, stride: int | None = None) -> View:
     selection = thinned(frame, stride, PLANE_POINTS)
     psi = frame.read((*selection[:normal], index, *selection[normal + 1 :]))
     crossings = [_crossings(line, normal, position) for line in frame.vortex_lines()]
-    return View(
+    return FlatPicture(
         frame,
         ("xyz"[kept[0]], "xyz"[kept[1]]),
         frame.axis(kept[0])[selection[kept[0]]],
         frame.axis(kept[1])[selection[kept[1]]],
         np.abs(psi) ** 2,
-        title=f"${'xyz'[normal]}$ = {round(position, 9) + 0:.3g}" + " µm" * bool(frame.scales),
+        title=f"${'xyz'[normal]}$ = {round(position, 9) + 0:.3g}" + (" µm" if frame.scales else ""),
         phase=np.angle(psi),
         marks=np.concatenate([np.empty((0, 3)), *crossings]),
     )
@@ -106,7 +106,7 @@ def _central_index(volume: Volume, axis: int) -> int:
     return round(float(np.average(turns, weights=profile)) * count) % count
 
 
-def column_view(volume: Volume, along: int) -> View:
+def column_density(volume: Volume, along: int) -> FlatPicture:
     """The density integrated along an axis, as an absorption image shows it."""
     kept, lines, end_on, marks = _other_axes(along), [], [], []
     for line in volume.frame.vortex_lines():
@@ -117,7 +117,7 @@ def column_view(volume: Volume, along: int) -> View:
             end_on.append(seen)
         else:
             lines.append(seen)
-    return View(
+    return FlatPicture(
         volume.frame,
         ("xyz"[kept[0]], "xyz"[kept[1]]),
         volume.axes[kept[0]],
@@ -131,25 +131,32 @@ def column_view(volume: Volume, along: int) -> View:
     )
 
 
+def read_densities(frame: Frame, stride: int | None, axes: Sequence[int]) -> list[FlatPicture]:
+    if frame.ndim == 2:
+        return [read_plane(frame, stride)]
+    volume = read_volume(frame, stride)
+    return [column_density(volume, along) for along in axes]
+
+
 def vortex_paths(frame: Frame) -> list[Reals]:
     return [line.path for line in frame.vortex_lines()]
 
 
-def cloud_limits(views: Sequence[View], level: float = _VISIBLE) -> dict[str, Limits]:
-    """For each axis name, a range that holds the cloud in all the views."""
+def cloud_limits(flats: Sequence[FlatPicture], level: float = _VISIBLE) -> dict[str, Limits]:
+    """For each axis name, a range that holds the cloud in all the flats."""
     limits: dict[str, Limits] = {}
-    for view in [view for view in views if view.density.any()] or views:
-        visible = view.density >= level * view.density.max()
-        for index, (name, axis) in enumerate(zip(view.names, (view.across, view.up), strict=True)):
+    for flat in [flat for flat in flats if flat.density.any()] or flats:
+        visible = flat.density >= level * flat.density.max()
+        for index, (name, axis) in enumerate(zip(flat.names, (flat.across, flat.up), strict=True)):
             low, high = _padded_range(axis, np.any(visible, axis=1 - index))
             earlier = limits.get(name, (low, high))
             limits[name] = (min(low, earlier[0]), max(high, earlier[1]))
     return limits
 
 
-def density_range(views: Sequence[View]) -> Limits:
-    """Return the ends of one colour scale for all the views."""
-    return colour_range(min(v.density.min() for v in views), max(v.density.max() for v in views))
+def density_range(flats: Sequence[FlatPicture]) -> Limits:
+    """Return the ends of one colour scale for all the flats."""
+    return colour_range(min(f.density.min() for f in flats), max(f.density.max() for f in flats))
 
 
 def colour_range(low: float, high: float) -> Limits:

@@ -1,6 +1,6 @@
 """Figures of one state: density and phase, and in 3D slices and column densities."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,6 +9,7 @@ from ..canvas import new_figure
 from ..labels import time_label
 from .marks import signed
 from .panels import (
+    AxisLimits,
     add_density_bar,
     add_phase_bar,
     draw_density,
@@ -16,32 +17,32 @@ from .panels import (
     panel_size,
     side_lengths,
 )
-from .slices import Limits, View, Volume, cloud_limits, column_view, density_range, slice_view
+from .slices import FlatPicture, Volume, cloud_limits, column_density, density_range, read_slice
 
 
-def density_phase_figure(view: View) -> Figure:
-    limits, scale = cloud_limits([view]), density_range([view])
-    width, height = panel_size(view, limits, 4.2)
+def density_phase_figure(flat: FlatPicture) -> Figure:
+    limits, scale = cloud_limits([flat]), density_range([flat])
+    width, height = panel_size(flat, limits, 4.2)
     figure = new_figure(2 * width + 3.2, height + 0.9, "compressed")
     left, right = figure.subplots(1, 2)
-    draw_density(left, view, limits, scale)
-    draw_phase(right, view, limits)
-    add_density_bar(left, view, scale)
+    draw_density(left, flat, limits, scale)
+    draw_phase(right, flat, limits)
+    add_density_bar(left, flat, scale)
     add_phase_bar(right)
-    figure.suptitle(time_label(view.frame) + _vortex_key(view))
+    figure.suptitle(time_label(flat.frame) + _vortex_key(flat))
     return figure
 
 
 def slices_figure(volume: Volume, stride: int | None = None) -> Figure:
-    views = [slice_view(volume, normal, stride) for normal in (2, 1, 0)]
-    limits = cloud_limits([column_view(volume, along) for along in (2, 1)])
-    scale = density_range(views)
-    figure, (top, bottom) = _three_across(views, limits, rows=2)
-    for view, upper, lower in zip(views, top, bottom, strict=True):
-        draw_density(upper, view, limits, scale)
-        draw_phase(lower, view, limits)
+    flats = [read_slice(volume, normal, stride) for normal in (2, 1, 0)]
+    limits = cloud_limits([column_density(volume, along) for along in (2, 1)])
+    scale = density_range(flats)
+    figure, (top, bottom) = _three_across(flats, limits, rows=2)
+    for flat, upper, lower in zip(flats, top, bottom, strict=True):
+        draw_density(upper, flat, limits, scale)
+        draw_phase(lower, flat, limits)
         lower.set_title("")
-    add_density_bar(top, views[0], scale)
+    add_density_bar(top, flats[0], scale)
     add_phase_bar(bottom)
     has_lines = bool(volume.frame.vortex_lines())
     key = "     vortex lines: ○ anticlockwise, ▽ clockwise" if has_lines else ""
@@ -50,22 +51,22 @@ def slices_figure(volume: Volume, stride: int | None = None) -> Figure:
 
 
 def columns_figure(volume: Volume) -> Figure:
-    views = [column_view(volume, along) for along in (2, 1, 0)]
-    limits = cloud_limits(views)
-    figure, (row,) = _three_across(views, limits, rows=1, bars=3)
-    for view, axes in zip(views, row, strict=True):
-        draw_density(axes, view, limits, density_range([view]))
-        add_density_bar(axes, view, density_range([view]))
+    flats = [column_density(volume, along) for along in (2, 1, 0)]
+    limits = cloud_limits(flats)
+    figure, (row,) = _three_across(flats, limits, rows=1, bars=3)
+    for flat, axes in zip(flats, row, strict=True):
+        draw_density(axes, flat, limits, density_range([flat]))
+        add_density_bar(axes, flat, density_range([flat]))
     key = ", with the vortex lines and their vorticity" if volume.frame.vortex_lines() else ""
     figure.suptitle(f"Column densities at {time_label(volume.frame)}{key}")
     return figure
 
 
 def _three_across(
-    views: Sequence[View], limits: Mapping[str, Limits], rows: int, bars: int = 1
+    flats: Sequence[FlatPicture], limits: AxisLimits, rows: int, bars: int = 1
 ) -> tuple[Figure, list[list[Axes]]]:
     """Rows of panels that are equally high, each as wide as its true aspect asks."""
-    ratios = [width / height for width, height in (side_lengths(view, limits) for view in views)]
+    ratios = [width / height for width, height in (side_lengths(flat, limits) for flat in flats)]
     height = min(3.4, 10 / sum(ratios))
     figure = new_figure(
         height * sum(ratios) + 2 + 1.1 * bars, rows * (max(height, 1) + 0.7) + 0.4, "compressed"
@@ -73,10 +74,10 @@ def _three_across(
     return figure, figure.subplots(rows, 3, squeeze=False, width_ratios=ratios).tolist()
 
 
-def _vortex_key(view: View) -> str:
-    if view.marks is None:
+def _vortex_key(flat: FlatPicture) -> str:
+    if flat.marks is None:
         return "     vortices were not looked for"
-    charges = view.marks[:, 2]
+    _, _, charges = flat.marks.T
     counts = {"○ vortices": (charges > 0).sum(), "▽ anti-vortices": (charges < 0).sum()}
     key = "".join(f"     {name}: {count}" for name, count in counts.items() if count)
     if (abs(charges) > 1).any():

@@ -17,7 +17,7 @@ from ..._storage.frames import Frame, Reals
 from ..._storage.polylines import Polyline
 from ..canvas import new_figure, save_gif
 from ..labels import time_label
-from .axes3d import frame_3d, number_multiples, separate_labels
+from .axes3d import label_multiple_charges, separate_labels, set_up_3d_axes, towards_viewer
 
 SHEET_SCENES = 8
 
@@ -34,7 +34,7 @@ def save_line_animation(scenes: Sequence[Scene], path: Path) -> Path:
     figure.set_dpi(90)
     canvas, axes = FigureCanvasAgg(figure), figure.add_subplot(projection="3d")
     box, pictures = _box(scenes), []
-    frame_3d(axes, box, scenes[0].frame, zoom=0.92)
+    set_up_3d_axes(axes, box, scenes[0].frame, zoom=0.92)
     axes.set_title(time_label(scenes[0].frame), fontsize=10)
     separate_labels([axes])
     for scene in scenes:
@@ -56,7 +56,7 @@ def line_sheet(scenes: Sequence[Scene]) -> Figure:
         for place in range(len(scenes))
     ]
     for axes, scene in zip(panels, scenes, strict=True):
-        frame_3d(axes, box, scene.frame, zoom=0.8, ticks=4)
+        set_up_3d_axes(axes, box, scene.frame, zoom=0.8, ticks=4)
         axes.set_title(time_label(scene.frame), fontsize=10)
     separate_labels(panels)
     figure.set_layout_engine("none")  # the labels were fitted to this layout
@@ -68,11 +68,10 @@ def line_sheet(scenes: Sequence[Scene]) -> Figure:
 def _box(scenes: Sequence[Scene]) -> Reals:
     """It holds all the lines, and is not much thinner along one axis than along another."""
     points = np.concatenate([line.points for scene in scenes for _, line in scene.lines])
-    low, high, bounds = points.min(axis=0), points.max(axis=0), scenes[0].frame.bounds
+    low, high = points.min(axis=0), points.max(axis=0)
+    floor, ceiling = scenes[0].frame.bounds.T
     pad = np.maximum(0.4 * (high - low).max() - (high - low), 0.1 * (high - low)) / 2
-    return np.column_stack(
-        [np.maximum(low - pad, bounds[:, 0]), np.minimum(high + pad, bounds[:, 1])]
-    )
+    return np.column_stack([np.maximum(low - pad, floor), np.minimum(high + pad, ceiling)])
 
 
 def _draw(axes: Axes3D, scene: Scene, box: Reals) -> None:
@@ -93,13 +92,11 @@ def _draw(axes: Axes3D, scene: Scene, box: Reals) -> None:
         if drawn:
             collection = Line3DCollection(drawn, colors=colour, linewidths=width)
             axes.add_collection(collection, autolim=False)
-    number_multiples(axes, lines)
+    label_multiple_charges(axes, lines)
 
 
 def _arrowhead(axes: Axes3D, line: Polyline, size: float) -> Reals:
     """Return a V half way along the line, turned to face the viewer."""
-    up, around = np.radians([axes.elev, axes.azim])
-    eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
     tip, tangent = line.midway()
-    aside = 0.6 * np.cross(tangent, eye)
+    aside = 0.6 * np.cross(tangent, towards_viewer(axes))
     return tip + size * np.array([aside - tangent, np.zeros(3), -aside - tangent])
