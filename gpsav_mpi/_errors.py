@@ -2,24 +2,75 @@
 
 
 class GpsavError(Exception):
-    """A failure whose message names the cause and a remedy."""
+    """The base class of the package's errors, whose messages name a cause and a remedy.
+
+    Catch it to handle ``InputError``, ``NumericalError`` and ``StorageError`` alike. In a parallel
+    run each of them is raised on all ranks together. The attribute ``exit_code`` is the code with
+    which the ``gpsav`` command exits after that error.
+
+    >>> from gpsav_mpi import GpsavError, open_run
+    >>> try:
+    ...     open_run("no-such-folder")
+    ... except GpsavError as error:
+    ...     print(type(error).__name__, error.exit_code)
+    InputError 2
+    """
 
     exit_code = 1
 
 
 class InputError(GpsavError, ValueError):
-    """The input cannot be run."""
+    """An error in the input, such as a bad argument or a missing or damaged state file.
+
+    It is also a ``ValueError``. Its ``exit_code`` is 2.
+
+    >>> from gpsav_mpi import Grid, InputError
+    >>> try:
+    ...     Grid(points=[32], bounds=[(8, -8)])
+    ... except InputError as error:
+    ...     print(error)
+    bounds must be finite, with low < high, not [(8, -8)]
+    """
 
     exit_code = 2
 
 
 class NumericalError(GpsavError):
-    """The computation failed; the state is still the last good one."""
+    """A failure of the computation, such as a step that diverges or a tolerance that is not met.
+
+    After a step that fails, the state is still the last good one, so it can be saved or evolved
+    with other settings. The error's ``exit_code`` is 3.
+
+    In the example the step is far too long for so strong an interaction.
+
+    >>> import numpy as np
+    >>> from gpsav_mpi import Grid, Model, NumericalError, State, Stepper
+    >>> state = State(Grid(points=[32], bounds=[(-8, 8)]), lambda x: np.exp(-(x**2) / 2))
+    >>> try:
+    ...     Stepper(Model(beta=1e6), state).advance(10)
+    ... except NumericalError:
+    ...     print(f"The step failed, and the state is still at t = {state.time:g}.")
+    The step failed, and the state is still at t = 0.
+    """
 
     exit_code = 3
 
 
 class StorageError(GpsavError):
-    """A file could not be read or written."""
+    """A failure to read or write a file, as on a full disk or without the permission.
+
+    Its ``exit_code`` is 74.
+
+    The example tries to save a state inside ``run.log``, which is not a folder but a file of the
+    finished run in ``runs/example``.
+
+    >>> from gpsav_mpi import Grid, State, StorageError, save_state
+    >>> state = State(Grid(points=[32], bounds=[(-8, 8)]), lambda x: 1)
+    >>> try:
+    ...     save_state("runs/example/run.log/state.h5", state)
+    ... except StorageError as error:
+    ...     print(f"The state was not saved. The exit code is {error.exit_code}.")
+    The state was not saved. The exit code is 74.
+    """
 
     exit_code = 74

@@ -1,1 +1,4 @@
-"""The gpsav command: each module parses, calls and prints."""
+"""The gpsav command. Each subcommand's module parses arguments, calls the library and prints.
+
+The first line of such a module's docstring is the subcommand's summary in --help.
+"""

@@ -1,4 +1,4 @@
-"""What the plot, export and converge commands share."""
+"""Argument types and the printing of warnings, which several commands share."""
 
 import argparse
 import math

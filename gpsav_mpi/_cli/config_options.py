@@ -31,7 +31,11 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_config(args: argparse.Namespace, comm: "MPI.Intracomm") -> "Config":
-    """Read on one rank, so that all have the same config even if the file is being edited."""
+    """Return the config that the arguments name, with their overrides.
+
+    All ranks call it together. One rank reads the file, so that all have the same config even if
+    the file is being edited.
+    """
     from .._config.toml.syntax import quoted
     from .._errors import InputError
     from .._run.restart import stored_config
@@ -42,7 +46,7 @@ def read_config(args: argparse.Namespace, comm: "MPI.Intracomm") -> "Config":
         ("--out", "output.directory", args.out),
         ("--continue-from", "initial.continue_from", args.continue_from),
     ):
-        if path == "":  # an unset shell variable
+        if path == "":  # as an unset shell variable gives
             raise InputError(f"{option} is empty. Give a path, or leave the option out.")
         if path is not None:
             overrides.append(f"{key}={quoted(os.path.abspath(os.path.expanduser(path)))}")

@@ -36,7 +36,11 @@ _REBUILD_FFT = (
 
 
 class Finding(NamedTuple):
-    """`advice` is a paragraph, then commands a line each. A note does not stop a run."""
+    """The outcome of one check: a verdict, a line of text, and any advice.
+
+    The verdict is "ok", "FAULT", or "note" for a drawback that does not stop a run. ``advice`` is
+    one paragraph, followed by commands on a line each.
+    """
 
     verdict: str
     text: str
@@ -91,7 +95,11 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 def _attempt(
     comm: "MPI.Intracomm", modules: tuple[str, ...], check: Callable[[], Finding], remedy: str
 ) -> Finding:
-    """A library may be missing on one node only, so all agree on that before a joint trial."""
+    """Import the modules and run a check on all ranks, and return the worst rank's finding.
+
+    A library may be missing on one node only, so the ranks compare their imports before they start
+    a check that needs them all. ``remedy`` is the advice for an unexpected exception.
+    """
 
     def load() -> Finding:
         for module in modules:
@@ -131,6 +139,7 @@ def _try_mpi(comm: "MPI.Intracomm") -> Finding:
 
 
 def _try_transform(comm: "MPI.Intracomm") -> Finding:
+    """Check the parallel Fourier transform of a plane wave, forwards and back."""
     import numpy as np
 
     from .._space.fourier import Fourier
@@ -152,6 +161,7 @@ def _try_transform(comm: "MPI.Intracomm") -> Finding:
 
 
 def _try_numba() -> Finding:
+    """Check that numba compiles, and that the cache folder has room."""
     import numba
     import numpy as np
 
@@ -174,7 +184,11 @@ def _try_numba() -> Finding:
 
 
 def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
-    """As a run does: on pencils, with a checkpoint's path, and more than a quota's last block."""
+    """Write a state file in the folder as a run would, and check that it reads back unchanged.
+
+    The grid is split into pencils and the path is as long as a checkpoint's. The file is too large
+    to fit into the last block of a full quota.
+    """
     import h5py
     import numpy as np
 
@@ -215,7 +229,7 @@ def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
 
 
 def _try_locks(comm: "MPI.Intracomm", folder: Path) -> Finding:
-    """One rank takes a folder as a run does, and a rank on each other node must see that."""
+    """Lock a folder on one rank as a run does, and check that the other nodes see the lock."""
     from mpi4py import MPI
 
     from .._space.collective import on_root

@@ -51,13 +51,14 @@ def _list() -> None:
 
 
 def _summary(config: str) -> str:
-    """The first sentence of the opening comment."""
+    """Return the first sentence of the comment that opens a config."""
     opening = config.partition("\n\n")[0].splitlines()
     words = " ".join(line.lstrip("#").strip() for line in opening if line.startswith("#"))
     return words.partition(". ")[0].removesuffix(".")
 
 
 def _write(name: str, out: str | None) -> None:
+    """Write the example to ``out``, or print it for "-". Never replace a file that differs."""
     from .._config.messages import shown, suggestion
     from .._storage.disk import storage_errors, write_text
 

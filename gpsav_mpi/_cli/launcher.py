@@ -20,7 +20,8 @@ _THREAD_LIMITS = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-# (task count, own number), innermost launcher first: mpirun itself may run in a SLURM step.
+# Each launcher's variables for the number of tasks and for a task's own number. The innermost
+# launcher comes first, since mpirun itself may run in a SLURM step.
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("PMI_SIZE", "PMI_RANK"),
@@ -29,13 +30,18 @@ _LAUNCHERS = (
 
 
 class Launch(NamedTuple):
+    """What mpirun or srun started: the number of tasks, and this task's number among them.
+
+    ``variable`` is the environment variable that gave the number of tasks.
+    """
+
     variable: str
     tasks: int
     task_number: int
 
 
 class _SeparateRanksError(InputError):
-    """Each task of the launch is rank 0 of a world of its own."""
+    """The error that MPI sees each launched task as rank 0 of a separate run."""
 
 
 def set_up_process() -> None:
@@ -44,9 +50,9 @@ def set_up_process() -> None:
         os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     # State files never change once they have their name, and many cluster mounts cannot lock.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-    # mpi4py would ask for more, and Open MPI then drops a UCX that was built without it.
+    # mpi4py would ask for full thread support, and Open MPI then drops a UCX that lacks it.
     os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "funneled")
-    # At that level Open MPI sieves its writes, which corrupts files before 4.1.7 and 5.0.6.
+    # At this thread level Open MPI uses data sieving, which corrupts files before 4.1.7 and 5.0.6.
     os.environ.setdefault("OMPI_MCA_fbtl_posix_write_datasieving", "0")
     # Loading numba makes a great many objects that never die; searching them for garbage, again
     # and again and once more at the exit, would be a fifth of a short run's time.
@@ -58,6 +64,7 @@ def set_up_process() -> None:
 
 
 def start_mpi() -> "MPI.Intracomm | None":
+    """Return the communicator of all ranks, or print why MPI cannot load and return None."""
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -71,6 +78,7 @@ def start_mpi() -> "MPI.Intracomm | None":
 
 
 def check_ranks_are_joined(comm: "MPI.Intracomm") -> None:
+    """Raise InputError if several tasks were launched but MPI sees only one rank."""
     variable, tasks, task_number = read_launch()
     if comm.size > 1 or tasks == 1:
         return
@@ -85,11 +93,12 @@ def check_ranks_are_joined(comm: "MPI.Intracomm") -> None:
 
 
 def should_print(error: Exception) -> bool:
-    """False on the tasks that would only repeat task 0's complaint about the launch."""
+    """Return whether to print the error here. Only task 0 reports a launch of separate ranks."""
     return not isinstance(error, _SeparateRanksError) or read_launch().task_number == 0
 
 
 def read_launch() -> Launch:
+    """Return the launch that the environment describes, which is one task without a launcher."""
     for count, own in _LAUNCHERS:
         if os.environ.get(count, "").isdecimal():
             number = os.environ.get(own, "")

@@ -45,13 +45,18 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the gpsav command and return its exit code.
+
+    Without ``argv`` the arguments come from the command line, and process-wide settings such as
+    thread limits are made too.
+    """
     owns_process = argv is None
     arguments = sys.argv[1:] if argv is None else [os.fspath(word) for word in argv]
     if owns_process:
         launcher.set_up_process()
     with ExitStack() as stack:
         if arguments[:1] == ["run"]:
-            # From the first moment: the default action of these signals is to kill.
+            # Catch the stop signals from the start, since by default they kill the process.
             stack.enter_context(stop_signals(ignore_afterwards=owns_process))
         return _parse_and_execute(arguments)
 
@@ -101,7 +106,8 @@ def _parse_and_execute(arguments: list[str]) -> int:
 
 
 def _report_once(error: GpsavError, comm: "MPI.Intracomm") -> int:
-    # Should the other ranks not share the error, they never arrive, and must not be left waiting.
+    """Print an error that all ranks should have raised, once, and return its exit code."""
+    # Ranks that did not raise the error never reach this barrier, so abort them after a wait.
     arrival, deadline = comm.Ibarrier(), time.monotonic() + _BARRIER_SECONDS
     while not arrival.Test():
         if time.monotonic() > deadline:
@@ -115,6 +121,7 @@ def _report_once(error: GpsavError, comm: "MPI.Intracomm") -> int:
 
 
 def _end_all_ranks(comm: "MPI.Intracomm", code: int) -> int:
+    """Abort all ranks with the exit code, or just return the code if there is only one rank."""
     if comm.size > 1:
         comm.Abort(code)
     return code

@@ -19,10 +19,12 @@ TABLE = "convergence.csv"
 
 
 def folder_of(args: argparse.Namespace, config: "Config") -> Path:
+    """Return the study's folder: --out, or else the config's folder with -convergence added."""
     return args.out or Path(f"{config.output.directory}-convergence")
 
 
 def claim(folder: Path, overwrite: bool) -> None:
+    """Make the folder. Raise InputError if it holds a study, unless ``overwrite`` is set."""
     from .._storage.disk import storage_errors
 
     with storage_errors("write", folder):
@@ -35,12 +37,16 @@ def claim(folder: Path, overwrite: bool) -> None:
 
 
 def shown(value: float, style: str) -> str:
-    """Format a cell of the printed table. That of a failed run is a dash."""
+    """Format a cell of the printed table. The nan of a failed run becomes a dash."""
     return "-" if math.isnan(value) else format(value, style)
 
 
 def draw(folder: Path, figure_from: Callable[[ModuleType], "Figure"]) -> None:
-    """Save the plot. ``figure_from`` is given the plotting module, if matplotlib is installed."""
+    """Save the study's plot, or warn if the plotting packages are not installed.
+
+    ``figure_from`` gets the module ``_plots.convergence``, which cannot be imported without those
+    packages, and returns the figure.
+    """
     from .._plots import require_plot_extra
 
     try:

@@ -6,6 +6,7 @@ from .._errors import InputError
 
 
 def require_plot_extra() -> None:
+    """Raise InputError if matplotlib or scikit-image is not installed."""
     packages = {"matplotlib": "matplotlib", "skimage": "scikit-image"}
     missing = [name for module, name in packages.items() if find_spec(module) is None]
     if missing:

@@ -1,4 +1,4 @@
-"""Figures that need no display and leave matplotlib's global state alone."""
+"""Making and saving figures, with no display and no change to matplotlib's global state."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,12 +17,14 @@ from .._storage.disk import storage_errors
 def new_figure(
     width: float, height: float, layout: Literal["constrained", "compressed"] = "constrained"
 ) -> Figure:
+    """Return an empty figure whose width and height are given in inches."""
     figure = Figure(figsize=(width, height), layout=layout)
     FigureCanvasAgg(figure)
     return figure
 
 
 def label_chart(axes: Axes, x_label: str, y_label: str) -> None:
+    """Label both axes, and give the chart the common style: a faint grid and an open frame."""
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
@@ -47,6 +49,7 @@ def save_figure(figure: Figure, path: Path, dpi: float = 120) -> Path:
 
 
 def save_gif(pictures: Sequence[Image.Image], path: Path) -> Path:
+    """Save the pictures as a looping GIF, and return its path."""
     # One palette for all frames, so that the colours do not flicker.
     sample = np.concatenate(
         [np.asarray(each) for each in (*pictures[:: 1 + len(pictures) // 4], pictures[-1])]

@@ -1,4 +1,4 @@
-"""The error of each method against its step and against its running time, and that of grids."""
+"""Figures of convergence studies: the error against the step, the running time or the grid."""
 
 from collections.abc import Iterable
 
@@ -13,7 +13,10 @@ _MARKERS = "osD^vP<>"
 
 
 def convergence_figure(runs: Iterable[tuple[str, float, float, float]]) -> Figure:
-    """Each run is its method's name, its step, its seconds and its error."""
+    """Draw each method's error against its step and against its running time.
+
+    Each run is given as its method's name, its step, its running time in seconds and its error.
+    """
     curves: dict[str, list[tuple[float, float, float]]] = {}
     for method, step, seconds, error in runs:
         if error > 0:
@@ -35,7 +38,11 @@ def convergence_figure(runs: Iterable[tuple[str, float, float, float]]) -> Figur
 
 
 def grid_figure(runs: Iterable[tuple[int, float]], wanted: float) -> Figure:
-    """Each run is its points along x and its error. Spectral convergence falls straight."""
+    """Draw the error against the number of grid points, with a line at the error ``wanted``.
+
+    Each run is given as its number of points along x and its error. Only the error's axis is
+    logarithmic, so spectral convergence shows as a straight line.
+    """
     figure = new_figure(6, 4.2)
     axes = figure.subplots()
     axes.set_yscale("log")
@@ -48,7 +55,10 @@ def grid_figure(runs: Iterable[tuple[int, float]], wanted: float) -> Figure:
 
 
 def _plain_ticks(axes: Axes) -> None:
-    """Steps and times often span less than a decade, where powers of ten are no guide."""
+    """Label the logarithmic x axis with plain numbers, at 1, 2 and 5 if its range is short.
+
+    Steps and times often span less than a decade, where powers of ten would give too few ticks.
+    """
     low, high = axes.get_xlim()
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     axes.xaxis.set_major_formatter("{x:g}")

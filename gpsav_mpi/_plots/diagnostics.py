@@ -19,6 +19,7 @@ from .labels import time_axis, with_unit
 
 
 def _by_component(name: str) -> dict[str, str]:
+    """Return the per-component columns of a quantity, each with its legend entry."""
     return {f"{name}_{c}": f"component {c}" for c in range(1, MAX_COMPONENTS + 1)}
 
 
@@ -68,7 +69,7 @@ _UNITS = {
 
 
 def draw_drift(axes: Axes, times: Reals, change: Reals, label: str) -> None:
-    """|change| on a logarithmic axis, which has no place for exact zeros."""
+    """Draw the size of ``change`` over time on a logarithmic axis, leaving out exact zeros."""
     size = np.abs(change)
     seen = size > 0
     if not seen.any():
@@ -78,7 +79,7 @@ def draw_drift(axes: Axes, times: Reals, change: Reals, label: str) -> None:
 
 
 def in_laboratory_units(table: Columns, scales: Scales | None) -> Columns:
-    """Times in ms, lengths in µm and energies in h × Hz."""
+    """Return the table with times in ms, lengths in µm and energies in h × Hz, given ``scales``."""
     if scales is None:
         return table
     factors = {
@@ -93,10 +94,10 @@ def in_laboratory_units(table: Columns, scales: Scales | None) -> Columns:
 
 
 def invariants_figure(table: Columns, scales: Scales | None = None) -> Figure:
-    """Draw each drift relative to the size of its quantity.
+    """Draw the drifts of the mass and the energies, each relative to the size of its quantity.
 
-    That is its first value if it is conserved, and its largest if it may grow, as from a seed.
-    An energy whose parts cancel is as large as the largest of them.
+    The size is the quantity's first value if it is conserved, and its largest value if it may grow,
+    as from a small seed. The parts of an energy may cancel, so the largest part counts too.
     """
     figure = new_figure(7.5, 4.2)
     axes = figure.subplots()
@@ -128,7 +129,10 @@ def invariants_figure(table: Columns, scales: Scales | None = None) -> Figure:
 
 
 def accuracy_figure(table: Columns, scales: Scales | None = None) -> Figure:
-    """The estimated error and the step. Rows from before they were recorded hold nan."""
+    """Draw the estimated error and the step size over time.
+
+    Both columns hold nan in rows written by a release that did not yet record them.
+    """
     figure = new_figure(7.5, 5.2)
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     times, errors, steps = table["t"], table["error_estimate"], table["step_size"]
@@ -145,6 +149,7 @@ def accuracy_figure(table: Columns, scales: Scales | None = None) -> Figure:
 
 
 def observables_figure(table: Columns, scales: Scales | None = None) -> Figure:
+    """Draw a chart over time for each group of observables that the table has."""
     if "y_mean" not in table and "x_mean" in table:  # in 1D nothing rotates
         table = {n: v for n, v in table.items() if not n.startswith(("lz", "vortex", "rotation"))}
     if "iterations" in table and not table["iterations"].any():  # splitting solves nothing
@@ -181,7 +186,7 @@ def observables_figure(table: Columns, scales: Scales | None = None) -> Figure:
 
 
 def _without_empty_components(table: Columns) -> Columns:
-    """What is per unit mass means nothing where there is none."""
+    """Return the table with nan for a component's values per unit mass while it has no mass."""
     masked = {
         name: np.where(table[f"mass_{name.rpartition('_')[2]}"] > 0, values, np.nan)
         for name, values in table.items()
@@ -200,4 +205,5 @@ def _hide_round_off(axes: Axes, values: Reals) -> None:
 
 
 def _marker(times: Reals) -> str:
+    """Return a dot as the marker if the times are few, and otherwise no marker."""
     return "." if len(times) < 12 else ""

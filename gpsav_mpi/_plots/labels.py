@@ -11,10 +11,12 @@ def literal(text: str) -> str:
 
 
 def time_label(frame: Frame) -> str:
+    """Return the frame's time as the text for a title."""
     return f"$t$ = {frame.time:.5g} ms" if frame.scales else f"$t$ = {frame.time:.6g}"
 
 
 def with_unit(label: str, unit: str, scales: Scales | None) -> str:
+    """Return the label, with the unit in brackets if the run has laboratory units."""
     return f"{label} ({unit})" if scales else label
 
 
@@ -27,7 +29,7 @@ def length_axis(name: str, scales: Scales | None) -> str:
 
 
 def density_axis(frame: Frame, along: int | None = None) -> str:
-    """``along`` is the axis that it is integrated over."""
+    """Return the label for a density, or for a column density integrated over axis ``along``."""
     if frame.scales:
         return f"atoms per µm{['', '²', '³'][frame.ndim - 1 - (along is not None)]}"
     return r"$|\psi|^2$" if along is None else rf"$\int |\psi|^2 \, d{'xyz'[along]}$"

@@ -1,4 +1,4 @@
-"""The pictures of a run's tracks and spectra."""
+"""The pictures of a run's vortex tracks, vortex lines and spectra."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -30,6 +30,7 @@ def plot_tracks_and_spectra(
     animate: bool,
     warn: Callable[[str], None],
 ) -> Iterator[tuple[Path, str]]:
+    """Save the pictures of the tracks, the lines and the spectra. Yield each file and caption."""
     frame = frames[-1]
     unit_length = frame.scales.length_um if frame.scales else 1.0
     factors = dict.fromkeys(("x", "y", "z", "length"), unit_length)
@@ -67,6 +68,7 @@ def plot_tracks_and_spectra(
 
 @contextmanager
 def _unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
+    """Abandon the block if the HDF5 file cannot be read, with a warning if the file exists."""
     try:
         yield
     except HDF5_ERRORS:
@@ -75,18 +77,24 @@ def _unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
 
 
 def _entry_times(run: RunFolder) -> Reals:
+    """Return the times at which the vortices were tracked, or none if tracks.h5 is unreadable."""
     with suppress(*HDF5_ERRORS), growing_file.reading(run.track_points) as file:
         return np.array(file.get("t", ()))
     return np.empty(0)
 
 
 def _stored_scene(frame: Frame) -> Scene:
-    """Return the lines that are listed beside a state, numbered by their component."""
+    """Return a scene of the lines in a state's vortex file, coloured by their component."""
     parts = enumerate(frame.parts(), 1)
     return Scene(frame, [(number, line) for number, part in parts for line in part.vortex_lines()])
 
 
 def _tracked_scenes(run: RunFolder, frame: Frame, factors: dict[str, float]) -> list[Scene]:
+    """Return scenes of the lines in tracks.h5 at evenly chosen entries, coloured by their id.
+
+    ``frame`` gives the box, and ``factors`` convert times and lengths to the frame's units.
+    """
+
     def chosen_entries(file: Any) -> list[Any]:
         numbers = evenly_chosen(range(len(file.get("t", ()))), ANIMATION_FRAMES)
         return [read_entry(file, number) for number in numbers]

@@ -1,4 +1,4 @@
-"""Keep the pictures of an earlier run from standing beside those of the present one."""
+"""Removal of stale pictures, so that those of an earlier run never pass for the present run's."""
 
 import re
 from collections.abc import Iterator
@@ -16,7 +16,11 @@ _PICTURE_NAMES = re.compile(
 
 @contextmanager
 def only_these_pictures(folder: Path) -> Iterator[list[tuple[Path, str]]]:
-    """Fill the list with each file and its caption. Files of the user's own stay."""
+    """Yield a list to fill with each new file and its caption, and then remove stale pictures.
+
+    A picture is stale if it has a name that `gpsav plot` uses and is not in the list. The user's
+    own files stay.
+    """
     pictures: list[tuple[Path, str]] = []
     try:
         yield pictures

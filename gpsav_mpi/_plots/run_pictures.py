@@ -65,6 +65,7 @@ def plot_run(
 def _figures(
     table: Columns, frames: Sequence[Frame], time: float | None, stride: int | None
 ) -> Iterator[tuple[str, str, Figure]]:
+    """Yield the file name, caption and figure of each chart and each still picture of a state."""
     scales = frames[0].scales if frames else None
     if table:
         table = in_laboratory_units(table, scales)
@@ -97,6 +98,10 @@ def _figures(
 def _component_figures(
     frame: Frame, sheet: Sequence[Frame], when: str, stride: int | None
 ) -> Iterator[tuple[str, str, Figure]]:
+    """Yield the file name, caption and figure of each picture of one component in 2D or 3D.
+
+    ``sheet`` holds the frames for the contact sheet, and ``when`` the time's words in a caption.
+    """
     if frame.ndim == 2:
         figure = density_phase_figure(read_plane(frame, stride))
         shown = "density, phase and vortices" if frame.has_vortex_list else "density and phase"
@@ -111,10 +116,12 @@ def _component_figures(
 
 
 def _by_component(frames: Sequence[Frame]) -> list[Sequence[Frame]]:
+    """Split the frames into one series over time for each component."""
     return list(zip(*(frame.parts() for frame in frames), strict=True))
 
 
 def _labelled(part: Frame, name: str, caption: str) -> tuple[str, str]:
+    """Return the file name and the caption, with the component's number if in a mixture."""
     if part.component is None:
         return name, caption
     return f"{name}-{part.component}", f"component {part.component}: {caption}"

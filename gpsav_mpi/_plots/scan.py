@@ -1,4 +1,4 @@
-"""The pictures of a folder of runs."""
+"""The pictures of a scan, which is a folder of runs."""
 
 import math
 from collections.abc import Iterator
@@ -28,7 +28,10 @@ _LABELS = {
 
 
 def plot_scan(scan: Scan, directory: Path) -> list[tuple[Path, str]]:
-    """All is in the equation's units, since the runs' own may differ."""
+    """Draw the scan into its plots folder, and return each file with its caption.
+
+    Everything is in the equation's units, since the runs' laboratory units may differ.
+    """
     runs, folder = [each for each in scan.runs if each.diagnostics], directory / "plots"
     with only_these_pictures(folder) as pictures:
         if not runs:
@@ -42,6 +45,7 @@ def plot_scan(scan: Scan, directory: Path) -> list[tuple[Path, str]]:
 
 
 def _charts(runs: list[ScanRun]) -> tuple[Figure, Iterator[tuple[str, Axes]]]:
+    """Return a figure, and each column that some run has with the axes to draw it in."""
     columns = [name for name in _LABELS if any(name in each.diagnostics for each in runs)]
     rows = math.ceil(len(columns) / 3)
     figure = new_figure(11, 0.5 + 3 * rows)
@@ -49,15 +53,17 @@ def _charts(runs: list[ScanRun]) -> tuple[Figure, Iterator[tuple[str, Axes]]]:
 
 
 def _label(keys: list[str], run: ScanRun) -> str:
+    """Return the run's values of the config keys, as a legend entry."""
     return ", ".join(f"{key} = {as_text(run.settings.get(key))}" for key in keys)
 
 
 def _last_values(keys: list[str], runs: list[ScanRun]) -> Figure:
+    """Draw the runs' last values against the first key. The other keys separate the curves."""
     figure, charts = _charts(runs)
     curves: dict[str, list[ScanRun]] = {}
     for run in runs:
         curves.setdefault(_label(keys[1:], run), []).append(run)
-    if len(curves) == len(runs):  # the other keys only follow the first
+    if len(curves) == len(runs):  # each curve would be a single point
         curves = {"": runs}
     places: dict[str, Any] = {r.name: r.settings.get(keys[0]) if keys else r.name for r in runs}
     if not all(isinstance(value, float) for value in places.values()):
@@ -82,6 +88,7 @@ def _last_values(keys: list[str], runs: list[ScanRun]) -> Figure:
 
 
 def _histories(keys: list[str], runs: list[ScanRun]) -> Figure:
+    """Draw the observables over time, with a curve for each run."""
     figure, charts = _charts(runs)
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(runs)))
     for column, axes in charts:

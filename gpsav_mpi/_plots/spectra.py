@@ -17,7 +17,7 @@ _SLOPES = {"$k^{-5/3}$": (-5 / 3, "--"), "$k^{-3}$": (-3.0, ":")}
 def spectra_figure(spectra: Spectra, frame: Frame) -> Figure:
     """Draw the spectra per unit of k, at a few times. ``frame`` gives the grid and the units.
 
-    They end at the lowest Nyquist wave number of any axis. Beyond it the grid holds only the
+    The curves end at the lowest Nyquist wave number of any axis. Beyond it the grid holds only the
     corners of each shell, so a spectrum falls off there whatever the flow.
     """
     k, times, scales = spectra["k"][1:], spectra["t"], frame.scales
@@ -25,7 +25,7 @@ def spectra_figure(spectra: Spectra, frame: Frame) -> Figure:
     if scales:
         k, times = k / scales.length_um, times * scales.time_ms
     whole_shells = np.count_nonzero(k <= (1 + 1e-9) * np.pi / frame.spacing.max())
-    k = k[: max(whole_shells, 2)]  # the fewest that make a curve
+    k = k[: max(whole_shells, 2)]  # a curve needs two points
     colours = ScalarMappable(Normalize(times[0], times[-1] + (len(times) == 1)), "viridis")
     figure = new_figure(10.5, 7)
     charts = figure.subplots(2, 2, sharex=True)

@@ -1,4 +1,4 @@
-"""Charts of the tracks over time: each vortex if there are few, and else their numbers."""
+"""Charts of the vortex tracks over time: a curve for each vortex, or totals over all vortices."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +15,7 @@ from .labels import length_axis, time_axis, with_unit
 
 Events = Sequence[Mapping[str, Any]]
 SIGN_COLOURS = {1: "#d1352b", -1: "#2166ac"}
-_WIDE = 2.6  # for a curve that must show behind an equal one
+_WIDE = 2.6  # a line width that still shows when a thinner curve lies on top
 _EVENT_MARKS = {
     "birth": ("P", "tab:green"),
     "exit": ("s", "0.45"),
@@ -28,7 +28,7 @@ _EVENT_MARKS = {
 
 
 def draw_events(axes: Axes, events: Events, places: Reals | Sequence[Sequence[float]]) -> None:
-    """Mark each event at its place, behind the paths. The more there are, the smaller."""
+    """Mark each event at its place, behind the paths. Many events get smaller marks."""
     size = float(np.clip(45 / np.sqrt(len(events) + 1), 2.5, 8))
     kinds = np.array([event["kind"] for event in events])
     for kind, (symbol, colour) in _EVENT_MARKS.items():
@@ -75,9 +75,9 @@ def chart_numbers(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> No
 
 
 def chart_charges(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None:
-    """Draw the net charge in 2D, and the circulation round each hole at which that changes.
+    """Draw the net charge in 2D, and the circulation round each hole where it changes.
 
-    Only a hole keeps its id while its charge changes.
+    A hole in the gas is recognised by its track: no other keeps its id while its charge changes.
     """
     charges, label = tracks["charge"], "round a hole"
     for number, rows in _by_vortex(tracks):
@@ -121,16 +121,19 @@ def _draw_total(axes: Axes, tracks: Columns, times: Reals, weights: Any, **style
 
 
 def _totals(tracks: Columns, times: Reals, weights: Any) -> Any:
+    """Return, for each of the times, the sum of the weights of the tracks' rows at that time."""
     return np.bincount(np.searchsorted(times, tracks["t"]), weights, len(times))
 
 
 def _by_vortex(tracks: Columns) -> Iterator[tuple[int, Any]]:
+    """Return each vortex's id with the indices of its rows in the tracks."""
     order = np.argsort(tracks["id"], kind="stable")
     numbers, firsts = np.unique(tracks["id"][order], return_index=True)
     return zip(numbers.astype(int).tolist(), np.split(order, firsts[1:]), strict=False)
 
 
 def _charge_words(charges: Reals) -> str:
+    """Return the end of a legend entry that gives a line's charge, unless that is always 1."""
     low, high = int(charges.min()), int(charges.max())
     if low != high:
         return f", charge {low} to {high}"
@@ -138,7 +141,7 @@ def _charge_words(charges: Reals) -> str:
 
 
 def _show_at_least(axes: Axes, span: float) -> None:
-    """Widen the chart, or a vortex that stands still would fill it with its error of position."""
+    """Widen the y axis to ``span``, lest a resting vortex's error of position fill the chart."""
     low, high = axes.get_ylim()
     if high - low < span:
         axes.set_ylim((low + high - span) / 2, (low + high + span) / 2)

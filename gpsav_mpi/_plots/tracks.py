@@ -1,4 +1,4 @@
-"""Where the vortices went, and what happened to them."""
+"""The figure of the vortex tracks: where the vortices went, and what happened to them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,7 +29,7 @@ from .track_charts import (
     draw_events,
 )
 
-_FEW = 10  # ids: with more, a curve for each could not be followed
+_FEW = 10  # with more ids than this, a curve for each could not be followed
 _CLOUD_FRAMES, _CLOUD_LEVEL = 4, 0.05  # the cloud is shaded above this share of its peak density
 _OLDEST_STRENGTH = 0.25  # the strength of a path's colour at the start
 
@@ -62,7 +62,10 @@ def tracks_figure(
 def _draw_points(
     row: FigureBase, tracks: Columns, events: Events, times: Reals, cloud: FlatPicture
 ) -> None:
-    """Many events get a map of their own, where they hide no path."""
+    """Draw the paths of point vortices in 2D, with charts over time beside them.
+
+    If there are many vortices, the events get a map of their own, where they hide no path.
+    """
     frame, has_few = cloud.frame, len(np.unique(tracks["id"])) <= _FEW
     if has_few:
         has_slips = any(event["kind"] == "phase_slip" for event in events)
@@ -112,7 +115,7 @@ def _draw_lines(
 
 
 def _cloud(frames: Sequence[Frame], component: int | None) -> FlatPicture:
-    """Return where the gas has been: the highest of a few densities, each over its own peak."""
+    """Return where the gas has been: the maximum of a few densities, each divided by its peak."""
     chosen = evenly_chosen(frames, _CLOUD_FRAMES)
     flats = [read_plane(replace(frame, component=component)) for frame in chosen]
     shares = [flat.density / (flat.density.max() or 1.0) for flat in flats]
@@ -133,7 +136,10 @@ def _draw_cloud(axes: Axes, cloud: FlatPicture, tracks: Columns) -> None:
 
 
 def _draw_paths(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None:
-    """Colour each step by its sign. Later steps are darker, and lie on top."""
+    """Draw the paths, coloured by the sign of the charge, and mark the vortices at the last time.
+
+    Later segments are darker, and lie on top.
+    """
     order = np.argsort(tracks["id"], kind="stable")
     earlier, later = order[:-1], order[1:]
     places = np.column_stack([tracks["x"], tracks["y"]])
@@ -142,7 +148,7 @@ def _draw_paths(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None
     by_time = np.argsort(later[is_step])
     earlier, later = earlier[is_step][by_time], later[is_step][by_time]
 
-    # In a crowd only the recent past is drawn in full colour.
+    # The more vortices there are at a time, the sooner a path's colour fades.
     crowd = max(len(places) / len(times), 1)
     recency = ((tracks["t"][later] - times[0]) / (np.ptp(times) or 1.0)) ** max(1, crowd**0.5 / 1.5)
     strength = (_OLDEST_STRENGTH + (1 - _OLDEST_STRENGTH) * recency)[:, None]

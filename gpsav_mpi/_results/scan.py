@@ -1,4 +1,4 @@
-"""A folder of runs, such as a job array writes, as one table. For one rank."""
+"""A scan: a folder of runs, such as a job array writes, read as one table. Use it on one rank."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -19,23 +19,27 @@ RESULTS = ("t", "hamiltonian", "chemical_potential", "lz", "vortex_count", "erro
 
 @dataclass(frozen=True)
 class ScanRun:
+    """One run of a scan: its folder's name, how far it got, its config and its diagnostics."""
+
     name: str
     status: str
     settings: dict[str, Any]  # by table.key
     diagnostics: Columns
 
     def last(self, column: str) -> float | None:
+        """Return the last value in a column of the diagnostics, or None without that column."""
         return float(self.diagnostics[column][-1]) if column in self.diagnostics else None
 
 
 @dataclass(frozen=True)
 class Scan:
-    """``keys`` are those whose values differ, and the runs are in their order."""
+    """The runs in one folder, sorted by ``keys``, the config keys in which they differ."""
 
     keys: list[str]
     runs: list[ScanRun]
 
     def table(self) -> str:
+        """Return a table to print, with each run's settings, status and last results."""
         columns = [name for name in RESULTS if any(name in run.diagnostics for run in self.runs)]
         rows = [["run", *self.keys, "status", *columns]]
         for run in self.runs:
@@ -47,7 +51,7 @@ class Scan:
 
 
 def find_scan(path: Path, warn: Callable[[str], None]) -> Scan | None:
-    """None if the folder is itself a run, or has none directly within it."""
+    """Return the scan in a folder, or None if it is itself a run or has no run directly in it."""
     if not path.is_dir() or RunFolder(path).holds_run():
         return None
     with storage_errors("list", path):
@@ -74,6 +78,7 @@ def find_scan(path: Path, warn: Callable[[str], None]) -> Scan | None:
 
 
 def as_text(value: Any, digits: int = 10) -> str:
+    """Return a setting or a result as the text of a cell. A missing value is a dash."""
     if isinstance(value, float):
         return f"{value:.{digits}g}"
     if value is None:
@@ -93,6 +98,7 @@ def _read_run(folder: RunFolder) -> ScanRun:
 
 
 def _settings(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each setting but output.directory by its dotted name, with numbers as floats."""
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _settings(value, f"{prefix}{key}.")

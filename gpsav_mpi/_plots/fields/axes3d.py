@@ -14,12 +14,12 @@ from ..._storage.frames import Frame, Reals
 from ..._storage.polylines import Polyline
 from ..labels import length_axis
 
-_GAP = 1.5  # points that are kept clear round a label
+_GAP = 1.5  # the space kept clear round a label, in typographic points
 _MOST_PASSES = 8
 
 
 def set_up_3d_axes(axes: Axes3D, box: Reals, frame: Frame, zoom: float, ticks: int = 5) -> None:
-    """Give the axes their true aspect, and as many ticks as each one's length has room for."""
+    """Show ``box`` (3 x 2 limits) in true aspect, with as many ticks as each axis has room for."""
     sides = np.ptp(box, axis=1)
     axes.set(xlim=box[0], ylim=box[1], zlim=box[2])
     is_cigar = np.median(sides) < sides.max() / 2.5
@@ -37,6 +37,7 @@ def set_up_3d_axes(axes: Axes3D, box: Reals, frame: Frame, zoom: float, ticks: i
 
 
 def towards_viewer(axes: Axes3D) -> Reals:
+    """Return the unit vector that points from the scene to the viewer."""
     up, around = np.radians([axes.elev, axes.azim])
     return np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
 
@@ -44,7 +45,8 @@ def towards_viewer(axes: Axes3D) -> Reals:
 def separate_labels(panels: Sequence[Axes3D]) -> None:
     """Thin the ticks and move the axes' names until no labels touch. The panels must be alike.
 
-    Where a label falls depends on the perspective, so the figure is laid out to find that.
+    Where a label falls depends on the perspective, so each pass lays the figure out and measures
+    the labels of the first panel.
     """
     first, *others = panels
     for _ in range(_MOST_PASSES):
@@ -76,7 +78,10 @@ def _thin_ticks(axes: Axes3D) -> bool:
 
 
 def _clear_corners(axes: Axes3D) -> bool:
-    """Where two axes' labels touch, drop that of the one with more. Return whether any did."""
+    """Drop tick labels that touch those of another axis. Return whether any did.
+
+    Of the two axes, the one with more ticks gives way.
+    """
     for pair in combinations(_axes_of(axes), 2):
         fewer, more = sorted(pair, key=lambda axis: len(axis.get_ticklocs()))
         clear = [
@@ -105,7 +110,7 @@ def _touch(first: Text, second: Text) -> bool:
 
 
 def _tick_labels(axis: Any) -> list[Text]:
-    # get_ticklabels would put them back where a flat axis has them.
+    # get_ticklabels would move the labels back to where a 2D axis has them.
     return [tick.label1 for tick in axis.get_major_ticks()]
 
 

@@ -1,4 +1,4 @@
-"""A run over time: the contact sheet and the animation."""
+"""Pictures of a run over time: a contact sheet of many densities, and an animation."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,7 +27,7 @@ Item = TypeVar("Item")
 
 
 def evenly_chosen(frames: Sequence[Item], most: int) -> list[Item]:
-    """At most `most` frames, the first and the last among them."""
+    """Return at most ``most`` evenly spaced items, the first and the last among them."""
     places = np.linspace(0, len(frames) - 1, min(most, len(frames)))
     return [frames[round(place)] for place in places]
 
@@ -35,10 +35,13 @@ def evenly_chosen(frames: Sequence[Item], most: int) -> list[Item]:
 def contact_sheet(
     frames: Sequence[Frame], stride: int | None = None, *, marked: bool = True
 ) -> Figure:
-    """The density of each frame; in 3D, its column density from where most is seen to move."""
+    """Draw the density of each frame in a grid of panels, with its vortices if ``marked``.
+
+    In 3D the panels are column densities, along the axis that shows the most motion.
+    """
     by_frame = [read_densities(frame, stride, [2, 1, 0]) for frame in frames]
     choices = list(zip(*by_frame, strict=True))
-    # The flat from above wins unless another is clearly better.
+    # The picture along z is preferred, unless another shows clearly more motion.
     motions = [_motion(flats) * bias for flats, bias in zip(choices, (1.25, 1, 0.99), strict=False)]
     flats = _brightened(choices[int(np.argmax(motions))])
     flats = [replace(flat, title=time_label(flat.frame) + flat.title) for flat in flats]
@@ -61,7 +64,7 @@ def contact_sheet(
 
 
 def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = None) -> Path:
-    """A GIF of density and phase in 2D, and of the columns from above and the side in 3D."""
+    """Save a GIF of density and phase in 2D, or of the column densities along z and y in 3D."""
     is_2d = frames[0].ndim == 2
     sides = zip(*(read_densities(frame, stride, [2, 1]) for frame in frames), strict=True)
     scenes = list(zip(*map(_brightened, sides), strict=True))
@@ -108,7 +111,10 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
 
 
 def _brightened(flats: Sequence[FlatPicture]) -> list[FlatPicture]:
-    """A cloud that has thinned would be black on the common scale. Its title gives the factor."""
+    """Return the pictures with each dim density scaled up, and the factor as its title.
+
+    A cloud that has thinned would otherwise be black on the common colour scale.
+    """
     top, brightened = max(flat.density.max() for flat in flats), []
     for flat in flats:
         ratio = top / (flat.density.max() or top or 1.0)
@@ -120,18 +126,19 @@ def _brightened(flats: Sequence[FlatPicture]) -> list[FlatPicture]:
 
 
 def _factors_note(scene: Sequence[FlatPicture]) -> str:
+    """Return the end of a title that gives the factors by which the panels were brightened."""
     if len({flat.title for flat in scene}) == 1:
         return scene[0].title
     return ",  densities × " + " and ".join(flat.title.rpartition(" ")[2] or "1" for flat in scene)
 
 
 def _motion(flats: Sequence[FlatPicture]) -> float:
-    """How much the frames differ from their mean, over how much they hold."""
+    """Return how far the densities differ from their mean over time, relative to their norm."""
     densities = np.array([flat.density for flat in flats])
     deviations = densities - densities.mean(axis=0)
     return float(np.linalg.norm(deviations) / (np.linalg.norm(densities) or 1))
 
 
 def _content(axes: Axes) -> list[Artist]:
-    """Return what changes from frame to frame, in the order of drawing."""
+    """Return the artists that change from frame to frame, in the order of drawing."""
     return [*axes.images, *axes.lines, *axes.collections, *axes.texts]

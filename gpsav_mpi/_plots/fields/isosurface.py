@@ -46,7 +46,10 @@ def draw_isosurface(
     zoom: float = 1.0,
     colour: str = _CLOUD_COLOUR,
 ) -> None:
-    """Draw into 3D axes. `box` (3 x 2) fixes their limits, which otherwise fit the cloud."""
+    """Draw the cloud and its vortex lines into 3D axes, seen from the given angles in degrees.
+
+    ``box`` (3 x 2) fixes the limits of the axes, which otherwise fit the cloud.
+    """
     surface, surface_normals = isosurface_triangles(volume)
     lines = volume.frame.vortex_lines()
     if box is None:
@@ -69,7 +72,7 @@ def draw_isosurface(
     # One collection, since matplotlib sorts by depth only within each.
     if sum(map(len, triangles)):
         faces = np.concatenate(colours)
-        edges = faces.copy()  # they close the seams of the tubes, but would show in the glass
+        edges = faces.copy()  # edges close the tubes' seams, but would show on the isosurface
         edges[: len(surface), 3] = 0
         style = {"facecolors": faces, "edgecolors": edges, "linewidths": 0.3, "clip_on": False}
         axes.add_collection3d(Poly3DCollection(np.concatenate(triangles), **style))
@@ -78,7 +81,7 @@ def draw_isosurface(
 
 
 def clearest_azimuth(paths: Sequence[Reals]) -> float:
-    """Of the usual angles of view, the one at which the lines hide each other least."""
+    """Return the azimuth, from -70 to -20 degrees, at which the lines hide each other least."""
     angles = np.arange(-70, -19)
     if len(paths) < 2:
         return -55.0
@@ -88,7 +91,7 @@ def clearest_azimuth(paths: Sequence[Reals]) -> float:
 
 
 def cloud_box(volumes: Sequence[Volume]) -> Reals:
-    """Limits (3 x 2) that hold the isosurfaces and the vortex lines of all the volumes."""
+    """Return limits (3 x 2) that hold the isosurfaces and the vortex lines of all the volumes."""
     points = []
     for volume in volumes:
         corners = np.array(_cloud_corners(volume)) * volume.spacing
@@ -98,24 +101,27 @@ def cloud_box(volumes: Sequence[Volume]) -> Reals:
 
 
 def isosurface_triangles(volume: Volume) -> tuple[Reals, Reals]:
-    """Triangles (n x 3 x 3) and their unit normals; none for a cloud that fills the box."""
+    """Return the isosurface's triangles (n x 3 x 3) and their unit normals.
+
+    There are none if the cloud fills the box.
+    """
     low, high = _cloud_corners(volume)
     low = np.maximum(low - 1, 0)
     share = volume.density[tuple(map(slice, low, high + 2))] / (volume.density.max() or 1.0)
-    # A cloud of few cells would show its facets.
+    # A cloud of few cells is interpolated to a finer grid, or its facets would show.
     finer = 2 if max(share.shape) <= _SMOOTH_POINTS else 1
     share = rescale(share, finer, order=3, mode="edge") if finer > 1 else share
     if not share.min() < LEVEL < share.max():
         return np.empty((0, 3, 3)), np.empty((0, 3))
     corners, faces, normals, _ = marching_cubes(share, LEVEL)
-    # Both come in units of the finer cells, whose centres lie within the grid's own.
+    # The corners are in units of the finer cells, whose centres are offset from the grid's.
     places = low + (corners + 0.5) / finer - 0.5
     points = volume.frame.bounds[:, 0] + places * volume.spacing
     return points[faces], _unit(normals[faces].mean(axis=1) / volume.spacing)
 
 
 def _cloud_corners(volume: Volume) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The indices just outside the isosurface, below and above."""
+    """Return the grid indices just below and just above the isosurface, along each axis."""
     inside = np.argwhere(volume.density >= LEVEL * volume.density.max())
     return inside.min(axis=0) - 1, inside.max(axis=0) + 1
 
@@ -128,6 +134,7 @@ def _arrowhead(line: Polyline, radius: float) -> tuple[Reals, Reals]:
 
 
 def _tube(path: Reals, radius: float | Reals) -> tuple[Reals, Reals]:
+    """Return the triangles of a tube round the path, and their unit normals."""
     tangents = _unit(np.gradient(path, axis=0))
     # Carrying one side vector along the path keeps the tube from twisting.
     side = np.eye(3)[np.argmin(np.abs(tangents[0]))]
@@ -144,7 +151,7 @@ def _tube(path: Reals, radius: float | Reals) -> tuple[Reals, Reals]:
 
 
 def _shaded(colour: str, normals: Reals, eye: Reals, opacity: Reals) -> Reals:
-    """RGBA under a lamp above and to the left of the viewer."""
+    """Return each triangle's RGBA colour, under a lamp above and to the left of the viewer."""
     lamp = _unit(eye + 0.6 * np.cross(eye, (0, 0, 1)) + (0, 0, 0.6))
     facing = normals * np.where(normals @ eye < 0, -1, 1)[:, None]
     diffuse = 0.5 + 0.5 * np.clip(facing @ lamp, 0, 1)

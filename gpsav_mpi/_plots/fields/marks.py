@@ -15,7 +15,10 @@ _MOST_ARROWS = 60  # more would hide the lines
 
 
 def draw_marks(axes: Axes, marks: Reals, colour: str, outline: str = DARK, size: float = 0) -> None:
-    """Draw rows of x, y and charge. A hole's circulation is drawn as a vortex at its centre."""
+    """Mark each vortex, given as a row of x, y and charge. A ``size`` of 0 means automatic.
+
+    The circulation round a hole in the gas is drawn as a vortex at the hole's centre.
+    """
     inches = axes.bbox.width / axes.figure.dpi
     size = size or float(np.clip(9 * inches / np.sqrt(len(marks) + 1), 2.5, 7))
     outlined = [withStroke(linewidth=2.1, foreground=outline)]
@@ -29,7 +32,7 @@ def draw_marks(axes: Axes, marks: Reals, colour: str, outline: str = DARK, size:
 
 
 def draw_lines(axes: Axes, lines: Sequence[Polyline], colour: str) -> None:
-    """Draw lines that are projected on the picture."""
+    """Draw vortex lines that have been projected onto the plane of the picture."""
     outlined = [withStroke(linewidth=2.1, foreground=DARK)]
     for line in lines:
         axes.plot(*line.path.T, color=colour, linewidth=0.9, path_effects=outlined)
@@ -49,11 +52,12 @@ def draw_arrows(axes: Axes, lines: Sequence[Polyline], colour: str) -> None:
 
 
 def signed(charge: float) -> str:
-    """Write a charge as +2 or −2."""
+    """Return a charge as text with its sign, such as +2 or −2."""
     return f"{charge:+.0f}".replace("-", "−") if charge else "0"
 
 
 def _write(axes: Axes, text: str, place: tuple[float, float], colour: str, outline: str) -> None:
+    """Write outlined text just above and to the right of a place."""
     axes.annotate(
         text,
         place,

@@ -12,13 +12,16 @@ from ..labels import time_label
 from .panels import add_density_bar, draw_colours, draw_density, panel_size
 from .slices import cloud_limits, density_range, read_densities
 
-# Two of them add up to white where the components mix evenly.
+# The first two colours add up to white where their components mix evenly.
 _COLOURS = {"orange": "#ff8c1a", "blue": "#0073e5", "green": "#1ab333", "purple": "#b31acc"}
-_ACROSS = 3
+_ACROSS = 3  # panels in a row
 
 
 def components_figure(frame: Frame, stride: int | None = None) -> Figure:
-    """Each density with its vortices, then the first few laid over each other. In 3D, along z."""
+    """Draw each component's density with its vortices, and then an overlay of the first four.
+
+    In 3D these are column densities along z.
+    """
     flats = [
         replace(read_densities(part, stride, [2])[0], title=f"component {part.component}")
         for part in frame.parts()

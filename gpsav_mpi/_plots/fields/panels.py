@@ -1,4 +1,4 @@
-"""One flat drawn into one pair of axes, with true aspect and its vortices marked."""
+"""A flat picture drawn into one pair of axes, in true aspect and with its vortices marked."""
 
 from collections.abc import Mapping
 
@@ -29,7 +29,7 @@ def _phase_colours() -> ScalarMappable:
 
 
 def draw_density(axes: Axes, flat: FlatPicture, limits: AxisLimits, scale: Limits) -> None:
-    """``scale`` holds the densities at the two ends of the colour map."""
+    """Draw the density. ``scale`` holds the densities at the two ends of the colour map."""
     axes.imshow(
         flat.density.T,
         origin="lower",
@@ -44,6 +44,7 @@ def draw_density(axes: Axes, flat: FlatPicture, limits: AxisLimits, scale: Limit
 
 
 def draw_phase(axes: Axes, flat: FlatPicture, limits: AxisLimits) -> None:
+    """Draw the phase, fading to grey where the density is too low for it to mean anything."""
     assert flat.phase is not None
     share = flat.density / (flat.density.max() or 1.0)
     weight = np.interp(np.log(np.maximum(share, _FADE[0])), np.log(_FADE), (0, 1))[..., None]
@@ -53,7 +54,7 @@ def draw_phase(axes: Axes, flat: FlatPicture, limits: AxisLimits) -> None:
 
 
 def draw_colours(axes: Axes, flat: FlatPicture, limits: AxisLimits, colours: Reals) -> None:
-    """``colours`` is indexed [across, up, red or green or blue]."""
+    """Draw an RGB image, indexed [across, up, channel], on the grid of ``flat``."""
     image = colours.transpose(1, 0, 2)
     axes.imshow(image, origin="lower", extent=_extent(flat), interpolation="bilinear")
     _finish(axes, flat, limits, _PHASE_MARK)
@@ -79,13 +80,14 @@ def side_lengths(flat: FlatPicture, limits: AxisLimits) -> tuple[float, float]:
 
 
 def panel_size(flat: FlatPicture, limits: AxisLimits, longest: float) -> tuple[float, float]:
-    """Inches for a panel of this flat, with room for labels beside a very thin one."""
+    """Return a panel's width and height in inches, with room for labels if it is very thin."""
     sides = side_lengths(flat, limits)
     width, height = (longest * max(side / max(sides), 0.35) for side in sides)
     return width, height
 
 
 def _finish(axes: Axes, flat: FlatPicture, limits: AxisLimits, colour: str) -> None:
+    """Add the vortices in the given colour, and the limits, labels, ticks and title."""
     draw_lines(axes, [*flat.lines, *flat.end_on], colour)
     draw_arrows(axes, flat.lines, colour)
     if flat.marks is not None:
@@ -102,7 +104,7 @@ def _finish(axes: Axes, flat: FlatPicture, limits: AxisLimits, colour: str) -> N
 
 
 def _extent(flat: FlatPicture) -> tuple[float, float, float, float]:
-    """Pixels are centred on their grid points."""
+    """Return the image's edges, such that each pixel is centred on its grid point."""
     x, y = flat.across, flat.up
     dx, dy = x[1] - x[0], y[1] - y[0]
     return x[0] - dx / 2, x[-1] + dx / 2, y[0] - dy / 2, y[-1] + dy / 2

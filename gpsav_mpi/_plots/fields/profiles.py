@@ -16,6 +16,7 @@ _PHASE_ABOVE = 1e-4  # of the peak density; below it the phase is noise
 
 
 def profile_figure(frame: Frame, stride: int | None = None) -> Figure:
+    """Draw the density and the phase of each component against x."""
     figure = new_figure(7.5, 5.2)
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     selection = thinned(frame, stride, _MOST_POINTS)
@@ -35,6 +36,7 @@ def profile_figure(frame: Frame, stride: int | None = None) -> Figure:
 
 
 def space_time_figure(frames: Sequence[Frame], stride: int | None = None) -> Figure:
+    """Draw each component's density as a colour map over x and time."""
     count, selection = frames[0].components, thinned(frames[0], stride, _MOST_POINTS)
     figure = new_figure(min(1 + 5.5 * count, 16), 4.6)
     scales = frames[0].scales

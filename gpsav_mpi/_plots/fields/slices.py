@@ -1,4 +1,4 @@
-"""Flat flats of a state (the 2D field, a slice, a column density), read at a bounded size."""
+"""Flat pictures of a state (the 2D field, a slice, a column density), read at a bounded size."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ _VISIBLE = 1e-3
 # first Fourier mode of its profile is also below this share of its mass.
 _FILLED = 0.25
 _END_ON = 0.25  # a line is seen end on if its width in the picture is below this share of its depth
-# Below this slope a line lies in a slice, and its error of position would make it cross at random.
+# A line with a smaller slope lies in the slice, and would seem to cross it at random places.
 _GLANCING = 0.05
 
 Limits = tuple[float, float]
@@ -27,7 +27,11 @@ Limits = tuple[float, float]
 
 @dataclass(frozen=True)
 class FlatPicture:
-    """A density over two axes, indexed [across, up], with the vortices seen in it."""
+    """The data of a flat picture: a density over two axes, with the vortices seen in it.
+
+    ``names`` names the horizontal and the vertical axis, and ``across`` and ``up`` hold their
+    coordinates. The density and the phase are indexed [across, up].
+    """
 
     frame: Frame
     names: tuple[str, str]
@@ -55,6 +59,7 @@ class Volume:
         return tuple(float(axis[1] - axis[0]) for axis in self.axes)
 
     def profile(self, axis: int) -> Reals:
+        """Return the density along one axis, summed over the other two."""
         return self.density.sum(axis=tuple(_other_axes(axis)))
 
 
@@ -65,7 +70,7 @@ def read_volume(frame: Frame, stride: int | None = None) -> Volume:
 
 
 def read_plane(frame: Frame, stride: int | None = None) -> FlatPicture:
-    """The whole of a 2D state."""
+    """Return the picture of the whole of a 2D state."""
     selection = thinned(frame, stride, PLANE_POINTS)
     psi = frame.read(selection)
     x, y = (frame.axis(index)[part] for index, part in enumerate(selection))
@@ -74,7 +79,7 @@ def read_plane(frame: Frame, stride: int | None = None) -> FlatPicture:
 
 
 def read_slice(volume: Volume, normal: int, stride: int | None = None) -> FlatPicture:
-    """The grid plane across axis `normal` that is nearest to the centre of the gas."""
+    """Return the picture of the grid plane across axis ``normal`` nearest to the gas's centre."""
     frame, kept = volume.frame, _other_axes(normal)
     index = _central_index(volume, normal)
     position = frame.axis(normal)[index]
@@ -94,7 +99,7 @@ def read_slice(volume: Volume, normal: int, stride: int | None = None) -> FlatPi
 
 
 def _central_index(volume: Volume, axis: int) -> int:
-    """Return the plane of the centre of mass, or the middle one if the gas fills the axis."""
+    """Return the grid index of the centre of mass, or the middle one if the gas fills the axis."""
     places, profile = volume.axes[axis], volume.profile(axis) + np.finfo(float).tiny
     (low, high), count = volume.frame.bounds[axis], volume.frame.points[axis]
     turns = (places - low) / (high - low)
@@ -102,12 +107,12 @@ def _central_index(volume: Volume, axis: int) -> int:
         mode = np.average(np.exp(2j * np.pi * turns), weights=profile)
         if abs(mode) < _FILLED:
             return count // 2
-        turns -= np.round(turns - np.angle(mode) / (2 * np.pi))  # the cloud lies across a face
+        turns -= np.round(turns - np.angle(mode) / (2 * np.pi))  # unwrap across the face
     return round(float(np.average(turns, weights=profile)) * count) % count
 
 
 def column_density(volume: Volume, along: int) -> FlatPicture:
-    """The density integrated along an axis, as an absorption image shows it."""
+    """Return the picture of the density integrated along an axis, as in an absorption image."""
     kept, lines, end_on, marks = _other_axes(along), [], [], []
     for line in volume.frame.vortex_lines():
         seen = replace(line, points=line.points[:, kept])
@@ -132,6 +137,7 @@ def column_density(volume: Volume, along: int) -> FlatPicture:
 
 
 def read_densities(frame: Frame, stride: int | None, axes: Sequence[int]) -> list[FlatPicture]:
+    """Return a 2D state's one picture, or a 3D state's column density along each of ``axes``."""
     if frame.ndim == 2:
         return [read_plane(frame, stride)]
     volume = read_volume(frame, stride)
@@ -143,7 +149,7 @@ def vortex_paths(frame: Frame) -> list[Reals]:
 
 
 def cloud_limits(flats: Sequence[FlatPicture], level: float = _VISIBLE) -> dict[str, Limits]:
-    """For each axis name, a range that holds the cloud in all the flats."""
+    """Return, for each axis name, a range that holds the cloud in all the pictures."""
     limits: dict[str, Limits] = {}
     for flat in [flat for flat in flats if flat.density.any()] or flats:
         visible = flat.density >= level * flat.density.max()
@@ -155,17 +161,21 @@ def cloud_limits(flats: Sequence[FlatPicture], level: float = _VISIBLE) -> dict[
 
 
 def density_range(flats: Sequence[FlatPicture]) -> Limits:
-    """Return the ends of one colour scale for all the flats."""
+    """Return the ends of one colour scale for all the pictures."""
     return colour_range(min(f.density.min() for f in flats), max(f.density.max() for f in flats))
 
 
 def colour_range(low: float, high: float) -> Limits:
-    """Start a scale at 0, unless the gas is nowhere thin and would then be all of one colour."""
-    is_uniform = high - low <= 1e-6 * high  # and its round-off is not worth showing
+    """Return the ends of a colour scale for densities from ``low`` to ``high``.
+
+    The scale starts at 0, unless the gas is nowhere thin and would then be all of one colour.
+    """
+    is_uniform = high - low <= 1e-6 * high  # then start at 0, to hide the round-off
     return (0.0 if is_uniform or low < 0.1 * high else float(low)), float(high or 1.0)
 
 
 def _padded_range(axis: Reals, visible: NDArray[np.bool_]) -> Limits:
+    """Return the range of the visible points of an axis, with a margin that stays in the box."""
     low, high = axis[visible][[0, -1]]
     cell = axis[1] - axis[0]
     pad = 0.06 * (high - low) + cell
@@ -190,7 +200,8 @@ def _seen_charge(line: Polyline, normal: int) -> int:
 
 
 def thinned(frame: Frame, stride: int | None, most: int) -> tuple[slice, ...]:
-    # Two points an axis are the fewest that make a picture.
+    """Return slices that keep every ``stride``-th point, or by default at most ``most`` an axis."""
+    # A picture needs at least two points along each axis.
     return tuple(
         slice(None, None, min(stride or -(-count // most), count - 1)) for count in frame.points
     )

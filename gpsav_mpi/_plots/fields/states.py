@@ -34,6 +34,7 @@ def density_phase_figure(flat: FlatPicture) -> Figure:
 
 
 def slices_figure(volume: Volume, stride: int | None = None) -> Figure:
+    """Draw the density and the phase in three planes through the centre of the gas."""
     flats = [read_slice(volume, normal, stride) for normal in (2, 1, 0)]
     limits = cloud_limits([column_density(volume, along) for along in (2, 1)])
     scale = density_range(flats)
@@ -51,6 +52,7 @@ def slices_figure(volume: Volume, stride: int | None = None) -> Figure:
 
 
 def columns_figure(volume: Volume) -> Figure:
+    """Draw the column densities along z, y and x."""
     flats = [column_density(volume, along) for along in (2, 1, 0)]
     limits = cloud_limits(flats)
     figure, (row,) = _three_across(flats, limits, rows=1, bars=3)
@@ -65,7 +67,10 @@ def columns_figure(volume: Volume) -> Figure:
 def _three_across(
     flats: Sequence[FlatPicture], limits: AxisLimits, rows: int, bars: int = 1
 ) -> tuple[Figure, list[list[Axes]]]:
-    """Rows of panels that are equally high, each as wide as its true aspect asks."""
+    """Return a figure with rows of three equally high panels, each of its picture's true aspect.
+
+    The figure has room for ``bars`` colour bars in each row.
+    """
     ratios = [width / height for width, height in (side_lengths(flat, limits) for flat in flats)]
     height = min(3.4, 10 / sum(ratios))
     figure = new_figure(
@@ -75,6 +80,7 @@ def _three_across(
 
 
 def _vortex_key(flat: FlatPicture) -> str:
+    """Return the end of a title that explains and counts the vortex marks."""
     if flat.marks is None:
         return "     vortices were not looked for"
     _, _, charges = flat.marks.T

@@ -23,7 +23,10 @@ SHEET_SCENES = 8
 
 
 class Scene(NamedTuple):
-    """``frame`` gives the time and the box. Each line comes with a number for its colour."""
+    """The vortex lines at one time, each with a number that chooses its colour.
+
+    ``frame`` gives the time and the box.
+    """
 
     frame: Frame
     lines: list[tuple[int, Polyline]]
@@ -48,6 +51,7 @@ def save_line_animation(scenes: Sequence[Scene], path: Path) -> Path:
 
 
 def line_sheet(scenes: Sequence[Scene]) -> Figure:
+    """Draw the scenes in a grid of panels that all show the same box."""
     rows = -(-len(scenes) // 4)
     columns, box = -(-len(scenes) // rows), _box(scenes)
     figure = new_figure(3.1 * columns, 3.1 * rows)
@@ -66,7 +70,7 @@ def line_sheet(scenes: Sequence[Scene]) -> Figure:
 
 
 def _box(scenes: Sequence[Scene]) -> Reals:
-    """It holds all the lines, and is not much thinner along one axis than along another."""
+    """Return limits (3 x 2) that hold all the lines, with no side much shorter than another."""
     points = np.concatenate([line.points for scene in scenes for _, line in scene.lines])
     low, high = points.min(axis=0), points.max(axis=0)
     floor, ceiling = scenes[0].frame.bounds.T
