@@ -47,8 +47,8 @@ def draw_arrows(axes: Axes, lines: Sequence[Polyline], colour: str) -> None:
         (x, y), (u, v) = np.transpose([line.midway() for line in longest], (1, 2, 0))
         head = {"width": 0.02, "headwidth": 4.5, "headlength": 6, "headaxislength": 5}
         size = {"units": "inches", "scale_units": "inches", "scale": 1 / 0.12, "pivot": "mid"}
-        style: dict[str, Any] = {"color": colour, "ec": DARK, "lw": 0.5, "zorder": 3}
-        axes.quiver(x, y, u, v, **(style | head | size))
+        style: dict[str, Any] = {"color": colour, "ec": DARK, "lw": 0.5, **head, **size}
+        axes.quiver(x, y, u, v, zorder=3, **style)
 
 
 def signed(charge: float) -> str:
