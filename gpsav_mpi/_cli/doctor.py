@@ -20,9 +20,7 @@ from . import launcher
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-    from .._space.grid import Grid
-
-_CHECKPOINT_PATH = 56  # its length within a run's folder, while it is being written
+_CHECKPOINT_PATH_LENGTH = 56  # within a run's folder, while the checkpoint is being written
 _BUILD_H5PY = (
     "In a checkout, `make setup` builds the parallel one. Otherwise, with a parallel HDF5 "
     "(Debian: apt install libhdf5-openmpi-dev pkg-config; on a cluster, load its module and put "
@@ -38,7 +36,11 @@ _REBUILD_FFT = (
 
 
 class Finding(NamedTuple):
-    """`advice` is a paragraph, then commands a line each. A note does not stop a run."""
+    """The outcome of one check: a verdict, a line of text, and any advice.
+
+    The verdict is "ok", "FAULT", or "note" for a drawback that does not stop a run. ``advice`` is
+    one paragraph, followed by commands on a line each.
+    """
 
     verdict: str
     text: str
@@ -93,7 +95,11 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 def _attempt(
     comm: "MPI.Intracomm", modules: tuple[str, ...], check: Callable[[], Finding], remedy: str
 ) -> Finding:
-    """A library may be missing on one node only, so all agree on that before a joint trial."""
+    """Import the modules and run a check on all ranks, and return the worst rank's finding.
+
+    A library may be missing on one node only, so the ranks compare their imports before they start
+    a check that needs them all. ``remedy`` is the advice for an unexpected exception.
+    """
 
     def load() -> Finding:
         for module in modules:
@@ -132,19 +138,15 @@ def _try_mpi(comm: "MPI.Intracomm") -> Finding:
     return Finding("ok", text)
 
 
-def _small_grid(comm: "MPI.Intracomm") -> "Grid":
-    from .._space.grid import Grid
-
-    side = max(8, comm.size)
-    return Grid((side + 1, side), [(0, 2 * math.pi)] * 2, comm=comm)
-
-
 def _try_transform(comm: "MPI.Intracomm") -> Finding:
+    """Check the parallel Fourier transform of a plane wave, forwards and back."""
     import numpy as np
 
     from .._space.fourier import Fourier
+    from .._space.grid import Grid
 
-    grid = _small_grid(comm)
+    side = max(8, comm.size)
+    grid = Grid((side + 1, side), [(0, 2 * math.pi)] * 2, comm=comm)
     wave = grid.sample(lambda x, y: np.exp(1j * (2 * x - 3 * y)))
     with Fourier(grid) as fourier:
         fourier.field[...] = wave / math.prod(grid.points)
@@ -159,6 +161,7 @@ def _try_transform(comm: "MPI.Intracomm") -> Finding:
 
 
 def _try_numba() -> Finding:
+    """Check that numba compiles, and that the cache folder has room."""
     import numba
     import numpy as np
 
@@ -181,7 +184,11 @@ def _try_numba() -> Finding:
 
 
 def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
-    """As a run does: on pencils, with a checkpoint's path, and more than a quota's last block."""
+    """Write a state file in the folder as a run would, and check that it reads back unchanged.
+
+    The grid is split into pencils and the path is as long as a checkpoint's. The file is too large
+    to fit into the last block of a full quota.
+    """
     import h5py
     import numpy as np
 
@@ -196,12 +203,10 @@ def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
     across = max(n for n in range(1, math.isqrt(comm.size) + 1) if comm.size % n == 0)
     split = (comm.size // across, across)
     points = (max(32, split[0]), max(64, *split), max(64, across))
-    state = State(
-        Grid(points, [(0, 1)] * 3, comm=comm, process_grid=split),
-        lambda x, y, z: 1 + x + 1j * y * z,
-    )
+    grid = Grid(points, [(0, 1)] * 3, comm=comm, process_grid=split)
+    state = State(grid, lambda x, y, z: 1 + x + 1j * y * z)
     name = on_root(comm, lambda: f"gpsav-doctor-{secrets.token_hex(4)}")
-    path = folder / f".{name:-<{_CHECKPOINT_PATH}}"
+    path = folder / f".{name:-<{_CHECKPOINT_PATH_LENGTH}}"
     try:
         with watchdog():
             save_state(path, state)
@@ -224,7 +229,7 @@ def _try_write(comm: "MPI.Intracomm", folder: Path) -> Finding:
 
 
 def _try_locks(comm: "MPI.Intracomm", folder: Path) -> Finding:
-    """One rank takes a folder as a run does, and a rank on each other node must see that."""
+    """Lock a folder on one rank as a run does, and check that the other nodes see the lock."""
     from mpi4py import MPI
 
     from .._space.collective import on_root

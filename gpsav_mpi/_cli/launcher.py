@@ -6,7 +6,7 @@ import io
 import os
 import sys
 import time
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._errors import InputError
 
@@ -20,7 +20,8 @@ _THREAD_LIMITS = (
     "BLIS_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-# (task count, own number), innermost launcher first: mpirun itself may run in a SLURM step.
+# Each launcher's variables for the number of tasks and for a task's own number. The innermost
+# launcher comes first, since mpirun itself may run in a SLURM step.
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("PMI_SIZE", "PMI_RANK"),
@@ -28,8 +29,19 @@ _LAUNCHERS = (
 )
 
 
+class Launch(NamedTuple):
+    """What mpirun or srun started: the number of tasks, and this task's number among them.
+
+    ``variable`` is the environment variable that gave the number of tasks.
+    """
+
+    variable: str
+    tasks: int
+    task_number: int
+
+
 class _SeparateRanksError(InputError):
-    """Each task of the launch is rank 0 of a world of its own."""
+    """The error that MPI sees each launched task as rank 0 of a separate run."""
 
 
 def set_up_process() -> None:
@@ -38,9 +50,9 @@ def set_up_process() -> None:
         os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     # State files never change once they have their name, and many cluster mounts cannot lock.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-    # mpi4py would ask for more, and Open MPI then drops a UCX that was built without it.
+    # mpi4py would ask for full thread support, and Open MPI then drops a UCX that lacks it.
     os.environ.setdefault("MPI4PY_RC_THREAD_LEVEL", "funneled")
-    # At that level Open MPI sieves its writes, which corrupts files before 4.1.7 and 5.0.6.
+    # At this thread level Open MPI uses data sieving, which corrupts files before 4.1.7 and 5.0.6.
     os.environ.setdefault("OMPI_MCA_fbtl_posix_write_datasieving", "0")
     # Loading numba makes a great many objects that never die; searching them for garbage, again
     # and again and once more at the exit, would be a fifth of a short run's time.
@@ -52,6 +64,7 @@ def set_up_process() -> None:
 
 
 def start_mpi() -> "MPI.Intracomm | None":
+    """Return the communicator of all ranks, or print why MPI cannot load and return None."""
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -64,15 +77,12 @@ def start_mpi() -> "MPI.Intracomm | None":
     return MPI.COMM_WORLD
 
 
-def launched_tasks() -> int:
-    return _launch()[1]
-
-
 def check_ranks_are_joined(comm: "MPI.Intracomm") -> None:
-    variable, tasks, own = _launch()
+    """Raise InputError if several tasks were launched but MPI sees only one rank."""
+    variable, tasks, task_number = read_launch()
     if comm.size > 1 or tasks == 1:
         return
-    if own > 0:
+    if task_number > 0:
         time.sleep(2)  # an exit now could get task 0 killed before it has explained
     raise _SeparateRanksError(
         f"{tasks} tasks were launched, but MPI sees each as a separate run of 1 rank: the launcher "
@@ -83,13 +93,14 @@ def check_ranks_are_joined(comm: "MPI.Intracomm") -> None:
 
 
 def should_print(error: Exception) -> bool:
-    """False on the tasks that would only repeat task 0's complaint about the launch."""
-    return not isinstance(error, _SeparateRanksError) or _launch()[2] == 0
+    """Return whether to print the error here. Only task 0 reports a launch of separate ranks."""
+    return not isinstance(error, _SeparateRanksError) or read_launch().task_number == 0
 
 
-def _launch() -> tuple[str, int, int]:
+def read_launch() -> Launch:
+    """Return the launch that the environment describes, which is one task without a launcher."""
     for count, own in _LAUNCHERS:
         if os.environ.get(count, "").isdecimal():
             number = os.environ.get(own, "")
-            return count, int(os.environ[count]), int(number) if number.isdecimal() else 0
-    return "", 1, 0
+            return Launch(count, int(os.environ[count]), int(number) if number.isdecimal() else 0)
+    return Launch("", 1, 0)

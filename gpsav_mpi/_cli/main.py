@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 COMMANDS = ("run", "check", "doctor", "info", "example", "plot", "export", "spectra", "converge")
 
 _INTERRUPTED = 130
-_SECONDS_TO_MEET = 5
+_BARRIER_SECONDS = 5
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -45,13 +45,18 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the gpsav command and return its exit code.
+
+    Without ``argv`` the arguments come from the command line, and process-wide settings such as
+    thread limits are made too.
+    """
     owns_process = argv is None
     arguments = sys.argv[1:] if argv is None else [os.fspath(word) for word in argv]
     if owns_process:
         launcher.set_up_process()
     with ExitStack() as stack:
         if arguments[:1] == ["run"]:
-            # From the first moment: the default action of these signals is to kill.
+            # Catch the stop signals from the start, since by default they kill the process.
             stack.enter_context(stop_signals(ignore_afterwards=owns_process))
         return _parse_and_execute(arguments)
 
@@ -63,7 +68,7 @@ def _parse_and_execute(arguments: list[str]) -> int:
             args = build_parser().parse_args(arguments)
     except SystemExit as stop:
         # Help must work where MPI cannot start, yet be printed once under a launcher.
-        world = launcher.start_mpi() if launcher.launched_tasks() > 1 else None
+        world = launcher.start_mpi() if launcher.read_launch().tasks > 1 else None
         if world is None or world.rank == 0:
             print(out.getvalue(), end="", flush=True)
             print(err.getvalue(), end="", file=sys.stderr, flush=True)
@@ -101,10 +106,11 @@ def _parse_and_execute(arguments: list[str]) -> int:
 
 
 def _report_once(error: GpsavError, comm: "MPI.Intracomm") -> int:
-    # Should the other ranks not share the error, they never arrive, and must not be left waiting.
-    arrival, patience = comm.Ibarrier(), time.monotonic() + _SECONDS_TO_MEET
+    """Print an error that all ranks should have raised, once, and return its exit code."""
+    # Ranks that did not raise the error never reach this barrier, so abort them after a wait.
+    arrival, deadline = comm.Ibarrier(), time.monotonic() + _BARRIER_SECONDS
     while not arrival.Test():
-        if time.monotonic() > patience:
+        if time.monotonic() > deadline:
             _print_error(f"on rank {comm.rank}: {error}")
             return _end_all_ranks(comm, error.exit_code)
         time.sleep(0.001)
@@ -115,6 +121,7 @@ def _report_once(error: GpsavError, comm: "MPI.Intracomm") -> int:
 
 
 def _end_all_ranks(comm: "MPI.Intracomm", code: int) -> int:
+    """Abort all ranks with the exit code, or just return the code if there is only one rank."""
     if comm.size > 1:
         comm.Abort(code)
     return code

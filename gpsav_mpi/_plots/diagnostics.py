@@ -1,7 +1,6 @@
 """Charts of diagnostics.csv: the drift of the invariants, and the observables."""
 
 import re
-from collections.abc import Mapping
 from itertools import cycle
 
 import numpy as np
@@ -13,14 +12,14 @@ from .._model.accuracy import WARNING_ERROR
 from .._model.rules import MAX_COMPONENTS
 from .._model.scales import Scales
 from .._model.terms import TERMS
+from .._results.run import Columns
 from .._storage.frames import Reals
-from .canvas import label_chart, new_figure
-from .labels import time_axis
-
-Columns = Mapping[str, Reals]
+from .canvas import label_chart, legend_above, new_figure
+from .labels import time_axis, with_unit
 
 
 def _by_component(name: str) -> dict[str, str]:
+    """Return the per-component columns of a quantity, each with its legend entry."""
     return {f"{name}_{c}": f"component {c}" for c in range(1, MAX_COMPONENTS + 1)}
 
 
@@ -62,15 +61,15 @@ _OBSERVABLES = {
 
 
 _UNITS = {
-    **dict.fromkeys(("energy", "kinetic energy", "chemical potential"), " ($h$ × Hz)"),
-    **dict.fromkeys(("centre of mass", "length of vortex lines"), " (µm)"),
-    **{f"rms size along ${axis}$": " (µm)" for axis in "xyz"},
-    "angular momentum $L_z$": " (ħ)",
+    **dict.fromkeys(("energy", "kinetic energy", "chemical potential"), "$h$ × Hz"),
+    **dict.fromkeys(("centre of mass", "length of vortex lines"), "µm"),
+    **{f"rms size along ${axis}$": "µm" for axis in "xyz"},
+    "angular momentum $L_z$": "ħ",
 }
 
 
 def draw_drift(axes: Axes, times: Reals, change: Reals, label: str) -> None:
-    """|change| on a logarithmic axis, which has no place for exact zeros."""
+    """Draw the size of ``change`` over time on a logarithmic axis, leaving out exact zeros."""
     size = np.abs(change)
     seen = size > 0
     if not seen.any():
@@ -80,7 +79,7 @@ def draw_drift(axes: Axes, times: Reals, change: Reals, label: str) -> None:
 
 
 def in_laboratory_units(table: Columns, scales: Scales | None) -> Columns:
-    """Times in ms, lengths in µm and energies in h × Hz."""
+    """Return the table with times in ms, lengths in µm and energies in h × Hz, given ``scales``."""
     if scales is None:
         return table
     factors = {
@@ -95,10 +94,10 @@ def in_laboratory_units(table: Columns, scales: Scales | None) -> Columns:
 
 
 def invariants_figure(table: Columns, scales: Scales | None = None) -> Figure:
-    """Draw each drift relative to the size of its quantity.
+    """Draw the drifts of the mass and the energies, each relative to the size of its quantity.
 
-    That is its first value if it is conserved, and its largest if it may grow, as from a seed.
-    An energy whose parts cancel is as large as the largest of them.
+    The size is the quantity's first value if it is conserved, and its largest value if it may grow,
+    as from a small seed. The parts of an energy may cancel, so the largest part counts too.
     """
     figure = new_figure(7.5, 4.2)
     axes = figure.subplots()
@@ -119,10 +118,8 @@ def invariants_figure(table: Columns, scales: Scales | None = None) -> Figure:
     else:
         draw(table["mass"] - table["mass"][0], table["mass"][0], "mass")
     if has_balance:
-        label = (
-            "energy balance" if "mass_balance" in table else "energy balance (change minus work)"
-        )
-        draw(table["energy_balance"], size("modified_energy", *parts), label)
+        remark = "" if "mass_balance" in table else " (change minus work)"
+        draw(table["energy_balance"], size("modified_energy", *parts), f"energy balance{remark}")
     else:
         for name, label in (("modified_energy", "modified energy"), ("hamiltonian", "Hamiltonian")):
             draw(table[name] - table[name][0], size(name, *parts), label)
@@ -132,7 +129,10 @@ def invariants_figure(table: Columns, scales: Scales | None = None) -> Figure:
 
 
 def accuracy_figure(table: Columns, scales: Scales | None = None) -> Figure:
-    """The estimated error and the step. Rows from before they were recorded hold nan."""
+    """Draw the estimated error and the step size over time.
+
+    Both columns hold nan in rows written by a release that did not yet record them.
+    """
     figure = new_figure(7.5, 5.2)
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     times, errors, steps = table["t"], table["error_estimate"], table["step_size"]
@@ -144,11 +144,12 @@ def accuracy_figure(table: Columns, scales: Scales | None = None) -> Figure:
     taken = steps > 0
     below.plot(times[taken], steps[taken], drawstyle="steps-pre", marker=_marker(times[taken]))
     below.set_ylim(0, 1.15 * steps[taken].max())
-    label_chart(below, time_axis(scales), "step" + " (ms)" * bool(scales))
+    label_chart(below, time_axis(scales), with_unit("step", "ms", scales))
     return figure
 
 
 def observables_figure(table: Columns, scales: Scales | None = None) -> Figure:
+    """Draw a chart over time for each group of observables that the table has."""
     if "y_mean" not in table and "x_mean" in table:  # in 1D nothing rotates
         table = {n: v for n, v in table.items() if not n.startswith(("lz", "vortex", "rotation"))}
     if "iterations" in table and not table["iterations"].any():  # splitting solves nothing
@@ -178,15 +179,14 @@ def observables_figure(table: Columns, scales: Scales | None = None) -> Figure:
         else:
             _hide_round_off(axes, values[np.isfinite(values)])
         if len(columns) > 1 or label == "mass lost":
-            axes.legend(
-                loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False
-            )
-        label_chart(axes, time_axis(scales), label + _UNITS.get(label, "") * bool(scales))
+            legend_above(axes)
+        y_label = with_unit(label, _UNITS[label], scales) if label in _UNITS else label
+        label_chart(axes, time_axis(scales), y_label)
     return figure
 
 
 def _without_empty_components(table: Columns) -> Columns:
-    """What is per unit mass means nothing where there is none."""
+    """Return the table with nan for a component's values per unit mass while it has no mass."""
     masked = {
         name: np.where(table[f"mass_{name.rpartition('_')[2]}"] > 0, values, np.nan)
         for name, values in table.items()
@@ -205,4 +205,5 @@ def _hide_round_off(axes: Axes, values: Reals) -> None:
 
 
 def _marker(times: Reals) -> str:
+    """Return a dot as the marker if the times are few, and otherwise no marker."""
     return "." if len(times) < 12 else ""

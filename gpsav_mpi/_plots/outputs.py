@@ -1,4 +1,4 @@
-"""The pictures of a run's tracks and spectra."""
+"""The pictures of a run's vortex tracks, vortex lines and spectra."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -23,17 +23,17 @@ from .spectra import spectra_figure
 from .tracks import tracks_figure
 
 
-def plot_series(
+def plot_tracks_and_spectra(
     run: RunFolder,
     frames: Sequence[Frame],
     folder: Path,
     animate: bool,
     warn: Callable[[str], None],
 ) -> Iterator[tuple[Path, str]]:
+    """Save the pictures of the tracks, the lines and the spectra. Yield each file and caption."""
     frame = frames[-1]
-    factors = dict.fromkeys(
-        ("x", "y", "z", "length"), frame.scales.length_um if frame.scales else 1.0
-    )
+    unit_length = frame.scales.length_um if frame.scales else 1.0
+    factors = dict.fromkeys(("x", "y", "z", "length"), unit_length)
     factors["t"] = frame.scales.time_ms if frame.scales else 1.0
     times = _entry_times(run) * factors["t"]  # read first, since a live run writes them last
     if tracks := read_columns(run.tracks):
@@ -68,6 +68,7 @@ def plot_series(
 
 @contextmanager
 def _unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
+    """Abandon the block if the HDF5 file cannot be read, with a warning if the file exists."""
     try:
         yield
     except HDF5_ERRORS:
@@ -76,35 +77,34 @@ def _unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
 
 
 def _entry_times(run: RunFolder) -> Reals:
+    """Return the times at which the vortices were tracked, or none if tracks.h5 is unreadable."""
     with suppress(*HDF5_ERRORS), growing_file.reading(run.track_points) as file:
         return np.array(file.get("t", ()))
     return np.empty(0)
 
 
 def _stored_scene(frame: Frame) -> Scene:
-    """Return the lines that are listed beside a state, numbered by their component."""
+    """Return a scene of the lines in a state's vortex file, coloured by their component."""
     parts = enumerate(frame.parts(), 1)
     return Scene(frame, [(number, line) for number, part in parts for line in part.vortex_lines()])
 
 
 def _tracked_scenes(run: RunFolder, frame: Frame, factors: dict[str, float]) -> list[Scene]:
+    """Return scenes of the lines in tracks.h5 at evenly chosen entries, coloured by their id.
+
+    ``frame`` gives the box, and ``factors`` convert times and lengths to the frame's units.
+    """
+
     def chosen_entries(file: Any) -> list[Any]:
         numbers = evenly_chosen(range(len(file.get("t", ()))), ANIMATION_FRAMES)
         return [read_entry(file, number) for number in numbers]
 
-    entries = growing_file.read_at_one_moment(run.track_points, chosen_entries)
-    return [
-        Scene(
-            replace(frame, time=entry.time * factors["t"]),
-            [
-                (int(number), piece)
-                for number, points, closed, charge in zip(
-                    entry.ids, entry.paths, entry.closed, entry.charges, strict=True
-                )
-                for piece in cut_at_faces(
-                    Polyline(np.multiply(points, factors["x"]), closed, int(charge)), frame.bounds
-                )
-            ],
-        )
-        for entry in entries
-    ]
+    scenes = []
+    for entry in growing_file.read_at_one_moment(run.track_points, chosen_entries):
+        pieces = []
+        vortices = zip(entry.ids, entry.paths, entry.closed, entry.charges, strict=True)
+        for number, points, closed, charge in vortices:
+            line = Polyline(np.multiply(points, factors["x"]), closed, int(charge))
+            pieces += [(int(number), piece) for piece in cut_at_faces(line, frame.bounds)]
+        scenes.append(Scene(replace(frame, time=entry.time * factors["t"]), pieces))
+    return scenes

@@ -1,4 +1,4 @@
-"""Charts of the tracks over time: each vortex if there are few, and else their numbers."""
+"""Charts of the vortex tracks over time: a curve for each vortex, or totals over all vortices."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from .._results.run import Columns
 from .._storage.frames import Frame, Reals
-from .canvas import label_chart
-from .diagnostics import Columns
-from .labels import length_axis, time_axis
+from .canvas import label_chart, legend_above
+from .labels import length_axis, time_axis, with_unit
 
 Events = Sequence[Mapping[str, Any]]
 SIGN_COLOURS = {1: "#d1352b", -1: "#2166ac"}
-_WIDE = 2.6  # for a curve that must show behind an equal one
+_WIDE = 2.6  # a line width that still shows when a thinner curve lies on top
 _EVENT_MARKS = {
     "birth": ("P", "tab:green"),
     "exit": ("s", "0.45"),
@@ -28,7 +28,7 @@ _EVENT_MARKS = {
 
 
 def draw_events(axes: Axes, events: Events, places: Reals | Sequence[Sequence[float]]) -> None:
-    """Mark each event at its place, behind the paths. The more there are, the smaller."""
+    """Mark each event at its place, behind the paths. Many events get smaller marks."""
     size = float(np.clip(45 / np.sqrt(len(events) + 1), 2.5, 8))
     kinds = np.array([event["kind"] for event in events])
     for kind, (symbol, colour) in _EVENT_MARKS.items():
@@ -53,7 +53,7 @@ def chart_each_vortex(axes: Axes, tracks: Columns, events: Events, frame: Frame,
         axes.plot(*(np.insert(each, jumps, np.nan) for each in (times, values)), **style)
     if name == "length":
         axes.set_ylim(0, 1.1 * tracks[name].max(initial=1e-9))
-        label = _length_label(name, frame)
+        label = with_unit(name, "µm", frame.scales)
     else:
         draw_events(axes, events, [(event["t"], event[name]) for event in events])
         _show_at_least(axes, 0.02 * side)
@@ -70,14 +70,14 @@ def chart_numbers(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> No
         for sign, label, width in ((1, "vortices", _WIDE), (-1, "anti-vortices", 1.2)):
             style = {"color": SIGN_COLOURS[sign], "lw": width, "label": label}
             _draw_total(axes, tracks, times, np.sign(charges) == sign, **style)
-        _legend_above(axes)
+        legend_above(axes)
     label_chart(axes, time_axis(frame.scales), "number" if frame.ndim == 2 else "number of lines")
 
 
 def chart_charges(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None:
-    """Draw the net charge in 2D, and the circulation round each hole at which that changes.
+    """Draw the net charge in 2D, and the circulation round each hole where it changes.
 
-    Only a hole keeps its id while its charge changes.
+    A hole in the gas is recognised by its track: no other keeps its id while its charge changes.
     """
     charges, label = tracks["charge"], "round a hole"
     for number, rows in _by_vortex(tracks):
@@ -86,7 +86,7 @@ def chart_charges(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> No
             _draw_total(axes, tracks, times, charges * (tracks["id"] == number), **style)
             label = ""  # one entry in the legend stands for all
     _draw_total(axes, tracks, times, charges, color="black", lw=0.9, label="net")
-    _legend_above(axes)
+    legend_above(axes)
     label_chart(axes, time_axis(frame.scales), "charge")
 
 
@@ -94,7 +94,7 @@ def chart_total_length(axes: Axes, tracks: Columns, times: Reals, frame: Frame) 
     totals = _totals(tracks, times, tracks["length"])
     axes.plot(times, totals, color="black", linewidth=1.2)
     axes.set_ylim(0, 1.1 * totals.max(initial=1e-9))
-    label_chart(axes, time_axis(frame.scales), _length_label("total length", frame))
+    label_chart(axes, time_axis(frame.scales), with_unit("total length", "µm", frame.scales))
 
 
 def chart_events(axes: Axes, events: Events, times: Reals, frame: Frame) -> None:
@@ -109,7 +109,7 @@ def chart_events(axes: Axes, events: Events, times: Reals, frame: Frame) -> None
     axes.set_ylim(0, 1.05 * max(counts.values(), default=1))
     axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
     if events:
-        _legend_above(axes)
+        legend_above(axes)
     label_chart(axes, time_axis(frame.scales), "events so far")
 
 
@@ -121,32 +121,27 @@ def _draw_total(axes: Axes, tracks: Columns, times: Reals, weights: Any, **style
 
 
 def _totals(tracks: Columns, times: Reals, weights: Any) -> Any:
+    """Return, for each of the times, the sum of the weights of the tracks' rows at that time."""
     return np.bincount(np.searchsorted(times, tracks["t"]), weights, len(times))
 
 
 def _by_vortex(tracks: Columns) -> Iterator[tuple[int, Any]]:
+    """Return each vortex's id with the indices of its rows in the tracks."""
     order = np.argsort(tracks["id"], kind="stable")
     numbers, firsts = np.unique(tracks["id"][order], return_index=True)
     return zip(numbers.astype(int).tolist(), np.split(order, firsts[1:]), strict=False)
 
 
 def _charge_words(charges: Reals) -> str:
+    """Return the end of a legend entry that gives a line's charge, unless that is always 1."""
     low, high = int(charges.min()), int(charges.max())
     if low != high:
         return f", charge {low} to {high}"
     return "" if low == 1 else f", charge {low}"
 
 
-def _length_label(words: str, frame: Frame) -> str:
-    return f"{words} (µm)" if frame.scales else words
-
-
-def _legend_above(axes: Axes) -> None:
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8, frameon=False)
-
-
 def _show_at_least(axes: Axes, span: float) -> None:
-    """Widen the chart, or a vortex that stands still would fill it with its error of position."""
+    """Widen the y axis to ``span``, lest a resting vortex's error of position fill the chart."""
     low, high = axes.get_ylim()
     if high - low < span:
         axes.set_ylim((low + high - span) / 2, (low + high + span) / 2)

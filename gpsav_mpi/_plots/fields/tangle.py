@@ -17,13 +17,16 @@ from ..._storage.frames import Frame, Reals
 from ..._storage.polylines import Polyline
 from ..canvas import new_figure, save_gif
 from ..labels import time_label
-from .axes3d import frame_3d, number_multiples, separate_labels
+from .axes3d import label_multiple_charges, separate_labels, set_up_3d_axes, towards_viewer
 
 SHEET_SCENES = 8
 
 
 class Scene(NamedTuple):
-    """``frame`` gives the time and the box. Each line comes with a number for its colour."""
+    """The vortex lines at one time, each with a number that chooses its colour.
+
+    ``frame`` gives the time and the box.
+    """
 
     frame: Frame
     lines: list[tuple[int, Polyline]]
@@ -34,7 +37,7 @@ def save_line_animation(scenes: Sequence[Scene], path: Path) -> Path:
     figure.set_dpi(90)
     canvas, axes = FigureCanvasAgg(figure), figure.add_subplot(projection="3d")
     box, pictures = _box(scenes), []
-    frame_3d(axes, box, scenes[0].frame, zoom=0.92)
+    set_up_3d_axes(axes, box, scenes[0].frame, zoom=0.92)
     axes.set_title(time_label(scenes[0].frame), fontsize=10)
     separate_labels([axes])
     for scene in scenes:
@@ -48,6 +51,7 @@ def save_line_animation(scenes: Sequence[Scene], path: Path) -> Path:
 
 
 def line_sheet(scenes: Sequence[Scene]) -> Figure:
+    """Draw the scenes in a grid of panels that all show the same box."""
     rows = -(-len(scenes) // 4)
     columns, box = -(-len(scenes) // rows), _box(scenes)
     figure = new_figure(3.1 * columns, 3.1 * rows)
@@ -56,7 +60,7 @@ def line_sheet(scenes: Sequence[Scene]) -> Figure:
         for place in range(len(scenes))
     ]
     for axes, scene in zip(panels, scenes, strict=True):
-        frame_3d(axes, box, scene.frame, zoom=0.8, ticks=4)
+        set_up_3d_axes(axes, box, scene.frame, zoom=0.8, ticks=4)
         axes.set_title(time_label(scene.frame), fontsize=10)
     separate_labels(panels)
     figure.set_layout_engine("none")  # the labels were fitted to this layout
@@ -66,13 +70,12 @@ def line_sheet(scenes: Sequence[Scene]) -> Figure:
 
 
 def _box(scenes: Sequence[Scene]) -> Reals:
-    """It holds all the lines, and is not much thinner along one axis than along another."""
+    """Return limits (3 x 2) that hold all the lines, with no side much shorter than another."""
     points = np.concatenate([line.points for scene in scenes for _, line in scene.lines])
-    low, high, bounds = points.min(axis=0), points.max(axis=0), scenes[0].frame.bounds
+    low, high = points.min(axis=0), points.max(axis=0)
+    floor, ceiling = scenes[0].frame.bounds.T
     pad = np.maximum(0.4 * (high - low).max() - (high - low), 0.1 * (high - low)) / 2
-    return np.column_stack(
-        [np.maximum(low - pad, bounds[:, 0]), np.minimum(high + pad, bounds[:, 1])]
-    )
+    return np.column_stack([np.maximum(low - pad, floor), np.minimum(high + pad, ceiling)])
 
 
 def _draw(axes: Axes3D, scene: Scene, box: Reals) -> None:
@@ -93,13 +96,11 @@ def _draw(axes: Axes3D, scene: Scene, box: Reals) -> None:
         if drawn:
             collection = Line3DCollection(drawn, colors=colour, linewidths=width)
             axes.add_collection(collection, autolim=False)
-    number_multiples(axes, lines)
+    label_multiple_charges(axes, lines)
 
 
 def _arrowhead(axes: Axes3D, line: Polyline, size: float) -> Reals:
     """Return a V half way along the line, turned to face the viewer."""
-    up, around = np.radians([axes.elev, axes.azim])
-    eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
     tip, tangent = line.midway()
-    aside = 0.6 * np.cross(tangent, eye)
+    aside = 0.6 * np.cross(tangent, towards_viewer(axes))
     return tip + size * np.array([aside - tangent, np.zeros(3), -aside - tangent])
