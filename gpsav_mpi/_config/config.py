@@ -77,6 +77,5 @@ def traits_of(table: schema.ModelTable | schema.GroundStateTable) -> Traits:
         key: map_formulas(lambda each: float(each()), getattr(table, key)) or option.default
         for key, option in OPTIONS.items()
     }
-    return Traits(
-        len(table.beta) if isinstance(table.beta, tuple) else 1, present, varying, options
-    )
+    components = len(table.beta) if isinstance(table.beta, tuple) else 1
+    return Traits(components, present, varying, options)

@@ -11,35 +11,73 @@ from .._stepping.registry import SCHEMES, refusal_of_terms
 from .._vortices.defects import KINDS, placement_fault
 from .config import Config, traits_of
 from .formula.formula import formulas_in, is_zero
-from .schema import KEYS
+from .schema import KEYS, LAYOUT_KEYS, GridTable
 
 Fault = tuple[str, str, str]  # the table, the key, and what is wrong
 
+MAX_STEPS = 10**12
 _TIMES = 257  # at which a formula in t is tried; the run checks it at every stage as well
 
 
+def grid_faults(grid: GridTable) -> Iterator[Fault]:
+    if len(grid.points) != len(grid.bounds):
+        sizes = f"there are {len(grid.bounds)} pairs, but grid.points has {len(grid.points)} counts"
+        yield "grid", "bounds", f"{sizes}. Give both one entry for each axis."
+    if len(grid.points) == 2 and grid.process_grid and grid.process_grid[1] != 1:
+        message = "a 2D grid is split along x only. Write [ranks, 1], or leave the key out."
+        yield "grid", "process_grid", message
+
+
 def faults(config: Config) -> Iterator[Fault]:
+    yield from _initial_faults(config)
     for table, keys in KEYS.items():
         for key, declared in keys.items():
             value = getattr(getattr(config, table), key, None)
             is_inherited = table != "model" and value is getattr(config.model, key, None)
             if value is None or not declared.metadata["form"] or is_inherited:
                 continue
-            if fault := _fault_in(config, table, key, value):
+            if fault := _value_fault(config, table, key, value):
                 yield table, key, f"the value {fault}."
     yield from _term_faults(config)
     yield from _vortex_faults(config)
     for table in ("model", "ground_state") if len(config.grid.points) == 1 else ():
         if not is_zero(getattr(getattr(config, table), "omega", None)):
             yield table, "omega", "nothing can rotate about z in 1D. Give 0, or leave the key out."
-    if time := config.time:
-        if refusal := refusal_of_terms(time.scheme, config.traits, "model."):
-            yield "time", "scheme", refusal
-        if refusal := SCHEMES[time.scheme].refusal_of_order(time.order or 2, config.traits):
-            yield "time", "order", f"{time.scheme} {refusal}"
+    yield from _time_faults(config)
 
 
-def _fault_in(config: Config, table: str, key: str, value: Any) -> str | None:
+def _initial_faults(config: Config) -> Iterator[Fault]:
+    if (initial := config.initial) is None or initial.continue_from is not None:
+        return
+    if initial.psi is None and initial.file is None:
+        message = 'missing. Under [initial], add psi = "exp(-x^2 - y^2)" or file = "state.h5"'
+        yield "initial", "psi", message
+    if initial.psi is not None and initial.file is not None:
+        yield "initial", "file", "initial.psi is given too. Keep only one."
+    for key in LAYOUT_KEYS:
+        if getattr(initial, key) is not None and initial.file is None:
+            message = "this is about an array in initial.file. Give that file, or remove the key."
+            yield "initial", key, message
+    if initial.psi is not None and is_zero(initial.psi):
+        yield "initial", "psi", "the state is zero. Give one that has mass."
+
+
+def _time_faults(config: Config) -> Iterator[Fault]:
+    if (time := config.time) is None:
+        return
+    if refusal := refusal_of_terms(time.scheme, config.traits, "model."):
+        yield "time", "scheme", refusal
+    if refusal := SCHEMES[time.scheme].refusal_of_order(time.order or 2, config.traits):
+        yield "time", "order", f"{time.scheme} {refusal}"
+    limits = [("time", "step")]
+    if time.tolerance:  # steps then end on the output times
+        limits += [("output", key) for key in config.output.intervals]
+    for table, key in limits:
+        if time.end > (getattr(getattr(config, table), key) or time.end) * MAX_STEPS:
+            yield table, key, f"time.end is over {MAX_STEPS:.0e} steps away. Give a larger value."
+
+
+def _value_fault(config: Config, table: str, key: str, value: Any) -> str | None:
     declared, count = KEYS[table][key].metadata, config.components
     shape = np.shape(np.array(value, object))
     if (table, key) == ("initial", "psi") and shape != (count,) and count > 1:
@@ -52,16 +90,15 @@ def _fault_in(config: Config, table: str, key: str, value: Any) -> str | None:
     if fault := shape_fault(shape, declared["form"], count):
         return fault
     is_matrix = declared["form"] == "matrix"
-    if not (is_matrix or declared["is_non_negative"]) or any(
-        f.variables - {"t"} for f in formulas_in(value)
-    ):
+    formulas = formulas_in(value)
+    variables = {name for formula in formulas for name in formula.variables}
+    if not (is_matrix or declared["is_non_negative"]) or variables - {"t"}:
         return None
-    is_evolved = table == "model" and config.time and not config.continue_from
-    times = np.linspace(0, config.time.end, _TIMES) if is_evolved and config.time else np.zeros(1)
-    if table == "model" and config.time and config.continue_from:
-        times += config.time.end  # the run's start is not known yet
-    samples = np.array([np.broadcast_to(f(t=times), times.shape) for f in formulas_in(value)]).T
-    varies = any(f.variables for f in formulas_in(value))
+    times = np.zeros(1)
+    if table == "model" and config.time:
+        end = config.time.end  # a continued run's start is not known yet, so only its end is tried
+        times = times + end if config.continue_from else np.linspace(0, end, _TIMES)
+    samples = np.array([np.broadcast_to(f(t=times), times.shape) for f in formulas]).T
     for time, sample in zip(times, samples, strict=True):
         if not np.isfinite(sample).all():
             continue
@@ -70,7 +107,7 @@ def _fault_in(config: Config, table: str, key: str, value: Any) -> str | None:
         else:
             fault = sign_fault(sample, declared["is_loss"])
         if fault:
-            return f"at t = {time:.6g} {fault}" if varies else fault
+            return f"at t = {time:.6g} {fault}" if variables else fault
     return None
 
 

@@ -8,7 +8,7 @@ from .._model.rules import MAX_COMPONENTS
 from .._vortices.defects import MAX_CHARGE, Curve, Ring, Vortex
 from . import values
 from .messages import shown, suggestion
-from .values import Reader, Scope
+from .values import KeyContext, Reader
 
 # By kind: its name, and an example of each key that it needs.
 _WORDS: dict[Any, tuple[str, dict[str, str]]] = {
@@ -18,17 +18,21 @@ _WORDS: dict[Any, tuple[str, dict[str, str]]] = {
 }
 
 
-def _charge(value: Any, scope: Scope) -> int:
-    if (charge := values.whole(-MAX_CHARGE, MAX_CHARGE)(value, scope)) == 0:
+def _charge(value: Any, context: KeyContext) -> int:
+    if (charge := values.whole(-MAX_CHARGE, MAX_CHARGE)(value, context)) == 0:
         raise InputError("a charge of 0 is no vortex. Give 1, -1, 2, ... or remove the entry.")
     return int(charge)
+
+
+def _normal(value: Any, context: KeyContext) -> tuple[float, ...]:
+    return tuple(float(part()) for part in values.direction(value, context))
 
 
 _READERS: dict[str, Reader] = {
     "position": values.numbers(2, "a position [x, y] (in 3D too: the vortex is a line along z)"),
     "center": values.numbers(3, "a center [x, y, z]"),
     "radius": values.positive,
-    "normal": lambda value, scope: tuple(float(part()) for part in values.direction(value, scope)),
+    "normal": _normal,
     **dict.fromkeys("xyz", values.along_curve),
     "charge": _charge,
     "component": values.whole(1, MAX_COMPONENTS),
@@ -39,7 +43,7 @@ def list_of(kind: Any) -> Reader:
     noun, examples = _WORDS[kind]
     known = [each.name for each in fields(kind)]
 
-    def read_entry(entry: dict[str, Any], scope: Scope) -> Any:
+    def read_entry(entry: dict[str, Any], context: KeyContext) -> Any:
         keys = {key.lower().replace("centre", "center"): value for key, value in entry.items()}
         if len(keys) < len(entry):
             raise InputError(f"{shown(entry)} gives a key twice. Remove one.")
@@ -48,17 +52,16 @@ def list_of(kind: Any) -> Reader:
                 raise InputError(f"a {noun} has no key {shown(key)}. {suggestion(key, known)}")
         for key in (each.name for each in fields(kind) if each.default is MISSING):
             if key not in keys:
-                raise InputError(
-                    f"a {noun} has no {key}. Add one, such as {key} = {examples[key]}."
-                )
-        return kind(**{key: _READERS[key](value, scope) for key, value in keys.items()})
+                line = f"{key} = {examples[key]}"
+                raise InputError(f"a {noun} has no {key}. Add one, such as {line}.")
+        return kind(**{key: _READERS[key](value, context) for key, value in keys.items()})
 
-    def read(value: Any, scope: Scope) -> tuple[Any, ...]:
+    def read(value: Any, context: KeyContext) -> tuple[Any, ...]:
         if not isinstance(value, list) or not all(isinstance(entry, dict) for entry in value):
             example = ", ".join(f"{key} = {text}" for key, text in examples.items())
             raise InputError(
                 f"expected a list such as [{{ {example}, charge = -1 }}], not {shown(value)}."
             )
-        return tuple(read_entry(entry, scope) for entry in value)
+        return tuple(read_entry(entry, context) for entry in value)
 
     return read

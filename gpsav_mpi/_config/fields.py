@@ -26,7 +26,7 @@ def request_for(
     return Request(name, table.file, grid.points, grid.bounds, components, micron=micron, **layout)
 
 
-def lookup_for(name: str, table: FieldTable, grid: GridTable, gas: Gas | None = None) -> Lookup:
+def lookup_for(name: str, table: FieldTable, grid: GridTable, gas: Gas | None) -> Lookup:
     """It does not open the file, so that a stored config can be read without it."""
     from .._sources.table import TabulatedField  # it loads HDF5
 

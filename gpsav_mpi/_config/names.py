@@ -7,7 +7,7 @@ from .formula.operations import COUPLINGS, UNIT_NAMES
 from .gas import Gas
 
 
-class Names(Mapping[str, float]):
+class ParametersAndUnits(Mapping[str, float]):
     """The parameters read so far, and the names that [units] defines.
 
     Those are worked out when first used, so that parameters and [units] can each use the other.

@@ -19,9 +19,9 @@ _TIMES = 65  # at which Ω is sampled
 Given = Mapping[str, Set[str]]  # the keys that the user wrote, by table
 
 
-def idle_keys(config: Config, given: Given) -> Iterator[str]:
+def no_effect_notes(config: Config, given: Given) -> Iterator[str]:
     """A note for each key that was set and changes nothing, with what it would need."""
-    for table, key, condition in _idle(config):
+    for table, key, condition in _keys_without_effect(config):
         if key in given.get(table, ()):
             yield f"{table}.{key} has no effect {condition}."
 
@@ -48,12 +48,12 @@ def resonance_notes(config: Config) -> Iterator[str]:
         )
 
 
-def _idle(config: Config) -> Iterator[tuple[str, str, str]]:
+def _keys_without_effect(config: Config) -> Iterator[tuple[str, str, str]]:
     """Yield the table and key of whatever would be idle if it were given, and the reason."""
     ndim = len(config.grid.points)
     if not config.traits.is_damped:
         yield "model", "chemical_potential", "without model.damping"
-    yield from _idle_options(config)
+    yield from _options_without_effect(config)
     if config.time is None:
         for key, declared in KEYS["model"].items():
             if declared.metadata["is_loss"] and key in config.traits.present:
@@ -69,7 +69,7 @@ def _idle(config: Config) -> Iterator[tuple[str, str, str]]:
                 yield "vortices", key, "in 1D" if ndim == 1 else "while vortices.find is false"
 
 
-def _idle_options(config: Config) -> Iterator[tuple[str, str, str]]:
+def _options_without_effect(config: Config) -> Iterator[tuple[str, str, str]]:
     """Those of the terms, such as the direction of the dipoles."""
     model, search = config.model, config.ground_state
     for key, term in TERMS.items():

@@ -13,30 +13,20 @@ from .._model.accuracy import DEFAULT_TOLERANCE
 from .._stepping.registry import SCHEMES, schemes_with
 from . import values
 from .config import Config
-from .consistency import faults
+from .consistency import faults, grid_faults
 from .fields import checksum_of, lookup_for
-from .formula.formula import Formula, formulas_in, is_zero
+from .formula.formula import Formula, formulas_in
 from .formula.operations import CONSTANTS, UNIT_NAMES, VARIABLES
 from .formula.tokens import KEYWORDS, NAME
 from .gas import Gas
 from .messages import nearest, shown
-from .names import Names
-from .notes import idle_keys, resonance_notes
-from .schema import (
-    KEYS,
-    LAYOUT_KEYS,
-    TABLES,
-    FieldTable,
-    GridTable,
-    InitialTable,
-    TimeTable,
-    keys_of,
-)
+from .names import ParametersAndUnits
+from .notes import no_effect_notes, resonance_notes
+from .schema import KEYS, TABLES, FieldTable, GridTable, InitialTable, TimeTable, keys_of
 from .toml.decoding import read_text
 from .toml.settings import Setting, TomlTable, collect, override
-from .values import Reader, Scope
+from .values import KeyContext, Reader
 
-MAX_STEPS = 10**12
 MAX_PARAMETERS = 1000
 
 
@@ -85,7 +75,7 @@ def parse_config(
     return _ConfigReader(tables, stored).read()
 
 
-class _Located(InputError):
+class _LocatedError(InputError):
     """Its message already names the line and the key."""
 
 
@@ -93,10 +83,9 @@ class _ConfigReader:
     def __init__(self, tables: dict[str, TomlTable], stored: bool) -> None:
         self._tables, self._stored = tables, stored
         self._parameters: dict[str, float] = {}
-        has_units = "units" in tables
-        self._scope = Scope(
-            "", Names(self._parameters, self._gas) if has_units else self._parameters
-        )
+        self._has_units = "units" in tables
+        with_units = ParametersAndUnits(self._parameters, self._gas)
+        self._context = KeyContext("", with_units if self._has_units else self._parameters)
         self._known_gas: Gas | None = None
         self._used_fields: set[str] = set()
         self._notes: list[str] = []
@@ -106,11 +95,12 @@ class _ConfigReader:
     def read(self) -> Config:
         self._read_parameters()
         grid = self._table("grid")
-        self._check_grid(grid)
-        self._scope = replace(self._scope, axes=VARIABLES[: len(grid.points)])
+        for fault in grid_faults(grid):
+            raise self._error(*fault)
+        self._context = replace(self._context, axes=VARIABLES[: len(grid.points)])
         fields = self._read_fields(grid)
-        gas = self._gas(True) if "units" in self._tables else None
-        model = self._table("model", **self._thickness_of(gas))
+        gas = self._gas(with_couplings=True) if self._has_units else None
+        model = self._table("model", **self._default_thickness(gas))
         shared = {key: value for key, value in vars(model).items() if key in KEYS["ground_state"]}
         config = Config(
             grid=grid,
@@ -128,16 +118,13 @@ class _ConfigReader:
         )
         config = replace(config, time=self._settle_time(config))
         config = self._drop_unused_preparation(config)
-        self._check_initial(config)
         for fault in faults(config):
             raise self._error(*fault)
         given = {name: set(table.settings) for name, table in self._tables.items()}
-        self._notes += [*idle_keys(config, given), *resonance_notes(config)]
-        self._check_step_count(config)
+        self._notes += [*no_effect_notes(config, given), *resonance_notes(config)]
         self._check_new_parameters()
-        self._notes += [
-            f"no formula uses fields.{name}." for name in fields if name not in self._used_fields
-        ]
+        unused = [name for name in fields if name not in self._used_fields]
+        self._notes += [f"no formula uses fields.{name}." for name in unused]
         notes, warnings = tuple(self._notes), tuple(self._warnings)
         return replace(config, notes=notes, warnings=warnings, as_written=self._as_written)
 
@@ -146,30 +133,30 @@ class _ConfigReader:
         return f"{given.origin}: {table}.{shown(key)[1:-1]}: {message}"
 
     def _error(self, table: str, key: str, message: str) -> InputError:
-        return _Located(self._located(table, key, message))
+        return _LocatedError(self._located(table, key, message))
 
     def _value(self, table: str, key: str, read: Reader, **changes: Any) -> Any:
         setting = self._tables[table].settings[key]
-        scope = replace(
-            self._scope, key=f"{table}.{key}", folder=setting.folder, used=set(), respelled={}
+        context = replace(
+            self._context, key=f"{table}.{key}", folder=setting.folder, used=set(), respelled={}
         )
         if table == "units":  # it cannot use the names that it defines
             changes["parameters"] = self._parameters
         try:
-            value = read(setting.value, replace(scope, **changes))
-        except _Located:
+            value = read(setting.value, replace(context, **changes))
+        except _LocatedError:
             raise
         except InputError as error:
             raise self._error(table, key, str(error)) from None
-        self._scope.used.update(scope.used)
+        self._context.used.update(context.used)
         self._used_fields.update(name for each in formulas_in(value) for name in each.fields)
-        if scope.used and not formulas_in(value):
-            self._as_written[scope.key] = setting.value
-        for spelling, name in scope.respelled.items():
-            self._doubt_spelling(table, key, spelling, name)
+        if context.used and not formulas_in(value):
+            self._as_written[context.key] = setting.value
+        for spelling, name in context.respelled.items():
+            self._check_letter_case(table, key, spelling, name)
         return value
 
-    def _doubt_spelling(self, table: str, key: str, spelling: str, name: str) -> None:
+    def _check_letter_case(self, table: str, key: str, spelling: str, name: str) -> None:
         """In physics R and r, or Ω and ω, are different things. X for x is only a habit."""
         if name not in self._parameters and name != "t":
             return
@@ -202,7 +189,7 @@ class _ConfigReader:
             raise self._error("parameters", list(settings)[MAX_PARAMETERS], message)
         # Those that --set adds come first, so that the file's own can use them.
         for name in sorted(settings, key=lambda name: not settings[name].is_new_override):
-            is_unit = name in UNIT_NAMES and "units" in self._tables
+            is_unit = name in UNIT_NAMES and self._has_units
             if name in VARIABLES or name in CONSTANTS or name.lower() in KEYWORDS or is_unit:
                 message = "formulas already give this name a meaning. Choose another."
                 raise self._error("parameters", name, message)
@@ -215,7 +202,7 @@ class _ConfigReader:
         fields, lookups = {}, {}
         for heading in [each for each in self._tables if each.startswith("fields.")]:
             name, table = heading.removeprefix("fields."), self._table(heading)
-            is_taken = name in (*self._scope.parameters, *VARIABLES, *CONSTANTS, *KEYWORDS)
+            is_taken = name in (*self._context.parameters, *VARIABLES, *CONSTANTS, *KEYWORDS)
             if is_taken or not re.fullmatch(NAME, name):
                 raise InputError(
                     f"{self._tables[heading].origin}: formulas cannot use {shown(name)} for a "
@@ -225,9 +212,9 @@ class _ConfigReader:
                 fields[name] = replace(table, checksum=table.checksum or checksum_of(table.file))
             except InputError as error:
                 raise self._error(heading, "file", str(error)) from None
-            gas = self._gas(False) if "units" in self._tables else None
+            gas = self._gas(with_couplings=False) if self._has_units else None
             lookups[name] = lookup_for(heading, fields[name], grid, gas)
-        self._scope = replace(self._scope, fields=lookups)
+        self._context = replace(self._context, fields=lookups)
         return fields
 
     def _gas(self, with_couplings: bool) -> Gas:
@@ -266,7 +253,7 @@ class _ConfigReader:
             raise self._error("units", "tight_frequency", message)
         gas.confine(max(3 - ndim, 0), widths[0] if widths else 1.0)
 
-    def _thickness_of(self, gas: Gas | None) -> dict[str, Formula]:
+    def _default_thickness(self, gas: Gas | None) -> dict[str, Formula]:
         if gas is None or gas.width is None:
             return {}
         return {"thickness": Formula(repr(gas.width), key="units.tight_frequency")}
@@ -274,7 +261,7 @@ class _ConfigReader:
     def _check_new_parameters(self) -> None:
         """A misspelt --set would otherwise run a whole scan at one value."""
         for name, setting in self._tables["parameters"].settings.items():
-            if setting.is_new_override and name not in self._scope.used:
+            if setting.is_new_override and name not in self._context.used:
                 if match := nearest(name, self._parameters.keys() - {name}):
                     remedy = f"Did you mean parameters.{match}?"
                 elif name.lower() in KEYS["model"]:
@@ -287,9 +274,8 @@ class _ConfigReader:
         if config.continue_from is None:
             return config
         unused = [f"[{name}]" for name in ("ground_state", "imprint") if getattr(config, name)]
-        unused += [
-            f"initial.{key}" for key in self._tables["initial"].settings if key != "continue_from"
-        ]
+        given = self._tables["initial"].settings
+        unused += [f"initial.{key}" for key in given if key != "continue_from"]
         if unused:
             self._notes.append(f"the state is continued as it is, without {', '.join(unused)}.")
         initial = InitialTable(continue_from=config.continue_from)
@@ -317,43 +303,3 @@ class _ConfigReader:
         if time.order or time.tolerance:
             return time
         return replace(time, order=scheme.order_for(None, config.traits))
-
-    def _check_grid(self, grid: GridTable) -> None:
-        if len(grid.points) != len(grid.bounds):
-            raise self._error(
-                "grid",
-                "bounds",
-                f"there are {len(grid.bounds)} pairs, but grid.points has {len(grid.points)} "
-                "counts. Give both one entry for each axis.",
-            )
-        if len(grid.points) == 2 and grid.process_grid and grid.process_grid[1] != 1:
-            message = "a 2D grid is split along x only. Write [ranks, 1], or leave the key out."
-            raise self._error("grid", "process_grid", message)
-
-    def _check_initial(self, config: Config) -> None:
-        if (initial := config.initial) is None or initial.continue_from is not None:
-            return
-        if initial.psi is None and initial.file is None:
-            message = 'missing. Under [initial], add psi = "exp(-x^2 - y^2)" or file = "state.h5"'
-            raise self._error("initial", "psi", message)
-        if initial.psi is not None and initial.file is not None:
-            raise self._error("initial", "file", "initial.psi is given too. Keep only one.")
-        for key in LAYOUT_KEYS:
-            if getattr(initial, key) is not None and initial.file is None:
-                message = (
-                    "this is about an array in initial.file. Give that file, or remove the key."
-                )
-                raise self._error("initial", key, message)
-        if initial.psi is not None and is_zero(initial.psi):
-            raise self._error("initial", "psi", "the state is zero. Give one that has mass.")
-
-    def _check_step_count(self, config: Config) -> None:
-        if (time := config.time) is None:
-            return
-        limits = [("time", "step")]
-        if time.tolerance:  # steps then end on the output times
-            limits += [("output", key) for key in config.output.intervals]
-        for table, key in limits:
-            if time.end > (getattr(getattr(config, table), key) or time.end) * MAX_STEPS:
-                message = f"time.end is over {MAX_STEPS:.0e} steps away. Give a larger value."
-                raise self._error(table, key, message)

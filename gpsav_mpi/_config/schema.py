@@ -222,10 +222,10 @@ TABLES: dict[str, Any] = {
 KEYS: dict[str, dict[str, Field[Any]]] = {
     name: {key.name: key for key in fields(table)} for name, table in TABLES.items()
 }
-FIELD_KEYS = {key.name: key for key in fields(FieldTable)}
+_FIELD_KEYS = {key.name: key for key in fields(FieldTable)}
 # The keys that say how a field lies in its file. A table has all but `components`.
 LAYOUT_KEYS = ("dataset", "components", "axes", "index", "bounds", "endpoints")
 
 
 def keys_of(table: str) -> dict[str, Field[Any]]:
-    return FIELD_KEYS if table.startswith("fields.") else KEYS[table]
+    return _FIELD_KEYS if table.startswith("fields.") else KEYS[table]

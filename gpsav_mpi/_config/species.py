@@ -56,7 +56,7 @@ def moment_of(species: str) -> float:
     return _MOMENTS.get(_element(species), 1.0)
 
 
-def read_species(value: Any, scope: object) -> str:
+def read_species(value: Any, context: object) -> str:
     """ "87Rb", which may also be written Rb87, rb-87, ⁸⁷Rb or rubidium 87."""
     text = unicodedata.normalize("NFKC", value)[:50].lower() if isinstance(value, str) else ""
     letters, digits = (re.sub(other, "", text) for other in ("[^a-z]", "[^0-9]"))
@@ -67,13 +67,11 @@ def read_species(value: Any, scope: object) -> str:
     close = [each for each in MASSES if _element(each) == element]
     close = close or difflib.get_close_matches(name, MASSES, 3, 0.5)
     fault = "is a fermion, which does not condense" if name in _FERMIONS else "is no known isotope"
-    raise InputError(
-        f"{shown(value)} {fault}. Did you mean {' or '.join(close)}? If not, give "
-        "units.atomic_mass in its place."
-        if close
-        else f"{shown(value)} {fault}. Choose from {', '.join(MASSES)}, or give units.atomic_mass "
-        "in its place."
-    )
+    if close:
+        remedy = f"Did you mean {' or '.join(close)}? If not,"
+    else:
+        remedy = f"Choose from {', '.join(MASSES)}, or"
+    raise InputError(f"{shown(value)} {fault}. {remedy} give units.atomic_mass in its place.")
 
 
 def _element(species: str) -> str:

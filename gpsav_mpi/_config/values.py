@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,7 +22,7 @@ _SIZES = tuple(range(1, MAX_COMPONENTS + 1))
 
 
 @dataclass(frozen=True)
-class Scope:
+class KeyContext:
     """What a value's meaning depends on.
 
     `used` collects the parameters that formulas name, and `respelled` the names that they write in
@@ -37,23 +38,23 @@ class Scope:
     respelled: dict[str, str] = field(default_factory=dict)
 
 
-Reader = Callable[[Any, Scope], Any]
+Reader = Callable[[Any, KeyContext], Any]
 
 
-def _formula(value: Any, scope: Scope, variables: tuple[str, ...], expected: str) -> Formula:
+def _formula(value: Any, context: KeyContext, variables: tuple[str, ...], expected: str) -> Formula:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise InputError(f"expected {expected}, not {shown(value)}.")
-    if not isinstance(value, str) and not abs(value) <= 1.7976931348623157e308:
+    if not isinstance(value, str) and not abs(value) <= sys.float_info.max:
         raise InputError(f"{shown(value)} is not a finite number. Give a finite one.")
     formula = Formula(
         str(value),
-        key=scope.key,
-        parameters=scope.parameters,
+        key=context.key,
+        parameters=context.parameters,
         variables=variables,
-        fields=scope.fields,
+        fields=context.fields,
     )
-    scope.used.update(formula.parameters)
-    scope.respelled.update(formula.respelled)
+    context.used.update(formula.parameters)
+    context.respelled.update(formula.respelled)
     return formula
 
 
@@ -66,38 +67,38 @@ def _real(formula: Formula) -> Formula:
     return formula
 
 
-def coefficient(value: Any, scope: Scope) -> Formula:
-    return _real(_formula(value, scope, ("t",), "a number or a formula in t"))
+def coefficient(value: Any, context: KeyContext) -> Formula:
+    return _real(complex_coefficient(value, context))
 
 
-def complex_coefficient(value: Any, scope: Scope) -> Formula:
-    return _formula(value, scope, ("t",), "a number or a formula in t")
+def complex_coefficient(value: Any, context: KeyContext) -> Formula:
+    return _formula(value, context, ("t",), "a number or a formula in t")
 
 
-def positive_formula(value: Any, scope: Scope) -> Formula:
-    positive(value, scope)
-    return _formula(value, scope, (), "a number")
+def positive_formula(value: Any, context: KeyContext) -> Formula:
+    positive(value, context)
+    return _formula(value, context, (), "a number")
 
 
-def direction(value: Any, scope: Scope) -> tuple[Formula, ...]:
+def direction(value: Any, context: KeyContext) -> tuple[Formula, ...]:
     expected = "a direction of three numbers, such as [0, 0, 1]"
-    parts = tuple(
-        _real(_formula(each, scope, (), expected)) for each in _list(value, (3,), expected)
-    )
+    entries = _list(value, (3,), expected)
+    parts = tuple(_real(_formula(each, context, (), expected)) for each in entries)
     if not any(part() for part in parts):
         raise InputError(f"{shown(value)} has no direction. Give one such as [0, 0, 1].")
     return parts
 
 
 def numbers(count: int, expected: str) -> Reader:
-    return lambda value, scope: tuple(
-        number(each, scope) for each in _list(value, (count,), expected)
-    )
+    def read(value: Any, context: KeyContext) -> tuple[float, ...]:
+        return tuple(number(each, context) for each in _list(value, (count,), expected))
+
+    return read
 
 
-def along_curve(value: Any, scope: Scope) -> Formula:
-    formula = _real(_formula(value, scope, ("s",), 'a formula in s, such as "cos(s)"'))
-    if "s" in formula.variables and "s" in scope.parameters:
+def along_curve(value: Any, context: KeyContext) -> Formula:
+    formula = _real(_formula(value, context, ("s",), 'a formula in s, such as "cos(s)"'))
+    if "s" in formula.variables and "s" in context.parameters:
         raise InputError("s runs along the curve, but is a parameter too. Rename the parameter.")
     return formula
 
@@ -105,19 +106,19 @@ def along_curve(value: Any, scope: Scope) -> Formula:
 def one_or_list(read: Reader) -> Reader:
     """One value, or one for each component."""
 
-    def read_each(value: Any, scope: Scope) -> Any:
+    def read_each(value: Any, context: KeyContext) -> Any:
         if not isinstance(value, list):
-            return read(value, scope)
+            return read(value, context)
         expected = f"one value, or a list of up to {MAX_COMPONENTS}"
-        return tuple(read(entry, scope) for entry in _list(value, _SIZES, expected))
+        return tuple(read(entry, context) for entry in _list(value, _SIZES, expected))
 
     return read_each
 
 
 def one_or_matrix(read: Reader) -> Reader:
-    def read_rows(value: Any, scope: Scope) -> Any:
+    def read_rows(value: Any, context: KeyContext) -> Any:
         if not isinstance(value, list):
-            return read(value, scope)
+            return read(value, context)
         if len(value) not in _SIZES or any(
             not isinstance(row, list) or len(row) != len(value) for row in value
         ):
@@ -125,39 +126,39 @@ def one_or_matrix(read: Reader) -> Reader:
                 f"expected a number, a formula in t, or a square matrix of up to {MAX_COMPONENTS} "
                 f"rows such as [[10, 8], [8, 10]], not {shown(value)}."
             )
-        return tuple(tuple(read(entry, scope) for entry in row) for row in value)
+        return tuple(tuple(read(entry, context) for entry in row) for row in value)
 
     return read_rows
 
 
-def real_field(value: Any, scope: Scope) -> Formula:
-    return _real(complex_field(value, scope, "t"))
+def real_field(value: Any, context: KeyContext) -> Formula:
+    return _real(complex_field(value, context, "t"))
 
 
-def complex_field(value: Any, scope: Scope, *more_variables: str) -> Formula:
+def complex_field(value: Any, context: KeyContext, *more_variables: str) -> Formula:
     expected = 'a formula in quotes, such as "x^2 + y^2"'
-    return _formula(value, scope, scope.axes + more_variables, expected)
+    return _formula(value, context, context.axes + more_variables, expected)
 
 
-def number(value: Any, scope: Scope) -> float:
-    return float(_real(_formula(value, scope, (), "a number"))())
+def number(value: Any, context: KeyContext) -> float:
+    return float(_real(_formula(value, context, (), "a number"))())
 
 
-def positive(value: Any, scope: Scope) -> float:
-    if (result := number(value, scope)) <= 0:
+def positive(value: Any, context: KeyContext) -> float:
+    if (result := number(value, context)) <= 0:
         raise InputError(f"{shown(value)} is not positive. Give a number greater than 0.")
     return result
 
 
-def non_negative(value: Any, scope: Scope) -> float:
-    if (result := number(value, scope)) < 0:
+def non_negative(value: Any, context: KeyContext) -> float:
+    if (result := number(value, context)) < 0:
         raise InputError(f"{shown(value)} is negative. Give 0 or more.")
     return result
 
 
 def within(lowest: float, highest: float) -> Reader:
-    def read(value: Any, scope: Scope) -> float:
-        result = (positive if lowest > 0 else number if lowest else non_negative)(value, scope)
+    def read(value: Any, context: KeyContext) -> float:
+        result = (positive if lowest > 0 else number if lowest else non_negative)(value, context)
         if not lowest <= result <= highest:
             raise InputError(
                 f"{shown(value)} is not between {lowest:g} and {highest:g}. Check its unit in "
@@ -169,10 +170,10 @@ def within(lowest: float, highest: float) -> Reader:
 
 
 def whole(lowest: int, highest: int = 2**63 - 1) -> Reader:
-    def read(value: Any, scope: Scope) -> int:
+    def read(value: Any, context: KeyContext) -> int:
         if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,20}\s*", value, re.ASCII):
             value = int(value)  # A float would round a long seed.
-        result = value if type(value) is int else number(value, scope)
+        result = value if type(value) is int else number(value, context)
         if result != int(result) or not lowest <= result <= highest:
             raise InputError(
                 f"expected a whole number from {lowest} to {highest}, not {shown(value)}."
@@ -182,8 +183,8 @@ def whole(lowest: int, highest: int = 2**63 - 1) -> Reader:
     return read
 
 
-def order(value: Any, scope: Scope) -> int:
-    if (result := number(value, scope)) % 2 or not 2 <= result <= MAX_ORDER:
+def order(value: Any, context: KeyContext) -> int:
+    if (result := number(value, context)) % 2 or not 2 <= result <= MAX_ORDER:
         raise InputError(
             f"the order is twice the stage count, so it cannot be {shown(value)}. "
             f"Give an even number: 2, 4, 6, ... up to {MAX_ORDER}."
@@ -191,7 +192,7 @@ def order(value: Any, scope: Scope) -> int:
     return int(result)
 
 
-def flag(value: Any, scope: Scope) -> bool:
+def flag(value: Any, context: KeyContext) -> bool:
     word = str(value).strip().lower() if isinstance(value, bool | str) else None
     if word not in ("true", "false", "yes", "no", "on", "off"):
         raise InputError(f"expected true or false, not {shown(value)}.")
@@ -199,7 +200,7 @@ def flag(value: Any, scope: Scope) -> bool:
 
 
 def choice(*options: str) -> Reader:
-    def read(value: Any, scope: Scope) -> str:
+    def read(value: Any, context: KeyContext) -> str:
         word = plain_text(value).strip().lower() if isinstance(value, str) else ""
         if word not in options:
             raise InputError(f"{shown(value)} is not a choice. {suggestion(word, options)}")
@@ -208,7 +209,7 @@ def choice(*options: str) -> Reader:
     return read
 
 
-def text(value: Any, scope: Scope) -> str:
+def text(value: Any, context: KeyContext) -> str:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"expected a name in quotes, not {shown(value)}.")
     if re.search("[\0\ud800-\udfff]", value):
@@ -216,29 +217,28 @@ def text(value: Any, scope: Scope) -> str:
     return value
 
 
-def dataset(value: Any, scope: Scope) -> str | tuple[str, ...]:
+def dataset(value: Any, context: KeyContext) -> str | tuple[str, ...]:
     """A text file's columns may go by their numbers."""
     expected = 'a name, or ["real part", "imaginary part"]'
     parts = _list(value, (2,), expected) if isinstance(value, list) else [value]
-    names = tuple(text(str(part) if type(part) is int else part, scope) for part in parts)
+    names = tuple(text(str(part) if type(part) is int else part, context) for part in parts)
     if len(set(names)) < len(names):
         raise InputError(f"{shown(value)} names one dataset twice. Give {expected}.")
     return names if names[1:] else names[0]
 
 
-def datasets(value: Any, scope: Scope) -> tuple[str | tuple[str, ...], ...]:
+def datasets(value: Any, context: KeyContext) -> tuple[str | tuple[str, ...], ...]:
     if not isinstance(value, list) or not value:
         raise InputError(
             f'expected a list with a dataset for each component, such as ["psi1", "psi2"], not '
             f"{shown(value)}."
         )
-    return tuple(dataset(entry, scope) for entry in value)
+    return tuple(dataset(entry, context) for entry in value)
 
 
-def axis_letters(value: Any, scope: Scope) -> str:
-    letters = re.sub(
-        r"[\s,]", "", "".join(map(str, value)) if isinstance(value, list) else text(value, scope)
-    ).lower()
+def axis_letters(value: Any, context: KeyContext) -> str:
+    joined = "".join(map(str, value)) if isinstance(value, list) else text(value, context)
+    letters = re.sub(r"[\s,]", "", joined).lower()
     if len(set(letters) & set("xyztcr")) != len(letters) or not letters:
         raise InputError(
             f'expected the array\'s axes in order, such as "yx" or "tzyx", not {shown(value)}. Use '
@@ -247,12 +247,12 @@ def axis_letters(value: Any, scope: Scope) -> str:
     return letters
 
 
-def path(value: Any, scope: Scope) -> Path:
-    absolute = os.path.realpath(scope.folder / os.path.expanduser(text(value, scope)))
-    return Path(text(absolute, scope))
+def path(value: Any, context: KeyContext) -> Path:
+    absolute = os.path.realpath(context.folder / os.path.expanduser(text(value, context)))
+    return Path(text(absolute, context))
 
 
-def duration(value: Any, scope: Scope) -> float:
+def duration(value: Any, context: KeyContext) -> float:
     """Seconds, from "30s", "1h 30min" or "1:30:00". A bare number could be simulation time."""
     seconds = seconds_in(plain_text(value)) if isinstance(value, str) else None
     if not seconds:
@@ -271,16 +271,16 @@ def _list(value: Any, lengths: tuple[int, ...], expected: str) -> list[Any]:
     return value
 
 
-def points(value: Any, scope: Scope) -> tuple[int, ...]:
+def points(value: Any, context: KeyContext) -> tuple[int, ...]:
     counts = _list(value, (1, 2, 3), "a count for each of up to three axes, such as [64, 64]")
-    return tuple(whole(2, MAX_POINTS)(count, scope) for count in counts)
+    return tuple(whole(2, MAX_POINTS)(count, context) for count in counts)
 
 
-def bounds(value: Any, scope: Scope) -> tuple[tuple[float, float], ...]:
+def bounds(value: Any, context: KeyContext) -> tuple[tuple[float, float], ...]:
     expected = "a [lower, upper] pair for each axis, such as [[-8, 8], [-8, 8]]"
     pairs = []
     for pair in _list(value, (1, 2, 3), expected):
-        lower, upper = (number(end, scope) for end in _list(pair, (2,), expected))
+        lower, upper = (number(end, context) for end in _list(pair, (2,), expected))
         if not 1e-50 < upper - lower < 1e50:
             raise InputError(
                 f"{shown(pair)} is not a usable interval. Give the lower end first, "
@@ -290,6 +290,6 @@ def bounds(value: Any, scope: Scope) -> tuple[tuple[float, float], ...]:
     return tuple(pairs)
 
 
-def process_grid(value: Any, scope: Scope) -> tuple[int, ...]:
+def process_grid(value: Any, context: KeyContext) -> tuple[int, ...]:
     counts = _list(value, (1, 2), "the rank counts along x and z, such as [4, 2]")
-    return tuple(whole(1, MAX_POINTS)(count, scope) for count in [*counts, 1][:2])
+    return tuple(whole(1, MAX_POINTS)(count, context) for count in [*counts, 1][:2])

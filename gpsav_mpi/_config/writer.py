@@ -14,7 +14,7 @@ from .schema import KEYS, VorticesTable
 from .toml.syntax import quoted
 
 _SCHEME_FEATURES = {"order": "has_orders", "c0": "uses_c0"}  # that a key of [time] needs
-_NEWER_KEYS = ("rings", "curves", "relax")  # left out unless used
+_OMITTED_IF_UNUSED = ("rings", "curves", "relax")  # left out unless used
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?(e[+-][0-9]+)?")
 
 
@@ -24,6 +24,10 @@ def dump_config(config: Config, *, with_directory: bool = True) -> str:
     What followed from another key or from a parameter still does, so that --set acts on this text
     as it did on the user's own. A run leaves its directory out, so that a copy cannot act on it.
     """
+
+    def line(table: str, key: str, value: Any) -> str:
+        return f"{_bare_key(key)} = {_toml(config.as_written.get(f'{table}.{key}', value))}"
+
     blocks = []
     for name, keys in KEYS.items():
         if (table := getattr(config, name)) in (None, VorticesTable()):
@@ -32,11 +36,8 @@ def dump_config(config: Config, *, with_directory: bool = True) -> str:
         for key, declared in keys.items():
             value = getattr(table, key)
             feature = _SCHEME_FEATURES.get(key)
-            if (
-                value is None
-                or (key in _NEWER_KEYS and not value)
-                or (feature and not getattr(SCHEMES[table.scheme], feature))
-            ):
+            is_unsupported = feature and not getattr(SCHEMES[table.scheme], feature)
+            if value is None or is_unsupported or (key in _OMITTED_IF_UNUSED and not value):
                 continue
             is_inherited = any(each.key != f"{name}.{key}" for each in formulas_in(value))
             if name == "ground_state" and isinstance(value, str):
@@ -45,20 +46,14 @@ def dump_config(config: Config, *, with_directory: bool = True) -> str:
                 continue
             if declared.metadata["read"] is values.duration:
                 value = f"{value!r}".removesuffix(".0") + "s"
-            lines.append(f"{key} = {_toml(config.as_written.get(f'{name}.{key}', value))}")
+            lines.append(line(name, key, value))
         blocks.append(lines)
     for name, table in config.fields.items():
         given = {key: value for key, value in vars(table).items() if value is not None}
-        lines = [
-            f"{key} = {_toml(config.as_written.get(f'fields.{name}.{key}', value))}"
-            for key, value in given.items()
-        ]
+        lines = [line(f"fields.{name}", key, value) for key, value in given.items()]
         blocks.append([f"[fields.{_bare_key(name)}]", *lines])
     if config.parameters:
-        lines = [
-            f"{_bare_key(name)} = {_toml(config.as_written.get(f'parameters.{name}', value))}"
-            for name, value in config.parameters.items()
-        ]
+        lines = [line("parameters", name, value) for name, value in config.parameters.items()]
         blocks.insert(1, ["[parameters]", *lines])
     return "\n\n".join("\n".join(lines) for lines in blocks) + "\n"
 
@@ -92,23 +87,22 @@ def physics_differences(old: Config, new: Config) -> list[str]:
         for key, declared in keys.items():
             before, after = getattr(old_table, key), getattr(new_table, key)
             if not declared.metadata["free"] and before != after:
-                differences += _causes(f"{name}.{key}", before, after, new.parameters)
+                differences += _changed_keys(f"{name}.{key}", before, after, new.parameters)
     return list(dict.fromkeys(differences))
 
 
-def _causes(key: str, before: Any, after: Any, own: Collection[str]) -> list[str]:
+def _changed_keys(key: str, before: Any, after: Any, defined: Collection[str]) -> list[str]:
     """Blame the key that the user changed: a parameter, or the one a default was taken from."""
     old, new = formulas_in(before), formulas_in(after)
     if [each.text for each in old] != [each.text for each in new] or not old:
         return [(new or old)[0].key if new or old else key]
     pairs = list(zip(old, new, strict=True))
-    if tables := [
-        n for was, now in pairs for n in now.fields if was.fields.get(n) != now.fields[n]
-    ]:
+    tables = [n for was, now in pairs for n in now.fields if was.fields.get(n) != now.fields[n]]
+    if tables:
         return [f"fields.{name}" for name in tables]
     return [
         f"parameters.{name}"
         for was, now in pairs
         for name, value in now.parameters.items()
-        if was.parameters.get(name) != value and name in own
+        if was.parameters.get(name) != value and name in defined
     ] or [key]

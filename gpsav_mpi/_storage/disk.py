@@ -69,10 +69,16 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(content)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
     partial = partial_path(path)
     try:
         with storage_errors("write", path):
-            partial.write_bytes(content)
+            yield partial
             publish(partial, path)
     finally:
         discard(partial)

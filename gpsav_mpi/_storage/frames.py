@@ -80,14 +80,9 @@ class Frame:
     def vortex_lines(self) -> list[Polyline]:
         """The lines in 3D, cut where they leave the box and come back on the other side."""
         rows = self._vortex_columns("line", "closed", "charge", "x", "y", "z")
-        lines = np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1) if len(rows) else []
-        return [
-            piece
-            for own in lines
-            for piece in cut_at_faces(
-                Polyline(own[:, 3:], bool(own[0, 1]), int(own[0, 2])), self.bounds
-            )
-        ]
+        groups = np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1) if len(rows) else []
+        lines = [Polyline(group[:, 3:], bool(group[0, 1]), int(group[0, 2])) for group in groups]
+        return [piece for line in lines for piece in cut_at_faces(line, self.bounds)]
 
     def _vortex_columns(self, *names: str) -> Reals:
         table = read_columns(vortex_file(self.path))

@@ -32,7 +32,7 @@ class _Draft(io.RawIOBase):
     """A file as it would be after the writes so far."""
 
     def __init__(self, original: BinaryIO) -> None:
-        self._original, self._at = original, 0
+        self._original, self._position = original, 0
         self.size = self.old_size = original.seek(0, os.SEEK_END)
         self.pages: dict[int, bytearray] = {}
         self._seen: set[tuple[int, int]] = set()  # each page that was read, with its checksum
@@ -44,11 +44,11 @@ class _Draft(io.RawIOBase):
         )
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._at = offset + (0, self._at, self.size)[whence]
-        return self._at
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
 
     def truncate(self, size: int | None = None) -> int:
-        self.size = self._at if size is None else size
+        self.size = self._position if size is None else size
         return self.size
 
     def readinto(self, buffer: Any) -> int:
@@ -62,16 +62,16 @@ class _Draft(io.RawIOBase):
         for number, within, outside in self._spans(len(view)):
             self.pages[number] = self._page(number)
             self.pages[number][within] = view[outside]
-        self.size = max(self.size, self._at)
+        self.size = max(self.size, self._position)
         return len(view)
 
     def _spans(self, length: int) -> Iterator[tuple[int, slice, slice]]:
         done = 0
         while done < length:
-            number, start = divmod(self._at, _PAGE)
+            number, start = divmod(self._position, _PAGE)
             count = min(_PAGE - start, length - done)
             yield number, slice(start, start + count), slice(done, done + count)
-            done, self._at = done + count, self._at + count
+            done, self._position = done + count, self._position + count
 
     def _page(self, number: int) -> bytearray:
         if number in self.pages:
@@ -98,20 +98,16 @@ def editing(path: Path) -> Iterator[h5py.File]:
             h5py.File(image, "w", libver=("v108", "v108")).close()
             disk.write_bytes(path, image.getvalue())
         with path.open("r+b", buffering=0) as original:
-            _finish(original, redo_log(path))
+            _apply_log(original, redo_log(path))
             draft = _Draft(original)
             with h5py.File(draft, "r+") as file:
                 yield file
-            _put(
-                original,
-                {n: page for n, page in draft.pages.items() if n * _PAGE >= draft.old_size},
-            )
-            changed = sorted(n for n in draft.pages if n * _PAGE < draft.old_size)
+            added = {n: page for n, page in draft.pages.items() if n * _PAGE >= draft.old_size}
+            _write_pages(original, added)
+            changed = sorted(draft.pages.keys() - added.keys())
             numbers = np.array([draft.size, len(changed), *changed], "<i8").tobytes()
-            disk.write_bytes(
-                redo_log(path), b"".join([numbers, *map(draft.pages.__getitem__, changed)])
-            )
-            _finish(original, redo_log(path))
+            disk.write_bytes(redo_log(path), numbers + b"".join(draft.pages[n] for n in changed))
+            _apply_log(original, redo_log(path))
 
 
 @contextmanager
@@ -170,14 +166,14 @@ def _read_log(log: Path) -> tuple[int, dict[int, bytearray]] | None:
     return size, {n: bytearray(pages[k * _PAGE : (k + 1) * _PAGE]) for k, n in enumerate(numbers)}
 
 
-def _finish(original: BinaryIO, log: Path) -> None:
+def _apply_log(original: BinaryIO, log: Path) -> None:
     if logged := _read_log(log):
-        _put(original, logged[1])
+        _write_pages(original, logged[1])
         original.truncate(logged[0])
         log.unlink()
 
 
-def _put(original: BinaryIO, pages: Mapping[int, bytearray]) -> None:
+def _write_pages(original: BinaryIO, pages: Mapping[int, bytearray]) -> None:
     for number in sorted(pages):
         original.seek(number * _PAGE)
         rest = memoryview(pages[number])

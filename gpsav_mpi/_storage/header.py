@@ -25,8 +25,8 @@ from .transfer import HDF5_ERRORS
 FORMAT_VERSION = 2
 # The stages of a run that a state file's record names.
 SEARCH, GROUND_STATE, EVOLUTION = "search", "ground_state", "evolution"
-_SCALES = ("length_unit_um", "time_unit_ms", "atoms")
-_TALLIES = ("integrals", "lost")
+_UNIT_KEYS = ("length_unit_um", "time_unit_ms", "atoms")
+_OPTIONAL_RECORDS = ("integrals", "lost")
 
 
 class DamagedFileError(InputError):
@@ -66,7 +66,7 @@ class Header:
     @property
     def shape(self) -> tuple[int, ...]:
         """Of each field."""
-        return (self.components,) * (self.components > 1) + self.points
+        return (self.components, *self.points) if self.components > 1 else self.points
 
     @property
     def format_version(self) -> int:
@@ -92,16 +92,17 @@ def encode_header(header: Header, axes: tuple[np.ndarray, ...]) -> bytes:
         if header.c0 is not None:
             file.attrs["c0"] = float(header.c0)
         if header.scales:
-            file.attrs.update(zip(_SCALES, header.scales, strict=True))
+            file.attrs.update(zip(_UNIT_KEYS, header.scales, strict=True))
         small = dict(zip("xyz", axes, strict=False))
         records = {"record": json.dumps(header.record), "accuracy": json.dumps(header.accuracy)}
-        records |= {
-            name: json.dumps(value) for name in _TALLIES if (value := getattr(header, name))
-        }
+        for name in _OPTIONAL_RECORDS:
+            if value := getattr(header, name):
+                records[name] = json.dumps(value)
         for name, text in {"config": header.config, **records}.items():
             small[name] = np.frombuffer(text.encode(errors="backslashreplace"), np.uint8)
-        names = ["component"] * (header.components > 1) + list("xyz"[: len(axes)])
+        names = list("xyz"[: len(axes)])
         if header.components > 1:
+            names.insert(0, "component")
             small["component"] = np.arange(header.components) + 1
         for name, values in small.items():
             file.create_dataset(name, data=values).attrs["crc32"] = zlib.crc32(values.tobytes())
@@ -165,6 +166,7 @@ def _decode(file: h5py.File, path: Path) -> Header:
         checksum = file[name].attrs.get("checksum")
         fields[name] = StoredField(file[name].dtype, None if checksum is None else int(checksum))
     config = verified("config").decode()
+    scales = Scales(*(float(attributes[n]) for n in _UNIT_KEYS)) if "atoms" in attributes else None
     return Header(
         points=points,
         bounds=tuple((float(low), float(high)) for low, high in attributes["bounds"]),
@@ -180,8 +182,8 @@ def _decode(file: h5py.File, path: Path) -> Header:
         c0=float(attributes["c0"]) if "c0" in attributes else _c0_of_run(config),
         accuracy=json.loads(verified("accuracy")) if "accuracy" in file else {},
         components=shape[0] if len(shape) > ndim else 1,
-        **{name: json.loads(verified(name)) for name in _TALLIES if name in file},
-        scales=Scales(*(float(attributes[n]) for n in _SCALES)) if "atoms" in attributes else None,
+        **{name: json.loads(verified(name)) for name in _OPTIONAL_RECORDS if name in file},
+        scales=scales,
         written_by=attributes["written_by"].decode(),
     )
 

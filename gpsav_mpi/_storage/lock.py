@@ -14,7 +14,7 @@ from .disk import storage_errors
 # has its own file, since NFS makes one kind of the other, and the two would then conflict.
 _KINDS = {".lock": "flock", ".lockf": "lockf"}
 _CONFLICTS = (BlockingIOError, PermissionError)  # POSIX allows lockf either
-_PATIENCE_SECONDS = 2.0  # the ranks of a killed job take a moment to die
+_WAIT_SECONDS = 2.0  # the ranks of a killed job take a moment to die
 
 
 class FolderLock:
@@ -34,7 +34,7 @@ class FolderLock:
                 raise InputError(
                     f"output.directory: {existing} is a file. Name a folder, here or with --out."
                 )
-            give_up = time.monotonic() + _PATIENCE_SECONDS
+            give_up = time.monotonic() + _WAIT_SECONDS
             for name in _KINDS:
                 while self._is_taken(name):
                     if time.monotonic() > give_up:

@@ -22,7 +22,7 @@ from .run_folder import remove_others
 # The field is converted a slab at a time, so that any snapshot fits in memory.
 SLAB_BYTES = 2**27
 
-_OWN = re.compile(r"(fields|vortices)(\.pvd|_\d{8,}\.vt[ip])")
+_EXPORTED_NAME = re.compile(r"(fields|vortices)(\.pvd|_\d{8,}\.vt[ip])")
 _OPENING = (
     '<?xml version="1.0"?>\n'
     '<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
@@ -42,7 +42,7 @@ def export_frames(frames: Sequence[Frame], folder: Path, stride: int = 1) -> tup
 def remove_export(folder: Path) -> None:
     """Files of the user's own, such as a saved view, stay."""
     for place in (folder, folder / "fields", folder / "vortices"):
-        remove_others(place, _OWN)
+        remove_others(place, _EXPORTED_NAME)
 
 
 def _write_series(
@@ -74,26 +74,20 @@ def _write_fields(path: Path, frame: Frame, stride: int) -> None:
     # Slabs of y, since in 3D only those are long runs in both files.
     rows = max(1, SLAB_BYTES // (16 * nx * nz * frame.components))
     every = slice(None, None, stride)
-    partial = disk.partial_path(path)
-    try:
-        with disk.storage_errors("write", path):
-            with partial.open("wb") as file:
-                file.write(header)
-                for start in starts:
-                    file.seek(start - 8)
-                    file.write(array_bytes.to_bytes(8, "little"))
-                for row in range(0, ny, rows):
-                    slab = (every, slice(row * stride, (row + rows) * stride, stride), every)
-                    for start, values in zip(starts, _arrays(frame, slab), strict=True):
-                        # VTK's order is z, y, x. Untransposed, the cloud would turn the wrong way.
-                        for z, plane in enumerate(values.reshape(nx, -1, nz).T.astype("<f4", "C")):
-                            file.seek(start + 4 * nx * (z * ny + row))
-                            file.write(plane.tobytes())
-                file.seek(starts[-1] + array_bytes)
-                file.write(b"\n</AppendedData>\n</VTKFile>\n")
-            disk.publish(partial, path)
-    finally:
-        disk.discard(partial)
+    with disk.replacing(path) as partial, partial.open("wb") as file:
+        file.write(header)
+        for start in starts:
+            file.seek(start - 8)
+            file.write(array_bytes.to_bytes(8, "little"))
+        for row in range(0, ny, rows):
+            slab = (every, slice(row * stride, (row + rows) * stride, stride), every)
+            for start, values in zip(starts, _arrays(frame, slab), strict=True):
+                # VTK's order is z, y, x. Untransposed, the cloud would turn the wrong way.
+                for z, plane in enumerate(values.reshape(nx, -1, nz).T.astype("<f4", "C")):
+                    file.seek(start + 4 * nx * (z * ny + row))
+                    file.write(plane.tobytes())
+        file.seek(starts[-1] + array_bytes)
+        file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
 
 def _array_names(frame: Frame) -> list[str]:

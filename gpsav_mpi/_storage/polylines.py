@@ -55,10 +55,6 @@ def cut_at_faces(line: Polyline, bounds: Reals) -> list[Polyline]:
     pieces.append(np.vstack([start, path[first:]]))
     if line.closed:  # its first point is no end
         pieces[0] = np.vstack([pieces.pop() - boxes[-1] + boxes[0], pieces[0][1:]])
-    return [
-        Polyline(
-            low + (piece - np.floor(piece.mean(axis=0)) - _ON_FACE) * sides, False, line.charge
-        )
-        for piece in pieces
-        if np.ptp(piece, axis=0).max() > 3 * _ON_FACE
-    ]
+    pieces = [piece for piece in pieces if np.ptp(piece, axis=0).max() > 3 * _ON_FACE]
+    in_box = [low + (piece - np.floor(piece.mean(axis=0)) - _ON_FACE) * sides for piece in pieces]
+    return [Polyline(points, False, line.charge) for points in in_box]

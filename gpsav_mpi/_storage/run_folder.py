@@ -61,11 +61,8 @@ class RunFolder:
     def own_files(self) -> list[Path]:
         """Every finished file that a run writes; the log comes last."""
         numbered = [*_entries(self.checkpoints.folder), *_entries(self.snapshots.folder)]
-        top = [
-            path
-            for path in _entries(self.path)
-            if _HDF5_COMPANION.sub(r"\1\2", path.name) in _AT_TOP
-        ]
+        entries = _entries(self.path)
+        top = [path for path in entries if _HDF5_COMPANION.sub(r"\1\2", path.name) in _AT_TOP]
         top.sort(key=lambda path: (path == self.log, path.stem not in ("final", "ground_state")))
         return [path for path in numbered if _NUMBERED.fullmatch(path.name)] + top
 

@@ -24,7 +24,7 @@ from .transfer import transfer
 from .watchdog import watched
 
 # Members of the accuracy record: the checksum of the ψ that q belongs to, and State._sensitivities.
-_OWNER, _SENSITIVITIES = "psi_checksum", "sensitivities"
+_PSI_CHECKSUM, _SENSITIVITIES = "psi_checksum", "sensitivities"
 
 
 def save_state(path: str | os.PathLike[str], state: State) -> None:
@@ -62,7 +62,7 @@ def write_state(
         name: StoredField(field.dtype, field_checksum(grid, field))
         for name, field in fields.items()
     }
-    of_q = {_OWNER: stored["psi"].checksum, _SENSITIVITIES: state.internal.sensitivities}
+    of_q = {_PSI_CHECKSUM: stored["psi"].checksum, _SENSITIVITIES: state.internal.sensitivities}
     header = Header(
         points=grid.points,
         bounds=grid.bounds,
@@ -139,8 +139,8 @@ def read_state(path: Path, header: Header, grid: Grid) -> State:
 def _was_edited(header: Header, state: State) -> bool:
     """Whether ψ is no longer the one that the file's q and level before were stepped with."""
     grid, checksum = state.grid, header.fields["psi"].checksum
-    if (owner := header.accuracy.get(_OWNER)) is not None:
-        return bool(owner != (field_checksum(grid, state.psi) if checksum is None else checksum))
+    if (recorded := header.accuracy.get(_PSI_CHECKSUM)) is not None:
+        return bool(recorded != (field_checksum(grid, state.psi) if checksum is None else checksum))
     # An older file does not say. Its checksum may have been deleted, or worked out anew.
     if checksum is None or state.q is None or state.c0 is None:
         return checksum is None

@@ -69,12 +69,12 @@ class GrowingTable:
                     os.fsync(file.fileno())
 
     def rows(self) -> Iterator[dict[str, float]]:
-        return (row for row, _ in self._whole_rows())
+        return (row for row, _ in self._rows_with_step())
 
     def cut_after(self, step: int) -> int:
         """Drop later rows and a torn last one. Returns how many are left."""
         count = size = 0
-        for row, end in self._whole_rows():
+        for row, end in self._rows_with_step():
             if row["step"] > step:
                 break
             count, size = count + 1, end
@@ -85,7 +85,7 @@ class GrowingTable:
                 self.path.unlink(missing_ok=True)
         return count
 
-    def _whole_rows(self) -> Iterator[tuple[dict[str, float], int]]:
+    def _rows_with_step(self) -> Iterator[tuple[dict[str, float], int]]:
         return ((row, end) for row, end in _whole_rows(self.path) if "step" in row)
 
 

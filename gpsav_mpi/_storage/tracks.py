@@ -28,13 +28,13 @@ class TrackFiles:
 
     def add(self, entry: Entry, centroids: Reals, events: Sequence[Event]) -> None:
         columns = [entry.ids, entry.charges, *centroids.T]
-        columns += [entry.lengths, 1 * entry.closed] * (self._ndim == 3)
-        columns += [entry.components] * self._is_mixture
+        columns += [entry.lengths, 1 * entry.closed] if self._ndim == 3 else []
+        columns += [entry.components] if self._is_mixture else []
         rows = sorted(zip(*(column.tolist() for column in columns), strict=True))
         self._tracks += [(entry.time, *row) for row in rows]
         for event in events:
             ids = (" ".join(map(str, sorted(each))) for each in (event.before, event.after))
-            own = [event.component] * self._is_mixture
+            own = [event.component] if self._is_mixture else []
             self._events.append((entry.time, event.kind, *event.place.tolist(), *ids, *own))
         self._entries.append(entry)
         self.waiting_bytes += entry.points.nbytes + 300 * len(rows)
@@ -42,14 +42,13 @@ class TrackFiles:
     def flush(self) -> None:
         if not (entries := self._entries):
             return
-        axes, own = list("xyz"[: self._ndim]), ["component"] * self._is_mixture
-        of_lines = ["length", "closed"] * (self._ndim == 3)
+        axes, own = list("xyz"[: self._ndim]), ["component"] if self._is_mixture else []
+        of_lines = ["length", "closed"] if self._ndim == 3 else []
         _append(self._folder.tracks, ["t", "id", "charge", *axes, *of_lines, *own], self._tracks)
         _append(self._folder.events, ["t", "kind", *axes, "before", "after", *own], self._events)
         with growing_file.editing(self._folder.track_points) as file:
-            rows = {
-                n: np.concatenate([getattr(e, n) for e in entries]) for n in (*PER_VORTEX, "points")
-            }
+            names = (*PER_VORTEX, "points")
+            rows = {name: np.concatenate([getattr(e, name) for e in entries]) for name in names}
             counts = np.array([(len(each.ids), len(each.points)) for each in entries], np.int64)
             ends = _ends(file, len(file.get("t", ()))) + counts.cumsum(axis=0)
             growing_file.append(file, rows | {"t": [each.time for each in entries], "ends": ends})
@@ -101,11 +100,8 @@ def cut_tracks(folder: RunFolder, time: float) -> None:
         with storage_errors("write", path), path.open("r+b") as file:
             size = len(file.readline())
             for line in file:
-                if (
-                    not line.endswith(b"\n")
-                    or b"\0" in line
-                    or float(line.partition(b",")[0]) > time
-                ):
+                is_torn = not line.endswith(b"\n") or b"\0" in line
+                if is_torn or float(line.partition(b",")[0]) > time:
                     break
                 size += len(line)
             file.truncate(size)
@@ -113,10 +109,9 @@ def cut_tracks(folder: RunFolder, time: float) -> None:
         with growing_file.editing(folder.track_points) as file:
             count = int(np.searchsorted(file.get("t", ())[:], time, "right"))
             vortices, points = _ends(file, count)
+            lengths = {"t": count, "ends": count, "points": points}
             for name, dataset in file.items():
-                dataset.resize(
-                    {"t": count, "ends": count, "points": points}.get(name, vortices), axis=0
-                )
+                dataset.resize(lengths.get(name, vortices), axis=0)
 
 
 def _ends(file: h5py.File, entries: int) -> Any:

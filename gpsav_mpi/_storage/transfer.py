@@ -6,7 +6,7 @@ An I/O error is held until the ranks have finished their calls, and then raised 
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
@@ -61,123 +61,113 @@ def transfer(action: Action, path: Path, grid: Grid, fields: Mapping[str, np.nda
     size = sum(field.nbytes for field in fields.values()) * grid.comm.size
     with watched(action, path, size):
         may_share = h5py.get_config().mpi and grid.comm.size > 1
-        _transfer(action, path, grid, fields, may_share and not reason_to_relay(path, grid.comm))
+        parallel = may_share and not reason_to_relay(path, grid.comm)
+        _Transfer(action, path, grid).run(fields, parallel)
 
 
-def _transfer(
-    action: Action, path: Path, grid: Grid, fields: Mapping[str, np.ndarray], parallel: bool
-) -> None:
-    failures: list[Exception] = []
+class _Transfer:
+    def __init__(self, action: Action, path: Path, grid: Grid) -> None:
+        self._action, self._path, self._grid = action, path, grid
+        self._failures: list[Exception] = []
+
+    def run(self, fields: Mapping[str, np.ndarray], parallel: bool) -> None:
+        action, grid = self._action, self._grid
+        options = {"driver": "mpio", "comm": grid.comm} if parallel else {}
+        file = None
+        # No `with`: closing is collective, and would hang a rank that fails alone.
+        if parallel or grid.comm.rank == 0:
+            with self._deferring_errors():
+                file = h5py.File(self._path, "r" if action == "read" else "r+", **options)
+        if parallel and grid.comm.allreduce(len(self._failures)) == grid.comm.size:
+            # MPI-IO refuses some mounts, such as read-only ones, and never says why.
+            _Transfer(action, self._path, grid).run(fields, parallel=False)
+            return
+        self._raise_failures()
+
+        move = self._move_in_parallel if parallel else self._move_through_root
+        for name, field in fields.items():
+            for component in np.ndindex(field.shape[: -grid.ndim]):
+                block = (*(slice(c, c + 1) for c in component), *grid.local_slices)
+                move(None if file is None else file[name], block, field[component])
+        grid.comm.Barrier()  # wait here, where the watchdog can run, and not inside HDF5
+        if file is not None:
+            if action == "write":
+                with self._deferring_errors():
+                    file.flush()  # MPI_File_sync: empties the cache of every node
+            with self._deferring_errors():
+                file.close()
+        self._raise_failures()
 
     @contextmanager
-    def held() -> Iterator[None]:
+    def _deferring_errors(self) -> Iterator[None]:
         try:
             yield
         except HDF5_ERRORS as error:
-            failures.append(error)
+            self._failures.append(error)
 
-    def raise_failures() -> None:
-        with together(grid.comm):
-            if failures:
-                raise storage_error(action, path, failures[0])
+    def _raise_failures(self) -> None:
+        with together(self._grid.comm):
+            if self._failures:
+                raise storage_error(self._action, self._path, self._failures[0])
 
-    options = {"driver": "mpio", "comm": grid.comm} if parallel else {}
-    file = None
-    # No `with`: closing is collective, and would hang a rank that fails alone.
-    if parallel or grid.comm.rank == 0:
-        with held():
-            file = h5py.File(path, "r" if action == "read" else "r+", **options)
-    if parallel and grid.comm.allreduce(len(failures)) == grid.comm.size:
-        # MPI-IO refuses some mounts, such as read-only ones, and never says why.
-        _transfer(action, path, grid, fields, parallel=False)
-        return
-    raise_failures()
+    def _move_in_parallel(self, dataset: h5py.Dataset, block: Block, field: np.ndarray) -> None:
+        """No call to the file is collective, or a rank that fails would leave the rest waiting.
 
-    move = _move_in_parallel if parallel else _move_through_root
-    for name, field in fields.items():
-        for component in np.ndindex(field.shape[: -grid.ndim]):
-            block = (*(slice(c, c + 1) for c in component), *grid.local_slices)
-            move(action, None if file is None else file[name], grid, block, field[component], held)
-    grid.comm.Barrier()  # wait here, where the watchdog can run, and not inside HDF5
-    if file is not None:
-        if action == "write":
-            with held():
-                file.flush()  # MPI_File_sync: empties the cache of every node
-        with held():
-            file.close()
-    raise_failures()
+        A pencil is many short runs in the file, so ranks that share x planes trade z for y first.
+        """
+        action, grid = self._action, self._grid
 
+        def move(place: Block, values: np.ndarray) -> None:
+            if values.size:
+                in_file = dataset.id.get_space()
+                corner = tuple(part.start for part in place)
+                in_file.select_hyperslab(corner, tuple(part.stop - part.start for part in place))
+                with self._deferring_errors():
+                    in_memory = h5py.h5s.create_simple(values.shape)
+                    getattr(dataset.id, action)(in_memory, in_file, values)
 
-def _move_in_parallel(
-    action: Action,
-    dataset: h5py.Dataset,
-    grid: Grid,
-    block: Block,
-    field: np.ndarray,
-    held: Callable,
-) -> None:
-    """No call to the file is collective: in one that is, a rank that fails leaves the rest waiting.
-
-    A pencil is many short runs in the file, so the ranks that share x planes trade z for y first.
-    """
-
-    def move(place: Block, values: np.ndarray) -> None:
-        if values.size:
-            in_file = dataset.id.get_space()
-            corner = tuple(part.start for part in place)
-            in_file.select_hyperslab(corner, tuple(part.stop - part.start for part in place))
-            with held():
-                getattr(dataset.id, action)(h5py.h5s.create_simple(values.shape), in_file, values)
-
-    if grid.process_grid[1] == 1:
-        for rows in pieces(field.shape, field.itemsize, _PARALLEL_BYTES):
-            move(_place(block, rows, grid), field[rows])
-        return
-    row: Any = grid.comm.Split(grid.local_slices[0].start)
-    plane, strip = grid.points[1:], share_of(grid.points[1:], row, whole=1)
-    for rows in pieces((len(field), *plane), field.itemsize, _RELAY_BYTES * row.size):
-        count = rows.stop - rows.start
-        shape, place = (count, *plane), (*_place(block, rows, grid)[:-2], *strip)
-        pencil, strips = (slice(0, count), *block[-2:]), (slice(0, count), *strip)
-        if action == "write":
-            move(place, Patch(row, shape, pencil, field[rows]).at(strips))
-        else:
-            move(place, values := np.empty([p.stop - p.start for p in strips], field.dtype))
-            field[rows] = Patch(row, shape, strips, values).at(pencil)
-    row.Free()
-
-
-def _move_through_root(
-    action: Action,
-    dataset: h5py.Dataset,
-    grid: Grid,
-    block: Block,
-    field: np.ndarray,
-    held: Callable,
-) -> None:
-    comm = grid.comm.Dup()  # keeps these messages apart from the caller's
-    blocks = comm.gather((block, field.shape))
-    if blocks is None:
-        for rows in pieces(field.shape, field.itemsize, _RELAY_BYTES):
+        if grid.process_grid[1] == 1:
+            for rows in pieces(field.shape, field.itemsize, _PARALLEL_BYTES):
+                move(_place(block, rows, grid), field[rows])
+            return
+        row: Any = grid.comm.Split(grid.local_slices[0].start)
+        plane, strip = grid.points[1:], share_of(grid.points[1:], row, whole=1)
+        for rows in pieces((len(field), *plane), field.itemsize, _RELAY_BYTES * row.size):
+            count = rows.stop - rows.start
+            shape, place = (count, *plane), (*_place(block, rows, grid)[:-2], *strip)
+            pencil, strips = (slice(0, count), *block[-2:]), (slice(0, count), *strip)
             if action == "write":
-                comm.Ssend(field[rows], dest=0)
+                move(place, Patch(row, shape, pencil, field[rows]).at(strips))
             else:
-                comm.Recv(field[rows], source=0)
-    for rank, (theirs, shape) in enumerate(blocks or ()):
-        for rows in pieces(shape, field.itemsize, _RELAY_BYTES):
-            piece_shape = (rows.stop - rows.start, *shape[1:])
-            piece = np.empty(piece_shape, field.dtype) if rank else field[rows]
-            if action == "write":
-                if rank:
-                    comm.Recv(piece, source=rank)
-                with held():
-                    dataset[_place(theirs, rows, grid)] = piece
-            else:
-                with held():
-                    piece[...] = dataset[_place(theirs, rows, grid)].reshape(piece_shape)
-                if rank:
-                    comm.Send(piece, dest=rank)
-    comm.Free()
+                move(place, values := np.empty([p.stop - p.start for p in strips], field.dtype))
+                field[rows] = Patch(row, shape, strips, values).at(pencil)
+        row.Free()
+
+    def _move_through_root(self, dataset: h5py.Dataset, block: Block, field: np.ndarray) -> None:
+        action, grid = self._action, self._grid
+        comm = grid.comm.Dup()  # keeps these messages apart from the caller's
+        blocks = comm.gather((block, field.shape))
+        if blocks is None:
+            for rows in pieces(field.shape, field.itemsize, _RELAY_BYTES):
+                if action == "write":
+                    comm.Ssend(field[rows], dest=0)
+                else:
+                    comm.Recv(field[rows], source=0)
+        for rank, (theirs, shape) in enumerate(blocks or ()):
+            for rows in pieces(shape, field.itemsize, _RELAY_BYTES):
+                piece_shape = (rows.stop - rows.start, *shape[1:])
+                piece = np.empty(piece_shape, field.dtype) if rank else field[rows]
+                if action == "write":
+                    if rank:
+                        comm.Recv(piece, source=rank)
+                    with self._deferring_errors():
+                        dataset[_place(theirs, rows, grid)] = piece
+                else:
+                    with self._deferring_errors():
+                        piece[...] = dataset[_place(theirs, rows, grid)].reshape(piece_shape)
+                    if rank:
+                        comm.Send(piece, dest=rank)
+        comm.Free()
 
 
 def _place(block: Block, rows: slice, grid: Grid) -> Block:

@@ -23,7 +23,7 @@ class _Task:
 
 
 _tasks: list[_Task] = []
-_patience: list[float] = []  # empty while nothing watches
+_timeouts: list[float] = []  # empty while nothing watches
 
 
 @contextmanager
@@ -38,20 +38,20 @@ def watchdog() -> Iterator[None]:
         raise InputError(f"{_SETTING} must be a positive number of seconds or inf, not {text!r}.")
     done = threading.Event()
     threading.Thread(target=_watch, args=(done,), daemon=True).start()
-    _patience.append(seconds)
+    _timeouts.append(seconds)
     try:
         yield
     finally:
-        _patience.pop()
+        _timeouts.pop()
         done.set()
 
 
 @contextmanager
 def watched(action: str, path: Path, size: int = 0) -> Iterator[None]:
-    if not _patience:
+    if not _timeouts:
         yield
         return
-    task = _Task(f"{action} {path}", _patience[-1] + size / _SLOWEST_BYTES_A_SECOND)
+    task = _Task(f"{action} {path}", _timeouts[-1] + size / _SLOWEST_BYTES_A_SECOND)
     # The backstop comes first, since the time to compile it is no stall.
     with _backstop(task) if size > 0 and task.seconds < 1e6 else nullcontext():
         _tasks.append(task)
@@ -66,7 +66,7 @@ def _backstop(task: _Task) -> AbstractContextManager[None]:
     from .._compiled.countdown import countdown  # it loads numba
 
     seconds = 2 * task.seconds + 5
-    return countdown(seconds, _last_words(task, seconds), StorageError.exit_code)
+    return countdown(seconds, _timeout_message(task, seconds), StorageError.exit_code)
 
 
 def _watch(done: threading.Event) -> None:
@@ -74,11 +74,11 @@ def _watch(done: threading.Event) -> None:
         for task in _tasks[-1:]:
             task.ticks += 1
             if task.ticks * _TICK_SECONDS > task.seconds:
-                os.write(2, _last_words(task, task.seconds))
+                os.write(2, _timeout_message(task, task.seconds))
                 os._exit(StorageError.exit_code)
 
 
-def _last_words(task: _Task, seconds: float) -> bytes:
+def _timeout_message(task: _Task, seconds: float) -> bytes:
     return (
         f"gpsav: error: cannot {task.text}: a rank or the file system has not answered for "
         f"{seconds:.0f} s. Earlier checkpoints are intact: go on with --resume. If the disk is "

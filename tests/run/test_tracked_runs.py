@@ -132,7 +132,7 @@ def test_damaged_tracks_are_set_aside_and_no_id_is_used_twice(tmp_path, capsys):
 
 @pytest.mark.parametrize("failing_write", [0, 1])
 def test_a_growing_file_survives_a_write_that_is_cut_short(failing_write, tmp_path, monkeypatch):
-    path, put, calls = tmp_path / "series.h5", growing_file._put, iter(range(9))
+    path, put, calls = tmp_path / "series.h5", growing_file._write_pages, iter(range(9))
     with growing_file.editing(path) as file:
         growing_file.append(file, {"t": np.arange(3000)})
 
@@ -142,7 +142,7 @@ def test_a_growing_file_survives_a_write_that_is_cut_short(failing_write, tmp_pa
             raise OSError(errno.ENOSPC, "")
         put(original, pages)
 
-    monkeypatch.setattr(growing_file, "_put", half_written)
+    monkeypatch.setattr(growing_file, "_write_pages", half_written)
     with pytest.raises(StorageError, match="No space"), growing_file.editing(path) as file:
         growing_file.append(file, {"t": np.arange(3000, 9000)})
     expected = list(range(9000 if failing_write else 3000))

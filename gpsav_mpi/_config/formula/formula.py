@@ -28,7 +28,7 @@ class Formula:
     ) -> None:
         parameters, fields = parameters or {}, fields or {}
         parser = Parser(text, parameters, variables, fields)
-        term = parser.parse()
+        compiled = parser.parse()
         self.key = key
         self.text = text
         self.variables = frozenset(parser.used.intersection(variables))
@@ -36,8 +36,8 @@ class Formula:
         self.fields = {name: fields[name] for name in names if name in fields}
         self.parameters = {name: parameters[name] for name in names if name not in fields}
         self.respelled = parser.respelled
-        self.is_complex = term.is_complex
-        self.program = tuple(term.program)
+        self.is_complex = compiled.is_complex
+        self.program = tuple(compiled.program)
 
     def __call__(
         self,
@@ -58,14 +58,8 @@ class Formula:
 
     def __reduce__(self) -> tuple[Callable[[], "Formula"], tuple[()]]:
         # A config is broadcast between ranks by pickling, and the program holds lambdas.
-        return partial(
-            Formula,
-            self.text,
-            key=self.key,
-            parameters=self.parameters,
-            variables=self.variables,
-            fields=self.fields,
-        ), ()
+        names = ("key", "parameters", "variables", "fields")
+        return partial(Formula, self.text, **{name: getattr(self, name) for name in names}), ()
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r}, key={self.key!r})"

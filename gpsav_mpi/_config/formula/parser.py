@@ -64,20 +64,20 @@ def _constant(value: Any, source: str) -> Subformula:
     return Subformula([np.float64(number.real)])
 
 
-def _apply(name: str, operation: Operation, *terms: Subformula) -> Subformula:
+def _apply(name: str, operation: Operation, *parts: Subformula) -> Subformula:
     """Append an operation, or carry it out now if its arguments are constants."""
-    has_complex = any(term.is_complex for term in terms)
+    has_complex = any(part.is_complex for part in parts)
     if has_complex and operation.on_complex == "refuse":
         raise InputError(f"'{name}' needs real arguments. Take abs(...) or real(...) first.")
-    if all(term.is_constant for term in terms):
-        values = [term.program[0] for term in terms]
+    if all(part.is_constant for part in parts):
+        values = [part.program[0] for part in parts]
         words = [f"{value:.9g}" for value in values]
         source = f" {name} ".join(words) if name in OPERATORS else f"{name}({', '.join(words)})"
         with np.errstate(all="ignore"):
             return _constant(operation.function(*values), source)
-    program = terms[0].program
-    for term in terms[1:]:
-        program += term.program
+    program = parts[0].program
+    for part in parts[1:]:
+        program += part.program
     program.append(operation)
     return Subformula(program, has_complex and operation.on_complex == "complex")
 
@@ -107,9 +107,9 @@ class Parser:
     def parse(self) -> Subformula:
         if self._next.kind == "end":
             raise InputError("the value is empty. Give a number or a formula.")
-        term = self._expression(0, 0)
+        part = self._expression(0, 0)
         self._expect("")
-        return term
+        return part
 
     @property
     def _next(self) -> Token:
@@ -140,16 +140,16 @@ class Parser:
             raise InputError(
                 f"the formula is nested more than {MAX_FORMULA_DEPTH} levels deep. Flatten it."
             )
-        term = self._operand(depth + 1)
+        part = self._operand(depth + 1)
         while (precedence := _PRECEDENCE.get(self._next.text, 0)) > floor:
             if precedence == _COMPARISON:
-                term = self._comparisons(term, depth + 1)
+                part = self._comparisons(part, depth + 1)
                 continue
             symbol = self._take().text
             # A power groups to the right: 2^3^2 is 2^(3^2).
             right = self._expression(precedence - (precedence == _POWER), depth + 1)
-            term = _apply(symbol, OPERATORS[symbol], term, right)
-        return term
+            part = _apply(symbol, OPERATORS[symbol], part, right)
+        return part
 
     def _comparisons(self, left: Subformula, depth: int) -> Subformula:
         """a < b, or the chain a < b < c, which means a < b and b < c."""
@@ -159,7 +159,7 @@ class Parser:
             right = self._expression(_COMPARISON, depth)
             link = _apply(symbol, OPERATORS[symbol], left, right)
             result = link if result is None else _apply("and", OPERATORS["and"], result, link)
-            # A middle term is compiled twice, so nested chains would double at each level.
+            # A middle part is compiled twice, so nested chains would double at each level.
             if self._next.text in COMPARISONS and OPERATORS["and"] in right.program:
                 raise InputError("chained comparisons cannot be nested. Join them with 'and'.")
             left = right
@@ -172,9 +172,9 @@ class Parser:
         if kind == "name":
             return self._call(text, depth) if self._next.text == "(" else self._value(text)
         if text == "(":
-            term = self._expression(0, depth)
+            part = self._expression(0, depth)
             self._expect(")")
-            return term
+            return part
         if text == "+":
             return self._expression(_SIGN, depth)
         if text == "-":
@@ -242,14 +242,9 @@ class Parser:
             return matches[0]
         if spelling.lower() in FUNCTIONS:
             raise InputError(f"{spelling} is a function. Write {spelling}(...) with brackets.")
-        match = (
-            None
-            if matches
-            else nearest(spelling, [*self._parameters, *self._fields, *VARIABLES, *CONSTANTS])
-        )
-        remedy = _NAME_REMEDIES.get(spelling.lower()) or (
-            f"Did you mean {match}? If not, define it under [parameters]."
-            if match
-            else "Define it under [parameters]."
-        )
+        known = [*self._parameters, *self._fields, *VARIABLES, *CONSTANTS]
+        remedy = "Define it under [parameters]."
+        if not matches and (match := nearest(spelling, known)):
+            remedy = f"Did you mean {match}? If not, define it under [parameters]."
+        remedy = _NAME_REMEDIES.get(spelling.lower(), remedy)
         raise InputError(f"the name {shown(spelling)} is unknown. {remedy}")

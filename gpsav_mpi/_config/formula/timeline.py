@@ -31,7 +31,7 @@ def _operations(*names: str) -> list[Operation]:
 
 
 # These are no faster than their arguments.
-_PLAIN = {NEGATE, NOT, *_operations("+", "-", "*", "and", "or", "==", "!=", "where")}
+_NEVER_ABRUPT = {NEGATE, NOT, *_operations("+", "-", "*", "and", "or", "==", "!=", "where")}
 _PERIODIC = set(_operations("sin", "cos", "tan"))
 _COMPARING = set(_operations("<", "<=", ">", ">=", "min", "max"))
 # Which smooth piece of an operation its arguments are on.
@@ -55,13 +55,13 @@ def special_times(formula: Formula, start: float, end: float) -> tuple[Times, Ti
 
     They hold for the whole box. What also depends on x, y or z is left to ``landmarks_at``.
     """
-    search = _Search(start, end, ())
+    finder = _TimeFinder(start, end, ())
     with np.errstate(all="ignore"):
         for operation, programs in _operations_in_time(formula.program):
             if _is_uniform(programs):
-                search.visit(operation, programs)
-        switches = {_plainest(formula, *pair) for pair in search.switches}
-    return np.array(sorted(switches)), np.unique(search.landmarks)
+                finder.visit(operation, programs)
+        switches = {_roundest_time(formula, *pair) for pair in finder.switches}
+    return np.array(sorted(switches)), np.unique(finder.landmarks)
 
 
 def landmarks_at(formula: Formula, place: Sequence[float], start: float, end: float) -> Times:
@@ -72,11 +72,11 @@ def landmarks_at(formula: Formula, place: Sequence[float], start: float, end: fl
     operations = list(_operations_in_time(formula.program))
     if all(_is_uniform(programs) for _, programs in operations):
         return np.empty(0)
-    search = _Search(start, end, place)
+    finder = _TimeFinder(start, end, place)
     with np.errstate(all="ignore"):
         for operation, programs in operations:
-            search.visit(operation, programs)
-    return np.unique(search.landmarks)
+            finder.visit(operation, programs)
+    return np.unique(finder.landmarks)
 
 
 def _operations_in_time(program: tuple[Any, ...]) -> Iterator[tuple[Operation, list[Any]]]:
@@ -92,7 +92,7 @@ def _operations_in_time(program: tuple[Any, ...]) -> Iterator[tuple[Operation, l
         starts[-entry.arity :] = cuts[:1]
         if entry is OPERATORS["/"]:
             del cuts[0]
-        if last_t >= cuts[0] and entry not in _PLAIN:
+        if last_t >= cuts[0] and entry not in _NEVER_ABRUPT:
             yield entry, [program[cuts[j] : cuts[j + 1]] for j in range(len(cuts) - 1)]
 
 
@@ -104,7 +104,7 @@ def _is_uniform(programs: list[Any]) -> bool:
     return set().union(*map(_variables, programs)) == {"t"}
 
 
-class _Search:
+class _TimeFinder:
     def __init__(self, start: float, end: float, place: Sequence[float]) -> None:
         self._place = dict(zip("xyz", (*place, 0.0, 0.0, 0.0), strict=False))
         self._samples = np.linspace(start, end, _SAMPLES + 1)
@@ -128,13 +128,13 @@ class _Search:
             signals = [lambda times: np.subtract(*arguments(times))]
         for signal in signals:
             if operation in _PERIODIC:
-                self._sample_each_turn(signal)
+                self._refine_samples(signal)
                 continue
             turns = self._turning_points(signal)
             if is_uniform and operation in _TOUCHING:
                 self._note_kinks(signal, turns, _TOUCHING[operation])
             if operation not in _BRANCHES:
-                self._crossings(signal)
+                self._note_crossings(signal)
         if operation in _BRANCHES:
             before, after = self._changes(lambda times: _BRANCHES[operation](*arguments(times)))
             if is_uniform:
@@ -151,7 +151,7 @@ class _Search:
         kinks = [round(t, digits) for t in turns[middle < 1e-4 * np.minimum(left, right)].tolist()]
         self.switches += zip(kinks, kinks, strict=True)
 
-    def _sample_each_turn(self, angle: Signal) -> None:
+    def _refine_samples(self, angle: Signal) -> None:
         while len(self._samples) < _MOST_SAMPLES:
             times = self._samples
             (wide,) = np.nonzero(
@@ -166,28 +166,28 @@ class _Search:
         def is_rising(times: Times) -> NDArray[Any]:
             return signal(times + self._nearby) > signal(times - self._nearby)
 
-        _, turns = self._changes(is_rising, one_a_sample=True)
+        _, turns = self._changes(is_rising, first_only=True)
         sides = [signal(turns + side * 1000 * self._nearby) for side in (-1, 1)]
         # Round-off gives a constant, such as the radius of a circling beam, turning points too.
         turns = turns[~np.isclose(sides, signal(turns), rtol=1e-13, atol=0).all(axis=0)]
         self.landmarks += turns.tolist()
         return turns
 
-    def _crossings(self, signal: Signal) -> None:
+    def _note_crossings(self, signal: Signal) -> None:
         """exp, tanh and powers do their work where the argument is of order 1."""
         _, times = self._changes(lambda t: np.digitize(signal(t), [-1.0, 0.0, 1.0]))
         self.landmarks += times.tolist()
 
-    def _changes(self, label: Signal, *, one_a_sample: bool = False) -> tuple[Times, Times]:
+    def _changes(self, label: Signal, *, first_only: bool = False) -> tuple[Times, Times]:
         """The neighbouring doubles between which ``label`` changes. They become samples.
 
-        ``one_a_sample`` is for a label that round-off makes flicker where it changes.
+        ``first_only`` is for a label that round-off makes flicker where it changes.
         """
         times = self._samples[None]
         while True:
             labels = np.nan_to_num(np.asarray(label(times), float))
             changes = labels[:, :-1] != labels[:, 1:]
-            if one_a_sample and times.shape[1] == _SECTIONS + 1:
+            if first_only and times.shape[1] == _SECTIONS + 1:
                 changes &= changes.cumsum(axis=1) == 1
             before, after = times[:, :-1][changes], times[:, 1:][changes]
             if len(before) > _MOST_CHANGES:
@@ -200,7 +200,7 @@ class _Search:
         return before, after
 
 
-def _plainest(formula: Formula, before: float, after: float) -> float:
+def _roundest_time(formula: Formula, before: float, after: float) -> float:
     """The time as the user wrote it, such as 0.502, unless the formula is 0/0 just there."""
     if before <= 0 <= after:
         return 0.0

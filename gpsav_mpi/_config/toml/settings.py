@@ -63,9 +63,8 @@ def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
         raise InputError(f"{source}, line {error.line}: {error}") from None
     first_lines: dict[tuple[str, ...], int] = {}
     for path, line in lines.items():
-        first_lines.setdefault(path[:1], line)
-        first_lines.setdefault(path[:2], line)
-        first_lines.setdefault(path[:3], line)
+        for depth in (1, 2, 3):
+            first_lines.setdefault(path[:depth], line)
 
     def origin_of(*path: str) -> str:
         line = first_lines.get(path) or first_lines.get(path[:2]) or first_lines[path[:1]]
@@ -76,14 +75,14 @@ def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
     def add(name: str, entries: dict[str, Any], *path: str) -> None:
         origin = origin_of(*path)
         if name in tables:
-            raise _twice(f"[{name}]", origin, tables[name].origin)
+            raise _given_twice(f"[{name}]", origin, tables[name].origin)
         settings = tables.setdefault(name, TomlTable(origin)).settings
         for spelling, value in entries.items():
             origin = origin_of(*path, spelling)
             key = _key_name(name, spelling, origin)
             if key in settings:
-                raise _twice(f"{name}.{key}", origin, settings[key].origin)
-            settings[key] = Setting(value, origin, folder if _names_input(name) else Path())
+                raise _given_twice(f"{name}.{key}", origin, settings[key].origin)
+            settings[key] = Setting(value, origin, folder if _names_input_files(name) else Path())
 
     for heading, entries in document.items():
         origin = origin_of(heading)
@@ -93,10 +92,10 @@ def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
         if name != "fields":
             add(name, entries, heading)
             continue
-        for own, keys in entries.items():
+        for field_name, keys in entries.items():
             if not isinstance(keys, dict):
-                raise InputError(f"{origin_of(heading, own)}: {_FIELD_FORM}")
-            add(f"fields.{plain_text(own)}", keys, heading, own)
+                raise InputError(f"{origin_of(heading, field_name)}: {_FIELD_FORM}")
+            add(f"fields.{plain_text(field_name)}", keys, heading, field_name)
     return tables
 
 
@@ -111,10 +110,10 @@ def override(tables: dict[str, TomlTable], assignment: str, folder: Path) -> Non
         raise InputError(f"{origin}: write it as table.key=VALUE, such as --set {example}=...")
     name = _table_name(heading, origin)
     if name == "fields":
-        own, dot, spelling = spelling.partition(".")
-        if not own or not (dot or removes):
+        field_name, dot, spelling = spelling.partition(".")
+        if not field_name or not (dot or removes):
             raise InputError(f"{origin}: write it as fields.NAME.key=VALUE")
-        name = f"fields.{plain_text(own)}"
+        name = f"fields.{plain_text(field_name)}"
     if not dot:
         tables.pop(name, None)
         return
@@ -127,7 +126,7 @@ def override(tables: dict[str, TomlTable], assignment: str, folder: Path) -> Non
     is_text = read in (values.path, values.text) or (read is values.dataset and text[:1] != "[")
     value = text if is_text and not text.startswith(('"', "'")) else _parse_value(text, origin)
     start = Path()
-    if _names_input(name):
+    if _names_input_files(name):
         for other in _REPLACED_BY_OVERRIDE.get(key, ()):
             settings.pop(other, None)
         # The shell completes paths from the working directory, so that is tried first.
@@ -138,7 +137,7 @@ def override(tables: dict[str, TomlTable], assignment: str, folder: Path) -> Non
     settings[key] = Setting(value, origin, start, True, is_new)
 
 
-def _names_input(table: str) -> bool:
+def _names_input_files(table: str) -> bool:
     return table == "initial" or table.startswith("fields.")
 
 
@@ -156,7 +155,7 @@ def _folded(name: str) -> str:
     return name.strip().lower().replace("-", "_")
 
 
-def _twice(name: str, origin: str, first_origin: str) -> InputError:
+def _given_twice(name: str, origin: str, first_origin: str) -> InputError:
     return InputError(f"{origin}: {name} is given twice (also at {first_origin}). Keep only one.")
 
 

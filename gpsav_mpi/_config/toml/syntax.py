@@ -55,9 +55,9 @@ def quoted(text: str) -> str:
 def parse_toml(text: str) -> tuple[dict[str, Any], KeyLines]:
     """The document, and the line of each table and key by its path as written."""
     text = re.sub(r"\r*+\n|(\r+)", lambda end: "\n" * len(end[1] or "\n"), text)
-    mender = _Mender(text)
+    repairer = _TomlRepairer(text)
     try:
-        return tomllib.loads(mender.mend()), mender.lines
+        return tomllib.loads(repairer.repair()), repairer.lines
     except tomllib.TOMLDecodeError as error:
         cause, _, place = str(error).rpartition(" (at ")
         found = re.match(r"line (\d+)", place)
@@ -70,7 +70,7 @@ def parse_toml(text: str) -> tuple[dict[str, Any], KeyLines]:
         raise LineError(message, line) from None
 
 
-class _Mender:
+class _TomlRepairer:
     def __init__(self, text: str) -> None:
         self.lines: KeyLines = {}
         self._text = text
@@ -80,7 +80,7 @@ class _Mender:
         self._open: list[tuple[str, int]] = []
         self._key_is_next = True
 
-    def mend(self) -> str:
+    def repair(self) -> str:
         pieces = []
         while self._position < len(self._text):
             start = self._position
