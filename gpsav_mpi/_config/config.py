@@ -17,10 +17,11 @@ from .gas import Gas
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """A checked config.
+    """A config that has been read and checked, with an attribute for each table.
 
-    `notes` are remarks on keys that have no effect, and `warnings` on what may be misread.
-    `as_written` keeps the numbers and lists that use parameters, by table.key.
+    `notes` are remarks, such as on keys that have no effect, and `warnings` are about names that
+    may have been misread. `as_written` has, by table.key, the user's own text for each number or
+    list that uses parameters.
     """
 
     grid: schema.GridTable
@@ -34,14 +35,14 @@ class Config:
     output: schema.OutputTable
     vortices: schema.VorticesTable = field(default_factory=schema.VorticesTable)
     fields: Mapping[str, schema.FieldTable] = field(default_factory=dict)
-    gas: Gas | None = field(default=None, compare=False)  # what [units] amounts to
+    gas: Gas | None = field(default=None, compare=False)  # the scales and couplings from [units]
     notes: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
     as_written: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @cached_property
     def traits(self) -> Traits:
-        """What kind of model the run evolves with."""
+        """The kind of model that the run evolves with."""
         return traits_of(self.model)
 
     @property
@@ -50,7 +51,7 @@ class Config:
 
     @property
     def row_interval(self) -> float | None:
-        """The time between rows of the diagnostics; None if rows go by the count of steps."""
+        """The time between rows of the diagnostics, or None if a count of steps sets the rows."""
         time = self.time
         default = STEPS_A_ROW * time.step if time and time.step and not time.tolerance else None
         return self.output.intervals.get("diagnostics_every", default)

@@ -1,4 +1,4 @@
-"""Rules that span several keys: the number of components, symmetric matrices, losses and 1D."""
+"""Rules that join several keys of a config, such as that lists suit the number of components."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,10 +16,11 @@ from .schema import KEYS, LAYOUT_KEYS, GridTable
 Fault = tuple[str, str, str]  # the table, the key, and what is wrong
 
 MAX_STEPS = 10**12
-_TIMES = 257  # at which a formula in t is tried; the run checks it at every stage as well
+_TIMES = 257  # how often a formula in t is sampled; the run also checks it at every stage
 
 
 def grid_faults(grid: GridTable) -> Iterator[Fault]:
+    """Yield the faults of [grid]. It is checked first, since other tables depend on its axes."""
     if len(grid.points) != len(grid.bounds):
         sizes = f"there are {len(grid.bounds)} pairs, but grid.points has {len(grid.points)} counts"
         yield "grid", "bounds", f"{sizes}. Give both one entry for each axis."
@@ -29,6 +30,7 @@ def grid_faults(grid: GridTable) -> Iterator[Fault]:
 
 
 def faults(config: Config) -> Iterator[Fault]:
+    """Yield the faults of a config whose keys are each valid alone. The first is reported."""
     yield from _initial_faults(config)
     for table, keys in KEYS.items():
         for key, declared in keys.items():
@@ -63,6 +65,7 @@ def _initial_faults(config: Config) -> Iterator[Fault]:
 
 
 def _time_faults(config: Config) -> Iterator[Fault]:
+    """Yield a fault if the scheme does not suit the model, or the run needs too many steps."""
     if (time := config.time) is None:
         return
     if refusal := refusal_of_terms(time.scheme, config.traits, "model."):
@@ -78,6 +81,7 @@ def _time_faults(config: Config) -> Iterator[Fault]:
 
 
 def _value_fault(config: Config, table: str, key: str, value: Any) -> str | None:
+    """Return what is wrong with the shape, symmetry or sign of a key's value, or None."""
     declared, count = KEYS[table][key].metadata, config.components
     shape = np.shape(np.array(value, object))
     if (table, key) == ("initial", "psi") and shape != (count,) and count > 1:

@@ -10,7 +10,7 @@ from . import values
 from .messages import shown, suggestion
 from .values import KeyContext, Reader
 
-# By kind: its name, and an example of each key that it needs.
+# For messages: the name of each kind of defect, and an example of each key that it needs.
 _WORDS: dict[Any, tuple[str, dict[str, str]]] = {
     Vortex: ("vortex", {"position": "[1.0, 0.0]"}),
     Ring: ("ring", {"center": "[0, 0, 0]", "radius": "4"}),
@@ -40,6 +40,7 @@ _READERS: dict[str, Reader] = {
 
 
 def list_of(kind: Any) -> Reader:
+    """Return a reader for a list of defects of one ``kind``: Vortex, Ring or Curve."""
     noun, examples = _WORDS[kind]
     known = [each.name for each in fields(kind)]
 

@@ -15,9 +15,9 @@ _CLOCK = r"(?:([0-9]+)-)?([0-9]+):([0-9]+):([0-9]{2})"
 
 
 def seconds_in(text: str) -> float | None:
-    """From "30s", "1h 30min", "1:30:00" or "2-12:00:00"; None for anything else.
+    """Return the seconds in a text such as "30s", "1h 30min", "1:30:00" or "2-12:00:00".
 
-    That includes "12:00", which is hours to some people and minutes to SLURM.
+    Any other text gives None. So does "12:00", which is hours to some people and minutes to SLURM.
     """
     words = text.strip().lower() if len(text) < 80 else ""
     if clock := re.fullmatch(_CLOCK, words):

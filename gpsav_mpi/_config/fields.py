@@ -1,4 +1,4 @@
-"""From the keys that name an array in a file to a request for it, and to a name in formulas."""
+"""Arrays that a config takes from files: the initial state and the [fields.NAME] tables."""
 
 import hashlib
 from pathlib import Path
@@ -19,6 +19,7 @@ def request_for(
     gas: Gas | None,
     components: int = 1,
 ) -> Request:
+    """Return the request to read the array that ``table`` names onto the config's grid."""
     assert table.file is not None
     layout: dict[str, Any] = {key: getattr(table, key, None) for key in LAYOUT_KEYS}
     layout["component_datasets"] = layout.pop("components")
@@ -27,14 +28,18 @@ def request_for(
 
 
 def lookup_for(name: str, table: FieldTable, grid: GridTable, gas: Gas | None) -> Lookup:
-    """It does not open the file, so that a stored config can be read without it."""
-    from .._sources.table import TabulatedField  # it loads HDF5
+    """Return the operation by which formulas evaluate a tabulated field.
+
+    The field's file is not opened yet, so that a run's stored config can be read without that file.
+    """
+    from .._sources.table import TabulatedField  # imported late, since it loads HDF5
 
     request = request_for(name, table, grid, gas)
     return Lookup(TabulatedField(request, str(table.checksum)), len(grid.points), "refuse")
 
 
 def checksum_of(path: Path) -> str:
+    """Return a short SHA-256 of a file, or of the data file that an XSIL index points to."""
     try:
         with (data_file(path) or path).open("rb") as file:
             return "sha256-" + hashlib.file_digest(file, "sha256").hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""From the [units] table to the scales of length and time, and the coefficients of the equation."""
+"""The scales of length and time, and the equation's coefficients, that follow from [units]."""
 
 import math
 
@@ -11,7 +11,11 @@ from .species import MASSES, moment_of
 
 
 class Gas:
-    """The lengths are in the equation's unit, √(ħ/mω₀), and ψ has unit mass."""
+    """An atomic gas as [units] describes it, converted to the units of the equation.
+
+    Lengths are in units of √(ħ/mω₀), and ψ has unit mass. ``couplings`` is empty until ``confine``
+    is called.
+    """
 
     def __init__(self, table: UnitsTable) -> None:
         from scipy import constants  # it is slow to load, and most configs do without
@@ -34,13 +38,16 @@ class Gas:
 
     @property
     def units(self) -> dict[str, float]:
-        """What one of each is in the equation."""
+        """The size of one Hz, kHz, μm and ms in the equation's units, by its name in formulas."""
         hertz, micron = 1 / self.table.frequency, 1 / self.scales.length_um
         values = (hertz, 1e3 * hertz, micron, micron, 1 / self.scales.time_ms)
         return dict(zip(UNIT_NAMES, values, strict=False))
 
     def confine(self, tight_axes: int, width: float) -> None:
-        """Find β, c and λ, when ψ goes as exp(−r²/2 width²) along the axes that the grid lacks."""
+        """Set the contact, dipolar and Lee–Huang–Yang couplings β, c and λ.
+
+        Along each of the ``tight_axes`` axes that the grid lacks, ψ goes as exp(−r²/2 width²).
+        """
         self.width = width if tight_axes else None
         atoms, a, dipolar = self.table.atoms, self.scattering_length, self.dipolar_length
         pairs = 4 * math.pi * atoms * (2 * math.pi * width**2) ** (-tight_axes / 2)
@@ -50,7 +57,10 @@ class Gas:
 
 
 def _mean_over_directions(a: float, dipolar: float) -> float:
-    """Re ∫₀¹ (a + a_dd (3u² − 1))^(5/2) du. Directions in which the gas attracts add nothing."""
+    """Return Re ∫₀¹ (a + a_dd (3u² − 1))^(5/2) du, the Lee–Huang–Yang term's angular mean.
+
+    Directions in which the gas attracts add nothing.
+    """
     if a + 2 * dipolar <= 0:
         return 0.0
     start = math.sqrt((dipolar - a) / (3 * dipolar)) if dipolar > a else 0.0

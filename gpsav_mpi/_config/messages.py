@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 def shown(value: object, width: int = 70) -> str:
-    """A user's value for a message: on one line, cut short, without control characters."""
+    """Format a user's value for a message: on one line, cut short, without control characters."""
     if isinstance(value, bool):
         return str(value).lower()
     try:
@@ -16,14 +16,14 @@ def shown(value: object, width: int = 70) -> str:
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
-    """The known name that was most likely meant, if any is close."""
+    """Return the known name that was most likely meant, or None if none is close to ``name``."""
     folded = {candidate.lower(): candidate for candidate in known}
     matches = difflib.get_close_matches(name[:50].lower(), folded, n=1)
     return folded[matches[0]] if matches else None
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else all of them."""
+    """Return a sentence that offers the nearest known name, or else lists all known names."""
     names = list(known)
     match = nearest(name, names)
     return f"Did you mean {match}?" if match else f"Choose from: {', '.join(names)}."

@@ -1,4 +1,4 @@
-"""The names that the formulas of a config with [units] know."""
+"""The named numbers that formulas can use in a config with a [units] table."""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -8,10 +8,10 @@ from .gas import Gas
 
 
 class ParametersAndUnits(Mapping[str, float]):
-    """The parameters read so far, and the names that [units] defines.
+    """The values of the parameters read so far, and of the units and couplings of [units].
 
-    Those are worked out when first used, so that parameters and [units] can each use the other.
-    ``gas`` is told whether the couplings are wanted, or only the units.
+    Units and couplings are worked out when first used, so that [parameters] and [units] can each
+    use the other. The function ``gas`` returns the Gas, with its couplings if the argument is true.
     """
 
     def __init__(self, parameters: Mapping[str, float], gas: Callable[[bool], Gas]) -> None:

@@ -1,4 +1,4 @@
-"""Remarks on a config that is sound: keys that have no effect, and a step that can resonate."""
+"""Remarks on a valid config: keys that have no effect, and a time step that can resonate."""
 
 import math
 from collections.abc import Iterator, Mapping, Set
@@ -14,22 +14,22 @@ from .config import Config
 from .formula.formula import formulas_in, is_zero
 from .schema import KEYS
 
-_TIMES = 65  # at which Ω is sampled
+_TIMES = 65  # how often Ω(t) is sampled
 
 Given = Mapping[str, Set[str]]  # the keys that the user wrote, by table
 
 
 def no_effect_notes(config: Config, given: Given) -> Iterator[str]:
-    """A note for each key that was set and changes nothing, with what it would need."""
+    """Yield a note for each key that the user set but that has no effect, with the reason."""
     for table, key, condition in _keys_without_effect(config):
         if key in given.get(table, ()):
             yield f"{table}.{key} has no effect {condition}."
 
 
 def resonance_notes(config: Config) -> Iterator[str]:
-    """A note if splitting's fixed step turns some mode of the grid by π or more.
+    """Yield a note if a splitting scheme's fixed step turns some mode's phase by π or more.
 
-    It is no warning, since most such runs end before a resonance has grown.
+    This is not a warning, since most such runs end before a resonance has grown.
     """
     time, model, grid = config.time, config.model, config.grid
     if not (time and time.step and not time.tolerance and SCHEMES[time.scheme].is_splitting):
@@ -49,7 +49,7 @@ def resonance_notes(config: Config) -> Iterator[str]:
 
 
 def _keys_without_effect(config: Config) -> Iterator[tuple[str, str, str]]:
-    """Yield the table and key of whatever would be idle if it were given, and the reason."""
+    """Yield (table, key, reason) for each key that would have no effect if it were given."""
     ndim = len(config.grid.points)
     if not config.traits.is_damped:
         yield "model", "chemical_potential", "without model.damping"
@@ -70,7 +70,7 @@ def _keys_without_effect(config: Config) -> Iterator[tuple[str, str, str]]:
 
 
 def _options_without_effect(config: Config) -> Iterator[tuple[str, str, str]]:
-    """Those of the terms, such as the direction of the dipoles."""
+    """Yield (table, key, reason) for the terms' unused options, such as the dipoles' direction."""
     model, search = config.model, config.ground_state
     for key, term in TERMS.items():
         in_model, in_search = (not is_zero(getattr(each, key, None)) for each in (model, search))

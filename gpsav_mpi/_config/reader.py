@@ -1,4 +1,4 @@
-"""Read a config: each value by the schema, then the rules that join several keys."""
+"""Read a config: each value by the schema, and then the rules of consistency.py."""
 
 import math
 import os
@@ -33,7 +33,7 @@ MAX_PARAMETERS = 1000
 def load_config(
     path: str | os.PathLike[str], overrides: Sequence[str] = (), *, stored: bool = False
 ) -> Config:
-    """Read a config file, with `table.key=VALUE` overrides. InputError says what to mend."""
+    """Read a config file with `table.key=VALUE` overrides. Raise InputError if it is not valid."""
     file = Path(path)
     return parse_config(
         read_text(file),
@@ -54,9 +54,11 @@ def parse_config(
     source: str | None = None,
     stored: bool = False,
 ) -> Config:
-    """Read a config's text. initial.file is relative to `folder`; runs/`name` is the default.
+    """Read a config from its text.
 
-    A config that a run has `stored` must open again, so its doubtful names only give warnings.
+    Input files are relative to `folder`, and the output directory is runs/`name` by default.
+    `source` names the text in messages. `stored` marks a config that a run has saved. It must open
+    again, so a name in the wrong letter case then gives only a warning.
     """
     source = source or name
     tables = collect(text, source, Path(folder))
@@ -76,10 +78,12 @@ def parse_config(
 
 
 class _LocatedError(InputError):
-    """Its message already names the line and the key."""
+    """An InputError whose message already names the line and the key."""
 
 
 class _ConfigReader:
+    """Turns the raw settings of each table into a Config, and collects notes and warnings."""
+
     def __init__(self, tables: dict[str, TomlTable], stored: bool) -> None:
         self._tables, self._stored = tables, stored
         self._parameters: dict[str, float] = {}
@@ -129,6 +133,7 @@ class _ConfigReader:
         return replace(config, notes=notes, warnings=warnings, as_written=self._as_written)
 
     def _located(self, table: str, key: str, message: str) -> str:
+        """Return ``message``, preceded by the key and the place where it was given."""
         given = self._tables[table].settings.get(key, self._tables[table])
         return f"{given.origin}: {table}.{shown(key)[1:-1]}: {message}"
 
@@ -136,11 +141,15 @@ class _ConfigReader:
         return _LocatedError(self._located(table, key, message))
 
     def _value(self, table: str, key: str, read: Reader, **changes: Any) -> Any:
+        """Read one key's value, and record the parameters and fields that it uses.
+
+        ``changes`` replace attributes of the KeyContext, for this key only.
+        """
         setting = self._tables[table].settings[key]
         context = replace(
             self._context, key=f"{table}.{key}", folder=setting.folder, used=set(), respelled={}
         )
-        if table == "units":  # it cannot use the names that it defines
+        if table == "units":  # [units] cannot use the names that it defines
             changes["parameters"] = self._parameters
         try:
             value = read(setting.value, replace(context, **changes))
@@ -157,7 +166,11 @@ class _ConfigReader:
         return value
 
     def _check_letter_case(self, table: str, key: str, spelling: str, name: str) -> None:
-        """In physics R and r, or Ω and ω, are different things. X for x is only a habit."""
+        """Refuse or warn of a ``spelling`` that was taken for ``name`` in another letter case.
+
+        In physics R and r, or Ω and ω, are different things. X for x is only a habit, and is
+        accepted.
+        """
         if name not in self._parameters and name != "t":
             return
         remedy = f"Write {name} if you mean that, or else define {spelling} under [parameters]."
@@ -172,6 +185,10 @@ class _ConfigReader:
         self._warnings.append(self._located(table, key, message))
 
     def _table(self, name: str, **found: Any) -> Any:
+        """Read a table into its dataclass, or return None if the config lacks the table.
+
+        ``found`` has values for keys that the table leaves out, in place of the schema's defaults.
+        """
         if name not in self._tables:
             return None
         for key, declared in keys_of(name).items():
@@ -187,7 +204,7 @@ class _ConfigReader:
         if len(settings) > MAX_PARAMETERS:
             message = f"the limit is {MAX_PARAMETERS} parameters. Write some as numbers."
             raise self._error("parameters", list(settings)[MAX_PARAMETERS], message)
-        # Those that --set adds come first, so that the file's own can use them.
+        # Parameters that --set adds come first, so that the file's parameters can use them.
         for name in sorted(settings, key=lambda name: not settings[name].is_new_override):
             is_unit = name in UNIT_NAMES and self._has_units
             if name in VARIABLES or name in CONSTANTS or name.lower() in KEYWORDS or is_unit:
@@ -199,6 +216,7 @@ class _ConfigReader:
             self._parameters[name] = self._value("parameters", name, values.number)
 
     def _read_fields(self, grid: GridTable) -> dict[str, FieldTable]:
+        """Read the [fields.NAME] tables, and make their names known to later formulas."""
         fields, lookups = {}, {}
         for heading in [each for each in self._tables if each.startswith("fields.")]:
             name, table = heading.removeprefix("fields."), self._table(heading)
@@ -218,6 +236,7 @@ class _ConfigReader:
         return fields
 
     def _gas(self, with_couplings: bool) -> Gas:
+        """Return the gas of [units]. The gas and its couplings are each worked out only once."""
         if self._known_gas is None:
             table = self._table("units")
             if (table.species is None) == (table.atomic_mass is None):
@@ -229,7 +248,11 @@ class _ConfigReader:
         return self._known_gas
 
     def _confine(self, gas: Gas) -> None:
-        """The width along the axes that the grid lacks comes from either of two keys."""
+        """Set the gas's couplings, from its width along the axes that the grid lacks.
+
+        The width comes from units.tight_frequency or model.thickness. If both are given, they must
+        agree.
+        """
         points = self._tables["grid"].settings.get("points")
         ndim = len(points.value) if points and isinstance(points.value, list) else 3
         tight, widths = gas.table.tight_frequency, []
@@ -254,12 +277,16 @@ class _ConfigReader:
         gas.confine(max(3 - ndim, 0), widths[0] if widths else 1.0)
 
     def _default_thickness(self, gas: Gas | None) -> dict[str, Formula]:
+        """Return the default that [units] gives to model.thickness, as arguments of ``_table``."""
         if gas is None or gas.width is None:
             return {}
         return {"thickness": Formula(repr(gas.width), key="units.tight_frequency")}
 
     def _check_new_parameters(self) -> None:
-        """A misspelt --set would otherwise run a whole scan at one value."""
+        """Raise InputError if --set adds a parameter that no formula uses.
+
+        A misspelt name would otherwise run a whole scan at one value.
+        """
         for name, setting in self._tables["parameters"].settings.items():
             if setting.is_new_override and name not in self._context.used:
                 if match := nearest(name, self._parameters.keys() - {name}):
@@ -271,6 +298,7 @@ class _ConfigReader:
                 raise self._error("parameters", name, f"no formula uses this name. {remedy}")
 
     def _drop_unused_preparation(self, config: Config) -> Config:
+        """Remove the keys and tables that prepare a state, if the run continues a saved state."""
         if config.continue_from is None:
             return config
         unused = [f"[{name}]" for name in ("ground_state", "imprint") if getattr(config, name)]
@@ -282,11 +310,12 @@ class _ConfigReader:
         return replace(config, initial=initial, ground_state=None, imprint=None)
 
     def _settle_time(self, config: Config) -> TimeTable | None:
+        """Return [time] with its defaults filled in, and the keys that its scheme ignores reset."""
         if (time := config.time) is None:
             return None
         if time.step is None and time.tolerance is None:
             time = replace(time, tolerance=DEFAULT_TOLERANCE)
-        # Switching to a scheme that has no use for a key must work, and must not claim to use it.
+        # A key that the scheme ignores is no error, but the stored config must not claim to use it.
         name, scheme = time.scheme, SCHEMES[time.scheme]
         if not scheme.has_orders:
             if time.order not in (None, 2):

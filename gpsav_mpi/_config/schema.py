@@ -36,9 +36,11 @@ def _key(
     is_loss: bool = False,
     is_non_negative: bool = False,
 ) -> Any:
-    """A key without a default needs an `example`. A resume may change only the `free` keys.
+    """Declare a config key, as a dataclass field whose value ``read`` checks.
 
-    With a `form`, the value must suit the number of components. A loss must not be negative.
+    A key without a default needs an `example`. A resume may change only the `free` keys. With a
+    `form`, the value must suit the number of components. `in_space` says that a key of [model] may
+    depend on x, y and z. A loss must not be negative.
     """
     wrap = {"list": values.one_or_list, "matrix": values.one_or_matrix}.get(form or "")
     facts = {"example": example, "free": free, "form": form, "in_space": in_space}
@@ -48,6 +50,7 @@ def _key(
 
 
 def _term_key(term: type[Term], *, example: str = "") -> Any:
+    """Declare the key for the coefficient of a term of the equation."""
     read = values.complex_coefficient if term.is_complex else values.coefficient
     return _key(
         values.real_field if term.varies_in_space else read,
@@ -61,13 +64,14 @@ def _term_key(term: type[Term], *, example: str = "") -> Any:
 
 
 def _option_key(option: Option) -> Any:
+    """Declare the key for an option of a term, such as the direction of the dipoles."""
     if isinstance(option.kind, tuple):
         return _key(values.choice(*option.kind), None)
     return _key(values.direction if option.kind == "direction" else values.positive_formula, None)
 
 
 def _with_terms(*, losses: bool) -> Callable[[Any], Any]:
-    """Adds the keys of the optional terms to a table."""
+    """Return a class decorator that adds the optional terms' keys and options to a table."""
 
     def add_keys(table: Any) -> Any:
         for key, term in TERMS.items():
@@ -83,6 +87,8 @@ def _with_terms(*, losses: bool) -> Callable[[Any], Any]:
 
 @dataclass(frozen=True, kw_only=True)
 class GridTable:
+    """The [grid] table: the periodic box, its points, and how the ranks share it."""
+
     points: tuple[int, ...] = _key(values.points, example="[64, 64]")
     bounds: tuple[tuple[float, float], ...] = _key(values.bounds, example="[[-8, 8], [-8, 8]]")
     process_grid: tuple[int, int] | None = _key(values.process_grid, None, free=True)
@@ -90,6 +96,8 @@ class GridTable:
 
 @dataclass(frozen=True, kw_only=True)
 class UnitsTable:
+    """The [units] table: the atoms and the trap, in laboratory units."""
+
     species: str | None = _key(read_species, None)
     atomic_mass: float | None = _key(values.within(1e-9, 1e9), None)
     magnetic_moment: float | None = _key(values.within(0, 1e9), None)
@@ -102,6 +110,8 @@ class UnitsTable:
 @dataclass(frozen=True, kw_only=True)
 @_with_terms(losses=True)
 class ModelTable:
+    """The [model] table: the coefficients of the equation."""
+
     beta: Formulas = _term_key(TERMS["beta"], example=TERMS["beta"].example)
     omega: Formula = _key(values.coefficient, Formula("0", key="model.omega"))
     potential: Formulas = _key(
@@ -114,6 +124,8 @@ class ModelTable:
 
 @dataclass(frozen=True, kw_only=True)
 class InitialTable:
+    """The [initial] table: a formula or a file for the first state, or a state to continue."""
+
     psi: Formulas = _key(values.complex_field, None, form="list")
     file: Path | None = _key(values.path, None)
     dataset: str | tuple[str, ...] | None = _key(values.dataset, None)
@@ -128,7 +140,7 @@ class InitialTable:
 
 @dataclass(frozen=True, kw_only=True)
 class FieldTable:
-    """One [fields.NAME]. The reader fills in the checksum."""
+    """A [fields.NAME] table: an array in a file. The reader fills in the checksum."""
 
     file: Path = _key(values.path, example='"potential.npy"')
     dataset: str | tuple[str, ...] | None = _key(values.dataset, None)
@@ -142,7 +154,9 @@ class FieldTable:
 @dataclass(frozen=True, kw_only=True)
 @_with_terms(losses=False)
 class GroundStateTable:
-    # The reader takes the keys that [model] has too from there, where they are left out.
+    """The [ground_state] table: the model whose ground state is sought, and the method."""
+
+    # A key that [model] also has takes its value from there if it is left out here.
     beta: Formulas = _term_key(TERMS["beta"])
     omega: Formula = _key(values.coefficient)
     potential: Formulas = _key(values.real_field, form="list")
@@ -155,6 +169,8 @@ class GroundStateTable:
 
 @dataclass(frozen=True, kw_only=True)
 class ImprintTable:
+    """The [imprint] table: a factor, vortices and noise to put on the first state."""
+
     factor: Formulas = _key(values.complex_field, None, form="list")
     vortices: tuple[Vortex, ...] = _key(list_of(Vortex), ())
     rings: tuple[Ring, ...] = _key(list_of(Ring), ())
@@ -167,8 +183,11 @@ class ImprintTable:
 
 @dataclass(frozen=True, kw_only=True)
 class TimeTable:
+    """The [time] table: the scheme, its step or tolerance, and the end of the run."""
+
     scheme: str = _key(values.choice(*SCHEMES), DEFAULT_SCHEME, free=True)
-    # The reader settles what is left out of the next three, but for the order under a tolerance.
+    # The reader fills in the tolerance if there is no step, and the order unless a tolerance is
+    # left to choose it.
     order: int | None = _key(values.order, None, free=True)
     step: float | None = _key(values.positive, None, free=True)
     tolerance: float | None = _key(values.positive, None, free=True)
@@ -179,6 +198,8 @@ class TimeTable:
 
 @dataclass(frozen=True, kw_only=True)
 class VorticesTable:
+    """The [vortices] table: the settings of the vortex finder."""
+
     find: bool = _key(values.flag, True, free=True)
     region: Formula | None = _key(values.real_field, None, free=True)
     threshold: float = _key(values.within(*THRESHOLD_RANGE), CLOUD_THRESHOLD, free=True)
@@ -197,6 +218,8 @@ def _with_intervals(table: Any) -> Any:
 @dataclass(frozen=True, kw_only=True)
 @_with_intervals
 class OutputTable:
+    """The [output] table: the run's folder, and how often each output is written."""
+
     # The reader makes the default, runs/<config name>.
     directory: Path = _key(values.path, free=True)
     checkpoint_every: float = _key(values.duration, 900.0, free=True)
@@ -223,7 +246,7 @@ KEYS: dict[str, dict[str, Field[Any]]] = {
     name: {key.name: key for key in fields(table)} for name, table in TABLES.items()
 }
 _FIELD_KEYS = {key.name: key for key in fields(FieldTable)}
-# The keys that say how a field lies in its file. A table has all but `components`.
+# The keys that say how an array is laid out in its file. Only [initial] has `components`.
 LAYOUT_KEYS = ("dataset", "components", "axes", "index", "bounds", "endpoints")
 
 

@@ -53,11 +53,12 @@ _ELEMENTS = {
 
 
 def moment_of(species: str) -> float:
+    """Return an isotope's magnetic moment, in Bohr magnetons."""
     return _MOMENTS.get(_element(species), 1.0)
 
 
 def read_species(value: Any, context: object) -> str:
-    """ "87Rb", which may also be written Rb87, rb-87, ⁸⁷Rb or rubidium 87."""
+    """Read an isotope's name, such as "87Rb", also if written Rb87, rb-87, ⁸⁷Rb or rubidium 87."""
     text = unicodedata.normalize("NFKC", value)[:50].lower() if isinstance(value, str) else ""
     letters, digits = (re.sub(other, "", text) for other in ("[^a-z]", "[^0-9]"))
     word = next(iter(difflib.get_close_matches(letters, _ELEMENTS, 1, 0.8)), "")

@@ -1,4 +1,7 @@
-"""Turn what TOML gave for a key into a checked value. The caller adds the key and the line."""
+"""Readers, which turn the raw TOML value of a key into a checked value.
+
+A reader raises InputError for a bad value. Its caller adds the key and the line to the message.
+"""
 
 import os
 import re
@@ -23,10 +26,10 @@ _SIZES = tuple(range(1, MAX_COMPONENTS + 1))
 
 @dataclass(frozen=True)
 class KeyContext:
-    """What a value's meaning depends on.
+    """What is needed to read one key: the names its formulas may use, and the folder of its paths.
 
-    `used` collects the parameters that formulas name, and `respelled` the names that they write in
-    another letter case.
+    Reading fills in two attributes. `used` collects the parameters that the formulas name, and
+    `respelled` the names that they write in another letter case.
     """
 
     key: str
@@ -42,6 +45,7 @@ Reader = Callable[[Any, KeyContext], Any]
 
 
 def _formula(value: Any, context: KeyContext, variables: tuple[str, ...], expected: str) -> Formula:
+    """Compile a number or a text to a Formula in ``variables``. ``expected`` is for the message."""
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise InputError(f"expected {expected}, not {shown(value)}.")
     if not isinstance(value, str) and not abs(value) <= sys.float_info.max:
@@ -59,6 +63,7 @@ def _formula(value: Any, context: KeyContext, variables: tuple[str, ...], expect
 
 
 def _real(formula: Formula) -> Formula:
+    """Return ``formula``, or raise InputError if it is complex."""
     if formula.is_complex:
         raise InputError(
             f"the value must be real, but {shown(formula.text)} is complex. "
@@ -68,6 +73,7 @@ def _real(formula: Formula) -> Formula:
 
 
 def coefficient(value: Any, context: KeyContext) -> Formula:
+    """Read a real number, or a real formula in t."""
     return _real(complex_coefficient(value, context))
 
 
@@ -76,6 +82,7 @@ def complex_coefficient(value: Any, context: KeyContext) -> Formula:
 
 
 def positive_formula(value: Any, context: KeyContext) -> Formula:
+    """Read a positive constant, and keep it as a Formula."""
     positive(value, context)
     return _formula(value, context, (), "a number")
 
@@ -90,6 +97,8 @@ def direction(value: Any, context: KeyContext) -> tuple[Formula, ...]:
 
 
 def numbers(count: int, expected: str) -> Reader:
+    """Return a reader for a list of ``count`` numbers."""
+
     def read(value: Any, context: KeyContext) -> tuple[float, ...]:
         return tuple(number(each, context) for each in _list(value, (count,), expected))
 
@@ -97,6 +106,7 @@ def numbers(count: int, expected: str) -> Reader:
 
 
 def along_curve(value: Any, context: KeyContext) -> Formula:
+    """Read one coordinate of a vortex curve, as a formula in the curve's parameter s."""
     formula = _real(_formula(value, context, ("s",), 'a formula in s, such as "cos(s)"'))
     if "s" in formula.variables and "s" in context.parameters:
         raise InputError("s runs along the curve, but is a parameter too. Rename the parameter.")
@@ -104,7 +114,7 @@ def along_curve(value: Any, context: KeyContext) -> Formula:
 
 
 def one_or_list(read: Reader) -> Reader:
-    """One value, or one for each component."""
+    """Return a reader for a single value, or a list with a value for each component."""
 
     def read_each(value: Any, context: KeyContext) -> Any:
         if not isinstance(value, list):
@@ -116,6 +126,8 @@ def one_or_list(read: Reader) -> Reader:
 
 
 def one_or_matrix(read: Reader) -> Reader:
+    """Return a reader for a single value, or a square matrix with a row for each component."""
+
     def read_rows(value: Any, context: KeyContext) -> Any:
         if not isinstance(value, list):
             return read(value, context)
@@ -132,10 +144,12 @@ def one_or_matrix(read: Reader) -> Reader:
 
 
 def real_field(value: Any, context: KeyContext) -> Formula:
+    """Read a real formula in the grid's coordinates and t."""
     return _real(complex_field(value, context, "t"))
 
 
 def complex_field(value: Any, context: KeyContext, *more_variables: str) -> Formula:
+    """Read a formula in the grid's coordinates and ``more_variables``, which may be complex."""
     expected = 'a formula in quotes, such as "x^2 + y^2"'
     return _formula(value, context, context.axes + more_variables, expected)
 
@@ -157,6 +171,8 @@ def non_negative(value: Any, context: KeyContext) -> float:
 
 
 def within(lowest: float, highest: float) -> Reader:
+    """Return a reader for a number from ``lowest`` to ``highest``, both included."""
+
     def read(value: Any, context: KeyContext) -> float:
         result = (positive if lowest > 0 else number if lowest else non_negative)(value, context)
         if not lowest <= result <= highest:
@@ -170,6 +186,8 @@ def within(lowest: float, highest: float) -> Reader:
 
 
 def whole(lowest: int, highest: int = 2**63 - 1) -> Reader:
+    """Return a reader for a whole number from ``lowest`` to ``highest``, both included."""
+
     def read(value: Any, context: KeyContext) -> int:
         if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,20}\s*", value, re.ASCII):
             value = int(value)  # A float would round a long seed.
@@ -218,7 +236,10 @@ def text(value: Any, context: KeyContext) -> str:
 
 
 def dataset(value: Any, context: KeyContext) -> str | tuple[str, ...]:
-    """A text file's columns may go by their numbers."""
+    """Read a dataset's name, or a pair of names for the real and the imaginary part.
+
+    The columns of a text file may be given by their numbers.
+    """
     expected = 'a name, or ["real part", "imaginary part"]'
     parts = _list(value, (2,), expected) if isinstance(value, list) else [value]
     names = tuple(text(str(part) if type(part) is int else part, context) for part in parts)
@@ -248,12 +269,16 @@ def axis_letters(value: Any, context: KeyContext) -> str:
 
 
 def path(value: Any, context: KeyContext) -> Path:
+    """Read a path and make it absolute. A relative path starts at the context's folder."""
     absolute = os.path.realpath(context.folder / os.path.expanduser(text(value, context)))
     return Path(text(absolute, context))
 
 
 def duration(value: Any, context: KeyContext) -> float:
-    """Seconds, from "30s", "1h 30min" or "1:30:00". A bare number could be simulation time."""
+    """Read a wall time such as "30s", "1h 30min" or "1:30:00", and return it in seconds.
+
+    A bare number is refused, since it could be meant as simulation time.
+    """
     seconds = seconds_in(plain_text(value)) if isinstance(value, str) else None
     if not seconds:
         raise InputError(

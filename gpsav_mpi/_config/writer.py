@@ -13,16 +13,17 @@ from .formula.formula import Formula, formulas_in
 from .schema import KEYS, VorticesTable
 from .toml.syntax import quoted
 
-_SCHEME_FEATURES = {"order": "has_orders", "c0": "uses_c0"}  # that a key of [time] needs
-_OMITTED_IF_UNUSED = ("rings", "curves", "relax")  # left out unless used
+_SCHEME_FEATURES = {"order": "has_orders", "c0": "uses_c0"}  # a key of [time] needs its feature
+_OMITTED_IF_UNUSED = ("rings", "curves", "relax")  # keys that older releases do not know
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?(e[+-][0-9]+)?")
 
 
 def dump_config(config: Config, *, with_directory: bool = True) -> str:
-    """Strict TOML with defaults resolved and absolute paths; it reads back as an equal config.
+    """Return a config as strict TOML, with defaults filled in and absolute paths.
 
-    What followed from another key or from a parameter still does, so that --set acts on this text
-    as it did on the user's own. A run leaves its directory out, so that a copy cannot act on it.
+    The text reads back as an equal config. A value that followed from another key or from a
+    parameter still does, so that --set acts on this text as it did on the user's own. A run stores
+    its config without the output directory, so that running a copy cannot touch the run's folder.
     """
 
     def line(table: str, key: str, value: Any) -> str:
@@ -77,7 +78,7 @@ def _toml(value: Any) -> str:
 
 
 def physics_differences(old: Config, new: Config) -> list[str]:
-    """The keys, or whole tables, whose change makes `new` a different run from `old`."""
+    """Return the keys, or whole tables, whose change makes `new` a different run from `old`."""
     differences = []
     for name, keys in KEYS.items():
         old_table, new_table = getattr(old, name), getattr(new, name)
@@ -92,7 +93,11 @@ def physics_differences(old: Config, new: Config) -> list[str]:
 
 
 def _changed_keys(key: str, before: Any, after: Any, defined: Collection[str]) -> list[str]:
-    """Blame the key that the user changed: a parameter, or the one a default was taken from."""
+    """Return the keys that the user changed to make the value of ``key`` differ.
+
+    The cause may be a tabulated field, a parameter among the ``defined`` ones, the key that a
+    default was taken from, or ``key`` itself.
+    """
     old, new = formulas_in(before), formulas_in(after)
     if [each.text for each in old] != [each.text for each in new] or not old:
         return [(new or old)[0].key if new or old else key]

@@ -13,9 +13,10 @@ _PIECE_BYTES = 2**18  # the temporaries stay in cache
 
 
 def field_checksum(grid: Grid, field: np.ndarray) -> int:
-    """The sum, modulo 2^64, of each 64-bit word scrambled with its place in the whole field.
+    """Return the sum, modulo 2^64, of each 64-bit word scrambled with its place in the field.
 
-    Each operation of the scrambling is invertible, so a change to one word always shows.
+    Each operation of the scrambling is invertible, so a change to one word always shows. ``field``
+    is this rank's block, and all ranks call the function together.
     """
     words_per_value = field.itemsize // 8
     first, *others = (

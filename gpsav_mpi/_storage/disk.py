@@ -13,13 +13,14 @@ from pathlib import Path
 from .._errors import StorageError
 from .watchdog import watched
 
-# With the lock files that Open MPI keeps beside an open file.
+# Matches the names from partial_path, and the lock files that Open MPI keeps beside such a file.
 PARTIAL_NAME = re.compile(r"\..+\.[0-9a-f]{8}\.partial(\.locktest\.\d+|[-\d]+\.lock)?")
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def storage_error(action: str, path: Path, error: Exception) -> StorageError:
+    """Return a StorageError that says which action failed on ``path``, why, and what to do."""
     number = getattr(error, "errno", None)
     if number in _NO_ROOM:
         remedy = "Free some space or raise the quota; the files written so far are intact."
@@ -38,7 +39,11 @@ def storage_error(action: str, path: Path, error: Exception) -> StorageError:
 
 @contextmanager
 def storage_errors(action: str, path: Path, size: int = 0) -> Iterator[None]:
-    """``size`` is the bytes at stake, if they are so many that they may take long."""
+    """Turn an OSError in the block into a StorageError, and let the watchdog time the block.
+
+    ``size`` is the number of bytes that are moved. Give it if they are so many that they may take
+    long.
+    """
     try:
         with watched(action, path, size):
             yield
@@ -47,17 +52,18 @@ def storage_errors(action: str, path: Path, size: int = 0) -> Iterator[None]:
 
 
 def partial_path(path: Path) -> Path:
-    """A hidden name beside `path`, to write under until the file is complete."""
+    """Return a hidden name beside `path`, to write under until the file is complete."""
     return path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
 
 
 def discard(path: Path) -> None:
+    """Remove a file if that is possible, and ignore any failure."""
     with suppress(OSError):
         path.unlink()
 
 
 def publish(partial: Path, path: Path) -> None:
-    """Give a complete file its name, so that a power cut leaves the old file or the new one."""
+    """Rename a complete file to ``path``, so that a power cut leaves the old or the new file."""
     _sync(partial)
     partial.replace(path)
     with suppress(OSError):  # some network file systems cannot sync a folder
@@ -69,12 +75,14 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Write a file that appears whole or not at all."""
     with replacing(path) as partial:
         partial.write_bytes(content)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
+    """Yield a hidden path to write to. If the block succeeds, that file replaces ``path``."""
     partial = partial_path(path)
     try:
         with storage_errors("write", path):

@@ -22,10 +22,11 @@ from .table import read_columns
 
 @dataclass(frozen=True)
 class Frame:
-    """One state file. The field stays on disk until a part of it is asked for.
+    """A view of one state file. The field stays on disk until a part of it is asked for.
 
     A mixture is read through its ``parts``, which are frames of one ``component`` each.
-    With ``scales``, all that it gives is in ms and µm, and |ψ|² counts atoms.
+    With ``scales``, times are in ms and lengths in µm, and |ψ|² is a density of atoms.
+    ``scales_on_file`` are the scales that the file records, while they are not yet applied.
     """
 
     path: Path
@@ -39,12 +40,14 @@ class Frame:
     scales_on_file: Scales | None = None
 
     def in_laboratory_units(self) -> "Frame":
+        """Return this frame in ms and µm, or unchanged if its file records no scales."""
         if (scales := self.scales_on_file) is None:
             return self
         time, bounds = self.time * scales.time_ms, self.bounds * scales.length_um
         return replace(self, time=time, bounds=bounds, scales=scales, scales_on_file=None)
 
     def parts(self) -> list["Frame"]:
+        """Return a frame for each component."""
         if self.components == 1:
             return [self]
         return [replace(self, component=c + 1) for c in range(self.components)]
@@ -58,9 +61,11 @@ class Frame:
         return (self.bounds[:, 1] - self.bounds[:, 0]) / self.points
 
     def axis(self, index: int) -> Reals:
+        """Return the coordinates of the grid's points along one axis."""
         return self.bounds[index, 0] + self.spacing[index] * np.arange(self.points[index])
 
     def read(self, selection: tuple[slice | int, ...]) -> NDArray[np.complex128]:
+        """Read a part of ψ from the file. ``selection`` has a slice or an index for each axis."""
         with storage_errors("read", self.path), h5py.File(self.path, "r") as file:
             first = () if self.component is None else (self.component - 1,)
             psi = file["psi"][(*first, *selection)]
@@ -70,15 +75,15 @@ class Frame:
 
     @property
     def has_vortex_list(self) -> bool:
-        """Whether its vortices are known. They are not in a checkpoint, or with no finder."""
+        """Whether the file has a vortex list. Checkpoints and runs without the finder have none."""
         return vortex_file(self.path).exists()
 
     def point_vortices(self) -> Reals:
-        """Rows of x, y and charge, in 2D."""
+        """Return a row of x, y and charge for each vortex of a 2D state."""
         return self._vortex_columns("x", "y", "charge")
 
     def vortex_lines(self) -> list[Polyline]:
-        """The lines in 3D, cut where they leave the box and come back on the other side."""
+        """Return the vortex lines of a 3D state, cut where they pass through the box's faces."""
         rows = self._vortex_columns("line", "closed", "charge", "x", "y", "z")
         groups = np.split(rows, np.flatnonzero(np.diff(rows[:, 0])) + 1) if len(rows) else []
         lines = [Polyline(group[:, 3:], bool(group[0, 1]), int(group[0, 2])) for group in groups]
@@ -86,7 +91,7 @@ class Frame:
 
     def _vortex_columns(self, *names: str) -> Reals:
         table = read_columns(vortex_file(self.path))
-        if "line" in table:  # the column is written only if some line is multiple
+        if "line" in table:  # a list of lines has charges only if some line is multiply charged
             table.setdefault("charge", np.ones(len(table["line"])))
         if not all(name in table for name in names):
             return np.empty((0, len(names)))
@@ -109,9 +114,9 @@ def open_frame(path: Path) -> Frame:
 
 
 def list_frames(directory: Path, warn: Callable[[str], None]) -> list[Frame]:
-    """The snapshots and the final state in order of time, each step once.
+    """Return a run's snapshots and final state in order of time, with each step once.
 
-    A run that has neither yet is shown by its furthest state: a checkpoint or the ground state.
+    If the run has neither yet, return its furthest state: a checkpoint or the ground state.
     """
     if not directory.is_dir():
         what = "is a file" if directory.exists() else "does not exist"
@@ -126,6 +131,7 @@ def list_frames(directory: Path, warn: Callable[[str], None]) -> list[Frame]:
 
 
 def _open_all(paths: list[Path], warn: Callable[[str], None]) -> list[Frame]:
+    """Open the files that exist, in order of their steps. Warn of damaged files and skip them."""
     by_step = {}
     for path in filter(Path.exists, paths):
         try:

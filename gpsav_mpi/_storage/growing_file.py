@@ -1,8 +1,8 @@
 """An HDF5 file whose datasets grow during a run, and which a kill or a full disk cannot spoil.
 
-HDF5 works on a copy in memory of the pages that it changes. Those past the file's end are written
-first, which harms nothing if it fails. The others are saved to a redo log and then put in place, so
-a write that was cut short can be finished later.
+HDF5 works on a copy in memory of the pages that it changes. Pages past the file's end are written
+first, since a failure there harms nothing. The other pages are saved to a redo log and then put in
+place, so a write that was cut short can be finished later.
 """
 
 import errno
@@ -29,7 +29,7 @@ Result = TypeVar("Result")
 
 
 class _Draft(io.RawIOBase):
-    """A file as it would be after the writes so far."""
+    """A file object that keeps all writes in memory, in ``pages``, and leaves the disk alone."""
 
     def __init__(self, original: BinaryIO) -> None:
         self._original, self._position = original, 0
@@ -38,7 +38,7 @@ class _Draft(io.RawIOBase):
         self._seen: set[tuple[int, int]] = set()  # each page that was read, with its checksum
 
     def is_as_read(self) -> bool:
-        """Whether the file on the disk still has its size, and every page that was read of it."""
+        """Return whether the file on disk still has its old size and every page that was read."""
         return self._original.seek(0, os.SEEK_END) == self.old_size and all(
             zlib.crc32(self._stored_page(number)) == checksum for number, checksum in self._seen
         )
@@ -66,6 +66,7 @@ class _Draft(io.RawIOBase):
         return len(view)
 
     def _spans(self, length: int) -> Iterator[tuple[int, slice, slice]]:
+        """Advance by ``length`` bytes. Yield (page number, slice of page, slice of buffer)."""
         done = 0
         while done < length:
             number, start = divmod(self._position, _PAGE)
@@ -91,7 +92,7 @@ def redo_log(path: Path) -> Path:
 
 @contextmanager
 def editing(path: Path) -> Iterator[h5py.File]:
-    """Opens or makes the file. All changes take effect together at the end, or none does."""
+    """Open or create a file. All changes take effect together at the end, or none does."""
     with disk.storage_errors("write", path):
         if not path.exists():
             image = io.BytesIO()
@@ -124,7 +125,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
 def read_at_one_moment(path: Path, read: Callable[[h5py.File], Result]) -> Result:
     """Return ``read(file)`` for a file that a run may be writing.
 
-    The writer takes no notice of readers, so a read that met a write is simply made again.
+    The writer takes no notice of readers, so a read that overlapped a write is repeated.
     """
     for _ in range(_MOST_READS):
         with path.open("rb", buffering=0) as original:
@@ -145,7 +146,7 @@ def read_at_one_moment(path: Path, read: Callable[[h5py.File], Result]) -> Resul
 
 
 def append(file: h5py.File, rows: Mapping[str, ArrayLike]) -> None:
-    """Along the first axis of each dataset, which is made if need be."""
+    """Append rows along the first axis of each named dataset. Create a dataset that is missing."""
     for name, values in zip(rows, map(np.asarray, rows.values()), strict=True):
         row = values.shape[1:]
         if name not in file:
@@ -157,6 +158,7 @@ def append(file: h5py.File, rows: Mapping[str, ArrayLike]) -> None:
 
 
 def _read_log(log: Path) -> tuple[int, dict[int, bytearray]] | None:
+    """Return the file size and the pages that a redo log holds, or None if there is no log."""
     try:
         content = log.read_bytes()
     except FileNotFoundError:
@@ -167,6 +169,7 @@ def _read_log(log: Path) -> tuple[int, dict[int, bytearray]] | None:
 
 
 def _apply_log(original: BinaryIO, log: Path) -> None:
+    """Carry out the writes that a redo log holds, if there is a log, and then remove the log."""
     if logged := _read_log(log):
         _write_pages(original, logged[1])
         original.truncate(logged[0])
@@ -174,6 +177,7 @@ def _apply_log(original: BinaryIO, log: Path) -> None:
 
 
 def _write_pages(original: BinaryIO, pages: Mapping[int, bytearray]) -> None:
+    """Write pages to their places in the file, and sync the file to the disk."""
     for number in sorted(pages):
         original.seek(number * _PAGE)
         rest = memoryview(pages[number])

@@ -1,6 +1,7 @@
-"""All of a state file except the fields' values. This is the format; docs/files.md describes it.
+"""The header of a state file, which is all of the file except the values of the fields.
 
-One rank reads and writes a header, with serial HDF5.
+This module defines the format, and docs/files.md describes it. One rank reads and writes a header,
+with serial HDF5.
 """
 
 import io
@@ -26,7 +27,7 @@ FORMAT_VERSION = 2
 # The stages of a run that a state file's record names.
 SEARCH, GROUND_STATE, EVOLUTION = "search", "ground_state", "evolution"
 _UNIT_KEYS = ("length_unit_um", "time_unit_ms", "atoms")
-_OPTIONAL_RECORDS = ("integrals", "lost")
+_OPTIONAL_RECORDS = ("integrals", "lost")  # attributes of Header that are stored only if not empty
 
 
 class DamagedFileError(InputError):
@@ -37,35 +38,39 @@ class DamagedFileError(InputError):
 
 @dataclass(frozen=True)
 class StoredField:
+    """The data type and the checksum of one field in a state file."""
+
     dtype: np.dtype
     checksum: int | None
 
 
 @dataclass(frozen=True)
 class Header:
+    """What a state file says of its grid, its state and the run that wrote it."""
+
     points: tuple[int, ...]
     bounds: tuple[tuple[float, float], ...]
     time: float
     step: int
     q: float
-    q_from_psi: bool  # no scheme has set q yet, so the next one takes it afresh
+    q_from_psi: bool  # no scheme has set q yet, so the next step computes q from ψ
     work: float
     previous_step: float
     fields: dict[str, StoredField]  # by dataset name
     config: str
     record: dict[str, Any]  # what a run needs besides the state in order to go on
-    # Older files have none of the next six.
-    c0: float | None = None  # the one in q
+    # Older files lack the next six attributes.
+    c0: float | None = None  # the constant in q = (∫|ψ|⁴ + c0)^½
     accuracy: dict[str, Any] = field(default_factory=dict)
     components: int = 1
-    integrals: dict[str, float] = field(default_factory=dict)  # of the further auxiliary variables
+    integrals: dict[str, float] = field(default_factory=dict)  # of the other auxiliary variables
     lost: dict[str, float] = field(default_factory=dict)
     scales: Scales | None = None
     written_by: str = f"gpsav-mpi {__version__}"
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of each field."""
+        """The shape of each field's dataset. A mixture has a first axis of components."""
         return (self.components, *self.points) if self.components > 1 else self.points
 
     @property
@@ -74,7 +79,7 @@ class Header:
 
 
 def encode_header(header: Header, axes: tuple[np.ndarray, ...]) -> bytes:
-    """An HDF5 file in which the fields' datasets exist but take no space yet."""
+    """Return the bytes of an HDF5 file whose field datasets exist but take no space yet."""
     image = io.BytesIO()
     # The 1.8 layout is the oldest in which HDF5 checksums its own structures and attributes.
     with h5py.File(image, "w", libver=("v108", "v108")) as file:
@@ -130,6 +135,7 @@ def read_header(path: Path) -> Header:
 
 
 def damaged(path: Path, cause: str) -> DamagedFileError:
+    """Return the error for a state file that is damaged, with the given cause."""
     error = DamagedFileError(
         f"{path} is damaged or is not a gpsav state file: {cause}. "
         "Copy it again, or use an earlier snapshot or checkpoint."
@@ -189,7 +195,10 @@ def _decode(file: h5py.File, path: Path) -> Header:
 
 
 def _c0_of_run(config: str) -> float | None:
-    """For a file that does not state the c0 in its q. One that Python saved has no config."""
+    """Return time.c0 from a stored config, for a file that does not state the c0 in its q.
+
+    A file that was saved from Python has no config, and gives None.
+    """
     with suppress(tomllib.TOMLDecodeError, KeyError, ValueError):
         return float(tomllib.loads(config)["time"].get("c0", 0.0))
     return None

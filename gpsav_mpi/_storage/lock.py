@@ -10,15 +10,18 @@ from pathlib import Path
 from .._errors import InputError
 from .disk import storage_errors
 
-# GPFS keeps flock within a node and lockf across nodes; the first release knows only flock. Each
-# has its own file, since NFS makes one kind of the other, and the two would then conflict.
+# Both kinds of lock are taken: on GPFS only lockf works across nodes, and the first release knows
+# only flock. Each has its own file, since NFS turns one kind into the other and the two conflict.
 _KINDS = {".lock": "flock", ".lockf": "lockf"}
-_CONFLICTS = (BlockingIOError, PermissionError)  # POSIX allows lockf either
+_CONFLICTS = (BlockingIOError, PermissionError)  # POSIX lets lockf raise either
 _WAIT_SECONDS = 2.0  # the ranks of a killed job take a moment to die
 
 
 class FolderLock:
-    """Use it on one rank. A folder that was made only for the lock goes away with it."""
+    """The lock on a run's folder. Use it on one rank.
+
+    A folder that was made only for the lock is removed when the lock is released.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -26,7 +29,10 @@ class FolderLock:
         self._descriptors: dict[str, int] = {}
 
     def acquire(self) -> bool:
-        """Returns False where the file system has no locks."""
+        """Lock the folder, and return False if the file system has no locks.
+
+        Raise InputError if another run holds the lock.
+        """
         with storage_errors("write to", self._folder):
             lineage = [self._folder, *self._folder.parents]
             self._made = [path for path in lineage if not path.exists()]
@@ -48,7 +54,7 @@ class FolderLock:
 
     @property
     def kinds(self) -> list[str]:
-        """Of the locks that are held."""
+        """The kinds of lock that are held: "flock", "lockf", both or neither."""
         return [_KINDS[name] for name in self._descriptors]
 
     def release(self) -> None:
@@ -62,7 +68,10 @@ class FolderLock:
                 folder.rmdir()
 
     def _is_taken(self, name: str) -> bool:
-        """If it is not, it is now ours, unless the file system lacks that kind of lock."""
+        """Try to lock the file ``name``, and return whether another process was in the way.
+
+        After False the lock is held, unless the file system lacks that kind of lock.
+        """
         self._folder.mkdir(parents=True, exist_ok=True)
         path = self._folder / name
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
@@ -75,17 +84,17 @@ class FolderLock:
             os.close(descriptor)
             if isinstance(error, (*_CONFLICTS, FileNotFoundError)):
                 return True
-            path.unlink(missing_ok=True)  # refusals come in any number, such as Cray's 524
+            path.unlink(missing_ok=True)  # no such lock here; the errno varies (524 on a Cray)
             return False
         self._descriptors[name] = descriptor
-        with suppress(OSError):  # only a courtesy to whoever is kept out
+        with suppress(OSError):  # the text only tells a second job who holds the lock
             os.ftruncate(descriptor, 0)
             os.write(descriptor, _describe_self().encode())
         return False
 
 
 def lock_holder(folder: Path) -> str | None:
-    """Who is running in the folder, if anyone."""
+    """Return a description of the process that holds a folder's lock, or None if none does."""
     return next(filter(None, (_holder(folder, name) for name in _KINDS)), None)
 
 

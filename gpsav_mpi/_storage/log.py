@@ -1,4 +1,4 @@
-"""What a run says: to the terminal or batch log, and to run.log. Only rank 0 speaks."""
+"""A run's messages, which rank 0 writes to the terminal or batch log, and to run.log."""
 
 import os
 import shutil
@@ -17,7 +17,10 @@ _BAR_WIDTH = 16
 
 
 class RunLog:
-    """A line that cannot be written is dropped: that is no reason to lose the computation."""
+    """The writer of a run's messages and progress bar. It is silent unless ``speaks`` is true.
+
+    A line that cannot be written is dropped, since that is no reason to lose the computation.
+    """
 
     def __init__(self, path: Path, *, speaks: bool) -> None:
         self._warned: set[str] = set()
@@ -29,6 +32,7 @@ class RunLog:
         self._tenths: int | None = None
 
     def say(self, text: str) -> None:
+        """Write a line to standard output and to run.log."""
         self._show(text, sys.stdout)
         self.note(text)
 
@@ -49,11 +53,16 @@ class RunLog:
                 file.write(f"{text}\n".encode(errors="backslashreplace"))
 
     def begin_stage(self) -> None:
+        """Restart the schedule of progress lines, for a new stage of the run."""
         self._line_due = time.monotonic() + _FIRST_LINE_SECONDS
         self._tenths = None
 
     def progress(self, text: str, fraction: float | None = None) -> None:
-        """Redraw the bar on a terminal. Elsewhere, a line every minute and at every tenth."""
+        """Report progress, with the ``fraction`` of the stage that is done if it is known.
+
+        A line is logged every minute and at every tenth of the stage. A terminal shows a bar in
+        place of these lines.
+        """
         if not self._speaks:
             return
         now = time.monotonic()
@@ -88,7 +97,7 @@ def _write(stream: TextIO, text: str) -> None:
         stream.write(text)
         stream.flush()
     except OSError:
-        # Or the text left in the buffer would fail again at exit, and change the exit code.
+        # Discard further output, or the buffered text would fail at exit and change the exit code.
         with suppress(OSError), open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
 

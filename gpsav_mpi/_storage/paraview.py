@@ -30,7 +30,7 @@ _OPENING = (
 
 
 def export_frames(frames: Sequence[Frame], folder: Path, stride: int = 1) -> tuple[Path, Path]:
-    """Write both series into `folder` and return their .pvd files."""
+    """Write the series of fields and of vortices into `folder`, and return their .pvd files."""
     remove_export(folder)
     write_fields = functools.partial(_write_fields, stride=stride)
     return (
@@ -40,7 +40,7 @@ def export_frames(frames: Sequence[Frame], folder: Path, stride: int = 1) -> tup
 
 
 def remove_export(folder: Path) -> None:
-    """Files of the user's own, such as a saved view, stay."""
+    """Remove the files of an earlier export. The user's own files, such as a saved view, stay."""
     for place in (folder, folder / "fields", folder / "vortices"):
         remove_others(place, _EXPORTED_NAME)
 
@@ -48,6 +48,7 @@ def remove_export(folder: Path) -> None:
 def _write_series(
     folder: Path, suffix: str, frames: Sequence[Frame], write: Callable[[Path, Frame], None]
 ) -> Path:
+    """Write a file for each frame into ``folder``, and return the .pvd file that lists them."""
     with disk.storage_errors("write", folder):
         folder.mkdir(parents=True, exist_ok=True)
     entries = ""
@@ -71,7 +72,7 @@ def _write_fields(path: Path, frame: Frame, stride: int) -> None:
     header = _image_header(frame, stride, counts, array_bytes)
     # Each raw array follows its own 8-byte length.
     starts = [len(header) + 8 + k * (8 + array_bytes) for k in range(len(names))]
-    # Slabs of y, since in 3D only those are long runs in both files.
+    # Slabs are cut along y: in 3D only such slabs have long contiguous runs in both files.
     rows = max(1, SLAB_BYTES // (16 * nx * nz * frame.components))
     every = slice(None, None, stride)
     with disk.replacing(path) as partial, partial.open("wb") as file:
@@ -98,6 +99,7 @@ def _array_names(frame: Frame) -> list[str]:
 
 
 def _arrays(frame: Frame, slab: tuple[slice, ...]) -> list[Reals]:
+    """Return the densities and phases in one slab, in the order of ``_array_names``."""
     fields = (part.read(slab[: frame.ndim]) for part in frame.parts())
     own: list[Any] = [values for psi in fields for values in (abs(psi) ** 2, np.angle(psi))]
     return own if frame.components == 1 else [np.sum(own[::2], axis=0), *own]
@@ -150,7 +152,7 @@ def _write_vortices(path: Path, frame: Frame) -> None:
 
 
 def _polylines(lines: Sequence[Polyline]) -> tuple[Reals, list[list[int]]]:
-    """All points, and for each line the indices of its own."""
+    """Return the points of all lines in one array, and each line's indices into that array."""
     cells, first = [], 0
     for line in lines:
         ids = list(range(first, first + len(line.points)))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
-_ON_FACE = 1e-4  # of a side: a line that strays no further beyond a face is not cut
+_ON_FACE = 1e-4  # a line that passes a face by less than this fraction of the box is not cut
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Polyline:
 
     @property
     def path(self) -> Reals:
-        """Ready to draw: a ring ends at its first point."""
+        """The points to draw, which for a ring end with the first point again."""
         return np.concatenate([self.points, self.points[:1]]) if self.closed else self.points
 
     @property
@@ -37,7 +37,10 @@ class Polyline:
 
 
 def cut_at_faces(line: Polyline, bounds: Reals) -> list[Polyline]:
-    """Each piece runs right up to the face."""
+    """Move a line into the periodic box, and cut it where it passes through a face.
+
+    Each of the pieces that are returned runs right up to the face.
+    """
     low, sides = bounds[:, 0], np.ptp(bounds, axis=1)
     path = np.unwrap((line.path - low) / sides + _ON_FACE, period=1, axis=0)
     boxes = np.floor(path)
@@ -53,7 +56,7 @@ def cut_at_faces(line: Polyline, bounds: Reals) -> list[Polyline]:
             pieces.append(np.vstack([start, path[first : k + 1], end]))
             start, first = end, k + 1
     pieces.append(np.vstack([start, path[first:]]))
-    if line.closed:  # its first point is no end
+    if line.closed:  # a ring does not end at its first point, so join the pieces that meet there
         pieces[0] = np.vstack([pieces.pop() - boxes[-1] + boxes[0], pieces[0][1:]])
     pieces = [piece for piece in pieces if np.ptp(piece, axis=0).max() > 3 * _ON_FACE]
     in_box = [low + (piece - np.floor(piece.mean(axis=0)) - _ON_FACE) * sides for piece in pieces]

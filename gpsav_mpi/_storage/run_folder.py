@@ -26,7 +26,7 @@ class Series:
         return self.folder / f"{self.kind}_{number:08d}.h5"
 
     def files(self, suffix: str = ".h5") -> dict[int, Path]:
-        """The files that exist, by rising number."""
+        """Return the series' existing files by their numbers, in rising order."""
         found = {}
         for path in _entries(self.folder):
             match = _NUMBERED.fullmatch(path.name)
@@ -43,7 +43,10 @@ class Series:
 
 
 class RunFolder:
-    """Its methods touch the disk without communicating, so call them on one rank."""
+    """The paths of the files in a run's folder.
+
+    The methods use the disk without communicating, so call them on one rank.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -59,7 +62,7 @@ class RunFolder:
         self.search_checkpoints = Series(path / "checkpoints", "search")
 
     def own_files(self) -> list[Path]:
-        """Every finished file that a run writes; the log comes last."""
+        """Return every finished file in the folder that a run writes, with the log last."""
         numbered = [*_entries(self.checkpoints.folder), *_entries(self.snapshots.folder)]
         entries = _entries(self.path)
         top = [path for path in entries if _HDF5_COMPANION.sub(r"\1\2", path.name) in _AT_TOP]
@@ -67,7 +70,11 @@ class RunFolder:
         return [path for path in numbered if _NUMBERED.fullmatch(path.name)] + top
 
     def holds_run(self) -> bool:
-        """False if all it has are namesakes, such as the user's own config.toml."""
+        """Return whether a run has written to the folder.
+
+        A file that only has the name of a run's file, such as the user's own config.toml, does not
+        count.
+        """
         if self.restart_files():
             return True
         if not self.log.is_file():
@@ -76,7 +83,7 @@ class RunFolder:
             return b"gpsav-mpi" in log.read(2**16)
 
     def restart_files(self) -> list[Path]:
-        """The state files that a run could go on from, the furthest first."""
+        """Return the state files that a run could go on from, the furthest first."""
         steps = [*self.snapshots.files().items(), *self.checkpoints.files().items()]
         paths = [
             self.ground_state,
@@ -92,6 +99,7 @@ class RunFolder:
 
 
 def vortex_file(state_file: Path) -> Path:
+    """Return the path of the vortex list that belongs to a state file."""
     return state_file.with_suffix(".vortices.csv")
 
 
@@ -102,6 +110,7 @@ def remove(*paths: Path) -> None:
 
 
 def remove_others(folder: Path, own: re.Pattern[str], keep: Collection[Path] = ()) -> None:
+    """Remove the files in ``folder`` whose names match ``own``, except the files in ``keep``."""
     remove(*(path for path in _entries(folder) if own.fullmatch(path.name) and path not in keep))
 
 

@@ -1,4 +1,4 @@
-"""spectra.h5: a row of each spectrum for each time. For one rank."""
+"""The file spectra.h5, with a row of each spectrum for each time. Use this module on one rank."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from . import growing_file
 
-SpectraByName = Mapping[str, NDArray[np.float64]]  # by name, and ``k``
+SpectraByName = Mapping[str, NDArray[np.float64]]  # each spectrum, and the wavenumbers as "k"
 
 
 def append_spectra(path: Path, entries: Sequence[tuple[float, SpectraByName]]) -> None:
@@ -39,6 +39,7 @@ def read_spectra(path: Path) -> SpectraByName:
 
 
 def cut_spectra(path: Path, time: float) -> None:
+    """Drop the rows of the spectra that are later than ``time``."""
     if path.exists():
         with growing_file.editing(path) as file:
             count = int(np.searchsorted(file.get("t", ())[:], time, "right"))

@@ -23,14 +23,34 @@ from .header import Header, StoredField, damaged, encode_header, read_header
 from .transfer import transfer
 from .watchdog import watched
 
-# Members of the accuracy record: the checksum of the ψ that q belongs to, and State._sensitivities.
+# Extra keys of the accuracy record: the checksum of the ψ that q belongs to, and the sensitivities
+# of the auxiliary variables.
 _PSI_CHECKSUM, _SENSITIVITIES = "psi_checksum", "sensitivities"
 
 
 def save_state(path: str | os.PathLike[str], state: State) -> None:
-    """Write all that a restart needs. Call it on every rank of the state's grid.
+    """Write a state to an HDF5 file, with all that is needed to go on from it.
 
-    Missing folders are made. An existing file is replaced only once the new one is complete.
+    ``path`` is the name of the file. Missing folders are made, and an existing file is replaced
+    only once the new one is complete. ``state`` is the ``State`` to write. The file holds its wave
+    function, grid, time and step count, and what the time stepping keeps between steps. It does not
+    hold the model.
+
+    All ranks of the state's grid call this function together, and write a single file, which
+    ``load_state`` can read on any number of ranks. If the file cannot be written, as on a full
+    disk, every rank raises ``StorageError``.
+
+    The file can also be read with h5py, where the wave function is the dataset ``psi``:
+
+    >>> import h5py
+    >>> import numpy as np
+    >>> from gpsav_mpi import Grid, State, save_state
+    >>> grid = Grid((32, 16), [(-8, 8), (-4, 4)])
+    >>> state = State(grid, lambda x, y: np.exp(-(x**2 + y**2) / 2), time=1.5)
+    >>> save_state("state.h5", state)
+    >>> with h5py.File("state.h5") as file:
+    ...     print(file["psi"].shape, file.attrs["time"])
+    (32, 16) 1.5
     """
     notice_edits(state)
     mark(state)
@@ -38,7 +58,31 @@ def save_state(path: str | os.PathLike[str], state: State) -> None:
 
 
 def load_state(path: str | os.PathLike[str], comm: MPI.Intracomm | None = None) -> State:
-    """Read a state file onto a new grid, spread over `comm` (by default all ranks)."""
+    """Read a state file, and return its ``State`` on a new grid.
+
+    ``path`` is a file that ``save_state`` wrote, or a snapshot, checkpoint, ground state or final
+    state of a run. ``comm`` is the communicator whose ranks share the new grid, by default
+    ``MPI.COMM_WORLD``. They all call this function together. Their number need not be that of the
+    ranks that wrote the file. The grid has the file's points and bounds, and is the attribute
+    ``grid`` of the result.
+
+    The data are compared with the checksums in the file. A file that is missing, is damaged or is
+    not a state file raises ``InputError``. If the system refuses to read the file, the error is
+    ``StorageError``.
+
+    A state comes back exactly as it was saved:
+
+    >>> import numpy as np
+    >>> from gpsav_mpi import Grid, State, load_state, save_state
+    >>> grid = Grid((32, 16), [(-8, 8), (-4, 4)])
+    >>> state = State(grid, lambda x, y: np.exp(-(x**2 + y**2) / 2), time=1.5)
+    >>> save_state("state.h5", state)
+    >>> loaded = load_state("state.h5")
+    >>> loaded.grid.points, loaded.time
+    ((32, 16), 1.5)
+    >>> np.array_equal(loaded.psi, state.psi)
+    True
+    """
     comm = MPI.COMM_WORLD if comm is None else comm
     header = on_root(comm, lambda: read_header(Path(path)))
     return read_state(Path(path), header, Grid(header.points, header.bounds, comm=comm))
@@ -53,6 +97,11 @@ def write_state(
     extra_fields: Mapping[str, np.ndarray] | None = None,
     scales: Scales | None = None,
 ) -> None:
+    """Write a state file, which appears whole or not at all. All ranks call it together.
+
+    A run adds the text of its ``config``, a ``record`` of what else it needs to go on, and its
+    laboratory ``scales``. ``extra_fields`` are further distributed fields, by dataset name.
+    """
     grid = state.grid
     fields = {"psi": state.psi, **(extra_fields or {})}
     if state.previous is not None:
@@ -113,6 +162,7 @@ def write_state(
 
 
 def read_state(path: Path, header: Header, grid: Grid) -> State:
+    """Read the state in a file onto ``grid``, given its header. All ranks call it together."""
     fields = read_fields(path, header, grid, [n for n in ("psi", "previous") if n in header.fields])
     state = State(
         grid,
@@ -127,7 +177,7 @@ def read_state(path: Path, header: Header, grid: Grid) -> State:
     )
     state.internal.accuracy = Accuracy.from_record(header.accuracy)
     state.internal.integrals, state.internal.lost = header.integrals, header.lost
-    if header.step == 0 and state.internal.accuracy.since is None:  # the first step will judge them
+    if header.step == 0 and state.internal.accuracy.since is None:  # the first step finds the axes
         state.internal.accuracy.periodic_axes = None
     state.internal.sensitivities = header.accuracy.get(_SENSITIVITIES, {})
     if _was_edited(header, state):
@@ -137,11 +187,11 @@ def read_state(path: Path, header: Header, grid: Grid) -> State:
 
 
 def _was_edited(header: Header, state: State) -> bool:
-    """Whether ψ is no longer the one that the file's q and level before were stepped with."""
+    """Return whether ψ in the file was changed after its q and previous time level were stored."""
     grid, checksum = state.grid, header.fields["psi"].checksum
     if (recorded := header.accuracy.get(_PSI_CHECKSUM)) is not None:
         return bool(recorded != (field_checksum(grid, state.psi) if checksum is None else checksum))
-    # An older file does not say. Its checksum may have been deleted, or worked out anew.
+    # An older file lacks that record. An editor may have deleted or recomputed ψ's checksum.
     if checksum is None or state.q is None or state.c0 is None:
         return checksum is None
     quartic = quartic_integral(grid, state.psi)
@@ -151,7 +201,7 @@ def _was_edited(header: Header, state: State) -> bool:
 def read_fields(
     path: Path, header: Header, grid: Grid, names: Iterable[str]
 ) -> dict[str, np.ndarray]:
-    """This rank's block of each named dataset, checked against its checksum."""
+    """Return this rank's block of each named dataset, checked against its checksum."""
     shape = header.shape[: -grid.ndim] + grid.local_shape
     fields = {name: np.empty(shape, header.fields[name].dtype) for name in names}
     transfer("read", path, grid, fields)

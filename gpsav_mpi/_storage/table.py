@@ -20,7 +20,10 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[float
 
 
 def read_columns(path: Path) -> dict[str, NDArray[np.float64]]:
-    """A table by column, without its torn rows. Empty if there is no such file, or no row."""
+    """Return a table's columns by name, without rows that were only partly written.
+
+    The result is empty if there is no such file, or the file has no row.
+    """
     columns = defaultdict(list)
     for row, _ in _whole_rows(path):
         for name, value in row.items():
@@ -52,7 +55,10 @@ class GrowingTable:
                 raise
 
     def _widen(self, names: list[str]) -> None:
-        """An earlier release wrote fewer columns. Its rows get nan in the others."""
+        """Add the columns among ``names`` that the file lacks, with nan in the existing rows.
+
+        A file from an earlier release may have fewer columns.
+        """
         with storage_errors("read", self.path), self.path.open("rb") as file:
             columns = _columns(file.readline())
             if not (added := [name for name in names if name not in columns]):
@@ -62,7 +68,7 @@ class GrowingTable:
         write_text(self.path, "\n".join(lines) + "\n")
 
     def sync(self) -> None:
-        """Put the rows on the disk, before a state file that counts on them."""
+        """Force the rows onto the disk. Call it before writing a state file that relies on them."""
         with storage_errors("write", self.path):
             if self.path.exists():
                 with self.path.open("r+b") as file:
@@ -72,7 +78,7 @@ class GrowingTable:
         return (row for row, _ in self._rows_with_step())
 
     def cut_after(self, step: int) -> int:
-        """Drop later rows and a torn last one. Returns how many are left."""
+        """Drop the rows after ``step`` and a partly written last row. Return how many are left."""
         count = size = 0
         for row, end in self._rows_with_step():
             if row["step"] > step:
@@ -90,7 +96,10 @@ class GrowingTable:
 
 
 def _whole_rows(path: Path) -> Iterator[tuple[dict[str, float], int]]:
-    """Each sound row, with the offset of its end. One with no line break is still being written."""
+    """Yield each complete row of numbers, with the offset of its end in the file.
+
+    A row with no line break is still being written, and is skipped.
+    """
     with storage_errors("read", path), suppress(FileNotFoundError), path.open("rb") as file:
         columns = _columns(file.readline())
         for line in file:

@@ -1,4 +1,4 @@
-"""tracks.csv, events.csv and tracks.h5: the vortices over time. For one rank."""
+"""The vortices over time, in tracks.csv, events.csv and tracks.h5. Use this module on one rank."""
 
 import csv
 import os
@@ -17,7 +17,7 @@ from .run_folder import RunFolder
 
 
 class TrackFiles:
-    """Entries wait in memory until ``flush``."""
+    """The writer of the three files of tracks. Entries wait in memory until ``flush``."""
 
     def __init__(self, folder: RunFolder, ndim: int, is_mixture: bool) -> None:
         self._folder, self._is_mixture, self._ndim = folder, is_mixture, ndim
@@ -56,6 +56,7 @@ class TrackFiles:
 
 
 def read_entry(file: h5py.File, number: int) -> Entry:
+    """Return the vortices at one time, which is entry ``number`` of an open tracks.h5."""
     (first, first_point), (end, end_point) = _ends(file, number), _ends(file, number + 1)
     rows = {name: file[name][first:end] for name in PER_VORTEX}
     return Entry(float(file["t"][number]), **rows, points=file["points"][first_point:end_point])
@@ -73,6 +74,10 @@ NO_TRACKS = Tail(None, None, 1)
 
 
 def read_tail(folder: RunFolder) -> Tail:
+    """Return what is needed to continue a run's tracks.
+
+    If tracks.h5 is missing or empty, only the next id is known, from tracks.csv.
+    """
     with (
         storage_errors("read", folder.track_points),
         suppress(FileNotFoundError),
@@ -86,7 +91,7 @@ def read_tail(folder: RunFolder) -> Tail:
 
 
 def read_events(path: Path) -> list[dict[str, Any]]:
-    """Each row by its columns, with the ids as lists."""
+    """Return each row of events.csv as a dictionary by column, with the ids as lists."""
     kinds: dict[str, Any] = {"kind": str, "component": int}
     kinds |= dict.fromkeys(("before", "after"), lambda text: list(map(int, text.split())))
     return [
@@ -95,7 +100,7 @@ def read_events(path: Path) -> list[dict[str, Any]]:
 
 
 def cut_tracks(folder: RunFolder, time: float) -> None:
-    """Drop what came after ``time``, and a torn last row."""
+    """Drop what came after ``time`` from the three files, and any partly written last row."""
     for path in filter(Path.exists, (folder.tracks, folder.events)):
         with storage_errors("write", path), path.open("r+b") as file:
             size = len(file.readline())
@@ -115,7 +120,7 @@ def cut_tracks(folder: RunFolder, time: float) -> None:
 
 
 def _ends(file: h5py.File, entries: int) -> Any:
-    """How many vortices, and how many points, the first so many entries hold."""
+    """Return how many vortices, and how many points, the first ``entries`` entries hold."""
     return file["ends"][entries - 1] if entries else np.zeros(2, np.int64)
 
 

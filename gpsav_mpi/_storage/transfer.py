@@ -1,6 +1,6 @@
 """Move distributed fields between the ranks and the datasets of an existing HDF5 file.
 
-Where it is safe, each rank moves a part by parallel h5py. Otherwise rank 0 does, piece by piece.
+Where it is safe, each rank moves its part by parallel h5py. Otherwise rank 0 relays all parts.
 An I/O error is held until the ranks have finished their calls, and then raised on all of them.
 """
 
@@ -32,13 +32,16 @@ _PARALLEL_BYTES = 2**29  # HDF5 before 1.12.3 cannot read 2 GiB in one call
 
 
 def pieces(shape: tuple[int, ...], itemsize: int, limit: int) -> list[slice]:
-    """Runs of x planes that cover a block, each within `limit` bytes if a plane is."""
+    """Split a block into slices of whole x planes, each of at most `limit` bytes or one plane."""
     planes = max(1, limit // (math.prod(shape[1:]) * itemsize))
     return [slice(start, min(start + planes, shape[0])) for start in range(0, shape[0], planes)]
 
 
 def is_seen_by_all(path: Path, comm: MPI.Intracomm) -> bool:
-    """A node's own disk may lack the file, or hold another of that name."""
+    """Return whether every rank sees the same file at ``path``. All ranks call it together.
+
+    A node's own disk may lack the file, or hold another file of that name.
+    """
     try:
         with path.open("rb") as file:
             own = (os.fstat(file.fileno()).st_size, file.read(2**12))
@@ -48,7 +51,7 @@ def is_seen_by_all(path: Path, comm: MPI.Intracomm) -> bool:
 
 
 def reason_to_relay(path: Path, comm: MPI.Intracomm) -> str | None:
-    """Why parallel h5py cannot be trusted with this file, if it cannot. Collective."""
+    """Return why parallel h5py cannot be trusted with a file, or None. Collective."""
     if not is_seen_by_all(path, comm):
         return "not every rank sees this folder"
     if comm.allreduce(len(os.fsencode(path.absolute())), MPI.MAX) > _LONGEST_PATH:
@@ -66,11 +69,14 @@ def transfer(action: Action, path: Path, grid: Grid, fields: Mapping[str, np.nda
 
 
 class _Transfer:
+    """One attempt to read or write a file's fields, with the I/O errors that this rank has met."""
+
     def __init__(self, action: Action, path: Path, grid: Grid) -> None:
         self._action, self._path, self._grid = action, path, grid
         self._failures: list[Exception] = []
 
     def run(self, fields: Mapping[str, np.ndarray], parallel: bool) -> None:
+        """Open the file, move the fields and close the file. Raise any error on all ranks."""
         action, grid = self._action, self._grid
         options = {"driver": "mpio", "comm": grid.comm} if parallel else {}
         file = None
@@ -100,6 +106,7 @@ class _Transfer:
 
     @contextmanager
     def _deferring_errors(self) -> Iterator[None]:
+        """Keep an HDF5 error in the block for ``_raise_failures``, so that no rank drops out."""
         try:
             yield
         except HDF5_ERRORS as error:
@@ -111,9 +118,11 @@ class _Transfer:
                 raise storage_error(self._action, self._path, self._failures[0])
 
     def _move_in_parallel(self, dataset: h5py.Dataset, block: Block, field: np.ndarray) -> None:
-        """No call to the file is collective, or a rank that fails would leave the rest waiting.
+        """Move this rank's block of one component by parallel HDF5.
 
-        A pencil is many short runs in the file, so ranks that share x planes trade z for y first.
+        No call to the file is collective, or a rank that fails would leave the rest waiting. A
+        block that is split along z (a pencil) is many short runs in the file. So the ranks that
+        share x planes exchange data, and each moves a strip that is whole along z.
         """
         action, grid = self._action, self._grid
 
@@ -144,6 +153,7 @@ class _Transfer:
         row.Free()
 
     def _move_through_root(self, dataset: h5py.Dataset, block: Block, field: np.ndarray) -> None:
+        """Move every rank's block of one component through rank 0, a piece at a time."""
         action, grid = self._action, self._grid
         comm = grid.comm.Dup()  # keeps these messages apart from the caller's
         blocks = comm.gather((block, field.shape))
@@ -171,7 +181,7 @@ class _Transfer:
 
 
 def _place(block: Block, rows: slice, grid: Grid) -> Block:
-    """The part of a block that holds these x-planes of it."""
+    """Return the place in the dataset of the x planes ``rows``, counted from the block's start."""
     at = len(block) - grid.ndim
     along_x = slice(block[at].start + rows.start, block[at].start + rows.stop)
     return (*block[:at], along_x, *block[at + 1 :])

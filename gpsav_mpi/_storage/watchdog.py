@@ -1,4 +1,4 @@
-"""End a job whose file system has stopped answering, before it burns its allocation."""
+"""End a job whose file system has stopped answering, before it wastes its allocated time."""
 
 import math
 import os
@@ -17,18 +17,23 @@ _TICK_SECONDS = 0.5
 
 @dataclass(eq=False)
 class _Task:
+    """A file operation that is being watched, and the seconds that it may take."""
+
     text: str
     seconds: float
-    ticks: int = 0  # counted, so that the time for which a job is suspended is not
+    ticks: int = 0  # counted in place of clock time, which would include a job's suspension
 
 
 _tasks: list[_Task] = []
-_timeouts: list[float] = []  # empty while nothing watches
+_timeouts: list[float] = []  # in seconds; empty while no watchdog runs
 
 
 @contextmanager
 def watchdog() -> Iterator[None]:
-    """For the command alone: a library must not end its caller's process."""
+    """Run a thread that ends the process if an operation under ``watched`` takes too long.
+
+    Only the gpsav command uses it, since a library must not end its caller's process.
+    """
     text = os.environ.get(_SETTING) or str(_DEFAULT_SECONDS)
     try:
         seconds = float(text)
@@ -48,11 +53,12 @@ def watchdog() -> Iterator[None]:
 
 @contextmanager
 def watched(action: str, path: Path, size: int = 0) -> Iterator[None]:
+    """Put a time limit on the block, if a watchdog runs. The limit grows with ``size`` bytes."""
     if not _timeouts:
         yield
         return
     task = _Task(f"{action} {path}", _timeouts[-1] + size / _SLOWEST_BYTES_A_SECOND)
-    # The backstop comes first, since the time to compile it is no stall.
+    # Start the backstop first, so that the time to compile it does not count as a stall.
     with _backstop(task) if size > 0 and task.seconds < 1e6 else nullcontext():
         _tasks.append(task)
         try:
@@ -62,8 +68,8 @@ def watched(action: str, path: Path, size: int = 0) -> Iterator[None]:
 
 
 def _backstop(task: _Task) -> AbstractContextManager[None]:
-    """Watch a task by a timer that needs no Python: some calls to HDF5 stop all its threads."""
-    from .._compiled.countdown import countdown  # it loads numba
+    """Return a timer for a task that needs no Python, since HDF5 can stop all Python threads."""
+    from .._compiled.countdown import countdown  # imported late, since it loads numba
 
     seconds = 2 * task.seconds + 5
     return countdown(seconds, _timeout_message(task, seconds), StorageError.exit_code)

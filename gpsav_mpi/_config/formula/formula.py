@@ -12,9 +12,10 @@ from .parser import Parser
 
 
 class Formula:
-    """An expression in its ``variables`` with its parameters bound; InputError if it is not one.
+    """An expression in ``variables``, with the values of its parameters fixed.
 
-    Two formulas are equal when they compute the same thing in the same way, however spelled.
+    A text that is not a valid expression raises InputError. Two formulas are equal when they
+    compute the same thing in the same way, however they are spelled.
     """
 
     def __init__(
@@ -47,7 +48,7 @@ class Formula:
         t: ArrayLike = 0.0,
         **others: ArrayLike,
     ) -> Any:
-        """The value, broadcast over the variables in use only. It may hold inf or NaN."""
+        """Return the value, which may hold inf or NaN. Only the variables in use set its shape."""
         return evaluate(self.program, x=x, y=y, z=z, t=t, **others)
 
     def __eq__(self, other: object) -> bool:
@@ -66,7 +67,7 @@ class Formula:
 
 
 def evaluate(program: tuple[Any, ...], **values: ArrayLike) -> Any:
-    """Run a postfix program, or the part of one that makes an argument."""
+    """Run a postfix program: a whole formula's, or the part that computes one argument."""
     stack: list[Any] = []
     with np.errstate(all="ignore"):
         for step in program:
@@ -80,17 +81,19 @@ def evaluate(program: tuple[Any, ...], **values: ArrayLike) -> Any:
 
 
 def formulas_in(value: Any) -> list[Formula]:
-    """Those of a key's value, which may be one formula, a list or a matrix of them, or None."""
+    """Return a flat list of the formulas in a key's value: a formula, a list, a matrix or None."""
     if isinstance(value, tuple):
         return [formula for entry in value for formula in formulas_in(entry)]
     return [value] if isinstance(value, Formula) else []
 
 
 def map_formulas(function: Callable[[Formula], Any], value: Any) -> Any:
+    """Apply ``function`` to each formula in a key's value, and keep the value's nesting."""
     if isinstance(value, tuple):
         return tuple(map_formulas(function, entry) for entry in value)
     return function(value) if isinstance(value, Formula) else value
 
 
 def is_zero(value: Any) -> bool:
+    """Return whether every formula in a key's value is the constant 0. This holds for None too."""
     return all(not formula.variables and formula() == 0 for formula in formulas_in(value))

@@ -11,7 +11,11 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """A function of `arity` arrays, and what it does with a complex argument."""
+    """A function of `arity` arrays that formulas can apply.
+
+    `on_complex` says whether a complex argument gives a complex result, gives a real result, or is
+    refused.
+    """
 
     function: Callable[..., Any]
     arity: int = 1
@@ -29,6 +33,7 @@ class Lookup(Operation):
 
 
 def _test(predicate: Callable[..., Any], arity: int = 2) -> Operation:
+    """Return the operation for a comparison or a logical operator."""
     # Truth is 1.0 or 0.0, since NumPy's booleans do not add and subtract like numbers.
     return Operation(lambda *values: predicate(*values).astype(np.float64), arity, "refuse")
 

@@ -42,7 +42,7 @@ _NAME_REMEDIES = {
 
 @dataclass
 class Subformula:
-    """Instructions in postfix order: a number, a variable's name, or an Operation."""
+    """A compiled part of a formula: numbers, variable names and Operations, in postfix order."""
 
     program: list[Any]
     is_complex: bool = False
@@ -65,7 +65,7 @@ def _constant(value: Any, source: str) -> Subformula:
 
 
 def _apply(name: str, operation: Operation, *parts: Subformula) -> Subformula:
-    """Append an operation, or carry it out now if its arguments are constants."""
+    """Return an operation applied to ``parts``. If all are constants, compute the result now."""
     has_complex = any(part.is_complex for part in parts)
     if has_complex and operation.on_complex == "refuse":
         raise InputError(f"'{name}' needs real arguments. Take abs(...) or real(...) first.")
@@ -83,9 +83,10 @@ def _apply(name: str, operation: Operation, *parts: Subformula) -> Subformula:
 
 
 class Parser:
-    """Precedence climbing. Afterwards `used` holds the variables and parameters that were met.
+    """A parser of one formula, by precedence climbing.
 
-    `respelled` then gives the name that each spelling in another letter case was taken for.
+    After `parse`, `used` holds the variables, parameters and fields that the formula names.
+    `respelled` maps each spelling in another letter case to the name that it was taken for.
     """
 
     def __init__(
@@ -120,6 +121,7 @@ class Parser:
         return self._tokens[self._position - 1]
 
     def _expect(self, closer: str) -> None:
+        """Take the token ``closer``, or raise InputError. An empty ``closer`` is the end."""
         before, found = self._tokens[self._position - 1].text[:30], self._take()
         if found.text == closer:
             return
@@ -135,7 +137,7 @@ class Parser:
         )
 
     def _expression(self, floor: int, depth: int) -> Subformula:
-        """Read on while the operators bind more tightly than `floor`."""
+        """Parse an expression, as far as its operators have a precedence above `floor`."""
         if depth > MAX_FORMULA_DEPTH:
             raise InputError(
                 f"the formula is nested more than {MAX_FORMULA_DEPTH} levels deep. Flatten it."
@@ -152,7 +154,7 @@ class Parser:
         return part
 
     def _comparisons(self, left: Subformula, depth: int) -> Subformula:
-        """a < b, or the chain a < b < c, which means a < b and b < c."""
+        """Parse the rest of a < b, or of the chain a < b < c, which means a < b and b < c."""
         result = None
         while self._next.text in COMPARISONS:
             symbol = self._take().text
@@ -205,6 +207,7 @@ class Parser:
         return _apply(name, operation, *arguments)
 
     def _value(self, spelling: str) -> Subformula:
+        """Compile the name of a field, a constant, a parameter or a variable."""
         if lookup := self._fields.get(spelling):
             axes = VARIABLES[: lookup.arity]
             if not set(axes) <= set(self._variables):
@@ -232,11 +235,11 @@ class Parser:
         return names
 
     def _resolve(self, spelling: str) -> str:
-        """The name as it is defined: the exact spelling, or else the only one in another case."""
+        """Return the defined name for a spelling: itself, or its only match in another case."""
         if spelling in self._parameters or spelling in (*VARIABLES, *self._variables, *CONSTANTS):
             return spelling
         matches = self._names_by_lower_case.get(spelling.lower(), [])
-        # In t/T the two are surely meant to differ, and T was never defined.
+        # A formula with both spellings, such as t/T, means two things: T is then undefined.
         if len(matches) == 1 and matches[0] not in self._spellings:
             self.respelled[spelling] = matches[0]
             return matches[0]

@@ -21,8 +21,8 @@ Signal = Callable[[Times], NDArray[Any]]
 
 _SAMPLES = 2048
 _MOST_SAMPLES = 2**18
-_MOST_CHANGES = 2**16  # of one operation; more than this is noise, which no step could end on
-_SECTIONS = 16
+_MOST_CHANGES = 2**16  # for one operation; more are noise, which steps could not follow
+_SECTIONS = 16  # each round of locating a change cuts its interval into this many
 _TURN_BETWEEN_SAMPLES = 0.5  # radians
 
 
@@ -30,11 +30,11 @@ def _operations(*names: str) -> list[Operation]:
     return [(OPERATORS | FUNCTIONS)[name] for name in names]
 
 
-# These are no faster than their arguments.
+# These operations vary no faster than their arguments.
 _NEVER_ABRUPT = {NEGATE, NOT, *_operations("+", "-", "*", "and", "or", "==", "!=", "where")}
 _PERIODIC = set(_operations("sin", "cos", "tan"))
 _COMPARING = set(_operations("<", "<=", ">", ">=", "min", "max"))
-# Which smooth piece of an operation its arguments are on.
+# For each piecewise smooth operation, a function that labels the piece that the arguments are on.
 _BRANCHES: dict[Operation, Callable[..., Any]] = {
     **{each: each.function for each in _operations("<", "<=", ">", ">=", "sign", "floor", "ceil")},
     **dict.fromkeys(_operations("min", "max"), np.less),
@@ -51,9 +51,10 @@ _TOUCHING = {FUNCTIONS["sqrt"]: 0.0, FUNCTIONS["asin"]: 1.0, FUNCTIONS["acos"]: 
 
 
 def special_times(formula: Formula, start: float, end: float) -> tuple[Times, Times]:
-    """The switches (jumps and kinks) and the landmarks (where a pulse may be), each in order.
+    """Return a formula's switches (jumps and kinks) and landmarks (times where a pulse may be).
 
-    They hold for the whole box. What also depends on x, y or z is left to ``landmarks_at``.
+    Both arrays are sorted, and hold for the whole box. Operations that also depend on x, y or z are
+    left to ``landmarks_at``.
     """
     finder = _TimeFinder(start, end, ())
     with np.errstate(all="ignore"):
@@ -65,9 +66,9 @@ def special_times(formula: Formula, start: float, end: float) -> tuple[Times, Ti
 
 
 def landmarks_at(formula: Formula, place: Sequence[float], start: float, end: float) -> Times:
-    """The times at which a pulse may pass one point, in order.
+    """Return the sorted times at which a pulse may pass the point ``place``.
 
-    These are never switches, since a moving wall reaches each point at a time of its own.
+    These are never switches, since a moving wall reaches each point at a different time.
     """
     operations = list(_operations_in_time(formula.program))
     if all(_is_uniform(programs) for _, programs in operations):
@@ -101,10 +102,13 @@ def _variables(program: tuple[Any, ...]) -> set[str]:
 
 
 def _is_uniform(programs: list[Any]) -> bool:
+    """Return whether the programs depend on t, and on no coordinate."""
     return set().union(*map(_variables, programs)) == {"t"}
 
 
 class _TimeFinder:
+    """The switches and landmarks found so far in a formula, and the times that are sampled."""
+
     def __init__(self, start: float, end: float, place: Sequence[float]) -> None:
         self._place = dict(zip("xyz", (*place, 0.0, 0.0, 0.0), strict=False))
         self._samples = np.linspace(start, end, _SAMPLES + 1)
@@ -114,6 +118,8 @@ class _TimeFinder:
         self.landmarks: list[float] = []
 
     def visit(self, operation: Operation, programs: list[Any]) -> None:
+        """Add the switches and landmarks of one operation, whose arguments are ``programs``."""
+
         def arguments(times: Times) -> list[NDArray[Any]]:
             values = (evaluate(each, **self._place, t=times) for each in programs)
             return [np.broadcast_to(value, times.shape) for value in values]
@@ -143,6 +149,7 @@ class _TimeFinder:
                 self.landmarks += [*before, *after]
 
     def _note_kinks(self, signal: Signal, turns: Times, size: float) -> None:
+        """Add a switch at each of the turning points where |signal| touches ``size``."""
         left, middle, right = (
             abs(abs(signal(turns + side * self._nearby)) - size) for side in (-100, 0, 100)
         )
@@ -152,6 +159,7 @@ class _TimeFinder:
         self.switches += zip(kinks, kinks, strict=True)
 
     def _refine_samples(self, angle: Signal) -> None:
+        """Add samples until ``angle`` changes little from each to the next, within limits."""
         while len(self._samples) < _MOST_SAMPLES:
             times = self._samples
             (wide,) = np.nonzero(
@@ -163,6 +171,8 @@ class _TimeFinder:
             self._samples = np.union1d(times, (times[wide] + times[wide + 1]) / 2)
 
     def _turning_points(self, signal: Signal) -> Times:
+        """Return the times of the signal's maxima and minima, and add them to the landmarks."""
+
         def is_rising(times: Times) -> NDArray[Any]:
             return signal(times + self._nearby) > signal(times - self._nearby)
 
@@ -174,14 +184,18 @@ class _TimeFinder:
         return turns
 
     def _note_crossings(self, signal: Signal) -> None:
-        """exp, tanh and powers do their work where the argument is of order 1."""
+        """Add a landmark wherever the signal crosses −1, 0 or 1.
+
+        exp, tanh and powers change most where their argument is of order 1.
+        """
         _, times = self._changes(lambda t: np.digitize(signal(t), [-1.0, 0.0, 1.0]))
         self.landmarks += times.tolist()
 
     def _changes(self, label: Signal, *, first_only: bool = False) -> tuple[Times, Times]:
-        """The neighbouring doubles between which ``label`` changes. They become samples.
+        """Return the neighbouring doubles between which ``label`` changes. They become samples.
 
-        ``first_only`` is for a label that round-off makes flicker where it changes.
+        ``first_only`` keeps one change between two samples. It is for a label that round-off makes
+        flicker where it changes.
         """
         times = self._samples[None]
         while True:
@@ -201,7 +215,11 @@ class _TimeFinder:
 
 
 def _roundest_time(formula: Formula, before: float, after: float) -> float:
-    """The time as the user wrote it, such as 0.502, unless the formula is 0/0 just there."""
+    """Return the time of a switch between ``before`` and ``after`` as the user wrote it.
+
+    That is a short decimal such as 0.502. If the formula is 0/0 just there, a neighbouring time is
+    taken.
+    """
     if before <= 0 <= after:
         return 0.0
     candidates = [float(f"{after:.15g}"), after, before]

@@ -44,6 +44,8 @@ _REMEDIES = {
 
 
 class Token(NamedTuple):
+    """A piece of a formula's text. Its ``kind`` is "number", "name", "symbol" or "end"."""
+
     kind: str
     text: str
 
@@ -56,7 +58,7 @@ def plain_text(text: str) -> str:
 
 
 def tokenize(text: str) -> list[Token]:
-    """The formula's tokens, closed by one of kind "end"."""
+    """Return the formula's tokens, followed by a token of kind "end"."""
     if len(text) > MAX_FORMULA_LENGTH:
         raise InputError(
             f"the formula has {len(text)} characters, and the limit is {MAX_FORMULA_LENGTH}. "

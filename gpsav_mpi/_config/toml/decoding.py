@@ -1,4 +1,4 @@
-"""From a file's bytes to text, whichever editor saved it."""
+"""Decode a config file's bytes to text, whichever editor saved the file."""
 
 import codecs
 from pathlib import Path
@@ -17,7 +17,10 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
-    """The file's text. Bytes that are not UTF-8 become surrogates: harmless in a comment."""
+    """Return a config file's text, or raise InputError if the file cannot be a config.
+
+    Bytes that are not UTF-8 become surrogates, which are harmless in a comment.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)

@@ -13,7 +13,7 @@ from ..schema import KEYS, LAYOUT_KEYS, keys_of
 from .syntax import LineError, parse_toml
 
 _TABLE_NAMES = ("parameters", *KEYS, "fields")
-# What other codes call these; too unlike our names for a spelling match.
+# Other codes' names for our keys. They are too unlike ours for a spelling match to find.
 _OTHER_NAMES = {
     "dt": "time.step",
     "tau": "time.step",
@@ -30,6 +30,7 @@ _OTHER_NAMES = {
     "atom_number": "units.atoms",
 }
 _FIELD_FORM = 'a tabulated field needs a name. Write [fields.speckle], then file = "speckle.npy".'
+# A --set of one of these keys removes the keys that would conflict with it.
 _REPLACED_BY_OVERRIDE = {
     "psi": ("file", *LAYOUT_KEYS, "continue_from"),
     "file": ("psi", "continue_from", "checksum"),
@@ -40,7 +41,10 @@ _REPLACED_BY_OVERRIDE = {
 
 @dataclass(frozen=True)
 class Setting:
-    """A raw value, where it was given, and the folder that a relative path starts from."""
+    """A raw value, where it was given, and the folder that a relative path starts from.
+
+    `is_override` says that --set gave the value, and `is_new_override` that the file lacks the key.
+    """
 
     value: Any
     origin: str
@@ -51,12 +55,14 @@ class Setting:
 
 @dataclass
 class TomlTable:
+    """The raw settings of one table by key, and where the table was given."""
+
     origin: str
     settings: dict[str, Setting] = field(default_factory=dict)
 
 
 def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
-    """The tables of a config's text; `source` names it in messages."""
+    """Return the tables of a config's text, by name. `source` names the text in messages."""
     try:
         document, lines = parse_toml(text)
     except LineError as error:
@@ -168,8 +174,9 @@ def _table_name(heading: str, origin: str) -> str:
 
 
 def _key_name(table: str, spelling: str, origin: str) -> str:
+    """Return the proper name of a key as the user spelled it. Raise InputError if it is unknown."""
     if table == "parameters":
-        return plain_text(spelling).strip()  # As in formulas; R and r may both be parameters.
+        return plain_text(spelling).strip()  # Case is kept: R and r may both be parameters.
     if (key := _folded(spelling)) in keys_of(table):
         return key
     match = _likely_key(key, table) if table in KEYS else nearest(key, keys_of(table))
@@ -180,7 +187,7 @@ def _key_name(table: str, spelling: str, origin: str) -> str:
 
 
 def _likely_key(spelling: str, table: str | None = None) -> str | None:
-    """The table.key most likely meant: the same key in another table, or a near miss."""
+    """Return the table.key most likely meant: the same key in another table, or a near miss."""
     key = _folded(spelling)
     homes = {name: home for home in reversed(KEYS) for name in KEYS[home]}
     if table and key == "tol" and "tolerance" in KEYS[table]:
@@ -196,6 +203,7 @@ def _likely_key(spelling: str, table: str | None = None) -> str | None:
 
 
 def _stray_key(spelling: str) -> str:
+    """Return the message for a key that stands outside any table."""
     if (name := _folded(spelling)) in _TABLE_NAMES:
         return f"{name} is a table. Write [{name}] once, with its keys on the lines below."
     table = (_likely_key(spelling) or "parameters").partition(".")[0]

@@ -1,6 +1,6 @@
 """Parse TOML as people write it.
 
-One pass notes the line of each key, and mends what has only one possible meaning: curly quotes,
+One pass notes the line of each key, and repairs what has only one possible meaning: curly quotes,
 odd spaces, Greek keys, and values without their quotes (−8, .5, π/2, True). It keeps every line
 in its place, and tomllib then does the parsing.
 """
@@ -40,7 +40,7 @@ _ESCAPES.update({ord('"'): '\\"', ord("\\"): "\\\\", ord("\n"): "\\n", ord("\t")
 
 
 class LineError(InputError):
-    """A fault of syntax; the caller knows where the text came from."""
+    """A syntax error and its line number. The caller adds where the text came from."""
 
     def __init__(self, message: str, line: int = 0) -> None:
         super().__init__(message)
@@ -48,12 +48,12 @@ class LineError(InputError):
 
 
 def quoted(text: str) -> str:
-    """A TOML string that reads back as exactly `text`."""
+    """Return a TOML string that reads back as exactly `text`."""
     return f'"{text.translate(_ESCAPES)}"'
 
 
 def parse_toml(text: str) -> tuple[dict[str, Any], KeyLines]:
-    """The document, and the line of each table and key by its path as written."""
+    """Return the parsed document, and the line of each table and key by its path as written."""
     text = re.sub(r"\r*+\n|(\r+)", lambda end: "\n" * len(end[1] or "\n"), text)
     repairer = _TomlRepairer(text)
     try:
@@ -71,6 +71,8 @@ def parse_toml(text: str) -> tuple[dict[str, Any], KeyLines]:
 
 
 class _TomlRepairer:
+    """Rewrites loosely written TOML as strict TOML, and notes the line of each key in `lines`."""
+
     def __init__(self, text: str) -> None:
         self.lines: KeyLines = {}
         self._text = text
@@ -109,6 +111,7 @@ class _TomlRepairer:
         return match
 
     def _piece(self) -> str:
+        """Consume the next blank, key, punctuation mark or value, and return it as strict TOML."""
         if self._take(_BLANK):
             return " "
         character = self._text[self._position]
@@ -127,6 +130,7 @@ class _TomlRepairer:
         return self._bare_value()
 
     def _punctuation(self, character: str) -> None:
+        """Keep track of the open brackets, and of whether a key comes next."""
         if character in "[{":
             self._open.append((character, self._line))
             if len(self._open) > MAX_NESTING:
@@ -139,6 +143,7 @@ class _TomlRepairer:
             self._key_is_next = character in "{," and self._open[-1][0] == "{"
 
     def _bare_value(self) -> str:
+        """Consume a value without quotes, and quote it unless it is a TOML number or boolean."""
         match = self._take(_BARE_IN_LIST if self._open else _BARE_TO_LINE_END)
         word = match[0].strip() if match else ""
         if self._open and _KEY.match(word):
@@ -146,6 +151,7 @@ class _TomlRepairer:
         return word if _TOML_SCALAR.fullmatch(word) else quoted(word)
 
     def _key(self) -> str:
+        """Consume a table's header or a key with its "=", and return it with quoted names."""
         self._key_is_next = False
         if not self._open and (header := self._take(_HEADER)):
             self._table = _parts(header[2])
@@ -167,6 +173,7 @@ class _TomlRepairer:
         )
 
     def _note(self, path: tuple[str, ...]) -> None:
+        """Record the line of a table or key. Raise LineError if it was given before."""
         if path in self.lines:
             raise self._error(
                 f"{shown('.'.join(path))} is given twice, here and on line {self.lines[path]}. "
