@@ -1,8 +1,8 @@
 """An HDF5 file whose datasets grow during a run, and which a kill or a full disk cannot spoil.
 
-HDF5 works on a copy in memory of the pages that it changes. Those past the file's end are written
-first, which harms nothing if it fails. The others are saved to a redo log and then put in place, so
-a write that was cut short can be finished later.
+HDF5 works on a copy in memory of the pages that it changes. Pages past the file's end are written
+first, since a failure there harms nothing. The other pages are saved to a redo log and then put in
+place, so a write that was cut short can be finished later.
 """
 
 import errno
@@ -29,26 +29,26 @@ Result = TypeVar("Result")
 
 
 class _Draft(io.RawIOBase):
-    """A file as it would be after the writes so far."""
+    """A file object that keeps all writes in memory, in ``pages``, and leaves the disk alone."""
 
     def __init__(self, original: BinaryIO) -> None:
-        self._original, self._at = original, 0
+        self._original, self._position = original, 0
         self.size = self.old_size = original.seek(0, os.SEEK_END)
         self.pages: dict[int, bytearray] = {}
         self._seen: set[tuple[int, int]] = set()  # each page that was read, with its checksum
 
     def is_as_read(self) -> bool:
-        """Whether the file on the disk still has its size, and every page that was read of it."""
+        """Return whether the file on disk still has its old size and every page that was read."""
         return self._original.seek(0, os.SEEK_END) == self.old_size and all(
             zlib.crc32(self._stored_page(number)) == checksum for number, checksum in self._seen
         )
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._at = offset + (0, self._at, self.size)[whence]
-        return self._at
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
 
     def truncate(self, size: int | None = None) -> int:
-        self.size = self._at if size is None else size
+        self.size = self._position if size is None else size
         return self.size
 
     def readinto(self, buffer: Any) -> int:
@@ -62,16 +62,17 @@ class _Draft(io.RawIOBase):
         for number, within, outside in self._spans(len(view)):
             self.pages[number] = self._page(number)
             self.pages[number][within] = view[outside]
-        self.size = max(self.size, self._at)
+        self.size = max(self.size, self._position)
         return len(view)
 
     def _spans(self, length: int) -> Iterator[tuple[int, slice, slice]]:
+        """Advance by ``length`` bytes. Yield (page number, slice of page, slice of buffer)."""
         done = 0
         while done < length:
-            number, start = divmod(self._at, _PAGE)
+            number, start = divmod(self._position, _PAGE)
             count = min(_PAGE - start, length - done)
             yield number, slice(start, start + count), slice(done, done + count)
-            done, self._at = done + count, self._at + count
+            done, self._position = done + count, self._position + count
 
     def _page(self, number: int) -> bytearray:
         if number in self.pages:
@@ -91,27 +92,23 @@ def redo_log(path: Path) -> Path:
 
 @contextmanager
 def editing(path: Path) -> Iterator[h5py.File]:
-    """Opens or makes the file. All changes take effect together at the end, or none does."""
+    """Open or create a file. All changes take effect together at the end, or none does."""
     with disk.storage_errors("write", path):
         if not path.exists():
             image = io.BytesIO()
             h5py.File(image, "w", libver=("v108", "v108")).close()
             disk.write_bytes(path, image.getvalue())
         with path.open("r+b", buffering=0) as original:
-            _finish(original, redo_log(path))
+            _apply_log(original, redo_log(path))
             draft = _Draft(original)
             with h5py.File(draft, "r+") as file:
                 yield file
-            _put(
-                original,
-                {n: page for n, page in draft.pages.items() if n * _PAGE >= draft.old_size},
-            )
-            changed = sorted(n for n in draft.pages if n * _PAGE < draft.old_size)
+            added = {n: page for n, page in draft.pages.items() if n * _PAGE >= draft.old_size}
+            _write_pages(original, added)
+            changed = sorted(draft.pages.keys() - added.keys())
             numbers = np.array([draft.size, len(changed), *changed], "<i8").tobytes()
-            disk.write_bytes(
-                redo_log(path), b"".join([numbers, *map(draft.pages.__getitem__, changed)])
-            )
-            _finish(original, redo_log(path))
+            disk.write_bytes(redo_log(path), numbers + b"".join(draft.pages[n] for n in changed))
+            _apply_log(original, redo_log(path))
 
 
 @contextmanager
@@ -128,7 +125,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
 def read_at_one_moment(path: Path, read: Callable[[h5py.File], Result]) -> Result:
     """Return ``read(file)`` for a file that a run may be writing.
 
-    The writer takes no notice of readers, so a read that met a write is simply made again.
+    The writer takes no notice of readers, so a read that overlapped a write is repeated.
     """
     for _ in range(_MOST_READS):
         with path.open("rb", buffering=0) as original:
@@ -149,7 +146,7 @@ def read_at_one_moment(path: Path, read: Callable[[h5py.File], Result]) -> Resul
 
 
 def append(file: h5py.File, rows: Mapping[str, ArrayLike]) -> None:
-    """Along the first axis of each dataset, which is made if need be."""
+    """Append rows along the first axis of each named dataset. Create a dataset that is missing."""
     for name, values in zip(rows, map(np.asarray, rows.values()), strict=True):
         row = values.shape[1:]
         if name not in file:
@@ -161,6 +158,7 @@ def append(file: h5py.File, rows: Mapping[str, ArrayLike]) -> None:
 
 
 def _read_log(log: Path) -> tuple[int, dict[int, bytearray]] | None:
+    """Return the file size and the pages that a redo log holds, or None if there is no log."""
     try:
         content = log.read_bytes()
     except FileNotFoundError:
@@ -170,14 +168,16 @@ def _read_log(log: Path) -> tuple[int, dict[int, bytearray]] | None:
     return size, {n: bytearray(pages[k * _PAGE : (k + 1) * _PAGE]) for k, n in enumerate(numbers)}
 
 
-def _finish(original: BinaryIO, log: Path) -> None:
+def _apply_log(original: BinaryIO, log: Path) -> None:
+    """Carry out the writes that a redo log holds, if there is a log, and then remove the log."""
     if logged := _read_log(log):
-        _put(original, logged[1])
+        _write_pages(original, logged[1])
         original.truncate(logged[0])
         log.unlink()
 
 
-def _put(original: BinaryIO, pages: Mapping[int, bytearray]) -> None:
+def _write_pages(original: BinaryIO, pages: Mapping[int, bytearray]) -> None:
+    """Write pages to their places in the file, and sync the file to the disk."""
     for number in sorted(pages):
         original.seek(number * _PAGE)
         rest = memoryview(pages[number])

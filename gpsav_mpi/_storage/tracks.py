@@ -1,4 +1,4 @@
-"""tracks.csv, events.csv and tracks.h5: the vortices over time. For one rank."""
+"""The vortices over time, in tracks.csv, events.csv and tracks.h5. Use this module on one rank."""
 
 import csv
 import os
@@ -17,7 +17,7 @@ from .run_folder import RunFolder
 
 
 class TrackFiles:
-    """Entries wait in memory until ``flush``."""
+    """The writer of the three files of tracks. Entries wait in memory until ``flush``."""
 
     def __init__(self, folder: RunFolder, ndim: int, is_mixture: bool) -> None:
         self._folder, self._is_mixture, self._ndim = folder, is_mixture, ndim
@@ -28,13 +28,13 @@ class TrackFiles:
 
     def add(self, entry: Entry, centroids: Reals, events: Sequence[Event]) -> None:
         columns = [entry.ids, entry.charges, *centroids.T]
-        columns += [entry.lengths, 1 * entry.closed] * (self._ndim == 3)
-        columns += [entry.components] * self._is_mixture
+        columns += [entry.lengths, 1 * entry.closed] if self._ndim == 3 else []
+        columns += [entry.components] if self._is_mixture else []
         rows = sorted(zip(*(column.tolist() for column in columns), strict=True))
         self._tracks += [(entry.time, *row) for row in rows]
         for event in events:
             ids = (" ".join(map(str, sorted(each))) for each in (event.before, event.after))
-            own = [event.component] * self._is_mixture
+            own = [event.component] if self._is_mixture else []
             self._events.append((entry.time, event.kind, *event.place.tolist(), *ids, *own))
         self._entries.append(entry)
         self.waiting_bytes += entry.points.nbytes + 300 * len(rows)
@@ -42,14 +42,13 @@ class TrackFiles:
     def flush(self) -> None:
         if not (entries := self._entries):
             return
-        axes, own = list("xyz"[: self._ndim]), ["component"] * self._is_mixture
-        of_lines = ["length", "closed"] * (self._ndim == 3)
+        axes, own = list("xyz"[: self._ndim]), ["component"] if self._is_mixture else []
+        of_lines = ["length", "closed"] if self._ndim == 3 else []
         _append(self._folder.tracks, ["t", "id", "charge", *axes, *of_lines, *own], self._tracks)
         _append(self._folder.events, ["t", "kind", *axes, "before", "after", *own], self._events)
         with growing_file.editing(self._folder.track_points) as file:
-            rows = {
-                n: np.concatenate([getattr(e, n) for e in entries]) for n in (*PER_VORTEX, "points")
-            }
+            names = (*PER_VORTEX, "points")
+            rows = {name: np.concatenate([getattr(e, name) for e in entries]) for name in names}
             counts = np.array([(len(each.ids), len(each.points)) for each in entries], np.int64)
             ends = _ends(file, len(file.get("t", ()))) + counts.cumsum(axis=0)
             growing_file.append(file, rows | {"t": [each.time for each in entries], "ends": ends})
@@ -57,6 +56,7 @@ class TrackFiles:
 
 
 def read_entry(file: h5py.File, number: int) -> Entry:
+    """Return the vortices at one time, which is entry ``number`` of an open tracks.h5."""
     (first, first_point), (end, end_point) = _ends(file, number), _ends(file, number + 1)
     rows = {name: file[name][first:end] for name in PER_VORTEX}
     return Entry(float(file["t"][number]), **rows, points=file["points"][first_point:end_point])
@@ -74,6 +74,10 @@ NO_TRACKS = Tail(None, None, 1)
 
 
 def read_tail(folder: RunFolder) -> Tail:
+    """Return what is needed to continue a run's tracks.
+
+    If tracks.h5 is missing or empty, only the next id is known, from tracks.csv.
+    """
     with (
         storage_errors("read", folder.track_points),
         suppress(FileNotFoundError),
@@ -87,7 +91,7 @@ def read_tail(folder: RunFolder) -> Tail:
 
 
 def read_events(path: Path) -> list[dict[str, Any]]:
-    """Each row by its columns, with the ids as lists."""
+    """Return each row of events.csv as a dictionary by column, with the ids as lists."""
     kinds: dict[str, Any] = {"kind": str, "component": int}
     kinds |= dict.fromkeys(("before", "after"), lambda text: list(map(int, text.split())))
     return [
@@ -96,16 +100,13 @@ def read_events(path: Path) -> list[dict[str, Any]]:
 
 
 def cut_tracks(folder: RunFolder, time: float) -> None:
-    """Drop what came after ``time``, and a torn last row."""
+    """Drop what came after ``time`` from the three files, and any partly written last row."""
     for path in filter(Path.exists, (folder.tracks, folder.events)):
         with storage_errors("write", path), path.open("r+b") as file:
             size = len(file.readline())
             for line in file:
-                if (
-                    not line.endswith(b"\n")
-                    or b"\0" in line
-                    or float(line.partition(b",")[0]) > time
-                ):
+                is_torn = not line.endswith(b"\n") or b"\0" in line
+                if is_torn or float(line.partition(b",")[0]) > time:
                     break
                 size += len(line)
             file.truncate(size)
@@ -113,14 +114,13 @@ def cut_tracks(folder: RunFolder, time: float) -> None:
         with growing_file.editing(folder.track_points) as file:
             count = int(np.searchsorted(file.get("t", ())[:], time, "right"))
             vortices, points = _ends(file, count)
+            lengths = {"t": count, "ends": count, "points": points}
             for name, dataset in file.items():
-                dataset.resize(
-                    {"t": count, "ends": count, "points": points}.get(name, vortices), axis=0
-                )
+                dataset.resize(lengths.get(name, vortices), axis=0)
 
 
 def _ends(file: h5py.File, entries: int) -> Any:
-    """How many vortices, and how many points, the first so many entries hold."""
+    """Return how many vortices, and how many points, the first ``entries`` entries hold."""
     return file["ends"][entries - 1] if entries else np.zeros(2, np.int64)
 
 

@@ -12,9 +12,10 @@ from .parser import Parser
 
 
 class Formula:
-    """An expression in its ``variables`` with its parameters bound; InputError if it is not one.
+    """An expression in ``variables``, with the values of its parameters fixed.
 
-    Two formulas are equal when they compute the same thing in the same way, however spelled.
+    A text that is not a valid expression raises InputError. Two formulas are equal when they
+    compute the same thing in the same way, however they are spelled.
     """
 
     def __init__(
@@ -28,7 +29,7 @@ class Formula:
     ) -> None:
         parameters, fields = parameters or {}, fields or {}
         parser = Parser(text, parameters, variables, fields)
-        term = parser.parse()
+        compiled = parser.parse()
         self.key = key
         self.text = text
         self.variables = frozenset(parser.used.intersection(variables))
@@ -36,8 +37,8 @@ class Formula:
         self.fields = {name: fields[name] for name in names if name in fields}
         self.parameters = {name: parameters[name] for name in names if name not in fields}
         self.respelled = parser.respelled
-        self.is_complex = term.is_complex
-        self.program = tuple(term.program)
+        self.is_complex = compiled.is_complex
+        self.program = tuple(compiled.program)
 
     def __call__(
         self,
@@ -47,7 +48,7 @@ class Formula:
         t: ArrayLike = 0.0,
         **others: ArrayLike,
     ) -> Any:
-        """The value, broadcast over the variables in use only. It may hold inf or NaN."""
+        """Return the value, which may hold inf or NaN. Only the variables in use set its shape."""
         return evaluate(self.program, x=x, y=y, z=z, t=t, **others)
 
     def __eq__(self, other: object) -> bool:
@@ -58,21 +59,15 @@ class Formula:
 
     def __reduce__(self) -> tuple[Callable[[], "Formula"], tuple[()]]:
         # A config is broadcast between ranks by pickling, and the program holds lambdas.
-        return partial(
-            Formula,
-            self.text,
-            key=self.key,
-            parameters=self.parameters,
-            variables=self.variables,
-            fields=self.fields,
-        ), ()
+        names = ("key", "parameters", "variables", "fields")
+        return partial(Formula, self.text, **{name: getattr(self, name) for name in names}), ()
 
     def __repr__(self) -> str:
         return f"Formula({self.text!r}, key={self.key!r})"
 
 
 def evaluate(program: tuple[Any, ...], **values: ArrayLike) -> Any:
-    """Run a postfix program, or the part of one that makes an argument."""
+    """Run a postfix program: a whole formula's, or the part that computes one argument."""
     stack: list[Any] = []
     with np.errstate(all="ignore"):
         for step in program:
@@ -86,17 +81,19 @@ def evaluate(program: tuple[Any, ...], **values: ArrayLike) -> Any:
 
 
 def formulas_in(value: Any) -> list[Formula]:
-    """Those of a key's value, which may be one formula, a list or a matrix of them, or None."""
+    """Return a flat list of the formulas in a key's value: a formula, a list, a matrix or None."""
     if isinstance(value, tuple):
         return [formula for entry in value for formula in formulas_in(entry)]
     return [value] if isinstance(value, Formula) else []
 
 
 def map_formulas(function: Callable[[Formula], Any], value: Any) -> Any:
+    """Apply ``function`` to each formula in a key's value, and keep the value's nesting."""
     if isinstance(value, tuple):
         return tuple(map_formulas(function, entry) for entry in value)
     return function(value) if isinstance(value, Formula) else value
 
 
 def is_zero(value: Any) -> bool:
+    """Return whether every formula in a key's value is the constant 0. This holds for None too."""
     return all(not formula.variables and formula() == 0 for formula in formulas_in(value))

@@ -42,7 +42,7 @@ _NAME_REMEDIES = {
 
 @dataclass
 class Subformula:
-    """Instructions in postfix order: a number, a variable's name, or an Operation."""
+    """A compiled part of a formula: numbers, variable names and Operations, in postfix order."""
 
     program: list[Any]
     is_complex: bool = False
@@ -64,28 +64,29 @@ def _constant(value: Any, source: str) -> Subformula:
     return Subformula([np.float64(number.real)])
 
 
-def _apply(name: str, operation: Operation, *terms: Subformula) -> Subformula:
-    """Append an operation, or carry it out now if its arguments are constants."""
-    has_complex = any(term.is_complex for term in terms)
+def _apply(name: str, operation: Operation, *parts: Subformula) -> Subformula:
+    """Return an operation applied to ``parts``. If all are constants, compute the result now."""
+    has_complex = any(part.is_complex for part in parts)
     if has_complex and operation.on_complex == "refuse":
         raise InputError(f"'{name}' needs real arguments. Take abs(...) or real(...) first.")
-    if all(term.is_constant for term in terms):
-        values = [term.program[0] for term in terms]
+    if all(part.is_constant for part in parts):
+        values = [part.program[0] for part in parts]
         words = [f"{value:.9g}" for value in values]
         source = f" {name} ".join(words) if name in OPERATORS else f"{name}({', '.join(words)})"
         with np.errstate(all="ignore"):
             return _constant(operation.function(*values), source)
-    program = terms[0].program
-    for term in terms[1:]:
-        program += term.program
+    program = parts[0].program
+    for part in parts[1:]:
+        program += part.program
     program.append(operation)
     return Subformula(program, has_complex and operation.on_complex == "complex")
 
 
 class Parser:
-    """Precedence climbing. Afterwards `used` holds the variables and parameters that were met.
+    """A parser of one formula, by precedence climbing.
 
-    `respelled` then gives the name that each spelling in another letter case was taken for.
+    After `parse`, `used` holds the variables, parameters and fields that the formula names.
+    `respelled` maps each spelling in another letter case to the name that it was taken for.
     """
 
     def __init__(
@@ -107,9 +108,9 @@ class Parser:
     def parse(self) -> Subformula:
         if self._next.kind == "end":
             raise InputError("the value is empty. Give a number or a formula.")
-        term = self._expression(0, 0)
+        part = self._expression(0, 0)
         self._expect("")
-        return term
+        return part
 
     @property
     def _next(self) -> Token:
@@ -120,6 +121,7 @@ class Parser:
         return self._tokens[self._position - 1]
 
     def _expect(self, closer: str) -> None:
+        """Take the token ``closer``, or raise InputError. An empty ``closer`` is the end."""
         before, found = self._tokens[self._position - 1].text[:30], self._take()
         if found.text == closer:
             return
@@ -135,31 +137,31 @@ class Parser:
         )
 
     def _expression(self, floor: int, depth: int) -> Subformula:
-        """Read on while the operators bind more tightly than `floor`."""
+        """Parse an expression, as far as its operators have a precedence above `floor`."""
         if depth > MAX_FORMULA_DEPTH:
             raise InputError(
                 f"the formula is nested more than {MAX_FORMULA_DEPTH} levels deep. Flatten it."
             )
-        term = self._operand(depth + 1)
+        part = self._operand(depth + 1)
         while (precedence := _PRECEDENCE.get(self._next.text, 0)) > floor:
             if precedence == _COMPARISON:
-                term = self._comparisons(term, depth + 1)
+                part = self._comparisons(part, depth + 1)
                 continue
             symbol = self._take().text
             # A power groups to the right: 2^3^2 is 2^(3^2).
             right = self._expression(precedence - (precedence == _POWER), depth + 1)
-            term = _apply(symbol, OPERATORS[symbol], term, right)
-        return term
+            part = _apply(symbol, OPERATORS[symbol], part, right)
+        return part
 
     def _comparisons(self, left: Subformula, depth: int) -> Subformula:
-        """a < b, or the chain a < b < c, which means a < b and b < c."""
+        """Parse the rest of a < b, or of the chain a < b < c, which means a < b and b < c."""
         result = None
         while self._next.text in COMPARISONS:
             symbol = self._take().text
             right = self._expression(_COMPARISON, depth)
             link = _apply(symbol, OPERATORS[symbol], left, right)
             result = link if result is None else _apply("and", OPERATORS["and"], result, link)
-            # A middle term is compiled twice, so nested chains would double at each level.
+            # A middle part is compiled twice, so nested chains would double at each level.
             if self._next.text in COMPARISONS and OPERATORS["and"] in right.program:
                 raise InputError("chained comparisons cannot be nested. Join them with 'and'.")
             left = right
@@ -172,9 +174,9 @@ class Parser:
         if kind == "name":
             return self._call(text, depth) if self._next.text == "(" else self._value(text)
         if text == "(":
-            term = self._expression(0, depth)
+            part = self._expression(0, depth)
             self._expect(")")
-            return term
+            return part
         if text == "+":
             return self._expression(_SIGN, depth)
         if text == "-":
@@ -205,6 +207,7 @@ class Parser:
         return _apply(name, operation, *arguments)
 
     def _value(self, spelling: str) -> Subformula:
+        """Compile the name of a field, a constant, a parameter or a variable."""
         if lookup := self._fields.get(spelling):
             axes = VARIABLES[: lookup.arity]
             if not set(axes) <= set(self._variables):
@@ -232,24 +235,19 @@ class Parser:
         return names
 
     def _resolve(self, spelling: str) -> str:
-        """The name as it is defined: the exact spelling, or else the only one in another case."""
+        """Return the defined name for a spelling: itself, or its only match in another case."""
         if spelling in self._parameters or spelling in (*VARIABLES, *self._variables, *CONSTANTS):
             return spelling
         matches = self._names_by_lower_case.get(spelling.lower(), [])
-        # In t/T the two are surely meant to differ, and T was never defined.
+        # A formula with both spellings, such as t/T, means two things: T is then undefined.
         if len(matches) == 1 and matches[0] not in self._spellings:
             self.respelled[spelling] = matches[0]
             return matches[0]
         if spelling.lower() in FUNCTIONS:
             raise InputError(f"{spelling} is a function. Write {spelling}(...) with brackets.")
-        match = (
-            None
-            if matches
-            else nearest(spelling, [*self._parameters, *self._fields, *VARIABLES, *CONSTANTS])
-        )
-        remedy = _NAME_REMEDIES.get(spelling.lower()) or (
-            f"Did you mean {match}? If not, define it under [parameters]."
-            if match
-            else "Define it under [parameters]."
-        )
+        known = [*self._parameters, *self._fields, *VARIABLES, *CONSTANTS]
+        remedy = "Define it under [parameters]."
+        if not matches and (match := nearest(spelling, known)):
+            remedy = f"Did you mean {match}? If not, define it under [parameters]."
+        remedy = _NAME_REMEDIES.get(spelling.lower(), remedy)
         raise InputError(f"the name {shown(spelling)} is unknown. {remedy}")

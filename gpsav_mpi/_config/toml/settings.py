@@ -13,7 +13,7 @@ from ..schema import KEYS, LAYOUT_KEYS, keys_of
 from .syntax import LineError, parse_toml
 
 _TABLE_NAMES = ("parameters", *KEYS, "fields")
-# What other codes call these; too unlike our names for a spelling match.
+# Other codes' names for our keys. They are too unlike ours for a spelling match to find.
 _OTHER_NAMES = {
     "dt": "time.step",
     "tau": "time.step",
@@ -30,6 +30,7 @@ _OTHER_NAMES = {
     "atom_number": "units.atoms",
 }
 _FIELD_FORM = 'a tabulated field needs a name. Write [fields.speckle], then file = "speckle.npy".'
+# A --set of one of these keys removes the keys that would conflict with it.
 _REPLACED_BY_OVERRIDE = {
     "psi": ("file", *LAYOUT_KEYS, "continue_from"),
     "file": ("psi", "continue_from", "checksum"),
@@ -40,7 +41,10 @@ _REPLACED_BY_OVERRIDE = {
 
 @dataclass(frozen=True)
 class Setting:
-    """A raw value, where it was given, and the folder that a relative path starts from."""
+    """A raw value, where it was given, and the folder that a relative path starts from.
+
+    `is_override` says that --set gave the value, and `is_new_override` that the file lacks the key.
+    """
 
     value: Any
     origin: str
@@ -51,21 +55,22 @@ class Setting:
 
 @dataclass
 class TomlTable:
+    """The raw settings of one table by key, and where the table was given."""
+
     origin: str
     settings: dict[str, Setting] = field(default_factory=dict)
 
 
 def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
-    """The tables of a config's text; `source` names it in messages."""
+    """Return the tables of a config's text, by name. `source` names the text in messages."""
     try:
         document, lines = parse_toml(text)
     except LineError as error:
         raise InputError(f"{source}, line {error.line}: {error}") from None
     first_lines: dict[tuple[str, ...], int] = {}
     for path, line in lines.items():
-        first_lines.setdefault(path[:1], line)
-        first_lines.setdefault(path[:2], line)
-        first_lines.setdefault(path[:3], line)
+        for depth in (1, 2, 3):
+            first_lines.setdefault(path[:depth], line)
 
     def origin_of(*path: str) -> str:
         line = first_lines.get(path) or first_lines.get(path[:2]) or first_lines[path[:1]]
@@ -76,14 +81,14 @@ def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
     def add(name: str, entries: dict[str, Any], *path: str) -> None:
         origin = origin_of(*path)
         if name in tables:
-            raise _twice(f"[{name}]", origin, tables[name].origin)
+            raise _given_twice(f"[{name}]", origin, tables[name].origin)
         settings = tables.setdefault(name, TomlTable(origin)).settings
         for spelling, value in entries.items():
             origin = origin_of(*path, spelling)
             key = _key_name(name, spelling, origin)
             if key in settings:
-                raise _twice(f"{name}.{key}", origin, settings[key].origin)
-            settings[key] = Setting(value, origin, folder if _names_input(name) else Path())
+                raise _given_twice(f"{name}.{key}", origin, settings[key].origin)
+            settings[key] = Setting(value, origin, folder if _names_input_files(name) else Path())
 
     for heading, entries in document.items():
         origin = origin_of(heading)
@@ -93,10 +98,10 @@ def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
         if name != "fields":
             add(name, entries, heading)
             continue
-        for own, keys in entries.items():
+        for field_name, keys in entries.items():
             if not isinstance(keys, dict):
-                raise InputError(f"{origin_of(heading, own)}: {_FIELD_FORM}")
-            add(f"fields.{plain_text(own)}", keys, heading, own)
+                raise InputError(f"{origin_of(heading, field_name)}: {_FIELD_FORM}")
+            add(f"fields.{plain_text(field_name)}", keys, heading, field_name)
     return tables
 
 
@@ -111,10 +116,10 @@ def override(tables: dict[str, TomlTable], assignment: str, folder: Path) -> Non
         raise InputError(f"{origin}: write it as table.key=VALUE, such as --set {example}=...")
     name = _table_name(heading, origin)
     if name == "fields":
-        own, dot, spelling = spelling.partition(".")
-        if not own or not (dot or removes):
+        field_name, dot, spelling = spelling.partition(".")
+        if not field_name or not (dot or removes):
             raise InputError(f"{origin}: write it as fields.NAME.key=VALUE")
-        name = f"fields.{plain_text(own)}"
+        name = f"fields.{plain_text(field_name)}"
     if not dot:
         tables.pop(name, None)
         return
@@ -127,7 +132,7 @@ def override(tables: dict[str, TomlTable], assignment: str, folder: Path) -> Non
     is_text = read in (values.path, values.text) or (read is values.dataset and text[:1] != "[")
     value = text if is_text and not text.startswith(('"', "'")) else _parse_value(text, origin)
     start = Path()
-    if _names_input(name):
+    if _names_input_files(name):
         for other in _REPLACED_BY_OVERRIDE.get(key, ()):
             settings.pop(other, None)
         # The shell completes paths from the working directory, so that is tried first.
@@ -138,7 +143,7 @@ def override(tables: dict[str, TomlTable], assignment: str, folder: Path) -> Non
     settings[key] = Setting(value, origin, start, True, is_new)
 
 
-def _names_input(table: str) -> bool:
+def _names_input_files(table: str) -> bool:
     return table == "initial" or table.startswith("fields.")
 
 
@@ -156,7 +161,7 @@ def _folded(name: str) -> str:
     return name.strip().lower().replace("-", "_")
 
 
-def _twice(name: str, origin: str, first_origin: str) -> InputError:
+def _given_twice(name: str, origin: str, first_origin: str) -> InputError:
     return InputError(f"{origin}: {name} is given twice (also at {first_origin}). Keep only one.")
 
 
@@ -169,8 +174,9 @@ def _table_name(heading: str, origin: str) -> str:
 
 
 def _key_name(table: str, spelling: str, origin: str) -> str:
+    """Return the proper name of a key as the user spelled it. Raise InputError if it is unknown."""
     if table == "parameters":
-        return plain_text(spelling).strip()  # As in formulas; R and r may both be parameters.
+        return plain_text(spelling).strip()  # Case is kept: R and r may both be parameters.
     if (key := _folded(spelling)) in keys_of(table):
         return key
     match = _likely_key(key, table) if table in KEYS else nearest(key, keys_of(table))
@@ -181,7 +187,7 @@ def _key_name(table: str, spelling: str, origin: str) -> str:
 
 
 def _likely_key(spelling: str, table: str | None = None) -> str | None:
-    """The table.key most likely meant: the same key in another table, or a near miss."""
+    """Return the table.key most likely meant: the same key in another table, or a near miss."""
     key = _folded(spelling)
     homes = {name: home for home in reversed(KEYS) for name in KEYS[home]}
     if table and key == "tol" and "tolerance" in KEYS[table]:
@@ -197,6 +203,7 @@ def _likely_key(spelling: str, table: str | None = None) -> str | None:
 
 
 def _stray_key(spelling: str) -> str:
+    """Return the message for a key that stands outside any table."""
     if (name := _folded(spelling)) in _TABLE_NAMES:
         return f"{name} is a table. Write [{name}] once, with its keys on the lines below."
     table = (_likely_key(spelling) or "parameters").partition(".")[0]
