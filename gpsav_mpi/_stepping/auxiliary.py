@@ -39,12 +39,9 @@ class Auxiliaries:
             f"{name} {equation.kernel}" if is_nonlocal else name
             for name, is_nonlocal in zip(terms.names, terms.is_nonlocal, strict=True)
         ]
-        self._names, self._contact = (
-            self._all_names[self._first : terms.nonlinear.stop],
-            terms.contact,
-        )
+        self._names = self._all_names[self._first : terms.nonlinear.stop]
 
-    def settle(self) -> bool:
+    def synchronise(self) -> bool:
         """Bring the state's variables in line with this scheme. Gives whether any had to change."""
         state = self._state
         if (
@@ -56,7 +53,7 @@ class Auxiliaries:
         if state.q is None:
             state.internal.integrals, state.internal.sensitivities = {}, {}
         known = state.internal.integrals
-        settle_q(state, self._c0)
+        _convert_q(state, self._c0)
         if not known.keys() >= set(self._names):
             measured = self._observer.integrals(state.psi).tolist()
             known = dict(zip(self._all_names, measured, strict=True)) | known
@@ -66,10 +63,8 @@ class Auxiliaries:
     @property
     def integrals(self) -> RealField:
         """The F_a, as the variables have them."""
-        state = self._state
-        return np.array(
-            [quartic_from_q(state) / 2] * self._first + list(state.internal.integrals.values())
-        )
+        others = list(self._state.internal.integrals.values())
+        return np.array([quartic_from_q(self._state) / 2, *others] if self._first else others)
 
     def error_rate(self, strengths: RealField) -> float:
         """The relative error of ψ in a unit of time that the gaps cause, at these strengths."""
@@ -128,10 +123,9 @@ class Auxiliaries:
     def set_from(self, integrals: RealField) -> None:
         """Set the variables to these F_a, which were measured on ψ."""
         state = self._state
-        state.internal.integrals = dict(
-            zip(self._names, integrals[self._first :].tolist(), strict=False)
-        )
-        state.q = math.sqrt(2 * abs(integrals[self._contact].sum()) + self._c0)
+        others = integrals[self._first :].tolist()
+        state.internal.integrals = dict(zip(self._names, others, strict=False))
+        state.q = math.sqrt(2 * abs(integrals[self._terms.contact].sum()) + self._c0)
 
     def add(self, changes: RealField) -> None:
         """Add ``changes`` to the F_a, and update each q_a to match."""
@@ -142,16 +136,15 @@ class Auxiliaries:
         state = self._state
         if self._names:
             integrals = self.integrals + change * (q + change / 2)
-            state.internal.integrals = dict(
-                zip(self._names, integrals[self._first :].tolist(), strict=True)
-            )
+            others = integrals[self._first :].tolist()
+            state.internal.integrals = dict(zip(self._names, others, strict=True))
         if self._first:
             state.q = float(q[0] + change[0])
-        else:  # it stands for the whole gas, and only marks the others as current
-            state.q = math.sqrt(2 * abs(integrals[self._contact].sum()) + self._c0)
+        else:  # q stands for the whole gas, and only marks the other variables as current
+            state.q = math.sqrt(2 * abs(integrals[self._terms.contact].sum()) + self._c0)
 
 
-def settle_q(state: State, c0: float) -> None:
+def _convert_q(state: State, c0: float) -> None:
     """Make q that of ``c0``. This keeps q² − c0, and so the energy."""
     if state.q is not None and state.c0 == c0:
         return

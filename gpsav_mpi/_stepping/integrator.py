@@ -160,8 +160,9 @@ def _check_fit(equation: Equation, state: State, scheme: str) -> None:
     if refusal := refusal_of_terms(scheme, equation):
         raise InputError(f"scheme: {refusal}")
     if state.components != equation.components:
+        plural = "s" if state.components > 1 else ""
         raise InputError(
-            f"the state has {state.components} component{'s' * (state.components > 1)}, but the "
+            f"the state has {state.components} component{plural}, but the "
             f"size of beta gives {equation.components}. Give psi as a list with an entry for each "
             "row of beta; 0 is an empty component."
         )
@@ -185,7 +186,7 @@ def _precompile(scheme: str, terms: TermSet, dissipates: bool, tolerance: float 
         term.key: np.eye(count) if term.form == "matrix" else 1.0 for term in terms.terms
     }
     given["potential"] = lambda x, y, t: (200 + min(t, 0.01)) * x * y  # stiff; driven, then still
-    model = Model(damping=0.1 * dissipates, thickness=1.0, **given)
+    model = Model(damping=0.1 if dissipates else 0.0, thickness=1.0, **given)
     state = State(grid, [lambda x, y: 1 + x * y] * count)
     order = SCHEMES[scheme].order_for(None, equation_of(model))  # all orders share their kernels
     integrator = Integrator(model, state, StepSettings(scheme, order, tolerance=tolerance))

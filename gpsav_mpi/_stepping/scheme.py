@@ -13,7 +13,7 @@ from .._model.state import State, components_of
 from .._operators.symbols import split_symbols
 from .._space.grid import Field, Grid, RealField
 from .auxiliary import Auxiliaries
-from .drive.drive import LEAST_SHARE, Drive
+from .drive.drive import Drive
 from .gauss import gauss
 
 
@@ -44,7 +44,7 @@ class Scheme(ABC):
         self.observer = Observer(grid, equation, storage)
         self.long_range = self.observer.long_range
         self.auxiliaries = Auxiliaries(equation, state, c0, self.observer)
-        self.auxiliaries.settle()
+        self.auxiliaries.synchronise()
         self.drive = Drive(
             equation, state, self.method, self.observer, self.symbols, self.auxiliaries
         )
@@ -95,7 +95,7 @@ class Scheme(ABC):
 
     def synchronise(self) -> None:
         """The user may have replaced ψ, or another scheme stepped it, since the last step."""
-        self.auxiliaries.settle()
+        self.auxiliaries.synchronise()
 
     def forget(self) -> None:  # noqa: B027
         """The last step was taken back, so it is no guide to the next."""
@@ -114,20 +114,20 @@ class Scheme(ABC):
             self.advance(step * share, time)
             state.time = time
         left = sum(share * (share * pieces / 2) ** self.order for share in shares)
-        return StepError(self._gap_to(whole) / (1 - left))
+        return StepError(self._distance_to(whole) / (1 - left))
 
-    def _gap_to(self, other: Field) -> float:
+    def _distance_to(self, other: Field) -> float:
         """The distance of the state's ψ from ``other``, relative to that.
 
         With a reservoir it is the worst among the groups of ``Drive.judged_masses``.
         """
-        state, terms = self.state, self.equation.terms
+        state = self.state
         if not self.equation.has_reservoir:
-            return relative_gap(state.grid, state.psi, other)
+            return relative_distance(state.grid, state.psi, other)
         pairs = zip(components_of(state), other.reshape(components_of(state).shape), strict=True)
         sums = np.transpose([_squared_norms(state.grid, *pair) for pair in pairs])
-        squares, norms = sums @ terms.joined(self.drive.at_stages.strengths)
-        return float(np.sqrt(squares / np.maximum(norms, LEAST_SHARE * norms.max())).max())
+        squares, norms = self.drive.sum_over_groups(sums)
+        return float(np.sqrt(squares / norms).max())
 
     def _shares(self, pieces: int) -> list[float]:
         return [1 / pieces] * pieces
@@ -142,7 +142,7 @@ class Scheme(ABC):
         return float(max(terms.total("potential", peaks, g=strengths.tolist())))
 
 
-def relative_gap(grid: Grid, first: Field, second: Field) -> float:
+def relative_distance(grid: Grid, first: Field, second: Field) -> float:
     """‖first − second‖ / ‖second‖."""
     squares, norm = _squared_norms(grid, first, second).tolist()
     return float(np.sqrt(squares / norm))

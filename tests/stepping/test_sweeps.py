@@ -11,7 +11,7 @@ from gpsav_mpi._operators.long_range import LongRange
 from gpsav_mpi._operators.symbols import split_symbols
 from gpsav_mpi._stepping.gauss import gauss
 from gpsav_mpi._stepping.solver import separation
-from gpsav_mpi._stepping.solver.stage_kernels import Pointwise, Stages
+from gpsav_mpi._stepping.solver.stage_kernels import GaussStages, StageTerms
 from gpsav_mpi._stepping.solver.sweeps import Sweeps
 
 
@@ -66,14 +66,14 @@ def test_sweeps_follow_the_plain_iteration(stages, tau, solves_pointwise, is_wal
         return np.column_stack([strengths, np.zeros(stages)])  # with no gain
 
     plan = sweeps.begin_step(
-        Stages(
+        GaussStages(
             psi.reshape(1, 5, 42),
             slopes,
             method.integrate,
             method.to_nodes,
             long_range.room(stages),
         ),
-        Pointwise(*fields, np.zeros((stages, 1)), rows(g), np.zeros(stages)),
+        StageTerms(*fields, np.zeros((stages, 1)), rows(g), np.zeros(stages)),
         [np.sum(abs(psi) ** 2)],
         tau,
         0.6,

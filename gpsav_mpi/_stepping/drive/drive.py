@@ -22,7 +22,7 @@ _ABRUPT = 0.2
 _TYPICAL_LZ = _TYPICAL_ENERGY = 10.0
 _TYPICAL_WAVENUMBER = 3.0
 # A component with less of the mass than this is solved no better than round-off lets the whole be.
-LEAST_SHARE = 1e-12
+_LEAST_SHARE = 1e-12
 _FAINT = 0.01
 
 
@@ -165,8 +165,16 @@ class Drive:
         """
         if not self._equation.has_reservoir:
             return np.full(self._count, self.masses.sum())
-        groups = self.masses @ self._equation.terms.joined(self.at_stages.strengths)
-        return np.maximum(groups, LEAST_SHARE * groups.max())
+        return self.sum_over_groups(self.masses[None])[0]
+
+    def sum_over_groups(self, rows: RealField) -> RealField:
+        """Replace each component's entry by the sum over the components that are joined to it.
+
+        The last row holds the sizes that errors are relative to, so it is kept away from zero.
+        """
+        sums = rows @ self._equation.terms.joined(self.at_stages.strengths)
+        sums[-1] = np.maximum(sums[-1], _LEAST_SHARE * sums[-1].max())
+        return sums
 
     def has_faint_component(self) -> bool:
         """Whether one is judged by itself, and is too faint to show in the whole gas's figures."""

@@ -16,7 +16,7 @@ def trap_moments(
     """With n = |ψ|² and c = weights · (V − V₀):  out[0] = Σn, ΣnV₀;  out[1 + k] = Σnc_k, Σnc_k²."""
     zero, count = zero_like(traps), len(weights)
     changes, firsts, seconds = stack(zero, len(traps)), stack(zero, count), stack(zero, count)
-    mass = level = zero
+    mass = trap_energy = zero
     for k in range(count):
         firsts[k] = seconds[k] = zero
     for plane in range(psi.shape[0]):
@@ -24,14 +24,14 @@ def trap_moments(
             value, fixed = load(psi, (plane, column)), load(traps, (0, row, plane, column))
             n = dot(value, value)
             mass += n
-            level += n * fixed
+            trap_energy += n * fixed
             for j in range(len(traps)):
                 changes[j] = load(traps, (j, row, plane, column)) - fixed
             for k in range(count):
                 combined = mix(weights, k, changes, 0)
                 firsts[k] += n * combined
                 seconds[k] += n * combined * combined
-    out[0, 0], out[0, 1] = total(mass), total(level)
+    out[0, 0], out[0, 1] = total(mass), total(trap_energy)
     for k in range(count):
         out[1 + k, 0], out[1 + k, 1] = total(firsts[k]), total(seconds[k])
 
@@ -54,12 +54,7 @@ def trap_misfit(
 
 @lean_kernel
 def trap_work(
-    psi: Field,
-    slopes: Field,
-    traps: RealField,
-    row: int,
-    integrate: RealField,
-    rates: RealField,
+    psi: Field, slopes: Field, traps: RealField, row: int, integrate: RealField, rates: RealField
 ) -> float:
     """Σ_ij rates[i, j] Σ V_j |U_i|², for the stage values U_i."""
     stages, planes, columns = slopes.shape

@@ -20,8 +20,7 @@ class Collocation(Scheme):
         self.solver = StageSolver(
             state.grid, equation, self.method, self.symbols, storage, self.long_range, fields
         )
-        measuring = (self.observer, self.symbols, self.auxiliaries)
-        self.shift = EnergyShift(equation, state, self.drive, *measuring)
+        self.shift = EnergyShift(self)
         self._last_start: float | None = None
         self._last_shifts = np.zeros((1, equation.components))
         self._last_angles = np.zeros(equation.components)
@@ -42,11 +41,11 @@ class Collocation(Scheme):
         self.shift.threshold = 0.0
 
     def synchronise(self) -> None:
-        if self.auxiliaries.settle():
-            self.shift.forget()
+        if self.auxiliaries.synchronise():
+            self.shift.invalidate()
 
     def forget(self) -> None:
-        self.solver.forget()
+        self.solver.discard_guess()
 
     def precompile(self) -> None:
         turn_phase(self.state.grid, self.state.psi, np.ones(self.equation.components))

@@ -10,14 +10,9 @@ import math
 import numpy as np
 
 from ..._compiled.jit import lean_kernel
-from ..._measure.observables import Observer
-from ..._model.equation import Equation
 from ..._model.losses import energy_lost, mass_lost
-from ..._model.state import State
-from ..._operators.symbols import Symbol
 from ..._space.grid import Field, Grid, RealField
-from ..auxiliary import Auxiliaries
-from ..drive.drive import Drive
+from ..scheme import Scheme
 
 # While |μ|τ is below this, a fixed step is left unshifted, as in the paper. It is a hair above 0.2,
 # which round numbers can hit exactly, so that round-off does not decide.
@@ -32,17 +27,10 @@ class EnergyShift:
     Each component has its own, but those that a coupling joins share one.
     """
 
-    def __init__(
-        self,
-        equation: Equation,
-        state: State,
-        drive: Drive,
-        observer: Observer,
-        symbols: tuple[Symbol, Symbol],
-        auxiliaries: Auxiliaries,
-    ) -> None:
-        self._terms, self._state, self._drive = equation.terms, state, drive
-        self._observer, self._symbols, self._auxiliaries = observer, symbols, auxiliaries
+    def __init__(self, scheme: Scheme) -> None:
+        self._terms, self._state, self._drive = scheme.equation.terms, scheme.state, scheme.drive
+        self._observer, self._symbols = scheme.observer, scheme.symbols
+        self._auxiliaries = scheme.auxiliaries
         self._powers = self._terms.powers[self._terms.nonlinear]
         self._excess_powers = self._powers.sum(axis=1) - 1
         self.given: float | None = None
@@ -80,7 +68,7 @@ class EnergyShift:
         if self._mass:
             self._known_state = (self._state.q, self._state.work)
 
-    def forget(self) -> None:
+    def invalidate(self) -> None:
         self._known_state = None
 
     def _mu_from_energy(self, now: RealField | None) -> float | None:

@@ -16,15 +16,12 @@ from numpy.typing import NDArray
 
 from ..._compiled.jit import lean_kernel, pinned
 from ..._compiled.lanes import LANES, load, store
-from ..._model.equation import Equation, Instant
-from ..._model.state import State
+from ..._model.equation import Instant
 from ..._operators.gradient import Gradient, GradientSums
-from ..._operators.long_range import LongRange
 from ..._operators.term_kernels import with_terms
 from ..._space.grid import Field, RealField
-from ..auxiliary import Auxiliaries
-from ..drive.drive import Drive
-from ..solver.stage_kernels import Stages, stage_sums
+from ..scheme import Scheme
+from ..solver.stage_kernels import GaussStages, stage_sums
 from ..solver.stage_solver import StageSums
 
 _NEARLY_STATIONARY = 0.01  # τ‖G − μψ‖/‖ψ‖
@@ -50,20 +47,11 @@ class Projection:
     While the drive moves there is no energy to keep, and only the mass is put back.
     """
 
-    def __init__(
-        self,
-        equation: Equation,
-        state: State,
-        drive: Drive,
-        auxiliaries: Auxiliaries,
-        long_range: LongRange,
-        storage: NDArray[Any],
-        spare: Field,
-    ) -> None:
-        self._terms, self._state, self._drive = equation.terms, state, drive
-        self._auxiliaries, self._layout = auxiliaries, state.grid.layout
-        self._gradient = Gradient(state.grid, equation, long_range, storage, spare)
-        self._long_range = long_range
+    def __init__(self, scheme: Scheme, storage: NDArray[Any], spare: Field) -> None:
+        equation, state, self._long_range = scheme.equation, scheme.state, scheme.long_range
+        self._terms, self._state, self._drive = equation.terms, state, scheme.drive
+        self._auxiliaries, self._layout = scheme.auxiliaries, state.grid.layout
+        self._gradient = Gradient(state.grid, equation, self._long_range, storage, spare)
         self._stage_sums = pinned(with_terms(stage_sums, equation.terms, False))
         # States that have the energy last measured: a step's start, its end, and its two halves.
         self._known: deque[tuple[Any, ...]] = deque(maxlen=4)
@@ -84,9 +72,8 @@ class Projection:
             self._energy, self._mass = self._energy_from(sums, now), float(sums.masses.sum())
         energies = now.strengths[self._terms.nonlinear] * self._auxiliaries.integrals
         turn = float(step * abs(energies).sum() / self._mass)
-        return ProjectedStep(
-            step, joined, now, min(turn / _WEAK, 1.0) if turn >= _NEGLIGIBLE else 0
-        )
+        error_share = min(turn / _WEAK, 1.0) if turn >= _NEGLIGIBLE else 0
+        return ProjectedStep(step, joined, now, error_share)
 
     def restore(self, step: ProjectedStep, mass_changes: RealField) -> None:
         """Put the mass and the energy back, after a step that changed the masses by this much."""
@@ -97,10 +84,8 @@ class Projection:
             return
         if step.error_share:
             excess = self._move_to_energy(step, now, gained)
-            strengths, sizes = (
-                now.strengths[self._terms.nonlinear],
-                abs(self._auxiliaries.integrals),
-            )
+            strengths = now.strengths[self._terms.nonlinear]
+            sizes = abs(self._auxiliaries.integrals)
             self._auxiliaries.add(-excess * np.sign(strengths) * sizes / (abs(strengths) @ sizes))
         self._known.append(self._fingerprint(now))
 
@@ -126,12 +111,9 @@ class Projection:
         terms, state, layout = self._terms, self._state, self._layout
         psi, move = layout.planes(state.psi), layout.planes(self._gradient.values)
         _combine(move, psi, along_psi, along_gradient)
-        sums, profiles = (
-            np.zeros((1, 2 * (terms.count + terms.components))),
-            self._drive.loss_profiles,
-        )
-        stages = Stages(psi, move, *_MIDPOINT, self._long_range.values)
-        self._stage_sums(sums, 0, psi.shape[1], stages, profiles.planes, False)
+        sums = np.zeros((1, 2 * (terms.count + terms.components)))
+        stages = GaussStages(psi, move, *_MIDPOINT, self._long_range.values)
+        self._stage_sums(sums, 0, psi.shape[1], stages, self._drive.loss_profiles.planes, False)
         psi += move
         found = StageSums.unpack(layout.sum(sums) * state.grid.cell_volume, terms.count)
         self._auxiliaries.add(found.integral_changes[0, terms.nonlinear])
@@ -146,7 +128,7 @@ class Projection:
 
     def _fingerprint(self, now: Instant) -> tuple[Any, ...]:
         """Of this rank's share of all that the energy depends on. The user may change any of it."""
-        fields = [self._state.psi, *[now.traps] * self._drive.traps.varies]
+        fields = [self._state.psi, now.traps] if self._drive.traps.varies else [self._state.psi]
         return (
             *(_fletcher(field.reshape(-1).view(np.uint64)) for field in fields),
             now.omega,

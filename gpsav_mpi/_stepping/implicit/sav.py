@@ -40,11 +40,8 @@ class Sav(Collocation):
         if interacts and solves_in_part(tolerance, equation):
             self.solver.sweep_in_double_precision()
             spare = slopes.reshape(-1)[: state.psi.size].reshape(state.psi.shape)
-            shared = self.long_range, self._storage
-            self._partial = (
-                Predictor(state.grid, equation, drive, self.method, *shared, slopes),
-                Projection(equation, state, drive, self.auxiliaries, *shared, spare),
-            )
+            predictor = Predictor(self, self._storage, slopes)
+            self._partial = predictor, Projection(self, self._storage, spare)
 
     @property
     def error_indicators(self) -> list[float]:
@@ -61,7 +58,7 @@ class Sav(Collocation):
     def close_wide_gaps(self) -> None:
         if 0 < self._tolerance < self.gap_error_rate():
             self.auxiliaries.renew()
-            self.shift.forget()
+            self.shift.invalidate()
 
     def synchronise(self) -> None:
         """Another model may have stepped the state, with terms too weak to keep the gaps small."""
@@ -73,7 +70,7 @@ class Sav(Collocation):
         if not state.internal.sensitivities:
             self.close_wide_gaps()
         if self.auxiliaries.renew_stale(self.drive.at(state.time).strengths).any():
-            self.shift.forget()
+            self.shift.invalidate()
         self._own_sensitivities = state.internal.sensitivities
 
     def advance(self, step: float, end: float) -> None:
@@ -85,15 +82,15 @@ class Sav(Collocation):
         before = SavedState(state)
         try:
             start = drive.numbers_in(drive.start).strengths
-            self._book(auxiliaries.renew_stale(drive.at_stages.strengths), start)
+            self._account_for_renewal(auxiliaries.renew_stale(drive.at_stages.strengths), start)
             self._collocate(step, shifts)
         except (NotConverged, NumericalError):
             before.restore()
             raise
         strengths = drive.at(end).strengths
         if self._is_renewal_due(step, end):
-            self._book(auxiliaries.renew(), strengths)
-        self._book(auxiliaries.renew_stale(strengths), strengths)
+            self._account_for_renewal(auxiliaries.renew(), strengths)
+        self._account_for_renewal(auxiliaries.renew_stale(strengths), strengths)
         self._own_sensitivities = state.internal.sensitivities
 
     def _is_renewal_due(self, step: float, end: float) -> bool:
@@ -105,7 +102,7 @@ class Sav(Collocation):
         changes_energy = self.equation.dissipates or self.drive.is_changing
         return changes_energy and (self.state.step + 1) % _STEPS_A_RENEWAL == 0
 
-    def _book(self, changes: RealField, strengths: RealField) -> None:
+    def _account_for_renewal(self, changes: RealField, strengths: RealField) -> None:
         """Count what a renewal does to the modified energy, so that the balance still closes."""
         energy = float(strengths[self.equation.terms.nonlinear] @ changes)
         if self.equation.dissipates:

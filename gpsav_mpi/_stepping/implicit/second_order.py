@@ -12,7 +12,7 @@ from ..._model.density import density, quartic_integral
 from ..._model.equation import Equation
 from ..._model.state import State, quartic_from_q
 from ..._space.grid import Field, RealField
-from ..scheme import StepError, relative_gap
+from ..scheme import StepError, relative_distance
 from ..solver.stage_solver import StageEquations
 from ..solver.stopping_rule import NotConverged
 from .collocation import Collocation
@@ -57,7 +57,7 @@ class _SecondOrder(Collocation):
             if step * grid.layout.max(np.abs(extra - used).max()) <= _SETTLED:
                 self._accept(step, psi + change, angle, shifts)
                 return
-        self.solver.forget()
+        self.solver.discard_guess()
         raise NotConverged(f"did not settle in {_MOST_PASSES} passes")
 
     def _accept(self, step: float, after: Field, angle: RealField, shifts: RealField) -> None:
@@ -66,7 +66,7 @@ class _SecondOrder(Collocation):
         with np.errstate(over="ignore"):
             quartic = quartic_integral(state.grid, after)
         if not quartic < _BLOWN_UP * quartic_from_q(state):
-            self.solver.forget()
+            self.solver.discard_guess()
             raise NotConverged("blew up")
         if self.equation.driven:  # the work, by the midpoint rule
             middle, grid = (state.psi + after) / 2, state.grid
@@ -133,8 +133,8 @@ class _ThreeLevel(_SecondOrder):
         leapt, angle, _ = self._next_level(start, step / 2, step / 2, end)
         turn_phase(grid, leapt, angle)
         # The halves keep a quarter of the error. A real leap is twice as long and serves two steps.
-        local = 4 / 3 * 2**3 / 2 * relative_gap(grid, leapt, halves)
-        return StepError(local, relative_gap(grid, whole, halves))
+        local = 4 / 3 * 2**3 / 2 * relative_distance(grid, leapt, halves)
+        return StepError(local, relative_distance(grid, whole, halves))
 
     def _midpoint_step(self, step: float, end: float) -> Field:
         psi, shifts = self.state.psi, self._sample(step, end)

@@ -59,6 +59,6 @@ def _subtract(
 ) -> None:
     for stage in range(len(traps)):
         for plane in range(len(along_x)):
-            source, target, level = traps[stage, row, plane], out[stage, row, plane], along_x[plane]
+            source, target, of_x = traps[stage, row, plane], out[stage, row, plane], along_x[plane]
             for column in range(len(across)):
-                target[column] = source[column] - level - across[column]
+                target[column] = source[column] - of_x - across[column]

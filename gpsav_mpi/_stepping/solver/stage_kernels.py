@@ -37,7 +37,7 @@ from ..._operators.term_kernels import (
 from ..._space.grid import Field, RealField
 
 
-class Stages(NamedTuple):
+class GaussStages(NamedTuple):
     """The stage values are U = ψ + integrate · K, and their slopes τk = to_nodes · K."""
 
     psi: Field
@@ -47,7 +47,7 @@ class Stages(NamedTuple):
     phi: RealField  # [stage, component, plane, column]: their densities convolved, if need be
 
 
-class Pointwise(NamedTuple):
+class StageTerms(NamedTuple):
     """What acts on U point by point. The first index is the stage, or 0 for all of them."""
 
     traps: RealField  # [stage, component or 0, plane, column]
@@ -115,7 +115,7 @@ def slopes_from_values(
 
 
 @lean_kernel
-def stage_values(tile: Field, first: int, given: Stages) -> None:
+def stage_values(tile: Field, first: int, given: GaussStages) -> None:
     """tile = U."""
     psi, slopes, integrate, _, _ = given
     stages = len(integrate)
@@ -131,7 +131,7 @@ def stage_values(tile: Field, first: int, given: Stages) -> None:
 
 
 @lean_kernel
-def stage_densities(given: Stages) -> None:
+def stage_densities(given: GaussStages) -> None:
     """phi = |U|², for all planes."""
     psi, slopes, integrate, _, phi = given
     stages = len(integrate)
@@ -149,7 +149,12 @@ def stage_densities(given: Stages) -> None:
 
 @template
 def stage_sums(
-    sums: RealField, first: int, planes: int, given: Stages, profiles: RealField, with_mass: bool
+    sums: RealField,
+    first: int,
+    planes: int,
+    given: GaussStages,
+    profiles: RealField,
+    with_mass: bool,
 ) -> None:
     """Add to sums[stage]: each Σf_a and each Σn_c, then τ times their rates of change."""
     psi, slopes, integrate, to_nodes, phi = given
@@ -171,12 +176,8 @@ def stage_sums(
                     for j in range(stages):
                         value += integrate[i, j] * k[c * stages + j]
                         slope += to_nodes[i, j] * k[c * stages + j]
-                    u[c], du[c], n[c], dn[c] = (
-                        value,
-                        slope,
-                        dot(value, value),
-                        2 * dot(slope, value),
-                    )
+                    u[c], du[c] = value, slope
+                    n[c], dn[c] = dot(value, value), 2 * dot(slope, value)
                     if with_mass:
                         running[at + INTEGRANDS + c] += n[c]
                         running[at + values + INTEGRANDS + c] += dn[c]
@@ -197,8 +198,8 @@ def residual(
     mass_changes: RealField,
     first: int,
     derivatives: tuple[Field, Field],
-    given: Stages,
-    pointwise: Pointwise,
+    given: GaussStages,
+    pointwise: StageTerms,
     from_nodes: RealField,
     step: float,
     unit: float,
@@ -255,7 +256,7 @@ def residual(
 
 
 @template
-def energy_changes(out: RealField, given: Stages, pointwise: Pointwise, step: float) -> None:
+def energy_changes(out: RealField, given: GaussStages, pointwise: StageTerms, step: float) -> None:
     """out[stage] = τ Σ 2 Re(Ḡ k), once the stages are solved.
 
     G takes no transform here, since it follows from  k = −(i + γ) G + (ν − R) U.
@@ -288,7 +289,9 @@ def energy_changes(out: RealField, given: Stages, pointwise: Pointwise, step: fl
 
 
 @lean_kernel
-def rescale(given: Stages, from_nodes: RealField, rates: RealField, growths: RealField) -> None:
+def rescale(
+    given: GaussStages, from_nodes: RealField, rates: RealField, growths: RealField
+) -> None:
     """Change K so that U becomes (1 + growth) U, where growth is the integral of ``rates``.
 
     Both are indexed [stage, component].
@@ -305,9 +308,8 @@ def rescale(given: Stages, from_nodes: RealField, rates: RealField, growths: Rea
                     u = load(psi, (c, plane, column)) + mix(integrate, i, k, 0)
                     added[i] = rates[i, c] * u + growths[i, c] * mix(to_nodes, i, k, 0)
                 for j in range(stages):
-                    store(
-                        slopes, (c * stages + j, plane, column), k[j] + mix(from_nodes, j, added, 0)
-                    )
+                    slope = k[j] + mix(from_nodes, j, added, 0)
+                    store(slopes, (c * stages + j, plane, column), slope)
 
 
 @lean_kernel

@@ -32,7 +32,7 @@ from ..._space.plans import aligned
 from ..._space.split_transform import PlaneTile, SplitTransform
 from ..gauss import LONGEST_EXTRAPOLATION, Gauss, extrapolation
 from . import stage_kernels as kernels
-from .stage_kernels import Pointwise, Stages
+from .stage_kernels import GaussStages, StageTerms
 from .stopping_rule import LastSolve, NotConverged, StoppingRule
 from .sweeps import SweepPlan, Sweeps
 
@@ -87,7 +87,7 @@ class _Solve(NamedTuple):
     plan: SweepPlan
     rule: StoppingRule
     squares: float  # Σ|ψ|²
-    effects: RealField  # roughly how far a unit of each g and ν moves ψ, relative to ψ
+    effects_per_unit: RealField  # roughly how far a unit of each g and ν moves ψ, relative to ψ
     phi_feedback: float  # the share of a correction that comes back through Φ
 
 
@@ -169,7 +169,7 @@ class StageSolver:
             arguments = matrix, np.exp(-1j * angles), step * shift_changes
             self._prediction = kernels.extrapolate, arguments
         elif self._last_step:
-            self.forget()
+            self.discard_guess()
 
     def start_from_values(self, angles: RealField) -> None:
         """Start the next solve from stage values that were put in ``slopes``, and nothing else.
@@ -179,7 +179,7 @@ class StageSolver:
         self._prediction = kernels.slopes_from_values, (self._differentiate, np.exp(1j * angles))
         self._last_solve = LastSolve()
 
-    def forget(self) -> None:
+    def discard_guess(self) -> None:
         """Start the next solve from K = 0."""
         self.slopes[...] = 0
         self._prediction, self._last_step, self._last_solve = None, 0.0, LastSolve()
@@ -192,7 +192,7 @@ class StageSolver:
         except NotConverged:
             self._transform.exchange.finish()
             self._sweeps.abandon()
-            self.forget()
+            self.discard_guess()
             raise
         self._last_step = given.step
         return solution
@@ -203,9 +203,9 @@ class StageSolver:
         self._energy_changes(changes, self._stages(psi), self._pointwise(given, g), given.step)
         return self._grid.layout.sum(changes) * self._grid.cell_volume
 
-    def _stages(self, psi: Field) -> Stages:
+    def _stages(self, psi: Field) -> GaussStages:
         planes, method = self._grid.layout.planes(psi), self._method
-        return Stages(planes, self._slopes, method.integrate, method.to_nodes, self._phi)
+        return GaussStages(planes, self._slopes, method.integrate, method.to_nodes, self._phi)
 
     def _refine(self, solve: _Solve, sums: StageSums, g: RealField) -> tuple[StageSums, RealField]:
         given, rule, stages, count = solve.given, solve.rule, solve.plan.stages, self._terms.count
@@ -240,7 +240,9 @@ class StageSolver:
         self._last_solve, self.unsolved = rule.outcome(self._finish(solve)), rule.unsolved
         return sums, g
 
-    def _begin(self, stages: Stages, given: StageEquations) -> tuple[_Solve, StageSums, RealField]:
+    def _begin(
+        self, stages: GaussStages, given: StageEquations
+    ) -> tuple[_Solve, StageSums, RealField]:
         """Predict K, and set up the sweeps and their stopping rule. Also return the sums and g."""
         terms, step, omega = self._terms, given.step, given.omega
         raw, sizes = self._start(stages)
@@ -260,11 +262,11 @@ class StageSolver:
 
         density = 2 * max(map(sum, raw[:, terms.contact].tolist())) / total
         shares = [(own / total) ** 0.5 for own in squares]
-        effects = step * np.array([*terms.rates(density).tolist(), *shares])
+        effects_per_unit = step * np.array([*terms.rates(density).tolist(), *shares])
         nonlocal_g = abs(g[:, : terms.count] * terms.is_nonlocal).max() if terms.convolved else 0.0
         phi_feedback = _PHI_FEEDBACK * step * density * nonlocal_g
         self._noise[terms.count :] = _GAIN_NOISE * relative_change / step
-        return _Solve(given, plan, rule, total, effects, phi_feedback), sums, g
+        return _Solve(given, plan, rule, total, effects_per_unit, phi_feedback), sums, g
 
     def _sweep(
         self, solve: _Solve, g: RealField, change: RealField, holds_gains: bool
@@ -299,22 +301,22 @@ class StageSolver:
 
     def _effect_of(self, solve: _Solve, change: RealField) -> float:
         """Roughly how far a change of g and ν moves ψ in the step, relative to ψ."""
-        return kernels.weighted_size(change, self._method.weights, solve.effects)
+        return kernels.weighted_size(change, self._method.weights, solve.effects_per_unit)
 
-    def _apply_gains(self, stages: Stages, changes: RealField) -> None:
+    def _apply_gains(self, stages: GaussStages, changes: RealField) -> None:
         """Let K follow a change of τν. But for the nonlinear terms, that only rescales U."""
         method = self._method
         growths = method.integrate @ method.from_nodes @ changes
         kernels.rescale(stages, method.from_nodes, changes, growths)
 
-    def _renew_phi(self, stages: Stages) -> None:
+    def _renew_phi(self, stages: GaussStages) -> None:
         kernels.stage_densities(stages)
         self._long_range.convolve(self._phi)
 
-    def _sum_again(self, stages: Stages) -> RealField:
+    def _sum_again(self, stages: GaussStages) -> RealField:
         sums = np.zeros(self._sweeps.sums_shape)
         for first, tile in self._transform.tiles:
-            self._sweeps.add_stage_sums(sums, first, tile.values.shape[1], stages, self._profiles)
+            self._sweeps.add_stage_sums(sums, first, tile, stages, self._profiles)
         return self._grid.layout.sum(sums)
 
     def _finish(self, solve: _Solve) -> float:
@@ -326,13 +328,13 @@ class StageSolver:
         self.highest_term = (sum(totals[:, 1].tolist()) / solve.squares) ** 0.5
         return max(map(abs, (self._kept_masses @ totals[:, 0]).tolist())) / solve.squares
 
-    def _pointwise(self, given: StageEquations, g: RealField) -> Pointwise:
-        return Pointwise(self._traps, self._profiles, given.offsets, g, given.damping)
+    def _pointwise(self, given: StageEquations, g: RealField) -> StageTerms:
+        return StageTerms(self._traps, self._profiles, given.offsets, g, given.damping)
 
     def _unpack(self, raw: RealField) -> StageSums:
         return StageSums.unpack(raw * self._grid.cell_volume, self._terms.count)
 
-    def _start(self, stages: Stages) -> tuple[RealField, RealField]:
+    def _start(self, stages: GaussStages) -> tuple[RealField, RealField]:
         """Predict K and put the stage values out. Gives the stage sums, and Σ|ψ|² and Σ|K₀|²."""
         psi, slopes, shape = stages.psi, self._slopes, self._sweeps.sums_shape
         scalars = np.zeros(2 * len(psi) + math.prod(shape))
@@ -343,7 +345,7 @@ class StageSolver:
                 kernel, arguments = self._prediction
                 kernel(slopes, first, planes, psi, *arguments)
             if not self._terms.convolved:
-                self._sweeps.add_stage_sums(sums, first, planes, stages, self._profiles)
+                self._sweeps.add_stage_sums(sums, first, tile, stages, self._profiles)
             kernels.sizes(sizes, first, planes, psi, slopes)
             self._put_stage_values(stages, first, tile)
         self._prediction = None
@@ -355,7 +357,7 @@ class StageSolver:
             sums = self._sum_again(stages)
         return sums, sizes
 
-    def _put_stage_values(self, stages: Stages, first: int, tile: PlaneTile) -> None:
+    def _put_stage_values(self, stages: GaussStages, first: int, tile: PlaneTile) -> None:
         self._stage_values(tile.values, first, stages)
         self._transform.exchange.put(tile.values, first)
 

@@ -60,7 +60,7 @@ class Iterate(NamedTuple):
     slopes: Field
     plane_part: Corrections  # a, and between sweeps e
     point_part: Corrections  # t
-    phi: RealField  # as in Stages
+    phi: RealField  # as in GaussStages
     phi_changes: Reals  # what δ does to it, in units of TYPICAL_CORRECTION · rms²; or empty
 
 
@@ -72,7 +72,7 @@ class Tableau(NamedTuple):
     off_diagonal: Reals
 
 
-class LocalTerms(NamedTuple):
+class SweepTerms(NamedTuple):
     """What acts point by point, for stage values in units of ``rms``."""
 
     remainder: Reals  # [stage or 0, component or 0, plane, column]
@@ -130,10 +130,10 @@ def solve_spectrum(
     pivots = stack(zero_like(tile), stages)
     power, left, moment = zero_like(rows), zero_like(rows), zero_like(rows)
     for row in range(row_count):
-        level, tilt = rows[0, corner[0] + row], omega * rows[1, corner[0] + row]
+        on_row, tilt = rows[0, corner[0] + row], omega * rows[1, corner[0] + row]
         for column in range(0, column_count, LANES):
             at = corner[1] + column
-            h = level + load(columns, (0, at)) + tilt * load(columns, (1, at))
+            h = on_row + load(columns, (0, at)) + tilt * load(columns, (1, at))
             for j in range(stages):
                 v[j] = given[j] = scale * load(tile, (j, row, column))
             if shifts.numerator != 0:
@@ -198,11 +198,11 @@ def solve_pointwise(
                     store(tile, (c * stages + j, plane, column), t[j])
                     store(point_part, (c * stages + j, row, column), t[j])
                     size += dot(t[j], t[j])
-                level = dot(h + 0j, 1 + 0j)  # its real part
-                distance = step.real * (level - d)
+                real_part = dot(h + 0j, 1 + 0j)
+                distance = step.real * (real_part - d)
                 surviving = distance * distance * size
                 left += surviving
-                moment += level * surviving
+                moment += real_part * surviving
         sums[c, 1] += total(left)
         sums[c, 2] += total(moment)
 
@@ -230,11 +230,11 @@ def density_changes(
 
 
 @template
-def absorb(
+def next_right_side(
     tile: Corrections,
     first: int,
     iterate: Iterate,
-    local: LocalTerms,
+    pointwise: SweepTerms,
     shifts: RealField,
     step: complex,
     tableau: Tableau,
@@ -244,7 +244,7 @@ def absorb(
     ``shifts`` has the rows p, r and d, then those of the next sweep, each by component.
     """
     psi, slopes, plane_part, point_part, phi, phi_changes = iterate
-    remainder, profiles, offsets, strengths, floors, rms, decay_factor = local
+    remainder, profiles, offsets, strengths, floors, rms, decay_factor = pointwise
     integrate, from_nodes, off_diagonal = tableau
     old, change, new = strengths[0], strengths[1], strengths[2]
     stages, zero, real = len(integrate), zero_like(tile), zero_like(remainder)
@@ -253,12 +253,9 @@ def absorb(
     direct, shifted = stack(zero, count), stack(zero, count)
     start, du, before = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(zero, COMPONENTS)
     n, dn, middle = stack(real, DENSITIES), stack(real, DENSITIES), stack(real, DENSITIES)
-    potential, grown, mixed = (
-        stack(real, COMPONENTS),
-        stack(real, COMPONENTS),
-        stack(zero, COMPONENTS),
-    )
-    decay, hastened, fields = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, FIELDS)
+    potential, potential_change = stack(real, COMPONENTS), stack(real, COMPONENTS)
+    mixed, fields = stack(zero, COMPONENTS), stack(real, FIELDS)
+    decay, decay_change = stack(real, COMPONENTS), stack(real, COMPONENTS)
     for plane in range(tile.shape[1]):
         row = first + plane
         for column in range(0, tile.shape[2], LANES):
@@ -289,9 +286,9 @@ def absorb(
                     n[c], dn[c] = dot(u, u), dot(moved, u + before[c])
                     middle[c] = n[c] - TYPICAL_CORRECTION / 2 * dn[c]
                     potential[c] = load_stage(remainder, i, c, row, column) - offsets[i, c]
-                    grown[c], mixed[c] = real, zero
+                    potential_change[c], mixed[c] = real, zero
                     decay[c] = real - new[i, INTEGRANDS + c]
-                    hastened[c] = real - change[i, INTEGRANDS + c]
+                    decay_change[c] = real - change[i, INTEGRANDS + c]
                 for c in range(CONVOLVED):
                     spot, at = (i, c, row, column), COMPONENTS + c
                     convolved, dn[at] = load(phi, spot), real
@@ -302,19 +299,18 @@ def absorb(
                     n[at] = cast_like(rms**-2 * convolved, remainder)
                     middle[at] = n[at] - TYPICAL_CORRECTION / 2 * dn[at]
                 for field in range(FIELDS):
-                    fields[field] = cast_like(
-                        load_stage(profiles, i, field, row, column), remainder
-                    )
+                    profile = load_stage(profiles, i, field, row, column)
+                    fields[field] = cast_like(profile, remainder)
                 add_potentials(potential, n, new, i)
-                add_potentials(grown, n, change, i)
-                add_responses(grown, middle, dn, old, i)
+                add_potentials(potential_change, n, change, i)
+                add_responses(potential_change, middle, dn, old, i)
                 add_mixing(mixed, du, new, i)
                 add_decay_rates(decay, n, fields, new, i)
-                add_decay_responses(hastened, middle, dn, fields, old, i)
+                add_decay_responses(decay_change, middle, dn, fields, old, i)
                 for c in range(COMPONENTS):
-                    value = mixed[c] + grown[c] * before[c] + potential[c] * du[c]
+                    value = mixed[c] + potential_change[c] * before[c] + potential[c] * du[c]
                     if DISSIPATES:
-                        value += decay_factor * (hastened[c] * before[c] + decay[c] * du[c])
+                        value += decay_factor * (decay_change[c] * before[c] + decay[c] * du[c])
                     force[c * stages + i] = value
             for c in range(COMPONENTS):
                 at = c * stages
@@ -324,9 +320,11 @@ def absorb(
 
 
 @template
-def pointwise_diagonal(out: NDArray[Any], iterate: Iterate, local: LocalTerms, stage: int) -> None:
+def pointwise_diagonal(
+    out: NDArray[Any], iterate: Iterate, pointwise: SweepTerms, stage: int
+) -> None:
     """D, from the densities at the start of the step and the coefficients at ``stage``."""
-    remainder, profiles, _, strengths, floors, rms, decay_factor = local
+    remainder, profiles, _, strengths, floors, rms, decay_factor = pointwise
     psi, g, real = iterate.psi, strengths[0], zero_like(remainder)
     n, potential = stack(real, DENSITIES), stack(real, COMPONENTS)
     decay, fields = stack(real, COMPONENTS), stack(real, FIELDS)
@@ -340,9 +338,8 @@ def pointwise_diagonal(out: NDArray[Any], iterate: Iterate, local: LocalTerms, s
                 convolved = load(iterate.phi, (stage, c, plane, column))
                 n[COMPONENTS + c] = cast_like(rms**-2 * convolved, remainder)
             for field in range(FIELDS):
-                fields[field] = cast_like(
-                    load_stage(profiles, stage, field, plane, column), remainder
-                )
+                profile = load_stage(profiles, stage, field, plane, column)
+                fields[field] = cast_like(profile, remainder)
             add_potentials(potential, n, g, stage)
             add_decay_rates(decay, n, fields, g, stage)
             for c in range(COMPONENTS):

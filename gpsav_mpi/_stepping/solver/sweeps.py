@@ -44,8 +44,8 @@ from ..._space.split_transform import PlaneTile, SplitTransform
 from ..gauss import Gauss
 from . import sweep_kernels as kernels
 from .separation import separate
-from .stage_kernels import Pointwise, Stages, add_correction, stage_sums
-from .sweep_kernels import TYPICAL_CORRECTION, Iterate, LocalTerms, Shifts, Tableau
+from .stage_kernels import GaussStages, StageTerms, add_correction, stage_sums
+from .sweep_kernels import TYPICAL_CORRECTION, Iterate, Shifts, SweepTerms, Tableau
 
 # τ times the largest of what the transforms leave out, below which the pointwise solve saves
 # less than it costs.
@@ -60,9 +60,9 @@ _Fill = Callable[[int, PlaneTile], None]  # puts the right-hand side in the tile
 class SweepPlan(NamedTuple):
     """What stays the same through all the sweeps of one solve."""
 
-    stages: Stages
+    stages: GaussStages
     iterate: Iterate
-    local: LocalTerms
+    pointwise: SweepTerms
     omega: float
     step: complex  # τ(1 − iγ)
     unit: float  # corrections are held as multiples of it
@@ -98,9 +98,9 @@ class Sweeps:
     ) -> None:
         self._grid, self._method, self._symbols, self._slopes = grid, method, symbols, slopes
         terms, self._dissipates = equation.terms, equation.dissipates
-        self._absorb, self._stage_sums, self._pointwise_diagonal = (
+        self._next_right_side, self._stage_sums, self._pointwise_diagonal = (
             pinned(with_terms(kernel, terms, self._dissipates))
-            for kernel in (kernels.absorb, stage_sums, kernels.pointwise_diagonal)
+            for kernel in (kernels.next_right_side, stage_sums, kernels.pointwise_diagonal)
         )
         # These two depend only on whether the step is complex.
         self._solve_spectrum, self._solve_pointwise = (
@@ -146,38 +146,37 @@ class Sweeps:
             largest += float(self._grid.layout.max(profiles[len(profiles) // 2].max()))
         of_x, of_yz, _ = zip(*(rows[c % len(rows)] for c in range(len(self._symbols))), strict=True)
         pairs = zip(self._symbols, of_yz, strict=True)
-        return _Traps(
-            list(of_x), [self._lifted(own, 0.0, trap) for (_, own), trap in pairs], largest
-        )
+        along_x = [self._with_trap(own, 0.0, trap) for (_, own), trap in pairs]
+        return _Traps(list(of_x), along_x, largest)
 
     def _lower_traps(self, offsets: list[float]) -> None:
         if offsets != self._offsets:
             # In double precision, where a deep trap and its energy shift cancel without loss.
             parts = zip(self._symbols, self._traps.of_x, offsets, strict=True)
-            self._in_planes = [self._lifted(own, trap - by, 0.0) for (own, _), trap, by in parts]
+            self._in_planes = [self._with_trap(own, trap - by, 0.0) for (own, _), trap, by in parts]
             self._offsets = offsets
 
-    def _lifted(self, symbol: Symbol, on_rows: Any, on_columns: Any) -> Symbol:
+    def _with_trap(self, symbol: Symbol, on_rows: Any, on_columns: Any) -> Symbol:
         rows, columns = symbol.rows.astype(self._real), symbol.columns.astype(self._real)
         rows[0] += on_rows
         columns[0] += on_columns
         return Symbol(rows, columns, symbol.scale)
 
     def begin_step(
-        self, stages: Stages, pointwise: Pointwise, squares: list[float], step: float, omega: float
+        self, stages: GaussStages, given: StageTerms, norms: list[float], step: float, omega: float
     ) -> SweepPlan:
-        """``squares`` is Σ|ψ|² by component. The transforms know only one Ω and one γ."""
-        total, middle = sum(squares), len(pointwise.offsets) // 2
+        """``norms`` is Σ|ψ|² by component. The transforms know only one Ω and one γ."""
+        total, middle = sum(norms), len(given.offsets) // 2
         rms = math.sqrt(total / math.prod(self._grid.points))
         scales = _UNITS * rms**self._unit_powers
-        damped = 1 - 1j * float(self._method.weights @ pointwise.damping) if self._dissipates else 1
-        self._lower_traps(pointwise.offsets[middle].tolist())
-        local = LocalTerms(
+        damped = 1 - 1j * float(self._method.weights @ given.damping) if self._dissipates else 1
+        self._lower_traps(given.offsets[middle].tolist())
+        pointwise = SweepTerms(
             self._remainder,
-            pointwise.loss_profiles,
-            pointwise.offsets - pointwise.offsets[middle],
+            given.loss_profiles,
+            given.offsets - given.offsets[middle],
             self._strengths,
-            np.array([_FLOOR * math.sqrt(own / total) for own in squares], self._real),
+            np.array([_FLOOR * math.sqrt(own / total) for own in norms], self._real),
             rms,
             -1j / damped,
         )
@@ -186,10 +185,10 @@ class Sweeps:
         parts = self._plane_part, self._point_part if is_stiff else self._plane_part
         iterate = Iterate(stages.psi, self._slopes, *parts, stages.phi, self._phi_changes)
         if is_stiff:
-            self._strengths[0] = pointwise.strengths * scales[0]
-            self._pointwise_diagonal(self._diagonal, iterate, local, middle)
+            self._strengths[0] = given.strengths * scales[0]
+            self._pointwise_diagonal(self._diagonal, iterate, pointwise, middle)
         unit = TYPICAL_CORRECTION * rms
-        return SweepPlan(stages, iterate, local, omega, step * damped, unit, scales, is_stiff)
+        return SweepPlan(stages, iterate, pointwise, omega, step * damped, unit, scales, is_stiff)
 
     def open(self, plan: SweepPlan) -> float:
         """Sweep on what was put in ``residual``. Gives Σ|δ|², for a δ that is not yet added."""
@@ -211,12 +210,11 @@ class Sweeps:
         scalars = np.zeros(before + math.prod(self.sums_shape))
         sums = scalars[before:].reshape(self.sums_shape)
         np.multiply((g, change, g + change), plan.scales, out=self._strengths, casting="same_kind")
-        iterate, local = plan.iterate, plan.local
+        iterate, pointwise, step, tableau = plan.iterate, plan.pointwise, plan.step, self._tableau
         if moves_phi:
-            integrate = self._tableau.integrate
             for first, tile in self._transform.tiles:
                 self._transform.exchange.get(tile.values, first)
-                self._density_changes(tile.values, first, iterate, integrate, local.rms)
+                self._density_changes(tile.values, first, iterate, tableau.integrate, pointwise.rms)
             self._long_range.convolve(self._phi_changes)
         elif self._phi_changes.size:
             iterate = iterate._replace(phi_changes=self._phi_changes[:0])
@@ -224,11 +222,9 @@ class Sweeps:
 
         def fill(first: int, tile: PlaneTile) -> None:
             self._transform.exchange.get(tile.values, first)
-            self._absorb(tile.values, first, iterate, local, shifts, plan.step, self._tableau)
+            self._next_right_side(tile.values, first, iterate, pointwise, shifts, step, tableau)
             if with_sums:
-                self.add_stage_sums(
-                    sums, first, tile.values.shape[1], plan.stages, plan.local.loss_profiles
-                )
+                self.add_stage_sums(sums, first, tile, plan.stages, pointwise.loss_profiles)
 
         return self._sweep(plan, fill, scalars, is_opening=False), sums if with_sums else None
 
@@ -238,9 +234,7 @@ class Sweeps:
         for first, tile in self._transform.tiles:
             self._transform.exchange.get(tile.values, first)
             add_correction(self._slopes, first, tile.values, plan.unit)
-            self.add_stage_sums(
-                sums, first, tile.values.shape[1], plan.stages, plan.local.loss_profiles
-            )
+            self.add_stage_sums(sums, first, tile, plan.stages, plan.pointwise.loss_profiles)
         self._grid.layout.sum_in_place(sums)
         return sums
 
@@ -248,10 +242,10 @@ class Sweeps:
         self._transform.exchange.finish()
 
     def add_stage_sums(
-        self, sums: RealField, first: int, planes: int, stages: Stages, profiles: RealField
+        self, sums: RealField, first: int, tile: PlaneTile, stages: GaussStages, profiles: RealField
     ) -> None:
         """Add the stage sums of a few planes. Those of the masses only where a step needs them."""
-        self._stage_sums(sums, first, planes, stages, profiles, self._sums_mass)
+        self._stage_sums(sums, first, tile.values.shape[1], stages, profiles, self._sums_mass)
 
     def _sweep(self, plan: SweepPlan, fill: _Fill, scalars: RealField, is_opening: bool) -> float:
         """``scalars`` starts with room for the Rayleigh sums, and is added up over the ranks."""
@@ -286,9 +280,8 @@ class Sweeps:
         solve = partial(self._solve, plan, self._traps.along_x, shifts, sums)
         transform.along_x(lambda tile, first: solve(tile, (0, first)))
         layout.sum_in_place(sums)
-        self.next_shifts = np.array(
-            (_rayleigh_quotients(sums), r_row, _rayleigh_quotients(point_sums))
-        )
+        p_row, d_row = _rayleigh_quotients(sums), _rayleigh_quotients(point_sums)
+        self.next_shifts = np.array((p_row, r_row, d_row))
         return float(sum(sums[:, 0])) * plan.unit**2
 
     def _solve(

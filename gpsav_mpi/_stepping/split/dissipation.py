@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.equation import Equation
 from ..._model.losses import ENERGY, TO_DAMPING, add_losses, refuse_vanishing_mass
-from ..._model.state import State, components_of
+from ..._model.state import components_of
 from ..._operators.gradient import Gradient, GradientSums
-from ..._operators.long_range import LongRange
 from ..._space.grid import Field, RealField
-from ..drive.drive import Drive
+from ..scheme import Scheme
 from .kernels import KickSums
 
 
@@ -29,14 +27,12 @@ class SplitDissipation:
     It does not rest on the energy's change, so their balance can still show a resonance.
     """
 
-    def __init__(
-        self, equation: Equation, state: State, drive: Drive, long_range: LongRange, storage: Field
-    ) -> None:
+    def __init__(self, scheme: Scheme, storage: Field) -> None:
+        equation, state = scheme.equation, scheme.state
         self._equation, self._terms, self._state = equation, equation.terms, state
-        self._drive, self._owners = drive, 1.0 * (self._terms.powers > 0)
-        self._gradient = Gradient(
-            state.grid, equation, long_range, storage, np.empty_like(state.psi)
-        )
+        self._drive, self._owners = scheme.drive, 1.0 * (self._terms.powers > 0)
+        values = np.empty_like(state.psi)
+        self._gradient = Gradient(state.grid, equation, scheme.long_range, storage, values)
 
     @property
     def _damping(self) -> float:

@@ -48,7 +48,7 @@ _SUMS_EACH = 4
 KINETIC_POWER = 8
 
 
-class Local(NamedTuple):
+class KickTerms(NamedTuple):
     """What acts point by point in one kick."""
 
     traps: RealField  # [sample, component or 0, plane, column]
@@ -80,7 +80,7 @@ class KickSums(NamedTuple):
 
 
 @inlined
-def _turned(angle: Lanes) -> Lanes:
+def _phase_factor(angle: Lanes) -> Lanes:
     """exp(−i angle)."""
     half_turns = nearest_whole((1 / math.pi) * angle)
     odd = half_turns - 2 * nearest_whole(0.5 * half_turns)
@@ -102,9 +102,9 @@ def _interpolated(samples: RealField, weights: RealField, at: tuple[int, int, in
 
 
 @template
-def kick(tile: Field, first: int, local: Local, step: float, damping: float) -> None:
+def kick(tile: Field, first: int, pointwise: KickTerms, step: float, damping: float) -> None:
     """The potentials, damping and losses. Without the last two the densities stand still."""
-    traps, profiles, weights, _, g, gains, phi = local
+    traps, profiles, weights, _, g, gains, phi = pointwise
     real = zero_like(traps)
     u, n = stack(zero_like(tile), COMPONENTS), stack(real, DENSITIES)
     trap, potential = stack(real, COMPONENTS), stack(real, COMPONENTS)
@@ -133,18 +133,18 @@ def kick(tile: Field, first: int, local: Local, step: float, damping: float) -> 
                 for c in range(COMPONENTS):
                     u[c] = exp(-step * decay[c]) * u[c]
             for c in range(COMPONENTS):
-                store(tile, (c, plane, column), _turned(step * potential[c]) * u[c])
+                store(tile, (c, plane, column), _phase_factor(step * potential[c]) * u[c])
 
 
 @template
 def add_kick_sums(
-    sums: RealField, tile: Field, first: int, local: Local, offsets: RealField
+    sums: RealField, tile: Field, first: int, pointwise: KickTerms, offsets: RealField
 ) -> None:
     """Add each Σf_a to ``sums``. Then, for each component, Σn, ΣnV̇, ΣnU and ΣnU².
 
     U is the whole potential less ``offsets``.
     """
-    traps, profiles, weights, rate_weights, g, _, phi = local
+    traps, profiles, weights, rate_weights, g, _, phi = pointwise
     real = zero_like(traps)
     u, n = stack(zero_like(tile), COMPONENTS), stack(real, DENSITIES)
     potential, fields = stack(real, COMPONENTS), stack(real, FIELDS)
@@ -222,7 +222,7 @@ def propagate(
         for column in range(0, field.shape[1], LANES):
             kinetic = on_row + load(columns, (0, corner[1] + column))
             slope = load(columns, (1, corner[1] + column))
-            factor = scale * _turned(length.real * kinetic + tilt.real * slope)
+            factor = scale * _phase_factor(length.real * kinetic + tilt.real * slope)
             if is_damped:
                 factor *= exp(length.imag * kinetic + tilt.imag * slope)
             store(field, (row, column), factor * load(field, (row, column)))

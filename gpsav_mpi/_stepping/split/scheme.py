@@ -22,8 +22,8 @@ from ..scheme import Scheme
 from . import kernels
 from .composition import composition
 from .dissipation import SplitDissipation
-from .kernels import KINETIC_POWER, KickSums, Local
-from .sub_steps import LinearStep, Stage, SubSteps
+from .kernels import KINETIC_POWER, KickSums, KickTerms
+from .sub_steps import LinearStep, SplitStage, SubSteps
 
 _NO_MARKS = np.zeros((0, 1))
 _QUIET = 1e-11  # short waves weaker than this, relative to ψ, could be round-off
@@ -44,7 +44,7 @@ class _StepSums(NamedTuple):
     rotation_work: RealField
     short_waves: RealField
     kicks: RealField  # [kick, when, entry of KickSums]
-    last_flowing: Stage  # the stage in whose spectra the short waves are measured
+    last_linear: SplitStage  # the stage in whose spectra the short waves are measured
 
 
 class Split(Scheme):
@@ -54,17 +54,10 @@ class Split(Scheme):
         self._exchange, self._composition = transform.exchange, composition(order)
         storage = self._exchange.storage
         super().__init__(equation, state, order // 2, 0.0, storage)
-        self._sub_steps = SubSteps(
-            grid, equation, self.drive, self.method, self._composition, transform, self.long_range
-        )
-        self._add_sums = pinned(
-            with_terms(kernels.add_kick_sums, equation.terms, equation.dissipates)
-        )
-        self._dissipation = (
-            SplitDissipation(equation, state, self.drive, self.long_range, storage)
-            if equation.dissipates
-            else None
-        )
+        self._sub_steps = SubSteps(self, self._composition, transform)
+        add_sums = with_terms(kernels.add_kick_sums, equation.terms, equation.dissipates)
+        self._add_sums = pinned(add_sums)
+        self._dissipation = SplitDissipation(self, storage) if equation.dissipates else None
         self._indicators = [0.0]
         self._add_short_waves = pinned(kernels.add_short_waves)
         self._least_short_waves = _QUIET**2 * (math.pi / min(grid.spacing)) ** (2 * KINETIC_POWER)
@@ -82,7 +75,7 @@ class Split(Scheme):
         stages = self._sub_steps.stages(step)
         if dissipation := self._dissipation:
             losing = dissipation.begin(self._offsets)
-            stages[0].local.gains[:] = losing.gains
+            stages[0].pointwise.gains[:] = losing.gains
 
         sums = self._pass_through(stages)
         kicks = KickSums.unpack(sums.kicks[:, :_BEFORE_INSIDE], terms)
@@ -108,10 +101,9 @@ class Split(Scheme):
         traps, profiles = self.drive.traps.planes[-1:], self.drive.loss_profiles.planes[-1:]
         raw, none = np.zeros(KickSums.size(terms)), np.zeros(terms.count + count)
         phi = self.long_range.of(state.psi)
-        local = Local(
-            traps, profiles, none, none, none[None], none, phi
-        )  # the potential is the trap
-        self._add_sums(raw, layout.planes(state.psi), 0, local, self._offsets)
+        # With no strengths, the potential is the trap alone.
+        trap_only = KickTerms(traps, profiles, none, none, none[None], none, phi)
+        self._add_sums(raw, layout.planes(state.psi), 0, trap_only, self._offsets)
         sums = KickSums.unpack(layout.sum(raw) * state.grid.cell_volume, terms)
         local_energies, mass = now.strengths * sums.integrals, float(sums.masses.sum())
         spectral = self.observer.spectral_sums(state.psi)
@@ -129,14 +121,15 @@ class Split(Scheme):
         """A mode that resonates with a step may do so with its halves, and hide from the check."""
         return [2 * _GOLDEN_SECTION / pieces, 2 * (1 - _GOLDEN_SECTION) / pieces] * (pieces // 2)
 
-    def _pass_through(self, stages: list[Stage]) -> _StepSums:
+    def _pass_through(self, stages: list[SplitStage]) -> _StepSums:
         """Take all the sub-steps on ψ, and return the integrals that were found on the way."""
         grid, terms, psi = self.state.grid, self.equation.terms, self.state.psi
         raw = np.zeros(2 + 4 * len(stages) * KickSums.size(terms))
         kicks = raw[2:].reshape(len(stages), 4, -1)
         sums = _StepSums(raw[:1], raw[1:2], kicks, stages[-2])  # the last stage is only a kick
+        kick, linear = partial(self._kick, sums), partial(self._linear_step, sums)
         with self._exchange.in_place(grid.layout.planes(psi)):
-            self._sub_steps.take(stages, psi, partial(self._kick, sums), partial(self._flow, sums))
+            self._sub_steps.take(stages, psi, kick, linear)
         grid.layout.sum_in_place(raw)
         raw *= grid.cell_volume
         if not (terms.mixes or self._dissipation):
@@ -146,13 +139,14 @@ class Split(Scheme):
             kicks[:, :_BEFORE_INSIDE, convolved] = kicks[:, _BEFORE_INSIDE:, convolved]
         return sums
 
-    def _kick(self, sums: _StepSums, stage: Stage, tile: Field, first: int) -> None:
+    def _kick(self, sums: _StepSums, stage: SplitStage, tile: Field, first: int) -> None:
         is_summed, is_last = self.equation.driven or self._dissipation, not stage.in_planes
         # Φ belongs to the densities between the two mixings, so its integrals are taken there.
         sums_inside = is_summed and stage.mixings and self.equation.terms.convolved
 
         def add_sums(when: int) -> None:
-            self._add_sums(sums.kicks[stage.number, when], tile, first, stage.local, self._offsets)
+            out = sums.kicks[stage.number, when]
+            self._add_sums(out, tile, first, stage.pointwise, self._offsets)
 
         if is_summed and (stage.mixings or self._dissipation):  # the densities will change
             add_sums(_BEFORE)
@@ -160,7 +154,7 @@ class Split(Scheme):
             kernels.mix_components(tile, stage.mixings[0])
         if sums_inside:
             add_sums(_BEFORE_INSIDE)
-        self._sub_steps.kick(tile, first, stage.local, sum(stage.lengths), stage.damping)
+        self._sub_steps.kick(tile, first, stage.pointwise, sum(stage.lengths), stage.damping)
         if sums_inside:
             add_sums(_AFTER_INSIDE)
         if stage.mixings:
@@ -170,22 +164,22 @@ class Split(Scheme):
         if is_last:
             self.state.grid.layout.planes(self.state.psi)[:, first : first + tile.shape[1]] = tile
 
-    def _flow(
-        self, sums: _StepSums, flow: LinearStep, spectra: Field, corner: tuple[int, int]
+    def _linear_step(
+        self, sums: _StepSums, linear: LinearStep, spectra: Field, corner: tuple[int, int]
     ) -> None:
-        if flow is sums.last_flowing.in_planes or flow is sums.last_flowing.along_x:
-            self._add_short_waves(sums.short_waves, spectra, corner, flow.symbol)
-        if not flow.spin_up:
-            flow.factor(spectra, corner)
+        if linear is sums.last_linear.in_planes or linear is sums.last_linear.along_x:
+            self._add_short_waves(sums.short_waves, spectra, corner, linear.symbol)
+        if not linear.spin_up:
+            linear.factor(spectra, corner)
             return
-        before = _rotation(flow.symbol, spectra, corner) * flow.symbol.scale
-        flow.factor(spectra, corner)
+        before = _rotation(linear.symbol, spectra, corner) * linear.symbol.scale
+        linear.factor(spectra, corner)
         after = before  # only damping can change it
         if self._dissipation:
-            after = _rotation(flow.symbol, spectra, corner) / flow.symbol.scale
-        sums.rotation_work[0] += flow.spin_up * (before + after) / 2
+            after = _rotation(linear.symbol, spectra, corner) / linear.symbol.scale
+        sums.rotation_work[0] += linear.spin_up * (before + after) / 2
 
-    def _pointwise_work(self, stages: list[Stage], kicks: KickSums) -> float:
+    def _pointwise_work(self, stages: list[SplitStage], kicks: KickSums) -> float:
         (before, after, _), energies = self._composition, self.equation.terms.energies
         strength_rates = np.array([stage.strength_rates for stage in stages])
         rates = (kicks.integrals * strength_rates[:, None])[..., energies].sum(axis=2)

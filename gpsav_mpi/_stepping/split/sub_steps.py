@@ -19,18 +19,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiled.jit import pinned
-from ..._model.equation import Equation, Numbers
-from ..._operators.long_range import LongRange
+from ..._model.equation import Numbers
 from ..._operators.symbols import Symbol, split_symbols, symbol_along_y
 from ..._operators.term_kernels import with_terms
-from ..._space.grid import Field, Grid, RealField
+from ..._space.grid import Field, RealField
 from ..._space.split_transform import PlaneTile, SplitTransform
-from ..drive.drive import Drive
-from ..gauss import Gauss, interpolation
+from ..gauss import interpolation
+from ..scheme import Scheme
 from . import kernels
 from .composition import Composition
-from .kernels import Local
+from .kernels import KickTerms
 from .propagator import Factor, Propagator
+
+_ALONG_Y, _IN_PLANES, _ALONG_X = range(3)
 
 
 class LinearStep(NamedTuple):
@@ -41,13 +42,13 @@ class LinearStep(NamedTuple):
     spin_up: float  # the change of Ω that falls to it
 
 
-class Stage(NamedTuple):
+class SplitStage(NamedTuple):
     """A kick, the coupling and the flows on either side of it, and the flow along x after that."""
 
     number: int
     along_y: LinearStep | None
     mixings: tuple[Field, Field] | None
-    local: Local
+    pointwise: KickTerms
     lengths: tuple[float, float]  # the kick's shares of the α before it and the one after
     damping: float
     strength_rates: RealField  # τ d/dt of the terms' strengths
@@ -56,33 +57,25 @@ class Stage(NamedTuple):
 
 
 # Each acts in place on a tile, and is told the tile's first plane, or its first row and column.
-KickAction = Callable[[Stage, Field, int], None]
+KickAction = Callable[[SplitStage, Field, int], None]
 LinearAction = Callable[[LinearStep, Field, tuple[int, int]], None]
 
 
-def plain_linear_step(flow: LinearStep, spectra: Field, corner: tuple[int, int]) -> None:
-    flow.factor(spectra, corner)
+def plain_linear_step(sub_step: LinearStep, spectra: Field, corner: tuple[int, int]) -> None:
+    sub_step.factor(spectra, corner)
 
 
 class SubSteps:
     """``method`` is the one at whose nodes the drive is sampled."""
 
-    def __init__(
-        self,
-        grid: Grid,
-        equation: Equation,
-        drive: Drive,
-        method: Gauss,
-        composition: Composition,
-        transform: SplitTransform,
-        long_range: LongRange,
-    ) -> None:
+    def __init__(self, scheme: Scheme, composition: Composition, transform: SplitTransform) -> None:
+        grid, equation, long_range = scheme.state.grid, scheme.equation, scheme.long_range
         self._long_range, self._waiting = long_range, long_range.room(1, np.complex128)[0]
-        self._equation, self._drive, self._composition = equation, drive, composition
+        self._equation, self._drive, self._composition = equation, scheme.drive, composition
         self._transform, self._planes = transform, grid.layout.planes
-        self._weights, self._rate_weights = interpolation(method, composition.times)
+        self._weights, self._rate_weights = interpolation(scheme.method, composition.times)
         self.kick = pinned(with_terms(kernels.kick, equation.terms, equation.dissipates))
-        self._planned: tuple[float, list[Stage]] = (0.0, [])
+        self._planned: tuple[float, list[SplitStage]] = (0.0, [])
 
         omega, damping = (equation.coefficients[key] for key in ("omega", "damping"))
         self._rotates, varies = not omega.is_zero, omega.varies or damping.varies
@@ -97,7 +90,7 @@ class SubSteps:
         tiles = dict.fromkeys(tile for _, tile in transform.tiles)
         self._y_plans = {tile: tile.plan_along_y() for tile in tiles if self._rotates}
 
-    def stages(self, step: float) -> list[Stage]:
+    def stages(self, step: float) -> list[SplitStage]:
         """For the step that the drive has sampled."""
         if self._equation.driven or self._planned[0] != step:
             self._planned = (step, self._plan(step))
@@ -105,18 +98,18 @@ class SubSteps:
 
     def take(
         self,
-        stages: list[Stage],
+        stages: list[SplitStage],
         psi: Field,
-        pointwise: KickAction,
+        kick: KickAction,
         linear: LinearAction = plain_linear_step,
     ) -> None:
         """ψ is only read. It is for ``pointwise`` to kick, and to keep what it wants."""
         transform, planes = self._transform, self._planes(psi)
 
-        def along_x(flow: LinearStep, spectra: Field, first: int) -> None:
-            linear(flow, spectra, (0, first))
+        def along_x(sub_step: LinearStep, spectra: Field, first: int) -> None:
+            linear(sub_step, spectra, (0, first))
 
-        def arrive(stage: Stage, tile: PlaneTile, first: int) -> None:
+        def load_tile(stage: SplitStage, tile: PlaneTile, first: int) -> None:
             values = tile.values
             if stage.number:
                 transform.exchange.get(values, first)
@@ -131,7 +124,7 @@ class SubSteps:
         for stage in stages:
             if waits := self._waiting.size > 0:
                 for first, tile in transform.tiles:
-                    arrive(stage, tile, first)
+                    load_tile(stage, tile, first)
                     self._waiting[:, first : first + tile.values.shape[1]] = tile.values
                     self._put_densities(stage, tile.values, first, 0.0)
                 self._convolve(stage)
@@ -140,8 +133,8 @@ class SubSteps:
                 if waits:
                     values[...] = self._waiting[:, first : first + values.shape[1]]
                 else:
-                    arrive(stage, tile, first)
-                pointwise(stage, values, first)
+                    load_tile(stage, tile, first)
+                kick(stage, values, first)
                 if stage.in_planes:
                     tile.forward()
                     linear(stage.in_planes, tile.spectrum, (first, 0))
@@ -150,15 +143,15 @@ class SubSteps:
             if stage.along_x:
                 transform.along_x(partial(along_x, stage.along_x))
 
-    def _put_densities(self, stage: Stage, tile: Field, first: int, length: float) -> None:
+    def _put_densities(self, stage: SplitStage, tile: Field, first: int, length: float) -> None:
         """As they will be, so far into the stage's kick."""
         if stage.mixings:
             kernels.mix_components(tile, stage.mixings[0])
         if length:
-            self.kick(tile, first, stage.local, length, stage.damping)
+            self.kick(tile, first, stage.pointwise, length, stage.damping)
         self._long_range.put(tile, first)
 
-    def _convolve(self, stage: Stage) -> None:
+    def _convolve(self, stage: SplitStage) -> None:
         long_range = self._long_range
         long_range.convolve(long_range.values)
         if self._equation.dissipates:  # the kick changes the densities, so take Φ from its middle
@@ -167,7 +160,7 @@ class SubSteps:
                 self._put_densities(stage, tile.values, first, sum(stage.lengths) / 2)
             long_range.convolve(long_range.values)
 
-    def _plan(self, step: float) -> list[Stage]:
+    def _plan(self, step: float) -> list[SplitStage]:
         drive, terms, (before, after, _) = self._drive, self._equation.terms, self._composition
         changes = drive.samples - drive.samples[0]
         numbers = drive.numbers_in(drive.samples[0] + self._weights @ changes)
@@ -180,26 +173,26 @@ class SubSteps:
         )
         legs = (out_of[:-1] + into[1:]).tolist()
         gains, last, stages = np.zeros(terms.components), len(legs), []
+        fields, phi = (drive.traps.planes, drive.loss_profiles.planes), self._long_range.values
         strengths = numbers.strengths * ~(terms.is_detuning & terms.mixes)
 
-        def flow(direction: int, part: list[complex], z: complex = 0) -> LinearStep:
+        def linear(direction: int, part: list[complex], z: complex = 0) -> LinearStep:
             factor = self._propagators[direction].factor(part[0], part[1], z)
             return LinearStep(factor, self._symbols[direction], part[2].real)
 
         for k, (entering, leaving) in enumerate(zip(into.tolist(), out_of.tolist(), strict=True)):
             along_y = in_planes = along_x = None
             if k and self._rotates:
-                along_y = flow(0, entering)
+                along_y = linear(_ALONG_Y, entering)
             if k < last:
-                in_planes = flow(1, leaving if self._rotates else legs[k], legs[k][0])
-                along_x = flow(2, legs[k])
+                in_planes = linear(_IN_PLANES, leaving if self._rotates else legs[k], legs[k][0])
+                along_x = linear(_ALONG_X, legs[k])
             mixings = self._mixings(numbers, k, (entering[0], leaving[0])) if terms.mixes else None
-            fields = (drive.traps.planes, drive.loss_profiles.planes)
             weights = (self._weights[k], self._rate_weights[k])
-            local = Local(*fields, *weights, strengths[k : k + 1], gains, self._long_range.values)
+            pointwise = KickTerms(*fields, *weights, strengths[k : k + 1], gains, phi)
             lengths = (step * float(before[k]), step * float(after[k]))
-            kick = (local, lengths, float(numbers.damping[k]), rates.strengths[k])
-            stages.append(Stage(k, along_y, mixings, *kick, in_planes, along_x))
+            kick = (pointwise, lengths, float(numbers.damping[k]), rates.strengths[k])
+            stages.append(SplitStage(k, along_y, mixings, *kick, in_planes, along_x))
         return stages
 
     def _mixings(
