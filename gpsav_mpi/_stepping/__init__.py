@@ -1,1 +1,1 @@
-"""Time stepping: the SAV Gauss schemes, their stage solver and the second-order schemes."""
+"""Time stepping: the SAV Gauss schemes, time splitting and the second-order schemes."""

@@ -24,17 +24,19 @@ from .._model.equation import Equation
 from .._model.state import State, quartic_from_q
 from .._space.grid import RealField
 
-_NEARLY_EMPTY = 1e-12  # a share of the term's integrals
-# Of the sensitivity. It is no round number, which a switch could hit exactly.
+_NEARLY_EMPTY = 1e-12  # an integral below this share of its term's total may vanish
+# The growth of a sensitivity that prompts a renewal. Not 2, which a switch could hit exactly.
 _MOST_GROWTH = 1.87
 
 
 class Auxiliaries:
+    """The auxiliary variables that a state holds, and the operations that keep them current."""
+
     def __init__(self, equation: Equation, state: State, c0: float, observer: Observer) -> None:
         self._terms = terms = equation.terms
         self._state, self._c0, self._observer = state, c0, observer
-        self._first = int(terms.components == 1)  # of those that are not the paper's q
-        # With another kernel it is another integral, which a stored value must not stand in for.
+        self._first = int(terms.components == 1)  # 1 if the paper's q is the first variable
+        # A nonlocal integral's name has its kernel, so a value stored for another is never used.
         self._all_names = [
             f"{name} {equation.kernel}" if is_nonlocal else name
             for name, is_nonlocal in zip(terms.names, terms.is_nonlocal, strict=True)
@@ -42,7 +44,7 @@ class Auxiliaries:
         self._names = self._all_names[self._first : terms.nonlinear.stop]
 
     def synchronise(self) -> bool:
-        """Bring the state's variables in line with this scheme. Gives whether any had to change."""
+        """Fit the state's variables to this scheme's terms and c0. Return whether any changed."""
         state = self._state
         if (
             state.q is not None
@@ -62,23 +64,23 @@ class Auxiliaries:
 
     @property
     def integrals(self) -> RealField:
-        """The F_a, as the variables have them."""
+        """The values of the F_a that the variables stand for."""
         others = list(self._state.internal.integrals.values())
         return np.array([quartic_from_q(self._state) / 2, *others] if self._first else others)
 
     def error_rate(self, strengths: RealField) -> float:
-        """The relative error of ψ in a unit of time that the gaps cause, at these strengths."""
+        """Return the relative error of ψ per unit time that the gaps cause at these strengths."""
         gaps = self._measured() - self.integrals
         return float(self._sensitivities(strengths) @ abs(gaps))
 
     def renew(self) -> RealField:
-        """Take every variable from ψ, and return the changes of the F_a."""
+        """Recompute every variable from ψ, and return the changes of the F_a."""
         before = self.integrals
         self.set_from(self._measured())
         return self.integrals - before
 
     def renew_stale(self, strengths: RealField) -> RealField:
-        """Renew the variables that these strengths make too sensitive, and return the changes.
+        """Renew the variables whose sensitivity has about doubled. Return the changes of the F_a.
 
         ``strengths`` is one row of all the terms' strengths, or a row for each stage.
         """
@@ -100,14 +102,14 @@ class Auxiliaries:
         return abs(strengths[..., self._terms.nonlinear]) / max(mass, 1e-300)
 
     def for_step(self) -> tuple[RealField, RealField]:
-        """The q_a and the C_a."""
+        """Return the q_a, and the constants C_a chosen for the next step."""
         if not self._names:
             return np.array([self._state.q]), np.array([self._c0])
         terms, integrals = self._terms, self.integrals
         scales = np.empty(len(integrals))
         for place in terms.places.values():
             scales[place] = abs(integrals[place]).sum() or 1.0
-        # A nonlocal integral can pass through zero, but stays within twice those of the contact.
+        # A nonlocal integral can pass through zero, but stays within twice the contact integrals.
         is_signed = terms.is_nonlocal[terms.nonlinear]
         scales[is_signed] = scales[0]
         constants = self._c0 + 6 * scales
@@ -133,6 +135,7 @@ class Auxiliaries:
         self.accept(q, 2 * changes / (q + np.sqrt(q**2 + 2 * changes)))
 
     def accept(self, q: RealField, change: RealField) -> None:
+        """Move the variables from ``q``, as ``for_step`` gave it, to ``q + change``."""
         state = self._state
         if self._names:
             integrals = self.integrals + change * (q + change / 2)
@@ -145,7 +148,10 @@ class Auxiliaries:
 
 
 def _convert_q(state: State, c0: float) -> None:
-    """Make q that of ``c0``. This keeps q² − c0, and so the energy."""
+    """Convert the state's q to the constant ``c0``, or compute q from ψ if none is usable.
+
+    The conversion keeps q² − c0, and so the energy.
+    """
     if state.q is not None and state.c0 == c0:
         return
     if state.q is not None and state.c0 is not None and quartic_from_q(state) > 0:

@@ -12,12 +12,14 @@ from numpy.polynomial import legendre
 
 from .._space.grid import RealField
 
-# Each degree magnifies round-off about six times more than the one before.
+# Legendre degrees to extrapolate. Each magnifies round-off about six times more than the last.
 _MOST_EXTRAPOLATED = 10
 LONGEST_EXTRAPOLATION = 2.5  # in steps
 
 
 class Gauss(NamedTuple):
+    """The nodes, weights and matrices of a Gauss collocation method on [0, 1]."""
+
     nodes: RealField  # c
     weights: RealField  # b
     off_diagonal: RealField  # X[j + 1, j] = −X[j, j + 1], and a last zero
@@ -27,6 +29,7 @@ class Gauss(NamedTuple):
 
 
 def gauss(stages: int) -> Gauss:
+    """Return the Gauss method with this many stages, whose order is twice that."""
     roots, weights = legendre.leggauss(stages)
     nodes, weights = (roots + 1) / 2, weights / 2
     off_diagonal = 0.5 / np.sqrt(4.0 * np.arange(1, stages) ** 2 - 1)
@@ -44,26 +47,29 @@ def gauss(stages: int) -> Gauss:
 
 
 def extrapolation(method: Gauss, ratio: float, start: float = 1.0) -> RealField:
-    """Carries a step's slopes to one ``ratio`` times as long, that begins at its 0 or its 1."""
+    """Return the matrix that extrapolates a step's slopes to a step ``ratio`` times as long.
+
+    The new step begins at the old step's end if ``start`` is 1, and at its beginning if it is 0.
+    """
     ahead = legendre_basis(start + ratio * method.nodes, len(method.nodes))
     ahead[:, _MOST_EXTRAPOLATED:] = 0
     return ratio * method.from_nodes @ ahead
 
 
 def sample_points(method: Gauss) -> RealField:
-    """Where the drive is sampled: 0, the nodes and 1."""
+    """Return the fractions of a step at which the drive is sampled: 0, the nodes and 1."""
     return np.concatenate([[0], method.nodes, [1]])
 
 
 def to_legendre(method: Gauss) -> tuple[RealField, RealField]:
-    """From values at the sample points to the coefficients of their polynomial, and back."""
+    """Return the matrix from values at the sample points to Legendre coefficients, and back."""
     points = sample_points(method)
     back = legendre_basis(points, len(points))
     return np.ascontiguousarray(np.linalg.inv(back)), back
 
 
 def differentiation(method: Gauss) -> RealField:
-    """From a function's values at the sample points to its derivative at the nodes."""
+    """Return the matrix from a function's values at the sample points to its slope at the nodes."""
     points = sample_points(method)
     gaps = points[:, None] - points + np.eye(len(points))
     spread = gaps.prod(axis=1)
@@ -72,7 +78,7 @@ def differentiation(method: Gauss) -> RealField:
 
 
 def interpolation(method: Gauss, shares: RealField) -> tuple[RealField, RealField]:
-    """From a function's values at the sample points to its values and derivatives at ``shares``."""
+    """Return the matrices from values at the sample points to values and slopes at ``shares``."""
     to_coefficients, _ = to_legendre(method)
     count = len(to_coefficients)
     series = to_coefficients * np.sqrt(2 * np.arange(count) + 1)[:, None]
@@ -83,5 +89,6 @@ def interpolation(method: Gauss, shares: RealField) -> tuple[RealField, RealFiel
 
 
 def legendre_basis(points: RealField, count: int) -> RealField:
+    """Return the first ``count`` orthonormal Legendre polynomials of [0, 1], a row per point."""
     values = legendre.legvander(2 * points - 1, count - 1) * np.sqrt(2 * np.arange(count) + 1)
     return np.ascontiguousarray(values)

@@ -1,4 +1,4 @@
-"""Advance a state by one step, in halves if the whole step cannot be solved."""
+"""The integrator, which advances a state by one step, in halves if the whole cannot be solved."""
 
 import math
 from collections.abc import Iterator
@@ -102,7 +102,7 @@ class Integrator:
         state.step += 1
 
     def measure(self) -> dict[str, float]:
-        """The observables, the scheme's own energy, the drive's work and the last sweep count."""
+        """Return the observables, the scheme's energy, the work, the losses and the sweep count."""
         self.synchronise()
         scheme, state = self.scheme, self.state
         observed = scheme.observer.measure(state, scheme.drive.at(state.time))
@@ -116,6 +116,7 @@ class Integrator:
         }
 
     def _advance_between_switches(self, step: float, most_halvings: int) -> None:
+        """Take a step, in several pieces if the drive has a switch within it."""
         state, switches = self.state, self.scheme.switches
         end = state.time + step
         if switches.first_within(state.time, end) is None:
@@ -130,6 +131,7 @@ class Integrator:
                     self._advance(time - state.time, time, most_halvings)
 
     def _advance(self, step: float, end: float, halvings_left: int) -> None:
+        """Take a step, or its two halves in turn if its iteration does not converge."""
         try:
             self.scheme.advance(step, end)
         except NotConverged:
@@ -144,7 +146,7 @@ class Integrator:
             self._advance(step / 2, end, halvings_left - 1)
 
     def synchronise(self) -> None:
-        """The user may have replaced ψ, or another scheme stepped it, since the last call."""
+        """Catch up with changes to the state: the user's edits of ψ, or another scheme's steps."""
         state, scheme = self.state, self.scheme
         if state.components != scheme.equation.components:
             _check_fit(scheme.equation, state, DEFAULT_SCHEME)
@@ -156,6 +158,7 @@ class Integrator:
 
 
 def _check_fit(equation: Equation, state: State, scheme: str) -> None:
+    """Raise InputError unless the equation, the state and the scheme suit each other."""
     equation.check_grid(state.grid)
     if refusal := refusal_of_terms(scheme, equation):
         raise InputError(f"scheme: {refusal}")
@@ -170,6 +173,7 @@ def _check_fit(equation: Equation, state: State, scheme: str) -> None:
 
 @contextmanager
 def _undone_on_failure(state: State) -> Iterator[None]:
+    """Restore the state, ψ included, if a step fails within the block."""
     saved = SavedState(state, state.psi.copy())
     try:
         yield
@@ -180,7 +184,7 @@ def _undone_on_failure(state: State) -> Iterator[None]:
 
 @cache
 def _precompile(scheme: str, terms: TermSet, dissipates: bool, tolerance: float | None) -> None:
-    """Use every kernel once, on this rank alone."""
+    """Compile the kernels that a run will need, by stepping a tiny grid on this rank alone."""
     grid, count = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF), terms.components
     given: dict[str, Any] = {
         term.key: np.eye(count) if term.form == "matrix" else 1.0 for term in terms.terms

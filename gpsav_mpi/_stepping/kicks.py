@@ -12,13 +12,13 @@ from .._model.density import density
 from .drive.drive import split_columns
 from .scheme import Scheme
 
-# In radians. Each leaves a relative error of about 1e-5 or less in the kick.
+# The phase, in radians, that one piece may turn. It leaves a relative error up to about 1e-5.
 _TURN_A_PIECE, _TURN_AT_ORDER_2 = 0.1, 0.01
 _MOST_PIECES = 256
 
 
 def pieces_for(scheme: Scheme, end: float) -> int:
-    """The number of equal steps to take from the state to ``end``."""
+    """Return how many equal steps to take from the state's time to ``end``."""
     drive, state, layout = scheme.drive, scheme.state, scheme.state.grid.layout
     drive.look_ahead(state.time, end)
     psi, count = layout.planes(state.psi), state.components

@@ -15,18 +15,18 @@ _COMPLEX_BYTES = 16
 
 
 class Needs(NamedTuple):
-    """What the memory depends on, besides the grid."""
+    """The settings of a run that its memory depends on, besides the grid."""
 
     scheme: str
     order: int
     tolerance: float | None
     traits: Traits
     traps: int  # 1 if all components share one
-    traps_are_sums: bool  # V_x(x) + V_yz(y, z), as in separation.py
+    traps_are_sums: bool  # V_x(x) + V_yz(y, z), as in solver/separation.py
 
 
 def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Needs) -> int:
-    """The peak on the fullest rank, ψ included."""
+    """Return the peak memory of stepping on the rank with the largest block, ψ included."""
     scheme, traits, points = SCHEMES[needs.scheme], needs.traits, with_planes(points)
     stages = needs.order // 2 if scheme.has_orders else 1
     block = largest_block(points, process_grid)
@@ -40,11 +40,11 @@ def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Ne
     else:
         batch, solver = stages, _solver_fields(stages, exchange, needs)
         precision = 0.5 if _is_partial(needs) else 0.25
-        each_trap += precision * (1 + (stages - 1) * traits.driven)  # its remainder
+        each_trap += precision * (1 + (stages - 1) * traits.driven)  # the trap's remainder
     fields = traits.components * (each_component + solver) + needs.traps * each_trap
     fields += scheme.extra_fields
     if traits.kernel:
-        # A split step waits in a field for Φ. A sweep has each stage's Φ, and its change.
+        # Splitting parks ψ in a field while Φ is found. Sweeps hold each stage's Φ and its change.
         own = 1 if scheme.is_splitting else stages + 1 if _is_partial(needs) else 0.75 * stages
         fields += own * traits.components
         fields += long_range_fields(points, process_grid, traits.components, traits.kernel)
@@ -57,7 +57,7 @@ def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Ne
         lines = batch * points[0] * lines_per_tile(points[0], size // points[0] + 1, batch)
         return max(planes, lines) + planes * (process_grid[1] > 1)
 
-    # Two tiles in double precision and one in single; the observer's one with its temporaries.
+    # The scheme's two tiles in double precision and one in single; the observer's, and temporaries.
     tiles = 2.5 * tile(batch * traits.components) + 2.5 * tile(1)
     return round(_COMPLEX_BYTES * (fields * size + tiles))
 
@@ -67,7 +67,7 @@ def _is_partial(needs: Needs) -> bool:
 
 
 def _solver_fields(stages: int, exchange: float, needs: Needs) -> float:
-    """For each component."""
+    """Return the stage solver's memory per component, in complex fields of one rank's block."""
     fields = stages * (1 + exchange) + needs.traits.driven  # the slopes; a stage's value, for L_z
     if not _is_partial(needs):
         return fields + 0.5 * (stages + needs.traits.dissipates)  # a correction, and the diagonal

@@ -1,6 +1,6 @@
 """The time-stepping schemes, and all that the rest of the package needs to know of them.
 
-Their code is in _stepping. It is named here and not imported, so that configs read quickly.
+A scheme's class is named here and imported only when needed, so that configs are read quickly.
 """
 
 from collections.abc import Mapping
@@ -15,28 +15,31 @@ from .._model.traits import Traits
 
 @dataclass(frozen=True)
 class SchemeEntry:
+    """Where a scheme's class is, and what the scheme can do."""
+
     code: str  # module.Class in _stepping
-    # Each order serves the tolerances above its entry. They are where the orders' costs cross on
-    # the examples of benchmarks/tolerance.py.
+    # Each order, and the tolerance above which it is chosen. These thresholds are where the orders'
+    # costs cross on the examples of benchmarks/tolerance.py.
     orders: Mapping[int, float] = field(default_factory=lambda: {2: 0.0})
     is_splitting: bool = False
     uses_c0: bool = False
     all_terms: bool = False  # if not, it keeps to the paper's equation
     finite_differences: bool = False
-    time_levels: int = 1  # the fields in its state
-    extra_fields: float = 0.0  # its levels and whole-field temporaries, beyond the solver's own
+    time_levels: int = 1  # how many the state holds
+    extra_fields: float = 0.0  # time levels and whole-field temporaries, beyond the solver's own
 
     @property
     def has_orders(self) -> bool:
-        """If not, it runs at order 2 whatever it is given."""
+        """Whether the order can be chosen. If not, the scheme runs at order 2 whatever is given."""
         return len(self.orders) > 1
 
     def load(self) -> Any:
+        """Import and return the scheme's class."""
         module, name = self.code.rsplit(".", 1)
         return getattr(import_module(f"{__package__}.{module}"), name)
 
     def order_for(self, tolerance: float | None, traits: Traits) -> int:
-        """The order to take if none is given."""
+        """Return the order to use if none is given."""
         if not self.has_orders or (self.is_splitting and traits.dissipates):
             return 2
         if tolerance is None:
@@ -44,7 +47,7 @@ class SchemeEntry:
         return next(order for order, above in self.orders.items() if tolerance > above)
 
     def refusal_of_order(self, order: int, traits: Traits) -> str | None:
-        """To follow the scheme's name."""
+        """Return why ``order`` cannot be used, as words to follow the scheme's name, or None."""
         if not self.is_splitting or order == 2:
             return None
         if traits.dissipates:
@@ -75,9 +78,9 @@ SCHEMES = {
     ),
 }
 DEFAULT_SCHEME = "hsav"
-# The one that a study of finite-difference schemes is measured against.
+# The scheme that a study of finite-difference schemes is measured against.
 FINITE_DIFFERENCE_REFERENCE = "cnfd"
-_SOLVED_IN_FULL = 3e-9
+_SOLVED_IN_FULL = 3e-9  # at this tolerance and below
 
 
 def scheme_named(name: str) -> SchemeEntry:
@@ -87,15 +90,16 @@ def scheme_named(name: str) -> SchemeEntry:
 
 
 def solves_in_part(tolerance: float | None, traits: Traits) -> bool:
-    """Whether the SAV scheme solves its stages only as far as the tolerance needs.
+    """Return whether the SAV scheme solves its stages only as far as the tolerance needs.
 
-    That saves nothing at a tight one, and a model that dissipates has no energy to put back.
+    That saves nothing at a tight tolerance, and a model that dissipates has no conserved energy to
+    project back onto.
     """
     return tolerance is not None and tolerance > _SOLVED_IN_FULL and not traits.dissipates
 
 
 def schemes_with(feature: str) -> str:
-    """Their names, for a message."""
+    """Return the names of the schemes whose entry has ``feature`` set, joined for a message."""
     return " or ".join(name for name, entry in SCHEMES.items() if getattr(entry, feature))
 
 
@@ -104,7 +108,7 @@ def method_name(scheme: str, order: int) -> str:
 
 
 def refusal_of_terms(scheme: str, traits: Traits, prefix: str = "") -> str | None:
-    """Say why the scheme cannot take this model, if it cannot. ``prefix`` goes before its keys."""
+    """Return why the scheme cannot take this model, or None. ``prefix`` precedes model keys."""
     if SCHEMES[scheme].all_terms or not (extras := traits.beyond_the_paper(prefix)):
         return None
     return (

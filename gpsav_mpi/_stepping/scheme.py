@@ -18,15 +18,18 @@ from .gauss import gauss
 
 
 class StepError(NamedTuple):
-    """Relative L2 errors of ψ."""
+    """The relative L2 errors of ψ that the check of one step has found."""
 
     local: float  # what the step adds
     standing: float = 0.0  # what the state is off by already, if the scheme can tell
-    weight: float = 1.0  # what both have been multiplied by, if the state is only a remnant
+    weight: float = 1.0  # a factor already in both, below 1 once losses have taken most mass
 
 
 class Scheme(ABC):
-    """A scheme is made from an equation, a state, an order and a c0, and listed in _schemes.py."""
+    """The base class of the time-stepping schemes, which are listed in registry.py.
+
+    A subclass is constructed from an equation, a state, an order and a c0.
+    """
 
     finite_differences = False
     # While this is set, a scheme that leaves its equations partly unsolved leaves far less, so
@@ -36,7 +39,11 @@ class Scheme(ABC):
     def __init__(
         self, equation: Equation, state: State, stages: int, c0: float, storage: NDArray[Any]
     ) -> None:
-        """The drive is sampled at so many Gauss nodes. ``storage`` is that of its exchange."""
+        """Set up the parts that all schemes share.
+
+        The drive is sampled at ``stages`` Gauss nodes. ``storage`` is the buffer of the scheme's
+        exchange between ranks, which the observer borrows.
+        """
         grid = state.grid
         self.equation, self.state, self.order = equation, state, 2 * stages
         self.method = gauss(stages)
@@ -52,27 +59,27 @@ class Scheme(ABC):
 
     @abstractmethod
     def advance(self, step: float, end: float) -> None:
-        """Move the state on to the time ``end``, all but its clock.
+        """Advance the state to the time ``end``, but leave ``state.time`` for the caller to set.
 
-        ``step`` is the distance, free of the round-off in the two times. On any failure the state
-        is left as it was.
+        ``step`` is the step's length, free of the round-off in the two times. On any failure the
+        state is left as it was.
         """
 
     @abstractmethod
     def energy(self, observed: dict[str, float]) -> float:
-        """The scheme's own discrete energy, given the observables."""
+        """Return the scheme's own discrete energy, given the observables."""
 
     @property
     @abstractmethod
     def error_indicators(self) -> list[float]:
-        """Figures of the last step, any of which can tell that the error of a step has grown.
+        """Figures from the last step, a rise in any of which shows that a step's error has grown.
 
-        They cost next to nothing. The error goes with each to the power (order + 1)/(order/2).
+        They cost next to nothing. The error scales as each to the power (order + 1)/(order/2).
         """
 
     @property
     def sweeps(self) -> int:
-        """How many it has taken so far."""
+        """The number of sweeps that the scheme's solver has taken so far."""
         return 0
 
     @property
@@ -81,32 +88,33 @@ class Scheme(ABC):
         return 0.0
 
     def gap_error_rate(self) -> float:
-        """The relative error of ψ in a unit of time that the auxiliary variables' gaps cause."""
+        """Return the relative error of ψ per unit time that the auxiliary variables' gaps cause."""
         return 0.0
 
     def close_wide_gaps(self) -> None:  # noqa: B027
-        """Take the auxiliary variables from ψ, if their gaps alone would exceed the tolerance."""
+        """Renew the auxiliary variables from ψ, if their gaps alone would exceed the tolerance."""
 
     def set_shift(self, constant: float) -> None:  # noqa: B027
-        """Take this constant from V while stepping, if that makes any difference."""
+        """Subtract this constant from V while stepping, if the scheme uses an energy shift."""
 
     def set_tolerance(self, tolerance: float) -> None:  # noqa: B027
-        """The steps will be chosen to leave this error in a unit of time."""
+        """Tell the scheme the error per unit time that the steps will be chosen for."""
 
     def synchronise(self) -> None:
-        """The user may have replaced ψ, or another scheme stepped it, since the last step."""
+        """Catch up with changes to the state: the user's edits of ψ, or another scheme's steps."""
         self.auxiliaries.synchronise()
 
     def forget(self) -> None:  # noqa: B027
-        """The last step was taken back, so it is no guide to the next."""
+        """Discard the first guess that the last step left, because that step was undone."""
 
     def precompile(self) -> None:  # noqa: B027
-        """Use the kernels that two ordinary steps do not."""
+        """Compile the kernels that two ordinary steps do not use, by calling them."""
 
     def step_error(self, step: float, end: float, whole: Field, pieces: int) -> StepError:
-        """The error of ``whole``, the result of a step from the state, by step doubling.
+        """Estimate by step doubling the error of ``whole``, the result of a step from the state.
 
-        ``pieces`` is twice the number that ``whole`` was taken in. The state is used up.
+        ``pieces`` is twice the number of steps that ``whole`` was taken in. The state is
+        overwritten by the finer steps.
         """
         state, shares = self.state, self._shares(pieces)
         times = (state.time + (end - state.time) * np.cumsum(shares[:-1])).tolist()
@@ -117,9 +125,9 @@ class Scheme(ABC):
         return StepError(self._distance_to(whole) / (1 - left))
 
     def _distance_to(self, other: Field) -> float:
-        """The distance of the state's ψ from ``other``, relative to that.
+        """Return ‖ψ − other‖ / ‖other‖, for the state's ψ.
 
-        With a reservoir it is the worst among the groups of ``Drive.judged_masses``.
+        With a reservoir, return the worst among the groups of ``Drive.judged_masses``.
         """
         state = self.state
         if not self.equation.has_reservoir:
@@ -130,10 +138,11 @@ class Scheme(ABC):
         return float(np.sqrt(squares / norms).max())
 
     def _shares(self, pieces: int) -> list[float]:
+        """Return the lengths of step doubling's finer steps, as fractions of the whole step."""
         return [1 / pieces] * pieces
 
     def mean_field_rate(self) -> float:
-        """A bound on the interactions' potential, where the gas is densest."""
+        """Return a bound on the interactions' potential, where the gas is densest."""
         terms, now = self.equation.terms, self.drive.at(self.state.time)
         peaks = peak_densities(self.state.grid, self.state.psi)
         if kernel := self.equation.kernel:
@@ -143,13 +152,13 @@ class Scheme(ABC):
 
 
 def relative_distance(grid: Grid, first: Field, second: Field) -> float:
-    """‖first − second‖ / ‖second‖."""
+    """Return ‖first − second‖ / ‖second‖."""
     squares, norm = _squared_norms(grid, first, second).tolist()
     return float(np.sqrt(squares / norm))
 
 
 def _squared_norms(grid: Grid, first: Field, second: Field) -> RealField:
-    """Σ|first − second|² and Σ|second|², in pieces so that no temporary is as large as a field."""
+    """Return Σ|first − second|² and Σ|second|², without a temporary as large as a field."""
     count = 1 + first.size // 2**15
     pairs = zip(*(np.array_split(each.ravel(), count) for each in (first, second)), strict=True)
     sums = [[np.vdot(gap := a - b, gap).real, np.vdot(b, b).real] for a, b in pairs]

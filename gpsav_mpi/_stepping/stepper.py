@@ -8,14 +8,45 @@ from .registry import DEFAULT_SCHEME
 
 
 class Stepper:
-    """Moves ``state`` in place under ``model``.
+    """A time stepper for a loop of your own, in which you choose the length of each step.
 
-    ``scheme`` is "hsav", the SAV Gauss scheme of any even ``order`` with the constant ``c0``;
-    "split", time splitting of order 2, 4 or 6; or one of the second-order schemes "cnfd", "sifd"
-    and "lifp", which keep to the paper's equation. The order is 4 unless the scheme has only 2.
-    ``energy_shift`` is a constant to take from V while stepping, whose phase is put back; left out,
-    it is chosen. After each step, ``iterations`` counts its sweeps and ``halvings`` the times that
-    it had to be cut in two.
+    It advances ``state`` in place under ``model``. Unlike ``Simulation``, it neither estimates the
+    error nor warns of a poor step, grid or box. Under MPI, all ranks must create it and call its
+    methods together.
+
+    ``scheme`` names the method. The default, "hsav", is the SAV Gauss scheme, which keeps the
+    mass and a modified energy to round-off wherever the equation conserves mass and energy. "split"
+    is time splitting. "cnfd", "sifd" and "lifp" are second-order schemes for one component with
+    contact interaction only.
+
+    ``order`` is the order of accuracy in time, and is 4 by default. It may be any even number for
+    "hsav", and 2, 4 or 6 for "split". The second-order schemes always run at order 2. With damping
+    or losses, "split" takes only order 2, which is then its default.
+
+    ``c0`` is the constant in the auxiliary variable q = (∫|ψ|⁴ + c0)^½ of "hsav", and must not be
+    negative. The other schemes ignore it.
+
+    ``energy_shift`` is a constant that is subtracted from the potential during a step. Its phase is
+    put back afterwards, so it affects only the accuracy. By default it is the chemical potential
+    where that matters, and otherwise zero. "split" needs no shift, and ignores it.
+
+    The attribute ``iterations`` is the number of sweeps that the iterative solver took in the last
+    step, which is 0 for "split". The attribute ``halvings`` is the number of times that the last
+    step, or a part of it, had to be cut in two. Both are 0 before the first step.
+
+    In a harmonic trap a displaced cloud swings to the other side in half a period, whatever its
+    interaction (Kohn's theorem):
+
+    >>> import numpy as np
+    >>> from gpsav_mpi import Grid, Model, State, Stepper
+    >>> grid = Grid((128,), [(-10, 10)])
+    >>> model = Model(beta=1.0, potential=lambda x: x**2 / 2)
+    >>> state = State(grid, lambda x: np.exp(-((x - 1) ** 2) / 2))
+    >>> stepper = Stepper(model, state)
+    >>> for _ in range(100):
+    ...     stepper.advance(np.pi / 100)
+    >>> print(f"{stepper.measure()['x_mean']:.4f}")
+    -1.0000
     """
 
     def __init__(
@@ -35,13 +66,17 @@ class Stepper:
 
     @property
     def state(self) -> State:
-        """The state that was passed in, as it is now."""
+        """The state that was passed in, which each step changes in place."""
         return self._integrator.state
 
     def advance(self, step: float) -> None:
-        """Take one step, in pieces if the drive switches within it.
+        """Advance the state by one step of length ``step``, which must be positive and finite.
 
-        If this raises, the state is as it was before.
+        If the model has a switch within the step, which is a known jump or kink of a coefficient,
+        the step is taken in pieces that end there. If the step's equations cannot be solved, it is
+        retried as two halves, down to a sixteenth, and ``NumericalError`` is raised if that fails
+        too. After an error the state is as it was before the call, except that "split" does not
+        restore a ``psi`` that has vanished or is no longer finite.
         """
         try:
             self._integrator.advance(step)
@@ -50,5 +85,11 @@ class Stepper:
             hand_over(self.state)
 
     def measure(self) -> dict[str, float]:
-        """Return the observables, the scheme's own energy, the drive's work and the sweep count."""
+        """Return the observables of the present state, as a dictionary from names to numbers.
+
+        It holds all that the function ``measure`` returns. It adds ``modified_energy``, which is
+        the scheme's own discrete energy; ``work``, which the time-dependent coefficients have done
+        so far; and ``iterations``, the number of sweeps in the last step. With damping or losses,
+        it also holds the amounts lost so far.
+        """
         return self._integrator.measure()

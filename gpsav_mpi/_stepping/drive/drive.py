@@ -16,14 +16,14 @@ from ..schedule import time_rounding
 from .sampled_field import SampledField
 from .switches import Switches
 
-# The highest Legendre coefficient over the largest, beyond which an end may lie on a jump.
+# If the last Legendre coefficient exceeds this share of the largest, an end may lie on a jump.
 _ABRUPT = 0.2
 # These stand in for the spreads of L_z and of the energy, which would take a transform to measure.
 _TYPICAL_LZ = _TYPICAL_ENERGY = 10.0
 _TYPICAL_WAVENUMBER = 3.0
-# A component with less of the mass than this is solved no better than round-off lets the whole be.
+# A component with a smaller share of the mass is solved only to the round-off of the whole gas.
 _LEAST_SHARE = 1e-12
-_FAINT = 0.01
+_FAINT = 0.01  # of the total mass
 
 
 class DriveColumns(NamedTuple):
@@ -40,12 +40,17 @@ def split_columns(rows: RealField) -> DriveColumns:
 
 
 class Drive:
-    """Samples the model at both ends of a step and at the stage times.
+    """The model's coefficients, sampled at both ends of a step and at its stage times.
 
-    ``samples`` has a row for each time: each component's trap averaged over its density, then the
-    numbers. ``variation`` has the sizes of the Legendre coefficients from degree 1 up, of
-    the traps and the layers (as an rms over the density) and of each number. If the step begins or
-    ends on a jump, that end is sampled just inside it, and ``start`` keeps the row of the start.
+    The coefficients are the traps and the loss profiles, which vary in space, and the equation's
+    Numbers, which do not. ``samples`` has a row for each time: each component's trap averaged over
+    its density, then the numbers.
+
+    ``variation`` has a row for each Legendre degree from 1 up, and the columns of DriveColumns. It
+    holds the sizes of the Legendre coefficients over the step.
+
+    If the step begins or ends on a jump, that end is sampled just inside the step. ``start`` keeps
+    the row of the exact start.
     """
 
     def __init__(
@@ -71,7 +76,7 @@ class Drive:
             SampledField(grid, fields, self._count, times, state.time)
             for fields in (equation.traps, equation.loss_profiles)
         ]
-        # The last of the fields, and these numbers, belong to the known time.
+        # These numbers, and each field's last sample, are the values at _known_time.
         (self._numbers,) = equation.numbers_at(grid.comm, [state.time])
         self._known_time: float | None = state.time
         self._sampled_ahead: tuple[float, float] | None = None
@@ -97,15 +102,16 @@ class Drive:
         return Instant(traps, float(self.at_stages.omega[0]), self.at_stages.strengths[0], profiles)
 
     def numbers_in(self, rows: RealField) -> Numbers:
+        """Return the Numbers that rows like those of ``samples`` hold."""
         return self._equation.unpack(rows[..., self._count :])
 
     def mean_potentials_in(self, rows: RealField) -> RealField:
-        """Each component's mean trap and detuning."""
+        """Return each component's mean trap plus its detuning, from rows of ``samples``."""
         detunings = self.numbers_in(rows).strengths @ self._equation.terms.to_detunings
         return rows[..., : self._count] + detunings
 
     def at(self, time: float) -> Instant:
-        """The next call or sample may overwrite its traps."""
+        """Return the coefficients at ``time``. The next call or sample may overwrite the fields."""
         if self._equation.driven and time != self._known_time:
             self._known_time = self._sampled_ahead = None
             (self._numbers,) = self._evaluate([time], slice(-1, None))
@@ -115,7 +121,7 @@ class Drive:
         return Instant(traps, float(numbers.omega), numbers.strengths, profiles)
 
     def row_at(self, time: float) -> RealField:
-        """A row like those of ``samples``, for the state's ψ."""
+        """Return a row like those of ``samples`` for ``time``, averaged over the state's ψ."""
         self.at(time)
         return np.append(self._mean_traps(self.traps.moments(self._state.psi)), self._numbers)
 
@@ -125,7 +131,7 @@ class Drive:
         self._sampled_ahead = (start, end)
 
     def sample(self, start: float, end: float) -> None:
-        """Evaluate whatever varies."""
+        """Evaluate the time-dependent coefficients over the step from ``start`` to ``end``."""
         is_done, self._sampled_ahead = self._sampled_ahead == (start, end), None
         if is_done or not self._equation.driven:
             return
@@ -152,13 +158,13 @@ class Drive:
             self._analyse()
 
     def sizes(self) -> RealField:
-        """The largest sample of each column of ``variation``."""
+        """Return the size of each coefficient in the sampled step, in the order of DriveColumns."""
         sizes = abs(self.samples).max(axis=0)
         traps, numbers = sizes[: self._count].max(), sizes[self._count :]
         return np.hstack(DriveColumns(traps, self._mean_loss_profile, numbers))
 
     def judged_masses(self) -> RealField:
-        """For each component, the mass that its error is relative to: as a rule, the whole gas's.
+        """Return the mass that each component's error is relative to: as a rule, the total mass.
 
         A reservoir can regrow a faint component by itself, and its error with it. So with one, each
         group of joined components is judged by its own size.
@@ -177,13 +183,13 @@ class Drive:
         return sums
 
     def has_faint_component(self) -> bool:
-        """Whether one is judged by itself, and is too faint to show in the whole gas's figures."""
+        """Return whether a component is judged by itself and is too faint to show in the totals."""
         if not (self._equation.has_reservoir and self.masses.any()):
             return False
         return bool((self.judged_masses() < _FAINT * self.masses.sum())[self.masses > 0].any())
 
     def rates_per_unit(self) -> RealField:
-        """Roughly how fast a unit of each column of ``variation`` changes ψ."""
+        """Return roughly how fast a unit of each coefficient changes ψ, as in DriveColumns."""
         terms = self._equation.terms
         density = abs(quartic_from_q(self._state)) / self.masses.sum()
         damping = [self.at_stages.damping.max()] * self._count
@@ -191,14 +197,15 @@ class Drive:
         return np.hstack(DriveColumns(traps=1.0, loss_profiles=1.0, numbers=numbers))
 
     def coefficient_rates(self) -> RealField:
-        """Roughly how fast each number changes ψ, at its largest in the sampled step."""
+        """Return roughly how fast each number changes ψ, at its largest in the sampled step."""
         largest = abs(self.samples[1:-1, self._count :]).max(axis=0)
         return largest * split_columns(self.rates_per_unit()).numbers
 
     def misfit(self, time: float, *, from_start: bool = False) -> RealField:
-        """How far each column of ``variation`` is from the sampled polynomial at ``time``.
+        """Return how far each coefficient at ``time`` is from the polynomial through its samples.
 
-        With ``from_start``, how far it is from the first sample.
+        With ``from_start``, return its distance from the first sample. The entries are in the order
+        of DriveColumns.
         """
         state, start, end = self._state, self.times[0], self.times[-1]
         basis = legendre_basis(np.array([(time - start) / (end - start)]), len(self.times))
@@ -211,9 +218,10 @@ class Drive:
     def work(
         self, slopes: np.ndarray, integrals: RealField, masses: RealField, shifts: RealField
     ) -> float:
-        """∫ (∫V̇|ψ|² − Ω̇ L_z + Σ ġ_a F_a) dt over the sampled step, from its stages.
+        """Return the work ∫ (∫V̇|ψ|² − Ω̇ L_z + Σ ġ_a F_a) dt over the sampled step.
 
-        ``integrals`` and ``masses`` are theirs, and ``shifts`` the energy shift at each sample.
+        ``integrals`` and ``masses`` have a row for each stage, and ``shifts`` holds the energy
+        shift at each sample.
         """
         state, method, energies = self._state, self._method, self._equation.terms.energies
         rates = self.numbers_in(self._rates @ (self.samples - self.samples[0]))
@@ -232,11 +240,11 @@ class Drive:
         return float(work)
 
     def jump_work_at_start(self) -> float:
-        """ψ stands still through a jump, so the work is the change of the energy."""
+        """Return the work of a jump at the step's start: the change of the energy at fixed ψ."""
         return self._energy_of(self.samples[0] - self.start) if self._may_jump else 0.0
 
     def jump_work_at_end(self) -> float:
-        """The same, once ψ and the auxiliary variables have been stepped."""
+        """Return the work of a jump at the step's end, once ψ and the q_a have been stepped."""
         if not self._may_jump:
             return 0.0
         inside = self.samples[-1].copy()
@@ -244,6 +252,7 @@ class Drive:
         return self._energy_of(self.row_at(self._end) - inside)
 
     def _energy_of(self, change: RealField) -> float:
+        """Return the energy that a change of a row of ``samples`` adds to the present state."""
         state, terms, numbers = self._state, self._equation.terms, self.numbers_in(change)
         integrals = np.zeros(terms.count)
         if numbers.strengths[terms.nonlinear.stop : terms.energies.stop].any():
@@ -256,20 +265,21 @@ class Drive:
         return float(energy)
 
     def _evaluate(self, times: list[float], where: slice) -> RealField:
-        """Fill the fields' samples ``where``, and give the numbers at each time."""
+        """Fill the samples ``where`` of the traps and loss profiles, and return the numbers."""
         numbers = self._equation.numbers_at(self._state.grid.comm, times)
         for field in self._fields:
             field.evaluate(times, where)
         return numbers
 
     def _mean_traps(self, moments: RealField) -> RealField:
-        """Notes the masses too. An empty component's mean is 0."""
+        """Return each component's mean trap, or 0 if it is empty, and update ``masses``."""
         self.masses = moments[:, 0, 0]
         if not 0 < self.masses.sum() < np.inf:
             raise NumericalError(f"psi is zero or not finite at t = {self._state.time:.10g}.")
         return moments[:, 0, 1] / np.maximum(self.masses, 1e-300)
 
     def _analyse(self) -> None:
+        """Compute the mean traps in ``samples``, and ``variation``, from the evaluated samples."""
         count, psi, variation = self._count, self._state.psi, split_columns(self.variation)
         moments = self.traps.moments(psi, self._to_legendre)
         self.samples[:, :count] = self._mean_traps(moments)
@@ -285,5 +295,5 @@ class Drive:
             variation.loss_profiles[:] = self._rms(moments[:, 2:, 1])
 
     def _rms(self, integrals: RealField) -> RealField:
-        """The root mean square over the gas, from each ∫n c² of a field's rows."""
+        """Return the root mean square of a quantity c over the gas, given ∫n c² for each row."""
         return np.sqrt(np.resize(1 / self.judged_masses(), len(integrals)) @ integrals)

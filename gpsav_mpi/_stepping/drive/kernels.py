@@ -13,7 +13,10 @@ from ..solver.stage_kernels import mix
 def trap_moments(
     out: RealField, psi: Field, traps: RealField, row: int, weights: RealField
 ) -> None:
-    """With n = |ψ|² and c = weights · (V − V₀):  out[0] = Σn, ΣnV₀;  out[1 + k] = Σnc_k, Σnc_k²."""
+    """Sum the trap and its changes over the density n = |ψ|².
+
+    With c = weights · (V − V₀), out[0] is Σn and ΣnV₀, and out[1 + k] is Σnc_k and Σnc_k².
+    """
     zero, count = zero_like(traps), len(weights)
     changes, firsts, seconds = stack(zero, len(traps)), stack(zero, count), stack(zero, count)
     mass = trap_energy = zero
@@ -40,7 +43,7 @@ def trap_moments(
 def trap_misfit(
     psi: Field, trap: RealField, traps: RealField, row: int, weights: RealField
 ) -> float:
-    """Σ|ψ|² (trap − Σ_j weights[j] V_j)², for weights that add up to 1."""
+    """Return Σ|ψ|² (trap − Σ_j weights[j] V_j)², for weights that add up to 1."""
     result = zero_like(traps)
     for plane in range(psi.shape[0]):
         for column in range(0, psi.shape[1], LANES):
@@ -56,7 +59,7 @@ def trap_misfit(
 def trap_work(
     psi: Field, slopes: Field, traps: RealField, row: int, integrate: RealField, rates: RealField
 ) -> float:
-    """Σ_ij rates[i, j] Σ V_j |U_i|², for the stage values U_i."""
+    """Return Σ_ij rates[i, j] Σ V_j |U_i|², for the stage values U_i."""
     stages, planes, columns = slopes.shape
     k = stack(zero_like(slopes), stages)
     changes = stack(zero_like(traps), len(traps))

@@ -13,7 +13,9 @@ _NO_WEIGHTS = np.zeros((0, 1))
 
 
 class SampledField:
-    """``values`` is indexed [time, row, x, y, z], and has one time if nothing varies.
+    """A coefficient that varies in space, such as the trap, at the sample times of one step.
+
+    ``values`` is indexed [time, row, x, y, z], and has one time if the coefficient is constant.
 
     A single row acts on every component. Otherwise the rows take the components in turn.
     """
@@ -31,6 +33,7 @@ class SampledField:
         self._pairs = [(k % fields.rows, k % components) for k in range(count)]
 
     def evaluate(self, times: list[float], where: slice) -> None:
+        """Fill the samples ``where`` with the values at ``times``. All ranks call it together."""
         if self.varies:
             with together(self._grid.comm):
                 for time, out in zip(times, self.values[where], strict=True):
@@ -41,7 +44,7 @@ class SampledField:
             self.values[0] = self.values[-1]
 
     def moments(self, psi: Field, weights: RealField | None = None) -> RealField:
-        """For each row and its component: ∫n and ∫nV, then ∫nc and ∫nc² for each c.
+        """Return ∫n and ∫nV, then ∫nc and ∫nc² for each c, for each row V and its component.
 
         Without weights V is the last sample. With them it is the first, and c = weights · (V − V₀).
         """
@@ -53,7 +56,7 @@ class SampledField:
         return self._grid.layout.sum(sums) * self._grid.cell_volume
 
     def squared_misfits(self, psi: Field, time: float, weights: RealField) -> RealField:
-        """For each row and its component: ∫n (V(time) − weights · V)²."""
+        """Return ∫n (V(time) − weights · V)², for each row V and its component."""
         if not self.varies:
             return np.zeros(len(self._pairs))
         grid, exact = self._grid, np.empty(self.values.shape[1:])
@@ -64,7 +67,7 @@ class SampledField:
         return grid.layout.sum(np.array(local)) * grid.cell_volume
 
     def work(self, psi: Field, slopes: Field, method: Gauss, rates: RealField) -> float:
-        """Σ_ij rates[i, j] ∫V_j |U_i|², for the stage values U_i."""
+        """Return Σ_ij rates[i, j] ∫V_j |U_i|², for the stage values U_i."""
         if not self.varies:
             return 0.0
         grid, planes = self._grid, self._grid.layout.planes

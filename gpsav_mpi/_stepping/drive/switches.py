@@ -15,13 +15,15 @@ from ..._space.grid import RealField
 from ..schedule import time_rounding
 
 _STEPS_A_SEARCH = 256
-# A coupling that is 0 for no more than this share of a step, as at the foot of a ramp, is on.
+# A coupling counts as on if it is 0 for at most this share of a step, as at the foot of a ramp.
 _BRIEF = 1e-6
 
 Place = tuple[float, ...]
 
 
 class _Stretch(NamedTuple):
+    """An interval of time that has been searched, and the switches and landmarks found in it."""
+
     start: float
     end: float
     switches: RealField
@@ -30,7 +32,10 @@ class _Stretch(NamedTuple):
 
 
 class Switches:
-    """Formulas are searched a stretch of time ahead, on one rank so that all agree."""
+    """The times at which coefficients jump or kink (switches) or may hold a pulse (landmarks).
+
+    The formulas are searched a stretch of time ahead, on one rank so that all ranks agree.
+    """
 
     def __init__(self, equation: Equation, comm: MPI.Intracomm) -> None:
         self._equation, self._comm = equation, comm
@@ -45,7 +50,7 @@ class Switches:
         )
 
     def first_within(self, start: float, end: float) -> float | None:
-        """The first switch that is clear of both ends."""
+        """Return the first switch between ``start`` and ``end`` but at neither, or None."""
         if not self._equation.driven:
             return None
         margin = time_rounding(start, end)
@@ -57,6 +62,7 @@ class Switches:
         return first
 
     def is_at(self, time: float, step: float) -> bool:
+        """Return whether there is a switch at ``time``, to within round-off."""
         if not self._equation.driven:
             return False
         margin = time_rounding(time - step, time + step)
@@ -64,7 +70,7 @@ class Switches:
         return bool(len(_between(switches, time - margin, time + margin)))
 
     def landmarks(self, start: float, end: float, places: Sequence[Place]) -> list[float]:
-        """The times at which a formula may hold a pulse, everywhere or at one of ``places``."""
+        """Return the times at which a formula may hold a pulse, everywhere or at ``places``."""
         stretch = self._stretch(start, end)
         for place in places:
             if place not in stretch.by_place:
@@ -74,7 +80,7 @@ class Switches:
         return np.unique(np.concatenate([_between(each, start, end) for each in found])).tolist()
 
     def _regrouping(self, start: float, end: float) -> float | None:
-        """The time at which a coupling becomes exactly 0, or stops being so.
+        """Return the time at which a coupling becomes exactly 0 or stops being so, or None.
 
         The damping's μ jumps there, however smooth the coupling is: the tail of a Gaussian pulse
         joins two components from the moment that it no longer underflows.
@@ -94,6 +100,7 @@ class Switches:
         return after
 
     def _stretch(self, start: float, end: float) -> _Stretch:
+        """Return a searched stretch that holds the step with room to spare, old or new."""
         reach = end - start
         for stretch in self._stretches:
             if stretch.start < start - reach / 2 and end + reach / 2 < stretch.end:

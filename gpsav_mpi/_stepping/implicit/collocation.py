@@ -12,6 +12,8 @@ from .energy_shift import EnergyShift, turn_phase
 
 
 class Collocation(Scheme):
+    """The base class of the schemes that solve Gauss collocation equations."""
+
     def __init__(self, equation: Equation, state: State, stages: int, c0: float) -> None:
         storage = Exchange(state.grid, equation.components * stages, np.complex128).storage
         self._storage = storage
@@ -51,12 +53,12 @@ class Collocation(Scheme):
         turn_phase(self.state.grid, self.state.psi, np.ones(self.equation.components))
 
     def _sample(self, step: float, end: float) -> RealField:
-        """Sample the drive over the step. Gives the energy shifts at the same times."""
+        """Sample the drive over the step, and return the energy shifts at the same times."""
         self.drive.sample(self.state.time, end)
         return self.shift.at_samples(step, self.drive.start if self.equation.driven else None)
 
     def _predict(self, step: float, shifts: RealField) -> RealField:
-        """Give the solver its first guess. Returns the phases that the shifts take away."""
+        """Give the solver its first guess, and return the phases that the shifts take away."""
         if again := self._last_start == self.state.time:
             turned, shifts_before = 0 * self._last_angles, self._last_shifts[0]
         else:
@@ -67,4 +69,5 @@ class Collocation(Scheme):
         return self._last_angles
 
     def _angles(self, step: float, shifts: RealField) -> RealField:
+        """Return the integral of each component's shift over the step: the phase to put back."""
         return step * (shifts[0] + self.method.weights @ (shifts[1:-1] - shifts[0]))

@@ -30,7 +30,10 @@ class DissipatingStep(NamedTuple):
 
 
 class Dissipation:
-    """Its arrays have a row for each stage and a column for each component."""
+    """The gains and the losses of the SAV scheme's steps.
+
+    Its arrays have a row for each stage and a column for each component.
+    """
 
     def __init__(self, equation: Equation, method: Gauss) -> None:
         self._equation, self._terms, self._method = equation, equation.terms, method
@@ -41,6 +44,7 @@ class Dissipation:
     def begin(
         self, start: float, step: float, numbers: Numbers, shifts: RealField
     ) -> DissipatingStep:
+        """Return what is known before a step is solved, with a first guess of the gains ν."""
         damping, joined = numbers.damping[:, None], self._terms.joined(numbers.strengths)
         mu = numbers.chemical_potential
         if not self._equation.holds_mu:
@@ -52,7 +56,7 @@ class Dissipation:
         return DissipatingStep(start, step, numbers, shifts, joined, keeps_mass, gains)
 
     def gains(self, step: DissipatingStep, sums: StageSums, used: RealField | None) -> RealField:
-        """ν. If damping keeps the mass, ``used`` is moved by what would undo the mass's change.
+        """Return the gains ν. If damping keeps the mass, correct ``used`` so that it does.
 
         That gives μ = Re⟨G, U⟩ / ⟨U, U⟩ at each stage, without a transform to find G.
         """
@@ -67,7 +71,7 @@ class Dissipation:
     def account(
         self, step: DissipatingStep, sums: StageSums, gains: RealField, energy_changes: RealField
     ) -> dict[str, float]:
-        """What the solved step loses, by column, summed by its own Gauss rule."""
+        """Return what the solved step loses, by diagnostics column, summed by its Gauss rule."""
         terms, weights, damping = self._terms, self._method.weights, step.numbers.damping[:, None]
         refuse_vanishing_mass(sums.masses.sum(axis=1).min(), step.start)
         if step.keeps_mass and step.length * damping.min() > _LEAST_DAMPING:
@@ -81,11 +85,12 @@ class Dissipation:
         return {name: float(amount) for name, amount in lost.items()}
 
     def _losses(self, step: DissipatingStep, sums: StageSums) -> RealField:
-        """τ times the rate at which each loss takes mass."""
+        """Return τ times the rate at which each loss takes mass."""
         place = self._terms.losses
         return step.length * step.numbers.strengths[:, place] * sums.integrals[:, place]
 
     def _predicted_mu(self, start: float, step: float, shifts: RealField) -> RealField:
+        """Return μ at the stages, extrapolated from the last step, or failing that the shifts."""
         if self._last is None or step > LONGEST_EXTRAPOLATION * self._last[1]:
             return shifts
         (last_start, last_step, mu), method = self._last, self._method

@@ -1,4 +1,4 @@
-"""Step with V − shift, and put the phase back afterwards.
+"""The energy shift: a step is taken with V − shift, and the phase is put back afterwards.
 
 The schemes turn a mode of energy E by about Eτ only while Eτ is small. A constant in V adds to
 every E, and would slow all motion. With the chemical potential μ as the shift, it drops out.
@@ -17,14 +17,16 @@ from ..scheme import Scheme
 # While |μ|τ is below this, a fixed step is left unshifted, as in the paper. It is a hair above 0.2,
 # which round numbers can hit exactly, so that round-off does not decide.
 UNSHIFTED_BELOW = 0.2 + 1e-9
-# After so much of the mass is lost, what is left of it and of the energy has too few digits.
+# With less than this share of the mass left, subtracting the losses leaves too few digits.
 _LEAST_LEFT = 1e-3
 
 
 class EnergyShift:
-    """``given`` is a constant to use. Without one it is μ, wherever |μ|τ reaches ``threshold``.
+    """The choice of the energy shift for each step.
 
-    Each component has its own, but those that a coupling joins share one.
+    ``given`` is a constant that the user chose. Without one the shift is μ wherever |μ|τ reaches
+    ``threshold``, and otherwise 0. Each component has its own shift, but components that a coupling
+    joins share one.
     """
 
     def __init__(self, scheme: Scheme) -> None:
@@ -36,14 +38,14 @@ class EnergyShift:
         self.given: float | None = None
         self.threshold = UNSHIFTED_BELOW
         self.energy_is_kept = False
-        # What the last measurement found, before the work and the losses up to then.
+        # The last measured energy and mass, with the work and the losses up to then undone.
         self._energy = self._mass = self._mass_then = 0.0
         self._known_state: tuple[float | None, float] | None = None
 
     def at_samples(self, step: float, now: RealField | None) -> RealField:
-        """For each time that the drive was sampled at, each component's shift.
+        """Return each component's shift at each time that the drive was sampled at.
 
-        It follows a trap that moves. ``now`` is the drive's row at the state's time, if driven.
+        The shift follows a moving trap. ``now`` is the drive's row at the state's time, if driven.
         """
         drive = self._drive
         shape = (len(drive.samples), self._terms.components)
@@ -64,15 +66,16 @@ class EnergyShift:
         return shifts * (step * abs(shifts).max(axis=0) >= self.threshold)
 
     def note_state(self) -> None:
-        """The state was reached by this scheme's own steps, so its energy is still known."""
+        """Note that this scheme's own steps led to the state, so that its energy is still known."""
         if self._mass:
             self._known_state = (self._state.q, self._state.work)
 
     def invalidate(self) -> None:
+        """Have μ measured afresh for the next step."""
         self._known_state = None
 
     def _mu_from_energy(self, now: RealField | None) -> float | None:
-        """Measuring μ takes a transform. For one component it follows from the energy."""
+        """Return μ from the known energy of one component, which saves a transform, or None."""
         state = self._state
         mass = self._mass - mass_lost(state)
         is_known = self._known_state == (state.q, state.work)
@@ -82,7 +85,7 @@ class EnergyShift:
         return float(energy + self._nonlinear_energies(now) @ self._excess_powers) / mass
 
     def _measure(self, now: RealField | None) -> RealField:
-        """Each component's μ, less what a coupling to the others adds."""
+        """Measure and return each component's μ, less what a coupling to the others adds."""
         state, drive = self._state, self._drive
         row = drive.row_at(state.time) if now is None else now
         sums, masses = self._observer.spectral_sums(state.psi, self._symbols), drive.masses
@@ -116,6 +119,7 @@ def turn_phase(grid: Grid, psi: Field, angles: RealField) -> None:
 
 @lean_kernel
 def _shear(psi: Field, outer: float, inner: float, sign: float) -> None:
+    """Rotate each value in the complex plane by three shears, and multiply it by ``sign``."""
     for plane in range(psi.shape[0]):
         for column in range(psi.shape[1]):
             value = psi[plane, column]

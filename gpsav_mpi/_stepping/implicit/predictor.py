@@ -18,7 +18,10 @@ from ..split.sub_steps import SplitStage, SubSteps
 
 
 class Predictor:
-    """``values`` is where they go, indexed [component, stage, x, y, z]."""
+    """The first guess of the stage values, for a step that is solved in part.
+
+    The guess is written to ``values``, which is indexed [component, stage, x, y, z].
+    """
 
     def __init__(self, scheme: Scheme, storage: NDArray[Any], values: Field) -> None:
         grid = scheme.state.grid
@@ -27,10 +30,11 @@ class Predictor:
         self._values = values.reshape(*values.shape[:2], grid.layout.block[0], -1)
 
     def predict(self, psi: Field, step: float) -> None:
-        """For the step that the drive has sampled, with no energy shift."""
+        """Write the stage values of the step that the drive has sampled, with no energy shift."""
         self._sub_steps.take(self._sub_steps.stages(step), psi, self._pass_node)
 
     def _pass_node(self, stage: SplitStage, tile: Field, first: int) -> None:
+        """Kick a tile up to a Gauss node, store its values there, and kick it onwards."""
         kick, (before, after) = self._sub_steps.kick, stage.lengths
         if before:
             if stage.mixings:

@@ -25,10 +25,10 @@ from ..solver.stage_kernels import GaussStages, stage_sums
 from ..solver.stage_solver import StageSums
 
 _NEARLY_STATIONARY = 0.01  # τ‖G − μψ‖/‖ψ‖
-# The interactions' turn of the phase in a step. Below the first, the auxiliary variables can take
-# up less and less, and below the second nothing.
+# Bounds on the phase that the interactions turn in a step. Below _WEAK the auxiliary variables can
+# absorb less and less of an error in the energy, and below _NEGLIGIBLE none.
 _WEAK, _NEGLIGIBLE = 1e-3, 1e-6
-_LINEAR_MOVE = 1e-8  # relative to ψ. What a longer one does to the energy must be measured.
+_LINEAR_MOVE = 1e-8  # relative to ψ. After a longer move the energy is measured again.
 _MIDPOINT = np.array([[0.5]]), np.array([[1.0]])
 
 
@@ -38,13 +38,14 @@ class ProjectedStep(NamedTuple):
     length: float
     joined: RealField  # see TermSet.joined
     coefficients: Instant | None  # None while they change, when there is no energy to keep
-    error_share: float  # of the usual error, that the solver may leave; 0 solves in full
+    error_share: float  # the share of the usual error that the solver may leave; 0 solves in full
 
 
 class Projection:
-    """``storage`` is that of an idle exchange, and ``spare`` a field that is free between solves.
+    """The correction that restores the mass and the energy after a step solved in part.
 
-    While the drive moves there is no energy to keep, and only the mass is put back.
+    ``storage`` is the buffer of an idle exchange, and ``spare`` a field that is free between
+    solves. While the coefficients change, no energy is conserved, and only the mass is put back.
     """
 
     def __init__(self, scheme: Scheme, storage: NDArray[Any], spare: Field) -> None:
@@ -53,7 +54,7 @@ class Projection:
         self._auxiliaries, self._layout = scheme.auxiliaries, state.grid.layout
         self._gradient = Gradient(state.grid, equation, self._long_range, storage, spare)
         self._stage_sums = pinned(with_terms(stage_sums, equation.terms, False))
-        # States that have the energy last measured: a step's start, its end, and its two halves.
+        # Fingerprints of states with the energy last measured: a step's ends, and its halves' ends.
         self._known: deque[tuple[Any, ...]] = deque(maxlen=4)
         self._energy, self._mass, self._offsets = 0.0, 0.0, np.zeros(equation.components)
 
@@ -107,7 +108,10 @@ class Projection:
         return float(excess - 2 * length * spread)
 
     def _move(self, along_psi: RealField, along_gradient: float) -> None:
-        """Φ must be that of ψ."""
+        """Add ``along_psi`` · ψ + ``along_gradient`` · G to ψ, and update the q_a to match.
+
+        The nonlocal potential Φ must already have been computed from ψ.
+        """
         terms, state, layout = self._terms, self._state, self._layout
         psi, move = layout.planes(state.psi), layout.planes(self._gradient.values)
         _combine(move, psi, along_psi, along_gradient)
@@ -122,12 +126,12 @@ class Projection:
         return self._gradient.evaluate(self._state.psi, now, self._offsets)
 
     def _energy_from(self, sums: GradientSums, now: Instant) -> float:
-        """Less the offsets times the masses, which are kept."""
+        """Return the modified energy minus Σ offset · mass, which cancels in differences."""
         strengths = now.strengths[self._terms.nonlinear]
         return float(sums.linear.sum() + strengths @ self._auxiliaries.integrals)
 
     def _fingerprint(self, now: Instant) -> tuple[Any, ...]:
-        """Of this rank's share of all that the energy depends on. The user may change any of it."""
+        """Return a fingerprint of this rank's share of all that the energy depends on."""
         fields = [self._state.psi, now.traps] if self._drive.traps.varies else [self._state.psi]
         return (
             *(_fletcher(field.reshape(-1).view(np.uint64)) for field in fields),
@@ -138,12 +142,13 @@ class Projection:
 
 
 def _rescaling(gained: RealField, masses: RealField) -> RealField:
-    """The ε for which (1 + ε)ψ has shed what it gained. ``masses`` include the gain."""
+    """Return the ε for which (1 + ε)ψ loses the mass it gained. ``masses`` include the gain."""
     return np.expm1(np.log1p(-gained / np.maximum(masses, 1e-300)) / 2)
 
 
 @lean_kernel
 def _combine(move: Field, psi: Field, along_psi: RealField, along_move: float) -> None:
+    """Set ``move`` to ``along_psi`` · ψ + ``along_move`` · ``move``."""
     for c in range(len(psi)):
         for plane in range(psi.shape[1]):
             for column in range(0, psi.shape[2], LANES):
@@ -153,7 +158,10 @@ def _combine(move: Field, psi: Field, along_psi: RealField, along_move: float) -
 
 @lean_kernel
 def _fletcher(words: NDArray[np.uint64]) -> tuple[Any, Any]:
-    """A checksum at the speed of memory. High bits are folded down, or two signs would cancel."""
+    """Return Fletcher's checksum of ``words``, which runs at the speed of memory.
+
+    High bits are folded down, or two changes of sign would cancel.
+    """
     plain = running = np.uint64(0)
     for k in range(len(words)):
         plain += words[k] ^ (words[k] >> np.uint64(31))

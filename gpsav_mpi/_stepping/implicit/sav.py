@@ -16,13 +16,15 @@ from .energy_shift import turn_phase
 from .predictor import Predictor
 from .projection import ProjectedStep, Projection
 
-# The shares of a step's allowance that may be left unsolved: as a rule, and while it is measured.
+# The share of a step's allowed error that may be left unsolved: usually, and in a measured step.
 _UNSOLVED, _UNSOLVED_IF_MEASURED = 0.25, 0.03
 _MOST_UNSOLVED = 1e-5
 _STEPS_A_RENEWAL = 8  # of the auxiliary variables, under a tolerance while no energy is kept
 
 
 class Sav(Collocation):
+    """The SAV Gauss scheme, of any even order."""
+
     def __init__(self, equation: Equation, state: State, order: int, c0: float) -> None:
         super().__init__(equation, state, order // 2, c0)
         self._butcher = self.method.integrate @ self.method.from_nodes
@@ -45,7 +47,10 @@ class Sav(Collocation):
 
     @property
     def error_indicators(self) -> list[float]:
-        """What is left unsolved must not pass for a change of the motion."""
+        """The size of the step's highest term, but no less than the allowed error of a step.
+
+        Otherwise what is left unsolved would pass for a change of the motion.
+        """
         return [max(self.solver.highest_term, self._least_indicator)]
 
     @property
@@ -61,7 +66,10 @@ class Sav(Collocation):
             self.shift.invalidate()
 
     def synchronise(self) -> None:
-        """Another model may have stepped the state, with terms too weak to keep the gaps small."""
+        """Catch up with changes to the state, and renew auxiliary variables that have gone stale.
+
+        Another model may have stepped the state, with terms too weak to keep the gaps small.
+        """
         super().synchronise()
         state = self.state
         if state.internal.sensitivities is self._own_sensitivities:
@@ -94,7 +102,10 @@ class Sav(Collocation):
         self._own_sensitivities = state.internal.sensitivities
 
     def _is_renewal_due(self, step: float, end: float) -> bool:
-        """A tolerance keeps the gaps from adding up, wherever there is no energy to keep."""
+        """Return whether to renew all the auxiliary variables after this step.
+
+        Under a tolerance, renewals keep the gaps from adding up wherever no energy is conserved.
+        """
         if not self._tolerance:
             return False
         if self.switches.is_at(end, step):
@@ -103,7 +114,7 @@ class Sav(Collocation):
         return changes_energy and (self.state.step + 1) % _STEPS_A_RENEWAL == 0
 
     def _account_for_renewal(self, changes: RealField, strengths: RealField) -> None:
-        """Count what a renewal does to the modified energy, so that the balance still closes."""
+        """Record a renewal's change of the modified energy as work or loss, to keep the balance."""
         energy = float(strengths[self.equation.terms.nonlinear] @ changes)
         if self.equation.dissipates:
             add_losses(self.state, {ENERGY: -energy})
@@ -113,7 +124,9 @@ class Sav(Collocation):
             self.shift.note_state()
 
     def _collocate(self, step: float, shifts: RealField) -> None:
-        """For each integral F that is not quadratic, with its strength c and σ_i = (2F(U_i) + C)^½:
+        """Solve the collocation equations of one step, and update the state.
+
+        For each integral F that is not quadratic, with its strength c and σ_i = (2F(U_i) + C)^½:
 
         k_i = −i (L_h U_i + Σ c (Q_i / σ_i) ∂F/∂Ū_i)        U_i = ψ + τ Σ a_ij k_j
         l_i = 2 Re⟨k_i, ∂F/∂Ū_i⟩ / σ_i                      Q_i = q + τ Σ a_ij l_j

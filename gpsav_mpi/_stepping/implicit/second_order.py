@@ -24,18 +24,23 @@ _MOST_PASSES, _SETTLED = 30, 1e-15  # of the Crank-Nicolson step
 
 
 class _SecondOrder(Collocation):
+    """The base class of the second-order schemes, built on the implicit midpoint rule."""
+
     def __init__(self, equation: Equation, state: State, order: int, c0: float) -> None:
         super().__init__(equation, state, 1, 0.0)
 
     @property
     def _beta(self) -> float:
-        """At the middle of the sampled step."""
+        """The interaction strength β at the middle of the sampled step."""
         return float(self.drive.at_stages.strengths[0, 0])
 
     def _midpoint(
         self, start: Field, span: float, shifts: RealField, extra: RealField | float, g: float
     ) -> Field:
-        """The change over ``span`` under  i ψ_t = (L − shift + extra + g|ψ|²) ψ."""
+        """Return the midpoint rule's change of ``start`` over the time ``span``.
+
+        The equation is i ψ_t = (L − shift + extra + g|ψ|²) ψ.
+        """
         drive, strengths = self.drive, np.array([[g, 0.0]])
         self.solver.set_fields(drive.traps.at_stages + extra, drive.loss_profiles.at_stages)
         omega = drive.at_stages.omega.copy()
@@ -45,6 +50,7 @@ class _SecondOrder(Collocation):
         return self.solver.slopes[0, 0]
 
     def _crank_nicolson(self, step: float, end: float) -> None:
+        """Take one Crank-Nicolson step, by repeating a midpoint step until its density settles."""
         psi, grid = self.state.psi, self.state.grid
         shifts = self._sample(step, end)
         beta, angle = self._beta, self._predict(step, shifts)
@@ -61,7 +67,10 @@ class _SecondOrder(Collocation):
         raise NotConverged(f"did not settle in {_MOST_PASSES} passes")
 
     def _accept(self, step: float, after: Field, angle: RealField, shifts: RealField) -> None:
-        """``after`` still lacks the phase ``angle``, which the energy shift took from it."""
+        """Make ``after`` the state's ψ, and add the drive's work.
+
+        ``after`` still lacks the phase ``angle``, which the energy shift took from it.
+        """
         state, drive = self.state, self.drive
         with np.errstate(over="ignore"):
             quartic = quartic_integral(state.grid, after)
@@ -94,7 +103,10 @@ class _SecondOrder(Collocation):
 
 
 class Cnfd(_SecondOrder):
-    """i(ψ⁺ − ψ)/τ = [L_fd + β(|ψ⁺|² + |ψ|²)/2] (ψ⁺ + ψ)/2  (Bao and Cai)."""
+    """The Crank-Nicolson finite-difference scheme of Bao and Cai.
+
+    i(ψ⁺ − ψ)/τ = [L_fd + β(|ψ⁺|² + |ψ|²)/2] (ψ⁺ + ψ)/2
+    """
 
     finite_differences = True
 
@@ -103,11 +115,11 @@ class Cnfd(_SecondOrder):
 
 
 class _ThreeLevel(_SecondOrder):
-    """Steps from the level before, ψ⁻, to ψ⁺. At LIFP's start ψ⁻ is ψ itself, no time earlier.
+    """The base class of the schemes that leap from the time level before, ψ⁻, to the next, ψ⁺.
 
-    That first step, like any of a new length, is off by O(τ²) once, which keeps order 2. It
-    also keeps the mass and energy exactly as they were at the start. No leap spans a switch
-    of the drive: the scheme starts afresh there.
+    LIFP starts with ψ⁻ = ψ, at the same time. That first step, like any of a new length, is off by
+    O(τ²) once, which keeps order 2. It also keeps the mass and energy exactly as they were at the
+    start. No leap spans a switch of the drive: the scheme starts afresh there.
     """
 
     def advance(self, step: float, end: float) -> None:
@@ -120,10 +132,11 @@ class _ThreeLevel(_SecondOrder):
         self._accept(step, after, angle, drive.samples[:, :1] * is_shifted)
 
     def step_error(self, step: float, end: float, whole: Field, pieces: int) -> StepError:
-        """Two half steps of the midpoint rule stand in for the exact solution.
+        """Estimate a step's error, with two half steps of the midpoint rule as the reference.
 
-        Against ``whole`` they show the gap between the even and the odd levels, which does not add
-        up from step to step. So what a step adds is taken from a leap over their middle.
+        Their distance from ``whole`` shows the gap between the even and the odd time levels, which
+        does not add up from step to step. So what a step adds is taken from a leap over their
+        middle.
         """
         state, grid = self.state, self.state.grid
         start, middle = state.psi.copy(), state.time + step / 2
@@ -137,6 +150,7 @@ class _ThreeLevel(_SecondOrder):
         return StepError(local, relative_distance(grid, whole, halves))
 
     def _midpoint_step(self, step: float, end: float) -> Field:
+        """Return ψ after one step of the implicit midpoint rule, and leave the state as it is."""
         psi, shifts = self.state.psi, self._sample(step, end)
         after = psi + self._midpoint(psi, step, shifts, 0.0, self._beta)
         turn_phase(self.state.grid, after, step * shifts[1])
@@ -145,7 +159,7 @@ class _ThreeLevel(_SecondOrder):
     def _next_level(
         self, before: Field, earlier: float, step: float, end: float
     ) -> tuple[Field, RealField, bool]:
-        """ψ⁺ less the shift's phase, that phase, and whether there was a shift."""
+        """Return ψ⁺ without the energy shift's phase, that phase, and whether there is a shift."""
         state, drive = self.state, self.drive
         now = drive.row_at(state.time) if self.equation.driven else None
         drive.sample(state.time - earlier, end)
@@ -162,6 +176,7 @@ class _ThreeLevel(_SecondOrder):
         return after, step * (present + shifts[-1]) / 2, bool(shifts.any())
 
     def _level_before(self) -> tuple[Field, float]:
+        """Return ψ⁻ and how much earlier it is, or ψ and 0 if the state has no ψ⁻."""
         state = self.state
         return (state.psi, 0.0) if state.previous is None else (state.previous, state.previous_step)
 
@@ -172,12 +187,18 @@ class _ThreeLevel(_SecondOrder):
 
 
 class Sifd(_ThreeLevel):
-    """i(ψ⁺ − ψ⁻)/(2τ) = L_fd (ψ⁺ + ψ⁻)/2 + β|ψ|²ψ  (Bao and Cai)."""
+    """The semi-implicit finite-difference scheme of Bao and Cai.
+
+    i(ψ⁺ − ψ⁻)/(2τ) = L_fd (ψ⁺ + ψ⁻)/2 + β|ψ|²ψ
+    """
 
     finite_differences = True
 
     def advance(self, step: float, end: float) -> None:
-        """A rough start would set the even and the odd levels apart, and their gap grows."""
+        """Take a leap, or a Crank-Nicolson step at the start and after a switch.
+
+        A rougher start would set the even and the odd time levels apart, and their gap grows.
+        """
         if self.state.previous is None or self.switches.is_at(self.state.time, step):
             self._crank_nicolson(step, end)
         else:
@@ -192,7 +213,10 @@ class Sifd(_ThreeLevel):
 
 
 class Lifp(_ThreeLevel):
-    """i(ψ⁺ − ψ⁻)/(2τ) = [L_h + β|ψ|²] (ψ⁺ + ψ⁻)/2  (Cui, Cai and Wang)."""
+    """The linearly implicit Fourier pseudo-spectral scheme of Cui, Cai and Wang.
+
+    i(ψ⁺ − ψ⁻)/(2τ) = [L_h + β|ψ|²] (ψ⁺ + ψ⁻)/2
+    """
 
     def _leap(self, before: Field, span: float, shifts: RealField, mean_field: RealField) -> Field:
         return before + self._midpoint(before, span, shifts, mean_field, 0.0)

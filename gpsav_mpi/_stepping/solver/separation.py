@@ -22,7 +22,7 @@ _WALL = 0.5  # the remainder's height over that of the other parts
 def separate(
     grid: Grid, traps: RealField, row: int, remainder: NDArray[Any]
 ) -> tuple[RealField, RealField, float]:
-    """V_x on this rank's planes and V_yz on its x-lines, and the largest remainder.
+    """Return V_x on this rank's planes, V_yz on its x-lines, and the largest remainder.
 
     ``traps`` and ``remainder``, whose ``row`` is filled in, are indexed [stage, row, plane,
     column]. The middle stage decides the split.
@@ -46,6 +46,7 @@ def separate(
 
 @kernel
 def _lowest_above(trap: RealField, along_x: RealField) -> RealField:
+    """Return the minimum of V − V_x over this rank's planes, for each column."""
     lowest = np.full(trap.shape[1], np.inf)
     for plane in range(trap.shape[0]):
         for column in range(trap.shape[1]):
@@ -57,6 +58,7 @@ def _lowest_above(trap: RealField, along_x: RealField) -> RealField:
 def _subtract(
     traps: RealField, row: int, along_x: RealField, across: RealField, out: NDArray[Any]
 ) -> None:
+    """Set a row of ``out`` to the remainder V − V_x − V_yz, at every stage."""
     for stage in range(len(traps)):
         for plane in range(len(along_x)):
             source, target, of_x = traps[stage, row, plane], out[stage, row, plane], along_x[plane]

@@ -38,28 +38,34 @@ from ..._space.grid import Field, RealField
 
 
 class GaussStages(NamedTuple):
-    """The stage values are U = ψ + integrate · K, and their slopes τk = to_nodes · K."""
+    """The fields and matrices that give the values and slopes at the Gauss stages.
+
+    The stage values are U = ψ + integrate · K, and their slopes τk = to_nodes · K.
+    """
 
     psi: Field
     slopes: Field
     integrate: RealField
     to_nodes: RealField
-    phi: RealField  # [stage, component, plane, column]: their densities convolved, if need be
+    phi: RealField  # [stage, component, plane, column]: Φ, if the model has a nonlocal term
 
 
 class StageTerms(NamedTuple):
-    """What acts on U point by point. The first index is the stage, or 0 for all of them."""
+    """The pointwise terms of the equation at each Gauss stage.
+
+    A field that is constant in time has one stage, which serves for all.
+    """
 
     traps: RealField  # [stage, component or 0, plane, column]
     loss_profiles: RealField  # [stage, row, plane, column]: the strengths that vary in space
-    offsets: RealField  # [stage, component]: constants to take from the traps
+    offsets: RealField  # [stage, component]: constants to subtract from the traps
     strengths: RealField  # [stage, a] for each integrand, then the gain ν of each component
     damping: RealField  # [stage]
 
 
 @inlined
 def mix(matrix: NDArray[Any], row: int, values: Lanes, first: int) -> Lanes:
-    """One entry of a matrix times the part of a stack of lanes that starts at ``first``."""
+    """Return one row of a matrix times the part of a stack of lanes that starts at ``first``."""
     result = matrix[row, 0] * values[first]
     for j in range(1, matrix.shape[1]):
         result += matrix[row, j] * values[first + j]
@@ -68,7 +74,7 @@ def mix(matrix: NDArray[Any], row: int, values: Lanes, first: int) -> Lanes:
 
 @inlined
 def load_stage(fields: NDArray[Any], stage: int, row: int, plane: int, column: int) -> Lanes:
-    """From fields that may be the same at every stage, and in every row."""
+    """Load lanes from fields in which a single stage, or a single row, serves for all."""
     return load(fields, (min(stage, len(fields) - 1), min(row, fields.shape[1] - 1), plane, column))
 
 
@@ -82,7 +88,7 @@ def extrapolate(
     phases: Field,
     shift_changes: RealField,
 ) -> None:
-    """K = phase · matrix K, and K₀ gains i · shift_change · ψ, for each component."""
+    """Set K to phase · matrix K, and add i · shift_change · ψ to K₀, for each component."""
     stages = len(matrix)
     k = stack(zero_like(slopes), stages)
     for c in range(len(psi)):
@@ -100,7 +106,10 @@ def extrapolate(
 def slopes_from_values(
     slopes: Field, first: int, planes: int, psi: Field, matrix: RealField, phases: Field
 ) -> None:
-    """From stage values U in ``slopes`` to K = matrix (phase · U − ψ). Phases go by [stage, c]."""
+    """Replace the stage values U in ``slopes`` by K = matrix (phase · U − ψ).
+
+    ``phases`` is indexed [stage, component].
+    """
     stages = len(matrix)
     changes = stack(zero_like(slopes), stages)
     for c in range(len(psi)):
@@ -116,7 +125,7 @@ def slopes_from_values(
 
 @lean_kernel
 def stage_values(tile: Field, first: int, given: GaussStages) -> None:
-    """tile = U."""
+    """Fill the tile with the stage values U."""
     psi, slopes, integrate, _, _ = given
     stages = len(integrate)
     k = stack(zero_like(slopes), stages)
@@ -132,7 +141,7 @@ def stage_values(tile: Field, first: int, given: GaussStages) -> None:
 
 @lean_kernel
 def stage_densities(given: GaussStages) -> None:
-    """phi = |U|², for all planes."""
+    """Fill ``phi`` with the stages' densities |U|², on all planes."""
     psi, slopes, integrate, _, phi = given
     stages = len(integrate)
     k = stack(zero_like(slopes), stages)
@@ -204,7 +213,7 @@ def residual(
     step: float,
     unit: float,
 ) -> None:
-    """out = (τ W⁻¹[−(i + γ) G + (ν − R) U] − K) / unit.
+    """Set ``out`` to the residual (τ W⁻¹[−(i + γ) G + (ν − R) U] − K) / unit.
 
     G is the energy's gradient at U, and R the losses' rate. ``derivatives`` holds the two
     differential parts of L_h U. If the model dissipates, ``mass_changes`` gains 2τ Σ Re(Ū [...]).
@@ -257,7 +266,7 @@ def residual(
 
 @template
 def energy_changes(out: RealField, given: GaussStages, pointwise: StageTerms, step: float) -> None:
-    """out[stage] = τ Σ 2 Re(Ḡ k), once the stages are solved.
+    """Add τ Σ 2 Re(Ḡ k), the energy's change, to out[stage], once the stages are solved.
 
     G takes no transform here, since it follows from  k = −(i + γ) G + (ν − R) U.
     """
@@ -314,6 +323,7 @@ def rescale(
 
 @lean_kernel
 def add_correction(slopes: Field, first: int, tile: NDArray[Any], unit: float) -> None:
+    """Add the correction in the tile, times ``unit``, to K."""
     fields, planes, columns = tile.shape
     for j in range(fields):
         for plane in range(planes):
@@ -341,7 +351,10 @@ def sizes(out: RealField, first: int, planes: int, psi: Field, slopes: Field) ->
 
 @lean_kernel
 def step_sums(out: RealField, psi: Field, slopes: Field) -> None:
-    """out[component] = Σ|ψ + K₀|² − Σ|ψ|², with the round-off of the change, and Σ|K_last|²."""
+    """Put each component's change of mass, Σ|ψ + K₀|² − Σ|ψ|², and its Σ|K_last|² in ``out``.
+
+    The change is summed directly, so its round-off is relative to the change and not to the mass.
+    """
     stages = len(slopes) // len(psi)
     for c in range(len(psi)):
         last = zero_like(out)
@@ -367,7 +380,7 @@ def drop_noise(change: RealField, values: RealField, share: float, floors: RealF
 
 @lean_kernel
 def weighted_size(values: RealField, rows: RealField, columns: RealField) -> float:
-    """rows · |values| · columns."""
+    """Return rows · |values| · columns."""
     size = 0.0
     for i in range(len(rows)):
         for a in range(len(columns)):

@@ -1,4 +1,4 @@
-"""Solve the collocation equations:
+"""The outer iteration, which solves the collocation equations for the slopes K.
 
     K = τ W⁻¹[−(i + γ) G(U) + (ν − R(U)) U],        U = ψ + W X K
 
@@ -43,7 +43,7 @@ _GAIN_NOISE = 2e-16  # in τν, as a share of ‖Δψ‖/‖ψ‖
 # mostly chase their error. So at first it is held, and K is rescaled after each outer iteration.
 # Strong damping needs more than that.
 _OUTER_WITH_HELD_GAINS = 3
-# The share of a correction that comes back through Φ, over τ c n.
+# The share of a correction that comes back through Φ is this times τ · strength · density.
 _PHI_FEEDBACK = 0.3
 _UNDONE = 0.1  # about the share of a change of ν that the rescaling misses
 
@@ -53,8 +53,8 @@ class StageSums(NamedTuple):
 
     integrals: RealField  # ∫f_a
     masses: RealField  # by component; found only for a model that is driven or dissipates
-    integral_changes: RealField  # τ d/dt of the first, for the energies
-    mass_changes: RealField  # τ d/dt of the second
+    integral_changes: RealField  # τ d/dt of the integrals, for the energies
+    mass_changes: RealField  # τ d/dt of the masses
 
     @classmethod
     def unpack(cls, sums: RealField, integrands: int) -> "StageSums":
@@ -70,14 +70,14 @@ Strengths = Callable[[StageSums, RealField | None], RealField]
 
 
 class StageEquations(NamedTuple):
-    """What changes from step to step. The arrays have a row for each stage."""
+    """The coefficients of one step's collocation equations. Arrays have a row for each stage."""
 
     step: float
     omega: RealField
     damping: RealField
-    offsets: RealField  # by component: constants to take from the traps
+    offsets: RealField  # by component: constants to subtract from the traps
     strengths: Strengths
-    allowed_error: float = 0.0  # in K, relative to ψ. Without one they are solved to round-off.
+    allowed_error: float = 0.0  # in K, relative to ψ. If 0, K is solved to round-off.
 
 
 class _Solve(NamedTuple):
@@ -92,7 +92,10 @@ class _Solve(NamedTuple):
 
 
 class StageSolver:
-    """Keeps K, in ``slopes``, from one solve to the next, as the start of the iteration."""
+    """The solver of the collocation equations.
+
+    It keeps K, in ``slopes``, from one solve to the next, as the start of the iteration.
+    """
 
     def __init__(
         self,
@@ -149,7 +152,10 @@ class StageSolver:
         self._sweeps = self._new_sweeps((self._traps, self._profiles), np.complex128)
 
     def set_fields(self, traps: RealField, profiles: RealField) -> None:
-        """Indexed [stage, row, x, y, z], with one stage if they stand still. Used, not copied."""
+        """Use these traps and loss profiles from now on, without copying them.
+
+        They are indexed [stage, row, x, y, z], with one stage if they are constant in time.
+        """
         self._traps, self._profiles = self._as_planes(traps), self._as_planes(profiles)
         self._sweeps.set_fields(self._traps, self._profiles)
 
@@ -185,7 +191,7 @@ class StageSolver:
         self._prediction, self._last_step, self._last_solve = None, 0.0, LastSolve()
 
     def solve(self, psi: Field, given: StageEquations) -> tuple[StageSums, RealField]:
-        """Find K. Gives the stages' sums, and the rows of g and ν that they were reached with."""
+        """Solve for K. Return the stages' sums, and the rows of g and ν that they belong to."""
         try:
             with np.errstate(all="ignore"):  # a diverging iteration is reported as such
                 solution = self._refine(*self._begin(self._stages(psi), given))
@@ -198,7 +204,7 @@ class StageSolver:
         return solution
 
     def energy_changes(self, psi: Field, given: StageEquations, g: RealField) -> RealField:
-        """At each solved stage, τ times the rate at which the shifted energy is dissipated."""
+        """Return τ times the rate at which dissipation changes the shifted energy, by stage."""
         changes = np.zeros(len(g))
         self._energy_changes(changes, self._stages(psi), self._pointwise(given, g), given.step)
         return self._grid.layout.sum(changes) * self._grid.cell_volume
@@ -208,6 +214,7 @@ class StageSolver:
         return GaussStages(planes, self._slopes, method.integrate, method.to_nodes, self._phi)
 
     def _refine(self, solve: _Solve, sums: StageSums, g: RealField) -> tuple[StageSums, RealField]:
+        """Alternate residuals and sweeps until K is solved. Return the stages' sums and g."""
         given, rule, stages, count = solve.given, solve.rule, solve.plan.stages, self._terms.count
         for outer in itertools.count():
             mass_changes, change = self._find_residual(solve, g), np.zeros(g.shape)
@@ -291,20 +298,22 @@ class StageSolver:
         return g
 
     def _record(self, solve: _Solve, correction: float) -> None:
+        """Count a sweep, and give the stopping rule its size. ``correction`` is Σ|δ|²."""
         self.sweep_count += 1
         solve.rule.record(math.sqrt(correction / solve.squares) if correction >= 0 else math.nan)
 
     def _significant(self, g: RealField, target: RealField) -> RealField:
+        """Return the change from ``g`` to ``target``, with zeros where it is only round-off."""
         change = target - g
         kernels.drop_noise(change, g, _STRENGTH_NOISE, self._noise)
         return change
 
     def _effect_of(self, solve: _Solve, change: RealField) -> float:
-        """Roughly how far a change of g and ν moves ψ in the step, relative to ψ."""
+        """Return roughly how far a change of g and ν moves ψ in the step, relative to ψ."""
         return kernels.weighted_size(change, self._method.weights, solve.effects_per_unit)
 
     def _apply_gains(self, stages: GaussStages, changes: RealField) -> None:
-        """Let K follow a change of τν. But for the nonlinear terms, that only rescales U."""
+        """Update K for a change of τν, which only rescales U but for the nonlinear terms."""
         method = self._method
         growths = method.integrate @ method.from_nodes @ changes
         kernels.rescale(stages, method.from_nodes, changes, growths)
@@ -320,7 +329,10 @@ class StageSolver:
         return self._grid.layout.sum(sums)
 
     def _finish(self, solve: _Solve) -> float:
-        """Note the curvature. Gives the largest relative change of a mass that should be kept."""
+        """Set ``highest_term`` and ``mass_changes``, and return the mass defect.
+
+        That is the largest change of a mass that should be conserved, relative to the total mass.
+        """
         totals = np.zeros((len(self.slopes), 2))
         kernels.step_sums(totals, solve.plan.stages.psi, self._slopes)
         self._grid.layout.sum_in_place(totals)
@@ -335,7 +347,10 @@ class StageSolver:
         return StageSums.unpack(raw * self._grid.cell_volume, self._terms.count)
 
     def _start(self, stages: GaussStages) -> tuple[RealField, RealField]:
-        """Predict K and put the stage values out. Gives the stage sums, and Σ|ψ|² and Σ|K₀|²."""
+        """Predict K and put the stage values into the exchange.
+
+        Return the stage sums, and each component's Σ|ψ|² and Σ|K₀|².
+        """
         psi, slopes, shape = stages.psi, self._slopes, self._sweeps.sums_shape
         scalars = np.zeros(2 * len(psi) + math.prod(shape))
         sizes, sums = scalars[: 2 * len(psi)].reshape(-1, 2), scalars[2 * len(psi) :].reshape(shape)
@@ -362,9 +377,9 @@ class StageSolver:
         self._transform.exchange.put(tile.values, first)
 
     def _find_residual(self, solve: _Solve, g: RealField) -> RealField:
-        """From the stage values in the exchange to the residual that the sweeps open with.
+        """Compute the residual for the opening sweep, from the stage values in the exchange.
 
-        If the model dissipates, it gives this rank's share of τ d/dt of each Σ|U|², as the equation
+        If the model dissipates, return this rank's share of τ d/dt of each Σ|U|², as the equation
         has it. The sums of the slopes agree with that only once they are solved.
         """
         mass_changes = np.zeros((len(g), len(self._symbols)))

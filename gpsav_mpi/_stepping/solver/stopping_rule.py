@@ -39,7 +39,7 @@ class LastSolve(NamedTuple):
 
 
 class StoppingRule:
-    """Follows one solve. It sees only reduced numbers, so all ranks decide alike.
+    """The decisions of one solve. They rest on sums over all ranks, so all ranks decide alike.
 
     ``change`` is the predicted ‖Δψ‖/‖ψ‖. ``mismatch`` bounds the share of a correction that the
     sweeps get wrong: by rounding, and because they know only one Ω and one γ for all stages.
@@ -63,15 +63,17 @@ class StoppingRule:
         self._pending = 0.0
 
     def record_g(self, pending: float) -> None:
-        """g was worked out from all corrections so far; its change will bring ``pending``."""
+        """Note that g was updated for all corrections so far, and will move K by ``pending``."""
         if cause := max(self._sizes[self._counted :]):
             self._feedback = max(self._feedback, pending / cause)
         self._counted, self._pending = len(self._sizes), pending
 
     def record_no_g(self) -> None:
+        """Note that g was not updated in the last sweep."""
         self._pending = 0.0
 
     def record(self, size: float) -> None:
+        """Note the size of a sweep's correction. Raise NotConverged if the iteration has failed."""
         if not math.isfinite(size):
             raise NotConverged("met a value that is not finite")
         self._sizes.append(size)
@@ -82,24 +84,25 @@ class StoppingRule:
             raise NotConverged(f"did not converge in {most} sweeps")
 
     def outcome(self, mass_defect: float) -> LastSolve:
-        """Given the relative change of mass over the solved step, which should be none."""
+        """Return what the next solve inherits, given the relative error in the step's mass."""
         factor = 0.3 if abs(mass_defect) > self._allowed_defect else 1.15
         share = min(max(_STRICTEST, factor * self._last.tolerance_share), 1.0)
         return LastSolve(self._feedback, share)
 
     @property
     def tolerance_over_loosest(self) -> float:
+        """The ratio of this solve's tolerance to the loosest that a full solve may have."""
         return self._tolerance / _TOLERANCE_RANGE[1]
 
     @property
     def wants_g(self) -> bool:
-        """Whether g has moved enough to matter. At high order it hardly ever has."""
+        """Whether the strengths g need an update. At high order they hardly ever do."""
         last = self._last.feedback
         feedback = (self._feedback or 1.0) if last is None else max(self._feedback, last)
         return _MARGIN * feedback * max(self._sizes[self._counted :]) > self._goal
 
     def wants_phi(self, feedback: float) -> bool:
-        """Whether Φ must follow the last correction, of which it returns about this share."""
+        """Return whether Φ must follow the last correction, given the share that it feeds back."""
         return feedback * self._sizes[-1] > max(self._goal, _STALE_PHI)
 
     @property
@@ -108,22 +111,23 @@ class StoppingRule:
 
     @property
     def unsolved(self) -> float:
-        """The next correction, judged by the contraction rate."""
+        """The expected size of the next correction, judged by the contraction rate."""
         rates = [b / a for a, b in pairwise(self._sizes[-3:]) if a]
         return self._sizes[-1] * min(1.0, max(rates, default=1.0)) + self._pending
 
     @property
     def is_solved(self) -> bool:
-        """After an outer iteration, once g has been recorded."""
+        """Whether the solve is finished. Ask after an outer iteration, once g is recorded."""
         return self._rounding_error <= self._allowed_rounding and self._pending <= self._tolerance
 
     @property
     def _rounding_error(self) -> float:
-        """Of the sweeps. Only a fresh residual can reveal it."""
+        """The error that the sweeps themselves have made, which only a new residual reveals."""
         return max(self._sizes[self._outer_start :]) * self._rounding_share
 
     @property
     def _goal(self) -> float:
+        """The size of the next correction at which this outer iteration's sweeps may stop."""
         if self._rounding_error <= self._allowed_rounding:
             return self._tolerance
         # Go on until more sweeps would gain nothing, or one more residual is sure to be the last.

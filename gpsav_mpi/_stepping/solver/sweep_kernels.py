@@ -1,4 +1,4 @@
-"""The fused kernels of a sweep. ``sweeps`` has the equations and says what the letters mean.
+"""The fused kernels of a sweep. sweeps.py has the equations and says what the letters mean.
 
 ``step`` is τ, or the complex τ(1 − iγ) for a model that dissipates.
 """
@@ -46,11 +46,11 @@ TYPICAL_CORRECTION = 1e-8
 
 
 class Shifts(NamedTuple):
-    """Of  v = (1 + iτ(h + denominator)X)⁻¹ (1 + iτ numerator X) w."""
+    """The shifts in the solve  v = (1 + iτ(h + denominator)X)⁻¹ (1 + iτ numerator X) w."""
 
     denominator: float
     numerator: float
-    other: float  # that of the other direction, whose error is smallest where h is near it
+    other: float  # the other solve's stand-in for h; the error is least where h is near it
 
 
 class Iterate(NamedTuple):
@@ -61,7 +61,7 @@ class Iterate(NamedTuple):
     plane_part: Corrections  # a, and between sweeps e
     point_part: Corrections  # t
     phi: RealField  # as in GaussStages
-    phi_changes: Reals  # what δ does to it, in units of TYPICAL_CORRECTION · rms²; or empty
+    phi_changes: Reals  # what δ does to Φ, in units of TYPICAL_CORRECTION · rms²; or empty
 
 
 class Tableau(NamedTuple):
@@ -73,11 +73,11 @@ class Tableau(NamedTuple):
 
 
 class SweepTerms(NamedTuple):
-    """What acts point by point, for stage values in units of ``rms``."""
+    """The pointwise terms of the equation as a sweep needs them, for ψ in units of ``rms``."""
 
     remainder: Reals  # [stage or 0, component or 0, plane, column]
     loss_profiles: RealField
-    offsets: RealField  # [stage, component]: constants to take from the remainder
+    offsets: RealField  # [stage, component]: constants to subtract from the remainder
     strengths: Reals  # [as they were, their change, the two together][stage, integrand or gain]
     floors: Reals  # added to each component, to keep its outskirts from subnormal numbers
     rms: float
@@ -86,7 +86,7 @@ class SweepTerms(NamedTuple):
 
 @inlined
 def _times_x(values: Lanes, first: int, j: int, off_diagonal: Reals) -> Lanes:
-    """Entry j of X times the part of a stack of lanes that starts at ``first``."""
+    """Return entry j of X times the part of a stack of lanes that starts at ``first``."""
     result = 0.5 * values[first] if j == 0 else off_diagonal[j - 1] * values[first + j - 1]
     if j + 1 < len(off_diagonal):
         result -= off_diagonal[j] * values[first + j + 1]
@@ -95,7 +95,7 @@ def _times_x(values: Lanes, first: int, j: int, off_diagonal: Reals) -> Lanes:
 
 @inlined
 def _solve(values: Lanes, z: Lanes, off_diagonal: Reals, pivots: Lanes) -> None:
-    """values = (1 + izX)⁻¹ values. The pivots are ratios of Padé denominators, never zero."""
+    """Multiply ``values`` by (1 + izX)⁻¹. The pivots are ratios of Padé denominators, never 0."""
     pivot = 1 / (1 + i_times(0.5, z))
     solved = pivot * values[0]
     for j in range(len(off_diagonal) - 1):
@@ -120,7 +120,7 @@ def solve_spectrum(
     off_diagonal: Reals,
     sums: RealField,
 ) -> None:
-    """From w to v, on one component's tile of spectra, whose first entry is at ``corner``.
+    """Solve for v from w, in one component's tile of spectra, which starts at ``corner``.
 
     Adds Σ|v|² to ``sums``, then Σu and Σhu, where u = τ²(h − other)²|v|² is what the sweep leaves.
     """
@@ -156,7 +156,7 @@ def solve_spectrum(
 
 @lean_kernel
 def leave_planes(tile: Corrections, first: int, plane_part: Corrections, is_opening: bool) -> None:
-    """From v in the tile and e in ``plane_part`` to a in both."""
+    """Store a = v − e in both the tile, which holds v, and ``plane_part``, which holds e."""
     fields, planes, columns = tile.shape
     for j in range(fields):
         for plane in range(planes):
@@ -179,7 +179,10 @@ def solve_pointwise(
     off_diagonal: Reals,
     sums: RealField,
 ) -> None:
-    """From a in the tile to t there and in ``point_part``. ``sums`` are as for the spectra."""
+    """Solve for t from a in the tile, and store t there and in ``point_part``.
+
+    ``sums`` gains the two Rayleigh sums of ``solve_spectrum``, with D in place of h.
+    """
     stages, real = len(off_diagonal), zero_like(off_diagonal)
     a, t = stack(zero_like(tile), stages), stack(zero_like(tile), stages)
     pivots = stack(zero_like(tile), stages)
@@ -323,7 +326,7 @@ def next_right_side(
 def pointwise_diagonal(
     out: NDArray[Any], iterate: Iterate, pointwise: SweepTerms, stage: int
 ) -> None:
-    """D, from the densities at the start of the step and the coefficients at ``stage``."""
+    """Set ``out`` to D, from the densities at the step's start and the terms at ``stage``."""
     remainder, profiles, _, strengths, floors, rms, decay_factor = pointwise
     psi, g, real = iterate.psi, strengths[0], zero_like(remainder)
     n, potential = stack(real, DENSITIES), stack(real, COMPONENTS)

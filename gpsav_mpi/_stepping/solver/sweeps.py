@@ -66,7 +66,7 @@ class SweepPlan(NamedTuple):
     omega: float
     step: complex  # τ(1 − iγ)
     unit: float  # corrections are held as multiples of it
-    scales: RealField  # take g, its change and their sum to the units of the sweeps
+    scales: RealField  # convert g, its change and their sum to the units of the sweeps
     is_stiff: bool  # the pointwise solve is needed
 
 
@@ -140,6 +140,7 @@ class Sweeps:
         self._traps, self._offsets = self._separated(traps, profiles), []
 
     def _separated(self, traps: RealField, profiles: RealField) -> _Traps:
+        """Split the traps into the parts that the transforms take and the remainder."""
         rows = [separate(self._grid, traps, row, self._remainder) for row in range(traps.shape[1])]
         largest = max(remainder for _, _, remainder in rows)
         if profiles.size:
@@ -150,6 +151,7 @@ class Sweeps:
         return _Traps(list(of_x), along_x, largest)
 
     def _lower_traps(self, offsets: list[float]) -> None:
+        """Rebuild H_p of each component with V_x less its offset, if the offsets have changed."""
         if offsets != self._offsets:
             # In double precision, where a deep trap and its energy shift cancel without loss.
             parts = zip(self._symbols, self._traps.of_x, offsets, strict=True)
@@ -157,6 +159,7 @@ class Sweeps:
             self._offsets = offsets
 
     def _with_trap(self, symbol: Symbol, on_rows: Any, on_columns: Any) -> Symbol:
+        """Return a symbol in the sweeps' precision, with a trap added to its rows or columns."""
         rows, columns = symbol.rows.astype(self._real), symbol.columns.astype(self._real)
         rows[0] += on_rows
         columns[0] += on_columns
@@ -165,7 +168,10 @@ class Sweeps:
     def begin_step(
         self, stages: GaussStages, given: StageTerms, norms: list[float], step: float, omega: float
     ) -> SweepPlan:
-        """``norms`` is Σ|ψ|² by component. The transforms know only one Ω and one γ."""
+        """Prepare the sweeps of one solve, and return their plan.
+
+        ``norms`` holds Σ|ψ|² by component. The transforms use one Ω and one γ for all stages.
+        """
         total, middle = sum(norms), len(given.offsets) // 2
         rms = math.sqrt(total / math.prod(self._grid.points))
         scales = _UNITS * rms**self._unit_powers
@@ -191,7 +197,7 @@ class Sweeps:
         return SweepPlan(stages, iterate, pointwise, omega, step * damped, unit, scales, is_stiff)
 
     def open(self, plan: SweepPlan) -> float:
-        """Sweep on what was put in ``residual``. Gives Σ|δ|², for a δ that is not yet added."""
+        """Take the first sweep, on ``residual``. Return Σ|δ|², for a δ not yet added to K."""
 
         def fill(first: int, tile: PlaneTile) -> None:
             tile.values[...] = self.residual[:, first : first + tile.values.shape[1]]
@@ -202,7 +208,7 @@ class Sweeps:
     def follow(
         self, plan: SweepPlan, g: RealField, change: RealField, with_sums: bool, moves_phi: bool
     ) -> tuple[float, RealField | None]:
-        """Add the last δ, move g on by ``change`` and sweep. Gives Σ|δ|² and any stage sums.
+        """Add the last δ to K, add ``change`` to g and sweep. Return Σ|δ|² and any stage sums.
 
         With ``moves_phi``, Φ follows δ. That takes a pass of its own and a convolution a stage.
         """
@@ -229,7 +235,7 @@ class Sweeps:
         return self._sweep(plan, fill, scalars, is_opening=False), sums if with_sums else None
 
     def close(self, plan: SweepPlan) -> RealField:
-        """Add the last δ. Gives the stage sums."""
+        """Add the last δ to K, and return the stage sums."""
         sums = np.zeros(self.sums_shape)
         for first, tile in self._transform.tiles:
             self._transform.exchange.get(tile.values, first)
@@ -239,16 +245,20 @@ class Sweeps:
         return sums
 
     def abandon(self) -> None:
+        """Complete any exchange that is under way, after a solve has failed."""
         self._transform.exchange.finish()
 
     def add_stage_sums(
         self, sums: RealField, first: int, tile: PlaneTile, stages: GaussStages, profiles: RealField
     ) -> None:
-        """Add the stage sums of a few planes. Those of the masses only where a step needs them."""
+        """Add the stage sums of a tile's planes, with the masses only if the model needs them."""
         self._stage_sums(sums, first, tile.values.shape[1], stages, profiles, self._sums_mass)
 
     def _sweep(self, plan: SweepPlan, fill: _Fill, scalars: RealField, is_opening: bool) -> float:
-        """``scalars`` starts with room for the Rayleigh sums, and is added up over the ranks."""
+        """Take one sweep on the right-hand side that ``fill`` provides, and return Σ|δ|².
+
+        ``scalars`` starts with room for the Rayleigh sums, and is added up over the ranks.
+        """
         transform, layout, count = self._transform, self._grid.layout, len(self._symbols)
         given = self.next_shifts
         shifts = [Shifts(p + d, 0.0, r) for p, r, d in zip(*given.tolist(), strict=True)]
@@ -293,7 +303,7 @@ class Sweeps:
         tile: NDArray[Any],
         corner: tuple[int, int],
     ) -> None:
-        """The tridiagonal solve of one direction, on a tile of all components."""
+        """Do the tridiagonal solve of one direction, on a tile of all components."""
         omega, step, off_diagonal = plan.omega, plan.step, self._tableau.off_diagonal
         for c, own in enumerate(self._fields_of):
             self._solve_spectrum(

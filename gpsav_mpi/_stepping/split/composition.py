@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._space.grid import RealField
 
-# The first of the a and of the b. Each list is symmetric and adds up to 1, which gives the rest.
+# The leading entries of a and of b. Each list is symmetric and adds up to 1, which gives the rest.
 _LEADING = {
     4: (
         (0.0792036964311957, 0.353172906049774, -0.0420650803577195),
@@ -29,14 +29,15 @@ _LEADING = {
 
 
 class Composition(NamedTuple):
-    """An entry for each kick, in shares of the step."""
+    """The lengths and times of a splitting method, one for each kick, as fractions of the step."""
 
-    before: RealField  # the α that leads to it
-    after: RealField  # the α that leads away
-    times: RealField  # at which the coefficients stand still during those two
+    before: RealField  # the α before the kick
+    after: RealField  # the α after the kick
+    times: RealField  # at which the coefficients are evaluated for both α
 
 
 def composition(order: int) -> Composition:
+    """Return the splitting method of order 2, 4 or 6."""
     if order == 2:  # Strang's. The midpoint is where the drive has a sample.
         return Composition(np.array([0, 0.5]), np.array([0.5, 0]), np.array([0.5, 0.5]))
     a, b = _LEADING[order]
@@ -50,6 +51,6 @@ def composition(order: int) -> Composition:
 
 
 def strang_through(nodes: RealField) -> Composition:
-    """One of Strang's steps from the start to the first node, and from each node to the next."""
+    """Return the composition that takes one Strang step to each node in turn, starting from 0."""
     halves = np.diff(nodes, prepend=0) / 2
     return Composition(np.append(0, halves), np.append(halves, 0), np.append(0, nodes))

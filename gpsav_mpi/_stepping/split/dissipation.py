@@ -16,15 +16,16 @@ class StepStart(NamedTuple):
     """What the dissipation of a split step has measured before the step."""
 
     joined: RealField  # see TermSet.joined
-    offsets: RealField  # constants to take from the traps
+    offsets: RealField  # constants to subtract from the traps
     gains: RealField  # γμ of each component
     energy_rate: float  # at which energy is lost
 
 
 class SplitDissipation:
-    """The energy lost is summed by the trapezoidal rule, with the coefficients of the midpoint.
+    """The damping's μ in a split step, and the account of the mass and energy that are lost.
 
-    It does not rest on the energy's change, so their balance can still show a resonance.
+    The energy lost is summed by the trapezoidal rule, with the coefficients of the midpoint. It is
+    not inferred from the energy's change, so the balance of the two can still show a resonance.
     """
 
     def __init__(self, scheme: Scheme, storage: Field) -> None:
@@ -41,14 +42,14 @@ class SplitDissipation:
     def begin(self, offsets: RealField) -> StepStart:
         """Measure the state before a step. ``offsets`` are rough values of each component's μ."""
         joined = self._terms.joined(self._drive.at_stages.strengths)
-        # Mass that a coupling moves is not lost, so it must keep its offset.
+        # Mass that a coupling moves is not lost, so joined components must share one offset.
         offsets = offsets @ joined / joined.sum(axis=0)
         sums, mu, rate = self._measure(joined, offsets)
         refuse_vanishing_mass(sums.masses.sum(), self._state.time)
         return StepStart(joined, offsets, self._damping * mu, rate)
 
     def finish(self, start: StepStart, step: float, kicks: KickSums) -> bool:
-        """Book what the step has lost, and return whether ψ had to be rescaled."""
+        """Record what the step has lost, and return whether ψ had to be rescaled."""
         terms, joined, state = self._terms, start.joined, self._state
         # There is a row for either side of both kicks.
         integrals, masses = kicks.integrals.reshape(4, -1), kicks.masses.reshape(4, -1)
@@ -58,7 +59,7 @@ class SplitDissipation:
         groups = self._owners @ joined / joined.sum(axis=0)  # from a component to its integrands
         exponents = step * (rates / np.maximum(totals @ groups.T, 1e-300)).mean(axis=0)
         by_group = exponents @ self._owners @ joined
-        # Only damping blurs what the losses took. This form cannot take more than there is.
+        # Damping hides what the losses took. An exponential decay cannot take more than there is.
         left = totals[0] * np.exp(-by_group) if self._damping else totals[-1]
         taken = exponents * (groups @ ((totals[0] - left) / np.maximum(by_group, 1e-300)))
         lost = {t.column: taken[at].sum() for t, at in terms.places.items() if t.is_loss}
@@ -69,7 +70,7 @@ class SplitDissipation:
         elif self._equation.has_reservoir:
             lost[TO_DAMPING] = masses[0].sum() - masses[-1].sum() - taken.sum()
         last, _, last_rate = self._measure(joined, start.offsets)
-        # The mass that went takes its level's energy with it, however deep the trap.
+        # The mass that went takes its offset's energy with it, however deep the trap.
         offset = start.offsets @ (masses[0] - last.masses)
         lost[ENERGY] = offset + step * (start.energy_rate + last_rate) / 2
         add_losses(state, {name: float(amount) for name, amount in lost.items()})

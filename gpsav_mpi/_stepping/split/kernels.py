@@ -49,7 +49,7 @@ KINETIC_POWER = 8
 
 
 class KickTerms(NamedTuple):
-    """What acts point by point in one kick."""
+    """The pointwise terms of the equation, as one kick needs them."""
 
     traps: RealField  # [sample, component or 0, plane, column]
     loss_profiles: RealField  # [sample, row, plane, column]
@@ -81,7 +81,7 @@ class KickSums(NamedTuple):
 
 @inlined
 def _phase_factor(angle: Lanes) -> Lanes:
-    """exp(−i angle)."""
+    """Return exp(−i angle)."""
     half_turns = nearest_whole((1 / math.pi) * angle)
     odd = half_turns - 2 * nearest_whole(0.5 * half_turns)
     r = angle - math.pi * half_turns
@@ -94,6 +94,7 @@ def _phase_factor(angle: Lanes) -> Lanes:
 
 @inlined
 def _interpolated(samples: RealField, weights: RealField, at: tuple[int, int, int]) -> Lanes:
+    """Return a sampled field at a kick's time, at one (row, plane, column)."""
     row = min(at[0], samples.shape[1] - 1)
     first = value = load(samples, (0, row, at[1], at[2]))
     for j in range(1, len(samples)):
@@ -103,7 +104,10 @@ def _interpolated(samples: RealField, weights: RealField, at: tuple[int, int, in
 
 @template
 def kick(tile: Field, first: int, pointwise: KickTerms, step: float, damping: float) -> None:
-    """The potentials, damping and losses. Without the last two the densities stand still."""
+    """Apply the potentials, damping and losses to a tile, for a time ``step``.
+
+    Without damping and losses the densities are constant, and the kick is exact.
+    """
     traps, profiles, weights, _, g, gains, phi = pointwise
     real = zero_like(traps)
     u, n = stack(zero_like(tile), COMPONENTS), stack(real, DENSITIES)
@@ -198,6 +202,7 @@ def add_short_waves(out: RealField, tile: Field, corner: tuple[int, int], symbol
 
 @lean_kernel
 def mix_components(tile: Field, matrix: Field) -> None:
+    """Multiply the vector of components at each point of a tile by ``matrix``."""
     u = stack(zero_like(tile), len(matrix))
     for plane in range(tile.shape[1]):
         for column in range(0, tile.shape[2], LANES):
@@ -230,7 +235,7 @@ def propagate(
 
 @lean_kernel
 def times_table(tile: RealField, corner: tuple[int, int], tables: RealField) -> None:
-    """The arrays are complex, viewed as pairs of reals."""
+    """Multiply a tile by its part of ``tables``. Both are complex, viewed as pairs of reals."""
     for c in range(len(tile)):
         for row in range(tile.shape[1]):
             values, factors = tile[c, row], tables[c, corner[0] + row, 2 * corner[1] :]
@@ -242,9 +247,10 @@ def times_table(tile: RealField, corner: tuple[int, int], tables: RealField) -> 
 def times_runs(
     tile: RealField, corner: tuple[int, int], tables: Field, depth: int, along_run: RealField
 ) -> None:
-    """An entry of a table serves a run of ``depth`` columns, times ``along_run`` if not empty.
+    """Multiply each run of ``depth`` columns of a tile by one entry of ``tables``.
 
-    That and the tile are complex, viewed as pairs of reals.
+    Each run is also multiplied by ``along_run``, unless that is empty. ``tile`` and ``along_run``
+    are complex, viewed as pairs of reals.
     """
     for c in range(len(tile)):
         for row in range(tile.shape[1]):

@@ -22,7 +22,11 @@ Factor = Callable[[Field, tuple[int, int]], None]
 
 
 class Propagator:
-    """``depth`` columns in a row share what Ω multiplies, and differ only by ½kz²."""
+    """The source of the factors that apply one linear part's exact flow to its spectra.
+
+    A run of ``depth`` neighbouring columns shares one rotation term, and differs only by ½kz².
+    ``varies`` says that Ω or the damping depends on time, so that no factor is worth keeping.
+    """
 
     def __init__(
         self, symbol: Symbol, particle_masses: RealField, depth: int, varies: bool
@@ -39,7 +43,7 @@ class Propagator:
         self.factor = lru_cache(maxsize=0 if varies else KEPT_TABLES)(self._factor)
 
     def _factor(self, length: complex, angle: complex, length_along_z: complex) -> Factor:
-        """For a frame that turns by ``angle``."""
+        """Return the factor for a sub-step of this length, while the frame turns by ``angle``."""
         depth, symbols = self._depth, self._symbols
         if not self._has_tables:
 

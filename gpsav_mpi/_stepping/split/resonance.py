@@ -1,23 +1,26 @@
-"""When time splitting can resonate. It needs no grid in memory, so configs can ask too."""
+"""The frequencies that decide whether time splitting can resonate.
+
+They need no grid in memory, so a config can be checked before its run.
+"""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-# The fastest mode's turn in a step, below which none can resonate.
+# No mode can resonate while the fastest one turns by less than this phase in a step.
 SAFE_TURN = 0.9 * math.pi
 
 
 def fastest_kinetic_rate(
     points: Sequence[int], bounds: Sequence[Sequence[float]], particle_mass: float
 ) -> float:
-    """k²/2m at the corner of the grid's spectrum."""
+    """Return k²/2m at the corner of the grid's spectrum."""
     return float((_highest_wavenumbers(points, bounds) ** 2).sum()) / (2 * particle_mass)
 
 
 def rotation_rate(points: Sequence[int], bounds: Sequence[Sequence[float]], omega: float) -> float:
-    """About the most that Ω L_z adds to a mode's frequency, where there is gas to feed it."""
+    """Return about the most that Ω L_z adds to the frequency of a mode that the gas can feed."""
     if len(points) == 1:
         return 0.0
     reach = abs(np.array(bounds[:2])).max(axis=1)

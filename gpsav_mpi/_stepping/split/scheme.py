@@ -28,11 +28,13 @@ from .sub_steps import LinearStep, SplitStage, SubSteps
 _NO_MARKS = np.zeros((0, 1))
 _QUIET = 1e-11  # short waves weaker than this, relative to ψ, could be round-off
 _GOLDEN_SECTION = (3 - 5**0.5) / 2
-# When the sums of a kick are taken: outside the coupling's two sub-steps, and between them.
+# When a kick's sums are taken: before or after it, outside or inside the coupling's sub-steps.
 _BEFORE, _AFTER, _BEFORE_INSIDE, _AFTER_INSIDE = range(4)
 
 
 class Energies(NamedTuple):
+    """The mass and the energy of a state, and a scale to judge changes of the energy by."""
+
     mass: float
     total: float
     internal: float  # the size of the parts that no constant in V changes
@@ -48,6 +50,8 @@ class _StepSums(NamedTuple):
 
 
 class Split(Scheme):
+    """The time-splitting scheme, of order 2, 4 or 6."""
+
     def __init__(self, equation: Equation, state: State, order: int, c0: float) -> None:
         grid, count = state.grid, equation.components
         transform = SplitTransform(grid, count, np.complex128)
@@ -61,12 +65,12 @@ class Split(Scheme):
         self._indicators = [0.0]
         self._add_short_waves = pinned(kernels.add_short_waves)
         self._least_short_waves = _QUIET**2 * (math.pi / min(grid.spacing)) ** (2 * KINETIC_POWER)
-        # Constants to take from the traps where a deep one would cost digits. Any would do.
+        # Offsets to subtract from the traps, so that a deep trap costs no digits. Any would do.
         lowest = grid.layout.min(self.drive.traps.planes[-1].min(axis=(1, 2)))
         self._offsets = np.resize(lowest, count)
 
     def advance(self, step: float, end: float) -> None:
-        """Only a ψ that is not finite, or has vanished, can fail, and is then not as it was."""
+        """Take one step. It fails only if ψ is zero or not finite, and ψ is then not restored."""
         state, drive, terms = self.state, self.drive, self.equation.terms
         if self.equation.driven:
             drive.sample(state.time, end)
@@ -95,7 +99,7 @@ class Split(Scheme):
         return observed["hamiltonian"]
 
     def energies(self) -> Energies:
-        """Of the present state, in far less time than all the observables."""
+        """Return the present mass and energy, far faster than measuring all the observables."""
         state, terms, count = self.state, self.equation.terms, self.equation.components
         now, layout = self.drive.at(state.time), state.grid.layout
         traps, profiles = self.drive.traps.planes[-1:], self.drive.loss_profiles.planes[-1:]
@@ -118,7 +122,10 @@ class Split(Scheme):
         return self._indicators
 
     def _shares(self, pieces: int) -> list[float]:
-        """A mode that resonates with a step may do so with its halves, and hide from the check."""
+        """Return unequal lengths for the finer steps of step doubling.
+
+        A mode that resonates with a step may do so with its halves too, and hide from the check.
+        """
         return [2 * _GOLDEN_SECTION / pieces, 2 * (1 - _GOLDEN_SECTION) / pieces] * (pieces // 2)
 
     def _pass_through(self, stages: list[SplitStage]) -> _StepSums:
@@ -140,6 +147,7 @@ class Split(Scheme):
         return sums
 
     def _kick(self, sums: _StepSums, stage: SplitStage, tile: Field, first: int) -> None:
+        """Apply a stage's kick and coupling to a tile, and add up the integrals that are needed."""
         is_summed, is_last = self.equation.driven or self._dissipation, not stage.in_planes
         # Φ belongs to the densities between the two mixings, so its integrals are taken there.
         sums_inside = is_summed and stage.mixings and self.equation.terms.convolved
@@ -167,6 +175,7 @@ class Split(Scheme):
     def _linear_step(
         self, sums: _StepSums, linear: LinearStep, spectra: Field, corner: tuple[int, int]
     ) -> None:
+        """Apply a linear sub-step to a tile of spectra, and add up the work of a changing Ω."""
         if linear is sums.last_linear.in_planes or linear is sums.last_linear.along_x:
             self._add_short_waves(sums.short_waves, spectra, corner, linear.symbol)
         if not linear.spin_up:
@@ -180,6 +189,7 @@ class Split(Scheme):
         sums.rotation_work[0] += linear.spin_up * (before + after) / 2
 
     def _pointwise_work(self, stages: list[SplitStage], kicks: KickSums) -> float:
+        """Return the work that the changing traps and strengths do in the kicks of one step."""
         (before, after, _), energies = self._composition, self.equation.terms.energies
         strength_rates = np.array([stage.strength_rates for stage in stages])
         rates = (kicks.integrals * strength_rates[:, None])[..., energies].sum(axis=2)
@@ -189,9 +199,9 @@ class Split(Scheme):
     def _note_indicators(
         self, step: float, sums: KickSums, interactions: RealField, short_waves: float
     ) -> None:
-        """Splitting errs by how far the potential varies, by short waves and by high densities.
+        """Set the error indicators: the potential's spread, the short waves and the density.
 
-        A cloud that falls together lowers the first as it raises the others.
+        A collapsing cloud lowers the first as it raises the other two.
         """
         masses = sums.masses
         if not 0 < masses.sum() < math.inf or not np.isfinite(sums[1:]).all():
@@ -208,7 +218,7 @@ class Split(Scheme):
 
 
 def _rotation(symbol: Symbol, spectra: Field, corner: tuple[int, int]) -> float:
-    """The sum over a tile of the power times what Ω multiplies."""
+    """Return a tile's share of the rotation energy per unit Ω, from its spectra."""
     sums = np.zeros(2)
     for c in range(len(spectra)):
         add_spectrum(sums, spectra[c : c + 1], corner, symbol, _NO_MARKS)

@@ -4,9 +4,9 @@ A stage is one pass over the planes and one along x, with one exchange each way:
 
     along y, kick, within the planes  |  along x
 
-½kz² commutes with the rest of the linear part, so it is applied once a stage, and the first of
-those transforms leaves z alone. Without rotation it falls away altogether. A nonlocal term needs
-the whole density before any kick, so it breaks the pass over the planes in two.
+½kz² commutes with the rest of the linear part, so it is applied once a stage, and the sub-step
+along y need not transform z. Without rotation that sub-step is left out altogether. A nonlocal
+term needs the whole density before any kick, so it breaks the pass over the planes in two.
 
 The coefficients follow the polynomial through the drive's samples, which keeps the order.
 """
@@ -35,21 +35,21 @@ _ALONG_Y, _IN_PLANES, _ALONG_X = range(3)
 
 
 class LinearStep(NamedTuple):
-    """A linear sub-step."""
+    """A sub-step of the kinetic and rotation terms, which multiplies spectra by a factor."""
 
     factor: Factor
     symbol: Symbol
-    spin_up: float  # the change of Ω that falls to it
+    spin_up: float  # the change of Ω during the sub-step
 
 
 class SplitStage(NamedTuple):
-    """A kick, the coupling and the flows on either side of it, and the flow along x after that."""
+    """One stage of a split step: a kick, with the coupling and linear sub-steps around it."""
 
     number: int
     along_y: LinearStep | None
     mixings: tuple[Field, Field] | None
     pointwise: KickTerms
-    lengths: tuple[float, float]  # the kick's shares of the α before it and the one after
+    lengths: tuple[float, float]  # the two parts of the kick: τ times the α before it and after it
     damping: float
     strength_rates: RealField  # τ d/dt of the terms' strengths
     in_planes: LinearStep | None  # the last stage ends with its kick
@@ -62,11 +62,12 @@ LinearAction = Callable[[LinearStep, Field, tuple[int, int]], None]
 
 
 def plain_linear_step(sub_step: LinearStep, spectra: Field, corner: tuple[int, int]) -> None:
+    """Apply a linear sub-step to a tile of spectra, and measure nothing."""
     sub_step.factor(spectra, corner)
 
 
 class SubSteps:
-    """``method`` is the one at whose nodes the drive is sampled."""
+    """The planning and the execution of a composition's sub-steps, for a scheme's equation."""
 
     def __init__(self, scheme: Scheme, composition: Composition, transform: SplitTransform) -> None:
         grid, equation, long_range = scheme.state.grid, scheme.equation, scheme.long_range
@@ -91,7 +92,7 @@ class SubSteps:
         self._y_plans = {tile: tile.plan_along_y() for tile in tiles if self._rotates}
 
     def stages(self, step: float) -> list[SplitStage]:
-        """For the step that the drive has sampled."""
+        """Return the stages of the step that the drive has sampled."""
         if self._equation.driven or self._planned[0] != step:
             self._planned = (step, self._plan(step))
         return self._planned[1]
@@ -103,7 +104,10 @@ class SubSteps:
         kick: KickAction,
         linear: LinearAction = plain_linear_step,
     ) -> None:
-        """ψ is only read. It is for ``pointwise`` to kick, and to keep what it wants."""
+        """Run the stages on ψ, calling ``kick`` and ``linear`` on each tile.
+
+        ``psi`` is only read. ``kick`` must apply the kick, and copy out any values that it wants.
+        """
         transform, planes = self._transform, self._planes(psi)
 
         def along_x(sub_step: LinearStep, spectra: Field, first: int) -> None:
@@ -144,7 +148,7 @@ class SubSteps:
                 transform.along_x(partial(along_x, stage.along_x))
 
     def _put_densities(self, stage: SplitStage, tile: Field, first: int, length: float) -> None:
-        """As they will be, so far into the stage's kick."""
+        """Give the convolution a tile's densities as they will be ``length`` into the kick."""
         if stage.mixings:
             kernels.mix_components(tile, stage.mixings[0])
         if length:
@@ -152,6 +156,7 @@ class SubSteps:
         self._long_range.put(tile, first)
 
     def _convolve(self, stage: SplitStage) -> None:
+        """Compute the nonlocal potential Φ for a stage's kick."""
         long_range = self._long_range
         long_range.convolve(long_range.values)
         if self._equation.dissipates:  # the kick changes the densities, so take Φ from its middle
@@ -166,7 +171,7 @@ class SubSteps:
         numbers = drive.numbers_in(drive.samples[0] + self._weights @ changes)
         rates = drive.numbers_in(self._rate_weights @ changes)
         damped = step * (1 - 1j * numbers.damping)
-        # For the α before each kick and the one after it: the length, the angle and the spin-up.
+        # For the α before and after each kick: its length, the frame's turn and the change of Ω.
         into, out_of = (
             np.transpose([shares * damped, shares * damped * numbers.omega, shares * rates.omega])
             for shares in (before, after)
@@ -198,7 +203,7 @@ class SubSteps:
     def _mixings(
         self, numbers: Numbers, k: int, lengths: tuple[complex, complex]
     ) -> tuple[Field, Field]:
-        """The flows of the coupling, with its detunings, before and after a kick."""
+        """Return the exact flows of the coupling and its detunings, before and after a kick."""
         terms, g = self._equation.terms, numbers.strengths[k]
         matrix = np.array(terms.total("mixing", np.eye(terms.components), g=g), np.complex128)
         eigenvalues, vectors = np.linalg.eigh(matrix + np.diag(g @ terms.to_detunings))
