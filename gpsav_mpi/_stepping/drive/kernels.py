@@ -13,10 +13,13 @@ from ..solver.stage_kernels import mix
 def trap_moments(
     out: RealField, psi: Field, traps: RealField, row: int, weights: RealField
 ) -> None:
-    """With n = |ψ|² and c = weights · (V − V₀):  out[0] = Σn, ΣnV₀;  out[1 + k] = Σnc_k, Σnc_k²."""
+    """Sum the trap and its changes over the density n = |ψ|².
+
+    With c = weights · (V − V₀), out[0] is Σn and ΣnV₀, and out[1 + k] is Σnc_k and Σnc_k².
+    """
     zero, count = zero_like(traps), len(weights)
     changes, firsts, seconds = stack(zero, len(traps)), stack(zero, count), stack(zero, count)
-    mass = level = zero
+    mass = trap_energy = zero
     for k in range(count):
         firsts[k] = seconds[k] = zero
     for plane in range(psi.shape[0]):
@@ -24,14 +27,14 @@ def trap_moments(
             value, fixed = load(psi, (plane, column)), load(traps, (0, row, plane, column))
             n = dot(value, value)
             mass += n
-            level += n * fixed
+            trap_energy += n * fixed
             for j in range(len(traps)):
                 changes[j] = load(traps, (j, row, plane, column)) - fixed
             for k in range(count):
                 combined = mix(weights, k, changes, 0)
                 firsts[k] += n * combined
                 seconds[k] += n * combined * combined
-    out[0, 0], out[0, 1] = total(mass), total(level)
+    out[0, 0], out[0, 1] = total(mass), total(trap_energy)
     for k in range(count):
         out[1 + k, 0], out[1 + k, 1] = total(firsts[k]), total(seconds[k])
 
@@ -40,7 +43,7 @@ def trap_moments(
 def trap_misfit(
     psi: Field, trap: RealField, traps: RealField, row: int, weights: RealField
 ) -> float:
-    """Σ|ψ|² (trap − Σ_j weights[j] V_j)², for weights that add up to 1."""
+    """Return Σ|ψ|² (trap − Σ_j weights[j] V_j)², for weights that add up to 1."""
     result = zero_like(traps)
     for plane in range(psi.shape[0]):
         for column in range(0, psi.shape[1], LANES):
@@ -54,14 +57,9 @@ def trap_misfit(
 
 @lean_kernel
 def trap_work(
-    psi: Field,
-    slopes: Field,
-    traps: RealField,
-    row: int,
-    integrate: RealField,
-    rates: RealField,
+    psi: Field, slopes: Field, traps: RealField, row: int, integrate: RealField, rates: RealField
 ) -> float:
-    """Σ_ij rates[i, j] Σ V_j |U_i|², for the stage values U_i."""
+    """Return Σ_ij rates[i, j] Σ V_j |U_i|², for the stage values U_i."""
     stages, planes, columns = slopes.shape
     k = stack(zero_like(slopes), stages)
     changes = stack(zero_like(traps), len(traps))

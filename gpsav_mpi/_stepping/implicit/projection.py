@@ -16,22 +16,19 @@ from numpy.typing import NDArray
 
 from ..._compiled.jit import lean_kernel, pinned
 from ..._compiled.lanes import LANES, load, store
-from ..._model.equation import Equation, Instant
-from ..._model.state import State
+from ..._model.equation import Instant
 from ..._operators.gradient import Gradient, GradientSums
-from ..._operators.long_range import LongRange
 from ..._operators.term_kernels import with_terms
 from ..._space.grid import Field, RealField
-from ..auxiliary import Auxiliaries
-from ..drive.drive import Drive
-from ..solver.stage_kernels import Stages, stage_sums
+from ..scheme import Scheme
+from ..solver.stage_kernels import GaussStages, stage_sums
 from ..solver.stage_solver import StageSums
 
 _NEARLY_STATIONARY = 0.01  # τ‖G − μψ‖/‖ψ‖
-# The interactions' turn of the phase in a step. Below the first, the auxiliary variables can take
-# up less and less, and below the second nothing.
+# Bounds on the phase that the interactions turn in a step. Below _WEAK the auxiliary variables can
+# absorb less and less of an error in the energy, and below _NEGLIGIBLE none.
 _WEAK, _NEGLIGIBLE = 1e-3, 1e-6
-_LINEAR_MOVE = 1e-8  # relative to ψ. What a longer one does to the energy must be measured.
+_LINEAR_MOVE = 1e-8  # relative to ψ. After a longer move the energy is measured again.
 _MIDPOINT = np.array([[0.5]]), np.array([[1.0]])
 
 
@@ -41,31 +38,23 @@ class ProjectedStep(NamedTuple):
     length: float
     joined: RealField  # see TermSet.joined
     coefficients: Instant | None  # None while they change, when there is no energy to keep
-    error_share: float  # of the usual error, that the solver may leave; 0 solves in full
+    error_share: float  # the share of the usual error that the solver may leave; 0 solves in full
 
 
 class Projection:
-    """``storage`` is that of an idle exchange, and ``spare`` a field that is free between solves.
+    """The correction that restores the mass and the energy after a step solved in part.
 
-    While the drive moves there is no energy to keep, and only the mass is put back.
+    ``storage`` is the buffer of an idle exchange, and ``spare`` a field that is free between
+    solves. While the coefficients change, no energy is conserved, and only the mass is put back.
     """
 
-    def __init__(
-        self,
-        equation: Equation,
-        state: State,
-        drive: Drive,
-        auxiliaries: Auxiliaries,
-        long_range: LongRange,
-        storage: NDArray[Any],
-        spare: Field,
-    ) -> None:
-        self._terms, self._state, self._drive = equation.terms, state, drive
-        self._auxiliaries, self._layout = auxiliaries, state.grid.layout
-        self._gradient = Gradient(state.grid, equation, long_range, storage, spare)
-        self._long_range = long_range
+    def __init__(self, scheme: Scheme, storage: NDArray[Any], spare: Field) -> None:
+        equation, state, self._long_range = scheme.equation, scheme.state, scheme.long_range
+        self._terms, self._state, self._drive = equation.terms, state, scheme.drive
+        self._auxiliaries, self._layout = scheme.auxiliaries, state.grid.layout
+        self._gradient = Gradient(state.grid, equation, self._long_range, storage, spare)
         self._stage_sums = pinned(with_terms(stage_sums, equation.terms, False))
-        # States that have the energy last measured: a step's start, its end, and its two halves.
+        # Fingerprints of states with the energy last measured: a step's ends, and its halves' ends.
         self._known: deque[tuple[Any, ...]] = deque(maxlen=4)
         self._energy, self._mass, self._offsets = 0.0, 0.0, np.zeros(equation.components)
 
@@ -84,9 +73,8 @@ class Projection:
             self._energy, self._mass = self._energy_from(sums, now), float(sums.masses.sum())
         energies = now.strengths[self._terms.nonlinear] * self._auxiliaries.integrals
         turn = float(step * abs(energies).sum() / self._mass)
-        return ProjectedStep(
-            step, joined, now, min(turn / _WEAK, 1.0) if turn >= _NEGLIGIBLE else 0
-        )
+        error_share = min(turn / _WEAK, 1.0) if turn >= _NEGLIGIBLE else 0
+        return ProjectedStep(step, joined, now, error_share)
 
     def restore(self, step: ProjectedStep, mass_changes: RealField) -> None:
         """Put the mass and the energy back, after a step that changed the masses by this much."""
@@ -97,10 +85,8 @@ class Projection:
             return
         if step.error_share:
             excess = self._move_to_energy(step, now, gained)
-            strengths, sizes = (
-                now.strengths[self._terms.nonlinear],
-                abs(self._auxiliaries.integrals),
-            )
+            strengths = now.strengths[self._terms.nonlinear]
+            sizes = abs(self._auxiliaries.integrals)
             self._auxiliaries.add(-excess * np.sign(strengths) * sizes / (abs(strengths) @ sizes))
         self._known.append(self._fingerprint(now))
 
@@ -122,16 +108,16 @@ class Projection:
         return float(excess - 2 * length * spread)
 
     def _move(self, along_psi: RealField, along_gradient: float) -> None:
-        """Φ must be that of ψ."""
+        """Add ``along_psi`` · ψ + ``along_gradient`` · G to ψ, and update the q_a to match.
+
+        The nonlocal potential Φ must already have been computed from ψ.
+        """
         terms, state, layout = self._terms, self._state, self._layout
         psi, move = layout.planes(state.psi), layout.planes(self._gradient.values)
         _combine(move, psi, along_psi, along_gradient)
-        sums, profiles = (
-            np.zeros((1, 2 * (terms.count + terms.components))),
-            self._drive.loss_profiles,
-        )
-        stages = Stages(psi, move, *_MIDPOINT, self._long_range.values)
-        self._stage_sums(sums, 0, psi.shape[1], stages, profiles.planes, False)
+        sums = np.zeros((1, 2 * (terms.count + terms.components)))
+        stages = GaussStages(psi, move, *_MIDPOINT, self._long_range.values)
+        self._stage_sums(sums, 0, psi.shape[1], stages, self._drive.loss_profiles.planes, False)
         psi += move
         found = StageSums.unpack(layout.sum(sums) * state.grid.cell_volume, terms.count)
         self._auxiliaries.add(found.integral_changes[0, terms.nonlinear])
@@ -140,13 +126,13 @@ class Projection:
         return self._gradient.evaluate(self._state.psi, now, self._offsets)
 
     def _energy_from(self, sums: GradientSums, now: Instant) -> float:
-        """Less the offsets times the masses, which are kept."""
+        """Return the modified energy minus Σ offset · mass, which cancels in differences."""
         strengths = now.strengths[self._terms.nonlinear]
         return float(sums.linear.sum() + strengths @ self._auxiliaries.integrals)
 
     def _fingerprint(self, now: Instant) -> tuple[Any, ...]:
-        """Of this rank's share of all that the energy depends on. The user may change any of it."""
-        fields = [self._state.psi, *[now.traps] * self._drive.traps.varies]
+        """Return a fingerprint of this rank's share of all that the energy depends on."""
+        fields = [self._state.psi, now.traps] if self._drive.traps.varies else [self._state.psi]
         return (
             *(_fletcher(field.reshape(-1).view(np.uint64)) for field in fields),
             now.omega,
@@ -156,12 +142,13 @@ class Projection:
 
 
 def _rescaling(gained: RealField, masses: RealField) -> RealField:
-    """The ε for which (1 + ε)ψ has shed what it gained. ``masses`` include the gain."""
+    """Return the ε for which (1 + ε)ψ loses the mass it gained. ``masses`` include the gain."""
     return np.expm1(np.log1p(-gained / np.maximum(masses, 1e-300)) / 2)
 
 
 @lean_kernel
 def _combine(move: Field, psi: Field, along_psi: RealField, along_move: float) -> None:
+    """Set ``move`` to ``along_psi`` · ψ + ``along_move`` · ``move``."""
     for c in range(len(psi)):
         for plane in range(psi.shape[1]):
             for column in range(0, psi.shape[2], LANES):
@@ -171,7 +158,10 @@ def _combine(move: Field, psi: Field, along_psi: RealField, along_move: float) -
 
 @lean_kernel
 def _fletcher(words: NDArray[np.uint64]) -> tuple[Any, Any]:
-    """A checksum at the speed of memory. High bits are folded down, or two signs would cancel."""
+    """Return Fletcher's checksum of ``words``, which runs at the speed of memory.
+
+    High bits are folded down, or two changes of sign would cancel.
+    """
     plain = running = np.uint64(0)
     for k in range(len(words)):
         plain += words[k] ^ (words[k] >> np.uint64(31))
