@@ -41,7 +41,8 @@ def _along_each_axis(
 ) -> Iterator[tuple[int, RealField, RealField]]:
     """Yield each axis of each component, with the profiles of its density and its trap."""
     count = min(grid.local_shape[0], 1 + math.prod(grid.local_shape) // 2**15)
-    gases = [_profiles(grid, map(density, np.array_split(f, count))) for f in _stack(grid, psi)]
+    components = psi.reshape(-1, *grid.local_shape)
+    gases = [_profiles(grid, map(density, np.array_split(f, count))) for f in components]
     whole = [np.sum([gas[axis] for gas in gases], axis=0) for axis in range(grid.ndim)]
     for component, gas in enumerate(gases):
         trap = _profiles(grid, [traps[component % len(traps)]])
@@ -60,9 +61,8 @@ def face_weights(
     weights = np.ones((len(masses), grid.ndim))
     for c, flags in enumerate(np.reshape(periodic, weights.shape) & (not equation.is_open)):
         if len(now.loss_profiles):
-            weights[c] = _transmissions(
-                grid, now.loss_profiles[c :: len(masses)].sum(axis=0), masses[c]
-            )
+            absorption = now.loss_profiles[c :: len(masses)].sum(axis=0)
+            weights[c] = _transmissions(grid, absorption, masses[c])
         exempt = [axis for axis in range(2 if now.omega else 0, grid.ndim) if flags[axis]]
         trap = _profiles(grid, [now.traps[c % len(now.traps)]]) if exempt else []
         weights[c, [axis for axis in exempt if _joins_up(grid, axis, trap[axis])]] = 0
@@ -71,25 +71,23 @@ def face_weights(
 
 def edge_density(grid: Grid, psi: Field, weights: RealField) -> float:
     """The largest weighted density of any component on the faces, over the highest peak."""
-    edges, peaks = _largest(grid, psi)
+    edges, peaks = _face_and_peak_densities(grid, psi)
     return float((weights * edges).max() / peaks.max()) if peaks.max() else np.nan
 
 
 def peak_densities(grid: Grid, psi: Field) -> list[float]:
     """By component."""
-    return _largest(grid, psi)[1].tolist()
+    return _face_and_peak_densities(grid, psi)[1].tolist()
 
 
-def _largest(grid: Grid, psi: Field) -> tuple[RealField, RealField]:
+def _face_and_peak_densities(grid: Grid, psi: Field) -> tuple[RealField, RealField]:
     """Each component's largest density on the faces across each axis, and anywhere."""
     # The last axis stays last in the kernel, to keep its inner loop long.
     places = {1: [2], 2: [0, 2], 3: [0, 1, 2]}[grid.ndim]
     shape, on_faces = [1, 1, 1], np.zeros((3, 2), bool)
     for place, block, count in zip(places, grid.local_slices, grid.points, strict=True):
-        shape[place], on_faces[place] = (
-            block.stop - block.start,
-            (block.start == 0, block.stop == count),
-        )
+        shape[place] = block.stop - block.start
+        on_faces[place] = block.start == 0, block.stop == count
     found = grid.layout.max([_largest_densities(f, on_faces) for f in psi.reshape(-1, *shape)])
     return found[:, places], found[:, 3]
 
@@ -109,10 +107,6 @@ def _transmissions(grid: Grid, absorption: RealField, particle_mass: float) -> R
         depth = spacing * min(layer[:clear].sum(), layer[clear:].sum())
         shares.append(math.exp(-2 * depth * particle_mass * 2 * spacing / math.pi))
     return np.array(shares)
-
-
-def _stack(grid: Grid, psi: Field) -> Field:
-    return psi.reshape(-1, *grid.local_shape)
 
 
 @lean_kernel

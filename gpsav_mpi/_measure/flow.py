@@ -94,7 +94,7 @@ def _spectra(grid: Grid, fourier: Fourier, shells: _Shells, psi: Field) -> list[
         # The Nyquist mode keeps its slope here, as it does in the kinetic energy.
         transformed(psi)[...] *= 1j * k / math.prod(grid.points)
         fourier.backward()
-        _turn_back(slope.reshape(-1), fourier.field.reshape(-1), psi.reshape(-1))
+        _remove_phase(slope.reshape(-1), fourier.field.reshape(-1), psi.reshape(-1))
         quantum += shells.power(transformed(slope.real))
         flow += shells.power(transformed(slope.imag))
         fourier.spectrum *= k
@@ -104,7 +104,7 @@ def _spectra(grid: Grid, fourier: Fourier, shells: _Shells, psi: Field) -> list[
 
 
 @lean_kernel
-def _turn_back(out: Field, gradient: Field, psi: Field) -> None:
+def _remove_phase(out: Field, gradient: Field, psi: Field) -> None:
     """By the phase of ψ, which gives ∇√n + i √n ∇θ."""
     for point in range(len(psi)):
         size = math.sqrt(psi[point].real ** 2 + psi[point].imag ** 2)

@@ -32,7 +32,7 @@ class SpectralSums(NamedTuple):
     near_nyquist: RealField  # the mass there, along the worst axis
 
 
-class _Shares(NamedTuple):
+class _Integrals(NamedTuple):
     """Integrals that are reported per unit mass."""
 
     mass: float
@@ -73,7 +73,7 @@ class Observer:
         linear = spectral.kinetic + trap + rotation
         mu = linear + energies @ terms.powers  # by Euler's theorem on homogeneous functions
         parts = (masses, mu, spectral.angular_momentum, means, squares)
-        whole = _per_unit_mass(_Shares(*(part.sum(axis=0) for part in parts)), math.nan)
+        whole = _per_unit_mass(_Integrals(*(part.sum(axis=0) for part in parts)), math.nan)
         weight, mass = remnant_weight(self._equation, state), whole.pop("mass")
         found = {
             "mass": mass,
@@ -89,7 +89,7 @@ class Observer:
         if terms.convolved:
             found["density_nyquist_share"] = weight * self.density_nyquist_share(psi)
         for c in range(state.components) if state.components > 1 else ():
-            own = _per_unit_mass(_Shares(*(part[c] for part in parts)), 0.0)
+            own = _per_unit_mass(_Integrals(*(part[c] for part in parts)), 0.0)
             found |= {f"{name}_{c + 1}": value for name, value in own.items()}
         return {name: float(value) for name, value in found.items()}
 
@@ -166,19 +166,20 @@ def _density_sums(grid: Grid, psi: Field, potential: RealField) -> tuple[Any, ..
         for a in axes:
             where = grid.local_slices[a].start + planes.start * (a == 0) + np.arange(n.shape[a])
             profiles[a, where] += n.sum(axis=tuple(b for b in axes if b != a))
-    mass, trap_energy = grid.layout.sum(_add_up(sums)) * grid.cell_volume
+    # The copy is contiguous along the summed axis, where NumPy sums pairwise.
+    mass, trap_energy = grid.layout.sum(np.transpose(sums).copy().sum(axis=1)) * grid.cell_volume
     profiles = grid.layout.sum(profiles) * grid.cell_volume
     along = [profiles[a, : grid.points[a]] for a in axes]
     return mass, trap_energy, *([grid.axes[a] ** k @ along[a] for a in axes] for k in (1, 2))
 
 
-def _per_unit_mass(shares: _Shares, if_empty: float) -> dict[str, float]:
-    per_mass = 1 / shares.mass if shares.mass > 1e-300 else if_empty
-    means, squares = shares.first_moments * per_mass, shares.second_moments * per_mass
+def _per_unit_mass(integrals: _Integrals, if_empty: float) -> dict[str, float]:
+    per_mass = 1 / integrals.mass if integrals.mass > 1e-300 else if_empty
+    means, squares = integrals.first_moments * per_mass, integrals.second_moments * per_mass
     return {
-        "mass": shares.mass,
-        "chemical_potential": shares.mu * per_mass,
-        "lz": shares.angular_momentum * per_mass + 0.0,
+        "mass": integrals.mass,
+        "chemical_potential": integrals.mu * per_mass,
+        "lz": integrals.angular_momentum * per_mass + 0.0,
         **{f"{axis}_mean": mean for axis, mean in zip("xyz", means, strict=False)},
         **{f"{axis}_rms": square**0.5 for axis, square in zip("xyz", squares, strict=False)},
     }
@@ -215,8 +216,3 @@ def add_spectrum(
     out[1] += total(rotation)
     for k in range(len(marks)):
         out[2 + k] += total(marked[k])
-
-
-def _add_up(rows: list[list[Any]]) -> RealField:
-    # Contiguous along the summed axis, where NumPy sums pairwise.
-    return np.ascontiguousarray(np.transpose(rows)).sum(axis=1)

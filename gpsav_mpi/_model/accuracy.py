@@ -30,9 +30,7 @@ class Sampling:
     settings: list[Any] = field(default_factory=list)
     step: float = 0.0  # its length; 0 before the first
     error: float = 0.0
-    error_indicators: list[float] = field(
-        default_factory=list
-    )  # of that step; see Scheme.curvatures
+    error_indicators: list[float] = field(default_factory=list)  # the scheme's, in that step
     rates: list[float] = field(default_factory=list)  # error over length, at the last few due
     weight: float = 1.0  # that error is the step's own times this; see losses.remnant_weight
     gap_rate: float = 0.0  # the error in a unit of time from the auxiliary variables' gaps

@@ -14,7 +14,7 @@ from .._errors import GpsavError, InputError, NumericalError
 from .._space.grid import Grid, RealField
 from .pointwise import refuse_block_dependence
 from .rules import shape_fault, sign_fault, symmetry_fault
-from .terms.term import Option
+from .terms.term import Option, Term
 
 _PIECE_POINTS = 2**15
 
@@ -26,14 +26,11 @@ def nested_tuples(given: Any) -> Any:
     return tuple(map(nested_tuples, given)) if isinstance(given, list | tuple) else given
 
 
-class Sampled:
+class _FieldArray:
     """A field that is given as an array: on the whole grid, or on this rank's block."""
 
     def __init__(self, values: NDArray[Any]) -> None:
         self.values = values if isinstance(values, np.memmap) else values.copy()
-
-    def __bool__(self) -> bool:
-        return True
 
     def __repr__(self) -> str:
         return f"<array of shape {self.values.shape}>"
@@ -55,7 +52,7 @@ def with_arrays_kept(given: Any, components: int) -> Any:
     if isinstance(given, list | tuple):
         return tuple(with_arrays_kept(each, 0) for each in given)
     is_field = isinstance(given, np.ndarray) and given.shape not in ((), (components,))
-    return Sampled(given) if is_field else given
+    return _FieldArray(given) if is_field else given
 
 
 def entries_of(given: Any) -> list[Any]:
@@ -87,13 +84,11 @@ def checked_option(key: str, option: Option, given: Any) -> Any:
     return given
 
 
-class _Given:
+class _BaseCoefficient:
     functions_of_time: list[Any]
 
-    def __init__(
-        self, name: str, given: Any, *, is_loss: bool, is_non_negative: bool = False
-    ) -> None:
-        self.given, self._is_loss, self._is_non_negative = given, is_loss, is_non_negative
+    def __init__(self, name: str, given: Any, term: type[Term]) -> None:
+        self.given, self._term = given, term
         self._entries = entries_of(given)
         self.key: str = next((each.key for each in self._entries if hasattr(each, "key")), name)
 
@@ -131,12 +126,12 @@ class _Given:
             if array.imag.any():
                 self._refuse("is complex. It must be real, or the mass is not conserved", time)
             array = array.real
-        if self._is_loss or self._is_non_negative:
-            self._refuse(sign_fault(array, self._is_loss), time)
+        if self._term.is_loss or self._term.is_non_negative:
+            self._refuse(sign_fault(array, self._term.is_loss), time)
         return array
 
 
-class Coefficient(_Given):
+class Coefficient(_BaseCoefficient):
     """A number, a list or a matrix. Its entries, or all of it, may be functions of time."""
 
     def __init__(
@@ -145,13 +140,10 @@ class Coefficient(_Given):
         given: Any,
         form: str = "number",
         components: int = 1,
-        *,
-        is_complex: bool = False,
-        is_loss: bool = False,
-        is_non_negative: bool = False,
+        term: type[Term] = Term,
     ) -> None:
-        super().__init__(name, given, is_loss=is_loss, is_non_negative=is_non_negative)
-        self._form, self._components, self._is_complex = form, components, is_complex
+        super().__init__(name, given, term)
+        self._form, self._components, self._is_complex = form, components, term.is_complex
         self._shape = (components,) * ("number", "list", "matrix").index(form)
         self.functions_of_time = [each for each in self._entries if callable(each)]
         self._constant: NDArray[Any] | None = None
@@ -181,34 +173,34 @@ def _evaluated(given: Any, time: float) -> Any:
     return given(time) if callable(given) else given
 
 
-class FieldCoefficient(_Given):
+class FieldCoefficient(_BaseCoefficient):
     """A number or a function of the coordinates, for all components or in a list of one for each.
 
     A function varies in time if it has a parameter named ``t``.
     """
 
-    def __init__(self, name: str, given: Any, components: int, *, is_loss: bool = False) -> None:
-        super().__init__(name, given, is_loss=is_loss)
-        self._moves = [_takes_time(each) for each in self._entries]
-        self.functions_of_time = [e for e, moves in self._rows() if moves]
+    def __init__(self, name: str, given: Any, components: int, term: type[Term] = Term) -> None:
+        super().__init__(name, given, term)
+        self._timed_entries = [(each, _takes_time(each)) for each in self._entries]
+        self.functions_of_time = [each for each, moves in self._timed_entries if moves]
         self.rows = len(self._entries)
         if isinstance(given, tuple):
             if any(isinstance(each, tuple) for each in given):
                 raise InputError(f"{self.key} must be a number, a function or a NumPy array")
             self._refuse(shape_fault((len(given),), "list", components), 0.0)
         for each in self._entries:
-            if not callable(each) and not isinstance(each, Sampled):
+            if not callable(each) and not isinstance(each, _FieldArray):
                 self._checked(each, 0.0)
 
     def frozen(self, time: float) -> Any:
-        rows = tuple(_Frozen(each, time) if moves else each for each, moves in self._rows())
+        rows = tuple(_Frozen(each, time) if moves else each for each, moves in self._timed_entries)
         return rows if isinstance(self.given, tuple) else rows[0]
 
     def sample(self, grid: Grid, time: float, out: RealField) -> None:
         """Fill ``out``, a stack of this rank's blocks, without communicating."""
         x, *others = grid.coordinates
-        for (entry, moves), block in zip(self._rows(), out, strict=False):
-            if isinstance(entry, Sampled):
+        for (entry, moves), block in zip(self._timed_entries, out, strict=False):
+            if isinstance(entry, _FieldArray):
                 block[...] = self._checked(entry.on(grid, self.key), time)
                 continue
             # A formula works point by point, so it can take pieces that stay in cache.
@@ -226,13 +218,10 @@ class FieldCoefficient(_Given):
         out[self.rows :] = out[0]
 
     def refuse_block_dependence(self, grid: Grid, time: float, sampled: RealField) -> None:
-        for (entry, moves), block in zip(self._rows(), sampled, strict=False):
+        for (entry, moves), block in zip(self._timed_entries, sampled, strict=False):
             if callable(entry) and not is_formula(entry):
                 function = partial(self._values, entry, time, moves)
                 refuse_block_dependence(grid, self.key, function, block)
-
-    def _rows(self) -> list[tuple[Any, bool]]:
-        return list(zip(self._entries, self._moves, strict=True))
 
     def _values(self, entry: Any, time: float, moves: bool, *coordinates: RealField) -> RealField:
         when = {"t": time} if moves else {}

@@ -14,6 +14,7 @@ from .coefficient import Coefficient, FieldCoefficient, checked_option, is_formu
 from .rules import MAX_COMPONENTS, mixture_fault
 from .term_set import term_set
 from .terms import OPTIONS, TERMS
+from .terms.term import Loss
 from .traits import Traits
 
 
@@ -83,13 +84,9 @@ class Equation(Traits):
         profiles = [found[term.key] for term in self.terms.terms if term.varies_in_space]
         self.loss_profiles = FieldStack(profiles, count)
         self._functions = [each for part in found.values() for each in part.functions_of_time]
-        self._moving_formulas = [
-            each
-            for part in found.values()
-            if isinstance(part, FieldCoefficient)
-            for each in part.functions_of_time
-            if is_formula(each)
-        ]
+        fields = [part for part in found.values() if isinstance(part, FieldCoefficient)]
+        moving = [each for part in fields for each in part.functions_of_time]
+        self._moving_formulas = [each for each in moving if is_formula(each)]
         self.has_moving_formulas = bool(self._moving_formulas)
         # Of a Python function only samples can be known; a formula can be searched for pulses.
         self.is_opaque = not all(map(is_formula, self._functions))
@@ -145,7 +142,7 @@ def _coefficients(given: Mapping[str, Any], count: int) -> dict[str, Any]:
     found: dict[str, Any] = {
         "potential": FieldCoefficient("potential", given["potential"], count),
         "omega": Coefficient("omega", given["omega"]),
-        "damping": Coefficient("damping", given["damping"], is_loss=True),
+        "damping": Coefficient("damping", given["damping"], term=Loss),
     }
     if (mu := given["chemical_potential"]) is not None:
         found["chemical_potential"] = Coefficient("chemical_potential", mu, "list", count)
@@ -153,17 +150,9 @@ def _coefficients(given: Mapping[str, Any], count: int) -> dict[str, Any]:
         if given[key] is None and not term.example:
             continue
         coefficient = (
-            FieldCoefficient(key, given[key], count, is_loss=term.is_loss)
+            FieldCoefficient(key, given[key], count, term)
             if term.varies_in_space
-            else Coefficient(
-                key,
-                given[key],
-                term.form,
-                count,
-                is_complex=term.is_complex,
-                is_loss=term.is_loss,
-                is_non_negative=term.is_non_negative,
-            )
+            else Coefficient(key, given[key], term.form, count, term)
         )
         if term.example or not coefficient.is_zero:
             if count > 1 and not term.is_for_mixtures:

@@ -14,9 +14,8 @@ _LEAST_MASS = 1e-145  # its square is near the smallest double
 
 def add_losses(state: State, amounts: Mapping[str, float]) -> None:
     before = state.internal.lost
-    state.internal.lost = before | {
-        name: before.get(name, 0.0) + more for name, more in amounts.items()
-    }
+    totals = {name: before.get(name, 0.0) + more for name, more in amounts.items()}
+    state.internal.lost = before | totals
 
 
 def refuse_vanishing_mass(mass: float, time: float) -> None:
@@ -39,7 +38,7 @@ def loss_columns(equation: Equation, state: State) -> dict[str, float]:
     if not equation.dissipates and not state.internal.lost:
         return {}
     names = [term.column for term in equation.terms.terms if term.is_loss]
-    names += [TO_DAMPING] * equation.has_reservoir
+    names += [TO_DAMPING] if equation.has_reservoir else []
     by_cause = {name: state.internal.lost.get(name, 0.0) for name in names}
     return {"mass_lost": mass_lost(state), ENERGY: energy_lost(state), **by_cause}
 
@@ -48,8 +47,8 @@ def absorbed_for_good(equation: Equation, state: State) -> float:
     """The mass that absorbing layers have taken, or 0 if a reservoir could regrow the rest."""
     if equation.has_reservoir:
         return 0.0
-    layers = [term.column for term in equation.terms.terms if term.varies_in_space]
-    return sum((state.internal.lost.get(name, 0.0) for name in layers), 0.0)
+    columns = [term.column for term in equation.terms.terms if term.varies_in_space]
+    return sum((state.internal.lost.get(name, 0.0) for name in columns), 0.0)
 
 
 def remnant_weight(equation: Equation, state: State) -> float:

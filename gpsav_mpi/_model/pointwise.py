@@ -9,11 +9,11 @@ from .._space.grid import Grid, RealField
 
 
 def refuse_block_dependence(
-    grid: Grid, key: str, trap: Callable[..., RealField], values: RealField
+    grid: Grid, key: str, function: Callable[..., RealField], values: RealField
 ) -> None:
     """Move an outer plane of rank 0's block, and see whether the others' ``values`` notice.
 
-    They do if ``trap`` uses x.mean(), x.max() or the like. Every rank makes the same number of
+    They do if ``function`` uses x.mean(), x.max() or the like. Every rank makes the same number of
     calls, since the function may communicate.
     """
     if grid.comm.size == 1:
@@ -21,7 +21,7 @@ def refuse_block_dependence(
 
     def differs(coordinates: list[RealField], where: tuple[slice, ...] = ()) -> bool:
         try:
-            again = np.broadcast_to(trap(*coordinates), values.shape)
+            again = np.broadcast_to(function(*coordinates), values.shape)
         except Exception:  # it may rightly object to uneven coordinates
             return False
         return bool(abs(again - values)[where].max(initial=0) > 1e-9 * abs(values).max())
@@ -37,9 +37,8 @@ def refuse_block_dependence(
         if is_first:
             coordinates[axis].flat[-1] = grid.axes[axis][-1]
         changed = differs(coordinates, (*[slice(None)] * axis, slice(-1)))
-        on_first, elsewhere = grid.layout.max(
-            [int(changed and is_first), int(changed and not is_first)]
-        )
+        flags = [int(changed and is_first), int(changed and not is_first)]
+        on_first, elsewhere = grid.layout.max(flags)
         if on_first and not elsewhere:  # a function that sums over all ranks changes them all
             name = "xyz"[axis]
             raise InputError(

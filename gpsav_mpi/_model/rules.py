@@ -22,10 +22,10 @@ def shape_fault(shape: tuple[int, ...], form: str, components: int) -> str | Non
     if form == "list":
         needed = f"one value for all, or a list of {components}"
     given = f"a list of {shape[0]}" if len(shape) == 1 else " x ".join(map(str, shape))
+    noun = "components" if components > 1 else "component"
     return (
-        f"is {given or 'one value'}, but the size of beta gives {components} "
-        f"component{'s' * (components > 1)}. Give {needed}, or make beta a matrix with a row for "
-        "each component"
+        f"is {given or 'one value'}, but the size of beta gives {components} {noun}. "
+        f"Give {needed}, or make beta a matrix with a row for each component"
     )
 
 

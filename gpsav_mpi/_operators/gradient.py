@@ -58,9 +58,8 @@ class Gradient:
         self._kinetic.apply(psi, self.values, now.omega, now.traps, offsets - detunings)
         sums, g = np.zeros((terms.components, _SUMS)), (now.strengths * ~terms.is_detuning)[None]
         profiles = now.loss_profiles.reshape(-1, *planes(psi).shape[1:])
-        self._add_terms(
-            sums, planes(self.values), planes(psi), profiles, self._long_range.of(psi), g
-        )
+        phi = self._long_range.of(psi)
+        self._add_terms(sums, planes(self.values), planes(psi), profiles, phi, g)
         return GradientSums(*self._grid.layout.sum(sums).T * self._grid.cell_volume)
 
 

@@ -31,14 +31,15 @@ class Kinetic:
         """out = (L_h − offset) psi with these traps, for two distinct contiguous fields."""
         planes, rate = self._planes, np.array([omega])
         for c, (source, target) in enumerate(zip(planes(psi), planes(out), strict=True)):
-            trap = (planes(traps)[c % len(traps)], float(offsets[c]))
-            self._apply(self._symbols[c], rate, trap, source, target)
+            trap = planes(traps)[c % len(traps)]
+            self._apply(self._symbols[c], rate, trap, float(offsets[c]), source, target)
 
     def _apply(
         self,
         symbols: list[Symbol],
         omega: RealField,
-        trap: tuple[RealField, float],
+        trap: RealField,
+        offset: float,
         source: Field,
         target: Field,
     ) -> None:
@@ -55,7 +56,7 @@ class Kinetic:
                 tile.backward()
                 if not is_in_place:
                     transform.exchange.get(target[None, planes], first)
-                _add_terms(target[planes], tile.values[0], trap[0][planes], trap[1], source[planes])
+                _add_terms(target[planes], tile.values[0], trap[planes], offset, source[planes])
 
 
 class Hamiltonian:

@@ -76,11 +76,7 @@ def _derivatives(grid: Grid, axis: int, finite_differences: bool) -> tuple[RealF
 
 @lean_kernel
 def multiply(
-    tile: NDArray[Any],
-    first_row: int,
-    first_column: int,
-    symbol: Symbol,
-    omega: RealField,
+    tile: NDArray[Any], first_row: int, first_column: int, symbol: Symbol, omega: RealField
 ) -> None:
     """Apply a symbol to a tile of spectra, each field with its own Ω."""
     rows, columns, scale = symbol

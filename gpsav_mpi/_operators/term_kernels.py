@@ -72,6 +72,7 @@ def _source(terms: TermSet, dissipates: bool) -> str:
         return sum(potential[c] * dn[c] + 2 * dot(du[c], mixing[c]) for c in range(len(u)))
 
     integrands = [f * each for f, each in zip(terms.integrands(n, u), profiles, strict=True)]
+    decay_responses = terms.total("response", n, dn, g=g, losses=True)
     functions = {
         "add_integrands(out, at, n, u, fields)": integrands,
         "add_rates(out, at, n, u, dn, du)": [rate(a) for a in range(terms.energies.stop)],
@@ -79,9 +80,7 @@ def _source(terms: TermSet, dissipates: bool) -> str:
         "add_responses(out, n, dn, g, i)": terms.total("response", n, dn, g=g),
         "add_mixing(out, u, g, i)": terms.total("mixing", u, g=g),
         "add_decay_rates(out, n, fields, g, i)": terms.total("potential", n, g=g, losses=True),
-        "add_decay_responses(out, n, dn, fields, g, i)": terms.total(
-            "response", n, dn, g=g, losses=True
-        ),
+        "add_decay_responses(out, n, dn, fields, g, i)": decay_responses,
     }
     lines = [
         f"COMPONENTS, INTEGRANDS = {terms.components}, {terms.count}",

@@ -10,15 +10,15 @@ from .._model.losses import remnant_weight
 from .._stepping.scheme import Scheme
 
 _WORSE = 100  # times the figure last warned of
-_STEPS_A_SPECTRUM = 32
+_STEPS_PER_SPECTRUM = 32
 
 # From a poor figure to the advice, if the steps are its cause and not the box or the grid.
-Blame = Callable[[float], str | None]
+Adviser = Callable[[float], str | None]
 
 
 class BoxWatch:
-    def __init__(self, scheme: Scheme, warn: Callable[[str], None], blame: Blame) -> None:
-        self._scheme, self._warn, self._blame = scheme, warn, blame
+    def __init__(self, scheme: Scheme, warn: Callable[[str], None], advise: Adviser) -> None:
+        self._scheme, self._warn, self._advise = scheme, warn, advise
         self._faces = np.ones(0)
         self._key: object = None  # what they depend on, beside the fields
 
@@ -34,7 +34,7 @@ class BoxWatch:
             self._faces = box.face_weights(state.grid, scheme.equation, now, periodic)
         weight = remnant_weight(scheme.equation, state)
         figures = {"edge_density": weight * box.edge_density(state.grid, state.psi, self._faces)}
-        if at_spectrum or state.step % _STEPS_A_SPECTRUM == 0:
+        if at_spectrum or state.step % _STEPS_PER_SPECTRUM == 0:
             mass = state.grid.inner(state.psi, state.psi).real
             near_nyquist = scheme.observer.spectral_sums(state.psi).near_nyquist.sum()
             figures["nyquist_share"] = weight * float(near_nyquist) / mass
@@ -49,7 +49,7 @@ class BoxWatch:
         omega = self._scheme.drive.at(state.time).omega
         is_open = self._scheme.equation.is_open
         note_figures(
-            state.internal.accuracy, figures, state.time, omega, is_open, self._warn, self._blame
+            state.internal.accuracy, figures, state.time, omega, is_open, self._warn, self._advise
         )
 
 
@@ -60,7 +60,7 @@ def note_figures(
     omega: float,
     has_open_dipoles: bool,
     warn: Callable[[str], None],
-    blame: Blame | None = None,
+    advise: Adviser | None = None,
 ) -> None:
     """Warn when a figure passes its limit, and again each time it gets a hundred times worse."""
     for name in [name for name in LIMITS if name in figures]:
@@ -70,7 +70,7 @@ def note_figures(
         if value > max(LIMITS[name], _WORSE * accuracy.warned.get(name, 0.0)):
             accuracy.warned[name] = value
             verdict = f"{severity(name, value).capitalize()}."
-            if blame and (advice := blame(value)):
+            if advise and (advice := advise(value)):
                 warn(_resonance(time, name, value, f"{verdict} {advice}"))
                 continue
             filled = accuracy.periodic_axes or []

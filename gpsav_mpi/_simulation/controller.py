@@ -28,11 +28,9 @@ class Controller(ABC):
         self._accuracy, self._warn = self._state.internal.accuracy, warn
         self._estimate = ErrorEstimate(self._scheme, integrator.signature, self.longest_interval)
         self._trial = Trial(self._scheme, may_undo=self.may_reject)
-        self._watch = (
-            EnergyWatch(self._scheme, self._warn_of_resonance, every_step=self.may_reject)
-            if isinstance(self._scheme, Split)
-            else None
-        )
+        self._watch: EnergyWatch | None = None
+        if isinstance(scheme := self._scheme, Split):
+            self._watch = EnergyWatch(scheme, self._warn_of_resonance, every_step=self.may_reject)
 
     def advance(self, end: float, output_intervals: Sequence[float]) -> None:
         """Take one step towards ``end``. If this raises, the state is the last good one."""
@@ -40,13 +38,13 @@ class Controller(ABC):
         self._estimate.synchronise()
         if watch := self._watch:
             watch.before_step()
-            looks = watch.is_due
+            is_due = watch.is_due
         self._advance(end, output_intervals)
         if watch:
-            watch.after_step(self._accuracy.last_step, looks=looks or self._state.time == end)
+            watch.after_step(self._accuracy.last_step, check=is_due or self._state.time == end)
         error, remaining = self._accuracy.error, end - self._state.time
         least = error + self._rate_ahead() * remaining
-        if least > WARNING_ERROR and self._is_new("error"):
+        if least > WARNING_ERROR and self._is_first_warning("error"):
             # The warning waits until it is sure. Its remedy must allow for more of the same.
             expected = max(least, error + error / self._elapsed() * remaining)
             size = f"{100 * expected:.2g} %" if expected < 0.995 else "100 % or more"
@@ -63,12 +61,12 @@ class Controller(ABC):
     def _remedy(self, expected: float, end: float) -> str:
         """The setting that would bring the ``expected`` error down far enough."""
 
-    def blame(self, figure: float) -> str | None:
+    def resonance_advice(self, figure: float) -> str | None:
         """Advice on a poor figure of the box or the grid, if the steps can account for it."""
-        return self._watch.blame(figure) if self._watch else None
+        return self._watch.resonance_advice(figure) if self._watch else None
 
     def _warn_of_resonance(self, text: str) -> None:
-        if self._is_new("resonance"):
+        if self._is_first_warning("resonance"):
             self._warn(text)
 
     def _rate_ahead(self) -> float:
@@ -93,7 +91,7 @@ class Controller(ABC):
         duration = self._elapsed() + end - self._state.time
         return min(DEFAULT_TOLERANCE, 10.0 ** math.floor(math.log10(RECOMMENDED_ERROR / duration)))
 
-    def _is_new(self, warning: str) -> bool:
+    def _is_first_warning(self, warning: str) -> bool:
         """Each warning is given once for the same settings, across restarts too."""
         warned = self._accuracy.sampling.warned
         if warning in warned:

@@ -15,7 +15,7 @@ from .._stepping.split.resonance import SAFE_TURN, fastest_kinetic_rate, rotatio
 from .._stepping.split.scheme import Split
 from .choices import round_down
 
-_STEPS_A_LOOK = {2: 16, 4: 4, 6: 4}  # by order. A look costs less than one stage of a step.
+_STEPS_PER_CHECK = {2: 16, 4: 4, 6: 4}  # by order. A look costs less than one stage of a step.
 _RUINOUS_ERROR = 0.05
 _ROUND_OFF = 1e-13  # of the energy
 _ACCOUNTS_FOR = 0.1  # the share of a figure of the box or the grid
@@ -26,9 +26,9 @@ class EnergyWatch:
 
     def __init__(self, scheme: Split, warn_once: Callable[[str], None], every_step: bool) -> None:
         self._scheme, self._state, self._warn_once = scheme, scheme.state, warn_once
-        self._interval = 1 if every_step else _STEPS_A_LOOK[scheme.order]
-        self._last = math.nan
-        self._after_try: float | None = None
+        self._interval = 1 if every_step else _STEPS_PER_CHECK[scheme.order]
+        self._last_balance = math.nan
+        self._trial_balance: float | None = None
         self._sample = self._mass = self._noise = self._scale = math.nan
 
     @property
@@ -50,8 +50,8 @@ class EnergyWatch:
 
         For a watch on every step, before ``after_step``.
         """
-        self._after_try = self._balance()
-        change = abs(self._after_try - self._last)
+        self._trial_balance = self._balance()
+        change = abs(self._trial_balance - self._last_balance)
         return max(change - self._noise, 0.0) / (2 * self._scale)
 
     def safe_step(self) -> float:
@@ -60,10 +60,10 @@ class EnergyWatch:
         kinetic = fastest_kinetic_rate(grid.points, grid.bounds, lightest)
         return round_down(SAFE_TURN / float(kinetic + self._other_rates()))
 
-    def blame(self, figure: float) -> str | None:
+    def resonance_advice(self, figure: float) -> str | None:
         """Advice on a poor figure of the box or the grid, if a resonance can account for it."""
         step = self._state.internal.accuracy.last_step
-        if math.isnan(self._last) or step <= self.safe_step():
+        if math.isnan(self._last_balance) or step <= self.safe_step():
             return None
         if self._confirmed_share(step) < _ACCOUNTS_FOR * figure:
             return None
@@ -72,16 +72,17 @@ class EnergyWatch:
     def before_step(self) -> None:
         """What the user does to ψ between steps is no fault of the scheme's."""
         if self._state.grid.layout.max(int(self._sample_of_psi() != self._sample)):
-            self._last = self._balance()
+            self._last_balance = self._balance()
 
-    def after_step(self, step: float, *, looks: bool) -> None:
+    def after_step(self, step: float, *, check: bool) -> None:
         self._sample = self._sample_of_psi()
-        if not looks:
+        if not check:
             return
         sampling, time = self._state.internal.accuracy.sampling, self._state.time
-        before = self._last
-        self._last = self._balance() if self._after_try is None else self._after_try
-        sampling.imbalance += (self._last - before) * (abs(self._last - before) > self._noise)
+        before = self._last_balance
+        self._last_balance = self._balance() if self._trial_balance is None else self._trial_balance
+        change = self._last_balance - before
+        sampling.imbalance += change * (abs(change) > self._noise)
         if self._stray_share(step) < WARNING_ERROR**2 or step <= self.safe_step():
             return
         sampling.imbalance = min(abs(sampling.imbalance), self._energy_in_fast_waves(step))

@@ -19,7 +19,7 @@ ROUND_OFF = 2e-15  # a gap below this says nothing about the step
 _LEAST_INDICATOR = 1e-12
 _FIRST_INTERVAL, _INTERVAL_GROWTH = 3, 4
 # A measurement costs about two steps, so one in this many takes 2 % of a run.
-_STEPS_A_CREDIT = 100
+_STEPS_PER_CREDIT = 100
 _MOST_CREDIT = 4.0
 # Changes of the expected error that call for a measurement, if it can be afforded, and regardless.
 _RISE, _FALL, _SURGE = 8, 30, 1000
@@ -149,7 +149,7 @@ class ErrorEstimate:
         self._accuracy.error += error
         self._accuracy.discounted += error * (1 / self._sampling.weight - 1)
         self._accuracy.last_step = step
-        self._sampling.credit = min(self._sampling.credit + 1 / _STEPS_A_CREDIT, _MOST_CREDIT)
+        self._sampling.credit = min(self._sampling.credit + 1 / _STEPS_PER_CREDIT, _MOST_CREDIT)
 
     def _indicated_growth(self) -> float:
         order = self._scheme.order

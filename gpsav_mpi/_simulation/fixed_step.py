@@ -61,11 +61,9 @@ class FixedStep(Controller):
             return
         sampling, enough = self._accuracy.sampling, round_down(min(drive.width, self._step) / 3)
         sampling.pulse_step = min(enough, sampling.pulse_step or enough)
-        if self._is_new("pulse"):
-            jump = (
-                "; if it jumps or kinks there, list the time in switch_times"
-                * self._scheme.equation.is_opaque
-            )
+        if self._is_first_warning("pulse"):
+            hint = "; if it jumps or kinks there, list the time in switch_times"
+            jump = hint if self._scheme.equation.is_opaque else ""
             self._warn(
                 f"near t = {drive.time:.6g} the drive changes faster than a step of {self._step:g} "
                 f"can follow, which leaves an error of about {drive.error:.0e} in psi. Run it "
@@ -74,7 +72,7 @@ class FixedStep(Controller):
 
     def _remedy(self, expected: float, end: float) -> str:
         step = self._accuracy.sampling.pulse_step or self._sufficient_step(expected)
-        if self._watch and self.blame(self._accuracy.error**2):
+        if self._watch and self.resonance_advice(self._accuracy.error**2):
             step = min(step, self._watch.safe_step())
         return f"with time.step = {step:g}, or with time.tolerance = {self._tolerance_for(end):g}"
 

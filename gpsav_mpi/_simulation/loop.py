@@ -66,7 +66,7 @@ class ControlledLoop(TimeLoop):
             self._controller = FixedStep(self._integrator, settings.step, warn)
         else:
             self._controller = Tolerance(self._integrator, settings.tolerance, settings.step, warn)
-        self.box = BoxWatch(self._integrator.scheme, warn, self._controller.blame)
+        self.box = BoxWatch(self._integrator.scheme, warn, self._controller.resonance_advice)
 
     def measure(self) -> dict[str, float]:
         """Return the step count, the time, the observables and the estimated error."""

@@ -4,7 +4,6 @@ A search is slow, so the points are kept until the gas leaves one of them. They 
 state's record, which lets a restart look at the same ones.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,7 +15,6 @@ from .._space.grid import RealField
 
 _FADED = 0.1  # of the density that a point had when it was chosen
 _STEPS_KEPT = 64
-_PIECE_POINTS = 2**15
 
 Index = tuple[int, ...]
 
@@ -49,9 +47,7 @@ def _best_of_each_piece(
 ) -> Iterator[tuple[float, Index]]:
     """Yield minus the highest score in each run of this rank's planes, and where that is."""
     grid, (x, *others) = state.grid, state.grid.coordinates
-    count = max(1, _PIECE_POINTS // math.prod(grid.local_shape[1:]))
-    for first in range(0, grid.local_shape[0], count):
-        planes = slice(first, first + count)
+    for planes in grid.layout.pieces() if grid.ndim > 1 else [slice(0, None)]:
         parts = zip(components_of(state)[:, planes], peaks, strict=True)
         scores = np.max([density(psi) / (peak or 1.0) for psi, peak in parts], axis=0) ** 0.5
         squares: RealField = np.full(scores.shape, np.inf if chosen else 1.0)
@@ -61,7 +57,7 @@ def _best_of_each_piece(
         # In single precision, so that round-off does not choose among points that are alike.
         scores = (scores * squares).astype(np.float32)
         at = np.add(np.unravel_index(scores.argmax(), scores.shape), _corner(state))
-        at[0] += first
+        at[0] += planes.start
         yield -float(scores.max()), tuple(at.tolist())
 
 

@@ -95,9 +95,8 @@ def _against_bisection(
         return DriveError()
     steepest = np.argmax(rises / gaps * (rises > rises.max() / 10))
     width = values.max() * gaps[steepest] / rises[steepest]
-    return DriveError(
-        min(float(max(error, doubts.sum())), 2.0), float(times[steepest]), float(width)
-    )
+    bound = min(float(max(error, doubts.sum())), 2.0)  # ψ cannot be further off than −ψ is
+    return DriveError(bound, float(times[steepest]), float(width))
 
 
 def _beyond_quadrature(sizes: list[float]) -> float:

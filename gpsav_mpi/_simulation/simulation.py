@@ -99,9 +99,8 @@ class Simulation:
     def _warn_in_python(self, text: str) -> None:
         if self.state.grid.comm.rank == 0:
             # Point at the user's own line, and name the arguments as Python has them.
-            callers = (
-                frame.f_globals.get("__package__") or "" for frame, _ in walk_stack(currentframe())
-            )
+            stack = walk_stack(currentframe())
+            callers = (frame.f_globals.get("__package__") or "" for frame, _ in stack)
             depth = sum(1 for _ in takewhile(lambda name: name.startswith("gpsav_mpi"), callers))
             text = re.sub(r"\b(time|grid)\.(?=[a-z])", "", text)
             warnings.warn(text, RuntimeWarning, stacklevel=depth + 1)

@@ -46,9 +46,8 @@ class Tolerance(Controller):
         super().__init__(integrator, warn)
         self._tolerance, self._longest = tolerance, longest or math.inf
         self._spacing = _OPAQUE_SPACING if self._scheme.equation.is_opaque else None
-        if (
-            self._accuracy.sampling.settings != integrator.signature
-        ):  # coarser steps may have led here
+        # Other settings, with coarser steps, may have left wide gaps in the auxiliary variables.
+        if self._accuracy.sampling.settings != integrator.signature:
             self._scheme.close_wide_gaps()
 
     def _advance(self, end: float, output_intervals: Sequence[float]) -> None:

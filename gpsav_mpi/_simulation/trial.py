@@ -32,7 +32,7 @@ class Trial:
         state, end = self._state, self._state.time
         after = SavedState(state, self._result)
         plane = state.grid.layout.planes(state.psi)[0, 0].size
-        _pass_on(*(each.reshape(-1, plane) for each in (self._start, state.psi, self._result)))
+        _shift_fields(*(each.reshape(-1, plane) for each in (self._start, state.psi, self._result)))
         weight = remnant_weight(self._scheme.equation, state) ** 0.5
         self._before.restore()
         try:
@@ -44,7 +44,7 @@ class Trial:
             after.restore()
 
 
-def _pass_on(first: Field, second: Field, third: Field) -> None:
+def _shift_fields(first: Field, second: Field, third: Field) -> None:
     """third ← second ← first, plane by plane, since first and third may be one field."""
     for a, b, c in zip(first, second, third, strict=True):
         kept = a.copy()

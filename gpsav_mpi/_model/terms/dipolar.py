@@ -79,10 +79,8 @@ class DipolarKernel(InteractionKernel):
         self, points: Sequence[int], spacing: Sequence[float], modes: Sequence[NDArray[Any]]
     ) -> Reals:
         thickness = [self.thickness] if self.thickness and len(points) == 2 else []
-        shortest, longest = (
-            min(*spacing, *thickness),
-            max(*np.multiply(points, spacing), *thickness),
-        )
+        shortest = min(*spacing, *thickness)
+        longest = max(*np.multiply(points, spacing), *thickness)
         ends = math.log(_NARROWEST * shortest**2), math.log(_WIDEST * longest**2)
         s = np.exp(np.arange(*ends, _LOG_SPACING))
         factors = [
