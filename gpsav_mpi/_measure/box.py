@@ -17,10 +17,11 @@ from .._space.grid import Field, Grid, RealField
 
 
 def periodic_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
-    """For each component and axis, whether the gas runs on through faces where the trap joins up.
+    """Return whether the gas fills the axis and the trap joins up, for each component and axis.
 
-    An empty component is judged by the whole gas. Ask this of the first state only: a cloud that
-    has expanded round the box fills it too.
+    The list is flat, with the axes of the first component first. An empty component is judged by
+    the whole gas. Ask this of the first state only: a cloud that has expanded round the box fills
+    it too.
     """
     return [
         _joins_up(grid, axis, trap) and _is_filled(gas)
@@ -29,7 +30,7 @@ def periodic_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
 
 
 def harmless_axes(grid: Grid, psi: Field, traps: RealField) -> list[bool]:
-    """The ``periodic_axes``, and those of a lattice whose faces lie between its filled wells."""
+    """Return the ``periodic_axes``, counting also a lattice with the faces between filled wells."""
     return [
         _joins_up(grid, axis, trap) and (_is_filled(gas) or _fills_a_lattice(gas, trap))
         for axis, gas, trap in _along_each_axis(grid, psi, traps)
@@ -53,9 +54,10 @@ def _along_each_axis(
 def face_weights(
     grid: Grid, equation: Equation, now: Instant, periodic: Sequence[bool]
 ) -> RealField:
-    """For each component and axis, how much the density on its faces counts, from 0 to 1.
+    """Return how much the density on the faces counts, from 0 to 1, indexed [component, axis].
 
-    L_z is not periodic in x or y. An absorbing layer takes most of what passes through a face.
+    The faces of a periodic axis do not count, unless it is x or y and the frame rotates, since L_z
+    is not periodic. Those behind an absorbing layer count by the share that the layer lets through.
     """
     masses = equation.particle_masses
     weights = np.ones((len(masses), grid.ndim))
@@ -70,18 +72,18 @@ def face_weights(
 
 
 def edge_density(grid: Grid, psi: Field, weights: RealField) -> float:
-    """The largest weighted density of any component on the faces, over the highest peak."""
+    """Return the largest weighted density of any component on the faces, over the highest peak."""
     edges, peaks = _face_and_peak_densities(grid, psi)
     return float((weights * edges).max() / peaks.max()) if peaks.max() else np.nan
 
 
 def peak_densities(grid: Grid, psi: Field) -> list[float]:
-    """By component."""
+    """Return the largest density of each component."""
     return _face_and_peak_densities(grid, psi)[1].tolist()
 
 
 def _face_and_peak_densities(grid: Grid, psi: Field) -> tuple[RealField, RealField]:
-    """Each component's largest density on the faces across each axis, and anywhere."""
+    """Return the largest densities on the faces, indexed [component, axis], and the peaks."""
     # The last axis stays last in the kernel, to keep its inner loop long.
     places = {1: [2], 2: [0, 2], 3: [0, 1, 2]}[grid.ndim]
     shape, on_faces = [1, 1, 1], np.zeros((3, 2), bool)
@@ -93,9 +95,10 @@ def _face_and_peak_densities(grid: Grid, psi: Field) -> tuple[RealField, RealFie
 
 
 def _transmissions(grid: Grid, absorption: RealField, particle_mass: float) -> RealField:
-    """Along each axis, the share of a fast wave that gets from a face back to the clear region.
+    """Return, for each axis, the share of a fast wave that crosses the absorbing layer.
 
-    The wave takes the path of least absorption, at half the grid's highest speed.
+    The wave goes from a face to the clear region by the path of least absorption, at half the
+    grid's highest speed.
     """
     lowest = np.full((grid.ndim, max(grid.points)), np.inf)
     for axis, block in enumerate(grid.local_slices):
@@ -111,7 +114,10 @@ def _transmissions(grid: Grid, absorption: RealField, particle_mass: float) -> R
 
 @lean_kernel
 def _largest_densities(psi: Field, on_faces: np.ndarray) -> tuple[float, float, float, float]:
-    """For each axis, on the sides marked in on_faces[axis, lower or upper]; and anywhere."""
+    """Return a block's largest density on the faces across each of three axes, then its peak.
+
+    ``on_faces[axis, side]`` says whether the block's lower or upper side is a face of the box.
+    """
     planes, rows, columns = psi.shape
     first = second = third = peak = 0.0
     for i in range(planes):
@@ -134,7 +140,10 @@ def _largest_densities(psi: Field, on_faces: np.ndarray) -> tuple[float, float, 
 
 
 def _profiles(grid: Grid, pieces: Iterable[RealField]) -> list[RealField]:
-    """A field's mean over the other axes, along each. It comes as runs of this rank's planes."""
+    """Return a field's profile along each axis, which is its mean over the other axes.
+
+    ``pieces`` is this rank's block of the field, cut along x.
+    """
     sums, first = np.zeros((grid.ndim, max(grid.points))), 0
     for piece in pieces:
         for axis in range(grid.ndim):
@@ -147,6 +156,7 @@ def _profiles(grid: Grid, pieces: Iterable[RealField]) -> list[RealField]:
 
 
 def _is_filled(profile: RealField) -> bool:
+    """Return whether a profile of the density reaches the faces of the box."""
     if profile[0] >= profile.mean() / 4:
         return True
     # A dark soliton or a lattice's barrier may lie on the face, with the gas close on both sides.
@@ -156,7 +166,7 @@ def _is_filled(profile: RealField) -> bool:
 
 
 def _fills_a_lattice(gas: RealField, trap: RealField) -> bool:
-    """Whether the box holds whole cells of a lattice, with gas in each of the lowest wells.
+    """Return whether the box holds whole cells of a lattice, with gas in each lowest well.
 
     The trap of a lone well joins up as well, but only by having died out or with a slight kink.
     """
@@ -175,7 +185,7 @@ def _fills_a_lattice(gas: RealField, trap: RealField) -> bool:
 
 
 def _joins_up(grid: Grid, axis: int, trap: RealField) -> bool:
-    """Whether the trap bends no more sharply across the faces than it does beside them."""
+    """Return whether the trap bends no more sharply across the faces than it does beside them."""
     bends = abs(np.roll(trap, 1) - 2 * trap + np.roll(trap, -1))
     beside = max(bends[1:-1][:3].max(initial=0), bends[1:-1][-3:].max(initial=0))
     low, high = grid.bounds[axis]

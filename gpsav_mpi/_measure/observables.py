@@ -1,4 +1,4 @@
-"""What is measured on a state. All of it is worked out a tile at a time, without a spare field."""
+"""The observables of a state, worked out a tile at a time so that no spare field is needed."""
 
 import math
 from contextlib import nullcontext
@@ -25,15 +25,15 @@ _NEAR_NYQUIST = 0.9
 
 
 class SpectralSums(NamedTuple):
-    """By component."""
+    """The integrals that are taken from ψ's spectrum, each with an entry for each component."""
 
     kinetic: RealField
     angular_momentum: RealField
-    near_nyquist: RealField  # the mass there, along the worst axis
+    near_nyquist: RealField  # the mass in the shortest waves, along the worst axis
 
 
 class _Integrals(NamedTuple):
-    """Integrals that are reported per unit mass."""
+    """The mass, and the integrals that are reported per unit mass."""
 
     mass: float
     mu: float
@@ -43,7 +43,10 @@ class _Integrals(NamedTuple):
 
 
 class Observer:
-    """``storage`` lends it the memory of an exchange that is idle between steps."""
+    """The transform and tables that measure the states of one equation on one grid.
+
+    ``storage`` lends it the memory of an exchange that is idle between steps.
+    """
 
     def __init__(self, grid: Grid, equation: Equation, storage: NDArray[Any] | None = None) -> None:
         self._grid, self._equation = grid, equation
@@ -57,7 +60,10 @@ class Observer:
         )
 
     def measure(self, state: State, now: Instant) -> dict[str, float]:
-        """Energies are totals; μ, L_z and the moments are per unit mass."""
+        """Return the observables, keyed by their columns of the diagnostics.
+
+        Energies are totals, while μ, L_z and the moments are per unit mass.
+        """
         grid, terms, psi = self._grid, self._equation.terms, state.psi
         periodic = state.internal.accuracy.periodic_axes or box.harmless_axes(grid, psi, now.traps)
         faces = box.face_weights(grid, self._equation, now, periodic)
@@ -94,14 +100,14 @@ class Observer:
         return {name: float(value) for name, value in found.items()}
 
     def integrals(self, psi: Field) -> RealField:
-        """The terms' ∫f_a."""
+        """Return ∫f_a for each integrand of an energy, and 0 for each of a loss."""
         return self._equation.terms.energy_integrals(self._grid, psi, self.long_range.of(psi)[0])
 
     def density_nyquist_share(self, psi: Field) -> float:
-        """The share of ∫n² that lies in the shortest waves. A nonlocal energy is about as far off.
+        """Return the share of ∫n² that lies in the shortest waves.
 
-        The density has twice the bandwidth of ψ, and a kernel takes an aliased wave to point the
-        wrong way.
+        The relative error of a nonlocal energy grows with this share. The density has twice the
+        bandwidth of ψ, and the interaction kernel takes an aliased wave to point the wrong way.
         """
         n, squares, high = self.long_range.values[0], 0.0, 0.0
         self.long_range.put(self._grid.layout.planes(psi), 0)
@@ -114,7 +120,10 @@ class Observer:
     def spectral_sums(
         self, psi: Field, symbols: tuple[Symbol, Symbol] | None = None
     ) -> SpectralSums:
-        """By Parseval's identity. ``symbols`` replaces the spectral derivatives."""
+        """Return the kinetic energy, L_z and the mass in the shortest waves, from ψ's spectrum.
+
+        ``symbols``, if given, replaces the spectral derivatives.
+        """
         grid = self._grid
         local = [self._local_sums(f, symbols or self._symbols) for f in grid.layout.planes(psi)]
         kinetic, rotation, *near_nyquist = grid.layout.sum(local).T * grid.cell_volume
@@ -145,19 +154,19 @@ class Observer:
 
 
 def measure(model: Model, state: State) -> dict[str, float]:
-    """The observables of a state, with the model's coefficients at the state's time."""
+    """Return the observables of a state, with the model's coefficients at the state's time."""
     grid, equation = state.grid, equation_of(model)
     return Observer(grid, equation).measure(state, equation.instant(grid, state.time))
 
 
 def precompile_observables() -> None:
-    """Use the kernels of `measure` once, on this rank alone."""
+    """Compile the kernels of `measure` by using them once, on this rank alone."""
     grid = Grid((2, 2), ((0, 1), (0, 1)), comm=MPI.COMM_SELF)
     measure(Model(beta=0), State(grid, lambda x, y: 1))
 
 
 def _density_sums(grid: Grid, psi: Field, potential: RealField) -> tuple[Any, ...]:
-    """The mass, the trap's energy, and the first and second moments of one component."""
+    """Return the mass, the trap's energy, and the first and second moments of one component."""
     axes, sums = range(grid.ndim), []
     profiles = np.zeros((grid.ndim, max(grid.points)))  # of the density, along each axis
     for planes in grid.layout.pieces() if grid.ndim > 1 else [slice(0, None)]:
@@ -174,6 +183,7 @@ def _density_sums(grid: Grid, psi: Field, potential: RealField) -> tuple[Any, ..
 
 
 def _per_unit_mass(integrals: _Integrals, if_empty: float) -> dict[str, float]:
+    """Return the mass and the observables per unit mass, which are ``if_empty`` with no mass."""
     per_mass = 1 / integrals.mass if integrals.mass > 1e-300 else if_empty
     means, squares = integrals.first_moments * per_mass, integrals.second_moments * per_mass
     return {
@@ -186,6 +196,7 @@ def _per_unit_mass(integrals: _Integrals, if_empty: float) -> dict[str, float]:
 
 
 def _is_near_nyquist(grid: Grid, axis: int) -> RealField:
+    """Return 1 for the modes in the top tenth of an axis's wave numbers, and 0 for the others."""
     size = np.abs(grid.layout.wavenumbers(axis))
     return ((size >= _NEAR_NYQUIST * size.max()) & (size > 0)).astype(float)
 
@@ -194,7 +205,11 @@ def _is_near_nyquist(grid: Grid, axis: int) -> RealField:
 def add_spectrum(
     out: RealField, tile: Field, corner: tuple[int, int], symbol: Symbol, marks: RealField
 ) -> None:
-    """Add the expectations of the symbol's kinetic part, of what Ω multiplies, and of each mark."""
+    """Add weighted sums of a tile's power spectrum to ``out``.
+
+    The weights are the symbol's kinetic part for out[0], the part that Ω multiplies for out[1], and
+    each row of ``marks`` for the rest. ``corner`` is the tile's first row and column.
+    """
     rows, columns, _ = symbol
     zero = zero_like(out)
     kinetic = rotation = zero

@@ -20,7 +20,7 @@ _PIECE_POINTS = 2**15
 
 
 def nested_tuples(given: Any) -> Any:
-    """Lists and arrays as tuples, so that a model cannot change after it is made."""
+    """Turn lists and arrays into nested tuples, so that a model cannot change after it is made."""
     if isinstance(given, np.ndarray):
         given = given.tolist()
     return tuple(map(nested_tuples, given)) if isinstance(given, list | tuple) else given
@@ -36,6 +36,7 @@ class _FieldArray:
         return f"<array of shape {self.values.shape}>"
 
     def on(self, grid: Grid, key: str) -> NDArray[Any]:
+        """Return the values on this rank's block. ``key`` names the field in an error."""
         values = self.values
         if values.ndim == grid.ndim:
             for shape, place in ((grid.points, grid.local_slices), (grid.local_shape, None)):
@@ -48,7 +49,10 @@ class _FieldArray:
 
 
 def with_arrays_kept(given: Any, components: int) -> Any:
-    """For a field. A short array is a list with a number for each component."""
+    """Wrap the arrays in a field coefficient, so that ``nested_tuples`` leaves them as arrays.
+
+    An array with just one number for each component counts as a list, and is not wrapped.
+    """
     if isinstance(given, list | tuple):
         return tuple(with_arrays_kept(each, 0) for each in given)
     is_field = isinstance(given, np.ndarray) and given.shape not in ((), (components,))
@@ -56,17 +60,19 @@ def with_arrays_kept(given: Any, components: int) -> Any:
 
 
 def entries_of(given: Any) -> list[Any]:
+    """Return the entries of nested tuples as a flat list."""
     return [e for each in given for e in entries_of(each)] if isinstance(given, tuple) else [given]
 
 
 def is_formula(function: object) -> bool:
-    """A config's formulas have a method that finds their special times."""
+    """Return whether a function is a config's formula, which can find its switches and pulses."""
     if isinstance(function, _Frozen):
         return is_formula(function.field)
     return hasattr(function, "special_times")
 
 
 def checked_option(key: str, option: Option, given: Any) -> Any:
+    """Return the value of a term's option, or its default. Raise InputError if it is invalid."""
     if given is None:
         return option.default
     if isinstance(option.kind, tuple):
@@ -85,6 +91,12 @@ def checked_option(key: str, option: Option, given: Any) -> Any:
 
 
 class _BaseCoefficient:
+    """What all coefficients share: the value as it was given, and the checks of its numbers.
+
+    ``term`` is the class of term whose rules of sign apply. ``key`` names the coefficient in
+    messages, and is the config's key if a formula carries one.
+    """
+
     functions_of_time: list[Any]
 
     def __init__(self, name: str, given: Any, term: type[Term]) -> None:
@@ -101,6 +113,7 @@ class _BaseCoefficient:
         return not any(callable(each) or each for each in self._entries)
 
     def _refuse(self, fault: str | None, time: float) -> None:
+        """Raise an error that names the key, the fault and the time, unless ``fault`` is None."""
         if fault is None:
             return
         # What was fine at the start and fails later is a failed run, not bad input.
@@ -110,6 +123,7 @@ class _BaseCoefficient:
         raise failure(f"{self.key} {finding}{when}{stop}{remedy}.")
 
     def _checked(self, values: ArrayLike, time: float, is_complex: bool = False) -> NDArray[Any]:
+        """Return the values as an array, if they are finite and of the right type and sign."""
         try:
             array = np.asarray(values)
         except ValueError:
@@ -132,7 +146,10 @@ class _BaseCoefficient:
 
 
 class Coefficient(_BaseCoefficient):
-    """A number, a list or a matrix. Its entries, or all of it, may be functions of time."""
+    """A coefficient that does not vary in space: a number, a list or a matrix.
+
+    Each entry may be a function of time, or one function may give the whole value.
+    """
 
     def __init__(
         self,
@@ -151,6 +168,7 @@ class Coefficient(_BaseCoefficient):
             self._constant = self.at(0.0)
 
     def at(self, time: float) -> NDArray[Any]:
+        """Return the checked value at ``time``, as an array of the full shape."""
         if self._constant is not None:
             return self._constant
         value = self._checked(_evaluated(self.given, time), time, self._is_complex)
@@ -163,6 +181,7 @@ class Coefficient(_BaseCoefficient):
         return value
 
     def frozen(self, time: float) -> Any:
+        """Return the value at ``time`` in a form that Model accepts."""
         value = self.at(time)
         return value.item() if value.size == 1 else value
 
@@ -174,9 +193,10 @@ def _evaluated(given: Any, time: float) -> Any:
 
 
 class FieldCoefficient(_BaseCoefficient):
-    """A number or a function of the coordinates, for all components or in a list of one for each.
+    """A coefficient that may vary in space: a number, an array or a function of the coordinates.
 
-    A function varies in time if it has a parameter named ``t``.
+    One entry serves all components, or a list has an entry for each. A function varies in time if
+    it has a parameter named ``t``.
     """
 
     def __init__(self, name: str, given: Any, components: int, term: type[Term] = Term) -> None:
@@ -193,6 +213,7 @@ class FieldCoefficient(_BaseCoefficient):
                 self._checked(each, 0.0)
 
     def frozen(self, time: float) -> Any:
+        """Return the coefficient with its time fixed, in a form that Model accepts."""
         rows = tuple(_Frozen(each, time) if moves else each for each, moves in self._timed_entries)
         return rows if isinstance(self.given, tuple) else rows[0]
 
@@ -218,6 +239,7 @@ class FieldCoefficient(_BaseCoefficient):
         out[self.rows :] = out[0]
 
     def refuse_block_dependence(self, grid: Grid, time: float, sampled: RealField) -> None:
+        """Raise InputError if a Python function's values depend on how the grid is split."""
         for (entry, moves), block in zip(self._timed_entries, sampled, strict=False):
             if callable(entry) and not is_formula(entry):
                 function = partial(self._values, entry, time, moves)
@@ -233,6 +255,7 @@ class FieldCoefficient(_BaseCoefficient):
 
 
 def _refuse_signature(key: str, function: Any, ndim: int) -> None:
+    """Raise InputError if a function cannot be called with the coordinates of the grid."""
     function = function.field if isinstance(function, _Frozen) else function
     try:
         signature = inspect.signature(function)
@@ -248,6 +271,7 @@ def _refuse_signature(key: str, function: Any, ndim: int) -> None:
 
 
 def _takes_time(function: Any) -> bool:
+    """Return whether ``function`` is callable and has a free parameter named ``t``."""
     # A signature still lists an argument that partial has bound by name.
     if not callable(function) or (isinstance(function, partial) and "t" in function.keywords):
         return False
@@ -258,6 +282,8 @@ def _takes_time(function: Any) -> bool:
 
 
 class _Frozen:
+    """A function of the coordinates and of ``t``, with ``t`` fixed."""
+
     def __init__(self, field: Callable[..., ArrayLike], time: float) -> None:
         self.field, self._time = field, time
         if hasattr(field, "key"):

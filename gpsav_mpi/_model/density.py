@@ -1,4 +1,4 @@
-"""The density and its square's integral."""
+"""The density |ψ|², and the integral of its square."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ def density(psi: Field) -> RealField:
 
 
 def quartic_integral(grid: Grid, psi: Field) -> float:
-    """∫|ψ|⁴, where |ψ|² is the density of all components together."""
+    """Return ∫|ψ|⁴, where |ψ|² is the density of all components together."""
     planes = grid.layout.planes(psi)
     sums = [np.sum(density(planes[:, piece]).sum(axis=0) ** 2) for piece in grid.layout.pieces()]
     return float(grid.layout.sum(np.sum(sums))) * grid.cell_volume

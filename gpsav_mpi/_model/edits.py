@@ -1,4 +1,4 @@
-"""Notice that the user has changed ψ in place, which leaves q and the level before stale.
+"""Detection of a user's in-place changes to ψ, which leave q and the previous time level stale.
 
 A state is marked whenever it is handed to the user, and checked when it comes back.
 """
@@ -14,7 +14,7 @@ Q_DRIFT = 1e-3
 
 
 def mark(state: State) -> None:
-    """Note what ψ and q are now. It does not communicate."""
+    """Record ψ's checksum and q, for ``notice_edits`` to compare with. It does not communicate."""
     state.internal.mark = (_fingerprint(state), state.q)
 
 
@@ -25,7 +25,10 @@ def hand_over(state: State) -> None:
 
 
 def notice_edits(state: State) -> None:
-    """If ψ has changed since the mark and q has not, drop q. All ranks call it together."""
+    """Drop q and the previous time level if ψ has changed since the mark and q has not.
+
+    All ranks call it together.
+    """
     if state.internal.mark is None:
         return
     (fingerprint, q), state.internal.mark = state.internal.mark, None
@@ -37,6 +40,6 @@ def notice_edits(state: State) -> None:
 
 
 def _fingerprint(state: State) -> int:
-    """A checksum of this rank's sums along rows and columns, which is quicker than one of ψ."""
+    """Return a checksum of this rank's row and column sums, which is quicker than one of all ψ."""
     rows = state.psi.reshape(-1, state.psi.shape[-1])
     return zlib.crc32(rows.sum(axis=0).tobytes() + rows.sum(axis=1).tobytes())

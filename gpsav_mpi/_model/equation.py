@@ -19,7 +19,7 @@ from .traits import Traits
 
 
 class Numbers(NamedTuple):
-    """The coefficients that do not vary in space, as views of one row or of a row for each time."""
+    """The coefficients that do not vary in space, as views of rows from ``Equation.numbers_at``."""
 
     omega: RealField
     damping: RealField
@@ -28,7 +28,7 @@ class Numbers(NamedTuple):
 
 
 class Instant(NamedTuple):
-    """The coefficients at one time, but for the damping."""
+    """The coefficients at one time, except for the damping and its chemical potential."""
 
     traps: RealField  # one block for all components, or one for each
     omega: float
@@ -45,12 +45,15 @@ class FieldStack:
         self.varies = any(part.varies for part in parts)
 
     def sample(self, grid: Grid, time: float, out: RealField) -> None:
-        """It does not communicate, so call it within ``together``."""
+        """Fill ``out`` with the values at ``time``.
+
+        It does not communicate, so call it within ``together``.
+        """
         for part, blocks in self._split(out):
             part.sample(grid, time, blocks)
 
     def checked(self, grid: Grid, time: float) -> RealField:
-        """A new stack. All ranks call it together."""
+        """Return a new stack of the values at ``time``, checked. All ranks call it together."""
         values = np.empty((self.rows, *grid.local_shape))
         with together(grid.comm):
             self.sample(grid, time, values)
@@ -59,6 +62,7 @@ class FieldStack:
         return values
 
     def _split(self, stack: RealField) -> list[tuple[FieldCoefficient, RealField]]:
+        """Pair each coefficient with its blocks of the stack."""
         size = self._rows_each
         return [(part, stack[k * size : (k + 1) * size]) for k, part in enumerate(self._parts)]
 
@@ -92,13 +96,17 @@ class Equation(Traits):
         self.is_opaque = not all(map(is_formula, self._functions))
 
     def check_grid(self, grid: Grid) -> None:
+        """Raise InputError if rotation or a nonlocal term does not suit the grid's dimension."""
         if grid.ndim == 1 and not (omega := self.coefficients["omega"]).is_zero:
             raise InputError(f"{omega.key} must be 0 in 1D, where nothing can rotate about z.")
         if self.kernel and (fault := self.kernel.fault(grid.ndim)):
             raise InputError(f"{' '.join(fault)}.")
 
     def numbers_at(self, comm: MPI.Comm, times: Sequence[float]) -> RealField:
-        """A row for each time. They are rank 0's, since a random function differs by rank."""
+        """Return the coefficients that do not vary in space, packed in a row for each time.
+
+        All ranks call it together and get rank 0's values, since a random function differs by rank.
+        """
         with together(comm):
             rows = np.array([self._row(time) for time in times])
         if comm.size > 1:
@@ -106,25 +114,30 @@ class Equation(Traits):
         return rows
 
     def unpack(self, rows: RealField) -> Numbers:
+        """Return named views of one row, or several, from ``numbers_at``."""
         first = 2 + self.components
         return Numbers(rows[..., 0], rows[..., 1], rows[..., 2:first], rows[..., first:])
 
     def instant(self, grid: Grid, time: float) -> Instant:
-        """All ranks call it together."""
+        """Return the coefficients at ``time``. All ranks call it together."""
         self.check_grid(grid)
         numbers = self.unpack(self.numbers_at(grid.comm, [time])[0])
         traps, profiles = self.traps.checked(grid, time), self.loss_profiles.checked(grid, time)
         return Instant(traps, float(numbers.omega), numbers.strengths, profiles)
 
     def special_times(self, start: float, end: float) -> tuple[RealField, RealField]:
-        """The switches and the landmarks: those that were listed, and those that formulas know."""
+        """Return the switches and the landmarks that are known for the span from start to end.
+
+        A switch is a time at which a coefficient jumps or kinks, and a landmark is a time at which
+        it may have a pulse. Formulas find their own, and all of ``switch_times`` is added.
+        """
         found: list[Any] = [(self.switch_times, ())]
         found += [each.special_times(start, end) for each in self._functions if is_formula(each)]
         switches, landmarks = (np.unique(np.concatenate(each)) for each in zip(*found, strict=True))
         return switches, landmarks
 
     def landmarks_at(self, place: Sequence[float], start: float, end: float) -> RealField:
-        """The times at which the fields' formulas may hold a pulse at one point of the box."""
+        """Return the times at which a field's formula may have a pulse at one point of the box."""
         found = [each.landmarks_at(place, start, end) for each in self._moving_formulas]
         return np.unique(np.concatenate(found))
 
@@ -162,6 +175,7 @@ def _coefficients(given: Mapping[str, Any], count: int) -> dict[str, Any]:
 
 
 def _count_components(beta: Any) -> int:
+    """Return the number of components, which is the size of the matrix ``beta``."""
     shape: tuple[int, ...] = ()
     if isinstance(beta, tuple):
         if not beta or any(not isinstance(row, tuple) or len(row) != len(beta) for row in beta):

@@ -13,12 +13,14 @@ _LEAST_MASS = 1e-145  # its square is near the smallest double
 
 
 def add_losses(state: State, amounts: Mapping[str, float]) -> None:
+    """Add ``amounts``, which are keyed by column of the diagnostics, to the state's losses."""
     before = state.internal.lost
     totals = {name: before.get(name, 0.0) + more for name, more in amounts.items()}
     state.internal.lost = before | totals
 
 
 def refuse_vanishing_mass(mass: float, time: float) -> None:
+    """Raise NumericalError if the losses have left too little mass to compute with."""
     if mass < _LEAST_MASS:
         raise NumericalError(
             f"at t = {time:.10g} the losses have left a mass under {_LEAST_MASS:g}, too "
@@ -35,6 +37,7 @@ def energy_lost(state: State) -> float:
 
 
 def loss_columns(equation: Equation, state: State) -> dict[str, float]:
+    """Return the diagnostics of what was lost: the mass, the energy, and the mass by cause."""
     if not equation.dissipates and not state.internal.lost:
         return {}
     names = [term.column for term in equation.terms.terms if term.is_loss]
@@ -44,7 +47,7 @@ def loss_columns(equation: Equation, state: State) -> dict[str, float]:
 
 
 def absorbed_for_good(equation: Equation, state: State) -> float:
-    """The mass that absorbing layers have taken, or 0 if a reservoir could regrow the rest."""
+    """Return the mass that absorbing layers have taken, or 0 if a reservoir can regrow the gas."""
     if equation.has_reservoir:
         return 0.0
     columns = [term.column for term in equation.terms.terms if term.varies_in_space]
@@ -52,10 +55,11 @@ def absorbed_for_good(equation: Equation, state: State) -> float:
 
 
 def remnant_weight(equation: Equation, state: State) -> float:
-    """The factor for figures that are shares of the mass: 1, or less for a layer's remnant.
+    """Return the factor, at most 1, that discounts errors once most of the gas is absorbed.
 
-    What an absorbing layer leaves behind lies anywhere and moves fast, and is of no interest. What
-    the other losses leave is still the gas that is being studied.
+    It multiplies figures that are shares of the mass. The remnant that an absorbing layer leaves
+    behind lies anywhere and moves fast, and is of no interest. What the other losses leave is still
+    the gas that is being studied.
     """
     if (lost := absorbed_for_good(equation, state)) <= 0:
         return 1.0

@@ -19,24 +19,51 @@ _FIELD_KEYS = ["potential", *(key for key, term in TERMS.items() if term.varies_
 
 @dataclass(frozen=True, kw_only=True, init=False)
 class Model:
-    """The coefficients of  ∂ψ_c/∂t = −i G_c − γ (G_c − μ ψ_c) − (W_c + ½ K_c n_c²) ψ_c,  where
+    """The coefficients of a Gross-Pitaevskii equation, independent of any grid.
 
+    For one component with contact interaction, in units with ħ = m = 1, the equation is
+
+        i ∂ψ/∂t = [−½Δ + V − Ω L_z + β|ψ|²] ψ.
+
+    ``beta`` is the strength β of the interaction, and is the only argument that is required.
+    ``potential`` is the trap V, and ``omega`` is the rate Ω at which the frame rotates about z. The
+    full equation, for components c with the densities n_c = |ψ_c|², is
+
+        ∂ψ_c/∂t = −i G_c − γ (G_c − μ_c ψ_c) − (W_c + ½ K_c n_c²) ψ_c,
         G_c = [−Δ/2m_c + V_c − Ω L_z + Σ_d (β_cd n_d + c_cd Φ[n_d]) + λ n_c^(3/2)] ψ_c
               + Σ_d J_cd ψ_d.
 
-    ``beta`` is a number, or a symmetric matrix whose size is the number of components. ``omega``
-    is Ω, ``potential`` V, ``particle_mass`` m, ``coupling`` J, ``damping`` γ, ``absorption`` W and
-    ``three_body_loss`` K. Without a ``chemical_potential`` μ, damping keeps the mass.
-    ``lhy`` is λ and ``dipolar`` c. The dipoles lie along ``dipole_axis``, ``dipolar_boundary`` is
-    "open" or "periodic", and in 2D they need the ``thickness`` of the gas. These three are fixed.
+    For a mixture, ``beta`` is a symmetric matrix, whose size sets the number of components.
+    ``particle_mass`` is m, and ``coupling`` is the Hermitian matrix J. ``damping`` is γ. It keeps
+    the mass, unless the ``chemical_potential`` μ of a reservoir is given. ``absorption`` is the
+    rate W of an absorbing layer, and ``three_body_loss`` is K. Each of V, m, μ, W and K is one
+    value for all components, or a list with a value for each.
 
-    V and W are numbers, arrays on the grid or on this rank's block, or functions of (x[, y[, z]])
-    arrays, which span that block; those vary in time if they have a parameter named ``t``. The
-    others but m may be functions of time. V, m, μ, W and K take one value for all components, or a
-    list. ``switch_times`` lists when any function jumps or kinks, so that steps can end there.
+    ``lhy`` is the strength λ of the Lee-Huang-Yang term, which is for one component only.
+    ``dipolar`` is the strength c of the dipolar interaction, a number or a matrix like β, and Φ[n]
+    is the dipolar field of the density n. The dipoles lie along ``dipole_axis``, by default (0, 0,
+    1). ``dipolar_boundary`` is "open", the default, or "periodic". In 2D the dipoles need the
+    ``thickness`` of the gas, which is the width of its Gaussian along z.
 
-    >>> Model(beta=[[10, 8], [8, 10]], coupling=[[0, 0.5], [0.5, 0]], damping=0.01).components
-    2
+    V and W may vary in space. Each is a number, an array on the whole grid or on this rank's block,
+    or a function of the coordinate arrays (x[, y[, z]]). Such a function is given this rank's
+    block, and must work point by point. It varies in time if it has a last parameter named ``t``.
+    The other coefficients, or their entries, may be functions of time, except for m and the three
+    settings of the dipoles. ``switch_times`` lists the times at which any function jumps or kinks,
+    so that steps can end there.
+
+    Every argument is given by keyword, and is kept as an attribute that cannot be changed. An
+    invalid value raises ``InputError``.
+
+    In this model the interaction is ramped up while the trap tightens:
+
+    >>> from gpsav_mpi import Grid, Model
+    >>> model = Model(beta=lambda t: 10 + 5 * t, potential=lambda x, t: (1 + t) * x**2 / 2)
+    >>> model.driven, model.beta_at(2)
+    (True, 20.0)
+    >>> grid = Grid((4,), [(-2, 2)])  # x = -2, -1, 0, 1
+    >>> model.potential_at(grid, time=1).tolist()
+    [4.0, 1.0, 0.0, 1.0]
     """
 
     beta: Any
@@ -85,6 +112,7 @@ class Model:
 
     @property
     def components(self) -> int:
+        """The number of components, which is the size of ``beta``."""
         return self._equation.components
 
     @property
@@ -93,25 +121,30 @@ class Model:
         return self._equation.driven
 
     def at(self, time: float) -> "Model":
-        """The model with its coefficients frozen at ``time``."""
+        """Return a model whose coefficients keep the values that they have at ``time``."""
         frozen = {key: each.frozen(time) for key, each in self._equation.coefficients.items()}
         return replace(self, switch_times=(), **frozen)
 
     def beta_at(self, time: float) -> Any:
-        """A number for one component, and a matrix for several."""
+        """Return β at ``time``: a number for one component, and a matrix for several."""
         return self._equation.coefficients["beta"].frozen(time)
 
     def omega_at(self, time: float) -> float:
+        """Return the rate of rotation Ω at ``time``."""
         return float(self._equation.coefficients["omega"].frozen(time))
 
     def potential_at(self, grid: Grid, time: float) -> RealField:
-        """This rank's block of the trap, or a stack if they differ. All ranks call it together."""
+        """Return the potential V at ``time``, on this rank's block of ``grid``.
+
+        If ``potential`` lists several traps, the result is a stack with a block for each. All ranks
+        call this method together.
+        """
         traps = self._equation.traps.checked(grid, time)
         return traps[0] if len(traps) == 1 else traps
 
 
 def equation_of(model: Model) -> Equation:
-    """The model as the rest of the package works with it."""
+    """Return the model in the form that the rest of the package works with."""
     return model._equation
 
 

@@ -1,4 +1,4 @@
-"""Catch a Python potential whose values depend on how the grid is split over the ranks."""
+"""A check that a user's function of the coordinates does not depend on how the grid is split."""
 
 from collections.abc import Callable
 
@@ -11,10 +11,11 @@ from .._space.grid import Grid, RealField
 def refuse_block_dependence(
     grid: Grid, key: str, function: Callable[..., RealField], values: RealField
 ) -> None:
-    """Move an outer plane of rank 0's block, and see whether the others' ``values`` notice.
+    """Raise InputError if ``function``, which gave ``values``, does not work point by point.
 
-    They do if ``function`` uses x.mean(), x.max() or the like. Every rank makes the same number of
-    calls, since the function may communicate.
+    The test moves the last plane of rank 0's coordinates, and sees whether the values on the other
+    planes change. They do if ``function`` uses x.mean(), x.max() or the like. Every rank makes the
+    same number of calls, since the function may communicate.
     """
     if grid.comm.size == 1:
         return

@@ -1,6 +1,6 @@
 """What the equation's coefficients must satisfy, whether they come from a config or from Python.
 
-Each function gives the fault in words that follow the key's name, or None.
+Each function returns the fault, in words that follow the key's name, or None if there is none.
 """
 
 from typing import Any
@@ -12,7 +12,10 @@ MAX_COMPONENTS = 16
 
 
 def shape_fault(shape: tuple[int, ...], form: str, components: int) -> str | None:
-    """A list may be one value for all components, and a 1 x 1 matrix a plain number."""
+    """Return what is wrong with a coefficient's shape, if anything.
+
+    One value may stand for a whole list, and a plain number for a 1 x 1 matrix.
+    """
     wanted = {"number": (), "list": (components,), "matrix": (components, components)}[form]
     if shape == wanted or (not shape and (form == "list" or components == 1)):
         return None
@@ -30,6 +33,7 @@ def shape_fault(shape: tuple[int, ...], form: str, components: int) -> str | Non
 
 
 def symmetry_fault(matrix: NDArray[Any], is_complex: bool) -> str | None:
+    """Return why a matrix is not symmetric, or not Hermitian if it is complex, or else None."""
     gaps = abs(matrix - matrix.conj().T)
     if not gaps.max() > 1e-12 * abs(matrix).max():
         return None
@@ -45,6 +49,7 @@ def symmetry_fault(matrix: NDArray[Any], is_complex: bool) -> str | None:
 
 
 def sign_fault(values: NDArray[Any], is_loss: bool = True) -> str | None:
+    """Return why a negative value is refused, or None if no value is negative."""
     if not (lowest := values.min()) < 0:
         return None
     effect = "be a gain" if is_loss else "leave the energy with no lower bound"
@@ -52,6 +57,7 @@ def sign_fault(values: NDArray[Any], is_loss: bool = True) -> str | None:
 
 
 def mixture_fault(components: int) -> str:
+    """Return why a term that is defined for one component is refused in a mixture."""
     return (
         f"is for one component, but the size of beta gives {components}. Leave it out, or describe "
         "a balanced mixture by one component with its effective coefficients"

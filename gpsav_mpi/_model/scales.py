@@ -1,11 +1,11 @@
-"""What the equation's units are in the laboratory. State files carry it."""
+"""The equation's units, expressed in those of the laboratory. State files store them."""
 
 import math
 from typing import NamedTuple
 
 
 class Scales(NamedTuple):
-    """The units of length and of time, and the atoms in a unit of mass."""
+    """The units of length and of time, and the number of atoms in a unit of mass."""
 
     length_um: float
     time_ms: float

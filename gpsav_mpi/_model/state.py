@@ -15,10 +15,10 @@ from .rules import MAX_COMPONENTS
 
 @dataclass
 class Internal:
-    """What the package keeps with a state besides the attributes that users see.
+    """What the package keeps with a state, besides the attributes that users see.
 
     A step replaces the dictionaries and never changes them in place, so SavedState need not copy
-    them. It does change ``accuracy`` in place: what a rejected step has taught stays known.
+    them. It does change ``accuracy`` in place: what is learnt from a rejected step is kept.
     """
 
     accuracy: Accuracy = field(default_factory=Accuracy)
@@ -30,19 +30,35 @@ class Internal:
 
 
 class State:
-    """A wave function on a grid at one time.
+    """A wave function on a grid at one time, with all that is needed to go on from there.
 
-    ``psi`` is this rank's block, or a function of (x[, y[, z]]). Several components are a list of
-    those, or one stack indexed [component, x, y, z]. A contiguous complex128 array is used as it
-    is, not copied, and steps change it in place. ``q`` is the scalar auxiliary variable; None means
-    that the next step takes it from ``psi``. It stands for (∫|ψ|⁴ + ``c0``)^½, and a scheme with
-    another c0 converts it. ``work`` is what the drive has done so far. The three-level schemes keep
-    the level before in ``previous``, ``previous_step`` earlier. A change of ``psi``, by assignment
-    or in place, clears q and that level, since they belonged to the old ψ.
+    ``grid`` is the ``Grid``, whose ranks all create the state together. ``psi`` is this rank's
+    block of the wave function, or a function of the coordinate arrays (x[, y[, z]]). For several
+    components it is a list of those, in which 0 is an empty component, or one stack indexed
+    [component, x, y, z]. It is not normalised. A contiguous complex128 array is used as it is, and
+    steps change it in place, so copy it if you want to keep it. ``time`` is the time of the state,
+    and ``step`` counts the steps taken so far.
 
+    The other arguments are filled in by stepping, and are seldom given by hand. ``q`` is the scalar
+    auxiliary variable, which stands for (∫|ψ|⁴ + ``c0``)^½. If it is None, the scheme takes it from
+    ``psi``, and a scheme with another ``c0`` converts it. ``work`` is the work that time-dependent
+    coefficients have done so far. ``previous`` is the wave function one step earlier, which the
+    schemes "sifd" and "lifp" need, and ``previous_step`` is the length of that step.
+
+    Each argument is kept as an attribute. A change of ``psi``, by assignment or in place, clears
+    ``q`` and ``previous``, since they belonged to the old wave function. The attribute ``internal``
+    is only for the package's own use.
+
+    This mixture has a Gaussian of unit mass in its first component, and nothing in its second:
+
+    >>> import numpy as np
+    >>> from gpsav_mpi import Grid, State
     >>> grid = Grid((64,), [(-8, 8)])
-    >>> State(grid, [lambda x: np.exp(-(x**2)), 0]).psi.shape
-    (2, 64)
+    >>> state = State(grid, [lambda x: np.exp(-(x**2) / 2) / np.pi**0.25, 0])
+    >>> state.components, state.psi.shape
+    (2, (2, 64))
+    >>> [round(grid.integrate(abs(psi) ** 2), 6) for psi in state.psi]
+    [1.0, 0.0]
     """
 
     def __init__(
@@ -70,7 +86,10 @@ class State:
 
     @property
     def psi(self) -> Field:
-        """This rank's block of the wave function."""
+        """This rank's block of the wave function, or a stack of blocks for several components.
+
+        Assigning to it clears ``q`` and ``previous``, and all ranks must do so together.
+        """
         return self._psi
 
     @psi.setter
@@ -82,6 +101,7 @@ class State:
 
     @property
     def components(self) -> int:
+        """The number of components of the wave function."""
         return 1 if self._psi.ndim == self.grid.ndim else len(self._psi)
 
 
@@ -103,7 +123,7 @@ class SavedState:
 
 
 def forget_old_psi(state: State) -> None:
-    """Drop all that was derived from ψ, so that the next step takes it afresh."""
+    """Drop q and the previous time level, so that the next step starts from ψ alone."""
     state.q, state.c0, state.previous, state.previous_step = None, None, None, 0.0
     state.internal.mark = None
 
@@ -115,11 +135,12 @@ def quartic_from_q(state: State) -> float:
 
 
 def components_of(state: State) -> Field:
-    """A view of ψ that is indexed [component, x, y, z], also for one component."""
+    """Return a view of ψ that is indexed [component, x, y, z], even for one component."""
     return state.psi.reshape(-1, *state.grid.local_shape)
 
 
 def _as_field(grid: Grid, given: Any) -> Field:
+    """Return ``given`` as a contiguous complex block or stack. All ranks call it together."""
     shape = grid.local_shape
     with together(grid.comm):
         is_sampled = callable(given)
@@ -145,7 +166,7 @@ def _as_field(grid: Grid, given: Any) -> Field:
 
 
 def _lists_components(grid: Grid, entries: list[Any] | tuple[Any, ...]) -> bool:
-    """Whether there is an entry for each component, and not one block written as nested lists."""
+    """Return whether a list has an entry for each component, rather than the rows of one block."""
     if any(callable(each) or np.ndim(each) == grid.ndim for each in entries):
         return True
     are_numbers = not any(map(np.ndim, entries))

@@ -15,15 +15,18 @@ from .terms.term import Term, Values
 
 @cache
 def term_set(keys: tuple[str, ...], components: int) -> "TermSet":
+    """Return the one shared TermSet for these keys, so that its compiled kernels are reused."""
     return TermSet([TERMS[key](components) for key in keys], components)
 
 
 class TermSet:
-    """``powers[a, c]`` is the power of n_c in the integrand f_a, and ``degrees[a]`` their sum.
+    """The terms of a model, with all their integrands f_a numbered in one list.
 
-    The energies that are not quadratic in ψ come first, in the slice ``nonlinear``, and contact
-    interaction first of all. The losses come last. In a model with a nonlocal term, each list of
-    densities goes on with its ``convolved`` fields Φ.
+    ``powers[a, c]`` is the power of n_c in f_a, and ``degrees[a]`` is the sum of those powers.
+    ``places`` gives each term's slice of the list. The energies that are not quadratic in ψ come
+    first, in the slice ``nonlinear``, with contact interaction first of all. The losses come last.
+    In a model with a nonlocal term, each list of densities is followed by the fields Φ, of which
+    there are ``convolved``.
     """
 
     def __init__(self, terms: Sequence[Term], components: int) -> None:
@@ -48,14 +51,17 @@ class TermSet:
         self.convolved = components * int(self.is_nonlocal.any())
         self.in_space = [a for a, term in enumerate(owners) if term.varies_in_space]
         is_linear = ~is_loss & (self.degrees == 1)
-        # A detuning adds a constant, its level, to one component's potential.
+        # A detuning adds a constant to one component's potential.
         self.to_detunings = 1.0 * (is_linear[:, None] & (self.powers == 1))
         self.is_detuning = self.to_detunings.any(axis=1)
         self.is_mixing = is_linear & ~self.is_detuning
         self.mixes = bool(self.is_mixing.any())
 
     def joined(self, strengths: RealField) -> RealField:
-        """1 at [c, d] if mass can flow between c and d under any row of ``strengths``, else 0."""
+        """Return a matrix that is 1 at [c, d] if mass can flow between c and d, and otherwise 0.
+
+        A coupling counts if it is on in any row of ``strengths``, and so does a chain of them.
+        """
         reach = np.eye(self.components)
         if self.mixes:
             links = self.powers[self.is_mixing & strengths.reshape(-1, self.count).any(axis=0)]
@@ -66,7 +72,10 @@ class TermSet:
         return [f for term in self.terms for f in term.integrands(self._seen_by(term, n), psi)]
 
     def total(self, formula: str, *values: Values, g: Values, losses: bool = False) -> list[Value]:
-        """The sum of a formula of the terms, by component: over the energies, or the losses."""
+        """Return the sum over the terms of their method named ``formula``, for each component.
+
+        The sum is over the terms with an energy, or with ``losses`` over the loss terms.
+        """
         parts = [
             getattr(term, formula)(*(self._seen_by(term, each) for each in values), g[place])
             for term, place in self.places.items()
@@ -75,7 +84,7 @@ class TermSet:
         return [sum(part[c] for part in parts) for c in range(self.components)]
 
     def energy_integrals(self, grid: Grid, psi: Field, phi: RealField) -> RealField:
-        """The ∫f_a of the energies, and zeros for the losses."""
+        """Return ∫f_a for each integrand of an energy, and 0 for each of a loss."""
         planes, sums = grid.layout.planes(psi), []
         for piece in grid.layout.pieces():
             u = planes[:, piece]
@@ -86,15 +95,16 @@ class TermSet:
         return integrals
 
     def rates(self, density: float) -> RealField:
-        """Roughly how fast a unit of each strength changes a ψ of this density."""
+        """Return roughly how fast a unit of each strength changes a ψ of this density."""
         return density ** (self.degrees - 1)
 
     def _seen_by(self, term: Term, values: Values) -> Values:
+        """Return the values that a term takes: only a nonlocal term gets the fields Φ."""
         return values if term.is_nonlocal else values[: self.components]
 
 
 def _powers(term: Term) -> NDArray[Any]:
-    """Read off from how the integrands grow when one component is scaled."""
+    """Return the power of each density in each integrand, found by scaling one at a time."""
     count = term.components
 
     def logarithms(scale: RealField) -> RealField:

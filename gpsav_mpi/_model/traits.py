@@ -36,7 +36,7 @@ class Traits:
         self.is_open = self.kernel is not None and self.kernel.is_open
 
     def beyond_the_paper(self, prefix: str) -> list[str]:
-        """Name what makes this more than one component with contact interaction.
+        """List what makes this model more than one component with contact interaction.
 
         Each key gets the ``prefix``, which for a config is "model.".
         """

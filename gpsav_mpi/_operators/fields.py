@@ -8,13 +8,14 @@ from .._errors import InputError
 from .._space.grid import Field, Grid
 from .noise import smooth_noise
 
-StraightVortex = tuple[Sequence[float], int]
+StraightVortex = tuple[Sequence[float], int]  # its position (x, y) and its charge
 
 
 def vortex_factor(grid: Grid, vortices: Iterable[StraightVortex], core: float) -> Field:
-    """The product of (w / sqrt(|w|² + core²))^charge, w = x + iy from each vortex.
+    """Return the factor that puts straight vortices along z into a field.
 
-    It does not vary with z, and broadcasts over a field.
+    It is the product of (w / sqrt(|w|² + core²))^charge, where w = x + iy is measured from each
+    vortex. It does not vary with z, and broadcasts over a field.
     """
     x, y = grid.coordinates[:2]
     factor = np.ones(np.broadcast_shapes(x.shape, y.shape), np.complex128)
@@ -31,6 +32,7 @@ def normalize(grid: Grid, psi: Field, mass: float) -> None:
 
 
 def refuse_unusable(grid: Grid, field: Field, name: str) -> None:
+    """Raise InputError if a field is not finite, is zero, or is too large to compute with."""
     largest = np.abs(field).max()
     largest = grid.layout.max(largest if np.isfinite(largest) else np.inf)
     if not np.isfinite(largest):
@@ -52,7 +54,7 @@ def refuse_unusable(grid: Grid, field: Field, name: str) -> None:
 
 
 def add_noise(grid: Grid, psi: Field, amplitude: float, seed: int) -> None:
-    """Multiply by 1 + amplitude · noise, and keep the mass."""
+    """Multiply ``psi`` in place by 1 + amplitude · noise, and restore its mass."""
     mass = grid.inner(psi, psi).real
     psi *= 1 + amplitude * smooth_noise(grid, seed)
     normalize(grid, psi, mass)

@@ -1,4 +1,4 @@
-"""G, the gradient of the energy, for a whole state: the equation is i ψ_t = G less dissipation."""
+"""The gradient G of the energy, for a whole state. Without dissipation, i ψ_t = G."""
 
 from typing import Any, NamedTuple
 
@@ -22,11 +22,14 @@ from .term_kernels import (
     with_terms,
 )
 
-_SUMS = 5
+_SUMS = 5  # the fields of GradientSums, which the kernel sums in that order
 
 
 class GradientSums(NamedTuple):
-    """Integrals by component. G is less the offsets that were given, and R is the losses' rate."""
+    """Integrals of the gradient G, each with an entry for each component.
+
+    G is taken with the given offsets subtracted from the traps, and R is the rate of the losses.
+    """
 
     masses: RealField
     linear: RealField  # Re⟨G, ψ⟩ of the terms that are linear in ψ
@@ -36,7 +39,10 @@ class GradientSums(NamedTuple):
 
 
 class Gradient:
-    """``storage`` is that of an idle exchange, and ``values`` is where G goes."""
+    """An evaluator of G, which it writes into the field ``values``.
+
+    ``storage`` lends it the memory of an idle exchange.
+    """
 
     def __init__(
         self,
@@ -52,7 +58,10 @@ class Gradient:
         self._add_terms = pinned(with_terms(_add_terms, equation.terms, equation.dissipates))
 
     def evaluate(self, psi: Field, now: Instant, offsets: RealField) -> GradientSums:
-        """The offsets are constants to take from the traps, so that a deep one costs no digits."""
+        """Put the gradient at ``psi`` in ``values``, and return its integrals.
+
+        ``offsets`` are constants to subtract from the traps, so that a deep trap costs no digits.
+        """
         terms, planes = self._terms, self._grid.layout.planes
         detunings = now.strengths @ terms.to_detunings
         self._kinetic.apply(psi, self.values, now.omega, now.traps, offsets - detunings)
@@ -67,6 +76,7 @@ class Gradient:
 def _add_terms(
     sums: RealField, out: Field, psi: Field, profiles: RealField, phi: RealField, g: RealField
 ) -> None:
+    """Add the terms' part of G to ``out``, and this rank's GradientSums to ``sums``."""
     zero, real = zero_like(psi), zero_like(sums)
     u, linear, n = stack(zero, COMPONENTS), stack(zero, COMPONENTS), stack(real, DENSITIES)
     potential, decay, fields = stack(real, COMPONENTS), stack(real, COMPONENTS), stack(real, FIELDS)

@@ -16,7 +16,7 @@ from .symbols import Symbol, multiply, split_symbols
 
 
 class Kinetic:
-    """Applies −Δ/2m − Ω L_z, at the cost of about one transform pair for each component."""
+    """The operator −Δ/2m − Ω L_z, which costs about one transform pair for each component."""
 
     def __init__(
         self, grid: Grid, particle_masses: RealField, storage: NDArray[Any] | None = None
@@ -28,7 +28,10 @@ class Kinetic:
     def apply(
         self, psi: Field, out: Field, omega: float, traps: RealField, offsets: RealField
     ) -> None:
-        """out = (L_h − offset) psi with these traps, for two distinct contiguous fields."""
+        """Set ``out`` to (L_h − offset) psi, with the given traps and each component's offset.
+
+        ``psi`` and ``out`` must be distinct contiguous fields.
+        """
         planes, rate = self._planes, np.array([omega])
         for c, (source, target) in enumerate(zip(planes(psi), planes(out), strict=True)):
             trap = planes(traps)[c % len(traps)]
@@ -81,12 +84,12 @@ class Hamiltonian:
         return self.traps[component % len(self.traps)]
 
     def strength_of(self, key: str) -> float:
-        """The first of a term's strengths, or 0 if the model lacks the term."""
+        """Return the first strength of the term named ``key``, or 0 if the model lacks the term."""
         places = [place for term, place in self.terms.places.items() if term.key == key]
         return float(self.strengths[places[0].start]) if places else 0.0
 
     def angular_momentum(self, psi: Field) -> Field:
-        """L_z psi, as a new field."""
+        """Return L_z psi, as a new field."""
         still, turning, zeros = np.empty_like(psi), np.empty_like(psi), np.zeros(len(psi))
         self._kinetic.apply(psi, still, 0.0, self.traps, zeros)
         self._kinetic.apply(psi, turning, 1.0, self.traps, zeros)
@@ -94,7 +97,7 @@ class Hamiltonian:
         return still
 
     def apply_linear(self, psi: Field, out: Field) -> None:
-        """out = L_h psi, for two distinct contiguous fields."""
+        """Set ``out`` to L_h psi. The two must be distinct contiguous fields."""
         self._kinetic.apply(psi, out, self.omega, self.traps, np.zeros(self.terms.components))
 
 
@@ -102,6 +105,7 @@ class Hamiltonian:
 def _add_terms(
     out: Field, in_planes: Field, potential: RealField, offset: float, psi: Field
 ) -> None:
+    """Add the part within the planes and (V − offset) psi to ``out``, the part along x."""
     for plane in range(out.shape[0]):
         for column in range(0, out.shape[1], LANES):
             at = (plane, column)

@@ -1,4 +1,4 @@
-"""Φ, the densities convolved with the kernel of a model's nonlocal term."""
+"""The fields Φ: the densities convolved with the interaction kernel of a nonlocal term."""
 
 import math
 from typing import Any
@@ -15,9 +15,10 @@ from .._space.plans import aligned
 
 
 class LongRange:
-    """Its fields are indexed [time, component, plane, column].
+    """The convolution that turns densities into Φ, and an array ``values`` for the result.
 
-    If the model has no nonlocal term, they have no components, and there is nothing to do.
+    Its arrays are indexed [time, component, plane, column]. If the model has no nonlocal term, they
+    have no components, and there is nothing to do.
     """
 
     def __init__(self, grid: Grid, equation: Equation) -> None:
@@ -38,10 +39,11 @@ class LongRange:
         self._factors /= math.prod(self._padded)
 
     def room(self, times: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        """Return a new array that can hold Φ at so many ``times``."""
         return aligned((times, *self._shape), dtype)
 
     def convolve(self, densities: NDArray[Any]) -> None:
-        """In place, and in their own precision."""
+        """Replace ``densities`` by their Φ, in place and in the array's own precision."""
         if self.kernel is None:
             return
         if (kind := densities.dtype) not in self._convolutions:
@@ -51,11 +53,11 @@ class LongRange:
             self._convolutions[kind].apply(field, self._factors, self._rows)
 
     def put(self, tile: Field, first: int) -> None:
-        """Put the densities of a few planes of ψ in ``values``."""
+        """Put the densities of a few planes of ψ in ``values``, from the plane ``first`` on."""
         _densities(self.values[0], first, tile)
 
     def of(self, psi: Field) -> RealField:
-        """``values``, for this ψ."""
+        """Compute Φ for ``psi``, and return it in ``values``, which the next call overwrites."""
         if self.kernel is not None:
             self.put(self._grid.layout.planes(psi), 0)
             self.convolve(self.values)

@@ -12,7 +12,10 @@ def long_range_fields(
     components: int,
     kernel: InteractionKernel | None,
 ) -> float:
-    """In complex fields: the convolution's exchange, its factors, and one Φ for each component."""
+    """Return the memory of a nonlocal term, in complex fields.
+
+    It is that of the convolution's exchange, the kernel's values, and one Φ for each component.
+    """
     if kernel is None:
         return 0.0
     padded = kernel.padded(points)

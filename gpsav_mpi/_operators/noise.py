@@ -13,7 +13,7 @@ _SHARE_OF_NYQUIST = 0.25
 
 
 def smooth_noise(grid: Grid, seed: int) -> Field:
-    """Complex noise with mean square 1: modes of equal size and random phase, up to a cut-off."""
+    """Return complex noise of mean square 1, from long waves of equal size and random phase."""
     with Fourier(grid) as fourier:
         kept = [
             np.flatnonzero(np.abs(modes) <= max(1, _SHARE_OF_NYQUIST * points / 2))
@@ -29,7 +29,10 @@ def smooth_noise(grid: Grid, seed: int) -> Field:
 
 
 def _scramble(bits: NDArray[Any]) -> NDArray[Any]:
-    """SplitMix64 (Steele, Lea and Flood): a mode's phase is a function of its numbers alone."""
+    """Hash integers by SplitMix64 (Steele, Lea and Flood).
+
+    A mode's phase is then a function of the seed and the mode's numbers alone.
+    """
     bits = bits + np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

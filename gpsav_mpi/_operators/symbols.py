@@ -18,17 +18,20 @@ from .._space.split_transform import spectrum_blocks
 
 
 class Symbol(NamedTuple):
+    """The multiplier of a spectrum that stands for one of the two operators above."""
+
     rows: NDArray[Any]
     columns: NDArray[Any]
     scale: float  # undoes the growth of a forward and a backward transform
 
     def for_mass(self, particle_mass: float) -> "Symbol":
+        """Return the symbol with its kinetic part divided by the particle mass."""
         divisors = np.array([[particle_mass], [1.0]])
         return Symbol(self.rows / divisors, self.columns / divisors, self.scale)
 
 
 def split_symbols(grid: Grid, finite_differences: bool = False) -> tuple[Symbol, Symbol]:
-    """The part within the planes and the part along x, on this rank's share of each."""
+    """Return the symbols within the planes and along x, each on this rank's share of modes."""
     slopes, kinetic = zip(
         *(_derivatives(grid, axis, finite_differences) for axis in range(grid.layout.ndim)),
         strict=True,
@@ -52,7 +55,7 @@ def split_symbols(grid: Grid, finite_differences: bool = False) -> tuple[Symbol,
 
 
 def symbol_along_y(grid: Grid) -> Symbol:
-    """The part within the planes but for ½kz², on this rank's planes transformed along y alone."""
+    """Return the symbol within the planes without ½kz², for planes transformed along y alone."""
     layout = grid.layout
     slope, kinetic = _derivatives(grid, 1, False)
     columns = np.repeat([kinetic, slope], math.prod(layout.block[2:]), axis=1)
@@ -60,13 +63,13 @@ def symbol_along_y(grid: Grid) -> Symbol:
 
 
 def on_columns(values: NDArray[Any], axis: int, block: list[slice]) -> NDArray[Any]:
-    """A function of y or of z alone, at each of a block's columns."""
+    """Return ``values``, a function of y or of z alone, at each of a block's columns."""
     indices = np.mgrid[tuple(block[1:])]
     return values[indices[axis - 1].ravel()]
 
 
 def _derivatives(grid: Grid, axis: int, finite_differences: bool) -> tuple[RealField, RealField]:
-    """The multipliers of −i∂ and of −½∂²."""
+    """Return the multipliers of −i∂ and of −½∂² along an axis."""
     k, h = grid.layout.wavenumbers(axis), grid.layout.spacing[axis]
     slope = np.sin(k * h) / h if finite_differences else k.copy()
     if len(k) % 2 == 0:

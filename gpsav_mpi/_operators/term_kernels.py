@@ -23,28 +23,42 @@ DISSIPATES = False
 
 
 def add_integrands(sums: Lanes, at: int, n: Lanes, u: Lanes, fields: Lanes) -> None:
-    """sums[at + a] += f_a."""
+    """Add each integrand f_a to sums[at + a]."""
 
 
 def add_rates(sums: Lanes, at: int, n: Lanes, u: Lanes, dn: Lanes, du: Lanes) -> None:
-    """sums[at + a] += the change of f_a along du, for the energies."""
+    """Add the change of f_a along ``du`` to sums[at + a], for the integrands of the energies."""
 
 
-def add_potentials(out: Lanes, n: Lanes, g: Any, i: int) -> None: ...
-def add_responses(out: Lanes, n: Lanes, dn: Lanes, g: Any, i: int) -> None: ...
-def add_mixing(out: Lanes, u: Lanes, g: Any, i: int) -> None: ...
-def add_decay_rates(out: Lanes, n: Lanes, fields: Lanes, g: Any, i: int) -> None: ...
-def add_decay_responses(out: Lanes, n: Lanes, dn: Lanes, fields: Lanes, g: Any, i: int) -> None: ...
+def add_potentials(out: Lanes, n: Lanes, g: Any, i: int) -> None:
+    """Add the terms' potential for each component to ``out``."""
+
+
+def add_responses(out: Lanes, n: Lanes, dn: Lanes, g: Any, i: int) -> None:
+    """Add the change of the terms' potentials, to first order in ``dn``, to ``out``."""
+
+
+def add_mixing(out: Lanes, u: Lanes, g: Any, i: int) -> None:
+    """Add the terms' mixing, a matrix times ``u``, to ``out``."""
+
+
+def add_decay_rates(out: Lanes, n: Lanes, fields: Lanes, g: Any, i: int) -> None:
+    """Add the losses' rate for each component to ``out``."""
+
+
+def add_decay_responses(out: Lanes, n: Lanes, dn: Lanes, fields: Lanes, g: Any, i: int) -> None:
+    """Add the change of the losses' rates, to first order in ``dn``, to ``out``."""
 
 
 @cache
 def with_terms(kernel: Callable[..., Any], terms: TermSet, dissipates: bool = False) -> Any:
+    """Return a copy of a ``@template`` kernel that is compiled for these terms."""
     return specialised(kernel, *_compiled(_source(terms, dissipates)))
 
 
 @cache
 def _compiled(source: str) -> tuple[str, dict[str, Any]]:
-    """A label that stands for the source, and the names that it defines."""
+    """Run generated source, and return a label that identifies it and the names that it defines."""
     label = hashlib.sha256(source.encode()).hexdigest()[:16]
 
     def labelled(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -58,6 +72,7 @@ def _compiled(source: str) -> tuple[str, dict[str, Any]]:
 
 
 def _source(terms: TermSet, dissipates: bool) -> str:
+    """Return Python source that defines the constants and functions above for these terms."""
     densities = terms.components + terms.convolved
     n, dn = ([Expression(f"{name}[{c}]") for c in range(densities)] for name in ("n", "dn"))
     u, du = ([Expression(f"{name}[{c}]") for c in range(terms.components)] for name in ("u", "du"))

@@ -9,21 +9,27 @@ from .._model.accuracy import LIMITS, Accuracy, severity
 from .._model.losses import remnant_weight
 from .._stepping.scheme import Scheme
 
-_WORSE = 100  # times the figure last warned of
+_WORSE = 100  # a figure is warned of again once it has grown so many times
 _STEPS_PER_SPECTRUM = 32
 
-# From a poor figure to the advice, if the steps are its cause and not the box or the grid.
+# Takes a poor figure, and returns advice if the steps are its cause, and not the box or the grid.
 Adviser = Callable[[float], str | None]
 
 
 class BoxWatch:
+    """A check, after each step, that the gas stays inside the box and is resolved by the grid."""
+
     def __init__(self, scheme: Scheme, warn: Callable[[str], None], advise: Adviser) -> None:
         self._scheme, self._warn, self._advise = scheme, warn, advise
         self._faces = np.ones(0)
-        self._key: object = None  # what they depend on, beside the fields
+        self._key: object = None  # what the faces' weights depend on, besides traps and losses
 
     def look(self, *, at_spectrum: bool = False) -> None:
-        """The faces cost next to nothing. The spectrum takes a transform, so is seen less often."""
+        """Measure the density on the faces, and now and then the share in the shortest waves.
+
+        The faces cost next to nothing. The spectrum takes a transform, so it is measured only every
+        so many steps, or if ``at_spectrum`` is set.
+        """
         scheme, state = self._scheme, self._scheme.state
         now = scheme.drive.at(state.time)
         periodic = state.internal.accuracy.periodic_axes
@@ -44,7 +50,7 @@ class BoxWatch:
         self.note(figures)
 
     def note(self, figures: Mapping[str, float]) -> None:
-        """Take in figures of the present state."""
+        """Record figures that were measured on the present state, and warn of poor ones."""
         state = self._scheme.state
         omega = self._scheme.drive.at(state.time).omega
         is_open = self._scheme.equation.is_open
@@ -62,7 +68,10 @@ def note_figures(
     warn: Callable[[str], None],
     advise: Adviser | None = None,
 ) -> None:
-    """Warn when a figure passes its limit, and again each time it gets a hundred times worse."""
+    """Record the worst value of each figure, and warn of a figure that passes its limit.
+
+    The warning comes again each time that the figure gets a hundred times worse.
+    """
     for name in [name for name in LIMITS if name in figures]:
         value = figures[name]
         if name not in accuracy.worst or value > accuracy.worst[name][0]:

@@ -1,4 +1,4 @@
-"""What the two ways of choosing steps share."""
+"""What fixed steps and steps under a tolerance share: the error estimate and its warnings."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,14 +12,17 @@ from .energy_watch import EnergyWatch
 from .estimate import ErrorEstimate
 from .trial import Trial
 
-# What a recommended setting aims at, so that it is safely under the warning.
+# The error that a recommended setting aims at, safely under the one that is warned of.
 RECOMMENDED_ERROR = 0.2 * WARNING_ERROR
 
 
 class Controller(ABC):
-    """Takes steps with ``integrator`` and keeps the estimate. All ranks decide alike."""
+    """A way of choosing steps, which takes them with ``integrator`` and estimates their error.
 
-    may_reject: bool
+    All ranks make the same decisions.
+    """
+
+    may_reject: bool  # whether a step can be taken back and tried again shorter
     longest_interval: int  # in steps, between two measurements of the error
 
     def __init__(self, integrator: Integrator, warn: Callable[[str], None]) -> None:
@@ -55,14 +58,15 @@ class Controller(ABC):
             )
 
     @abstractmethod
-    def _advance(self, end: float, output_intervals: Sequence[float]) -> None: ...
+    def _advance(self, end: float, output_intervals: Sequence[float]) -> None:
+        """Choose one step and take it, and add its error to the estimate."""
 
     @abstractmethod
     def _remedy(self, expected: float, end: float) -> str:
-        """The setting that would bring the ``expected`` error down far enough."""
+        """Return words that name a setting which would cut the ``expected`` error far enough."""
 
     def resonance_advice(self, figure: float) -> str | None:
-        """Advice on a poor figure of the box or the grid, if the steps can account for it."""
+        """Return advice on a poor figure of the box or the grid, if a resonance can explain it."""
         return self._watch.resonance_advice(figure) if self._watch else None
 
     def _warn_of_resonance(self, text: str) -> None:
@@ -70,9 +74,11 @@ class Controller(ABC):
             self._warn(text)
 
     def _rate_ahead(self) -> float:
+        """Return a low estimate of the error per unit of time in the rest of the run."""
         return self._estimate.rate
 
     def _step_to(self, target: float, step: float) -> None:
+        """Take a step of length ``step`` that ends exactly at the time ``target``."""
         state, start = self._state, self._state.time
         # The drive must be sampled at the very time that the state gets, or a jump there is missed.
         length = exact_distance(start, target, step) if self._scheme.equation.driven else step
@@ -82,17 +88,20 @@ class Controller(ABC):
         self._estimate.note_step(start, step)
 
     def _elapsed(self) -> float:
-        """Since the estimate began, and at least the last step."""
+        """Return the time since the estimate began, or the last step's length if that is more."""
         accuracy = self._accuracy
         return max(self._state.time - (accuracy.since or 0.0), accuracy.last_step)
 
     def _tolerance_for(self, end: float) -> float:
-        """A power of ten that would do for the whole run."""
+        """Return a tolerance, a power of ten, that would be tight enough for the whole run."""
         duration = self._elapsed() + end - self._state.time
         return min(DEFAULT_TOLERANCE, 10.0 ** math.floor(math.log10(RECOMMENDED_ERROR / duration)))
 
     def _is_first_warning(self, warning: str) -> bool:
-        """Each warning is given once for the same settings, across restarts too."""
+        """Return whether this kind of warning has not been given yet, and record it as given.
+
+        Each warning is given once for the same settings, across restarts too.
+        """
         warned = self._accuracy.sampling.warned
         if warning in warned:
             return False

@@ -15,14 +15,17 @@ from .._stepping.split.resonance import SAFE_TURN, fastest_kinetic_rate, rotatio
 from .._stepping.split.scheme import Split
 from .choices import round_down
 
-_STEPS_PER_CHECK = {2: 16, 4: 4, 6: 4}  # by order. A look costs less than one stage of a step.
+_STEPS_PER_CHECK = {2: 16, 4: 4, 6: 4}  # by order. A check costs less than one stage of a step.
 _RUINOUS_ERROR = 0.05
 _ROUND_OFF = 1e-13  # of the energy
-_ACCOUNTS_FOR = 0.1  # the share of a figure of the box or the grid
+_ACCOUNTS_FOR = 0.1  # a resonance explains a figure of box or grid if it holds this share of it
 
 
 class EnergyWatch:
-    """The balance is the energy, less the work, plus what was lost."""
+    """A check for resonance of time splitting, by the drift of the energy balance.
+
+    The balance is the energy, less the drive's work, plus the energy that was lost.
+    """
 
     def __init__(self, scheme: Split, warn_once: Callable[[str], None], every_step: bool) -> None:
         self._scheme, self._state, self._warn_once = scheme, scheme.state, warn_once
@@ -33,11 +36,11 @@ class EnergyWatch:
 
     @property
     def is_due(self) -> bool:
-        """Whether the next step is to be looked at."""
+        """Whether the balance is to be checked after the next step."""
         return (self._state.step + 1) % self._interval == 0
 
     def _balance(self) -> float:
-        """It also notes the mass and the energies that a change is judged by."""
+        """Return the balance, and note the mass and the energies that a change is judged by."""
         scheme, state = self._scheme, self._state
         energies = scheme.energies()
         widest = max(high - low for low, high in state.grid.bounds)
@@ -46,22 +49,22 @@ class EnergyWatch:
         return energies.total - state.work + energy_lost(state)
 
     def error_of_step(self) -> float:
-        """About the least relative error of ψ that could change the balance as this step has.
+        """Return about the least relative error of ψ that explains this step's change of balance.
 
-        For a watch on every step, before ``after_step``.
+        Call it before ``after_step``, and only if every step is checked.
         """
         self._trial_balance = self._balance()
         change = abs(self._trial_balance - self._last_balance)
         return max(change - self._noise, 0.0) / (2 * self._scale)
 
     def safe_step(self) -> float:
-        """The longest step with which no mode of the grid resonates."""
+        """Return the longest step with which no mode of the grid resonates."""
         grid, lightest = self._state.grid, self._scheme.equation.particle_masses.min()
         kinetic = fastest_kinetic_rate(grid.points, grid.bounds, lightest)
         return round_down(SAFE_TURN / float(kinetic + self._other_rates()))
 
     def resonance_advice(self, figure: float) -> str | None:
-        """Advice on a poor figure of the box or the grid, if a resonance can account for it."""
+        """Return advice on a poor figure of the box or the grid, if a resonance can explain it."""
         step = self._state.internal.accuracy.last_step
         if math.isnan(self._last_balance) or step <= self.safe_step():
             return None
@@ -70,11 +73,15 @@ class EnergyWatch:
         return self._advice(step)
 
     def before_step(self) -> None:
-        """What the user does to ψ between steps is no fault of the scheme's."""
+        """Take the balance afresh if the user changed ψ, since that is no fault of the scheme."""
         if self._state.grid.layout.max(int(self._sample_of_psi() != self._sample)):
             self._last_balance = self._balance()
 
     def after_step(self, step: float, *, check: bool) -> None:
+        """Add the change of the balance to the imbalance, if ``check`` is set, and judge the sum.
+
+        A resonance is warned of, and raises NumericalError once it is about to ruin the state.
+        """
         self._sample = self._sample_of_psi()
         if not check:
             return
@@ -105,19 +112,20 @@ class EnergyWatch:
         )
 
     def _stray_share(self, step: float) -> float:
-        """The share of the mass that the imbalance would be, in the slowest resonant modes."""
+        """Return the share of the mass that the imbalance would be in the slowest resonant mode."""
         return self._share_of(abs(self._state.internal.accuracy.sampling.imbalance), step)
 
     def _confirmed_share(self, step: float) -> float:
-        """The same, but no more than those modes and the faster ones really hold."""
+        """Return the ``_stray_share``, limited by the energy that the fast waves really hold."""
         return min(self._stray_share(step), self._share_of(self._energy_in_fast_waves(step), step))
 
     def _share_of(self, energy: float, step: float) -> float:
+        """Return the share of the mass that would hold ``energy`` at the frequency π/step."""
         weight = remnant_weight(self._scheme.equation, self._state)
         return weight * energy * step / (math.pi * self._mass)
 
     def _energy_in_fast_waves(self, step: float) -> float:
-        """The kinetic energy of the waves that may resonate. It takes a transform.
+        """Return the kinetic energy of the waves that may resonate. It takes a transform.
 
         The work and the losses are summed only to the scheme's order, and lost mass takes its
         stray energy with it. So an imbalance is a resonance only as far as it is found there.
@@ -132,10 +140,11 @@ class EnergyWatch:
         return float(scheme.observer.spectral_sums(self._state.psi, symbols).kinetic.sum())
 
     def _other_rates(self) -> float:
-        """The most that the rotation and the interactions add to a mode's frequency."""
+        """Return the most that the rotation and the interactions add to a mode's frequency."""
         scheme, grid = self._scheme, self._state.grid
         omega = scheme.drive.at(self._state.time).omega
         return rotation_rate(grid.points, grid.bounds, omega) + 2 * scheme.mean_field_rate()
 
     def _sample_of_psi(self) -> float:
+        """Return a cheap checksum of this rank's ψ, which shows whether it was changed."""
         return float(self._state.psi.reshape(-1)[::101].sum().real)

@@ -1,10 +1,11 @@
 """The running estimate of the error from time stepping.
 
-Now and then a step is repeated as two halves, and the gap is its error. The steps in between are
-given the same, scaled up if a curvature of the scheme has grown. The estimate is the sum over all
-steps, as if no error ever cancelled or amplified another.
+Now and then a step is repeated as two halves, and the difference of the results measures its error.
+The steps in between are given that error, scaled by how far the scheme's error indicators have
+changed. The estimate is the sum over all steps, as if no error ever cancelled or amplified another.
 
-Both halves share the gaps of the auxiliary variables, so those are measured apart and added.
+An auxiliary variable drifts from the integral that it stands for. The whole step and its halves
+share that gap, so the error that it causes is measured separately and added.
 """
 
 from typing import Any
@@ -15,13 +16,14 @@ from .._model.accuracy import Sampling, StepChoice
 from .._model.losses import absorbed_for_good
 from .._stepping.scheme import Scheme, StepError
 
-ROUND_OFF = 2e-15  # a gap below this says nothing about the step
+ROUND_OFF = 2e-15  # a measured error below this says nothing about the step
 _LEAST_INDICATOR = 1e-12
 _FIRST_INTERVAL, _INTERVAL_GROWTH = 3, 4
 # A measurement costs about two steps, so one in this many takes 2 % of a run.
 _STEPS_PER_CREDIT = 100
 _MOST_CREDIT = 4.0
-# Changes of the expected error that call for a measurement, if it can be afforded, and regardless.
+# A rise or fall of the expected error by these factors calls for a measurement, if there is
+# credit for one. A surge does so regardless.
 _RISE, _FALL, _SURGE = 8, 30, 1000
 _MOST_GUESSED = 0.8  # the share of the estimate that one measurement may carry under a drive
 # A coefficient outdates a measurement if it grows so many times, and by so many radians a step.
@@ -29,7 +31,11 @@ _STRONGER, _LEAST_TURN = 1.45, 1e-3
 
 
 class ErrorEstimate:
-    """Its record is the state's. Another list of ``settings`` starts the sampling afresh."""
+    """The bookkeeping of the estimate, which also decides when a step is to be measured.
+
+    Its record is kept in the state. If that was made with other ``settings``, the measurements
+    start afresh.
+    """
 
     def __init__(self, scheme: Scheme, settings: list[Any], longest_interval: int) -> None:
         self._scheme, self._longest_interval = scheme, longest_interval
@@ -39,7 +45,7 @@ class ErrorEstimate:
         self._unsolved = 0.0
 
     def synchronise(self) -> None:
-        """Another simulation, or none, may have brought the state to where it is."""
+        """Bring the record up to date, since other settings or no simulation may have led here."""
         state, accuracy = self._scheme.state, self._accuracy
         if accuracy.since is None:
             accuracy.since, accuracy.is_partial = state.time, state.step > 0
@@ -54,6 +60,7 @@ class ErrorEstimate:
 
     @property
     def is_due(self) -> bool:
+        """Whether the schedule calls for a measurement of the step that is being taken."""
         return self._sampling.steps_since + 1 >= self._sampling.interval
 
     @property
@@ -63,9 +70,9 @@ class ErrorEstimate:
 
     @property
     def rate(self) -> float:
-        """The error per unit of time that lies ahead: the least of the last few measurements.
+        """The error per unit of time to expect, taken as the least of the last few measurements.
 
-        One alone could be of a brief event, and under a drive so could two.
+        A single measurement could be of a brief event, and under a drive so could two.
         """
         sampling, needed = self._sampling, 3 if self._scheme.equation.driven else 2
         if len(sampling.rates) < needed:
@@ -82,6 +89,7 @@ class ErrorEstimate:
         return sampling.error * max(growth, min(by_length, _FALL * growth))
 
     def wants_measurement(self, step: float) -> bool:
+        """Return whether the step just taken should have its error measured."""
         sampling = self._sampling
         if self.is_due or not sampling.step:
             return True
@@ -99,6 +107,7 @@ class ErrorEstimate:
         return sampling.credit >= 1 and (has_fallen or has_risen or sampling.is_outdated)
 
     def add_unmeasured(self, step: float, drive_error: float) -> None:
+        """Add a step's predicted error to the estimate, or ``drive_error`` if that is larger."""
         expected = self.expected_error(step)
         if self._sampling.step:
             expected = min(expected, _SURGE * self._sampling.error)
@@ -106,6 +115,7 @@ class ErrorEstimate:
         self._sampling.steps_since += 1
 
     def add_measured(self, step: float, measured: StepError, drive_error: float) -> None:
+        """Add a step's measured error to the estimate, and predict later steps from it."""
         sampling, accuracy = self._sampling, self._accuracy
         error = max(measured.local, 1e-17)
         if self.is_due:
@@ -125,14 +135,17 @@ class ErrorEstimate:
         accuracy.error = max(accuracy.error, measured.standing)
 
     def note_step(self, start: float, step: float) -> None:
-        """Call it after each step, before a measurement's own steps replace the curvatures."""
+        """Keep the error indicators of the step just taken.
+
+        Call it after each step, before the steps of a measurement replace them.
+        """
         self._indicators = [max(each, _LEAST_INDICATOR) for each in self._scheme.error_indicators]
         self._unsolved = self._scheme.unsolved
         if self._scheme.equation.driven:
             self._note_model(start, step)
 
     def _note_model(self, start: float, step: float) -> None:
-        """Mark the last measurement as outdated if the model changed, which curvatures may miss."""
+        """Mark the last measurement as outdated if the model changed, which indicators may miss."""
         sampling, drive = self._sampling, self._scheme.drive
         now = drive.coefficient_rates()
         self._coefficients, then = now.tolist(), np.array(sampling.coefficients)
@@ -152,6 +165,7 @@ class ErrorEstimate:
         self._sampling.credit = min(self._sampling.credit + 1 / _STEPS_PER_CREDIT, _MOST_CREDIT)
 
     def _indicated_growth(self) -> float:
+        """Return the factor by which the indicators say a step's error has grown since measured."""
         order = self._scheme.order
         pairs = zip(self._indicators, self._sampling.error_indicators, strict=True)
         return max(now / measured for now, measured in pairs) ** ((order + 1) / (order / 2))

@@ -20,6 +20,8 @@ _MOST_TRIES = 6
 
 
 class FixedStep(Controller):
+    """Steps of a given length, whose error is estimated and warned of but not controlled."""
+
     may_reject = False
     longest_interval = 128
 
@@ -52,11 +54,12 @@ class FixedStep(Controller):
         self._note_pulse(drive)
 
     def _is_cut_by_switch(self, time: float) -> bool:
-        """Whether a switch lies between the multiples of the step on either side of ``time``."""
+        """Return whether a switch lies between the multiples of the step around ``time``."""
         multiple = next_time(time, math.inf, self._step)
         return self._scheme.switches.first_within(multiple - self._step, multiple) is not None
 
     def _note_pulse(self, drive: DriveError) -> None:
+        """Record a step that would follow a pulse which this step could not, and warn once."""
         if drive.width is None or drive.error < _NOTICEABLE_PULSE:
             return
         sampling, enough = self._accuracy.sampling, round_down(min(drive.width, self._step) / 3)
@@ -77,7 +80,11 @@ class FixedStep(Controller):
         return f"with time.step = {step:g}, or with time.tolerance = {self._tolerance_for(end):g}"
 
     def _sufficient_step(self, expected: float) -> float:
-        """Tried out, since the error falls by the scheme's order only once the step is short."""
+        """Return a step that would cut the ``expected`` error to the recommended one.
+
+        Shorter steps are tried out, since the error falls by the scheme's order only once the step
+        is short.
+        """
         order, needed = self._scheme.order, RECOMMENDED_ERROR / expected
         step, gain = self._step, 1.0
         rate = self._error_rate(step)

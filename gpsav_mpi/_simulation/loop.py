@@ -28,7 +28,7 @@ class StepReport(NamedTuple):
 
 
 class TimeLoop:
-    """Steps of a fixed length with no check of their result, as a convergence study times them."""
+    """A loop of fixed steps with no check of their result, which a convergence study can time."""
 
     def __init__(self, model: Model, state: State, settings: StepSettings) -> None:
         self.state, self._step = state, settings.step
@@ -54,7 +54,7 @@ class TimeLoop:
 
 
 class ControlledLoop(TimeLoop):
-    """Steps whose error is estimated or held to a tolerance, with a watch on box and grid."""
+    """A loop whose error is estimated or held to a tolerance, with a watch on box and grid."""
 
     def __init__(
         self, model: Model, state: State, settings: StepSettings, warn: Callable[[str], None]

@@ -33,7 +33,7 @@ def probes_in_gas(state: State) -> list[tuple[float, ...]]:
 
 
 def _spread_over_gas(state: State) -> list[Index]:
-    """The densest point, and then in turn the one that is best at being both dense and far off."""
+    """Return the densest point, then in turn points that are dense and far from those chosen."""
     grid, chosen = state.grid, list[Index]()
     peaks = peak_densities(grid, state.psi)
     for _ in range(1 + grid.ndim + state.components):
@@ -45,7 +45,7 @@ def _spread_over_gas(state: State) -> list[Index]:
 def _best_of_each_piece(
     state: State, peaks: list[float], chosen: list[Index]
 ) -> Iterator[tuple[float, Index]]:
-    """Yield minus the highest score in each run of this rank's planes, and where that is."""
+    """Yield minus the highest score in each piece of this rank's block, and where that is."""
     grid, (x, *others) = state.grid, state.grid.coordinates
     for planes in grid.layout.pieces() if grid.ndim > 1 else [slice(0, None)]:
         parts = zip(components_of(state)[:, planes], peaks, strict=True)
@@ -71,4 +71,5 @@ def _densities_at(state: State, indices: list[Index]) -> RealField:
 
 
 def _corner(state: State) -> list[int]:
+    """Return the indices, in the whole grid, of the first point of this rank's block."""
     return [block.start for block in state.grid.local_slices]

@@ -1,7 +1,7 @@
 """The error of a step that is too long to follow the drive, and may not even see a pulse.
 
-Step doubling can miss a pulse twice over. So the drive is looked at between its samples, at the
-times that may hide one, and compared with the polynomial through the samples. Their misfit acts
+A step and its two halves can all miss a pulse. So the drive is evaluated between its samples, at
+the times that may hide one, and compared with the polynomial through the samples. The misfit acts
 on ψ as a perturbation would.
 """
 
@@ -25,8 +25,10 @@ _MOST_BISECTIONS = 40
 
 
 class DriveError(NamedTuple):
+    """The error that a step makes by not following the drive."""
+
     error: float = 0.0  # relative, in ψ
-    time: float = 0.0
+    time: float = 0.0  # when the change that is not followed is steepest
     width: float | None = None  # the rise time of what the step does not follow, if anything
 
 
@@ -35,7 +37,8 @@ def drive_error(
 ) -> DriveError:
     """Estimate the error from not following the drive, in the step from the state to ``end``.
 
-    With a ``spacing``, look at the drive at least that closely.
+    The step's own samples are trusted if they suggest an error under ``negligible``, except at the
+    times that may hide a pulse. With a ``spacing``, the drive is evaluated at least that often.
     """
     if not scheme.equation.driven:
         return DriveError()
@@ -82,7 +85,11 @@ def drive_error(
 def _against_bisection(
     function: Callable[[float], float], known: dict[float, float], gauss_rule: float
 ) -> DriveError:
-    """The error of an integral, by the trapezoidal rule on points added where they help most."""
+    """Return the error of ``gauss_rule``, a value for the integral of ``function`` over the step.
+
+    It is compared with the trapezoidal rule on the ``known`` values, to which points are added
+    where they help most.
+    """
     for _ in range(_MOST_BISECTIONS):
         times, values = np.array(sorted(known.items())).T
         rises, gaps = abs(np.diff(values)), np.diff(times)
@@ -100,7 +107,7 @@ def _against_bisection(
 
 
 def _beyond_quadrature(sizes: list[float]) -> float:
-    """A cautious guess at the Legendre coefficient of degree 2s, from those of 1 to s + 1."""
+    """Return a cautious guess at the Legendre coefficient of degree 2s, from degrees 1 to s + 1."""
     largest, stages = max(sizes), len(sizes) - 1
     if not largest:
         return 0.0

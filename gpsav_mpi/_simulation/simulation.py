@@ -21,14 +21,41 @@ from .loop import ControlledLoop
 
 
 class Simulation:
-    """Evolves ``state`` in place under ``model``. All ranks of its grid make the same calls.
+    """The evolution of a state in time, with an error estimate and warnings of a poor result.
 
-    With ``step`` alone, steps end on its multiples. With ``tolerance``, the relative L2 error of ψ
-    allowed per unit of time, they are chosen, and so is ``order`` if it is left out; ``step`` is
-    then the longest. With neither the tolerance is 1e-6. Either way, a run that is saved, loaded
-    and continued takes the same steps as an unbroken one.
+    ``state`` is evolved in place under ``model``. All ranks of its grid must make the same calls in
+    the same order.
 
-    A step, a box or a grid that spoils the result gives a RuntimeWarning on rank 0.
+    ``tolerance`` is the relative L2 error of ψ that is allowed per unit of time. The steps are then
+    chosen to meet it, and ``step``, if it is given too, is the longest that they may be. With
+    ``step`` alone, the steps are fixed and end on its multiples. With neither, the tolerance is
+    1e-6. In each case a run that is saved, loaded and continued with the same arguments and
+    intervals takes the same steps as an unbroken one.
+
+    ``scheme`` is "hsav", the SAV Gauss scheme of any even ``order``; "split", time splitting of
+    order 2, 4 or 6; or one of the second-order schemes "cnfd", "sifd" and "lifp", which take only
+    one component of unit particle mass with contact interaction. If ``order`` is left out, it is
+    chosen from the tolerance. With a fixed step it is then 4, or 2 where the scheme allows no more.
+
+    ``c0`` is the constant C₀ ≥ 0 in the auxiliary variable of "hsav". ``energy_shift`` is a
+    constant that is subtracted from the potential while stepping, and whose phase is put back
+    afterwards. If it is left out, it is chosen automatically.
+
+    An invalid argument raises ``InputError``. A step, a box or a grid that spoils the result gives
+    a ``RuntimeWarning`` on rank 0.
+
+    A cloud that is displaced in a harmonic trap swings to the other side in half a period, whatever
+    its interaction:
+
+    >>> import numpy as np
+    >>> from gpsav_mpi import Grid, Model, Simulation, State
+    >>> grid = Grid((64,), [(-8, 8)])
+    >>> model = Model(beta=1, potential=lambda x: x**2 / 2)
+    >>> state = State(grid, lambda x: np.exp(-((x - 1) ** 2) / 2))
+    >>> simulation = Simulation(model, state, tolerance=1e-6)
+    >>> simulation.run(end=np.pi)
+    >>> round(simulation.measure()["x_mean"], 3)
+    -1.0
     """
 
     def __init__(
@@ -60,15 +87,21 @@ class Simulation:
         return self._loop.state
 
     def measure(self) -> dict[str, float]:
-        """The step count, the time ``t``, the observables and the error, on every rank."""
+        """Return the diagnostics of the present state, as a dict that is the same on every rank.
+
+        The keys are the columns of diagnostics.csv, without those of the drifts, the balances, the
+        vortices and the parts of the kinetic energy. Among them are ``step``, ``t``, ``mass``,
+        ``hamiltonian``, the centre ``x_mean`` and so on, and ``error_estimate``, which is the
+        estimated relative L2 error of ψ from time stepping. All ranks call this method together.
+        """
         return self._loop.measure()
 
     def every(self, interval: float, callback: Callable[["Simulation"], object]) -> None:
-        """Call ``callback(simulation)`` on every rank, at intervals of simulation time.
+        """Call ``callback(simulation)`` on every rank, at each ``interval`` of simulation time.
 
-        It is called before the first step, and after each step that reaches or passes a multiple
-        of ``interval``. Under a tolerance steps end on those multiples; a fixed step is never
-        shortened for them.
+        The callback is called before the first step, and after each step that reaches or passes a
+        multiple of ``interval``. Under a tolerance, steps end on those multiples. A fixed step is
+        never shortened for them.
         """
         if not callable(callback):
             raise InputError(f"callback must be a function of the simulation, not {callback!r}")
@@ -76,7 +109,11 @@ class Simulation:
         self._callbacks.append(callback)
 
     def run(self, end: float) -> None:
-        """Step to the time ``end`` exactly. Call it again with a later end to go on."""
+        """Step the state to the time ``end`` exactly.
+
+        ``end`` is the time to stop at, not a duration. Call the method again with a later end to go
+        on. If a step fails, ``NumericalError`` is raised and the state is the last good one.
+        """
         if not isinstance(end, Real) or not math.isfinite(end):
             raise InputError(f"end must be a finite number, not {end!r}")
         if not reached(float(end), self.state.time, self._step):

@@ -18,21 +18,23 @@ from .pulses import drive_error
 _AIM = 0.7  # of the tolerance, to leave room for the error to vary
 _WORTH_GROWING, _MOST_GROWTH, _MOST_SHRINKING = 1.25, 3.0, 0.1
 _STEPS_HELD = 48  # after the step had to shrink, it does not grow again for so many
-# τ β max|ψ|² beyond which the iteration slows down as much as the step grows.
+# The τ β max|ψ|² beyond which the iteration slows down as much as the step grows.
 _MEAN_FIELD_TURN = 0.5
-# A step that is cut short is allowed the error of this share of a whole one. Or no step at all
+# A step that is cut short is allowed the error of this share of a whole one. Otherwise no step
 # could cross a jump that was not listed.
 _SHORT_STEP_ALLOWANCE = 0.1
 _WORTH_MEASURING = 0.2  # of the usual step. Between switches that are closer, the error is tiny.
 _STEPS_AHEAD = 4  # how far ahead a switch is prepared for
 # A Python function gives no sign of where a pulse lies, so it is looked at this often.
 _OPAQUE_SPACING, _MOST_LOOKS = 0.002, 128
-# A pace that would take this many steps to the end is put up with for only so many.
+# The run fails after _MOST_CRAWLED steps at a pace that would need _ENDLESS more to reach the end.
 _ENDLESS, _MOST_CRAWLED = 1e8, 2000
 _MOST_TRIES = 80
 
 
 class Tolerance(Controller):
+    """Steps that keep the error per unit of time under ``tolerance``, none over ``longest``."""
+
     may_reject = True
     longest_interval = 32
 
@@ -73,7 +75,7 @@ class Tolerance(Controller):
         )
 
     def _even_step(self, stop: float, longest: float) -> tuple[float, float]:
-        """The length and the end of the first of equal steps to the next stop."""
+        """Return the length and the end of the first of equal steps to ``stop``, or to a switch."""
         time = self._state.time
         horizon = min(stop, time + _STEPS_AHEAD * longest)
         if (switch := self._scheme.switches.first_within(time, horizon)) is not None:
@@ -85,7 +87,10 @@ class Tolerance(Controller):
         return step, stop if count == 1 else time + step
 
     def _try(self, step: float, target: float, usual: float) -> bool:
-        """Take the step if it is good enough. If not, lower one of the limits."""
+        """Try a step, and return whether it was kept. If it was not, lower a limit on the step.
+
+        ``usual`` is the length that a step has when no stop or pulse cuts it short.
+        """
         choice, estimate, order = self._accuracy.choice, self._estimate, self._scheme.order
         allowed = max(self._tolerance * max(step, _SHORT_STEP_ALLOWANCE * usual), 2 * ROUND_OFF)
         spacing = self._spacing and max(self._spacing, step / _MOST_LOOKS)
@@ -130,13 +135,13 @@ class Tolerance(Controller):
         return True
 
     def _can_afford(self, error: float, allowed: float) -> bool:
-        """A step may overdraw a little on what the earlier ones have saved."""
+        """Return whether an error is allowed, or is covered by what earlier steps left unused."""
         accuracy = self._accuracy
         saved = self._tolerance * (self._state.time - (accuracy.since or 0.0)) - accuracy.error
         return error <= max(allowed, min(saved, 4 * allowed))
 
     def _adjust(self, step: float, error: float, allowed: float) -> None:
-        """Set the step from a measured error."""
+        """Shorten or lengthen the coming steps, given the measured error of this one."""
         choice, sampling = self._accuracy.choice, self._accuracy.sampling
         assert choice.accurate is not None
         factor = (_AIM * allowed / max(error, 1e-300)) ** (1 / self._scheme.order)
@@ -158,7 +163,10 @@ class Tolerance(Controller):
             self._estimate.measure_soon()
 
     def _first_step(self) -> float:
-        """A quarter of a radian at the state's fastest rate. It is measured before it counts."""
+        """Return a guess at the first step: a quarter of a radian at the state's fastest rate.
+
+        That step's error is measured before it is kept.
+        """
         scheme, state = self._scheme, self._state
         sums = scheme.observer.spectral_sums(state.psi)
         row = scheme.drive.row_at(state.time)
@@ -168,10 +176,12 @@ class Tolerance(Controller):
         return round_down(0.25 / float(4 * kinetic + coupling + scheme.mean_field_rate()))
 
     def _mean_field_limit(self) -> float:
+        """Return the step beyond which the interactions slow the solver too much for any gain."""
         rate = self._scheme.mean_field_rate()
         return _MEAN_FIELD_TURN / rate if rate else math.inf
 
     def _refuse_to_crawl(self, step: float, end: float) -> None:
+        """Raise NumericalError if the steps have long been too short ever to reach ``end``."""
         choice, time = self._accuracy.choice, self._state.time
         is_crawling = step < self._longest / 2 and end - time > _ENDLESS * step
         choice.crawled = choice.crawled + 1 if is_crawling else max(choice.crawled - 2, 0)

@@ -11,7 +11,11 @@ from .._stepping.solver.stopping_rule import NotConverged
 
 
 class Trial:
-    """It holds one spare field, or two if a step may be taken back after it was checked."""
+    """A copy of the state from before a step.
+
+    It holds one spare field, or two with ``may_undo``, which lets a step be taken back even after
+    its error was measured.
+    """
 
     def __init__(self, scheme: Scheme, *, may_undo: bool) -> None:
         self._scheme, self._state = scheme, scheme.state
@@ -20,15 +24,20 @@ class Trial:
         self._before = SavedState(self._state)
 
     def begin(self) -> None:
+        """Save the state, before a step is taken."""
         self._before = SavedState(self._state)
         self._start[...] = self._state.psi
 
     def undo(self) -> None:
+        """Put the state back as it was at ``begin``."""
         self._before.restore()
         self._state.psi[...] = self._start
 
     def error(self, step: float, halvings: int = 0) -> StepError | None:
-        """Measure the last step's error by finer ones, or None if they fail. The state is kept."""
+        """Measure the last step's error by repeating it in shorter steps.
+
+        Return None if those fail. Either way the state is left as the step made it.
+        """
         state, end = self._state, self._state.time
         after = SavedState(state, self._result)
         plane = state.grid.layout.planes(state.psi)[0, 0].size
@@ -45,7 +54,10 @@ class Trial:
 
 
 def _shift_fields(first: Field, second: Field, third: Field) -> None:
-    """third ← second ← first, plane by plane, since first and third may be one field."""
+    """Copy ``second`` to ``third`` and ``first`` to ``second``.
+
+    It goes plane by plane, since ``first`` and ``third`` may be the same array.
+    """
     for a, b, c in zip(first, second, third, strict=True):
         kept = a.copy()
         c[...] = b

@@ -1,4 +1,7 @@
-"""The terms of the equation beyond −Δ/2m + V − Ω L_z, one a file. A new file is found by itself."""
+"""The terms of the equation beyond −Δ/2m + V − Ω L_z.
+
+Each has a file of its own in this folder, and a new file is found automatically.
+"""
 
 from importlib import import_module
 from pkgutil import iter_modules

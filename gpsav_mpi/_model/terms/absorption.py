@@ -4,6 +4,8 @@ from .term import Loss, Values
 
 
 class Absorption(Loss):
+    """A loss whose rate W_c depends on the place, and not on the density."""
+
     key = "absorption"
     column = "lost_to_absorption"
     varies_in_space = True

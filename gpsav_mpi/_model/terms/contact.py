@@ -10,6 +10,8 @@ from .term import Term, Values
 
 
 class Contact(Term):
+    """Contact interaction, with an integrand for each pair of components c ≤ d."""
+
     key = "beta"
     form = "matrix"
     column = "interaction_energy"

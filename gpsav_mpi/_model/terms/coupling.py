@@ -11,7 +11,10 @@ from .term import Term, Values
 
 
 class Coupling(Term):
-    """g holds the detunings, then the real and the imaginary part of each J_cd with c < d."""
+    """A linear coupling of the components.
+
+    Its strengths g are the detunings, then the real and the imaginary part of each J_cd with c < d.
+    """
 
     key = "coupling"
     form = "matrix"

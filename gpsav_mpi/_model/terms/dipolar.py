@@ -1,7 +1,7 @@
 """Dipolar interaction:  E = ½ Σ c_cd ∫n_c Φ[n_d],  with  Φ̂[n] = (3 (k·d)²/k² − 1) n̂.
 
-Write 1/k² as ∫ exp(−s k²) ds. Each Gaussian in that sum is a product of one factor an axis, and
-an open boundary is easy along one axis: take the factor to real space, keep the distances that
+Write 1/k² as ∫ exp(−s k²) ds. Each Gaussian in that sum is a product of one factor per axis,
+and an open boundary is easy along one axis: take the factor to real space, keep the distances that
 occur in the box, and transform it back on twice the points. So the kernel has no images and no
 cut-off radius in a box of any shape, and each rank builds its own part without communicating.
 """
@@ -24,10 +24,12 @@ Reals = NDArray[np.float64]
 _LOG_SPACING, _NARROWEST, _WIDEST = 0.28, 1e-16, 1e9
 # From this s, in cells², a Gaussian has no spectrum left at the Nyquist mode and may be sampled.
 _RESOLVED = 4.5
-_ROOM_FOR_UNRESOLVED = 128  # cells, within which the narrower ones die out
+_ROOM_FOR_UNRESOLVED = 128  # cells, within which the narrower Gaussians die out
 
 
 class Dipolar(Contact):
+    """Dipolar interaction, which has the form of contact interaction with Φ for one density."""
+
     key = "dipolar"
     column = "dipolar_energy"
     example = ""
@@ -57,6 +59,8 @@ class Dipolar(Contact):
 
 @dataclass(frozen=True)
 class DipolarKernel(InteractionKernel):
+    """The kernel 3 (k·d)²/k² − 1 of dipoles that lie along the unit vector d, their ``axis``."""
+
     axis: tuple[float, float, float]
     thickness: float | None  # in 2D, ψ goes as exp(−z²/2 thickness²)
     lowest, highest = -1.0, 2.0
@@ -106,7 +110,7 @@ class DipolarKernel(InteractionKernel):
 
 
 def _gaussians(s: Reals, count: int, is_open: bool) -> Reals:
-    """k^p exp(−s k²) along an axis of unit spacing, indexed [p up to 2, s, mode]."""
+    """Return k^p exp(−s k²) along an axis of unit spacing, indexed [p up to 2, s, mode]."""
     size = max(2 * count, _ROOM_FOR_UNRESOLVED) if is_open else count
     k = 2 * np.pi * np.fft.fftfreq(size)
     odd = np.where(2 * np.arange(size) == size, 0, k)  # the Nyquist mode has no direction

@@ -4,11 +4,13 @@ from .term import Term, Values
 
 
 class LeeHuangYang(Term):
+    """The energy of quantum fluctuations, for one component."""
+
     key = "lhy"
     form = "number"
     column = "lhy_energy"
     is_non_negative = True
-    is_for_mixtures = False  # theirs is not a sum over the components
+    is_for_mixtures = False  # a mixture's correction is not a sum over its components
 
     def integrands(self, n: Values, psi: Values) -> Values:
         return [0.4 * n[0] ** 2.5]

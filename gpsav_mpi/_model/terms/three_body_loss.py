@@ -4,6 +4,8 @@ from .term import Loss, Values
 
 
 class ThreeBodyLoss(Loss):
+    """A loss whose rate grows as the square of the component's own density."""
+
     key = "three_body_loss"
     column = "lost_to_three_body"
 
