@@ -155,7 +155,7 @@ def _coefficients(given: Mapping[str, Any], count: int) -> dict[str, Any]:
     found: dict[str, Any] = {
         "potential": FieldCoefficient("potential", given["potential"], count),
         "omega": Coefficient("omega", given["omega"]),
-        "damping": Coefficient("damping", given["damping"], term=Loss),
+        "damping": Coefficient("damping", given["damping"], term=Loss),  # type: ignore[type-abstract]
     }
     if (mu := given["chemical_potential"]) is not None:
         found["chemical_potential"] = Coefficient("chemical_potential", mu, "list", count)
