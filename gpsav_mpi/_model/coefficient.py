@@ -14,31 +14,29 @@ from .._errors import GpsavError, InputError, NumericalError
 from .._space.grid import Grid, RealField
 from .pointwise import refuse_block_dependence
 from .rules import shape_fault, sign_fault, symmetry_fault
-from .terms.term import Option
+from .terms.term import Option, Term
 
 _PIECE_POINTS = 2**15
 
 
 def nested_tuples(given: Any) -> Any:
-    """Lists and arrays as tuples, so that a model cannot change after it is made."""
+    """Turn lists and arrays into nested tuples, so that a model cannot change after it is made."""
     if isinstance(given, np.ndarray):
         given = given.tolist()
     return tuple(map(nested_tuples, given)) if isinstance(given, list | tuple) else given
 
 
-class Sampled:
+class _FieldArray:
     """A field that is given as an array: on the whole grid, or on this rank's block."""
 
     def __init__(self, values: NDArray[Any]) -> None:
         self.values = values if isinstance(values, np.memmap) else values.copy()
 
-    def __bool__(self) -> bool:
-        return True
-
     def __repr__(self) -> str:
         return f"<array of shape {self.values.shape}>"
 
     def on(self, grid: Grid, key: str) -> NDArray[Any]:
+        """Return the values on this rank's block. ``key`` names the field in an error."""
         values = self.values
         if values.ndim == grid.ndim:
             for shape, place in ((grid.points, grid.local_slices), (grid.local_shape, None)):
@@ -51,25 +49,30 @@ class Sampled:
 
 
 def with_arrays_kept(given: Any, components: int) -> Any:
-    """For a field. A short array is a list with a number for each component."""
+    """Wrap the arrays in a field coefficient, so that ``nested_tuples`` leaves them as arrays.
+
+    An array with just one number for each component counts as a list, and is not wrapped.
+    """
     if isinstance(given, list | tuple):
         return tuple(with_arrays_kept(each, 0) for each in given)
     is_field = isinstance(given, np.ndarray) and given.shape not in ((), (components,))
-    return Sampled(given) if is_field else given
+    return _FieldArray(given) if is_field else given
 
 
 def entries_of(given: Any) -> list[Any]:
+    """Return the entries of nested tuples as a flat list."""
     return [e for each in given for e in entries_of(each)] if isinstance(given, tuple) else [given]
 
 
 def is_formula(function: object) -> bool:
-    """A config's formulas have a method that finds their special times."""
+    """Return whether a function is a config's formula, which can find its switches and pulses."""
     if isinstance(function, _Frozen):
         return is_formula(function.field)
     return hasattr(function, "special_times")
 
 
 def checked_option(key: str, option: Option, given: Any) -> Any:
+    """Return the value of a term's option, or its default. Raise InputError if it is invalid."""
     if given is None:
         return option.default
     if isinstance(option.kind, tuple):
@@ -87,13 +90,17 @@ def checked_option(key: str, option: Option, given: Any) -> Any:
     return given
 
 
-class _Given:
+class _BaseCoefficient:
+    """What all coefficients share: the value as it was given, and the checks of its numbers.
+
+    ``term`` is the class of term whose rules of sign apply. ``key`` names the coefficient in
+    messages, and is the config's key if a formula carries one.
+    """
+
     functions_of_time: list[Any]
 
-    def __init__(
-        self, name: str, given: Any, *, is_loss: bool, is_non_negative: bool = False
-    ) -> None:
-        self.given, self._is_loss, self._is_non_negative = given, is_loss, is_non_negative
+    def __init__(self, name: str, given: Any, term: type[Term]) -> None:
+        self.given, self._term = given, term
         self._entries = entries_of(given)
         self.key: str = next((each.key for each in self._entries if hasattr(each, "key")), name)
 
@@ -106,6 +113,7 @@ class _Given:
         return not any(callable(each) or each for each in self._entries)
 
     def _refuse(self, fault: str | None, time: float) -> None:
+        """Raise an error that names the key, the fault and the time, unless ``fault`` is None."""
         if fault is None:
             return
         # What was fine at the start and fails later is a failed run, not bad input.
@@ -115,6 +123,7 @@ class _Given:
         raise failure(f"{self.key} {finding}{when}{stop}{remedy}.")
 
     def _checked(self, values: ArrayLike, time: float, is_complex: bool = False) -> NDArray[Any]:
+        """Return the values as an array, if they are finite and of the right type and sign."""
         try:
             array = np.asarray(values)
         except ValueError:
@@ -131,13 +140,16 @@ class _Given:
             if array.imag.any():
                 self._refuse("is complex. It must be real, or the mass is not conserved", time)
             array = array.real
-        if self._is_loss or self._is_non_negative:
-            self._refuse(sign_fault(array, self._is_loss), time)
+        if self._term.is_loss or self._term.is_non_negative:
+            self._refuse(sign_fault(array, self._term.is_loss), time)
         return array
 
 
-class Coefficient(_Given):
-    """A number, a list or a matrix. Its entries, or all of it, may be functions of time."""
+class Coefficient(_BaseCoefficient):
+    """A coefficient that does not vary in space: a number, a list or a matrix.
+
+    Each entry may be a function of time, or one function may give the whole value.
+    """
 
     def __init__(
         self,
@@ -145,13 +157,10 @@ class Coefficient(_Given):
         given: Any,
         form: str = "number",
         components: int = 1,
-        *,
-        is_complex: bool = False,
-        is_loss: bool = False,
-        is_non_negative: bool = False,
+        term: type[Term] = Term,
     ) -> None:
-        super().__init__(name, given, is_loss=is_loss, is_non_negative=is_non_negative)
-        self._form, self._components, self._is_complex = form, components, is_complex
+        super().__init__(name, given, term)
+        self._form, self._components, self._is_complex = form, components, term.is_complex
         self._shape = (components,) * ("number", "list", "matrix").index(form)
         self.functions_of_time = [each for each in self._entries if callable(each)]
         self._constant: NDArray[Any] | None = None
@@ -159,6 +168,7 @@ class Coefficient(_Given):
             self._constant = self.at(0.0)
 
     def at(self, time: float) -> NDArray[Any]:
+        """Return the checked value at ``time``, as an array of the full shape."""
         if self._constant is not None:
             return self._constant
         value = self._checked(_evaluated(self.given, time), time, self._is_complex)
@@ -171,6 +181,7 @@ class Coefficient(_Given):
         return value
 
     def frozen(self, time: float) -> Any:
+        """Return the value at ``time`` in a form that Model accepts."""
         value = self.at(time)
         return value.item() if value.size == 1 else value
 
@@ -181,34 +192,36 @@ def _evaluated(given: Any, time: float) -> Any:
     return given(time) if callable(given) else given
 
 
-class FieldCoefficient(_Given):
-    """A number or a function of the coordinates, for all components or in a list of one for each.
+class FieldCoefficient(_BaseCoefficient):
+    """A coefficient that may vary in space: a number, an array or a function of the coordinates.
 
-    A function varies in time if it has a parameter named ``t``.
+    One entry serves all components, or a list has an entry for each. A function varies in time if
+    it has a parameter named ``t``.
     """
 
-    def __init__(self, name: str, given: Any, components: int, *, is_loss: bool = False) -> None:
-        super().__init__(name, given, is_loss=is_loss)
-        self._moves = [_takes_time(each) for each in self._entries]
-        self.functions_of_time = [e for e, moves in self._rows() if moves]
+    def __init__(self, name: str, given: Any, components: int, term: type[Term] = Term) -> None:
+        super().__init__(name, given, term)
+        self._timed_entries = [(each, _takes_time(each)) for each in self._entries]
+        self.functions_of_time = [each for each, moves in self._timed_entries if moves]
         self.rows = len(self._entries)
         if isinstance(given, tuple):
             if any(isinstance(each, tuple) for each in given):
                 raise InputError(f"{self.key} must be a number, a function or a NumPy array")
             self._refuse(shape_fault((len(given),), "list", components), 0.0)
         for each in self._entries:
-            if not callable(each) and not isinstance(each, Sampled):
+            if not callable(each) and not isinstance(each, _FieldArray):
                 self._checked(each, 0.0)
 
     def frozen(self, time: float) -> Any:
-        rows = tuple(_Frozen(each, time) if moves else each for each, moves in self._rows())
+        """Return the coefficient with its time fixed, in a form that Model accepts."""
+        rows = tuple(_Frozen(each, time) if moves else each for each, moves in self._timed_entries)
         return rows if isinstance(self.given, tuple) else rows[0]
 
     def sample(self, grid: Grid, time: float, out: RealField) -> None:
         """Fill ``out``, a stack of this rank's blocks, without communicating."""
         x, *others = grid.coordinates
-        for (entry, moves), block in zip(self._rows(), out, strict=False):
-            if isinstance(entry, Sampled):
+        for (entry, moves), block in zip(self._timed_entries, out, strict=False):
+            if isinstance(entry, _FieldArray):
                 block[...] = self._checked(entry.on(grid, self.key), time)
                 continue
             # A formula works point by point, so it can take pieces that stay in cache.
@@ -226,13 +239,11 @@ class FieldCoefficient(_Given):
         out[self.rows :] = out[0]
 
     def refuse_block_dependence(self, grid: Grid, time: float, sampled: RealField) -> None:
-        for (entry, moves), block in zip(self._rows(), sampled, strict=False):
+        """Raise InputError if a Python function's values depend on how the grid is split."""
+        for (entry, moves), block in zip(self._timed_entries, sampled, strict=False):
             if callable(entry) and not is_formula(entry):
                 function = partial(self._values, entry, time, moves)
                 refuse_block_dependence(grid, self.key, function, block)
-
-    def _rows(self) -> list[tuple[Any, bool]]:
-        return list(zip(self._entries, self._moves, strict=True))
 
     def _values(self, entry: Any, time: float, moves: bool, *coordinates: RealField) -> RealField:
         when = {"t": time} if moves else {}
@@ -244,6 +255,7 @@ class FieldCoefficient(_Given):
 
 
 def _refuse_signature(key: str, function: Any, ndim: int) -> None:
+    """Raise InputError if a function cannot be called with the coordinates of the grid."""
     function = function.field if isinstance(function, _Frozen) else function
     try:
         signature = inspect.signature(function)
@@ -259,6 +271,7 @@ def _refuse_signature(key: str, function: Any, ndim: int) -> None:
 
 
 def _takes_time(function: Any) -> bool:
+    """Return whether ``function`` is callable and has a free parameter named ``t``."""
     # A signature still lists an argument that partial has bound by name.
     if not callable(function) or (isinstance(function, partial) and "t" in function.keywords):
         return False
@@ -269,6 +282,8 @@ def _takes_time(function: Any) -> bool:
 
 
 class _Frozen:
+    """A function of the coordinates and of ``t``, with ``t`` fixed."""
+
     def __init__(self, field: Callable[..., ArrayLike], time: float) -> None:
         self.field, self._time = field, time
         if hasattr(field, "key"):

@@ -9,21 +9,27 @@ from .._model.accuracy import LIMITS, Accuracy, severity
 from .._model.losses import remnant_weight
 from .._stepping.scheme import Scheme
 
-_WORSE = 100  # times the figure last warned of
-_STEPS_A_SPECTRUM = 32
+_WORSE = 100  # a figure is warned of again once it has grown so many times
+_STEPS_PER_SPECTRUM = 32
 
-# From a poor figure to the advice, if the steps are its cause and not the box or the grid.
-Blame = Callable[[float], str | None]
+# Takes a poor figure, and returns advice if the steps are its cause, and not the box or the grid.
+Adviser = Callable[[float], str | None]
 
 
 class BoxWatch:
-    def __init__(self, scheme: Scheme, warn: Callable[[str], None], blame: Blame) -> None:
-        self._scheme, self._warn, self._blame = scheme, warn, blame
+    """A check, after each step, that the gas stays inside the box and is resolved by the grid."""
+
+    def __init__(self, scheme: Scheme, warn: Callable[[str], None], advise: Adviser) -> None:
+        self._scheme, self._warn, self._advise = scheme, warn, advise
         self._faces = np.ones(0)
-        self._key: object = None  # what they depend on, beside the fields
+        self._key: object = None  # what the faces' weights depend on, besides traps and losses
 
     def look(self, *, at_spectrum: bool = False) -> None:
-        """The faces cost next to nothing. The spectrum takes a transform, so is seen less often."""
+        """Measure the density on the faces, and now and then the share in the shortest waves.
+
+        The faces cost next to nothing. The spectrum takes a transform, so it is measured only every
+        so many steps, or if ``at_spectrum`` is set.
+        """
         scheme, state = self._scheme, self._scheme.state
         now = scheme.drive.at(state.time)
         periodic = state.internal.accuracy.periodic_axes
@@ -34,7 +40,7 @@ class BoxWatch:
             self._faces = box.face_weights(state.grid, scheme.equation, now, periodic)
         weight = remnant_weight(scheme.equation, state)
         figures = {"edge_density": weight * box.edge_density(state.grid, state.psi, self._faces)}
-        if at_spectrum or state.step % _STEPS_A_SPECTRUM == 0:
+        if at_spectrum or state.step % _STEPS_PER_SPECTRUM == 0:
             mass = state.grid.inner(state.psi, state.psi).real
             near_nyquist = scheme.observer.spectral_sums(state.psi).near_nyquist.sum()
             figures["nyquist_share"] = weight * float(near_nyquist) / mass
@@ -44,12 +50,12 @@ class BoxWatch:
         self.note(figures)
 
     def note(self, figures: Mapping[str, float]) -> None:
-        """Take in figures of the present state."""
+        """Record figures that were measured on the present state, and warn of poor ones."""
         state = self._scheme.state
         omega = self._scheme.drive.at(state.time).omega
         is_open = self._scheme.equation.is_open
         note_figures(
-            state.internal.accuracy, figures, state.time, omega, is_open, self._warn, self._blame
+            state.internal.accuracy, figures, state.time, omega, is_open, self._warn, self._advise
         )
 
 
@@ -60,9 +66,12 @@ def note_figures(
     omega: float,
     has_open_dipoles: bool,
     warn: Callable[[str], None],
-    blame: Blame | None = None,
+    advise: Adviser | None = None,
 ) -> None:
-    """Warn when a figure passes its limit, and again each time it gets a hundred times worse."""
+    """Record the worst value of each figure, and warn of a figure that passes its limit.
+
+    The warning comes again each time that the figure gets a hundred times worse.
+    """
     for name in [name for name in LIMITS if name in figures]:
         value = figures[name]
         if name not in accuracy.worst or value > accuracy.worst[name][0]:
@@ -70,7 +79,7 @@ def note_figures(
         if value > max(LIMITS[name], _WORSE * accuracy.warned.get(name, 0.0)):
             accuracy.warned[name] = value
             verdict = f"{severity(name, value).capitalize()}."
-            if blame and (advice := blame(value)):
+            if advise and (advice := advise(value)):
                 warn(_resonance(time, name, value, f"{verdict} {advice}"))
                 continue
             filled = accuracy.periodic_axes or []
