@@ -114,5 +114,5 @@ class FixedStep(Controller):
             return None
         finally:
             self._trial.undo()
-            scheme.forget()
+            scheme.discard_guess()
         return measured.local / step if measured and measured.local > ROUND_OFF else None

@@ -122,7 +122,7 @@ class Tolerance(Controller):
             measured = self._trial.error(step)
             if measured is None or not self._can_afford(measured.local, allowed):
                 self._trial.undo()
-                self._scheme.forget()
+                self._scheme.discard_guess()
                 self._adjust(step, math.inf if measured is None else measured.local, allowed)
                 return False
             estimate.add_measured(step, measured, drive.error)

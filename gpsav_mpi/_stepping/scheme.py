@@ -104,7 +104,7 @@ class Scheme(ABC):
         """Catch up with changes to the state: the user's edits of ψ, or another scheme's steps."""
         self.auxiliaries.synchronise()
 
-    def forget(self) -> None:  # noqa: B027
+    def discard_guess(self) -> None:  # noqa: B027
         """Discard the first guess that the last step left, because that step was undone."""
 
     def precompile(self) -> None:  # noqa: B027

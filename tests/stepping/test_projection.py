@@ -5,7 +5,7 @@ import pytest
 from cases import COUPLED, blob, evolve, harmonic, other_blob, relative_gap, skewed_trap
 
 from gpsav_mpi import Grid, Model, Simulation, State, find_ground_state
-from gpsav_mpi._stepping import registry as _schemes
+from gpsav_mpi._stepping import registry
 
 pytestmark = pytest.mark.filterwarnings("ignore:the (box|grid) may be too")
 
@@ -58,7 +58,7 @@ def test_it_takes_far_fewer_sweeps_than_the_full_solve_for_the_same_error(monkey
         return sweeps, relative_gap(simulation.state.psi, exact)
 
     sweeps, error = solve()
-    monkeypatch.setattr(_schemes, "_SOLVED_IN_FULL", 1.0)
+    monkeypatch.setattr(registry, "_SOLVED_IN_FULL", 1.0)
     full_sweeps, full_error = solve()
     assert sweeps < 0.5 * full_sweeps
     assert error < 1.5 * full_error

@@ -14,7 +14,7 @@ from ..._space.collective import on_root
 from ..._space.grid import RealField
 from ..schedule import time_rounding
 
-_STEPS_A_SEARCH = 256
+_STEPS_PER_SEARCH = 256
 # A coupling counts as on if it is 0 for at most this share of a step, as at the foot of a ramp.
 _BRIEF = 1e-6
 
@@ -106,7 +106,7 @@ class Switches:
             if stretch.start < start - reach / 2 and end + reach / 2 < stretch.end:
                 return stretch
         # Whole multiples of a power of two, so that a restart searches the same stretches.
-        length = 2.0 ** math.ceil(math.log2(_STEPS_A_SEARCH * reach))
+        length = 2.0 ** math.ceil(math.log2(_STEPS_PER_SEARCH * reach))
         first = length * math.floor(start / length)
         ends = (first - length / 8, first + length * 9 / 8)
         found = on_root(self._comm, lambda: self._equation.special_times(*ends))

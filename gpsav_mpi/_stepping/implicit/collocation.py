@@ -46,7 +46,7 @@ class Collocation(Scheme):
         if self.auxiliaries.synchronise():
             self.shift.invalidate()
 
-    def forget(self) -> None:
+    def discard_guess(self) -> None:
         self.solver.discard_guess()
 
     def precompile(self) -> None:

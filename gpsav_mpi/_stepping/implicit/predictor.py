@@ -1,4 +1,4 @@
-"""SplitStage values from the state alone: Strang's splitting, from one Gauss node to the next.
+"""Stage values from the state alone: Strang's splitting, from one Gauss node to the next.
 
 For a long step that is ten to fifty times as close as the last step's polynomial. And it needs no
 history, so a solve that stops early gives the same result after a restart.

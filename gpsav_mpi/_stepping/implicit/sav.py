@@ -19,7 +19,7 @@ from .projection import ProjectedStep, Projection
 # The share of a step's allowed error that may be left unsolved: usually, and in a measured step.
 _UNSOLVED, _UNSOLVED_IF_MEASURED = 0.25, 0.03
 _MOST_UNSOLVED = 1e-5
-_STEPS_A_RENEWAL = 8  # of the auxiliary variables, under a tolerance while no energy is kept
+_STEPS_PER_RENEWAL = 8  # of the auxiliary variables, under a tolerance while no energy is kept
 
 
 class Sav(Collocation):
@@ -111,7 +111,7 @@ class Sav(Collocation):
         if self.switches.is_at(end, step):
             return True
         changes_energy = self.equation.dissipates or self.drive.is_changing
-        return changes_energy and (self.state.step + 1) % _STEPS_A_RENEWAL == 0
+        return changes_energy and (self.state.step + 1) % _STEPS_PER_RENEWAL == 0
 
     def _account_for_renewal(self, changes: RealField, strengths: RealField) -> None:
         """Record a renewal's change of the modified energy as work or loss, to keep the balance."""
