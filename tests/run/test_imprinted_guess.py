@@ -7,7 +7,7 @@ from runs import columns, run, state_in
 from gpsav_mpi import Grid, Model, NumericalError, State, find_vortices, imprint
 from gpsav_mpi._cli.main import main
 from gpsav_mpi._measure.observables import measure
-from gpsav_mpi._run.stop import checkpoint_timer as watch
+from gpsav_mpi._run.stop import checkpoint_timer
 from gpsav_mpi._storage.table import read_columns
 
 # Without interaction, the lowest state with one central vortex is (x + iy) exp(−r²/2), of energy
@@ -88,7 +88,7 @@ def test_a_search_that_is_stopped_resumes_without_a_second_imprint(tmp_path, mon
     looks = iter(range(10**6))
     with monkeypatch.context() as patch:
         patch.setattr(
-            watch.Watch,
+            checkpoint_timer.CheckpointTimer,
             "look",
             lambda _: (True, "by a test") if next(looks) == 5 else (False, None),
         )
