@@ -30,8 +30,11 @@ from .._run.prepare.state import (
     step_settings,
 )
 from .._simulation.loop import TimeLoop
+from .._space.grid import Field
 from .._stepping.registry import DEFAULT_SCHEME, FINITE_DIFFERENCE_REFERENCE, SCHEMES, method_name
 from .._storage.disk import write_text
+
+Say = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Case:
 
     @property
     def table(self) -> TimeTable:
-        c0 = self.base.c0 * SCHEMES[self.scheme].uses_c0
+        c0 = self.base.c0 if SCHEMES[self.scheme].uses_c0 else 0.0
         return replace(
             self.base, scheme=self.scheme, order=self.order, step=self.step, tolerance=None, c0=c0
         )
@@ -102,20 +105,22 @@ def choose_reference(
 
 
 class Study:
-    """Prepares the config's state once; every run starts from a copy of it."""
-
     def __init__(
-        self, config: Config, reference: Case, comm: MPI.Intracomm, say: Callable[[str], None]
+        self, config: Config, table: TimeTable | None, comm: MPI.Intracomm, say: Say
     ) -> None:
-        self._config, self._reference, self._say = config, reference, say
+        self._config, self._say = config, say
         self._grid = build_grid(config, comm)
-        resources.check_memory(replace(config, time=reference.table), self._grid.process_grid, comm)
+        resources.check_memory(replace(config, time=table), self._grid.process_grid, comm)
         self.remarks = Remarks()
         self._guess = begin_preparation(config, self._grid, self.remarks)
 
-    def run(self, cases: Sequence[Case]) -> Iterator[Result]:
+
+class StepStudy(Study):
+    """Prepares the config's state once; every run starts from a copy of it."""
+
+    def run(self, cases: Sequence[Case], reference_case: Case) -> Iterator[Result]:
         model, start = build_model(self._config.model), self._prepare()
-        reference = self._solve_reference(model, start)
+        reference = self._solve_reference(model, start, reference_case)
         last = None
         for case in cases:
             result = Result(case.scheme, case.order, case.step)
@@ -124,7 +129,7 @@ class Study:
             except NumericalError as error:
                 self._say(f"{result.method} failed with step {case.step:g}: {error}")
             else:
-                result = _compared(replace(result, **vars(cost)), state, reference)
+                result = replace(result, **vars(cost), **errors_against(state.psi, reference))
                 del state
             if last is not None and last.method == result.method:
                 result = replace(result, rate=_rate(last, result))
@@ -137,20 +142,16 @@ class Study:
             found = search_ground_state(self._config, self._grid, state, warn=self._say)
             self._say(wording.labelled("Ground state", wording.ground_state(vars(found))))
             if not found.converged:
-                self._say(
-                    f"It has not converged ({found.reason}); all runs start from it as it is."
-                )
+                text = f"It has not converged ({found.reason}); all runs start from it as it is."
+                self._say(text)
             state = found.state
             imprint_after_search(self._config, state)
         assert state is not None
         return state
 
-    def _solve_reference(self, model: Model, start: State) -> State:
-        case = self._reference
-        name = (
-            f"{method_name(case.scheme, case.order)}, step {case.step:g}, to t = {case.base.end:g}"
-        )
-        self._say(wording.labelled("Reference", name))
+    def _solve_reference(self, model: Model, start: State, case: Case) -> State:
+        name = f"{method_name(case.scheme, case.order)}, step {case.step:g}"
+        self._say(wording.labelled("Reference", f"{name}, to t = {case.base.end:g}"))
         try:
             return _solve(model, start, case)[0]
         except NumericalError as error:
@@ -179,11 +180,11 @@ def _solve(model: Model, start: State, case: Case) -> tuple[State, _Cost]:
     return run(table.end)
 
 
-def _compared(result: Result, state: State, reference: State) -> Result:
-    grid, difference = state.grid, state.psi - reference.psi
+def errors_against(psi: Field, reference: State) -> dict[str, Any]:
+    grid, difference = reference.grid, psi - reference.psi
     share = grid.inner(difference, difference).real / grid.inner(reference.psi, reference.psi).real
     largest = float(grid.layout.max(np.abs(difference).max()))
-    return replace(result, max_error=largest, relative_l2_error=math.sqrt(share))
+    return {"max_error": largest, "relative_l2_error": math.sqrt(share)}
 
 
 def _rate(coarse: Result, fine: Result) -> float:

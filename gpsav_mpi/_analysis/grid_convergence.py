@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,26 +10,21 @@ import numpy as np
 from mpi4py import MPI
 
 from .._config import Config
+from .._config.schema import TimeTable
 from .._errors import InputError, NumericalError
 from .._measure.observables import measure
 from .._model.accuracy import DEFAULT_TOLERANCE
 from .._model.state import State, components_of
 from .._run import wording
-from .._run.plan import resources
 from .._run.prepare.imprint import imprint_after_search
 from .._run.prepare.model import build_model
-from .._run.prepare.state import (
-    Remarks,
-    begin_preparation,
-    build_grid,
-    search_ground_state,
-    step_settings,
-)
+from .._run.prepare.state import begin_preparation, build_grid, search_ground_state, step_settings
 from .._simulation.loop import ControlledLoop
 from .._space.grid import Field, Grid
 from .._space.patch import Patch
 from .._space.resample import resample
 from .._stepping.registry import DEFAULT_SCHEME, SCHEMES
+from .convergence import Say, Study, errors_against
 
 _STEPS_SHARE = 0.02  # of the wanted error: what the time steps may add
 _TIGHTEST_TOLERANCE = 1e-12
@@ -72,17 +67,12 @@ class _Reference(NamedTuple):
     end: State
 
 
-class GridStudy:
+class GridStudy(Study):
     """Each grid has a config of its own. ``error`` is the one that is of interest."""
 
-    def __init__(
-        self, reference: Config, error: float, comm: MPI.Intracomm, say: Callable[[str], None]
-    ) -> None:
-        self._error, self._comm, self._say = error, comm, say
-        self._config, self._grid = reference, build_grid(reference, comm)
-        resources.check_memory(self._with_short_steps(reference), self._grid.process_grid, comm)
-        self.remarks = Remarks()
-        self._guess = begin_preparation(reference, self._grid, self.remarks)
+    def __init__(self, reference: Config, error: float, comm: MPI.Intracomm, say: Say) -> None:
+        self._error, self._comm = error, comm
+        super().__init__(reference, self._short_steps(reference), comm, say)
         self.reference_figures: dict[str, float] = {}
 
     def run(self, configs: Sequence[Config]) -> Iterator[GridResult]:
@@ -116,7 +106,7 @@ class GridStudy:
         if config.imprint and config.imprint.noise:  # each grid would draw other noise
             return State(grid, _moved(reference.start, grid), time=reference.start.time)
         if reference.minimum is None:
-            state = begin_preparation(config, grid, Remarks())
+            state = begin_preparation(config, grid)
             assert state is not None
             return state
         # From its own guesses the search might end in a mirror image, or in another minimum.
@@ -132,14 +122,10 @@ class GridStudy:
         began = time.perf_counter()
         figures = self._evolve(config, state)
         seconds = float(state.grid.layout.max(time.perf_counter() - began))
-        grid, energy = self._grid, self.reference_figures["hamiltonian"]
-        difference = _moved(state, grid) - reference.end.psi
-        squares, mass = (grid.inner(each, each).real for each in (difference, reference.end.psi))
         return replace(
             result,
-            max_error=float(grid.layout.max(abs(difference).max())),
-            relative_l2_error=math.sqrt(squares / mass),
-            energy_error=abs(figures["hamiltonian"] - energy),
+            **errors_against(_moved(state, self._grid), reference.end),
+            energy_error=abs(figures["hamiltonian"] - self.reference_figures["hamiltonian"]),
             nyquist_share=figures["nyquist_share"],
             time_error=figures["time_error"],
             seconds=seconds,
@@ -148,26 +134,23 @@ class GridStudy:
     def _evolve(self, config: Config, state: State) -> dict[str, float]:
         """Step to the end, if there is one. Return the observables there, and the steps' error."""
         model, error_before = build_model(config.model), state.internal.accuracy.error
-        if table := self._with_short_steps(config).time:
+        if table := self._short_steps(config):
             # The study measures what the run's own warnings would only estimate.
             loop = ControlledLoop(model, state, step_settings(table), lambda _: None)
             for _ in loop.steps(table.end):
                 pass
         return measure(model, state) | {"time_error": state.internal.accuracy.error - error_before}
 
-    def _with_short_steps(self, config: Config) -> Config:
+    def _short_steps(self, config: Config) -> TimeTable | None:
         """Steps whose error cannot pass for the grid's. Finite differences are kept, as its own."""
         if (table := config.time) is None or SCHEMES[table.scheme].finite_differences:
-            return config
+            return table
         tolerance = _STEPS_SHARE * self._error / max(table.end, 1.0)
         tolerance = min(max(tolerance, _TIGHTEST_TOLERANCE), DEFAULT_TOLERANCE)
-        table = replace(table, scheme=DEFAULT_SCHEME, order=None, step=None, tolerance=tolerance)
-        return replace(config, time=table)
+        return replace(table, scheme=DEFAULT_SCHEME, order=None, step=None, tolerance=tolerance)
 
 
-def _ground_state(
-    config: Config, grid: Grid, guess: State | None, warn: Callable[[str], None]
-) -> State:
+def _ground_state(config: Config, grid: Grid, guess: State | None, warn: Say) -> State:
     found = search_ground_state(config, grid, guess, warn=warn)
     if not found.converged:
         raise NumericalError(f"the ground-state search did not converge: {found.reason}.")

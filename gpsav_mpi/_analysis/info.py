@@ -3,12 +3,12 @@
 from collections import deque
 from pathlib import Path
 
-from .._config import parse_config
 from .._errors import InputError
 from .._model.accuracy import LIMITS, Accuracy
 from .._run import wording
 from .._run.plan.describe import describe_model, describe_stages
 from .._run.plan.laboratory import describe_units
+from .._run.restart.stored_config import parse_stored
 from .._storage.disk import storage_errors
 from .._storage.header import EVOLUTION, GROUND_STATE, SEARCH, DamagedFileError, Header, read_header
 from .._storage.lock import lock_holder
@@ -78,9 +78,8 @@ def _describe_run(folder: RunFolder) -> Lines:
         if not header.accuracy:
             lines += wording.trust(_worst_in_rows(folder))
     if folder.ground_state in headers and furthest != folder.ground_state:
-        lines.append(
-            ("Ground state", wording.ground_state(headers[folder.ground_state].record, scales))
-        )
+        record = headers[folder.ground_state].record
+        lines.append(("Ground state", wording.ground_state(record, scales)))
 
     numbered_rows = enumerate(GrowingTable(folder.diagnostics).rows(), 1)
     for count, row in deque(numbered_rows, maxlen=1):
@@ -88,16 +87,12 @@ def _describe_run(folder: RunFolder) -> Lines:
         text = f"{wording.counted(count, 'row')}, the last at {when}"
         has_count = row.get("vortex_count", -1) >= 0  # it is nan once the finder is turned off
         if has_count and ("y_mean" in row or "x_mean" not in row):
-            text += (
-                f" with {wording.vortices(row['vortex_count'], row.get('vortex_length'), scales)}"
-            )
+            vortices = wording.vortices(row["vortex_count"], row.get("vortex_length"), scales)
+            text += f" with {vortices}"
         lines.append(("Diagnostics", text))
     checkpoints = len(folder.checkpoints.files()) + len(folder.search_checkpoints.files())
-    files = (
-        f"{wording.counted(len(folder.snapshots.files()), 'snapshot')}, "
-        f"{wording.counted(checkpoints, 'checkpoint')}"
-    )
-    return [*lines, ("Files", files)]
+    snapshots = wording.counted(len(folder.snapshots.files()), "snapshot")
+    return [*lines, ("Files", f"{snapshots}, {wording.counted(checkpoints, 'checkpoint')}")]
 
 
 def _worst_in_rows(folder: RunFolder) -> Accuracy:
@@ -118,13 +113,12 @@ def _position(header: Header) -> str:
 
 
 def _setting(header: Header, path: Path) -> Lines:
-    lines = [
-        ("Grid", wording.space(header.points, header.bounds, header.components, header.scales))
-    ]
+    grid = wording.space(header.points, header.bounds, header.components, header.scales)
+    lines = [("Grid", grid)]
     trust = wording.trust(Accuracy.from_record(header.accuracy))
     if not header.config:
         return lines + trust
-    config = parse_config(header.config, folder=path.parent, name=str(path), stored=True)
+    config = parse_stored(header.config, path, path.parent)
     record = header.record
     lines += describe_units(config)
     lines += [("Model", describe_model(config)), ("Stages", describe_stages(config))]

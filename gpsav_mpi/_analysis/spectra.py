@@ -5,11 +5,11 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from .._config import parse_config
 from .._errors import InputError
 from .._measure.flow import measure_flow
 from .._model.model import Model
 from .._run.prepare.model import build_model
+from .._run.restart.stored_config import parse_stored
 from .._space.collective import on_root
 from .._storage import disk
 from .._storage.frames import list_frames
@@ -30,9 +30,7 @@ def spectra_from_snapshots(
     count = header.components
     model = Model(beta=[[0] * count] * count)
     if header.config:
-        model = build_model(
-            parse_config(header.config, folder=directory, name="run", stored=True).model
-        )
+        model = build_model(parse_stored(header.config, "run", directory).model)
     entries = []
     for file in files:
         state = load_state(file, comm)

@@ -72,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
-    from .._analysis.convergence import Study, write_results
+    from .._analysis.convergence import StepStudy, write_results
     from .._run.restart.stored_config import read_config
     from .._space.collective import on_root
 
@@ -86,16 +86,17 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     if args.reference_points or args.error:
         raise InputError("--reference-points and --error are for a study of grids. Add --points.")
     cases, reference = _plan(config, args)
-    study = Study(config, reference, comm, say)
+    study = StepStudy(config, reference.table, comm, say)
     folder = folder_of(args, config)
     on_root(comm, lambda: claim(folder, args.overwrite))
     for note in (*config.notes, *study.remarks.lines):
         say(note)
-    for warning in (*config.warnings, *study.remarks.warnings) if comm.rank == 0 else ():
-        warn(warning)
+    if comm.rank == 0:
+        for warning in (*config.warnings, *study.remarks.warnings):
+            warn(warning)
 
     results: list[Result] = []
-    for result in study.run(cases):
+    for result in study.run(cases, reference):
         if not results:
             titles = "scheme", "order", "step", "max error", "rate", "relative L2", "seconds"
             say(_ROW.format(*titles, "sweeps", "").rstrip())

@@ -3,7 +3,6 @@
 import argparse
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import TYPE_CHECKING
 
 from .._errors import InputError, NumericalError
@@ -47,12 +46,13 @@ def study_grids(
         say(_row(result, study.reference_figures["time_error"]))
         on_root(comm, lambda: write_results(folder / TABLE, results))
     say(_advice(results, error))
-    doubts = _doubts(study.reference_figures, error)
-    for warning in (*config.warnings, *study.remarks.warnings, *doubts) if comm.rank == 0 else ():
-        warn(warning)
+    if comm.rank == 0:
+        doubts = _doubts(study.reference_figures, error)
+        for warning in (*config.warnings, *study.remarks.warnings, *doubts):
+            warn(warning)
     say(f"Table: {folder / TABLE}")
     runs = [(each.points, each.relative_l2_error) for each in results]
-    on_root(comm, partial(draw, folder, lambda plots: plots.grid_figure(runs, error)))
+    on_root(comm, lambda: draw(folder, lambda plots: plots.grid_figure(runs, error)))
     if all(math.isnan(result.max_error) for result in results):
         raise NumericalError("every run but the reference failed. Give larger --points.")
     return 0
@@ -70,9 +70,8 @@ def _plan(args: argparse.Namespace, config: "Config", ranks: int) -> list["Confi
             "a study of the steps. Make the two studies one after the other."
         )
     own = config.grid.points
-    counts = sorted(
-        set(args.points or [max(2, round(share * own[0])) for share in _DEFAULT_SHARES])
-    )
+    defaults = [max(2, round(share * own[0])) for share in _DEFAULT_SHARES]
+    counts = sorted(set(args.points or defaults))
     finest = args.reference_points or 2 * math.ceil(_REFERENCE_FACTOR * counts[-1] / 2)
     if finest <= counts[-1]:
         raise InputError(

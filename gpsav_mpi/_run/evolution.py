@@ -37,15 +37,14 @@ def finish_without_evolution(job: Job, state: State) -> None:
     note_figures(accuracy, values, 0.0, now.omega, equation.is_open, job.log.warn)
     recorder.save(job.folder.final)
     job.log.say("Finished with the prepared state, since the config has no [time] table")
-    _say_vortices("At the end", recorder.now)
+    _say_vortices(job, "At the end", recorder.now)
     for label, text in wording.trust(accuracy):
-        job.log.say(wording.labelled(label, text))
+        job.report(label, text)
 
 
-def _say_vortices(label: str, now: Measurements) -> None:
+def _say_vortices(job: Job, label: str, now: Measurements) -> None:
     if now.vortices is not None and now.vortices.count:
-        text = wording.describe_vortices(now.vortices, now.run.config.scales)
-        now.run.log.say(wording.labelled(label, text))
+        job.report(label, wording.describe_vortices(now.vortices, job.config.scales))
 
 
 def _modified_energy(model: Model, state: State, table: TimeTable) -> float:
@@ -72,7 +71,8 @@ class Evolution:
         self._recorder = Recorder(Measurements(job, model, state, self._observe), record, job.save)
         self._steps = self._sweeps = self._halved_steps = 0
         self._stepping_seconds = 0.0
-        self._resumed_at, self._began_at = state.time, state.time if state.step == 0 else 0.0
+        self._resumed_at = state.time
+        self._began_at = state.time if state.step == 0 else 0.0
         self._shortest_step, self._longest_step = math.inf, 0.0
 
     def run(self) -> None:
@@ -105,7 +105,7 @@ class Evolution:
         job, state, end, recorder = self._job, self._state, self._time.end, self._recorder
         if state.step == 0:
             recorder.write_all()
-            _say_vortices("At the start", recorder.now)
+            _say_vortices(job, "At the start", recorder.now)
         to_do = self._steps_left()
         count = "" if to_do is None else f": {wording.counted(to_do, 'step')}"
         job.log.say(f"Evolving from t = {state.time:g} to {end:g}{count}")
@@ -136,7 +136,8 @@ class Evolution:
         self._longest_step = max(step.length, self._longest_step)
         if step.halvings:
             self._halved_steps += 1
-            (log.say if self._halved_steps <= _HALVINGS_SHOWN else log.note)(
+            write = log.say if self._halved_steps <= _HALVINGS_SHOWN else log.note
+            write(
                 f"  step {self._state.step}, to t = {step.ended:.10g}, did not converge "
                 f"whole and was retried in halves ({wording.counted(step.halvings, 'halving')})"
             )
@@ -189,4 +190,4 @@ class Evolution:
                 "a smaller time.step would waste less work"
             )
         for label, text in lines.items():
-            self._job.log.say(wording.labelled(label, text))
+            self._job.report(label, text)

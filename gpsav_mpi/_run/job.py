@@ -15,6 +15,7 @@ from .._storage.run_folder import Series, vortex_file
 from .._storage.state_file import write_state
 from .._storage.table import write_table
 from .._vortices.find import Vortices
+from . import wording
 from .stop.checkpoint_timer import CheckpointTimer
 
 
@@ -28,6 +29,9 @@ class Job(RunContext):
     @property
     def config_text(self) -> str:
         return dump_config(self.config, with_directory=False)
+
+    def report(self, label: str, text: str) -> None:
+        self.log.say(wording.labelled(label, text))
 
     def save(
         self,

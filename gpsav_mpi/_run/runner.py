@@ -63,11 +63,10 @@ def run(
         if _already_finished(start, folder, config, grid):
             return 0
         remarks = Remarks(warnings=list(config.warnings))
-        warnings = remarks.warnings
         if start.path is None:
             start.state = begin_preparation(config, grid, remarks)
-            warnings += on_root(comm, lambda: restart_warnings(config))
-            warnings += atom_warnings(config, start.state)
+            remarks.warnings += on_root(comm, lambda: restart_warnings(config))
+            remarks.warnings += atom_warnings(config, start.state)
         else:
             remarks.lines += on_root(comm, lambda: check_tables(config))
 
@@ -82,7 +81,7 @@ def run(
         job.on_root(lambda: _open_folder(job, start, mode, seconds))
         for line in remarks.lines:
             job.log.say(line)
-        for warning in warnings:
+        for warning in remarks.warnings:
             job.log.warn(warning)
         if not locked:
             job.log.warn(
@@ -126,10 +125,8 @@ def _already_finished(start: Start, folder: RunFolder, config: Config, grid: Gri
             print(f"{folder.path} is finished, at t = {now:.10g}. A later time.end extends it.")
             if start.new_time_keys:
                 keys = ", ".join(start.new_time_keys)
-                print(
-                    f"warning: no step was taken with the new {keys}; --overwrite runs it again.",
-                    file=sys.stderr,
-                )
+                warning = f"no step was taken with the new {keys}; --overwrite runs it again."
+                print(f"warning: {warning}", file=sys.stderr)
         return True
     if not reached(end, now, step):
         raise InputError(
@@ -155,14 +152,13 @@ def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> N
     for line in describe_plan(config, job.grid.process_grid):
         log.say(line)
     if seconds is not None:
-        log.say(wording.labelled("Time limit", wording.duration(seconds)))
+        job.report("Time limit", wording.duration(seconds))
     if warning := resources.disk_warning(config, written=written):
         log.warn(warning)
     if mode == "resume":
         tidy(job, start)
-        log.say(
-            f"Resuming from {start.path}" if start.path else "Nothing to resume; starting afresh"
-        )
+        text = f"Resuming from {start.path}" if start.path else "Nothing to resume; starting afresh"
+        log.say(text)
         if start.new_time_keys:
             log.say(f"From here on with the new {', '.join(start.new_time_keys)}")
     write_text(folder.config, job.config_text)
@@ -190,12 +186,10 @@ def _run_and_report(job: Job, start: Start, began: float) -> int:
         f"{wording.duration(job.writing_seconds)} of it writing; "
         f"peak memory {wording.size(peak)} a rank"
     )
-    job.log.say(wording.labelled("Cost", cost))
+    job.report("Cost", cost)
     if code == 0:
         place = shlex.quote(str(job.folder.path))
-        job.log.say(
-            wording.labelled("Results", f"{job.folder.path}; to see them: gpsav plot {place}")
-        )
+        job.report("Results", f"{job.folder.path}; to see them: gpsav plot {place}")
     return code
 
 

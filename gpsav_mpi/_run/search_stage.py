@@ -81,8 +81,8 @@ def _keep(job: Job, found: GroundState, seconds: float) -> None:
         record["chemical_potentials"] = list(found.chemical_potentials)
     job.save(job.folder.ground_state, found.state, record, vortices=vortices)
     job.on_root(lambda: job.folder.search_checkpoints.keep_last(0))
-    job.log.say(wording.labelled("Ground state", wording.ground_state(record, job.config.scales)))
+    job.report("Ground state", wording.ground_state(record, job.config.scales))
     if vortices is not None and job.grid.ndim > 1:
-        job.log.say(wording.labelled("", wording.describe_vortices(vortices, job.config.scales)))
+        job.report("", wording.describe_vortices(vortices, job.config.scales))
     effort = f"{wording.counted(found.iterations, 'iteration')} in {wording.duration(seconds)}"
-    job.log.say(wording.labelled("", f"{effort}: {found.reason}"))
+    job.report("", f"{effort}: {found.reason}")

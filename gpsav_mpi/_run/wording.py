@@ -45,11 +45,9 @@ def space(
 ) -> str:
     where = box(bounds)
     if scales:
-        where = (
-            box([[float(f"{end * scales.length_um:.4g}") for end in pair] for pair in bounds])
-            + " um"
-        )
-    return f"{shape(points)} on {where}" + f", {components} components" * (components > 1)
+        microns = [[float(f"{end * scales.length_um:.4g}") for end in pair] for pair in bounds]
+        where = f"{box(microns)} um"
+    return f"{shape(points)} on {where}" + (f", {components} components" if components > 1 else "")
 
 
 def instant(time: float, scales: Scales | None, digits: str = ".10g") -> str:

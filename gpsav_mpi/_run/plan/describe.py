@@ -61,22 +61,18 @@ def describe_stages(config: Config) -> str:
     if is_guess:
         stages.append("imprint as the guess")
     if (search := config.ground_state) is not None:
-        differing = [
-            key for key, own in vars(config.model).items() if getattr(search, key, own) != own
-        ]
+        model = vars(config.model)
+        differing = [key for key, value in model.items() if getattr(search, key, value) != value]
         quench = f" with its own {' and '.join(differing)}" if differing else ""
         stages.append(f"ground state by {search.method}{quench}")
     if config.imprint is not None and not is_guess:
         stages.append("imprint")
     if (time := config.time) is not None:
-        scheme = time.scheme + f" of order {order_of(config)}" * SCHEMES[time.scheme].has_orders
-        steps, driven = (
-            _steps(time, config.continue_from is None),
-            ", driven" * config.traits.driven,
-        )
-        stages.append(
-            f"{steps} to {wording.instant(time.end, config.scales, 'g')} by {scheme}{driven}"
-        )
+        order = f" of order {order_of(config)}" if SCHEMES[time.scheme].has_orders else ""
+        steps = _steps(time, starts_at_zero=config.continue_from is None)
+        end = wording.instant(time.end, config.scales, "g")
+        driven = ", driven" if config.traits.driven else ""
+        stages.append(f"{steps} to {end} by {time.scheme}{order}{driven}")
     return ", then ".join(stages)
 
 

@@ -10,6 +10,7 @@ from ..._config.formula.formula import formulas_in
 from ..._sources.containers import opened
 from ..._sources.state import Reading
 from ..._space.grid import Field
+from .resources import uniform_axes
 
 _BLOCKS, _BLOCK_SIDE = 128, 6
 # For each cell face that winds, as measured on white noise: on rank 0, and shared among the ranks.
@@ -43,18 +44,15 @@ def _blocks(config: Config, reading: Reading | None) -> Iterator[Field]:
             for place in _places(reading.layout.points):
                 yield reading.layout.read(contents, place)
     elif config.initial and (formulas := formulas_in(config.initial.psi)):
-        grid = config.grid
-        pairs = zip(grid.bounds, grid.points, strict=True)
-        axes = [np.linspace(*bounds, count, endpoint=False) for bounds, count in pairs]
-        for place in _places(grid.points):
+        axes = uniform_axes(config, config.grid.points)
+        for place in _places(config.grid.points):
             own = np.ix_(*(axis[part] for axis, part in zip(axes, place, strict=True)))
-            values = (each(**dict(zip("xyz", own, strict=False)), t=0.0) for each in formulas)
+            values = (each(*own) for each in formulas)
             yield np.array(np.broadcast_arrays(*values, *own)[: len(formulas)])
 
 
 def _places(points: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
     sides, random = np.minimum(points, _BLOCK_SIDE), np.random.default_rng(0)
-    for starts in random.integers(
-        np.subtract(points, sides).astype(int) + 1, size=(_BLOCKS, len(points))
-    ):
+    choices = np.subtract(points, sides).astype(int) + 1
+    for starts in random.integers(choices, size=(_BLOCKS, len(points))):
         yield tuple(map(slice, starts.tolist(), (starts + sides).tolist()))

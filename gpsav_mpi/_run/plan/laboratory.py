@@ -9,6 +9,7 @@ from ..._config import Config
 from ..._config.formula.formula import is_zero
 from ..._config.schema import Formulas
 from ..._space.grid import RealField
+from .resources import uniform_axes
 
 _SAMPLES = 2**18
 _CELLS_A_CORE = 0.6  # healing lengths are this many cells at least, or a vortex's core is lost
@@ -22,13 +23,10 @@ def describe_units(config: Config) -> list[tuple[str, str]]:
     if gas.dipolar_length:
         lengths += f", a_dd = {gas.dipolar_length / gas.bohr_radius:.4g}"
     species = table.species or f"mass {table.atomic_mass:g} u"
+    units = f"length {scales.length_um:.5g} um, time {scales.time_ms:.5g} ms"
     return [
         ("Atoms", f"{table.atoms:g} of {species}, with {lengths} Bohr radii"),
-        (
-            "Units",
-            f"length {scales.length_um:.5g} um, time {scales.time_ms:.5g} ms, "
-            f"energy h x {table.frequency:g} Hz",
-        ),
+        ("Units", f"{units}, energy h x {table.frequency:g} Hz"),
         ("", ", ".join(f"{name} = {value:.7g}" for name, value in gas.couplings.items())),
     ]
 
@@ -38,14 +36,10 @@ def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
     table = config.ground_state or config.model
     if config.gas is None or config.components > 1 or config.continue_from:
         return
-    beta, omega, mass, particle_mass = (
-        float(np.ravel(each() if callable(each) else each)[0])
-        for each in map(
-            _only, (table.beta, table.omega, getattr(table, "mass", 1), table.particle_mass or 1)
-        )
-    )
+    beta, omega = _number(table.beta), _number(table.omega)
+    mass, particle_mass = _number(getattr(table, "mass", 1)), _number(table.particle_mass or 1)
     count = round(_SAMPLES ** (1 / len(config.grid.points)))
-    axes = [np.linspace(*pair, count, endpoint=False) for pair in config.grid.bounds]
+    axes = uniform_axes(config, [count] * len(config.grid.points))
     r = np.ix_(*axes)
     trap = _only(table.potential)(*r) - particle_mass * omega**2 * sum(c**2 for c in r[:2]) / 2
     trap = np.broadcast_to(trap, (count,) * len(axes))
@@ -62,7 +56,7 @@ def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
         return " x ".join(f"{length * scales.length_um:.3g}" for length in lengths) + " um"
 
     has_others = not all(is_zero(getattr(table, key)) for key in ("dipolar", "lhy"))
-    others = " (contact interaction alone)" * has_others
+    others = " (contact interaction alone)" if has_others else ""
     yield "Cloud", f"mu = h x {mu * scales.frequency_hz:.4g} Hz in the Thomas-Fermi limit{others}"
     yield "", f"Thomas-Fermi radii {microns(radii)}, in a box of half-widths {microns(sides / 2)}"
     yield "", f"healing length {healing * scales.length_um:.3g} um, in cells of {microns(spacing)}"
@@ -73,18 +67,21 @@ def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
     if has_vortices and healing < _CELLS_A_CORE * spacing[:2].max():
         yield "Note", "the cells are too wide for the core of a vortex. Raise grid.points."
     if config.gas.width and (levels_filled := mu * config.gas.width**2) > 1:
-        yield (
-            "Note",
-            (
-                f"mu is {levels_filled:.2g} times the level spacing of the tight trap, so "
-                f"the gas is not {len(axes)}D and the coefficients are too large. Use a 3D grid."
-            ),
+        text = (
+            f"mu is {levels_filled:.2g} times the level spacing of the tight trap, so "
+            f"the gas is not {len(axes)}D and the coefficients are too large. Use a 3D grid."
         )
+        yield "Note", text
 
 
 def _only(value: Formulas) -> Formulas:
     """One component's value may be written as a list or a matrix of one."""
     return _only(value[0]) if isinstance(value, tuple) else value
+
+
+def _number(value: Formulas) -> float:
+    value = _only(value)
+    return float(np.ravel(value() if callable(value) else value)[0])
 
 
 def _lowest_along(trap: RealField, axis: int) -> RealField:

@@ -101,5 +101,6 @@ def _sampled_axes(config: Config) -> list[np.ndarray]:
 
 def _planes(formula: Formula, axes: list[np.ndarray], time: float) -> Iterator[np.ndarray]:
     x, *others = np.ix_(*axes)
-    for plane in (x if others else [x]) if "x" in formula.variables else x[:1]:
-        yield np.asarray(formula(**dict(zip("xyz", (plane, *others), strict=False)), t=time))
+    planes = x if others else [x]
+    for plane in planes if "x" in formula.variables else x[:1]:
+        yield np.asarray(formula(plane, *others, t=time))

@@ -3,6 +3,7 @@
 import math
 import os
 import shutil
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,15 +47,18 @@ def order_of(config: Config) -> int:
     return time.order or SCHEMES[time.scheme].order_for(time.tolerance, config.traits)
 
 
+def uniform_axes(config: Config, counts: Sequence[int]) -> list[np.ndarray]:
+    pairs = zip(config.grid.bounds, counts, strict=True)
+    return [np.linspace(*bounds, count, endpoint=False) for bounds, count in pairs]
+
+
 def _is_sum(trap: Formula, config: Config) -> bool:
     """Whether it is V_x(x) + V_yz(y, z), as far as a coarse sample shows."""
-    axes = [np.linspace(*bounds, _SAMPLES, endpoint=False) for bounds in config.grid.bounds]
-    values = np.broadcast_to(
-        trap(**dict(zip("xyz", np.ix_(*axes), strict=False)), t=1.0), (_SAMPLES,) * len(axes)
-    )
-    along_x = values.reshape(_SAMPLES, -1)[:, :1]
+    shape = (_SAMPLES,) * len(config.grid.points)
+    coordinates = np.ix_(*uniform_axes(config, shape))
+    values = np.broadcast_to(trap(*coordinates, t=1.0), shape).reshape(_SAMPLES, -1)
     with np.errstate(all="ignore"):  # a trap that is not finite is reported when it is built
-        rest = values.reshape(_SAMPLES, -1) - along_x
+        rest = values - values[:, :1]
         return bool(abs(rest - rest[0]).max() <= 1e-9 * abs(values).max())
 
 
@@ -71,11 +75,9 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
     if (table := config.imprint) is not None:
         # The state and its copy; then a search with the phase that it holds, or the factor with
         # its cores and its seams.
-        work = (
-            search_bytes(points, process_grid, count, 1, kernel) + 2.5 * count * field
-            if table.relax
-            else 4.5 * field
-        )
+        work = 4.5 * field
+        if table.relax:
+            work = search_bytes(points, process_grid, count, 1, kernel) + 2.5 * count * field
         stages.append(round(2 * count * field + work))
     if time is not None:
         potentials = formulas_in(config.model.potential)
@@ -84,7 +86,7 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
             time.scheme, order_of(config), time.tolerance, config.traits, len(potentials), are_sums
         )
         stages.append(stepping_bytes(points, process_grid, needs))
-    transform = 1 + (math.prod(process_grid) > 1)
+    transform = 2 if math.prod(process_grid) > 1 else 1
     outputs = [kind for kind in OUTPUTS if kind.key in config.output.intervals]
     spare = [kind.spare_fields + (transform if kind.uses_transform else 0) for kind in outputs]
     stages[-1] += round(max(spare, default=0) * field)
@@ -98,9 +100,8 @@ def disk_needs(config: Config) -> DiskNeeds:
     total = state_file if config.ground_state is not None else 0
     if time is not None:
         state_file += field * (SCHEMES[time.scheme].time_levels - 1)
-        steps = (
-            count_steps(0.0, time.end, time.step) if time.step and not time.tolerance else math.inf
-        )
+        fixed_step = None if time.tolerance else time.step
+        steps = count_steps(0.0, time.end, fixed_step) if fixed_step else math.inf
         interval = config.row_interval or STEPS_A_ROW * _TYPICAL_STEP
         rows += math.ceil(min(steps, time.end / interval))
         entries = {k: 1 + int(min(steps, time.end / t + 1e-9)) for k, t in output.intervals.items()}

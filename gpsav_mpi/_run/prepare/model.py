@@ -52,7 +52,7 @@ class _Field(_Bound):
 
 class _MovingField(_Bound):
     def __call__(self, *coordinates: Any, t: float) -> Any:
-        return self.formula(**dict(zip("xyz", coordinates, strict=False)), t=t)
+        return self.formula(*coordinates, t=t)
 
     def landmarks_at(self, place: Sequence[float], start: float, end: float) -> RealField:
         return landmarks_at(self.formula, place, start, end)

@@ -49,11 +49,12 @@ def step_settings(table: TimeTable) -> StepSettings:
     return StepSettings(*(getattr(table, key) for key in StepSettings._fields))
 
 
-def begin_preparation(config: Config, grid: Grid, remarks: Remarks) -> State | None:
+def begin_preparation(config: Config, grid: Grid, remarks: Remarks | None = None) -> State | None:
     """All that can be done before a search, so that bad input shows before anything is written.
 
     Gives the state to evolve if there is no search, and else the search's guess, if any.
     """
+    remarks = remarks or Remarks()
     remarks.lines += on_root(grid.comm, lambda: check_tables(config))
     state = initial_state(config, grid, remarks)
     check_preparation(config, grid, 0.0 if state is None else state.time)

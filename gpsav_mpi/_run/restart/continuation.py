@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._config import Config, parse_config
+from ..._config import Config
 from ..._errors import InputError
 from ..._model.accuracy import Accuracy
 from ..._space.resample import is_same
@@ -13,6 +13,7 @@ from ..._stepping.schedule import reached
 from ..._storage.header import SEARCH, Header, read_header
 from ..._storage.run_folder import RunFolder
 from .. import wording
+from .stored_config import parse_stored
 
 FLAG = "--continue-from"
 
@@ -60,11 +61,8 @@ def find_source(config: Config) -> Source:
             f"{FLAG}: {path} is from a ground-state search that has not converged. Finish that "
             "run with --resume, or give the file as a guess in initial.file."
         )
-    if (
-        (old := header.scales)
-        and (new := config.scales)
-        and not np.allclose(old[:2], new[:2], 1e-6, 0)
-    ):
+    old, new = header.scales, config.scales
+    if old and new and not np.allclose(old[:2], new[:2], rtol=1e-6, atol=0):
         raise InputError(
             f"{FLAG}: {path} is in other units, so its lengths and times would be misread. Keep "
             f"its species and units.frequency = {old.frequency_hz:.7g}, and write a new trap "
@@ -87,10 +85,8 @@ def find_source(config: Config) -> Source:
             f"time.end: {path} is already at t = {header.time:.10g}, and the clock runs on from "
             f"there. Give a later end, such as --set time.end={max(2 * header.time, 1):g}."
         )
-    has_same_model = False
-    if header.config:
-        stored = parse_config(header.config, folder=path.parent, name=str(path), stored=True)
-        has_same_model = stored.model == config.model
+    stored = parse_stored(header.config, path, path.parent) if header.config else None
+    has_same_model = stored is not None and stored.model == config.model
     is_on_grid = header.points == points and all(map(is_same, header.bounds, bounds, points))
     return Source(path, header, has_same_model, is_on_grid)
 

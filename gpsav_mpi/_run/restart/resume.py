@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._config import Config, parse_config, physics_differences
+from ..._config import Config, physics_differences
 from ..._config.schema import TimeTable
 from ..._errors import InputError
 from ..._model.state import State
@@ -19,6 +19,7 @@ from ..._space.grid import Grid
 from ..._storage.header import EVOLUTION, SEARCH, DamagedFileError, Header, read_header
 from ..._storage.run_folder import RunFolder, remove, rename, set_aside, vortex_file
 from ..._storage.state_file import read_fields, read_state
+from .stored_config import parse_stored
 
 
 @dataclass
@@ -82,12 +83,11 @@ def tidy(run: RunContext, start: Start) -> None:
 
 def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> Start:
     header = on_root(grid.comm, lambda: _checked_header(path, folder, config))
-    start = Start(path, header.record, time=_stored(header.config, path, folder).time)
+    start = Start(path, header.record, time=parse_stored(header.config, path, folder.path).time)
     if start.stage == EVOLUTION and start.time and config.time:
         old, new = vars(start.time), vars(config.time)
-        start.new_time_keys = [
-            f"time.{key}" for key in new if key != "end" and old[key] != new[key]
-        ]
+        changed = [key for key in new if key != "end" and old[key] != new[key]]
+        start.new_time_keys = [f"time.{key}" for key in changed]
     if start.stage == SEARCH:
         stored = read_fields(path, header, grid, header.fields)
         start.search_fields = {name.removeprefix("search/"): stored[name] for name in stored}
@@ -103,9 +103,8 @@ def _checked_header(path: Path, folder: RunFolder, config: Config) -> Header:
             f"{path} was not written by gpsav run, so there is no run to resume. To start from it, "
             f"give --continue-from {path} and choose another folder with --out."
         )
-    searched = not Start(path, header.record).needs_search
-    evolved = header.record["stage"] == EVOLUTION
-    _refuse_other_physics(header.config, path, folder, config, searched=searched, evolved=evolved)
+    stored = parse_stored(header.config, path, folder.path)
+    _refuse_other_physics(stored, config, folder, Start(path, header.record))
     return header
 
 
@@ -113,33 +112,19 @@ def _check_rows_without_a_state(folder: RunFolder, config: Config) -> None:
     """Starting afresh replaces the diagnostics, which is harmless only if they come out again."""
     if folder.diagnostics.exists() and folder.config.is_file():
         text = folder.config.read_text("utf-8", errors="replace")
-        _refuse_other_physics(text, folder.config, folder, config, searched=False, evolved=False)
+        stored = parse_stored(text, folder.config, folder.path)
+        _refuse_other_physics(stored, config, folder, Start())
 
 
-def _stored(text: str, source: Path, folder: RunFolder) -> Config:
-    return parse_config(text, folder=folder.path, name=str(source), stored=True)
-
-
-def _refuse_other_physics(
-    text: str, source: Path, folder: RunFolder, config: Config, *, searched: bool, evolved: bool
-) -> None:
-    stored = _stored(text, source, folder)
+def _refuse_other_physics(stored: Config, config: Config, folder: RunFolder, start: Start) -> None:
     keys = physics_differences(stored, config)
     old, new = stored.ground_state, config.ground_state
-    if searched and old and new and old.tolerance != new.tolerance:
+    if not start.needs_search and old and new and old.tolerance != new.tolerance:
         keys.append("ground_state.tolerance")  # too late: the search is over
     if not keys:
         return
     remedy = "To run the new values from the start, give another folder with --out"
-    # Continuing would ignore a new preparation, and cannot change the axes or the components.
-    (was, shape), (now, new_shape) = (
-        (
-            (each.model, each.grid.points, each.grid.bounds, bool(each.time)),
-            (len(each.grid.points), each.components),
-        )
-        for each in (stored, config)
-    )
-    if evolved and was != now and config.time and shape == new_shape:
+    if start.stage == EVOLUTION and _suits_continuation(stored, config):
         remedy = (
             "To go on from its last state with the new values, replace --resume by --continue-from "
             f"{shlex.quote(str(folder.path))}, and give another folder with --out and a later "
@@ -149,3 +134,10 @@ def _refuse_other_physics(
         f"cannot resume {folder.path}: it was run with other values of {', '.join(keys)} "
         f"(see {folder.config}). {remedy}. To discard the old run, use --overwrite."
     )
+
+
+def _suits_continuation(old: Config, new: Config) -> bool:
+    has_same_grid = (old.grid.points, old.grid.bounds) == (new.grid.points, new.grid.bounds)
+    evolves_alike = has_same_grid and old.model == new.model and old.time is not None
+    fits = len(old.grid.points) == len(new.grid.points) and old.components == new.components
+    return new.time is not None and fits and not evolves_alike

@@ -36,12 +36,16 @@ def read_config(path: str | os.PathLike[str], overrides: Sequence[str]) -> Confi
     return load_config(path, [*own, *overrides], stored=True)
 
 
+def parse_stored(text: str, source: Path | str, folder: Path) -> Config:
+    return parse_config(text, folder=folder, name=str(source), stored=True)
+
+
 def as_continued(config: Config, folder: RunFolder) -> Config:
     """A run that --continue-from began is resumed with or without that option. For one rank."""
     if config.continue_from is None and folder.config.is_file():
         with suppress(InputError):  # the state files decide whether the run can be resumed
             text = folder.config.read_text("utf-8", errors="replace")
-            stored = parse_config(text, folder=folder.path, name=folder.path.name, stored=True)
+            stored = parse_stored(text, folder.path.name, folder.path)
             if stored.continue_from is not None:
                 return replace(config, initial=stored.initial, ground_state=None, imprint=None)
     return config

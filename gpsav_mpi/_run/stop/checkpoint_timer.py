@@ -45,20 +45,16 @@ class CheckpointTimer:
         self._recent_gaps.append(now - last)
         self._looked_at = now
         needed = 2 * (max(self._recent_gaps) + self._write_seconds)
-        flags = np.array(
-            [
-                received_signal(),
-                self._deadline is not None and now + needed >= self._deadline,
-                now - self._checkpointed_at >= self._checkpoint_every,
-            ]
-        )
+        is_out_of_time = self._deadline is not None and now + needed >= self._deadline
+        is_due = now - self._checkpointed_at >= self._checkpoint_every
+        flags = np.array([received_signal(), is_out_of_time, is_due])
         self._comm.Allreduce(MPI.IN_PLACE, flags, op=MPI.MAX)
-        number, out_of_time, due = flags.tolist()
-        if number:
-            return True, f"on {signal.Signals(number).name}"
-        if out_of_time:
+        signal_number, is_out_of_time, is_due = flags.tolist()
+        if signal_number:
+            return True, f"on {signal.Signals(signal_number).name}"
+        if is_out_of_time:
             return True, "ahead of the wall-time limit"
-        return bool(due), None
+        return bool(is_due), None
 
     def wrote_file(self, seconds: float) -> None:
         if not has_woken_since(time.monotonic() - seconds):

@@ -35,6 +35,7 @@ def slurm_seconds_left() -> float | None:
     for line in answer.splitlines():  # the id of an array's last task lists the whole array
         number, _, left = line.strip().partition(" ")
         if number == job:
-            return seconds_in("0:" * (left.count(":") == 1) + left.strip())  # it may be M:SS
+            hours = "0:" if left.count(":") == 1 else ""  # under an hour, squeue gives M:SS
+            return seconds_in(hours + left.strip())
     end = os.environ.get("SLURM_JOB_END_TIME", "")
     return int(end) - time.time() if end.isdecimal() and int(end) > time.time() else None
