@@ -23,7 +23,7 @@ from .._run.plan import resources
 from .._run.prepare.imprint import imprint_after_search
 from .._run.prepare.model import build_model
 from .._run.prepare.state import (
-    Remarks,
+    Messages,
     begin_preparation,
     build_grid,
     search_ground_state,
@@ -55,7 +55,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Result:
+class CaseResult:
     """A row of convergence.csv. A run that failed has nan for its errors."""
 
     scheme: str
@@ -111,19 +111,19 @@ class Study:
         self._config, self._say = config, say
         self._grid = build_grid(config, comm)
         resources.check_memory(replace(config, time=table), self._grid.process_grid, comm)
-        self.remarks = Remarks()
-        self._guess = begin_preparation(config, self._grid, self.remarks)
+        self.messages = Messages()
+        self._guess = begin_preparation(config, self._grid, self.messages)
 
 
 class StepStudy(Study):
     """Prepares the config's state once; every run starts from a copy of it."""
 
-    def run(self, cases: Sequence[Case], reference_case: Case) -> Iterator[Result]:
+    def run(self, cases: Sequence[Case], reference_case: Case) -> Iterator[CaseResult]:
         model, start = build_model(self._config.model), self._prepare()
         reference = self._solve_reference(model, start, reference_case)
         last = None
         for case in cases:
-            result = Result(case.scheme, case.order, case.step)
+            result = CaseResult(case.scheme, case.order, case.step)
             try:
                 state, cost = _solve(model, start, case)
             except NumericalError as error:
@@ -187,7 +187,7 @@ def errors_against(psi: Field, reference: State) -> dict[str, Any]:
     return {"max_error": largest, "relative_l2_error": math.sqrt(share)}
 
 
-def _rate(coarse: Result, fine: Result) -> float:
+def _rate(coarse: CaseResult, fine: CaseResult) -> float:
     if not (coarse.max_error > 0 and fine.max_error > 0):
         return math.nan
     return math.log(coarse.max_error / fine.max_error) / math.log(coarse.step / fine.step)

@@ -93,7 +93,7 @@ class GridStudy(Study):
         config, state, self._guess = self._config, self._guess, None
         minimum = None
         if config.ground_state is not None:
-            state = _ground_state(config, self._grid, state, self.remarks.warnings.append)
+            state = _ground_state(config, self._grid, state, self.messages.warnings.append)
             minimum = State(self._grid, state.psi.copy())
             imprint_after_search(config, state)
         assert state is not None
@@ -104,17 +104,17 @@ class GridStudy(Study):
     def _prepare(self, config: Config, grid: Grid, reference: _Reference) -> State:
         """Prepare the same physical state as on the reference grid, as a run on this one would."""
         if config.imprint and config.imprint.noise:  # each grid would draw other noise
-            return State(grid, _moved(reference.start, grid), time=reference.start.time)
+            return State(grid, _resampled(reference.start, grid), time=reference.start.time)
         if reference.minimum is None:
             state = begin_preparation(config, grid)
             assert state is not None
             return state
         # From its own guesses the search might end in a mirror image, or in another minimum.
-        guess = State(grid, _moved(reference.minimum, grid))
+        guess = State(grid, _resampled(reference.minimum, grid))
         state = _ground_state(config, grid, guess, lambda _: None)
         imprint_after_search(config, state)
         # The search leaves the phase of the whole gas open.
-        state.psi *= np.exp(1j * np.angle(grid.inner(_moved(reference.start, grid), state.psi)))
+        state.psi *= np.exp(1j * np.angle(grid.inner(_resampled(reference.start, grid), state.psi)))
         return state
 
     def _compared(self, result: GridResult, config: Config, reference: _Reference) -> GridResult:
@@ -124,7 +124,7 @@ class GridStudy(Study):
         seconds = float(state.grid.layout.max(time.perf_counter() - began))
         return replace(
             result,
-            **errors_against(_moved(state, self._grid), reference.end),
+            **errors_against(_resampled(state, self._grid), reference.end),
             energy_error=abs(figures["hamiltonian"] - self.reference_figures["hamiltonian"]),
             nyquist_share=figures["nyquist_share"],
             time_error=figures["time_error"],
@@ -157,7 +157,7 @@ def _ground_state(config: Config, grid: Grid, guess: State | None, warn: Say) ->
     return found.state
 
 
-def _moved(state: State, grid: Grid) -> Field:
+def _resampled(state: State, grid: Grid) -> Field:
     """Return ψ on another grid in the same box, by its Fourier series."""
     source = state.grid
     parts = [resample(Patch.of(source, own), source.bounds, grid) for own in components_of(state)]

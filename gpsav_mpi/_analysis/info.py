@@ -47,8 +47,8 @@ def _describe_file(path: Path) -> Lines:
     written = f"format {header.format_version}, written by {header.written_by}"
     return [
         ("State file", f"{path} ({wording.size(path.stat().st_size)}, {written})"),
-        ("Holds", _position(header)),
-        *_setting(header, path),
+        ("Holds", _progress(header)),
+        *_describe_setup(header, path),
     ]
 
 
@@ -73,10 +73,10 @@ def _describe_run(folder: RunFolder) -> Lines:
     lines = [("Run", str(folder.path)), ("Status", status), *damaged]
     if furthest is not None:
         header = headers[furthest]
-        lines.append(("Saved", f"{_position(header)}, in {furthest.relative_to(folder.path)}"))
-        lines += _setting(header, furthest)
+        lines.append(("Saved", f"{_progress(header)}, in {furthest.relative_to(folder.path)}"))
+        lines += _describe_setup(header, furthest)
         if not header.accuracy:
-            lines += wording.trust(_worst_in_rows(folder))
+            lines += wording.error_lines(_worst_in_rows(folder))
     if folder.ground_state in headers and furthest != folder.ground_state:
         record = headers[folder.ground_state].record
         lines.append(("Ground state", wording.ground_state(record, scales)))
@@ -102,7 +102,7 @@ def _worst_in_rows(folder: RunFolder) -> Accuracy:
     return Accuracy(worst={name: max(pairs) for name, pairs in found.items() if pairs})
 
 
-def _position(header: Header) -> str:
+def _progress(header: Header) -> str:
     stage = header.record.get("stage")
     if stage == SEARCH:
         return "a ground-state search in progress"
@@ -112,12 +112,12 @@ def _position(header: Header) -> str:
     return f"{wording.instant(header.time, header.scales)}, step {header.step}, q = {header.q:.10g}"
 
 
-def _setting(header: Header, path: Path) -> Lines:
+def _describe_setup(header: Header, path: Path) -> Lines:
     grid = wording.space(header.points, header.bounds, header.components, header.scales)
     lines = [("Grid", grid)]
-    trust = wording.trust(Accuracy.from_record(header.accuracy))
+    errors = wording.error_lines(Accuracy.from_record(header.accuracy))
     if not header.config:
-        return lines + trust
+        return lines + errors
     config = parse_stored(header.config, path, path.parent)
     record = header.record
     lines += describe_units(config)
@@ -127,4 +127,4 @@ def _setting(header: Header, path: Path) -> Lines:
     if record.get("stage") == EVOLUTION and header.step > 0:
         drift = wording.conservation(record["largest"], driven=config.traits.driven)
         lines.append(("Largest drift", drift))
-    return lines + trust
+    return lines + errors

@@ -25,7 +25,7 @@ def spectra_from_snapshots(
 ) -> tuple[Path, int]:
     """Gives the file and its number of entries. Collective."""
     path = out or RunFolder(directory).spectra
-    files = on_root(comm, lambda: _states(directory, path, out is not None, warn))
+    files = on_root(comm, lambda: _inputs(directory, path, out is not None, warn))
     header = on_root(comm, lambda: read_header(files[0]))
     count = header.components
     model = Model(beta=[[0] * count] * count)
@@ -49,7 +49,7 @@ def spectra_from_snapshots(
     return path, len(entries)
 
 
-def _states(directory: Path, path: Path, is_named: bool, warn: Callable[[str], None]) -> list[Path]:
+def _inputs(directory: Path, path: Path, is_named: bool, warn: Callable[[str], None]) -> list[Path]:
     """If the result would replace nothing that cannot be had again."""
     if not (frames := list_frames(directory, warn)):
         raise InputError(f"{directory} holds no states. Give the folder that `gpsav run` wrote to.")

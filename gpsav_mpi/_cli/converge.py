@@ -14,7 +14,7 @@ from .study_folder import TABLE, claim, draw, folder_of, shown
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-    from .._analysis.convergence import Case, Result
+    from .._analysis.convergence import Case, CaseResult
     from .._config import Config
 
 _WITH_ORDERS = schemes_with("has_orders")
@@ -89,13 +89,13 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     study = StepStudy(config, reference.table, comm, say)
     folder = folder_of(args, config)
     on_root(comm, lambda: claim(folder, args.overwrite))
-    for note in (*config.notes, *study.remarks.lines):
+    for note in (*config.notes, *study.messages.lines):
         say(note)
     if comm.rank == 0:
-        for warning in (*config.warnings, *study.remarks.warnings):
+        for warning in (*config.warnings, *study.messages.warnings):
             warn(warning)
 
-    results: list[Result] = []
+    results: list[CaseResult] = []
     for result in study.run(cases, reference):
         if not results:
             titles = "scheme", "order", "step", "max error", "rate", "relative L2", "seconds"
@@ -162,7 +162,7 @@ def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Ca
     return cases, reference
 
 
-def _row(result: "Result") -> str:
+def _row(result: "CaseResult") -> str:
     remark = ""
     if math.isnan(result.max_error):
         remark = "failed"

@@ -34,7 +34,7 @@ def study_grids(
     error, folder = args.error or DEFAULT_ERROR, folder_of(args, config)
     study = GridStudy(reference, error, comm, say)
     on_root(comm, lambda: claim(folder, args.overwrite))
-    for note in (*config.notes, *study.remarks.lines):
+    for note in (*config.notes, *study.messages.lines):
         say(note)
 
     results: list[GridResult] = []
@@ -47,8 +47,8 @@ def study_grids(
         on_root(comm, lambda: write_results(folder / TABLE, results))
     say(_advice(results, error))
     if comm.rank == 0:
-        doubts = _doubts(study.reference_figures, error)
-        for warning in (*config.warnings, *study.remarks.warnings, *doubts):
+        doubts = _reference_warnings(study.reference_figures, error)
+        for warning in (*config.warnings, *study.messages.warnings, *doubts):
             warn(warning)
     say(f"Table: {folder / TABLE}")
     runs = [(each.points, each.relative_l2_error) for each in results]
@@ -112,7 +112,7 @@ def _advice(results: Sequence["GridResult"], error: float) -> str:
     return f"The coarsest of these grids that meets an error of {error:g}: grid.points = [{points}]"
 
 
-def _doubts(reference: dict[str, float], error: float) -> list[str]:
+def _reference_warnings(reference: dict[str, float], error: float) -> list[str]:
     """Warnings on what the comparison cannot show, since the reference shares it."""
     doubts = []
     if (own_error := math.sqrt(reference["nyquist_share"])) > error:

@@ -38,7 +38,7 @@ def finish_without_evolution(job: Job, state: State) -> None:
     recorder.save(job.folder.final)
     job.log.say("Finished with the prepared state, since the config has no [time] table")
     _say_vortices(job, "At the end", recorder.now)
-    for label, text in wording.trust(accuracy):
+    for label, text in wording.error_lines(accuracy):
         job.report(label, text)
 
 
@@ -171,7 +171,7 @@ class Evolution:
         config, found = self._job.config, self._recorder.now.known_vortices
         lines = {
             "Largest drift": wording.conservation(record["largest"], driven=config.traits.driven),
-            **dict(wording.trust(self._state.internal.accuracy)),
+            **dict(wording.error_lines(self._state.internal.accuracy)),
         }
         if self._job.grid.ndim > 1 and found is not None:
             lines["At the end"] = wording.describe_vortices(found, config.scales)

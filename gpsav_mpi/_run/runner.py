@@ -33,9 +33,9 @@ from .plan import resources
 from .plan.describe import describe_plan
 from .prepare.imprint import imprint_after_search
 from .prepare.inputs import check_tables
-from .prepare.state import Remarks, atom_warnings, begin_preparation, build_grid
+from .prepare.state import Messages, atom_warnings, begin_preparation, build_grid
 from .restart.continuation import restart_warnings
-from .restart.resume import Start, find_start, tidy
+from .restart.resume import StartingPoint, find_start, rewind_folder
 from .restart.stored_config import as_continued
 from .search_stage import run_search
 from .stop.checkpoint_timer import CheckpointTimer, StoppedEarly
@@ -59,29 +59,26 @@ def run(
     try:
         locked = on_root(comm, lock.acquire)
         on_root(comm, lambda: _refuse_to_lose_files(folder, config, mode))
-        start = find_start(folder, config, grid) if mode == "resume" else Start()
+        start = find_start(folder, config, grid) if mode == "resume" else StartingPoint()
         if _already_finished(start, folder, config, grid):
             return 0
-        remarks = Remarks(warnings=list(config.warnings))
+        messages = Messages(warnings=list(config.warnings))
         if start.path is None:
-            start.state = begin_preparation(config, grid, remarks)
-            remarks.warnings += on_root(comm, lambda: restart_warnings(config))
-            remarks.warnings += atom_warnings(config, start.state)
+            start.state = begin_preparation(config, grid, messages)
+            messages.warnings += on_root(comm, lambda: restart_warnings(config))
+            messages.warnings += atom_warnings(config, start.state)
         else:
-            remarks.lines += on_root(comm, lambda: check_tables(config))
+            messages.lines += on_root(comm, lambda: check_tables(config))
 
         # Nothing has been changed so far.
-        timer = CheckpointTimer(
-            comm,
-            None if seconds is None else began + seconds,
-            config.output.checkpoint_every,
-            resources.disk_needs(config).state_file,
-        )
+        deadline = None if seconds is None else began + seconds
+        file_bytes = resources.disk_needs(config).state_file
+        timer = CheckpointTimer(comm, deadline, config.output.checkpoint_every, file_bytes)
         job = Job(config, grid, folder, RunLog(folder.log, speaks=comm.rank == 0), timer)
         job.on_root(lambda: _open_folder(job, start, mode, seconds))
-        for line in remarks.lines:
+        for line in messages.lines:
             job.log.say(line)
-        for warning in remarks.warnings:
+        for warning in messages.warnings:
             job.log.warn(warning)
         if not locked:
             job.log.warn(
@@ -115,7 +112,7 @@ def _refuse_to_lose_files(folder: RunFolder, config: Config, mode: Mode) -> None
         )
 
 
-def _already_finished(start: Start, folder: RunFolder, config: Config, grid: Grid) -> bool:
+def _already_finished(start: StartingPoint, folder: RunFolder, config: Config, grid: Grid) -> bool:
     if start.stage != EVOLUTION or start.state is None:
         return False
     now = start.state.time
@@ -136,7 +133,7 @@ def _already_finished(start: Start, folder: RunFolder, config: Config, grid: Gri
     return False
 
 
-def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> None:
+def _open_folder(job: Job, start: StartingPoint, mode: Mode, seconds: float | None) -> None:
     config, folder, log = job.config, job.folder, job.log
     folder.remove_partial_files()
     written = sum(path.lstat().st_size for path in folder.own_files())
@@ -147,7 +144,7 @@ def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> N
 
     now = datetime.now().astimezone()
     log.note(f"--- gpsav-mpi started at {now:%Y-%m-%d %H:%M:%S %z} on {platform.node()}")
-    log.note(_surroundings())
+    log.note(_describe_environment())
     log.say(f"gpsav-mpi {__version__}")
     for line in describe_plan(config, job.grid.process_grid):
         log.say(line)
@@ -156,7 +153,7 @@ def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> N
     if warning := resources.disk_warning(config, written=written):
         log.warn(warning)
     if mode == "resume":
-        tidy(job, start)
+        rewind_folder(job, start)
         text = f"Resuming from {start.path}" if start.path else "Nothing to resume; starting afresh"
         log.say(text)
         if start.new_time_keys:
@@ -164,7 +161,7 @@ def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> N
     write_text(folder.config, job.config_text)
 
 
-def _run_and_report(job: Job, start: Start, began: float) -> int:
+def _run_and_report(job: Job, start: StartingPoint, began: float) -> int:
     code = 0
     try:
         _run_stages(job, start)
@@ -193,7 +190,7 @@ def _run_and_report(job: Job, start: Start, began: float) -> int:
     return code
 
 
-def _run_stages(job: Job, start: Start) -> None:
+def _run_stages(job: Job, start: StartingPoint) -> None:
     config = job.config
     searching = config.ground_state is not None and start.needs_search
     state = run_search(job, start) if searching else start.take_state()
@@ -207,15 +204,15 @@ def _run_stages(job: Job, start: Start) -> None:
         Evolution(job, state, record, start.time if record else None).run()
 
 
-def _surroundings() -> str:
+def _describe_environment() -> str:
     """The command, the job and the versions, for run.log."""
     packages = ("numpy", "numba", "mpi4py", "mpi4py-fft", "h5py")
     build = "parallel" if h5py.get_config().mpi else "serial"
+    versions = ", ".join(f"{name} {version(name)}" for name in packages)
     lines = {
         "Command": shlex.join(sys.orig_argv),
         "SLURM job": os.environ.get("SLURM_JOB_ID"),
-        "Versions": f"Python {platform.python_version()}, "
-        + ", ".join(f"{name} {version(name)}" for name in packages),
+        "Versions": f"Python {platform.python_version()}, {versions}",
         "MPI": MPI.Get_library_version().strip("\0").splitlines()[0].partition(",")[0],
         "HDF5": f"{h5py.version.hdf5_version}, {build}",
     }

@@ -12,11 +12,11 @@ from .._storage.header import GROUND_STATE, SEARCH
 from . import wording
 from .job import Job
 from .prepare.state import search_ground_state
-from .restart.resume import Start
+from .restart.resume import StartingPoint
 from .stop.checkpoint_timer import StoppedEarly
 
 
-def run_search(job: Job, start: Start) -> State:
+def run_search(job: Job, start: StartingPoint) -> State:
     """Search from the start's state, if it has one, or go on from its checkpoint."""
     began = time.monotonic()
     number = start.record.get("number", 0)
@@ -35,17 +35,13 @@ def run_search(job: Job, start: Start) -> State:
             if reason:
                 raise StoppedEarly(f"Stopped {reason} in the ground-state search; wrote {path}.")
 
+    resume = (start.search_fields, start.record["search"]) if start.stage == SEARCH else None
     job.log.say("Searching for the ground state")
     job.log.begin_stage()
     found = search_ground_state(
-        job.config,
-        job.grid,
-        guess,
-        progress=progress,
-        resume=(start.search_fields, start.record["search"]) if start.stage == SEARCH else None,
-        warn=job.log.warn,
+        job.config, job.grid, guess, progress=progress, resume=resume, warn=job.log.warn
     )
-    _keep(job, found, time.monotonic() - began)
+    _save_result(job, found, time.monotonic() - began)
     if not found.converged:
         raise NumericalError(
             f"the ground-state search did not converge: {found.reason.rstrip('.')}. "
@@ -56,16 +52,13 @@ def run_search(job: Job, start: Start) -> State:
 
 def _checkpoint(job: Job, report: SearchProgress, number: int, *, had_guess: bool) -> Path:
     fields, search = report._checkpoint()
-    return job.checkpoint(
-        job.folder.search_checkpoints,
-        number,
-        State(job.grid, fields["psi"]),
-        {"stage": SEARCH, "number": number, "had_guess": had_guess, "search": search},
-        {f"search/{name}": field for name, field in fields.items() if name != "psi"},
-    )
+    record = {"stage": SEARCH, "number": number, "had_guess": had_guess, "search": search}
+    others = {f"search/{name}": field for name, field in fields.items() if name != "psi"}
+    state = State(job.grid, fields["psi"])
+    return job.checkpoint(job.folder.search_checkpoints, number, state, record, others)
 
 
-def _keep(job: Job, found: GroundState, seconds: float) -> None:
+def _save_result(job: Job, found: GroundState, seconds: float) -> None:
     vortices = find_in_run(job, found.state)
     record: dict[str, Any] = {
         "stage": GROUND_STATE,

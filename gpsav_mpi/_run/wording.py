@@ -114,7 +114,7 @@ def conservation(largest: Mapping[str, float], *, driven: bool) -> str:
     )
 
 
-def trust(accuracy: Accuracy) -> list[tuple[str, str]]:
+def error_lines(accuracy: Accuracy) -> list[tuple[str, str]]:
     """Labelled lines on the error from time stepping, and the worst figures of box and grid."""
     lines = []
     if accuracy.since is not None:

@@ -114,7 +114,7 @@ def test_an_imprinted_guess_is_the_same_on_any_rank_count():
     text = "[ground_state]\nmass = 2\n[imprint]\nas_guess = true\nvortices = [{position = [1, 0]}]"
     config = parse_config(CONFIG + text, folder=Path(), name="test")
     shared, alone = (
-        prepare.begin_preparation(config, prepare.build_grid(config, comm), prepare.Remarks())
+        prepare.begin_preparation(config, prepare.build_grid(config, comm), prepare.Messages())
         for comm in (MPI.COMM_WORLD, MPI.COMM_SELF)
     )
     assert mass(shared) == pytest.approx(2)

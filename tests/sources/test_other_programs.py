@@ -153,9 +153,9 @@ LAYOUTS = {
 def read(folder, *keys, settings=()):
     overrides = [*settings, *(f"initial.{key}" for key in keys)]
     config = parse_config(CONFIG, folder=folder, name="c", overrides=overrides)
-    remarks = prepare.Remarks()
-    state = prepare.initial_state(config, prepare.build_grid(config, MPI.COMM_SELF), remarks)
-    return state.psi, " ".join(remarks.lines + remarks.warnings)
+    messages = prepare.Messages()
+    state = prepare.initial_state(config, prepare.build_grid(config, MPI.COMM_SELF), messages)
+    return state.psi, " ".join(messages.lines + messages.warnings)
 
 
 @pytest.mark.parametrize("name", LAYOUTS)

@@ -12,8 +12,8 @@ from .laboratory import describe_cloud, describe_units
 from .resources import disk_needs, memory_per_rank, order_of
 
 
-def describe_plan(config: Config, process_grid: tuple[int, int], on_root: int = 0) -> list[str]:
-    """The lines that open a run's log. ``on_root`` is what rank 0 needs beyond the others."""
+def describe_plan(config: Config, process_grid: tuple[int, int], for_finder: int = 0) -> list[str]:
+    """The lines that open a run's log. ``for_finder`` is what rank 0 needs beyond the others."""
     points, disk = config.grid.points, disk_needs(config)
     ranks, memory = process_grid[0] * process_grid[1], memory_per_rank(config, process_grid)
     split = "1"
@@ -27,8 +27,8 @@ def describe_plan(config: Config, process_grid: tuple[int, int], on_root: int = 
         "Ranks": split,
         "Model": describe_model(config),
         "Stages": describe_stages(config),
-        "Memory": f"{wording.size(memory + on_root)} {'on rank 0' if on_root else 'a rank'}, "
-        f"{wording.size(memory * ranks + on_root)} in all",
+        "Memory": f"{wording.size(memory + for_finder)} {'on rank 0' if for_finder else 'a rank'}, "
+        f"{wording.size(memory * ranks + for_finder)} in all",
         "Disk": f"up to {wording.size(disk.total)}, with {snapshots}"
         f"; a state file takes {wording.size(disk.state_file)}",
         "Folder": str(config.output.directory),

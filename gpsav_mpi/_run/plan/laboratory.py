@@ -41,13 +41,13 @@ def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
     count = round(_SAMPLES ** (1 / len(config.grid.points)))
     axes = uniform_axes(config, [count] * len(config.grid.points))
     r = np.ix_(*axes)
-    trap = _only(table.potential)(*r) - particle_mass * omega**2 * sum(c**2 for c in r[:2]) / 2
+    trap = _unwrapped(table.potential)(*r) - particle_mass * omega**2 * sum(c**2 for c in r[:2]) / 2
     trap = np.broadcast_to(trap, (count,) * len(axes))
     if beta <= 0 or not np.isfinite(trap).all():
         return
     trap, cell = trap - trap.min(), math.prod(axis[1] - axis[0] for axis in axes)
-    levels = np.sort(trap, axis=None)
-    mu = float(np.min((beta * mass / cell + levels.cumsum()) / np.arange(1, levels.size + 1)))
+    sums = np.sort(trap, axis=None).cumsum()
+    mu = float(np.min((beta * mass / cell + sums) / np.arange(1, sums.size + 1)))
     scales, sides = config.gas.scales, np.ptp(config.grid.bounds, axis=1)
     radii = np.array([_radius(trap, mu, axis) for axis in range(len(axes))]) * sides / count
     healing, spacing = (2 * particle_mass * mu) ** -0.5, sides / config.grid.points
@@ -66,21 +66,21 @@ def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
     has_vortices = omega or not is_zero(config.model.omega) or config.imprint
     if has_vortices and healing < _CELLS_A_CORE * spacing[:2].max():
         yield "Note", "the cells are too wide for the core of a vortex. Raise grid.points."
-    if config.gas.width and (levels_filled := mu * config.gas.width**2) > 1:
+    if config.gas.width and (quanta := mu * config.gas.width**2) > 1:
         text = (
-            f"mu is {levels_filled:.2g} times the level spacing of the tight trap, so "
+            f"mu is {quanta:.2g} times the level spacing of the tight trap, so "
             f"the gas is not {len(axes)}D and the coefficients are too large. Use a 3D grid."
         )
         yield "Note", text
 
 
-def _only(value: Formulas) -> Formulas:
+def _unwrapped(value: Formulas) -> Formulas:
     """One component's value may be written as a list or a matrix of one."""
-    return _only(value[0]) if isinstance(value, tuple) else value
+    return _unwrapped(value[0]) if isinstance(value, tuple) else value
 
 
 def _number(value: Formulas) -> float:
-    value = _only(value)
+    value = _unwrapped(value)
     return float(np.ravel(value() if callable(value) else value)[0])
 
 

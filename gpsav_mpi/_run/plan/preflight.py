@@ -15,7 +15,7 @@ from ..._space.decomposition import choose_process_grid
 from ..._storage.run_folder import RunFolder
 from .. import wording
 from ..prepare.inputs import check_tables, describe_reading, inspect_initial
-from ..restart.continuation import find_source, restart_warnings
+from ..restart.continuation import find_continued_file, restart_warnings
 from . import resources
 from .describe import describe_plan
 from .finder_memory import finder_bytes
@@ -29,7 +29,7 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
     process_grid = choose_process_grid(config.grid.points, ranks, config.grid.process_grid)
     per_rank = resources.memory_per_rank(config, process_grid)
     resources.refuse_too_little_memory(config, per_rank, ranks_on_node=1)
-    start = find_source(config).header.time if config.continue_from else 0.0
+    start = find_continued_file(config).header.time if config.continue_from else 0.0
     tables = check_tables(config)
     _check_formulas(config, start)
     if config.imprint is not None:

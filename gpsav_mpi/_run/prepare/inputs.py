@@ -14,14 +14,14 @@ from ..._sources.state import Reading, inspect_state
 from ..._sources.table import TabulatedField
 from ..._space.collective import on_root
 from .. import wording
-from ..restart.continuation import FLAG, find_source
+from ..restart.continuation import FLAG, find_continued_file
 
 
 def inspect_initial(config: Config, comm: MPI.Intracomm) -> Reading | None:
     """None if no file is read, or if a state goes on just as it is. Collective."""
     grid, table = config.grid, config.initial
     if config.continue_from is not None:
-        source = on_root(comm, lambda: find_source(config))
+        source = on_root(comm, lambda: find_continued_file(config))
         if source.is_on_grid:
             return None
         request = Request(FLAG, source.path, grid.points, grid.bounds, config.components)

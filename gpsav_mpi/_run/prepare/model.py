@@ -14,7 +14,7 @@ from ..._space.grid import RealField
 
 def build_model(table: ModelTable | GroundStateTable) -> Model:
     arguments = {
-        key: map_formulas(partial(_bound, in_space=declared.metadata["in_space"]), value)
+        key: map_formulas(partial(_as_argument, in_space=declared.metadata["in_space"]), value)
         for key, declared in KEYS["model"].items()
         if (value := getattr(table, key, None)) is not None
     }
@@ -24,13 +24,13 @@ def build_model(table: ModelTable | GroundStateTable) -> Model:
     return model
 
 
-def _bound(formula: Formula, in_space: bool) -> Any:
+def _as_argument(formula: Formula, in_space: bool) -> Any:
     if "t" in formula.variables:
         return _MovingField(formula) if in_space else _Ramp(formula)
     return _Field(formula) if in_space and not is_zero(formula) else formula().item()
 
 
-class _Bound:
+class _FormulaFunction:
     """A formula with the signature that Model reads, and the key that it names in errors."""
 
     def __init__(self, formula: Formula) -> None:
@@ -40,17 +40,17 @@ class _Bound:
         return special_times(self.formula, start, end)
 
 
-class _Ramp(_Bound):
+class _Ramp(_FormulaFunction):
     def __call__(self, t: float) -> Any:
         return self.formula(t=t)
 
 
-class _Field(_Bound):
+class _Field(_FormulaFunction):
     def __call__(self, *coordinates: Any) -> Any:
         return self.formula(*coordinates)
 
 
-class _MovingField(_Bound):
+class _MovingField(_FormulaFunction):
     def __call__(self, *coordinates: Any, t: float) -> Any:
         return self.formula(*coordinates, t=t)
 

@@ -25,7 +25,7 @@ from ..._space.collective import on_root
 from ..._space.grid import Field, Grid
 from ..._stepping.integrator import StepSettings
 from ..._storage.state_file import read_state
-from ..restart.continuation import find_source
+from ..restart.continuation import find_continued_file
 from ..wording import labelled
 from .imprint import apply_imprint, check_imprint, imprinted_guess, sample
 from .inputs import check_tables, describe_reading, inspect_initial
@@ -33,7 +33,7 @@ from .model import build_model
 
 
 @dataclass
-class Remarks:
+class Messages:
     """What the preparation has to say, once there is a log."""
 
     lines: list[str] = field(default_factory=list)
@@ -49,14 +49,14 @@ def step_settings(table: TimeTable) -> StepSettings:
     return StepSettings(*(getattr(table, key) for key in StepSettings._fields))
 
 
-def begin_preparation(config: Config, grid: Grid, remarks: Remarks | None = None) -> State | None:
+def begin_preparation(config: Config, grid: Grid, messages: Messages | None = None) -> State | None:
     """All that can be done before a search, so that bad input shows before anything is written.
 
     Gives the state to evolve if there is no search, and else the search's guess, if any.
     """
-    remarks = remarks or Remarks()
-    remarks.lines += on_root(grid.comm, lambda: check_tables(config))
-    state = initial_state(config, grid, remarks)
+    messages = messages or Messages()
+    messages.lines += on_root(grid.comm, lambda: check_tables(config))
+    state = initial_state(config, grid, messages)
     check_preparation(config, grid, 0.0 if state is None else state.time)
     if state is not None and config.ground_state is None:
         apply_imprint(config, state)
@@ -64,7 +64,7 @@ def begin_preparation(config: Config, grid: Grid, remarks: Remarks | None = None
         masses = np.atleast_1d(search.mass).tolist()
         guess = None if state is None else checked_guess(grid, state, masses, config.components)
         survey_trap(grid, equation_of(build_model(search)), guess)
-        remarks.lines += [] if state is None else _rescaling(state, masses)
+        messages.lines += [] if state is None else _rescaling_note(state, masses)
         if config.imprint is not None and config.imprint.as_guess:
             del state  # the guess is a copy of it
             state = imprinted_guess(config, grid, guess)
@@ -72,7 +72,7 @@ def begin_preparation(config: Config, grid: Grid, remarks: Remarks | None = None
     return state
 
 
-def _rescaling(guess: State, masses: list[float]) -> list[str]:
+def _rescaling_note(guess: State, masses: list[float]) -> list[str]:
     parts = [guess.psi] if len(masses) == 1 else list(guess.psi)
     own = [guess.grid.inner(part, part).real for part in parts]
     if np.allclose(own, masses, rtol=1e-3, atol=0):
@@ -110,15 +110,15 @@ def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
         on_root(grid.comm, lambda: check_imprint(config))
 
 
-def initial_state(config: Config, grid: Grid, remarks: Remarks | None = None) -> State | None:
+def initial_state(config: Config, grid: Grid, messages: Messages | None = None) -> State | None:
     """The state that [initial] describes: at time 0, unless it continues another run."""
-    table, remarks, psi = config.initial, remarks or Remarks(), None
-    if table is None:
+    if (table := config.initial) is None:
         return None
+    messages, psi = messages or Messages(), None
     if reading := inspect_initial(config, grid.comm):
         psi, warnings = load(reading, grid)
-        remarks.lines += describe_reading(reading)
-        remarks.warnings += warnings
+        messages.lines += describe_reading(reading)
+        messages.warnings += warnings
     if table.continue_from is not None:
         return _continued_state(config, grid, psi)
     if psi is not None:
@@ -160,7 +160,7 @@ def search_ground_state(
 
 def _continued_state(config: Config, grid: Grid, psi: Field | None) -> State:
     """The steps and the work count from here, as in any new run. ``psi`` is from another grid."""
-    source = on_root(grid.comm, lambda: find_source(config))
+    source = on_root(grid.comm, lambda: find_continued_file(config))
     if psi is None:
         state = read_state(source.path, source.header, grid)
         state.step, state.work, state.internal.lost = 0, 0.0, {}

@@ -19,7 +19,7 @@ FLAG = "--continue-from"
 
 
 @dataclass(frozen=True)
-class Source:
+class ContinuedFile:
     path: Path
     header: Header
     has_same_model: bool
@@ -43,7 +43,7 @@ class Source:
         )
 
 
-def find_source(config: Config) -> Source:
+def find_continued_file(config: Config) -> ContinuedFile:
     """The state file that `config` continues from, if it suits. It reads no field. For one rank."""
     given = config.continue_from
     assert given is not None
@@ -88,7 +88,7 @@ def find_source(config: Config) -> Source:
     stored = parse_stored(header.config, path, path.parent) if header.config else None
     has_same_model = stored is not None and stored.model == config.model
     is_on_grid = header.points == points and all(map(is_same, header.bounds, bounds, points))
-    return Source(path, header, has_same_model, is_on_grid)
+    return ContinuedFile(path, header, has_same_model, is_on_grid)
 
 
 def _furthest_state(directory: Path) -> Path:

@@ -1,4 +1,4 @@
-"""Find where a run's folder lets it go on from. Nothing is changed until `tidy` is called."""
+"""Find the file from which a run resumes. Only `rewind_folder` changes the run's folder."""
 
 import math
 import shlex
@@ -23,7 +23,7 @@ from .stored_config import parse_stored
 
 
 @dataclass
-class Start:
+class StartingPoint:
     """Where a job begins. Without a path, it begins from the config."""
 
     path: Path | None = None
@@ -48,7 +48,7 @@ class Start:
         return state
 
 
-def find_start(folder: RunFolder, config: Config, grid: Grid) -> Start:
+def find_start(folder: RunFolder, config: Config, grid: Grid) -> StartingPoint:
     """The furthest sound state file. Collective."""
     damaged = {}
     for path in on_root(grid.comm, folder.restart_files):
@@ -60,10 +60,10 @@ def find_start(folder: RunFolder, config: Config, grid: Grid) -> Start:
             start.damaged = damaged
             return start
     on_root(grid.comm, lambda: _check_rows_without_a_state(folder, config))
-    return Start(damaged=damaged)
+    return StartingPoint(damaged=damaged)
 
 
-def tidy(run: RunContext, start: Start) -> None:
+def rewind_folder(run: RunContext, start: StartingPoint) -> None:
     """Put the folder back as it was when the start's file was written. Call it on one rank."""
     folder, log = run.folder, run.log
     for path, cause in start.damaged.items():
@@ -81,16 +81,17 @@ def tidy(run: RunContext, start: Start) -> None:
     cut_outputs(run, ResumePoint(*kept, start.record))
 
 
-def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> Start:
+def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> StartingPoint:
     header = on_root(grid.comm, lambda: _checked_header(path, folder, config))
-    start = Start(path, header.record, time=parse_stored(header.config, path, folder.path).time)
+    stored = parse_stored(header.config, path, folder.path)
+    start = StartingPoint(path, header.record, time=stored.time)
     if start.stage == EVOLUTION and start.time and config.time:
         old, new = vars(start.time), vars(config.time)
         changed = [key for key in new if key != "end" and old[key] != new[key]]
         start.new_time_keys = [f"time.{key}" for key in changed]
     if start.stage == SEARCH:
-        stored = read_fields(path, header, grid, header.fields)
-        start.search_fields = {name.removeprefix("search/"): stored[name] for name in stored}
+        fields = read_fields(path, header, grid, header.fields)
+        start.search_fields = {name.removeprefix("search/"): fields[name] for name in fields}
     else:
         start.state = read_state(path, header, grid)
     return start
@@ -104,7 +105,7 @@ def _checked_header(path: Path, folder: RunFolder, config: Config) -> Header:
             f"give --continue-from {path} and choose another folder with --out."
         )
     stored = parse_stored(header.config, path, folder.path)
-    _refuse_other_physics(stored, config, folder, Start(path, header.record))
+    _check_physics(stored, config, folder, StartingPoint(path, header.record))
     return header
 
 
@@ -113,10 +114,10 @@ def _check_rows_without_a_state(folder: RunFolder, config: Config) -> None:
     if folder.diagnostics.exists() and folder.config.is_file():
         text = folder.config.read_text("utf-8", errors="replace")
         stored = parse_stored(text, folder.config, folder.path)
-        _refuse_other_physics(stored, config, folder, Start())
+        _check_physics(stored, config, folder, StartingPoint())
 
 
-def _refuse_other_physics(stored: Config, config: Config, folder: RunFolder, start: Start) -> None:
+def _check_physics(stored: Config, config: Config, folder: RunFolder, start: StartingPoint) -> None:
     keys = physics_differences(stored, config)
     old, new = stored.ground_state, config.ground_state
     if not start.needs_search and old and new and old.tolerance != new.tolerance:
