@@ -56,7 +56,7 @@ class Case:
 
 @dataclass(frozen=True)
 class CaseResult:
-    """A row of convergence.csv. A run that failed has nan for its errors."""
+    """A row of convergence.csv for one case. A run that failed has nan for its errors."""
 
     scheme: str
     order: int
@@ -75,6 +75,8 @@ class CaseResult:
 
 @dataclass(frozen=True)
 class _Cost:
+    """The work that one run took, as columns of its CaseResult."""
+
     seconds: float
     sweeps_per_step: float
     halved_steps: int
@@ -83,7 +85,7 @@ class _Cost:
 def list_cases(
     base: TimeTable, schemes: Sequence[str], orders: Sequence[int], steps: Sequence[float]
 ) -> list[Case]:
-    """Every combination once, from the longest step down."""
+    """Return each combination of scheme, order and step once, with the longest steps first."""
     return [
         Case(scheme, order, step, base)
         for scheme in dict.fromkeys(schemes)
@@ -95,16 +97,22 @@ def list_cases(
 def choose_reference(
     cases: Sequence[Case], order: int | None = None, step: float | None = None
 ) -> Case:
-    """A run whose error in time is far below that of every case."""
+    """Return a case whose time-stepping error is far below that of all the `cases`."""
     finest = min(cases, key=lambda case: case.step)
     if order is None and all(SCHEMES[case.scheme].finite_differences for case in cases):
-        # Against a spectral reference, their error in space would hide the one in time.
+        # Against a spectral reference, the cases' error in space would hide their error in time.
         return replace(finest, scheme=FINITE_DIFFERENCE_REFERENCE, step=step or finest.step / 10)
     order = order or min(max(6, *(case.order + 2 for case in cases)), MAX_ORDER)
     return replace(finest, scheme=DEFAULT_SCHEME, order=order, step=step or finest.step / 2)
 
 
 class Study:
+    """The start of either convergence study: the reference run's grid and its first preparation.
+
+    `table` is the [time] table of the reference run, whose memory is checked. Bad input is refused
+    here, before anything is written. The ground-state search is left to the subclasses.
+    """
+
     def __init__(
         self, config: Config, table: TimeTable | None, comm: MPI.Intracomm, say: Say
     ) -> None:
@@ -116,7 +124,7 @@ class Study:
 
 
 class StepStudy(Study):
-    """Prepares the config's state once; every run starts from a copy of it."""
+    """A study of time steps. The state is prepared once, and every run starts from a copy."""
 
     def run(self, cases: Sequence[Case], reference_case: Case) -> Iterator[CaseResult]:
         model, start = build_model(self._config.model), self._prepare()
@@ -136,6 +144,7 @@ class StepStudy(Study):
             yield (last := result)
 
     def _prepare(self) -> State:
+        """Return the state that all runs start from, after the search and the imprint, if any."""
         state, self._guess = self._guess, None
         if self._config.ground_state is not None:
             self._say("Searching for the ground state")
@@ -161,7 +170,10 @@ class StepStudy(Study):
 
 
 def _solve(model: Model, start: State, case: Case) -> tuple[State, _Cost]:
-    """With no estimate of the error: the study measures it, and times the steps alone."""
+    """Evolve a copy of `start` to the end, and return the final state and the cost.
+
+    No error is estimated: the study measures the error itself, and times the steps alone.
+    """
     table, grid = case.table, start.grid
 
     def run(end: float) -> tuple[State, _Cost]:
@@ -175,12 +187,14 @@ def _solve(model: Model, start: State, case: Case) -> tuple[State, _Cost]:
         seconds = float(grid.layout.max(time.perf_counter() - began))
         return state, _Cost(seconds, sweeps / state.step, halved_steps)
 
-    # Compiling and planning stay out of the time. The three-level schemes begin differently.
+    # Warm up, so that compiling and FFT planning are not timed. That takes two steps, since the
+    # first step of a three-level scheme differs from the rest.
     run(min(start.time + 2 * case.step, table.end))
     return run(table.end)
 
 
 def errors_against(psi: Field, reference: State) -> dict[str, Any]:
+    """Return the columns max_error and relative_l2_error for ψ on the reference's grid."""
     grid, difference = reference.grid, psi - reference.psi
     share = grid.inner(difference, difference).real / grid.inner(reference.psi, reference.psi).real
     largest = float(grid.layout.max(np.abs(difference).max()))
@@ -188,6 +202,7 @@ def errors_against(psi: Field, reference: State) -> dict[str, Any]:
 
 
 def _rate(coarse: CaseResult, fine: CaseResult) -> float:
+    """Return the order of convergence that two runs show, or nan if an error is 0 or missing."""
     if not (coarse.max_error > 0 and fine.max_error > 0):
         return math.nan
     return math.log(coarse.max_error / fine.max_error) / math.log(coarse.step / fine.step)

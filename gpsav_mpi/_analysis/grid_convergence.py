@@ -26,13 +26,13 @@ from .._space.resample import resample
 from .._stepping.registry import DEFAULT_SCHEME, SCHEMES
 from .convergence import Say, Study, errors_against
 
-_STEPS_SHARE = 0.02  # of the wanted error: what the time steps may add
+_STEPS_SHARE = 0.02  # the share of the wanted error that the time steps may add
 _TIGHTEST_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True)
 class GridResult:
-    """A row of convergence.csv. A run that failed has nan for its figures."""
+    """A row of convergence.csv for one grid. A run that failed has nan for its figures."""
 
     points: int  # along x
     grid: str
@@ -45,12 +45,12 @@ class GridResult:
 
 
 def in_proportion(points: Sequence[int], along_x: int) -> tuple[int, ...]:
-    """The grid with so many points along x, and the other axes scaled alike."""
+    """Return `points` scaled alike on all axes, so that there are `along_x` along x."""
     return tuple(max(2, round(count * along_x / points[0])) for count in points)
 
 
 def coarsest_within(results: Sequence[GridResult], error: float) -> GridResult | None:
-    """The coarsest grid that meets the error, and that no finer one contradicts."""
+    """Return the coarsest grid that meets the error, with all finer grids meeting it too."""
     found = None
     for result in sorted(results, key=lambda each: -each.points):
         if not result.relative_l2_error <= error:
@@ -62,13 +62,13 @@ def coarsest_within(results: Sequence[GridResult], error: float) -> GridResult |
 class _Reference(NamedTuple):
     """The states of the run on the finest grid."""
 
-    minimum: State | None  # if there was a search
+    minimum: State | None  # the ground state before the imprint, if there was a search
     start: State
     end: State
 
 
 class GridStudy(Study):
-    """Each grid has a config of its own. ``error`` is the one that is of interest."""
+    """A study of grids, each with a config of its own. ``error`` is the wanted L2 error."""
 
     def __init__(self, reference: Config, error: float, comm: MPI.Intracomm, say: Say) -> None:
         self._error, self._comm = error, comm
@@ -113,11 +113,12 @@ class GridStudy(Study):
         guess = State(grid, _resampled(reference.minimum, grid))
         state = _ground_state(config, grid, guess, lambda _: None)
         imprint_after_search(config, state)
-        # The search leaves the phase of the whole gas open.
+        # The search leaves the global phase arbitrary, so match it to the reference run.
         state.psi *= np.exp(1j * np.angle(grid.inner(_resampled(reference.start, grid), state.psi)))
         return state
 
     def _compared(self, result: GridResult, config: Config, reference: _Reference) -> GridResult:
+        """Solve the problem on the grid of `config`, and return `result` with its figures."""
         state = self._prepare(config, build_grid(config, self._comm), reference)
         began = time.perf_counter()
         figures = self._evolve(config, state)
@@ -142,7 +143,10 @@ class GridStudy(Study):
         return measure(model, state) | {"time_error": state.internal.accuracy.error - error_before}
 
     def _short_steps(self, config: Config) -> TimeTable | None:
-        """Steps whose error cannot pass for the grid's. Finite differences are kept, as its own."""
+        """Return a [time] table whose steps add too little error to be mistaken for the grid's.
+
+        A finite-difference scheme is kept as it is, since its error in space is what is studied.
+        """
         if (table := config.time) is None or SCHEMES[table.scheme].finite_differences:
             return table
         tolerance = _STEPS_SHARE * self._error / max(table.end, 1.0)

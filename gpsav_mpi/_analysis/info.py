@@ -1,4 +1,4 @@
-"""What `gpsav info` says about a state file or a run. It reads no field. For one rank."""
+"""What `gpsav info` says about a state file or a run. It runs on one rank and reads no field."""
 
 from collections import deque
 from pathlib import Path
@@ -24,6 +24,7 @@ def describe(path: Path) -> str:
 
 
 def stored_config(path: Path) -> str:
+    """Return the text of the config in a run's folder or in a state file."""
     if path.is_dir():
         file = _run_folder(path).config
         with storage_errors("read", file):
@@ -96,13 +97,14 @@ def _describe_run(folder: RunFolder) -> Lines:
 
 
 def _worst_in_rows(folder: RunFolder) -> Accuracy:
-    """For a run whose state files are too old to hold these figures."""
+    """Return the worst figures of box and grid in the diagnostics. Old state files lack them."""
     rows = list(GrowingTable(folder.diagnostics).rows())
     found = {name: [[row[name], row["t"]] for row in rows if name in row] for name in LIMITS}
     return Accuracy(worst={name: max(pairs) for name, pairs in found.items() if pairs})
 
 
 def _progress(header: Header) -> str:
+    """Say how far the run had got when it wrote the state file with this header."""
     stage = header.record.get("stage")
     if stage == SEARCH:
         return "a ground-state search in progress"
@@ -113,6 +115,7 @@ def _progress(header: Header) -> str:
 
 
 def _describe_setup(header: Header, path: Path) -> Lines:
+    """Describe a state file's grid and accuracy, and what its config and its record tell."""
     grid = wording.space(header.points, header.bounds, header.components, header.scales)
     lines = [("Grid", grid)]
     errors = wording.error_lines(Accuracy.from_record(header.accuracy))

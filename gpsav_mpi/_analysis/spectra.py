@@ -23,7 +23,10 @@ from .._storage.state_file import load_state
 def spectra_from_snapshots(
     directory: Path, out: Path | None, comm: MPI.Intracomm, warn: Callable[[str], None]
 ) -> tuple[Path, int]:
-    """Gives the file and its number of entries. Collective."""
+    """Write the spectra of a run's states, and return the file and its number of entries.
+
+    All ranks call it together.
+    """
     path = out or RunFolder(directory).spectra
     files = on_root(comm, lambda: _inputs(directory, path, out is not None, warn))
     header = on_root(comm, lambda: read_header(files[0]))
@@ -50,7 +53,11 @@ def spectra_from_snapshots(
 
 
 def _inputs(directory: Path, path: Path, is_named: bool, warn: Callable[[str], None]) -> list[Path]:
-    """If the result would replace nothing that cannot be had again."""
+    """Return the run's state files, after checking that the spectra may be written to `path`.
+
+    Raise InputError if `path` is named by --out and exists, if it is not named and the run is still
+    going, or if it holds spectra that the state files cannot reproduce.
+    """
     if not (frames := list_frames(directory, warn)):
         raise InputError(f"{directory} holds no states. Give the folder that `gpsav run` wrote to.")
     if is_named and path.exists():

@@ -117,6 +117,7 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 
 
 def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Case"]:
+    """Return the cases that the options ask for, and the reference, or raise InputError."""
     from .._analysis.convergence import choose_reference, list_cases
     from .._run.plan.resources import order_of
 

@@ -59,7 +59,10 @@ def study_grids(
 
 
 def _plan(args: argparse.Namespace, config: "Config", ranks: int) -> list["Config"]:
-    """The config on each grid from the coarsest up, and last on the reference. For one rank."""
+    """Return a config for each grid from the coarsest up, and last the reference's.
+
+    Call it on one rank.
+    """
     from .._analysis.grid_convergence import in_proportion
     from .._run.restart.stored_config import read_config
     from .._space.decomposition import choose_process_grid
@@ -113,7 +116,7 @@ def _advice(results: Sequence["GridResult"], error: float) -> str:
 
 
 def _reference_warnings(reference: dict[str, float], error: float) -> list[str]:
-    """Warnings on what the comparison cannot show, since the reference shares it."""
+    """Return warnings of errors that the comparison hides, since the reference has them too."""
     doubts = []
     if (own_error := math.sqrt(reference["nyquist_share"])) > error:
         doubts.append(

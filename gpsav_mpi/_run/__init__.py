@@ -1,1 +1,1 @@
-"""A run from a config to a folder of results."""
+"""The life of one run, from its config to its folder of results."""

@@ -22,7 +22,7 @@ from .prepare.model import build_model
 from .prepare.state import step_settings
 from .stop.checkpoint_timer import StoppedEarly
 
-_HALVINGS_SHOWN = 3  # the rest go to run.log alone
+_HALVINGS_SHOWN = 3  # halved steps that are printed; later ones go to run.log alone
 
 
 def finish_without_evolution(job: Job, state: State) -> None:
@@ -43,11 +43,13 @@ def finish_without_evolution(job: Job, state: State) -> None:
 
 
 def _say_vortices(job: Job, label: str, now: Measurements) -> None:
+    """Log the vortices of the present state, if the finder is on and finds any."""
     if now.vortices is not None and now.vortices.count:
         job.report(label, wording.describe_vortices(now.vortices, job.config.scales))
 
 
 def _modified_energy(model: Model, state: State, table: TimeTable) -> float:
+    """Return the state's discrete energy as the scheme of `table` defines it."""
     stepper = Stepper(model, state, scheme=table.scheme, order=2, c0=table.c0)
     return stepper.measure()["modified_energy"]
 
@@ -55,8 +57,8 @@ def _modified_energy(model: Model, state: State, table: TimeTable) -> float:
 class Evolution:
     """The time steps of one job, with its outputs, checkpoints, progress and closing summary.
 
-    If the run is resumed, ``record`` is that of its state file, and ``before`` the [time] table
-    that it had until now.
+    If the run is resumed, ``record`` is the record in its state file, and ``before`` is the [time]
+    table that the run had until now.
     """
 
     def __init__(self, job: Job, state: State, record: Record, before: TimeTable | None) -> None:
@@ -64,7 +66,7 @@ class Evolution:
         assert table is not None
         self._job, self._state, self._time = job, state, table
         if before is not None and before.scheme != table.scheme:
-            # Another scheme has another discrete energy. The difference is no drift.
+            # Each scheme has its own discrete energy. Do not count the difference as drift.
             old, new = (_modified_energy(model, state, each) for each in (before, table))
             record["initial"]["modified_energy"] += new - old
         self._loop = ControlledLoop(model, state, step_settings(table), job.log.warn)
@@ -76,6 +78,11 @@ class Evolution:
         self._shortest_step, self._longest_step = math.inf, 0.0
 
     def run(self) -> None:
+        """Step to time.end and write final.h5.
+
+        Raise StoppedEarly on a signal or near the wall-time limit, and NumericalError if a step
+        fails. A checkpoint is written first in both cases.
+        """
         job, state = self._job, self._state
         try:
             reason = self._step_to_the_end()
@@ -97,6 +104,7 @@ class Evolution:
         self._summarise(record)
 
     def _observe(self) -> dict[str, float]:
+        """Measure the observables, and pass them to the check of the box and the resolution."""
         self._loop.box.note(observables := refuse_overflow(self._loop.measure()))
         return observables
 
@@ -116,7 +124,7 @@ class Evolution:
             self._count_step(step, time.monotonic() - step_began)
             recorder.after_step(step)
             if self._steps == 1:
-                began = time.monotonic()  # the first step also loads the kernels
+                began = time.monotonic()  # leave out the first step, which also loads the kernels
             self._show_progress(time.monotonic() - began)
             due, reason = job.timer.look()
             if due and not reached(state.time, end, self._time.step):
@@ -128,6 +136,7 @@ class Evolution:
         return None
 
     def _count_step(self, step: StepReport, seconds: float) -> None:
+        """Add a step to the figures of the closing summary, and log it if it was halved."""
         log = self._job.log
         self._steps += 1
         self._sweeps += step.sweeps
@@ -143,7 +152,10 @@ class Evolution:
             )
 
     def _steps_left(self) -> int | None:
-        """Not known under a tolerance. Switches of the drive may add some."""
+        """Return the number of steps to time.end, or None if a tolerance chooses the steps.
+
+        The times at which the drive switches may add a few steps.
+        """
         if self._time.tolerance or self._time.step is None:
             return None
         return count_steps(self._state.time, self._time.end, self._time.step)
@@ -168,6 +180,7 @@ class Evolution:
         return job.checkpoint(job.folder.checkpoints, state.step, state, record)
 
     def _summarise(self, record: Record) -> None:
+        """Log the closing summary: drifts, error estimates, vortices and the cost of the steps."""
         config, found = self._job.config, self._recorder.now.known_vortices
         lines = {
             "Largest drift": wording.conservation(record["largest"], driven=config.traits.driven),

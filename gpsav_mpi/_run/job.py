@@ -21,16 +21,18 @@ from .stop.checkpoint_timer import CheckpointTimer
 
 @dataclass
 class Job(RunContext):
-    """One `gpsav run`, which times the state files that it writes."""
+    """The context of one `gpsav run`, with the means to write its state files and to time that."""
 
     timer: CheckpointTimer
     writing_seconds: float = 0.0
 
     @property
     def config_text(self) -> str:
+        """The config as it is stored in the folder and in state files, without its directory."""
         return dump_config(self.config, with_directory=False)
 
     def report(self, label: str, text: str) -> None:
+        """Print and log a line of text with a label in front."""
         self.log.say(wording.labelled(label, text))
 
     def save(
@@ -41,6 +43,7 @@ class Job(RunContext):
         vortices: Vortices | None = None,
         extra_fields: Mapping[str, np.ndarray] | None = None,
     ) -> None:
+        """Write a state file, and its table of vortices if given. All ranks call it together."""
         began = time.monotonic()
         # The state file comes last: once it exists, a resumed run takes the rest as done.
         if vortices is not None:
@@ -65,6 +68,7 @@ class Job(RunContext):
         record: Mapping[str, Any],
         extra_fields: Mapping[str, np.ndarray] | None = None,
     ) -> Path:
+        """Write checkpoint `number` of the series, remove the oldest, and return the new path."""
         path = series.path(number)
         self.save(path, state, record, extra_fields=extra_fields)
         self.on_root(lambda: series.keep_last(self.config.output.keep_checkpoints))

@@ -1,4 +1,4 @@
-"""One `gpsav run`: check everything, claim the folder, and go through the stages."""
+"""One `gpsav run`: check the input, lock the folder, and go through the stages."""
 
 import os
 import platform
@@ -48,7 +48,11 @@ STOPPED_EARLY = 75
 def run(
     config: Config, comm: MPI.Intracomm, *, mode: Mode, began: float, seconds: float | None
 ) -> int:
-    """Returns the exit code. The job may take `seconds` from `began`, on the monotonic clock."""
+    """Carry out the run that `config` describes, and return the exit code.
+
+    If `seconds` is given, the job may take that long from `began`, on the monotonic clock. All
+    ranks call it together.
+    """
     table, folder = config.grid, RunFolder(config.output.directory)
     if mode == "resume":
         config = on_root(comm, partial(as_continued, config, folder))
@@ -70,7 +74,7 @@ def run(
         else:
             messages.lines += on_root(comm, lambda: check_tables(config))
 
-        # Nothing has been changed so far.
+        # The input is sound. None of the run's files has been changed so far.
         deadline = None if seconds is None else began + seconds
         file_bytes = resources.disk_needs(config).state_file
         timer = CheckpointTimer(comm, deadline, config.output.checkpoint_every, file_bytes)
@@ -91,8 +95,12 @@ def run(
 
 
 def _refuse_to_lose_files(folder: RunFolder, config: Config, mode: Mode) -> None:
+    """Raise InputError if the run would replace the user's files, its input or an earlier run.
+
+    An earlier run may be replaced or continued if `mode` asks for that.
+    """
     own = folder.own_files()
-    # A run writes its log before anything else. The log is empty if the disk was full by then.
+    # A lone run.log is taken as a run's: it is written first, and is empty if the disk was full.
     if (namesakes := [path for path in own if path != folder.log]) and not folder.holds_run():
         raise InputError(
             f"{namesakes[0]} is not from a run, and a run in {folder.path} would replace it. "
@@ -113,6 +121,10 @@ def _refuse_to_lose_files(folder: RunFolder, config: Config, mode: Mode) -> None
 
 
 def _already_finished(start: StartingPoint, folder: RunFolder, config: Config, grid: Grid) -> bool:
+    """Return whether a resumed run has nothing left to do, and print that if so.
+
+    Raise InputError if the run is already past time.end.
+    """
     if start.stage != EVOLUTION or start.state is None:
         return False
     now = start.state.time
@@ -134,6 +146,7 @@ def _already_finished(start: StartingPoint, folder: RunFolder, config: Config, g
 
 
 def _open_folder(job: Job, start: StartingPoint, mode: Mode, seconds: float | None) -> None:
+    """Make the folder ready for `mode`, begin the log and store the config. Call it on one rank."""
     config, folder, log = job.config, job.folder, job.log
     folder.remove_partial_files()
     written = sum(path.lstat().st_size for path in folder.own_files())
@@ -162,6 +175,7 @@ def _open_folder(job: Job, start: StartingPoint, mode: Mode, seconds: float | No
 
 
 def _run_and_report(job: Job, start: StartingPoint, began: float) -> int:
+    """Run the stages, log their outcome and their cost, and return the exit code."""
     code = 0
     try:
         _run_stages(job, start)
@@ -191,6 +205,7 @@ def _run_and_report(job: Job, start: StartingPoint, began: float) -> int:
 
 
 def _run_stages(job: Job, start: StartingPoint) -> None:
+    """Run the stages that remain after `start`: the search, the imprint and the evolution."""
     config = job.config
     searching = config.ground_state is not None and start.needs_search
     state = run_search(job, start) if searching else start.take_state()
@@ -205,7 +220,7 @@ def _run_stages(job: Job, start: StartingPoint) -> None:
 
 
 def _describe_environment() -> str:
-    """The command, the job and the versions, for run.log."""
+    """Return the lines of run.log that give the command, the SLURM job and the versions."""
     packages = ("numpy", "numba", "mpi4py", "mpi4py-fft", "h5py")
     build = "parallel" if h5py.get_config().mpi else "serial"
     versions = ", ".join(f"{name} {version(name)}" for name in packages)

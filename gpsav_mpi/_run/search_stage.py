@@ -17,11 +17,15 @@ from .stop.checkpoint_timer import StoppedEarly
 
 
 def run_search(job: Job, start: StartingPoint) -> State:
-    """Search from the start's state, if it has one, or go on from its checkpoint."""
+    """Find the ground state, write ground_state.h5, and return the state.
+
+    The search goes on from the checkpoint in `start`, or takes the state in `start`, if any, as its
+    guess. Raise NumericalError if it does not converge.
+    """
     began = time.monotonic()
     number = start.record.get("number", 0)
     guess = start.take_state()
-    if start.record.get("had_guess"):  # the search must not turn to its own guesses now
+    if start.record.get("had_guess"):  # with no guess, the search would try its built-in ones
         guess = State(job.grid, start.search_fields["psi"])
 
     def progress(report: SearchProgress) -> None:
@@ -51,6 +55,7 @@ def run_search(job: Job, start: StartingPoint) -> State:
 
 
 def _checkpoint(job: Job, report: SearchProgress, number: int, *, had_guess: bool) -> Path:
+    """Write a checkpoint of the search, and return its path."""
     fields, search = report._checkpoint()
     record = {"stage": SEARCH, "number": number, "had_guess": had_guess, "search": search}
     others = {f"search/{name}": field for name, field in fields.items() if name != "psi"}
@@ -59,6 +64,7 @@ def _checkpoint(job: Job, report: SearchProgress, number: int, *, had_guess: boo
 
 
 def _save_result(job: Job, found: GroundState, seconds: float) -> None:
+    """Write ground_state.h5, remove the search's checkpoints, and log the result."""
     vortices = find_in_run(job, found.state)
     record: dict[str, Any] = {
         "stage": GROUND_STATE,

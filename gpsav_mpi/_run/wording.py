@@ -1,4 +1,4 @@
-"""Sizes, durations and results as people read them."""
+"""The text in which sizes, durations and results are shown to the user."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -14,6 +14,7 @@ _MOST_CHARGES_LISTED = 6
 
 
 def size(count: float) -> str:
+    """Format a number of bytes, as in "1.5 GiB"."""
     for unit in ("B", "KiB", "MiB", "GiB"):
         if count < 1000:
             return f"{count:.3g} {unit}"
@@ -22,6 +23,7 @@ def size(count: float) -> str:
 
 
 def duration(seconds: float) -> str:
+    """Format a duration, as in "12.3 s" or, from a minute on, "0:01:05"."""
     if seconds < 59.95:
         return f"{seconds:.1f} s"
     minutes, second = divmod(round(seconds), 60)
@@ -29,6 +31,7 @@ def duration(seconds: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Format a count with its noun, as in "1 step" or "2 steps"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
@@ -43,6 +46,7 @@ def box(bounds: Sequence[Sequence[float]]) -> str:
 def space(
     points: Sequence[int], bounds: Sequence[Sequence[float]], components: int, scales: Scales | None
 ) -> str:
+    """Describe a grid: its points, its box (in µm if there are scales) and its components."""
     where = box(bounds)
     if scales:
         microns = [[float(f"{end * scales.length_um:.4g}") for end in pair] for pair in bounds]
@@ -51,14 +55,17 @@ def space(
 
 
 def instant(time: float, scales: Scales | None, digits: str = ".10g") -> str:
+    """Format a time, and add its value in ms if there are scales."""
     return f"t = {time:{digits}}" + (f" ({time * scales.time_ms:.6g} ms)" if scales else "")
 
 
 def labelled(label: str, text: str) -> str:
+    """Return a line of a summary, with the label in a column of fixed width."""
     return f"{label:<14}{text}"
 
 
 def ground_state(record: Mapping[str, Any], scales: Scales | None = None) -> str:
+    """Describe the result of a search: its energy, chemical potentials, Lz and residual."""
     each_mu = dict.fromkeys(record.get("chemical_potentials", [record["chemical_potential"]]))
     mus = (
         f"{mu:.10g}" + (f" (h x {mu * scales.frequency_hz:.5g} Hz)" if scales else "")
@@ -71,7 +78,7 @@ def ground_state(record: Mapping[str, Any], scales: Scales | None = None) -> str
 
 
 def vortices(count: float, length: float | None, scales: Scales | None = None) -> str:
-    """`length` is None in 2D."""
+    """Describe a number of vortices, with their total `length` in 3D. In 2D that is None."""
     if length is None or count == 0:
         return f"{count:.0f} {'vortex' if count == 1 else 'vortices'}"
     total = f"{length * scales.length_um:.4g} um" if scales else f"{length:.4g}"
@@ -79,7 +86,7 @@ def vortices(count: float, length: float | None, scales: Scales | None = None) -
 
 
 def describe_vortices(found: "Vortices", scales: Scales | None) -> str:
-    """Their number, their charges, and how many of them stand for holes."""
+    """Describe the vortices found: their number, their charges, and the holes among them."""
     text = vortices(found.count, found.total_length if found.ndim == 3 else None, scales)
     if found.ndim == 3:
         counts = Counter(f"{line.charge}" for line in sorted(found.lines, key=lambda v: v.charge))
@@ -98,7 +105,10 @@ def describe_vortices(found: "Vortices", scales: Scales | None) -> str:
 
 
 def conservation(largest: Mapping[str, float], *, driven: bool) -> str:
-    """The largest departures from the first row. A drive changes the energy by its work."""
+    """Describe the largest drifts of the conserved quantities from their initial values.
+
+    A drive or a loss changes those quantities, so then the errors of their balances are given.
+    """
     if "mass_balance" in largest:
         return (
             f"mass balance {largest['mass_balance']:.1e}, energy balance "
@@ -115,7 +125,7 @@ def conservation(largest: Mapping[str, float], *, driven: bool) -> str:
 
 
 def error_lines(accuracy: Accuracy) -> list[tuple[str, str]]:
-    """Labelled lines on the error from time stepping, and the worst figures of box and grid."""
+    """Return (label, text) for the time-stepping error and the worst figures of box and grid."""
     lines = []
     if accuracy.since is not None:
         text = f"{accuracy.error:.1e} in psi (relative L2), estimated for the time stepping"

@@ -13,7 +13,10 @@ from .resources import disk_needs, memory_per_rank, order_of
 
 
 def describe_plan(config: Config, process_grid: tuple[int, int], for_finder: int = 0) -> list[str]:
-    """The lines that open a run's log. ``for_finder`` is what rank 0 needs beyond the others."""
+    """Return the lines that open a run's log.
+
+    ``for_finder`` is the memory in bytes that the vortex finder needs in addition, on rank 0.
+    """
     points, disk = config.grid.points, disk_needs(config)
     ranks, memory = process_grid[0] * process_grid[1], memory_per_rank(config, process_grid)
     split = "1"
@@ -39,6 +42,7 @@ def describe_plan(config: Config, process_grid: tuple[int, int], for_finder: int
 
 
 def describe_model(config: Config) -> str:
+    """Return the keys of [model] and the parameters, with their values, as one line."""
     given = {key: value for key, value in vars(config.model).items() if value is not None}
     values = {"V" if key == "potential" else key: _as_text(value) for key, value in given.items()}
     values |= {name: f"{value:.10g}" for name, value in config.parameters.items()}
@@ -54,6 +58,7 @@ def _as_text(value: Formulas) -> str:
 
 
 def describe_stages(config: Config) -> str:
+    """Return the stages of the run in their order, as one line."""
     stages = []
     if (initial := config.initial) is not None:
         stages.append(f"state from {initial.continue_from or initial.file or 'initial.psi'}")
@@ -77,6 +82,7 @@ def describe_stages(config: Config) -> str:
 
 
 def _steps(time: TimeTable, starts_at_zero: bool) -> str:
+    """Describe the time steps. Their number is given only for a fixed step from t = 0."""
     if time.tolerance is not None:
         longest = f" of up to {time.step:g}" if time.step else ""
         return f"steps{longest} within a tolerance of {time.tolerance:g}"

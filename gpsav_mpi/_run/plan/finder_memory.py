@@ -13,14 +13,19 @@ from ..._space.grid import Field
 from .resources import uniform_axes
 
 _BLOCKS, _BLOCK_SIDE = 128, 6
-# For each cell face that winds, as measured on white noise: on rank 0, and shared among the ranks.
+# Bytes for each cell face round which the phase winds, as measured on white noise: those that
+# rank 0 holds, and those that are divided among the ranks.
 _BYTES_ON_ROOT, _SHARED_BYTES = 250, 200
-# Noise with this share of the threshold's density has peaks above it, and so is searched.
+# Noise whose mean density is this share of the threshold has peaks above it, and so is searched.
 _SEARCHED = 0.2
 
 
 def finder_bytes(config: Config, reading: Reading | None, ranks: int) -> int:
-    """Estimate rank 0's peak from a sample of the state, as a file or a formula gives it."""
+    """Estimate the finder's peak memory on rank 0, from a sample of the initial state.
+
+    The sample comes from the file in `reading`, or else from initial.psi. Return 0 if the finder is
+    off or smooths the state, in 1D, and if the run begins with a search.
+    """
     table, ndim = config.vortices, len(config.grid.points)
     if ndim == 1 or config.ground_state or table.smoothing or not table.find:
         return 0
@@ -52,6 +57,7 @@ def _blocks(config: Config, reading: Reading | None) -> Iterator[Field]:
 
 
 def _places(points: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
+    """Yield the slices of small blocks of the grid, at places drawn with a fixed seed."""
     sides, random = np.minimum(points, _BLOCK_SIDE), np.random.default_rng(0)
     choices = np.subtract(points, sides).astype(int) + 1
     for starts in random.integers(choices, size=(_BLOCKS, len(points))):

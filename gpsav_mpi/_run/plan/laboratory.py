@@ -1,4 +1,4 @@
-"""What a config with [units] amounts to: its coefficients, and its cloud beside its grid."""
+"""A config with [units] in laboratory terms: its scales, its couplings and the cloud's size."""
 
 import math
 from collections.abc import Iterator
@@ -12,10 +12,11 @@ from ..._space.grid import RealField
 from .resources import uniform_axes
 
 _SAMPLES = 2**18
-_CELLS_A_CORE = 0.6  # healing lengths are this many cells at least, or a vortex's core is lost
+_CELLS_A_CORE = 0.6  # the fewest cells in a healing length that resolve a vortex's core
 
 
 def describe_units(config: Config) -> list[tuple[str, str]]:
+    """Return (label, text) for the atoms, the units and the couplings, if there is [units]."""
     if (gas := config.gas) is None:
         return []
     table, scales = gas.table, gas.scales
@@ -32,7 +33,11 @@ def describe_units(config: Config) -> list[tuple[str, str]]:
 
 
 def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
-    """In the Thomas-Fermi limit of the contact interaction alone, for one repulsive component."""
+    """Yield (label, text) for the cloud's size, and notes if the grid does not suit it.
+
+    The estimate is the Thomas-Fermi limit of the contact interaction alone. It is made only for one
+    repulsive component with [units], and not for a continued run.
+    """
     table = config.ground_state or config.model
     if config.gas is None or config.components > 1 or config.continue_from:
         return
@@ -46,6 +51,7 @@ def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
     if beta <= 0 or not np.isfinite(trap).all():
         return
     trap, cell = trap - trap.min(), math.prod(axis[1] - axis[0] for axis in axes)
+    # Filling the n lowest cells with the mass gives one value of μ for each n; the least is right.
     sums = np.sort(trap, axis=None).cumsum()
     mu = float(np.min((beta * mass / cell + sums) / np.arange(1, sums.size + 1)))
     scales, sides = config.gas.scales, np.ptp(config.grid.bounds, axis=1)
@@ -75,27 +81,29 @@ def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
 
 
 def _unwrapped(value: Formulas) -> Formulas:
-    """One component's value may be written as a list or a matrix of one."""
+    """Return a single component's value, which may be written as a list or matrix of one entry."""
     return _unwrapped(value[0]) if isinstance(value, tuple) else value
 
 
 def _number(value: Formulas) -> float:
+    """Return a single component's coefficient as a number, at t = 0."""
     value = _unwrapped(value)
     return float(np.ravel(value() if callable(value) else value)[0])
 
 
 def _lowest_along(trap: RealField, axis: int) -> RealField:
+    """Return the trap's profile along an axis: its minimum over the other axes."""
     return trap.min(axis=tuple(other for other in range(trap.ndim) if other != axis))
 
 
 def _is_cut_off(trap: RealField, mu: float, axis: int) -> bool:
-    """Whether the trap is still rising at a face, and has not got well above μ there."""
+    """Return whether the trap still rises at a face of the box, and is not well above μ there."""
     lowest = _lowest_along(trap, axis)
     return bool(lowest[1:-1].max() < max(lowest[[0, -1]]) and min(lowest[[0, -1]]) < 1.2 * mu)
 
 
 def _radius(trap: RealField, mu: float, axis: int) -> float:
-    """Half the length, in samples, of the stretch of an axis over which the trap gets below μ."""
+    """Return the Thomas-Fermi radius along an axis, in samples: half the span of V < μ."""
     lowest = _lowest_along(trap, axis)
     inside = np.flatnonzero(lowest < mu)
     length = float(inside[-1] - inside[0])

@@ -1,4 +1,4 @@
-"""What `gpsav check` can tell about a config without allocating its grid. For one rank."""
+"""What `gpsav check` can tell about a config, on one rank and without allocating its grid."""
 
 import math
 from collections.abc import Iterator
@@ -21,11 +21,14 @@ from .describe import describe_plan
 from .finder_memory import finder_bytes
 
 _MOST_SAMPLES = 2**22
-_WORTH_A_NOTE = 0.2  # of the memory that a rank needs anyway
+_WORTH_A_NOTE = 0.2  # the finder's memory is mentioned above this share of a rank's own
 
 
 def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
-    """The lines to print and the warnings, or InputError."""
+    """Check a run on `ranks` ranks, and return the lines to print and the warnings.
+
+    Raise InputError if the run could not start.
+    """
     process_grid = choose_process_grid(config.grid.points, ranks, config.grid.process_grid)
     per_rank = resources.memory_per_rank(config, process_grid)
     resources.refuse_too_little_memory(config, per_rank, ranks_on_node=1)
@@ -62,7 +65,11 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
 
 
 def _check_formulas(config: Config, time: float) -> None:
-    """At the start, on every grid point, or on an even sample of a large grid's points."""
+    """Raise InputError for a formula that is not finite, a loss of wrong sign or an empty field.
+
+    The model is evaluated at `time`, when the run starts, and the other tables at 0. Every grid
+    point is used, or an even sample of the points of a large grid.
+    """
     axes = _sampled_axes(config)
     sampled_all = tuple(map(len, axes)) == config.grid.points
     for table in ("model", "ground_state", "initial", "imprint"):
@@ -89,6 +96,7 @@ def _check_formulas(config: Config, time: float) -> None:
 
 
 def _sampled_axes(config: Config) -> list[np.ndarray]:
+    """Return the grid's axes, thinned if the grid is large, but keeping the origin."""
     points = config.grid.points
     stride = math.ceil((math.prod(points) / _MOST_SAMPLES) ** (1 / len(points)))
     axes = []
@@ -100,6 +108,7 @@ def _sampled_axes(config: Config) -> list[np.ndarray]:
 
 
 def _planes(formula: Formula, axes: list[np.ndarray], time: float) -> Iterator[np.ndarray]:
+    """Yield the formula's values one plane of constant x at a time, to save memory."""
     x, *others = np.ix_(*axes)
     planes = x if others else [x]
     for plane in planes if "x" in formula.variables else x[:1]:

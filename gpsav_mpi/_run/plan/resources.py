@@ -1,4 +1,4 @@
-"""The memory and disk that a run needs, and what the machine has. It allocates no field."""
+"""The memory and disk that a run needs, and what the machine has. No field is allocated here."""
 
 import math
 import os
@@ -31,29 +31,33 @@ _PREPARATION_FIELDS = 2.5  # the state, a formula's temporaries, and measuring
 _SAMPLES = 32  # along each axis
 _HEADER_BYTES = 2**14
 _ROW_BYTES = 600
-_TYPICAL_STEP = 0.01  # under a tolerance, to guess the number of rows
+_TYPICAL_STEP = 0.01  # assumed under a tolerance, to guess the number of rows
 
 
 @dataclass(frozen=True)
 class DiskNeeds:
+    """The bytes of one state file, the number of snapshots, and the bytes of the whole run."""
+
     state_file: int
     snapshots: int
     total: int
 
 
 def order_of(config: Config) -> int:
+    """Return time.order, or else the order that the scheme chooses for this run."""
     time = config.time
     assert time is not None
     return time.order or SCHEMES[time.scheme].order_for(time.tolerance, config.traits)
 
 
 def uniform_axes(config: Config, counts: Sequence[int]) -> list[np.ndarray]:
+    """Return the coordinates along each axis of the config's box, with `counts` points."""
     pairs = zip(config.grid.bounds, counts, strict=True)
     return [np.linspace(*bounds, count, endpoint=False) for bounds, count in pairs]
 
 
 def _is_sum(trap: Formula, config: Config) -> bool:
-    """Whether it is V_x(x) + V_yz(y, z), as far as a coarse sample shows."""
+    """Return whether the trap has the form V_x(x) + V_yz(y, z), judging by a coarse sample."""
     shape = (_SAMPLES,) * len(config.grid.points)
     coordinates = np.ix_(*uniform_axes(config, shape))
     values = np.broadcast_to(trap(*coordinates, t=1.0), shape).reshape(_SAMPLES, -1)
@@ -63,7 +67,10 @@ def _is_sum(trap: Formula, config: Config) -> bool:
 
 
 def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
-    """The peak on the rank with the largest block. The stages never hold memory together."""
+    """Estimate the peak memory in bytes of the rank with the largest block.
+
+    The stages never hold their memory at the same time, so the largest stage sets the peak.
+    """
     points, time, count = config.grid.points, config.time, config.components
     field, kernel = 16 * math.prod(largest_block(points, process_grid)), config.traits.kernel
     fields = _PREPARATION_FIELDS * count + long_range_fields(points, process_grid, count, kernel)
@@ -73,8 +80,8 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
         own_kernel = traits_of(config.ground_state).kernel
         stages.append(search_bytes(points, process_grid, count, traps, own_kernel))
     if (table := config.imprint) is not None:
-        # The state and its copy; then a search with the phase that it holds, or the factor with
-        # its cores and its seams.
+        # Besides the state and its copy, the imprint needs the vortex factor and its work arrays,
+        # or, to relax the density, a search and the phase that it keeps fixed.
         work = 4.5 * field
         if table.relax:
             work = search_bytes(points, process_grid, count, 1, kernel) + 2.5 * count * field
@@ -115,7 +122,7 @@ def disk_needs(config: Config) -> DiskNeeds:
 
 
 def machine_memory() -> int:
-    """This node's memory, or the job's share of it where a control group sets one."""
+    """Return this node's memory in bytes, or the job's share if a control group sets one."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
@@ -141,6 +148,7 @@ def refuse_too_little_memory(config: Config, per_rank: int, ranks_on_node: int) 
 
 
 def check_memory(config: Config, process_grid: tuple[int, int], comm: MPI.Intracomm) -> None:
+    """Raise InputError if a node has too little memory for its ranks. All ranks call it."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     ranks_on_node = node.size
     node.Free()
@@ -149,6 +157,7 @@ def check_memory(config: Config, process_grid: tuple[int, int], comm: MPI.Intrac
 
 
 def free_disk(folder: Path) -> int | None:
+    """Return the free bytes where the folder is or will be, or None if that is unknown."""
     for path in (folder, *folder.absolute().parents):
         with suppress(OSError):
             usage = shutil.disk_usage(path)
@@ -157,7 +166,10 @@ def free_disk(folder: Path) -> int | None:
 
 
 def refuse_full_disk(config: Config, *, reclaimed: int) -> None:
-    """Do not compute for hours what could never be saved."""
+    """Raise StorageError if not even one state file fits, so that no result could be saved.
+
+    `reclaimed` is the size in bytes of the files that are about to be removed.
+    """
     folder, needed = config.output.directory, disk_needs(config).state_file
     free = free_disk(folder)
     if free is not None and free + reclaimed < needed:
@@ -168,6 +180,7 @@ def refuse_full_disk(config: Config, *, reclaimed: int) -> None:
 
 
 def disk_warning(config: Config, *, written: int = 0) -> str | None:
+    """Return a warning if the output, less the bytes already `written`, would not fit the disk."""
     folder, needed = config.output.directory, disk_needs(config).total - written
     free = free_disk(folder)
     if free is None or needed <= free:

@@ -1,4 +1,4 @@
-"""From [imprint] to the changes of a state, and what can be refused before there is one."""
+"""Apply the [imprint] table to a state, and check the table before there is a state."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -32,7 +32,10 @@ def apply_imprint(config: Config, state: State) -> None:
 
 
 def imprint_after_search(config: Config, state: State) -> None:
-    """Imprint the ground state. A failure is no InputError, which promises that nothing ran."""
+    """Imprint the ground state, and raise NumericalError if that fails.
+
+    An InputError would promise that nothing has run yet, but the search has.
+    """
     try:
         apply_imprint(config, state)
     except InputError as error:
@@ -54,7 +57,7 @@ def imprinted_guess(config: Config, grid: Grid, initial: Field | None) -> State:
 
 
 def _imprint(config: Config, table: ImprintTable, state: State) -> None:
-    """Apply the table. A quench is imprinted in the system that it was prepared in."""
+    """Imprint the state with the model that it was prepared in, not the model after a quench."""
     factor = None if table.factor is None else sample(table.factor, state.grid)
     arguments: dict[str, Any] = vars(table) | {"factor": factor, "curves": _curves(table)}
     del arguments["as_guess"]  # a run makes the search itself, with its options and checkpoints
@@ -62,7 +65,10 @@ def _imprint(config: Config, table: ImprintTable, state: State) -> None:
 
 
 def check_imprint(config: Config) -> None:
-    """Refuse what is sure to fail, such as a broken curve or a net charge. For one rank."""
+    """Raise InputError for an imprint that is sure to fail. Call it on one rank.
+
+    Examples are a broken curve, and a net charge in a gas that fills the periodic box.
+    """
     if (table := config.imprint) is None:
         return
     if table.as_guess and config.ground_state is None:
@@ -81,6 +87,7 @@ def check_imprint(config: Config) -> None:
     coarse = Grid([min(count, _SAMPLES) for count in points], bounds, comm=MPI.COMM_SELF)
     search, initial = config.ground_state, config.initial
     traps = sample((search or config.model).potential, coarse).real[None]
+    # Find where the gas will be. A repulsive ground state covers at least the trap's minimum.
     if search and formulas_in(search.beta)[0]() >= 0 and is_zero(getattr(search, "dipolar", None)):
         psi = (traps[0] == traps.min()) + 0j
     elif not search and initial and initial.psi:
@@ -93,11 +100,14 @@ def check_imprint(config: Config) -> None:
 
 
 def sample(formulas: Formulas, grid: Grid) -> Field:
+    """Evaluate a formula on the grid, or several formulas as a stack of components."""
     fields = [grid.sample(formula) for formula in formulas_in(formulas)]
     return np.array(fields) if len(fields) > 1 else fields[0]
 
 
 def _curves(table: ImprintTable) -> list[Curve]:
+    """Return the table's curves, with their formulas turned into functions of the parameter s."""
+
     def of_s(formula: Formula) -> Callable[[RealField], RealField]:
         return lambda s: formula(s=s)
 

@@ -18,7 +18,10 @@ from ..restart.continuation import FLAG, find_continued_file
 
 
 def inspect_initial(config: Config, comm: MPI.Intracomm) -> Reading | None:
-    """None if no file is read, or if a state goes on just as it is. Collective."""
+    """Work out how to read the file that holds the initial state. All ranks call it together.
+
+    Return None if there is no such file, or if a continued state is already on this grid.
+    """
     grid, table = config.grid, config.initial
     if config.continue_from is not None:
         source = on_root(comm, lambda: find_continued_file(config))
@@ -38,7 +41,10 @@ def describe_reading(reading: Reading | None) -> list[str]:
 
 
 def check_tables(config: Config) -> list[str]:
-    """The lines that describe the tabulated fields. For one rank."""
+    """Check the files of the [fields] tables, and return lines that describe them.
+
+    Call it on one rank.
+    """
     lines = []
     for name, table in config.fields.items():
         values = TabulatedField(request_for(f"fields.{name}", table, config.grid, config.gas), "")
@@ -59,6 +65,7 @@ def check_tables(config: Config) -> list[str]:
 
 
 def _describe_loss(rms: float, span: float) -> str:
+    """Describe the detail that is lost when a table is averaged onto a coarser grid."""
     if rms <= 1e-9 * span:
         return "finer than the grid, which resolves it: averaging removes nothing"
     return (
@@ -68,7 +75,7 @@ def _describe_loss(rms: float, span: float) -> str:
 
 
 def _refuse_bare_energy(config: Config, name: str, unit: str) -> None:
-    """A table in Hz or nK is surely misused by a potential that multiplies it by nothing."""
+    """Raise InputError if the potential uses a table in Hz, nK or the like with no factor."""
     product = re.compile(rf"[*/(]\s*{name}\b|\b{name}\s*[*/)]|\)\s*[*/]|[*/]\s*\(")
     for formula in formulas_in(config.model.potential):
         if is_energy_unit(unit) and name in formula.fields and not product.search(formula.text):

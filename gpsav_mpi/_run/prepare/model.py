@@ -1,4 +1,4 @@
-"""From the formulas of [model] or [ground_state] to a Model."""
+"""Build a Model from the formulas of [model] or [ground_state]."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -25,13 +25,17 @@ def build_model(table: ModelTable | GroundStateTable) -> Model:
 
 
 def _as_argument(formula: Formula, in_space: bool) -> Any:
+    """Return a formula as Model takes it: a number, or a function of position, time or both."""
     if "t" in formula.variables:
         return _MovingField(formula) if in_space else _Ramp(formula)
     return _Field(formula) if in_space and not is_zero(formula) else formula().item()
 
 
 class _FormulaFunction:
-    """A formula with the signature that Model reads, and the key that it names in errors."""
+    """A formula as a function, whose signature tells Model what it depends on.
+
+    `key` is the config key that Model names in its errors.
+    """
 
     def __init__(self, formula: Formula) -> None:
         self.formula, self.key = formula, formula.key
@@ -41,16 +45,22 @@ class _FormulaFunction:
 
 
 class _Ramp(_FormulaFunction):
+    """A formula of time alone."""
+
     def __call__(self, t: float) -> Any:
         return self.formula(t=t)
 
 
 class _Field(_FormulaFunction):
+    """A formula of position alone."""
+
     def __call__(self, *coordinates: Any) -> Any:
         return self.formula(*coordinates)
 
 
 class _MovingField(_FormulaFunction):
+    """A formula of position and time."""
+
     def __call__(self, *coordinates: Any, t: float) -> Any:
         return self.formula(*coordinates, t=t)
 

@@ -1,4 +1,4 @@
-"""From a config to the state that a run starts with: initial state, ground state, imprint."""
+"""Prepare the state that a run starts with: initial state, ground-state search and imprint."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -34,7 +34,7 @@ from .model import build_model
 
 @dataclass
 class Messages:
-    """What the preparation has to say, once there is a log."""
+    """The lines and warnings of the preparation, which are kept until there is a log."""
 
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -50,9 +50,10 @@ def step_settings(table: TimeTable) -> StepSettings:
 
 
 def begin_preparation(config: Config, grid: Grid, messages: Messages | None = None) -> State | None:
-    """All that can be done before a search, so that bad input shows before anything is written.
+    """Do all that precedes the search, so that bad input shows before anything is written.
 
-    Gives the state to evolve if there is no search, and else the search's guess, if any.
+    Without a search, return the state to evolve. With a search, return its guess, or None if it has
+    none. All ranks call it together.
     """
     messages = messages or Messages()
     messages.lines += on_root(grid.comm, lambda: check_tables(config))
@@ -73,6 +74,7 @@ def begin_preparation(config: Config, grid: Grid, messages: Messages | None = No
 
 
 def _rescaling_note(guess: State, masses: list[float]) -> list[str]:
+    """Return a line that says the guess is rescaled to `masses`, unless it has them already."""
     parts = [guess.psi] if len(masses) == 1 else list(guess.psi)
     own = [guess.grid.inner(part, part).real for part in parts]
     if np.allclose(own, masses, rtol=1e-3, atol=0):
@@ -87,7 +89,7 @@ def _rescaling_note(guess: State, masses: list[float]) -> list[str]:
 
 
 def atom_warnings(config: Config, state: State | None) -> list[str]:
-    """The coefficients of [units] are for a ψ of unit mass."""
+    """Return a warning if the initial ψ lacks the unit mass that [units] assumes."""
     if config.units is None or state is None or config.ground_state or config.continue_from:
         return []
     mass, atoms = state.grid.inner(state.psi, state.psi).real, config.units.atoms
@@ -99,7 +101,7 @@ def atom_warnings(config: Config, state: State | None) -> list[str]:
 
 
 def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
-    """Raise now the input errors that the imprint or the first step would."""
+    """Raise now the input errors that the imprint or the first step would raise later."""
     try:
         equation_of(build_model(config.model)).instant(grid, time)
     except NumericalError as error:
@@ -111,7 +113,10 @@ def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
 
 
 def initial_state(config: Config, grid: Grid, messages: Messages | None = None) -> State | None:
-    """The state that [initial] describes: at time 0, unless it continues another run."""
+    """Return the state that [initial] describes, or None if it describes none.
+
+    The state is at time 0, unless it continues another run.
+    """
     if (table := config.initial) is None:
         return None
     messages, psi = messages or Messages(), None
@@ -159,12 +164,15 @@ def search_ground_state(
 
 
 def _continued_state(config: Config, grid: Grid, psi: Field | None) -> State:
-    """The steps and the work count from here, as in any new run. ``psi`` is from another grid."""
+    """Return the state that --continue-from names, with its steps, work and losses set to 0.
+
+    ``psi`` is the field resampled from another grid, or None if the file is on this grid.
+    """
     source = on_root(grid.comm, lambda: find_continued_file(config))
     if psi is None:
         state = read_state(source.path, source.header, grid)
         state.step, state.work, state.internal.lost = 0, 0.0, {}
-        if not source.has_same_model:  # a leap from the level before would change the past
+        if not source.has_same_model:  # the previous time level belongs to the old model
             state.previous, state.previous_step = None, 0.0
     else:
         state = State(grid, psi, time=source.header.time)

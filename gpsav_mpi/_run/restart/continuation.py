@@ -20,15 +20,19 @@ FLAG = "--continue-from"
 
 @dataclass(frozen=True)
 class ContinuedFile:
+    """The state file that --continue-from names, and whether its model and grid are this run's."""
+
     path: Path
     header: Header
     has_same_model: bool
     is_on_grid: bool
 
     def carried_accuracy(self) -> Accuracy:
-        """The error so far is still in the state. All else belongs to the earlier run.
+        """Return the accuracy record that the new run starts with.
 
-        What was only a remnant there is the whole gas here, so its error counts in full.
+        The error so far is still in the state, so it is kept, as are the worst figures of box and
+        grid. The step control starts afresh. Error that was discounted, since only a remnant of the
+        gas had it, now counts in full: that remnant is the whole gas of the new run.
         """
         old = Accuracy.from_record(self.header.accuracy)
         is_partial = old.is_partial or (old.since is None and self.header.step > 0)
@@ -44,7 +48,10 @@ class ContinuedFile:
 
 
 def find_continued_file(config: Config) -> ContinuedFile:
-    """The state file that `config` continues from, if it suits. It reads no field. For one rank."""
+    """Return the state file that `config` continues from, or raise InputError if it is unfit.
+
+    No field is read. Call it on one rank.
+    """
     given = config.continue_from
     assert given is not None
     if given == config.output.directory:
@@ -98,7 +105,10 @@ def _furthest_state(directory: Path) -> Path:
 
 
 def restart_warnings(config: Config) -> list[str]:
-    """For an initial.file that looks as if it was meant to be continued. For one rank."""
+    """Return a warning if initial.file is at a time after 0, and may be meant to be continued.
+
+    Call it on one rank.
+    """
     if config.initial is None or (path := config.initial.file) is None:
         return []
     try:

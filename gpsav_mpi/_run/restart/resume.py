@@ -24,15 +24,15 @@ from .stored_config import parse_stored
 
 @dataclass
 class StartingPoint:
-    """Where a job begins. Without a path, it begins from the config."""
+    """Where a job begins: the state file at `path`, or the config if there is no path."""
 
     path: Path | None = None
     record: dict[str, Any] = field(default_factory=dict)
     state: State | None = None
     search_fields: dict[str, np.ndarray] = field(default_factory=dict)
-    damaged: dict[Path, str] = field(default_factory=dict)
-    time: TimeTable | None = None  # as it was run so far
-    new_time_keys: list[str] = field(default_factory=list)
+    damaged: dict[Path, str] = field(default_factory=dict)  # the files passed over, and why
+    time: TimeTable | None = None  # the [time] table of the run so far
+    new_time_keys: list[str] = field(default_factory=list)  # those changed since, besides the end
 
     @property
     def stage(self) -> str | None:
@@ -43,13 +43,13 @@ class StartingPoint:
         return self.stage != EVOLUTION and not self.record.get("converged")
 
     def take_state(self) -> State | None:
-        """Hand the state over, so that its memory goes when its user is done with it."""
+        """Return the state and forget it, so that its memory is freed when the caller is done."""
         state, self.state = self.state, None
         return state
 
 
 def find_start(folder: RunFolder, config: Config, grid: Grid) -> StartingPoint:
-    """The furthest sound state file. Collective."""
+    """Load the furthest state file that is not damaged, if any. All ranks call it together."""
     damaged = {}
     for path in on_root(grid.comm, folder.restart_files):
         try:
@@ -64,7 +64,7 @@ def find_start(folder: RunFolder, config: Config, grid: Grid) -> StartingPoint:
 
 
 def rewind_folder(run: RunContext, start: StartingPoint) -> None:
-    """Put the folder back as it was when the start's file was written. Call it on one rank."""
+    """Put the folder back as it was when the file of `start` was written. Call it on one rank."""
     folder, log = run.folder, run.log
     for path, cause in start.damaged.items():
         set_aside(path)
@@ -98,6 +98,7 @@ def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> Starting
 
 
 def _checked_header(path: Path, folder: RunFolder, config: Config) -> Header:
+    """Return the file's header, or raise InputError if `config` cannot resume from the file."""
     header = read_header(path)
     if "stage" not in header.record:
         raise InputError(
@@ -110,7 +111,7 @@ def _checked_header(path: Path, folder: RunFolder, config: Config) -> Header:
 
 
 def _check_rows_without_a_state(folder: RunFolder, config: Config) -> None:
-    """Starting afresh replaces the diagnostics, which is harmless only if they come out again."""
+    """Raise InputError if starting afresh would replace the diagnostics of other physics."""
     if folder.diagnostics.exists() and folder.config.is_file():
         text = folder.config.read_text("utf-8", errors="replace")
         stored = parse_stored(text, folder.config, folder.path)
@@ -118,6 +119,7 @@ def _check_rows_without_a_state(folder: RunFolder, config: Config) -> None:
 
 
 def _check_physics(stored: Config, config: Config, folder: RunFolder, start: StartingPoint) -> None:
+    """Raise InputError if `config` has other physics than the `stored` config of the run."""
     keys = physics_differences(stored, config)
     old, new = stored.ground_state, config.ground_state
     if not start.needs_search and old and new and old.tolerance != new.tolerance:
@@ -138,6 +140,10 @@ def _check_physics(stored: Config, config: Config, folder: RunFolder, start: Sta
 
 
 def _suits_continuation(old: Config, new: Config) -> bool:
+    """Return whether --continue-from could apply the change from the old config to the new.
+
+    It would ignore a new preparation, and cannot change the number of axes or of components.
+    """
     has_same_grid = (old.grid.points, old.grid.bounds) == (new.grid.points, new.grid.bounds)
     evolves_alike = has_same_grid and old.model == new.model and old.time is not None
     fits = len(old.grid.points) == len(new.grid.points) and old.components == new.components

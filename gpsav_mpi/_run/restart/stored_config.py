@@ -1,4 +1,4 @@
-"""Read a config. The config.toml in a run's folder acts on that folder, wherever it now lies."""
+"""Read configs, including those that a run has stored in its folder and its state files."""
 
 import os
 import tomllib
@@ -17,7 +17,10 @@ from ..._storage.run_folder import RunFolder
 
 
 def read_config(path: str | os.PathLike[str], overrides: Sequence[str]) -> Config:
-    """For one rank."""
+    """Read a config file, with overrides. Call it on one rank.
+
+    The config.toml in a run's folder acts on that folder, wherever the folder now lies.
+    """
     real = Path(os.path.realpath(path))
     folder = RunFolder(real.parent)
     if real != folder.config or not os.path.isfile(real) or not folder.holds_run():
@@ -37,11 +40,18 @@ def read_config(path: str | os.PathLike[str], overrides: Sequence[str]) -> Confi
 
 
 def parse_stored(text: str, source: Path | str, folder: Path) -> Config:
+    """Parse the text of a config that a run stored.
+
+    Errors name `source`, and paths in the config are relative to `folder`.
+    """
     return parse_config(text, folder=folder, name=str(source), stored=True)
 
 
 def as_continued(config: Config, folder: RunFolder) -> Config:
-    """A run that --continue-from began is resumed with or without that option. For one rank."""
+    """Return the config to resume with, which keeps the --continue-from that began the run.
+
+    So such a run can be resumed with or without that option. Call it on one rank.
+    """
     if config.continue_from is None and folder.config.is_file():
         with suppress(InputError):  # the state files decide whether the run can be resumed
             text = folder.config.read_text("utf-8", errors="replace")
@@ -57,7 +67,11 @@ def _value(tables: dict[str, TomlTable], table: str, key: str) -> object:
 
 
 def _written_directory(folder: RunFolder, named: object) -> object:
-    """The one in the state files' copy of the config; without any, the one that the log gives."""
+    """Return the output.directory that the run itself wrote into its config, or None.
+
+    The copy of the config in a state file tells. Without a state file, the directory `named` in
+    config.toml is taken to be the run's own, unless there is a log that does not mention it.
+    """
     for path in folder.restart_files():
         with suppress(GpsavError, tomllib.TOMLDecodeError):
             return tomllib.loads(read_header(path).config).get("output", {}).get("directory")

@@ -18,7 +18,10 @@ class StoppedEarly(Exception):
 
 
 class CheckpointTimer:
-    """`deadline` is on this rank's monotonic clock."""
+    """The clock that says when a checkpoint is due and when the job must stop.
+
+    `deadline` is on this rank's monotonic clock. `file_bytes` is the size of a state file.
+    """
 
     def __init__(
         self, comm: MPI.Intracomm, deadline: float | None, checkpoint_every: float, file_bytes: int
@@ -27,18 +30,22 @@ class CheckpointTimer:
         self._comm = comm
         self._checkpoint_every = checkpoint_every
         self._write_seconds = file_bytes / _ASSUMED_BYTES_A_SECOND
-        self._recent_gaps: deque[float] = deque(maxlen=50)
+        self._recent_gaps: deque[float] = deque(maxlen=50)  # seconds between calls of `look`
         self._looked_at: float | None = None
         self._checkpointed_at = now
         # Some time is kept back for MPI to shut down and a job script to requeue.
         self._deadline = deadline and deadline - min(_MOST_EXIT_SECONDS, (deadline - now) / 20)
 
     def look(self) -> tuple[bool, str | None]:
-        """Whether a checkpoint is due, and the reason to stop after it, if any. Collective."""
+        """Return whether a checkpoint is due, and the reason to stop after it, if any.
+
+        All ranks call it together, after each step or iteration. The job stops when the time left
+        is less than twice what a step and a write take.
+        """
         now = time.monotonic()
         last = self._looked_at or now
         if has_woken_since(last):
-            # A pause is no measure of a step, and a scheduler does not charge it to the job.
+            # Time spent suspended is not part of a step, nor does a scheduler charge it to the job.
             pause = max(now - last - max(self._recent_gaps, default=0.0), 0.0)
             self._deadline = self._deadline and self._deadline + pause
             last += pause
@@ -57,6 +64,7 @@ class CheckpointTimer:
         return bool(is_due), None
 
     def wrote_file(self, seconds: float) -> None:
+        """Note how long a state file took to write, unless the process was suspended meanwhile."""
         if not has_woken_since(time.monotonic() - seconds):
             self._write_seconds = seconds
 

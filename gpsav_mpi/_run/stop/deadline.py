@@ -9,6 +9,7 @@ from ..._errors import InputError
 
 
 def parse_walltime(text: str) -> float:
+    """Return the seconds in the value of --walltime, or raise InputError."""
     if not (seconds := seconds_in(text)):
         raise InputError(
             f"--walltime: {text!r} is not a positive length of time. "
@@ -18,10 +19,11 @@ def parse_walltime(text: str) -> float:
 
 
 def slurm_seconds_left() -> float | None:
+    """Return the seconds that this SLURM job has left, or None if no limit is known."""
     job = os.environ.get("SLURM_JOB_ID", "")
     if not job.isdecimal():
         return None
-    # squeue first: it knows of a limit that has changed, and SLURM before 23.02 has no variable.
+    # Ask squeue first: SLURM_JOB_END_TIME misses a changed limit, and is absent before SLURM 23.02.
     try:
         answer = subprocess.run(
             ["squeue", "--noheader", "--jobs", job, "--format", "%A %L"],

@@ -12,24 +12,28 @@ _STOP_SIGNALS = (signal.SIGUSR1, signal.SIGUSR2, signal.SIGTERM, signal.SIGINT)
 # A launcher may pass on the Ctrl-C that the terminal has just delivered.
 _ECHO_SECONDS = 1.0
 
-# Handlers belong to the process, and so does their record: when each signal first came.
-_arrivals: dict[int, float] = {}
-_wakings: list[float] = []  # when it went on after being suspended
+# These are global because signal handlers are.
+_arrivals: dict[int, float] = {}  # when each stop signal first came
+_wakings: list[float] = []  # when the process went on after being suspended
 
 
 def received_signal() -> int:
-    """The first stop signal that this process got, or 0."""
+    """Return the number of the first stop signal that this process got, or 0."""
     return next(iter(list(_arrivals)), 0)
 
 
 def has_woken_since(moment: float) -> bool:
-    """Whether this process was suspended, and woke after ``moment`` on the monotonic clock."""
+    """Return whether this process woke from suspension after ``moment`` on the monotonic clock."""
     return bool(_wakings) and _wakings[-1] > moment
 
 
 @contextmanager
 def stop_signals(*, ignore_afterwards: bool) -> Iterator[None]:
-    """With `ignore_afterwards`, a late signal cannot replace the exit code of a finished run."""
+    """Record stop signals within the block, instead of letting them end the process.
+
+    With `ignore_afterwards` they are ignored after the block, so that a late signal cannot replace
+    the exit code of a finished run.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
