@@ -112,4 +112,4 @@ def _planes(formula: Formula, axes: list[np.ndarray], time: float) -> Iterator[n
     x, *others = np.ix_(*axes)
     planes = x if others else [x]
     for plane in planes if "x" in formula.variables else x[:1]:
-        yield np.asarray(formula(plane, *others, t=time))
+        yield np.asarray(formula(plane, *others, t=time))  # type: ignore[misc]

@@ -59,8 +59,8 @@ def uniform_axes(config: Config, counts: Sequence[int]) -> list[np.ndarray]:
 def _is_sum(trap: Formula, config: Config) -> bool:
     """Return whether the trap has the form V_x(x) + V_yz(y, z), judging by a coarse sample."""
     shape = (_SAMPLES,) * len(config.grid.points)
-    coordinates = np.ix_(*uniform_axes(config, shape))
-    values = np.broadcast_to(trap(*coordinates, t=1.0), shape).reshape(_SAMPLES, -1)
+    sampled = trap(*np.ix_(*uniform_axes(config, shape)), t=1.0)  # type: ignore[misc]
+    values = np.broadcast_to(sampled, shape).reshape(_SAMPLES, -1)
     with np.errstate(all="ignore"):  # a trap that is not finite is reported when it is built
         rest = values - values[:, :1]
         return bool(abs(rest - rest[0]).max() <= 1e-9 * abs(values).max())

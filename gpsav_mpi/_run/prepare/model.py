@@ -62,7 +62,7 @@ class _MovingField(_FormulaFunction):
     """A formula of position and time."""
 
     def __call__(self, *coordinates: Any, t: float) -> Any:
-        return self.formula(*coordinates, t=t)
+        return self.formula(*coordinates, t=t)  # type: ignore[misc]  # at most x, y and z
 
     def landmarks_at(self, place: Sequence[float], start: float, end: float) -> RealField:
         return landmarks_at(self.formula, place, start, end)
