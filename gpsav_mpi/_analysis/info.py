@@ -1,14 +1,14 @@
-"""What `gpsav info` says about a state file or a run. It reads no field. For one rank."""
+"""What `gpsav info` says about a state file or a run. It runs on one rank and reads no field."""
 
 from collections import deque
 from pathlib import Path
 
-from .._config import parse_config
 from .._errors import InputError
 from .._model.accuracy import LIMITS, Accuracy
 from .._run import wording
 from .._run.plan.describe import describe_model, describe_stages
 from .._run.plan.laboratory import describe_units
+from .._run.restart.stored_config import parse_stored
 from .._storage.disk import storage_errors
 from .._storage.header import EVOLUTION, GROUND_STATE, SEARCH, DamagedFileError, Header, read_header
 from .._storage.lock import lock_holder
@@ -24,6 +24,7 @@ def describe(path: Path) -> str:
 
 
 def stored_config(path: Path) -> str:
+    """Return the text of the config in a run's folder or in a state file."""
     if path.is_dir():
         file = _run_folder(path).config
         with storage_errors("read", file):
@@ -47,8 +48,8 @@ def _describe_file(path: Path) -> Lines:
     written = f"format {header.format_version}, written by {header.written_by}"
     return [
         ("State file", f"{path} ({wording.size(path.stat().st_size)}, {written})"),
-        ("Holds", _position(header)),
-        *_setting(header, path),
+        ("Holds", _progress(header)),
+        *_describe_setup(header, path),
     ]
 
 
@@ -73,14 +74,13 @@ def _describe_run(folder: RunFolder) -> Lines:
     lines = [("Run", str(folder.path)), ("Status", status), *damaged]
     if furthest is not None:
         header = headers[furthest]
-        lines.append(("Saved", f"{_position(header)}, in {furthest.relative_to(folder.path)}"))
-        lines += _setting(header, furthest)
+        lines.append(("Saved", f"{_progress(header)}, in {furthest.relative_to(folder.path)}"))
+        lines += _describe_setup(header, furthest)
         if not header.accuracy:
-            lines += wording.trust(_worst_in_rows(folder))
+            lines += wording.error_lines(_worst_in_rows(folder))
     if folder.ground_state in headers and furthest != folder.ground_state:
-        lines.append(
-            ("Ground state", wording.ground_state(headers[folder.ground_state].record, scales))
-        )
+        record = headers[folder.ground_state].record
+        lines.append(("Ground state", wording.ground_state(record, scales)))
 
     numbered_rows = enumerate(GrowingTable(folder.diagnostics).rows(), 1)
     for count, row in deque(numbered_rows, maxlen=1):
@@ -88,26 +88,23 @@ def _describe_run(folder: RunFolder) -> Lines:
         text = f"{wording.counted(count, 'row')}, the last at {when}"
         has_count = row.get("vortex_count", -1) >= 0  # it is nan once the finder is turned off
         if has_count and ("y_mean" in row or "x_mean" not in row):
-            text += (
-                f" with {wording.vortices(row['vortex_count'], row.get('vortex_length'), scales)}"
-            )
+            vortices = wording.vortices(row["vortex_count"], row.get("vortex_length"), scales)
+            text += f" with {vortices}"
         lines.append(("Diagnostics", text))
     checkpoints = len(folder.checkpoints.files()) + len(folder.search_checkpoints.files())
-    files = (
-        f"{wording.counted(len(folder.snapshots.files()), 'snapshot')}, "
-        f"{wording.counted(checkpoints, 'checkpoint')}"
-    )
-    return [*lines, ("Files", files)]
+    snapshots = wording.counted(len(folder.snapshots.files()), "snapshot")
+    return [*lines, ("Files", f"{snapshots}, {wording.counted(checkpoints, 'checkpoint')}")]
 
 
 def _worst_in_rows(folder: RunFolder) -> Accuracy:
-    """For a run whose state files are too old to hold these figures."""
+    """Return the worst figures of box and grid in the diagnostics. Old state files lack them."""
     rows = list(GrowingTable(folder.diagnostics).rows())
     found = {name: [[row[name], row["t"]] for row in rows if name in row] for name in LIMITS}
     return Accuracy(worst={name: max(pairs) for name, pairs in found.items() if pairs})
 
 
-def _position(header: Header) -> str:
+def _progress(header: Header) -> str:
+    """Say how far the run had got when it wrote the state file with this header."""
     stage = header.record.get("stage")
     if stage == SEARCH:
         return "a ground-state search in progress"
@@ -117,14 +114,14 @@ def _position(header: Header) -> str:
     return f"{wording.instant(header.time, header.scales)}, step {header.step}, q = {header.q:.10g}"
 
 
-def _setting(header: Header, path: Path) -> Lines:
-    lines = [
-        ("Grid", wording.space(header.points, header.bounds, header.components, header.scales))
-    ]
-    trust = wording.trust(Accuracy.from_record(header.accuracy))
+def _describe_setup(header: Header, path: Path) -> Lines:
+    """Describe a state file's grid and accuracy, and what its config and its record tell."""
+    grid = wording.space(header.points, header.bounds, header.components, header.scales)
+    lines = [("Grid", grid)]
+    errors = wording.error_lines(Accuracy.from_record(header.accuracy))
     if not header.config:
-        return lines + trust
-    config = parse_config(header.config, folder=path.parent, name=str(path), stored=True)
+        return lines + errors
+    config = parse_stored(header.config, path, path.parent)
     record = header.record
     lines += describe_units(config)
     lines += [("Model", describe_model(config)), ("Stages", describe_stages(config))]
@@ -133,4 +130,4 @@ def _setting(header: Header, path: Path) -> Lines:
     if record.get("stage") == EVOLUTION and header.step > 0:
         drift = wording.conservation(record["largest"], driven=config.traits.driven)
         lines.append(("Largest drift", drift))
-    return lines + trust
+    return lines + errors

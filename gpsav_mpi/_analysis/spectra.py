@@ -5,11 +5,11 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from .._config import parse_config
 from .._errors import InputError
 from .._measure.flow import measure_flow
 from .._model.model import Model
 from .._run.prepare.model import build_model
+from .._run.restart.stored_config import parse_stored
 from .._space.collective import on_root
 from .._storage import disk
 from .._storage.frames import list_frames
@@ -23,16 +23,17 @@ from .._storage.state_file import load_state
 def spectra_from_snapshots(
     directory: Path, out: Path | None, comm: MPI.Intracomm, warn: Callable[[str], None]
 ) -> tuple[Path, int]:
-    """Gives the file and its number of entries. Collective."""
+    """Write the spectra of a run's states, and return the file and its number of entries.
+
+    All ranks call it together.
+    """
     path = out or RunFolder(directory).spectra
-    files = on_root(comm, lambda: _states(directory, path, out is not None, warn))
+    files = on_root(comm, lambda: _inputs(directory, path, out is not None, warn))
     header = on_root(comm, lambda: read_header(files[0]))
     count = header.components
     model = Model(beta=[[0] * count] * count)
     if header.config:
-        model = build_model(
-            parse_config(header.config, folder=directory, name="run", stored=True).model
-        )
+        model = build_model(parse_stored(header.config, "run", directory).model)
     entries = []
     for file in files:
         state = load_state(file, comm)
@@ -51,8 +52,12 @@ def spectra_from_snapshots(
     return path, len(entries)
 
 
-def _states(directory: Path, path: Path, is_named: bool, warn: Callable[[str], None]) -> list[Path]:
-    """If the result would replace nothing that cannot be had again."""
+def _inputs(directory: Path, path: Path, is_named: bool, warn: Callable[[str], None]) -> list[Path]:
+    """Return the run's state files, after checking that the spectra may be written to `path`.
+
+    Raise InputError if `path` is named by --out and exists, if it is not named and the run is still
+    going, or if it holds spectra that the state files cannot reproduce.
+    """
     if not (frames := list_frames(directory, warn)):
         raise InputError(f"{directory} holds no states. Give the folder that `gpsav run` wrote to.")
     if is_named and path.exists():

@@ -14,7 +14,7 @@ from .study_folder import TABLE, claim, draw, folder_of, shown
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-    from .._analysis.convergence import Case, Result
+    from .._analysis.convergence import Case, CaseResult
     from .._config import Config
 
 _WITH_ORDERS = schemes_with("has_orders")
@@ -72,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
-    from .._analysis.convergence import Study, write_results
+    from .._analysis.convergence import StepStudy, write_results
     from .._run.restart.stored_config import read_config
     from .._space.collective import on_root
 
@@ -86,16 +86,17 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     if args.reference_points or args.error:
         raise InputError("--reference-points and --error are for a study of grids. Add --points.")
     cases, reference = _plan(config, args)
-    study = Study(config, reference, comm, say)
+    study = StepStudy(config, reference.table, comm, say)
     folder = folder_of(args, config)
     on_root(comm, lambda: claim(folder, args.overwrite))
-    for note in (*config.notes, *study.remarks.lines):
+    for note in (*config.notes, *study.messages.lines):
         say(note)
-    for warning in (*config.warnings, *study.remarks.warnings) if comm.rank == 0 else ():
-        warn(warning)
+    if comm.rank == 0:
+        for warning in (*config.warnings, *study.messages.warnings):
+            warn(warning)
 
-    results: list[Result] = []
-    for result in study.run(cases):
+    results: list[CaseResult] = []
+    for result in study.run(cases, reference):
         if not results:
             titles = "scheme", "order", "step", "max error", "rate", "relative L2", "seconds"
             say(_ROW.format(*titles, "sweeps", "").rstrip())
@@ -116,6 +117,7 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 
 
 def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Case"]:
+    """Return the cases that the options ask for, and the reference, or raise InputError."""
     from .._analysis.convergence import choose_reference, list_cases
     from .._run.plan.resources import order_of
 
@@ -161,7 +163,7 @@ def _plan(config: "Config", args: argparse.Namespace) -> tuple[list["Case"], "Ca
     return cases, reference
 
 
-def _row(result: "Result") -> str:
+def _row(result: "CaseResult") -> str:
     remark = ""
     if math.isnan(result.max_error):
         remark = "failed"

@@ -3,7 +3,6 @@
 import argparse
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import TYPE_CHECKING
 
 from .._errors import InputError, NumericalError
@@ -35,7 +34,7 @@ def study_grids(
     error, folder = args.error or DEFAULT_ERROR, folder_of(args, config)
     study = GridStudy(reference, error, comm, say)
     on_root(comm, lambda: claim(folder, args.overwrite))
-    for note in (*config.notes, *study.remarks.lines):
+    for note in (*config.notes, *study.messages.lines):
         say(note)
 
     results: list[GridResult] = []
@@ -47,19 +46,23 @@ def study_grids(
         say(_row(result, study.reference_figures["time_error"]))
         on_root(comm, lambda: write_results(folder / TABLE, results))
     say(_advice(results, error))
-    doubts = _doubts(study.reference_figures, error)
-    for warning in (*config.warnings, *study.remarks.warnings, *doubts) if comm.rank == 0 else ():
-        warn(warning)
+    if comm.rank == 0:
+        doubts = _reference_warnings(study.reference_figures, error)
+        for warning in (*config.warnings, *study.messages.warnings, *doubts):
+            warn(warning)
     say(f"Table: {folder / TABLE}")
     runs = [(each.points, each.relative_l2_error) for each in results]
-    on_root(comm, partial(draw, folder, lambda plots: plots.grid_figure(runs, error)))
+    on_root(comm, lambda: draw(folder, lambda plots: plots.grid_figure(runs, error)))
     if all(math.isnan(result.max_error) for result in results):
         raise NumericalError("every run but the reference failed. Give larger --points.")
     return 0
 
 
 def _plan(args: argparse.Namespace, config: "Config", ranks: int) -> list["Config"]:
-    """The config on each grid from the coarsest up, and last on the reference. For one rank."""
+    """Return a config for each grid from the coarsest up, and last the reference's.
+
+    Call it on one rank.
+    """
     from .._analysis.grid_convergence import in_proportion
     from .._run.restart.stored_config import read_config
     from .._space.decomposition import choose_process_grid
@@ -70,9 +73,8 @@ def _plan(args: argparse.Namespace, config: "Config", ranks: int) -> list["Confi
             "a study of the steps. Make the two studies one after the other."
         )
     own = config.grid.points
-    counts = sorted(
-        set(args.points or [max(2, round(share * own[0])) for share in _DEFAULT_SHARES])
-    )
+    defaults = [max(2, round(share * own[0])) for share in _DEFAULT_SHARES]
+    counts = sorted(set(args.points or defaults))
     finest = args.reference_points or 2 * math.ceil(_REFERENCE_FACTOR * counts[-1] / 2)
     if finest <= counts[-1]:
         raise InputError(
@@ -113,8 +115,8 @@ def _advice(results: Sequence["GridResult"], error: float) -> str:
     return f"The coarsest of these grids that meets an error of {error:g}: grid.points = [{points}]"
 
 
-def _doubts(reference: dict[str, float], error: float) -> list[str]:
-    """Warnings on what the comparison cannot show, since the reference shares it."""
+def _reference_warnings(reference: dict[str, float], error: float) -> list[str]:
+    """Return warnings of errors that the comparison hides, since the reference has them too."""
     doubts = []
     if (own_error := math.sqrt(reference["nyquist_share"])) > error:
         doubts.append(

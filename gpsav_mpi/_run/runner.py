@@ -1,4 +1,4 @@
-"""One `gpsav run`: check everything, claim the folder, and go through the stages."""
+"""One `gpsav run`: check the input, lock the folder, and go through the stages."""
 
 import os
 import platform
@@ -33,9 +33,9 @@ from .plan import resources
 from .plan.describe import describe_plan
 from .prepare.imprint import imprint_after_search
 from .prepare.inputs import check_tables
-from .prepare.state import Remarks, atom_warnings, begin_preparation, build_grid
+from .prepare.state import Messages, atom_warnings, begin_preparation, build_grid
 from .restart.continuation import restart_warnings
-from .restart.resume import Start, find_start, tidy
+from .restart.resume import StartingPoint, find_start, rewind_folder
 from .restart.stored_config import as_continued
 from .search_stage import run_search
 from .stop.checkpoint_timer import CheckpointTimer, StoppedEarly
@@ -48,7 +48,11 @@ STOPPED_EARLY = 75
 def run(
     config: Config, comm: MPI.Intracomm, *, mode: Mode, began: float, seconds: float | None
 ) -> int:
-    """Returns the exit code. The job may take `seconds` from `began`, on the monotonic clock."""
+    """Carry out the run that `config` describes, and return the exit code.
+
+    If `seconds` is given, the job may take that long from `began`, on the monotonic clock. All
+    ranks call it together.
+    """
     table, folder = config.grid, RunFolder(config.output.directory)
     if mode == "resume":
         config = on_root(comm, partial(as_continued, config, folder))
@@ -59,30 +63,26 @@ def run(
     try:
         locked = on_root(comm, lock.acquire)
         on_root(comm, lambda: _refuse_to_lose_files(folder, config, mode))
-        start = find_start(folder, config, grid) if mode == "resume" else Start()
+        start = find_start(folder, config, grid) if mode == "resume" else StartingPoint()
         if _already_finished(start, folder, config, grid):
             return 0
-        remarks = Remarks(warnings=list(config.warnings))
-        warnings = remarks.warnings
+        messages = Messages(warnings=list(config.warnings))
         if start.path is None:
-            start.state = begin_preparation(config, grid, remarks)
-            warnings += on_root(comm, lambda: restart_warnings(config))
-            warnings += atom_warnings(config, start.state)
+            start.state = begin_preparation(config, grid, messages)
+            messages.warnings += on_root(comm, lambda: restart_warnings(config))
+            messages.warnings += atom_warnings(config, start.state)
         else:
-            remarks.lines += on_root(comm, lambda: check_tables(config))
+            messages.lines += on_root(comm, lambda: check_tables(config))
 
-        # Nothing has been changed so far.
-        timer = CheckpointTimer(
-            comm,
-            None if seconds is None else began + seconds,
-            config.output.checkpoint_every,
-            resources.disk_needs(config).state_file,
-        )
+        # The input is sound. None of the run's files has been changed so far.
+        deadline = None if seconds is None else began + seconds
+        file_bytes = resources.disk_needs(config).state_file
+        timer = CheckpointTimer(comm, deadline, config.output.checkpoint_every, file_bytes)
         job = Job(config, grid, folder, RunLog(folder.log, speaks=comm.rank == 0), timer)
         job.on_root(lambda: _open_folder(job, start, mode, seconds))
-        for line in remarks.lines:
+        for line in messages.lines:
             job.log.say(line)
-        for warning in warnings:
+        for warning in messages.warnings:
             job.log.warn(warning)
         if not locked:
             job.log.warn(
@@ -95,8 +95,12 @@ def run(
 
 
 def _refuse_to_lose_files(folder: RunFolder, config: Config, mode: Mode) -> None:
+    """Raise InputError if the run would replace the user's files, its input or an earlier run.
+
+    An earlier run may be replaced or continued if `mode` asks for that.
+    """
     own = folder.own_files()
-    # A run writes its log before anything else. The log is empty if the disk was full by then.
+    # A lone run.log is taken as a run's: it is written first, and is empty if the disk was full.
     if (namesakes := [path for path in own if path != folder.log]) and not folder.holds_run():
         raise InputError(
             f"{namesakes[0]} is not from a run, and a run in {folder.path} would replace it. "
@@ -116,7 +120,11 @@ def _refuse_to_lose_files(folder: RunFolder, config: Config, mode: Mode) -> None
         )
 
 
-def _already_finished(start: Start, folder: RunFolder, config: Config, grid: Grid) -> bool:
+def _already_finished(start: StartingPoint, folder: RunFolder, config: Config, grid: Grid) -> bool:
+    """Return whether a resumed run has nothing left to do, and print that if so.
+
+    Raise InputError if the run is already past time.end.
+    """
     if start.stage != EVOLUTION or start.state is None:
         return False
     now = start.state.time
@@ -126,10 +134,8 @@ def _already_finished(start: Start, folder: RunFolder, config: Config, grid: Gri
             print(f"{folder.path} is finished, at t = {now:.10g}. A later time.end extends it.")
             if start.new_time_keys:
                 keys = ", ".join(start.new_time_keys)
-                print(
-                    f"warning: no step was taken with the new {keys}; --overwrite runs it again.",
-                    file=sys.stderr,
-                )
+                warning = f"no step was taken with the new {keys}; --overwrite runs it again."
+                print(f"warning: {warning}", file=sys.stderr)
         return True
     if not reached(end, now, step):
         raise InputError(
@@ -139,7 +145,8 @@ def _already_finished(start: Start, folder: RunFolder, config: Config, grid: Gri
     return False
 
 
-def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> None:
+def _open_folder(job: Job, start: StartingPoint, mode: Mode, seconds: float | None) -> None:
+    """Make the folder ready for `mode`, begin the log and store the config. Call it on one rank."""
     config, folder, log = job.config, job.folder, job.log
     folder.remove_partial_files()
     written = sum(path.lstat().st_size for path in folder.own_files())
@@ -150,25 +157,25 @@ def _open_folder(job: Job, start: Start, mode: Mode, seconds: float | None) -> N
 
     now = datetime.now().astimezone()
     log.note(f"--- gpsav-mpi started at {now:%Y-%m-%d %H:%M:%S %z} on {platform.node()}")
-    log.note(_surroundings())
+    log.note(_describe_environment())
     log.say(f"gpsav-mpi {__version__}")
     for line in describe_plan(config, job.grid.process_grid):
         log.say(line)
     if seconds is not None:
-        log.say(wording.labelled("Time limit", wording.duration(seconds)))
+        job.report("Time limit", wording.duration(seconds))
     if warning := resources.disk_warning(config, written=written):
         log.warn(warning)
     if mode == "resume":
-        tidy(job, start)
-        log.say(
-            f"Resuming from {start.path}" if start.path else "Nothing to resume; starting afresh"
-        )
+        rewind_folder(job, start)
+        text = f"Resuming from {start.path}" if start.path else "Nothing to resume; starting afresh"
+        log.say(text)
         if start.new_time_keys:
             log.say(f"From here on with the new {', '.join(start.new_time_keys)}")
     write_text(folder.config, job.config_text)
 
 
-def _run_and_report(job: Job, start: Start, began: float) -> int:
+def _run_and_report(job: Job, start: StartingPoint, began: float) -> int:
+    """Run the stages, log their outcome and their cost, and return the exit code."""
     code = 0
     try:
         _run_stages(job, start)
@@ -190,16 +197,15 @@ def _run_and_report(job: Job, start: Start, began: float) -> int:
         f"{wording.duration(job.writing_seconds)} of it writing; "
         f"peak memory {wording.size(peak)} a rank"
     )
-    job.log.say(wording.labelled("Cost", cost))
+    job.report("Cost", cost)
     if code == 0:
         place = shlex.quote(str(job.folder.path))
-        job.log.say(
-            wording.labelled("Results", f"{job.folder.path}; to see them: gpsav plot {place}")
-        )
+        job.report("Results", f"{job.folder.path}; to see them: gpsav plot {place}")
     return code
 
 
-def _run_stages(job: Job, start: Start) -> None:
+def _run_stages(job: Job, start: StartingPoint) -> None:
+    """Run the stages that remain after `start`: the search, the imprint and the evolution."""
     config = job.config
     searching = config.ground_state is not None and start.needs_search
     state = run_search(job, start) if searching else start.take_state()
@@ -213,15 +219,15 @@ def _run_stages(job: Job, start: Start) -> None:
         Evolution(job, state, record, start.time if record else None).run()
 
 
-def _surroundings() -> str:
-    """The command, the job and the versions, for run.log."""
+def _describe_environment() -> str:
+    """Return the lines of run.log that give the command, the SLURM job and the versions."""
     packages = ("numpy", "numba", "mpi4py", "mpi4py-fft", "h5py")
     build = "parallel" if h5py.get_config().mpi else "serial"
+    versions = ", ".join(f"{name} {version(name)}" for name in packages)
     lines = {
         "Command": shlex.join(sys.orig_argv),
         "SLURM job": os.environ.get("SLURM_JOB_ID"),
-        "Versions": f"Python {platform.python_version()}, "
-        + ", ".join(f"{name} {version(name)}" for name in packages),
+        "Versions": f"Python {platform.python_version()}, {versions}",
         "MPI": MPI.Get_library_version().strip("\0").splitlines()[0].partition(",")[0],
         "HDF5": f"{h5py.version.hdf5_version}, {build}",
     }

@@ -12,16 +12,20 @@ from .._storage.header import GROUND_STATE, SEARCH
 from . import wording
 from .job import Job
 from .prepare.state import search_ground_state
-from .restart.resume import Start
+from .restart.resume import StartingPoint
 from .stop.checkpoint_timer import StoppedEarly
 
 
-def run_search(job: Job, start: Start) -> State:
-    """Search from the start's state, if it has one, or go on from its checkpoint."""
+def run_search(job: Job, start: StartingPoint) -> State:
+    """Find the ground state, write ground_state.h5, and return the state.
+
+    The search goes on from the checkpoint in `start`, or takes the state in `start`, if any, as its
+    guess. Raise NumericalError if it does not converge.
+    """
     began = time.monotonic()
     number = start.record.get("number", 0)
     guess = start.take_state()
-    if start.record.get("had_guess"):  # the search must not turn to its own guesses now
+    if start.record.get("had_guess"):  # with no guess, the search would try its built-in ones
         guess = State(job.grid, start.search_fields["psi"])
 
     def progress(report: SearchProgress) -> None:
@@ -35,17 +39,13 @@ def run_search(job: Job, start: Start) -> State:
             if reason:
                 raise StoppedEarly(f"Stopped {reason} in the ground-state search; wrote {path}.")
 
+    resume = (start.search_fields, start.record["search"]) if start.stage == SEARCH else None
     job.log.say("Searching for the ground state")
     job.log.begin_stage()
     found = search_ground_state(
-        job.config,
-        job.grid,
-        guess,
-        progress=progress,
-        resume=(start.search_fields, start.record["search"]) if start.stage == SEARCH else None,
-        warn=job.log.warn,
+        job.config, job.grid, guess, progress=progress, resume=resume, warn=job.log.warn
     )
-    _keep(job, found, time.monotonic() - began)
+    _save_result(job, found, time.monotonic() - began)
     if not found.converged:
         raise NumericalError(
             f"the ground-state search did not converge: {found.reason.rstrip('.')}. "
@@ -55,17 +55,16 @@ def run_search(job: Job, start: Start) -> State:
 
 
 def _checkpoint(job: Job, report: SearchProgress, number: int, *, had_guess: bool) -> Path:
+    """Write a checkpoint of the search, and return its path."""
     fields, search = report._checkpoint()
-    return job.checkpoint(
-        job.folder.search_checkpoints,
-        number,
-        State(job.grid, fields["psi"]),
-        {"stage": SEARCH, "number": number, "had_guess": had_guess, "search": search},
-        {f"search/{name}": field for name, field in fields.items() if name != "psi"},
-    )
+    record = {"stage": SEARCH, "number": number, "had_guess": had_guess, "search": search}
+    others = {f"search/{name}": field for name, field in fields.items() if name != "psi"}
+    state = State(job.grid, fields["psi"])
+    return job.checkpoint(job.folder.search_checkpoints, number, state, record, others)
 
 
-def _keep(job: Job, found: GroundState, seconds: float) -> None:
+def _save_result(job: Job, found: GroundState, seconds: float) -> None:
+    """Write ground_state.h5, remove the search's checkpoints, and log the result."""
     vortices = find_in_run(job, found.state)
     record: dict[str, Any] = {
         "stage": GROUND_STATE,
@@ -81,8 +80,8 @@ def _keep(job: Job, found: GroundState, seconds: float) -> None:
         record["chemical_potentials"] = list(found.chemical_potentials)
     job.save(job.folder.ground_state, found.state, record, vortices=vortices)
     job.on_root(lambda: job.folder.search_checkpoints.keep_last(0))
-    job.log.say(wording.labelled("Ground state", wording.ground_state(record, job.config.scales)))
+    job.report("Ground state", wording.ground_state(record, job.config.scales))
     if vortices is not None and job.grid.ndim > 1:
-        job.log.say(wording.labelled("", wording.describe_vortices(vortices, job.config.scales)))
+        job.report("", wording.describe_vortices(vortices, job.config.scales))
     effort = f"{wording.counted(found.iterations, 'iteration')} in {wording.duration(seconds)}"
-    job.log.say(wording.labelled("", f"{effort}: {found.reason}"))
+    job.report("", f"{effort}: {found.reason}")

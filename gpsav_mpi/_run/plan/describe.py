@@ -12,8 +12,11 @@ from .laboratory import describe_cloud, describe_units
 from .resources import disk_needs, memory_per_rank, order_of
 
 
-def describe_plan(config: Config, process_grid: tuple[int, int], on_root: int = 0) -> list[str]:
-    """The lines that open a run's log. ``on_root`` is what rank 0 needs beyond the others."""
+def describe_plan(config: Config, process_grid: tuple[int, int], for_finder: int = 0) -> list[str]:
+    """Return the lines that open a run's log.
+
+    ``for_finder`` is the memory in bytes that the vortex finder needs in addition, on rank 0.
+    """
     points, disk = config.grid.points, disk_needs(config)
     ranks, memory = process_grid[0] * process_grid[1], memory_per_rank(config, process_grid)
     split = "1"
@@ -27,8 +30,8 @@ def describe_plan(config: Config, process_grid: tuple[int, int], on_root: int = 
         "Ranks": split,
         "Model": describe_model(config),
         "Stages": describe_stages(config),
-        "Memory": f"{wording.size(memory + on_root)} {'on rank 0' if on_root else 'a rank'}, "
-        f"{wording.size(memory * ranks + on_root)} in all",
+        "Memory": f"{wording.size(memory + for_finder)} {'on rank 0' if for_finder else 'a rank'}, "
+        f"{wording.size(memory * ranks + for_finder)} in all",
         "Disk": f"up to {wording.size(disk.total)}, with {snapshots}"
         f"; a state file takes {wording.size(disk.state_file)}",
         "Folder": str(config.output.directory),
@@ -39,6 +42,7 @@ def describe_plan(config: Config, process_grid: tuple[int, int], on_root: int = 
 
 
 def describe_model(config: Config) -> str:
+    """Return the keys of [model] and the parameters, with their values, as one line."""
     given = {key: value for key, value in vars(config.model).items() if value is not None}
     values = {"V" if key == "potential" else key: _as_text(value) for key, value in given.items()}
     values |= {name: f"{value:.10g}" for name, value in config.parameters.items()}
@@ -54,6 +58,7 @@ def _as_text(value: Formulas) -> str:
 
 
 def describe_stages(config: Config) -> str:
+    """Return the stages of the run in their order, as one line."""
     stages = []
     if (initial := config.initial) is not None:
         stages.append(f"state from {initial.continue_from or initial.file or 'initial.psi'}")
@@ -61,26 +66,23 @@ def describe_stages(config: Config) -> str:
     if is_guess:
         stages.append("imprint as the guess")
     if (search := config.ground_state) is not None:
-        differing = [
-            key for key, own in vars(config.model).items() if getattr(search, key, own) != own
-        ]
+        model = vars(config.model)
+        differing = [key for key, value in model.items() if getattr(search, key, value) != value]
         quench = f" with its own {' and '.join(differing)}" if differing else ""
         stages.append(f"ground state by {search.method}{quench}")
     if config.imprint is not None and not is_guess:
         stages.append("imprint")
     if (time := config.time) is not None:
-        scheme = time.scheme + f" of order {order_of(config)}" * SCHEMES[time.scheme].has_orders
-        steps, driven = (
-            _steps(time, config.continue_from is None),
-            ", driven" * config.traits.driven,
-        )
-        stages.append(
-            f"{steps} to {wording.instant(time.end, config.scales, 'g')} by {scheme}{driven}"
-        )
+        order = f" of order {order_of(config)}" if SCHEMES[time.scheme].has_orders else ""
+        steps = _steps(time, starts_at_zero=config.continue_from is None)
+        end = wording.instant(time.end, config.scales, "g")
+        driven = ", driven" if config.traits.driven else ""
+        stages.append(f"{steps} to {end} by {time.scheme}{order}{driven}")
     return ", then ".join(stages)
 
 
 def _steps(time: TimeTable, starts_at_zero: bool) -> str:
+    """Describe the time steps. Their number is given only for a fixed step from t = 0."""
     if time.tolerance is not None:
         longest = f" of up to {time.step:g}" if time.step else ""
         return f"steps{longest} within a tolerance of {time.tolerance:g}"

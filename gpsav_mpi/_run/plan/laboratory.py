@@ -1,4 +1,4 @@
-"""What a config with [units] amounts to: its coefficients, and its cloud beside its grid."""
+"""A config with [units] in laboratory terms: its scales, its couplings and the cloud's size."""
 
 import math
 from collections.abc import Iterator
@@ -9,12 +9,14 @@ from ..._config import Config
 from ..._config.formula.formula import is_zero
 from ..._config.schema import Formulas
 from ..._space.grid import RealField
+from .resources import uniform_axes
 
 _SAMPLES = 2**18
-_CELLS_A_CORE = 0.6  # healing lengths are this many cells at least, or a vortex's core is lost
+_CELLS_A_CORE = 0.6  # the fewest cells in a healing length that resolve a vortex's core
 
 
 def describe_units(config: Config) -> list[tuple[str, str]]:
+    """Return (label, text) for the atoms, the units and the couplings, if there is [units]."""
     if (gas := config.gas) is None:
         return []
     table, scales = gas.table, gas.scales
@@ -22,38 +24,36 @@ def describe_units(config: Config) -> list[tuple[str, str]]:
     if gas.dipolar_length:
         lengths += f", a_dd = {gas.dipolar_length / gas.bohr_radius:.4g}"
     species = table.species or f"mass {table.atomic_mass:g} u"
+    units = f"length {scales.length_um:.5g} um, time {scales.time_ms:.5g} ms"
     return [
         ("Atoms", f"{table.atoms:g} of {species}, with {lengths} Bohr radii"),
-        (
-            "Units",
-            f"length {scales.length_um:.5g} um, time {scales.time_ms:.5g} ms, "
-            f"energy h x {table.frequency:g} Hz",
-        ),
+        ("Units", f"{units}, energy h x {table.frequency:g} Hz"),
         ("", ", ".join(f"{name} = {value:.7g}" for name, value in gas.couplings.items())),
     ]
 
 
 def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
-    """In the Thomas-Fermi limit of the contact interaction alone, for one repulsive component."""
+    """Yield (label, text) for the cloud's size, and notes if the grid does not suit it.
+
+    The estimate is the Thomas-Fermi limit of the contact interaction alone. It is made only for one
+    repulsive component with [units], and not for a continued run.
+    """
     table = config.ground_state or config.model
     if config.gas is None or config.components > 1 or config.continue_from:
         return
-    beta, omega, mass, particle_mass = (
-        float(np.ravel(each() if callable(each) else each)[0])
-        for each in map(
-            _only, (table.beta, table.omega, getattr(table, "mass", 1), table.particle_mass or 1)
-        )
-    )
+    beta, omega = _number(table.beta), _number(table.omega)
+    mass, particle_mass = _number(getattr(table, "mass", 1)), _number(table.particle_mass or 1)
     count = round(_SAMPLES ** (1 / len(config.grid.points)))
-    axes = [np.linspace(*pair, count, endpoint=False) for pair in config.grid.bounds]
+    axes = uniform_axes(config, [count] * len(config.grid.points))
     r = np.ix_(*axes)
-    trap = _only(table.potential)(*r) - particle_mass * omega**2 * sum(c**2 for c in r[:2]) / 2
+    trap = _unwrapped(table.potential)(*r) - particle_mass * omega**2 * sum(c**2 for c in r[:2]) / 2
     trap = np.broadcast_to(trap, (count,) * len(axes))
     if beta <= 0 or not np.isfinite(trap).all():
         return
     trap, cell = trap - trap.min(), math.prod(axis[1] - axis[0] for axis in axes)
-    levels = np.sort(trap, axis=None)
-    mu = float(np.min((beta * mass / cell + levels.cumsum()) / np.arange(1, levels.size + 1)))
+    # Filling the n lowest cells with the mass gives one value of μ for each n; the least is right.
+    sums = np.sort(trap, axis=None).cumsum()
+    mu = float(np.min((beta * mass / cell + sums) / np.arange(1, sums.size + 1)))
     scales, sides = config.gas.scales, np.ptp(config.grid.bounds, axis=1)
     radii = np.array([_radius(trap, mu, axis) for axis in range(len(axes))]) * sides / count
     healing, spacing = (2 * particle_mass * mu) ** -0.5, sides / config.grid.points
@@ -62,7 +62,7 @@ def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
         return " x ".join(f"{length * scales.length_um:.3g}" for length in lengths) + " um"
 
     has_others = not all(is_zero(getattr(table, key)) for key in ("dipolar", "lhy"))
-    others = " (contact interaction alone)" * has_others
+    others = " (contact interaction alone)" if has_others else ""
     yield "Cloud", f"mu = h x {mu * scales.frequency_hz:.4g} Hz in the Thomas-Fermi limit{others}"
     yield "", f"Thomas-Fermi radii {microns(radii)}, in a box of half-widths {microns(sides / 2)}"
     yield "", f"healing length {healing * scales.length_um:.3g} um, in cells of {microns(spacing)}"
@@ -72,33 +72,38 @@ def describe_cloud(config: Config) -> Iterator[tuple[str, str]]:
     has_vortices = omega or not is_zero(config.model.omega) or config.imprint
     if has_vortices and healing < _CELLS_A_CORE * spacing[:2].max():
         yield "Note", "the cells are too wide for the core of a vortex. Raise grid.points."
-    if config.gas.width and (levels_filled := mu * config.gas.width**2) > 1:
-        yield (
-            "Note",
-            (
-                f"mu is {levels_filled:.2g} times the level spacing of the tight trap, so "
-                f"the gas is not {len(axes)}D and the coefficients are too large. Use a 3D grid."
-            ),
+    if config.gas.width and (quanta := mu * config.gas.width**2) > 1:
+        text = (
+            f"mu is {quanta:.2g} times the level spacing of the tight trap, so "
+            f"the gas is not {len(axes)}D and the coefficients are too large. Use a 3D grid."
         )
+        yield "Note", text
 
 
-def _only(value: Formulas) -> Formulas:
-    """One component's value may be written as a list or a matrix of one."""
-    return _only(value[0]) if isinstance(value, tuple) else value
+def _unwrapped(value: Formulas) -> Formulas:
+    """Return a single component's value, which may be written as a list or matrix of one entry."""
+    return _unwrapped(value[0]) if isinstance(value, tuple) else value
+
+
+def _number(value: Formulas) -> float:
+    """Return a single component's coefficient as a number, at t = 0."""
+    value = _unwrapped(value)
+    return float(np.ravel(value() if callable(value) else value)[0])
 
 
 def _lowest_along(trap: RealField, axis: int) -> RealField:
+    """Return the trap's profile along an axis: its minimum over the other axes."""
     return trap.min(axis=tuple(other for other in range(trap.ndim) if other != axis))
 
 
 def _is_cut_off(trap: RealField, mu: float, axis: int) -> bool:
-    """Whether the trap is still rising at a face, and has not got well above μ there."""
+    """Return whether the trap still rises at a face of the box, and is not well above μ there."""
     lowest = _lowest_along(trap, axis)
     return bool(lowest[1:-1].max() < max(lowest[[0, -1]]) and min(lowest[[0, -1]]) < 1.2 * mu)
 
 
 def _radius(trap: RealField, mu: float, axis: int) -> float:
-    """Half the length, in samples, of the stretch of an axis over which the trap gets below μ."""
+    """Return the Thomas-Fermi radius along an axis, in samples: half the span of V < μ."""
     lowest = _lowest_along(trap, axis)
     inside = np.flatnonzero(lowest < mu)
     length = float(inside[-1] - inside[0])

@@ -1,8 +1,9 @@
-"""The memory and disk that a run needs, and what the machine has. It allocates no field."""
+"""The memory and disk that a run needs, and what the machine has. No field is allocated here."""
 
 import math
 import os
 import shutil
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,36 +31,46 @@ _PREPARATION_FIELDS = 2.5  # the state, a formula's temporaries, and measuring
 _SAMPLES = 32  # along each axis
 _HEADER_BYTES = 2**14
 _ROW_BYTES = 600
-_TYPICAL_STEP = 0.01  # under a tolerance, to guess the number of rows
+_TYPICAL_STEP = 0.01  # assumed under a tolerance, to guess the number of rows
 
 
 @dataclass(frozen=True)
 class DiskNeeds:
+    """The bytes of one state file, the number of snapshots, and the bytes of the whole run."""
+
     state_file: int
     snapshots: int
     total: int
 
 
 def order_of(config: Config) -> int:
+    """Return time.order, or else the order that the scheme chooses for this run."""
     time = config.time
     assert time is not None
     return time.order or SCHEMES[time.scheme].order_for(time.tolerance, config.traits)
 
 
+def uniform_axes(config: Config, counts: Sequence[int]) -> list[np.ndarray]:
+    """Return the coordinates along each axis of the config's box, with `counts` points."""
+    pairs = zip(config.grid.bounds, counts, strict=True)
+    return [np.linspace(*bounds, count, endpoint=False) for bounds, count in pairs]
+
+
 def _is_sum(trap: Formula, config: Config) -> bool:
-    """Whether it is V_x(x) + V_yz(y, z), as far as a coarse sample shows."""
-    axes = [np.linspace(*bounds, _SAMPLES, endpoint=False) for bounds in config.grid.bounds]
-    values = np.broadcast_to(
-        trap(**dict(zip("xyz", np.ix_(*axes), strict=False)), t=1.0), (_SAMPLES,) * len(axes)
-    )
-    along_x = values.reshape(_SAMPLES, -1)[:, :1]
+    """Return whether the trap has the form V_x(x) + V_yz(y, z), judging by a coarse sample."""
+    shape = (_SAMPLES,) * len(config.grid.points)
+    sampled = trap(*np.ix_(*uniform_axes(config, shape)), t=1.0)  # type: ignore[misc]
+    values = np.broadcast_to(sampled, shape).reshape(_SAMPLES, -1)
     with np.errstate(all="ignore"):  # a trap that is not finite is reported when it is built
-        rest = values.reshape(_SAMPLES, -1) - along_x
+        rest = values - values[:, :1]
         return bool(abs(rest - rest[0]).max() <= 1e-9 * abs(values).max())
 
 
 def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
-    """The peak on the rank with the largest block. The stages never hold memory together."""
+    """Estimate the peak memory in bytes of the rank with the largest block.
+
+    The stages never hold their memory at the same time, so the largest stage sets the peak.
+    """
     points, time, count = config.grid.points, config.time, config.components
     field, kernel = 16 * math.prod(largest_block(points, process_grid)), config.traits.kernel
     fields = _PREPARATION_FIELDS * count + long_range_fields(points, process_grid, count, kernel)
@@ -69,13 +80,11 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
         own_kernel = traits_of(config.ground_state).kernel
         stages.append(search_bytes(points, process_grid, count, traps, own_kernel))
     if (table := config.imprint) is not None:
-        # The state and its copy; then a search with the phase that it holds, or the factor with
-        # its cores and its seams.
-        work = (
-            search_bytes(points, process_grid, count, 1, kernel) + 2.5 * count * field
-            if table.relax
-            else 4.5 * field
-        )
+        # Besides the state and its copy, the imprint needs the vortex factor and its work arrays,
+        # or, to relax the density, a search and the phase that it keeps fixed.
+        work = 4.5 * field
+        if table.relax:
+            work = search_bytes(points, process_grid, count, 1, kernel) + 2.5 * count * field
         stages.append(round(2 * count * field + work))
     if time is not None:
         potentials = formulas_in(config.model.potential)
@@ -84,7 +93,7 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
             time.scheme, order_of(config), time.tolerance, config.traits, len(potentials), are_sums
         )
         stages.append(stepping_bytes(points, process_grid, needs))
-    transform = 1 + (math.prod(process_grid) > 1)
+    transform = 2 if math.prod(process_grid) > 1 else 1
     outputs = [kind for kind in OUTPUTS if kind.key in config.output.intervals]
     spare = [kind.spare_fields + (transform if kind.uses_transform else 0) for kind in outputs]
     stages[-1] += round(max(spare, default=0) * field)
@@ -98,9 +107,8 @@ def disk_needs(config: Config) -> DiskNeeds:
     total = state_file if config.ground_state is not None else 0
     if time is not None:
         state_file += field * (SCHEMES[time.scheme].time_levels - 1)
-        steps = (
-            count_steps(0.0, time.end, time.step) if time.step and not time.tolerance else math.inf
-        )
+        fixed_step = None if time.tolerance else time.step
+        steps = count_steps(0.0, time.end, fixed_step) if fixed_step else math.inf
         interval = config.row_interval or STEPS_A_ROW * _TYPICAL_STEP
         rows += math.ceil(min(steps, time.end / interval))
         entries = {k: 1 + int(min(steps, time.end / t + 1e-9)) for k, t in output.intervals.items()}
@@ -114,7 +122,7 @@ def disk_needs(config: Config) -> DiskNeeds:
 
 
 def machine_memory() -> int:
-    """This node's memory, or the job's share of it where a control group sets one."""
+    """Return this node's memory in bytes, or the job's share if a control group sets one."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
@@ -140,6 +148,7 @@ def refuse_too_little_memory(config: Config, per_rank: int, ranks_on_node: int) 
 
 
 def check_memory(config: Config, process_grid: tuple[int, int], comm: MPI.Intracomm) -> None:
+    """Raise InputError if a node has too little memory for its ranks. All ranks call it."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     ranks_on_node = node.size
     node.Free()
@@ -148,6 +157,7 @@ def check_memory(config: Config, process_grid: tuple[int, int], comm: MPI.Intrac
 
 
 def free_disk(folder: Path) -> int | None:
+    """Return the free bytes where the folder is or will be, or None if that is unknown."""
     for path in (folder, *folder.absolute().parents):
         with suppress(OSError):
             usage = shutil.disk_usage(path)
@@ -156,7 +166,10 @@ def free_disk(folder: Path) -> int | None:
 
 
 def refuse_full_disk(config: Config, *, reclaimed: int) -> None:
-    """Do not compute for hours what could never be saved."""
+    """Raise StorageError if not even one state file fits, so that no result could be saved.
+
+    `reclaimed` is the size in bytes of the files that are about to be removed.
+    """
     folder, needed = config.output.directory, disk_needs(config).state_file
     free = free_disk(folder)
     if free is not None and free + reclaimed < needed:
@@ -167,6 +180,7 @@ def refuse_full_disk(config: Config, *, reclaimed: int) -> None:
 
 
 def disk_warning(config: Config, *, written: int = 0) -> str | None:
+    """Return a warning if the output, less the bytes already `written`, would not fit the disk."""
     folder, needed = config.output.directory, disk_needs(config).total - written
     free = free_disk(folder)
     if free is None or needed <= free:

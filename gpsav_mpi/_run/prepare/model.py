@@ -1,4 +1,4 @@
-"""From the formulas of [model] or [ground_state] to a Model."""
+"""Build a Model from the formulas of [model] or [ground_state]."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,7 +14,7 @@ from ..._space.grid import RealField
 
 def build_model(table: ModelTable | GroundStateTable) -> Model:
     arguments = {
-        key: map_formulas(partial(_bound, in_space=declared.metadata["in_space"]), value)
+        key: map_formulas(partial(_as_argument, in_space=declared.metadata["in_space"]), value)
         for key, declared in KEYS["model"].items()
         if (value := getattr(table, key, None)) is not None
     }
@@ -24,14 +24,18 @@ def build_model(table: ModelTable | GroundStateTable) -> Model:
     return model
 
 
-def _bound(formula: Formula, in_space: bool) -> Any:
+def _as_argument(formula: Formula, in_space: bool) -> Any:
+    """Return a formula as Model takes it: a number, or a function of position, time or both."""
     if "t" in formula.variables:
         return _MovingField(formula) if in_space else _Ramp(formula)
     return _Field(formula) if in_space and not is_zero(formula) else formula().item()
 
 
-class _Bound:
-    """A formula with the signature that Model reads, and the key that it names in errors."""
+class _FormulaFunction:
+    """A formula as a function, whose signature tells Model what it depends on.
+
+    `key` is the config key that Model names in its errors.
+    """
 
     def __init__(self, formula: Formula) -> None:
         self.formula, self.key = formula, formula.key
@@ -40,19 +44,25 @@ class _Bound:
         return special_times(self.formula, start, end)
 
 
-class _Ramp(_Bound):
+class _Ramp(_FormulaFunction):
+    """A formula of time alone."""
+
     def __call__(self, t: float) -> Any:
         return self.formula(t=t)
 
 
-class _Field(_Bound):
+class _Field(_FormulaFunction):
+    """A formula of position alone."""
+
     def __call__(self, *coordinates: Any) -> Any:
         return self.formula(*coordinates)
 
 
-class _MovingField(_Bound):
+class _MovingField(_FormulaFunction):
+    """A formula of position and time."""
+
     def __call__(self, *coordinates: Any, t: float) -> Any:
-        return self.formula(**dict(zip("xyz", coordinates, strict=False)), t=t)
+        return self.formula(*coordinates, t=t)  # type: ignore[misc]  # at most x, y and z
 
     def landmarks_at(self, place: Sequence[float], start: float, end: float) -> RealField:
         return landmarks_at(self.formula, place, start, end)

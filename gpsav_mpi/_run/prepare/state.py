@@ -1,4 +1,4 @@
-"""From a config to the state that a run starts with: initial state, ground state, imprint."""
+"""Prepare the state that a run starts with: initial state, ground-state search and imprint."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ from ..._space.collective import on_root
 from ..._space.grid import Field, Grid
 from ..._stepping.integrator import StepSettings
 from ..._storage.state_file import read_state
-from ..restart.continuation import find_source
+from ..restart.continuation import find_continued_file
 from ..wording import labelled
 from .imprint import apply_imprint, check_imprint, imprinted_guess, sample
 from .inputs import check_tables, describe_reading, inspect_initial
@@ -33,8 +33,8 @@ from .model import build_model
 
 
 @dataclass
-class Remarks:
-    """What the preparation has to say, once there is a log."""
+class Messages:
+    """The lines and warnings of the preparation, which are kept until there is a log."""
 
     lines: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -49,13 +49,15 @@ def step_settings(table: TimeTable) -> StepSettings:
     return StepSettings(*(getattr(table, key) for key in StepSettings._fields))
 
 
-def begin_preparation(config: Config, grid: Grid, remarks: Remarks) -> State | None:
-    """All that can be done before a search, so that bad input shows before anything is written.
+def begin_preparation(config: Config, grid: Grid, messages: Messages | None = None) -> State | None:
+    """Do all that precedes the search, so that bad input shows before anything is written.
 
-    Gives the state to evolve if there is no search, and else the search's guess, if any.
+    Without a search, return the state to evolve. With a search, return its guess, or None if it has
+    none. All ranks call it together.
     """
-    remarks.lines += on_root(grid.comm, lambda: check_tables(config))
-    state = initial_state(config, grid, remarks)
+    messages = messages or Messages()
+    messages.lines += on_root(grid.comm, lambda: check_tables(config))
+    state = initial_state(config, grid, messages)
     check_preparation(config, grid, 0.0 if state is None else state.time)
     if state is not None and config.ground_state is None:
         apply_imprint(config, state)
@@ -63,7 +65,7 @@ def begin_preparation(config: Config, grid: Grid, remarks: Remarks) -> State | N
         masses = np.atleast_1d(search.mass).tolist()
         guess = None if state is None else checked_guess(grid, state, masses, config.components)
         survey_trap(grid, equation_of(build_model(search)), guess)
-        remarks.lines += [] if state is None else _rescaling(state, masses)
+        messages.lines += [] if state is None else _rescaling_note(state, masses)
         if config.imprint is not None and config.imprint.as_guess:
             del state  # the guess is a copy of it
             state = imprinted_guess(config, grid, guess)
@@ -71,7 +73,8 @@ def begin_preparation(config: Config, grid: Grid, remarks: Remarks) -> State | N
     return state
 
 
-def _rescaling(guess: State, masses: list[float]) -> list[str]:
+def _rescaling_note(guess: State, masses: list[float]) -> list[str]:
+    """Return a line that says the guess is rescaled to `masses`, unless it has them already."""
     parts = [guess.psi] if len(masses) == 1 else list(guess.psi)
     own = [guess.grid.inner(part, part).real for part in parts]
     if np.allclose(own, masses, rtol=1e-3, atol=0):
@@ -86,7 +89,7 @@ def _rescaling(guess: State, masses: list[float]) -> list[str]:
 
 
 def atom_warnings(config: Config, state: State | None) -> list[str]:
-    """The coefficients of [units] are for a ψ of unit mass."""
+    """Return a warning if the initial ψ lacks the unit mass that [units] assumes."""
     if config.units is None or state is None or config.ground_state or config.continue_from:
         return []
     mass, atoms = state.grid.inner(state.psi, state.psi).real, config.units.atoms
@@ -98,7 +101,7 @@ def atom_warnings(config: Config, state: State | None) -> list[str]:
 
 
 def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
-    """Raise now the input errors that the imprint or the first step would."""
+    """Raise now the input errors that the imprint or the first step would raise later."""
     try:
         equation_of(build_model(config.model)).instant(grid, time)
     except NumericalError as error:
@@ -109,15 +112,18 @@ def check_preparation(config: Config, grid: Grid, time: float = 0.0) -> None:
         on_root(grid.comm, lambda: check_imprint(config))
 
 
-def initial_state(config: Config, grid: Grid, remarks: Remarks | None = None) -> State | None:
-    """The state that [initial] describes: at time 0, unless it continues another run."""
-    table, remarks, psi = config.initial, remarks or Remarks(), None
-    if table is None:
+def initial_state(config: Config, grid: Grid, messages: Messages | None = None) -> State | None:
+    """Return the state that [initial] describes, or None if it describes none.
+
+    The state is at time 0, unless it continues another run.
+    """
+    if (table := config.initial) is None:
         return None
+    messages, psi = messages or Messages(), None
     if reading := inspect_initial(config, grid.comm):
         psi, warnings = load(reading, grid)
-        remarks.lines += describe_reading(reading)
-        remarks.warnings += warnings
+        messages.lines += describe_reading(reading)
+        messages.warnings += warnings
     if table.continue_from is not None:
         return _continued_state(config, grid, psi)
     if psi is not None:
@@ -158,12 +164,15 @@ def search_ground_state(
 
 
 def _continued_state(config: Config, grid: Grid, psi: Field | None) -> State:
-    """The steps and the work count from here, as in any new run. ``psi`` is from another grid."""
-    source = on_root(grid.comm, lambda: find_source(config))
+    """Return the state that --continue-from names, with its steps, work and losses set to 0.
+
+    ``psi`` is the field resampled from another grid, or None if the file is on this grid.
+    """
+    source = on_root(grid.comm, lambda: find_continued_file(config))
     if psi is None:
         state = read_state(source.path, source.header, grid)
         state.step, state.work, state.internal.lost = 0, 0.0, {}
-        if not source.has_same_model:  # a leap from the level before would change the past
+        if not source.has_same_model:  # the previous time level belongs to the old model
             state.previous, state.previous_step = None, 0.0
     else:
         state = State(grid, psi, time=source.header.time)

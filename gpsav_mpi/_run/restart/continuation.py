@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._config import Config, parse_config
+from ..._config import Config
 from ..._errors import InputError
 from ..._model.accuracy import Accuracy
 from ..._space.resample import is_same
@@ -13,21 +13,26 @@ from ..._stepping.schedule import reached
 from ..._storage.header import SEARCH, Header, read_header
 from ..._storage.run_folder import RunFolder
 from .. import wording
+from .stored_config import parse_stored
 
 FLAG = "--continue-from"
 
 
 @dataclass(frozen=True)
-class Source:
+class ContinuedFile:
+    """The state file that --continue-from names, and whether its model and grid are this run's."""
+
     path: Path
     header: Header
     has_same_model: bool
     is_on_grid: bool
 
     def carried_accuracy(self) -> Accuracy:
-        """The error so far is still in the state. All else belongs to the earlier run.
+        """Return the accuracy record that the new run starts with.
 
-        What was only a remnant there is the whole gas here, so its error counts in full.
+        The error so far is still in the state, so it is kept, as are the worst figures of box and
+        grid. The step control starts afresh. Error that was discounted, since only a remnant of the
+        gas had it, now counts in full: that remnant is the whole gas of the new run.
         """
         old = Accuracy.from_record(self.header.accuracy)
         is_partial = old.is_partial or (old.since is None and self.header.step > 0)
@@ -42,8 +47,11 @@ class Source:
         )
 
 
-def find_source(config: Config) -> Source:
-    """The state file that `config` continues from, if it suits. It reads no field. For one rank."""
+def find_continued_file(config: Config) -> ContinuedFile:
+    """Return the state file that `config` continues from, or raise InputError if it is unfit.
+
+    No field is read. Call it on one rank.
+    """
     given = config.continue_from
     assert given is not None
     if given == config.output.directory:
@@ -60,11 +68,8 @@ def find_source(config: Config) -> Source:
             f"{FLAG}: {path} is from a ground-state search that has not converged. Finish that "
             "run with --resume, or give the file as a guess in initial.file."
         )
-    if (
-        (old := header.scales)
-        and (new := config.scales)
-        and not np.allclose(old[:2], new[:2], 1e-6, 0)
-    ):
+    old, new = header.scales, config.scales
+    if old and new and not np.allclose(old[:2], new[:2], rtol=1e-6, atol=0):
         raise InputError(
             f"{FLAG}: {path} is in other units, so its lengths and times would be misread. Keep "
             f"its species and units.frequency = {old.frequency_hz:.7g}, and write a new trap "
@@ -87,12 +92,10 @@ def find_source(config: Config) -> Source:
             f"time.end: {path} is already at t = {header.time:.10g}, and the clock runs on from "
             f"there. Give a later end, such as --set time.end={max(2 * header.time, 1):g}."
         )
-    has_same_model = False
-    if header.config:
-        stored = parse_config(header.config, folder=path.parent, name=str(path), stored=True)
-        has_same_model = stored.model == config.model
+    stored = parse_stored(header.config, path, path.parent) if header.config else None
+    has_same_model = stored is not None and stored.model == config.model
     is_on_grid = header.points == points and all(map(is_same, header.bounds, bounds, points))
-    return Source(path, header, has_same_model, is_on_grid)
+    return ContinuedFile(path, header, has_same_model, is_on_grid)
 
 
 def _furthest_state(directory: Path) -> Path:
@@ -102,7 +105,10 @@ def _furthest_state(directory: Path) -> Path:
 
 
 def restart_warnings(config: Config) -> list[str]:
-    """For an initial.file that looks as if it was meant to be continued. For one rank."""
+    """Return a warning if initial.file is at a time after 0, and may be meant to be continued.
+
+    Call it on one rank.
+    """
     if config.initial is None or (path := config.initial.file) is None:
         return []
     try:

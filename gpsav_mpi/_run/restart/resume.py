@@ -1,4 +1,4 @@
-"""Find where a run's folder lets it go on from. Nothing is changed until `tidy` is called."""
+"""Find the file from which a run resumes. Only `rewind_folder` changes the run's folder."""
 
 import math
 import shlex
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._config import Config, parse_config, physics_differences
+from ..._config import Config, physics_differences
 from ..._config.schema import TimeTable
 from ..._errors import InputError
 from ..._model.state import State
@@ -19,19 +19,20 @@ from ..._space.grid import Grid
 from ..._storage.header import EVOLUTION, SEARCH, DamagedFileError, Header, read_header
 from ..._storage.run_folder import RunFolder, remove, rename, set_aside, vortex_file
 from ..._storage.state_file import read_fields, read_state
+from .stored_config import parse_stored
 
 
 @dataclass
-class Start:
-    """Where a job begins. Without a path, it begins from the config."""
+class StartingPoint:
+    """Where a job begins: the state file at `path`, or the config if there is no path."""
 
     path: Path | None = None
     record: dict[str, Any] = field(default_factory=dict)
     state: State | None = None
     search_fields: dict[str, np.ndarray] = field(default_factory=dict)
-    damaged: dict[Path, str] = field(default_factory=dict)
-    time: TimeTable | None = None  # as it was run so far
-    new_time_keys: list[str] = field(default_factory=list)
+    damaged: dict[Path, str] = field(default_factory=dict)  # the files passed over, and why
+    time: TimeTable | None = None  # the [time] table of the run so far
+    new_time_keys: list[str] = field(default_factory=list)  # those changed since, besides the end
 
     @property
     def stage(self) -> str | None:
@@ -42,13 +43,13 @@ class Start:
         return self.stage != EVOLUTION and not self.record.get("converged")
 
     def take_state(self) -> State | None:
-        """Hand the state over, so that its memory goes when its user is done with it."""
+        """Return the state and forget it, so that its memory is freed when the caller is done."""
         state, self.state = self.state, None
         return state
 
 
-def find_start(folder: RunFolder, config: Config, grid: Grid) -> Start:
-    """The furthest sound state file. Collective."""
+def find_start(folder: RunFolder, config: Config, grid: Grid) -> StartingPoint:
+    """Load the furthest state file that is not damaged, if any. All ranks call it together."""
     damaged = {}
     for path in on_root(grid.comm, folder.restart_files):
         try:
@@ -59,11 +60,11 @@ def find_start(folder: RunFolder, config: Config, grid: Grid) -> Start:
             start.damaged = damaged
             return start
     on_root(grid.comm, lambda: _check_rows_without_a_state(folder, config))
-    return Start(damaged=damaged)
+    return StartingPoint(damaged=damaged)
 
 
-def tidy(run: RunContext, start: Start) -> None:
-    """Put the folder back as it was when the start's file was written. Call it on one rank."""
+def rewind_folder(run: RunContext, start: StartingPoint) -> None:
+    """Put the folder back as it was when the file of `start` was written. Call it on one rank."""
     folder, log = run.folder, run.log
     for path, cause in start.damaged.items():
         set_aside(path)
@@ -80,66 +81,53 @@ def tidy(run: RunContext, start: Start) -> None:
     cut_outputs(run, ResumePoint(*kept, start.record))
 
 
-def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> Start:
+def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> StartingPoint:
     header = on_root(grid.comm, lambda: _checked_header(path, folder, config))
-    start = Start(path, header.record, time=_stored(header.config, path, folder).time)
+    stored = parse_stored(header.config, path, folder.path)
+    start = StartingPoint(path, header.record, time=stored.time)
     if start.stage == EVOLUTION and start.time and config.time:
         old, new = vars(start.time), vars(config.time)
-        start.new_time_keys = [
-            f"time.{key}" for key in new if key != "end" and old[key] != new[key]
-        ]
+        changed = [key for key in new if key != "end" and old[key] != new[key]]
+        start.new_time_keys = [f"time.{key}" for key in changed]
     if start.stage == SEARCH:
-        stored = read_fields(path, header, grid, header.fields)
-        start.search_fields = {name.removeprefix("search/"): stored[name] for name in stored}
+        fields = read_fields(path, header, grid, header.fields)
+        start.search_fields = {name.removeprefix("search/"): fields[name] for name in fields}
     else:
         start.state = read_state(path, header, grid)
     return start
 
 
 def _checked_header(path: Path, folder: RunFolder, config: Config) -> Header:
+    """Return the file's header, or raise InputError if `config` cannot resume from the file."""
     header = read_header(path)
     if "stage" not in header.record:
         raise InputError(
             f"{path} was not written by gpsav run, so there is no run to resume. To start from it, "
             f"give --continue-from {path} and choose another folder with --out."
         )
-    searched = not Start(path, header.record).needs_search
-    evolved = header.record["stage"] == EVOLUTION
-    _refuse_other_physics(header.config, path, folder, config, searched=searched, evolved=evolved)
+    stored = parse_stored(header.config, path, folder.path)
+    _check_physics(stored, config, folder, StartingPoint(path, header.record))
     return header
 
 
 def _check_rows_without_a_state(folder: RunFolder, config: Config) -> None:
-    """Starting afresh replaces the diagnostics, which is harmless only if they come out again."""
+    """Raise InputError if starting afresh would replace the diagnostics of other physics."""
     if folder.diagnostics.exists() and folder.config.is_file():
         text = folder.config.read_text("utf-8", errors="replace")
-        _refuse_other_physics(text, folder.config, folder, config, searched=False, evolved=False)
+        stored = parse_stored(text, folder.config, folder.path)
+        _check_physics(stored, config, folder, StartingPoint())
 
 
-def _stored(text: str, source: Path, folder: RunFolder) -> Config:
-    return parse_config(text, folder=folder.path, name=str(source), stored=True)
-
-
-def _refuse_other_physics(
-    text: str, source: Path, folder: RunFolder, config: Config, *, searched: bool, evolved: bool
-) -> None:
-    stored = _stored(text, source, folder)
+def _check_physics(stored: Config, config: Config, folder: RunFolder, start: StartingPoint) -> None:
+    """Raise InputError if `config` has other physics than the `stored` config of the run."""
     keys = physics_differences(stored, config)
     old, new = stored.ground_state, config.ground_state
-    if searched and old and new and old.tolerance != new.tolerance:
+    if not start.needs_search and old and new and old.tolerance != new.tolerance:
         keys.append("ground_state.tolerance")  # too late: the search is over
     if not keys:
         return
     remedy = "To run the new values from the start, give another folder with --out"
-    # Continuing would ignore a new preparation, and cannot change the axes or the components.
-    (was, shape), (now, new_shape) = (
-        (
-            (each.model, each.grid.points, each.grid.bounds, bool(each.time)),
-            (len(each.grid.points), each.components),
-        )
-        for each in (stored, config)
-    )
-    if evolved and was != now and config.time and shape == new_shape:
+    if start.stage == EVOLUTION and _suits_continuation(stored, config):
         remedy = (
             "To go on from its last state with the new values, replace --resume by --continue-from "
             f"{shlex.quote(str(folder.path))}, and give another folder with --out and a later "
@@ -149,3 +137,14 @@ def _refuse_other_physics(
         f"cannot resume {folder.path}: it was run with other values of {', '.join(keys)} "
         f"(see {folder.config}). {remedy}. To discard the old run, use --overwrite."
     )
+
+
+def _suits_continuation(old: Config, new: Config) -> bool:
+    """Return whether --continue-from could apply the change from the old config to the new.
+
+    It would ignore a new preparation, and cannot change the number of axes or of components.
+    """
+    has_same_grid = (old.grid.points, old.grid.bounds) == (new.grid.points, new.grid.bounds)
+    evolves_alike = has_same_grid and old.model == new.model and old.time is not None
+    fits = len(old.grid.points) == len(new.grid.points) and old.components == new.components
+    return new.time is not None and fits and not evolves_alike
