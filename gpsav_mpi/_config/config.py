@@ -9,7 +9,7 @@ from typing import Any
 from .._model.scales import Scales
 from .._model.terms import OPTIONS
 from .._model.traits import Traits
-from .._storage.output_table import STEPS_A_ROW
+from .._storage.output_table import STEPS_PER_ROW
 from . import schema
 from .formula.formula import formulas_in, is_zero, map_formulas
 from .gas import Gas
@@ -53,7 +53,7 @@ class Config:
     def row_interval(self) -> float | None:
         """The time between rows of the diagnostics, or None if a count of steps sets the rows."""
         time = self.time
-        default = STEPS_A_ROW * time.step if time and time.step and not time.tolerance else None
+        default = STEPS_PER_ROW * time.step if time and time.step and not time.tolerance else None
         return self.output.intervals.get("diagnostics_every", default)
 
     @property

@@ -73,16 +73,13 @@ class SearchProgress:
 
     ``stage`` says in words what the search is doing, and ``iterations`` counts over all guesses.
     ``energy`` and ``residual`` belong to the state that is being minimised.
-
-    ``_checkpoint()`` is for the package's own use. It takes a checkpoint, and works only during the
-    callback.
     """
 
     stage: str
     iterations: int
     energy: float
     residual: float
-    _checkpoint: Callable[[], SearchCheckpoint] = field(repr=False)
+    _checkpoint: Callable[[], SearchCheckpoint] = field(repr=False)  # only within the callback
 
     def describe(self) -> str:
         """Return the progress as one line of text."""

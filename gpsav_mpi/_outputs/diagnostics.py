@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 
 from .._simulation.loop import StepReport
-from .._storage.output_table import STEPS_A_ROW
+from .._storage.output_table import STEPS_PER_ROW
 from .._storage.table import GrowingTable
 from .._vortices.find import Vortices
 from .measurements import Measurements, RunContext
@@ -42,7 +42,7 @@ class Diagnostics(Output):
 
     def is_due(self, step: StepReport) -> bool:
         if self.interval is None:
-            return self.recorder.now.state.step % STEPS_A_ROW == 0
+            return self.recorder.now.state.step % STEPS_PER_ROW == 0
         return super().is_due(step)
 
     def write(self, now: Measurements) -> None:

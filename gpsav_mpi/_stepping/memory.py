@@ -14,7 +14,7 @@ from .registry import DEFAULT_SCHEME, SCHEMES, solves_in_part
 _COMPLEX_BYTES = 16
 
 
-class Needs(NamedTuple):
+class MemorySettings(NamedTuple):
     """The settings of a run that its memory depends on, besides the grid."""
 
     scheme: str
@@ -25,27 +25,29 @@ class Needs(NamedTuple):
     traps_are_sums: bool  # V_x(x) + V_yz(y, z), as in solver/separation.py
 
 
-def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Needs) -> int:
+def stepping_bytes(
+    points: Sequence[int], process_grid: Sequence[int], settings: MemorySettings
+) -> int:
     """Return the peak memory of stepping on the rank with the largest block, ψ included."""
-    scheme, traits, points = SCHEMES[needs.scheme], needs.traits, with_planes(points)
-    stages = needs.order // 2 if scheme.has_orders else 1
+    scheme, traits, points = SCHEMES[settings.scheme], settings.traits, with_planes(points)
+    stages = settings.order // 2 if scheme.has_orders else 1
     block = largest_block(points, process_grid)
     size = math.prod(block)
     exchange = 2 - 1 / process_grid[0]  # the x-lines, and the blocks for the other ranks
-    each_component = 1 + (2 if needs.tolerance else 1)  # ψ; to check a step, and to take it back
+    each_component = 1 + (2 if settings.tolerance else 1)  # ψ; to check a step, and to take it back
     each_trap = 0.5 * (1 + (stages + 1) * traits.driven)  # at each sample, if it may move
     if scheme.is_splitting:
         # A rank that has whole x-lines needs no exchange but ψ itself. Dissipation needs G.
         batch, solver = 1, exchange * (process_grid[0] > 1) + traits.dissipates
     else:
-        batch, solver = stages, _solver_fields(stages, exchange, needs)
-        precision = 0.5 if _is_partial(needs) else 0.25
+        batch, solver = stages, _solver_fields(stages, exchange, settings)
+        precision = 0.5 if _is_partial(settings) else 0.25
         each_trap += precision * (1 + (stages - 1) * traits.driven)  # the trap's remainder
-    fields = traits.components * (each_component + solver) + needs.traps * each_trap
+    fields = traits.components * (each_component + solver) + settings.traps * each_trap
     fields += scheme.extra_fields
     if traits.kernel:
         # Splitting parks ψ in a field while Φ is found. Sweeps hold each stage's Φ and its change.
-        own = 1 if scheme.is_splitting else stages + 1 if _is_partial(needs) else 0.75 * stages
+        own = 1 if scheme.is_splitting else stages + 1 if _is_partial(settings) else 0.75 * stages
         fields += own * traits.components
         fields += long_range_fields(points, process_grid, traits.components, traits.kernel)
     for key in traits.term_keys:
@@ -62,14 +64,18 @@ def stepping_bytes(points: Sequence[int], process_grid: Sequence[int], needs: Ne
     return round(_COMPLEX_BYTES * (fields * size + tiles))
 
 
-def _is_partial(needs: Needs) -> bool:
-    return needs.scheme == DEFAULT_SCHEME and solves_in_part(needs.tolerance, needs.traits)
+def _is_partial(settings: MemorySettings) -> bool:
+    return settings.scheme == DEFAULT_SCHEME and solves_in_part(settings.tolerance, settings.traits)
 
 
-def _solver_fields(stages: int, exchange: float, needs: Needs) -> float:
+def _solver_fields(stages: int, exchange: float, settings: MemorySettings) -> float:
     """Return the stage solver's memory per component, in complex fields of one rank's block."""
-    fields = stages * (1 + exchange) + needs.traits.driven  # the slopes; a stage's value, for L_z
-    if not _is_partial(needs):
-        return fields + 0.5 * (stages + needs.traits.dissipates)  # a correction, and the diagonal
+    fields = (
+        stages * (1 + exchange) + settings.traits.driven
+    )  # the slopes; a stage's value, for L_z
+    if not _is_partial(settings):
+        return fields + 0.5 * (
+            stages + settings.traits.dissipates
+        )  # a correction, and the diagonal
     # In double precision, the pointwise solve finds no room in the exchange.
-    return fields + stages + (0 if needs.traps_are_sums else stages + 0.5)
+    return fields + stages + (0 if settings.traps_are_sums else stages + 0.5)

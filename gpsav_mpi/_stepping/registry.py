@@ -3,14 +3,18 @@
 A scheme's class is named here and imported only when needed, so that configs are read quickly.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._errors import InputError
 from .._model.accuracy import DEFAULT_ORDER
-from .._model.traits import Traits
+
+if TYPE_CHECKING:  # it loads NumPy, which `gpsav --help` does without
+    from .._model.traits import Traits
 
 
 @dataclass(frozen=True)

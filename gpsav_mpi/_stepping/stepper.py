@@ -87,9 +87,9 @@ class Stepper:
     def measure(self) -> dict[str, float]:
         """Return the observables of the present state, as a dictionary from names to numbers.
 
-        It holds all that the function ``measure`` returns. It adds ``modified_energy``, which is
-        the scheme's own discrete energy; ``work``, which the time-dependent coefficients have done
-        so far; and ``iterations``, the number of sweeps in the last step. With damping or losses,
-        it also holds the amounts lost so far.
+        The names are columns of diagnostics.csv, such as ``mass``, ``hamiltonian`` and ``x_mean``.
+        Among them are ``modified_energy``, the scheme's own discrete energy; ``work``, which the
+        time-dependent coefficients have done so far; and ``iterations``. With damping or losses,
+        the amounts lost so far are included too.
         """
         return self._integrator.measure()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-STEPS_A_ROW = 10  # of diagnostics.csv, without output.diagnostics_every
+STEPS_PER_ROW = 10  # of diagnostics.csv, without output.diagnostics_every
 _VORTEX_BYTES, _TYPICAL_VORTICES = 120, 10  # in an entry of the tracks
 
 Points = Sequence[int]

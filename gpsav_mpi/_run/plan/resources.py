@@ -19,10 +19,10 @@ from ..._ground_state.memory import search_bytes
 from ..._operators.memory import long_range_fields
 from ..._space.collective import together
 from ..._space.decomposition import largest_block
-from ..._stepping.memory import Needs, stepping_bytes
+from ..._stepping.memory import MemorySettings, stepping_bytes
 from ..._stepping.registry import SCHEMES
 from ..._stepping.schedule import count_steps
-from ..._storage.output_table import OUTPUTS, STEPS_A_ROW
+from ..._storage.output_table import OUTPUTS, STEPS_PER_ROW
 from .. import wording
 
 # Resident size of a rank on a tiny grid: Python, NumPy, numba with its kernels, MPI and HDF5.
@@ -89,10 +89,10 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
     if time is not None:
         potentials = formulas_in(config.model.potential)
         are_sums = all(_is_sum(trap, config) for trap in potentials)
-        needs = Needs(
+        settings = MemorySettings(
             time.scheme, order_of(config), time.tolerance, config.traits, len(potentials), are_sums
         )
-        stages.append(stepping_bytes(points, process_grid, needs))
+        stages.append(stepping_bytes(points, process_grid, settings))
     transform = 2 if math.prod(process_grid) > 1 else 1
     outputs = [kind for kind in OUTPUTS if kind.key in config.output.intervals]
     spare = [kind.spare_fields + (transform if kind.uses_transform else 0) for kind in outputs]
@@ -109,7 +109,7 @@ def disk_needs(config: Config) -> DiskNeeds:
         state_file += field * (SCHEMES[time.scheme].time_levels - 1)
         fixed_step = None if time.tolerance else time.step
         steps = count_steps(0.0, time.end, fixed_step) if fixed_step else math.inf
-        interval = config.row_interval or STEPS_A_ROW * _TYPICAL_STEP
+        interval = config.row_interval or STEPS_PER_ROW * _TYPICAL_STEP
         rows += math.ceil(min(steps, time.end / interval))
         entries = {k: 1 + int(min(steps, time.end / t + 1e-9)) for k, t in output.intervals.items()}
         snapshots = entries.get("snapshot_every", 0)

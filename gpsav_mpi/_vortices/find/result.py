@@ -80,8 +80,6 @@ class Vortices:
     For a mixture these cover all components, and ``components`` is an array that gives the
     component of each vortex or line, counted from 1. For a single component it is None.
 
-    ``_surroundings`` and ``_is_noisy`` are only for the package's own use.
-
     In this mixture the two components hold vortices of opposite charge:
 
     >>> import numpy as np
@@ -129,7 +127,7 @@ class Vortices:
 
     @property
     def _has_multiples(self) -> bool:
-        """Whether any line has a charge above 1. This is only for the package's own use."""
+        """Whether any line has a charge above 1."""
         return any(line.charge > 1 for line in self.lines)
 
     @property
