@@ -10,7 +10,8 @@ export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 endif
 
-.PHONY: run setup test test-wide test-long test-slurm test-hosts test-oldest lint paper paper-table benchmark
+.PHONY: run setup test test-wide test-long test-slurm test-hosts test-oldest lint docs \
+	paper paper-table benchmark
 
 run: setup
 	$(MPIRUN) -n $(RUN_RANKS) $(BIN)/gpsav run configs/quickstart.toml --out runs/quickstart --overwrite
@@ -43,6 +44,11 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: setup
+	$(BIN)/sphinx-build -W --keep-going -q -b html docs build/site
+	@echo "The manual is at $(CURDIR)/build/site/index.html"
 
 paper: setup
 	$(BIN)/python -m paper

@@ -12,17 +12,18 @@ from pathlib import Path
 from urllib.parse import unquote, urlparse
 
 ROOT = Path(__file__).resolve().parent.parent
+EXTRAS = ("plot", "dev", "docs")  # those that setup.sh installs
 
 
 def project_is_installed() -> bool:
-    """Is this checkout installed editable, with all that pyproject.toml now asks for?"""
+    """Tell whether this checkout is installed editable, with all that pyproject.toml asks for."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    extras = project["optional-dependencies"]
+    extras = [each for name in EXTRAS for each in project["optional-dependencies"][name]]
     try:
         from packaging.requirements import Requirement
 
         origin = json.loads(metadata.distribution("gpsav-mpi").read_text("direct_url.json") or "{}")
-        requirements = map(Requirement, project["dependencies"] + extras["plot"] + extras["dev"])
+        requirements = map(Requirement, project["dependencies"] + extras)
         return (
             origin.get("dir_info", {}).get("editable", False)
             and Path(unquote(urlparse(origin["url"]).path)).resolve() == ROOT
@@ -46,7 +47,7 @@ def h5py_is_parallel() -> bool:
 
 
 def serial_h5py_is_installed() -> bool:
-    """Is there a wheel for this Python? The folder outlives a .venv made with another."""
+    """Tell whether there is a wheel for this Python, since the folder outlives a .venv."""
     folder = ROOT / ".venv-serial" / "h5py"
     return any((folder / f"h5f{suffix}").exists() for suffix in EXTENSION_SUFFIXES)
 

@@ -107,7 +107,7 @@ install_project() {
         # A cached wheel of mpi4py-fft may be linked to another FFTW.
         FFTW_ROOT=$(find_site_fftw) pip install --no-cache-dir mpi4py-fft
     fi
-    pip install --quiet --editable '.[plot,dev]'
+    pip install --quiet --editable '.[plot,dev,docs]'
 }
 
 build_h5py() {

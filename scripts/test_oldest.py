@@ -14,7 +14,7 @@ def main() -> int:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     lowest = [each.replace(">=", "==") for each in project["dependencies"] + extras["plot"]]
-    tools = [each for each in extras["dev"] if each not in ("mypy", "ruff")]
+    tools = [each for each in extras["dev"] if each not in ("import-linter", "mypy", "ruff")]
     with tempfile.TemporaryDirectory() as folder:
         python = f"{folder}/bin/python"
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
