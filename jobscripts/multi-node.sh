@@ -14,7 +14,7 @@
 #SBATCH --open-mode=append
 ##SBATCH --partition=NAME
 ##SBATCH --account=NAME
-# module load openmpi hdf5 fftw python    # the same modules as for `make setup`
+# module load openmpi hdf5 fftw python    # the same as for `make setup`; none with conda
 GPSAV=${GPSAV:-.venv/bin/gpsav}           # relative to the folder you submit from
 SRUN_MPI=${SRUN_MPI:-pmix}                # `srun --mpi=list` shows the choices
 MAX_RESTARTS=${MAX_RESTARTS:-20}          # bounds what a stuck run can cost

@@ -16,7 +16,7 @@
 #SBATCH --time=01:00:00
 ##SBATCH --partition=NAME
 ##SBATCH --account=NAME
-# module load openmpi hdf5 fftw python    # the same modules as for `make setup`
+# module load openmpi hdf5 fftw python    # the same as for `make setup`; none with conda
 GPSAV=${GPSAV:-.venv/bin/gpsav}           # relative to the folder you submit from
 SRUN_MPI=${SRUN_MPI:-pmix}                # `srun --mpi=list` shows the choices
 FEWEST_RANKS=${FEWEST_RANKS:-32}          # stop here; one full node is a fair baseline

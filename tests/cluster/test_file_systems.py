@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -22,6 +23,9 @@ LARGER = ("grid.points=[12, 48, 48]", "output.snapshot_every=none")
 
 @pytest.fixture(scope="module")
 def mock(tmp_path_factory):
+    # Every other set-up has a compiler, so there a missing one is a failure.
+    if Path(sys.base_prefix, "conda-meta").is_dir() and not shutil.which("cc"):
+        pytest.skip("the mock needs a C compiler, which the conda environment does not bring")
     library = tmp_path_factory.mktemp("mock") / "file_system.so"
     source = Path(__file__).with_name("file_system.c")
     subprocess.run(["cc", "-shared", "-fPIC", "-w", "-o", library, source, "-ldl"], check=True)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
@@ -41,10 +42,12 @@ def copy_of_the_source(folder):
 
 
 def empty_venv(folder):
-    """It borrows our dependencies. Their .pth files are not read, so the checkout stays hidden."""
+    """Make a venv that borrows our dependencies, but not the .pth file of the checkout."""
     venv.create(folder, symlinks=True, clear=True)
     packages = Path(sysconfig.get_path("purelib", vars={"base": folder}))
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    ours = Path(sysconfig.get_path("purelib"))
+    from_conda = [path.read_text() for path in ours.glob("conda.pth")]
+    (packages / "borrowed.pth").write_text("\n".join([str(ours), *from_conda]))
     return folder / "bin"
 
 
@@ -96,7 +99,7 @@ def test_an_installed_copy_runs_an_example_on_two_ranks(packaged, prefix, tmp_pa
 
 
 def fake_programs(folder, **bodies):
-    """A PATH on which these shell scripts come first."""
+    """Return a PATH on which these shell scripts come first."""
     folder.mkdir(parents=True)
     for name, body in bodies.items():
         program = folder / name.replace("_", "-")
@@ -160,3 +163,136 @@ def test_setup_builds_against_loaded_modules_and_remembers_them(tmp_path):
 
     other = fake_programs(tmp_path / "other" / "bin", mpicc="")
     assert "Load the same modules" in call(setup, PATH=other, expect=1, **unset)
+
+
+def test_the_conda_environment_has_the_dependencies_of_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    text = (ROOT / "environment.yml").read_text()
+    channels, packages = (
+        re.findall(r"(?m)^  - (.*)", part) for part in text.split("dependencies:")
+    )
+    assert channels == ["conda-forge", "nodefaults"]
+    wanted = [
+        f"{each}=mpi_openmpi*" if "h5py" in each else each for each in project["dependencies"]
+    ]
+    assert packages == ["make", "openmpi", f"python{project['requires-python']}", *wanted]
+
+
+@pytest.mark.parametrize("extra", ["plot", "dev", "docs"])
+def test_a_package_that_an_extra_gains_is_missed(extra, tmp_path):
+    source = copy_of_the_source(tmp_path / "source")
+    record = source / "scripts" / "gpsav_mpi-0.dist-info"
+    record.mkdir()
+    (record / "METADATA").write_text("Name: gpsav-mpi\nVersion: 0\n")
+    origin = f'{{"url": "{source.as_uri()}", "dir_info": {{"editable": true}}}}'
+    (record / "direct_url.json").write_text(origin)
+    survey = (sys.executable, source / "scripts" / "missing.py")
+    assert "project" not in call(*survey).split()
+    settings = source / "pyproject.toml"
+    settings.write_text(settings.read_text().replace(f"\n{extra} = [", f'\n{extra} = ["absent", '))
+    assert "project" in call(*survey).split()
+
+
+class Machine:
+    """A mock of Debian with a checkout, whose Pythons and apt only note how they are called."""
+
+    def __init__(self, folder):
+        self.folder, self.log = folder, folder / "calls"
+        self.source = copy_of_the_source(folder / "source")
+        self.log.touch()
+        system = folder / "system"
+        apt = f'echo "apt $*" >> {self.log}'
+        fake_programs(
+            system, python3=self.python("system"), id="echo 0", apt_get=apt, dpkg_query="exit 1"
+        )
+        tools = "bash env cat cp dirname grep ln mkdir mktemp realpath rm touch"
+        for name in tools.split():
+            (system / name).symlink_to(shutil.which(name))
+
+    def python(self, name):
+        return f"""case "$*" in
+            "-m venv .venv") mkdir -p .venv/bin .venv/lib; cp "$0" .venv/bin/python
+                             echo "$PWD/.venv/bin/python" > .venv/bin/pip ;;
+            *purelib*) echo "${{0%/bin/python}}/lib" ;;
+            *missing.py) [ -f .venv/installed ] || echo project ;;
+            *pip*list*) echo h5py==3.11 ;;
+            *pip*) echo "$0 from {name}: $*" >> {self.log}; touch .venv/installed ;;
+        esac"""
+
+    def conda(self, name, *packages):
+        prefix = self.folder / name
+        programs = dict.fromkeys(["python", "python3"], self.python(name))
+        if packages:
+            programs |= dict.fromkeys(["mpicc", "mpirun", "mpiexec"], "")
+        fake_programs(prefix / "bin", **programs)
+        (prefix / "conda-meta").mkdir()
+        for package in packages:
+            (prefix / "conda-meta" / f"{package}.json").touch()
+        return prefix
+
+    def set_up(self, active=None, expect=0, **variables):
+        path = f"{active}/bin:" * bool(active) + f"{self.folder}/system"
+        settings = {"PATH": path, "CONDA_PREFIX": str(active or ""), "PYTHON": "", "MPICC": ""}
+        return call(self.source / "scripts" / "setup.sh", expect=expect, **settings | variables)
+
+
+OURS = ("openmpi-5.0.8-h0_0", "mpi4py-fft-2.0.6-py_0", "h5py-3.11-mpi_openmpi_py_0")
+
+
+@pytest.fixture
+def machine(tmp_path):
+    return Machine(tmp_path)
+
+
+def test_setup_under_conda_builds_nothing_and_installs_only_into_the_venv(machine):
+    conda, made = machine.conda("gpsav", *OURS), machine.source / ".venv"
+    assert "complete" in machine.set_up(conda)
+    calls = machine.log.read_text().splitlines()
+    assert all(line.startswith(f"{made}/bin/python from gpsav:") for line in calls)
+    assert "--only-binary=:all:" in calls[-1] and calls[-1].endswith(".[plot,dev,docs]")
+    assert (made / "lib" / "conda.pth").read_text() == f"{conda}/lib\n"
+    assert (made / "bin" / "mpirun").resolve() == conda / "bin" / "mpirun"
+    assert machine.set_up(conda) == ""
+    # Another version of Python looks in another folder, where this file is not.
+    (made / "lib" / "conda.pth").unlink()
+    assert "Making .venv" in machine.set_up(conda)
+
+
+@pytest.mark.parametrize(("asked", "taken"), [("", "system"), ("python3", "base")])
+def test_a_conda_environment_without_mpi_leaves_the_debian_set_up_alone(machine, asked, taken):
+    assert "complete" in machine.set_up(machine.conda("base"), PYTHON=asked)
+    calls = machine.log.read_text()
+    assert "libopenmpi-dev" in calls
+    assert set(re.findall(r"(\S+) from (\w+):", calls)) == {
+        (f"{machine.source}/.venv/bin/python", taken)
+    }
+    assert machine.set_up(PYTHON=asked).count("Making .venv") == 0
+
+
+@pytest.mark.parametrize(
+    "packages",
+    [("mpich-4.2-h0_0",), (OURS[0], OURS[2]), (*OURS[:2], "h5py-3.11-nompi_py_0")],
+    ids=["another MPI", "no mpi4py-fft", "serial h5py"],
+)
+def test_a_conda_environment_with_only_some_of_the_libraries_is_refused(machine, packages):
+    assert "environment.yml" in machine.set_up(machine.conda("other", *packages), expect=1)
+    assert machine.log.read_text() == ""
+    assert not (machine.source / ".venv").exists()
+
+
+@pytest.mark.parametrize(("first", "then"), [("", "one"), ("one", ""), ("one", "two")])
+def test_a_venv_made_for_another_mpi_is_named_and_kept(machine, first, then):
+    active = {"": None} | {name: machine.conda(name, *OURS) for name in ("one", "two")}
+    machine.set_up(active[first])
+    calls = machine.log.read_text()
+    said = machine.set_up(active[then], expect=1)
+    assert f"made for {f'the conda environment {active[first]}' if first else 'the system'}" in said
+    assert "remove .venv" in said
+    assert machine.log.read_text() == calls
+    shutil.rmtree(machine.source / ".venv")
+    assert "complete" in machine.set_up(active[then])
+
+
+def test_the_conda_test_says_that_it_needs_conda(machine):
+    script = machine.source / "scripts" / "test-conda.sh"
+    assert "none of micromamba" in call(script, PATH=f"{machine.folder}/system", expect=1)
