@@ -51,7 +51,8 @@ sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(2)]
 print(*(each.getsockname()[1] for each in sockets))')
 
 mkdir "$home/state" "$home/spool"
-echo "CgroupPlugin=$(slurmd -V | grep -q ' 2[0-3]\.' && echo autodetect || echo disabled)" \
+# No job uses cgroups, but SLURM before 24 must load a plugin, and that of v2 needs systemd.
+echo "CgroupPlugin=$(slurmd -V | grep -q ' 2[0-3]\.' && echo cgroup/v1 || echo disabled)" \
     >"$home/cgroup.conf"
 cat >"$SLURM_CONF" <<CONF
 ClusterName=gpsav
