@@ -1,5 +1,6 @@
 BIN := .venv/bin
-RUN_RANKS := $(shell [ "$$(nproc 2>/dev/null || echo 2)" -ge 2 ] && echo 2 || echo 1)
+# nproc would report OMP_NUM_THREADS, if that is set.
+RUN_RANKS := $(shell [ "$$(env -u OMP_NUM_THREADS nproc 2>/dev/null || echo 2)" -ge 2 ] && echo 2 || echo 1)
 # --oversubscribe, because Open MPI counts two threads of one core as one slot.
 MPIRUN := mpirun --oversubscribe --bind-to none --timeout 900
 
@@ -10,8 +11,8 @@ export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 endif
 
-.PHONY: run setup test test-wide test-long test-slurm test-hosts test-oldest lint docs \
-	paper paper-table benchmark
+.PHONY: run setup test test-wide test-long test-slurm test-hosts test-oldest test-conda \
+	lint docs paper paper-table benchmark
 
 run: setup
 	$(MPIRUN) -n $(RUN_RANKS) $(BIN)/gpsav run configs/quickstart.toml --out runs/quickstart --overwrite
@@ -39,6 +40,9 @@ test-hosts: setup
 
 test-oldest: setup
 	$(BIN)/python scripts/test_oldest.py
+
+test-conda:
+	scripts/test-conda.sh $(if $(KEEP),"$(KEEP)")
 
 lint: setup
 	$(BIN)/ruff check .
