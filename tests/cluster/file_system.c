@@ -72,3 +72,6 @@ int fcntl64(int file, int command, ...) {
     errno = REFUSED;
     return -1;
 }
+
+/* Conda's Python is built for an older C library, and calls it by this name. */
+int fcntl(int file, int command, ...) __attribute__((alias("fcntl64")));
