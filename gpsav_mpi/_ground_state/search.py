@@ -126,8 +126,7 @@ def find_ground_state(
 
     ``progress`` is a function that is called on every rank after each iteration. Its argument has
     the attributes ``stage``, ``iterations``, ``energy`` and ``residual``, and a method
-    ``describe()`` that puts them in one line. ``_resume`` and ``_warn`` are for the package's own
-    use.
+    ``describe()`` that puts them in one line.
 
     The result is tested against a small disturbance. If it is a saddle that one of the built-in
     guesses led to, the search goes on to a minimum. A saddle that ``guess`` led to is returned,

@@ -70,7 +70,9 @@ class Diagnostics(Output):
             if own.ndim == 3:
                 row[f"vortex_length{suffix}"] = own.total_length
         row |= {name: row.pop(name) for name in _TRAILING}
-        row |= {f"vortex_charge{s}": own.charges.sum() for s, own in parts.items() if own.ndim == 2}
+        row |= {
+            f"vortex_charge{s}": int(own.charges.sum()) for s, own in parts.items() if own.ndim == 2
+        }
         self.run.on_root(lambda: self._table.append(row))
 
         history.rows += 1
