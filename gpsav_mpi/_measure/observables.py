@@ -78,7 +78,7 @@ class Observer:
         energies = now.strengths * self.integrals(psi)
         linear = spectral.kinetic + trap + rotation
         mu = linear + energies @ terms.powers  # by Euler's theorem on homogeneous functions
-        parts = (masses, mu, spectral.angular_momentum, means, squares)
+        parts: tuple[Any, ...] = (masses, mu, spectral.angular_momentum, means, squares)
         whole = _per_unit_mass(_Integrals(*(part.sum(axis=0) for part in parts)), math.nan)
         weight, mass = remnant_weight(self._equation, state), whole.pop("mass")
         found = {

@@ -137,5 +137,5 @@ def _refuse_nonlinear_mixing(term: Term, powers: NDArray[Any]) -> None:
 
 def _generic_psi(components: int) -> Field:
     """Return a value of each component with no special relation to the others."""
-    numbers = 1 + np.arange(components)
+    numbers = 1 + np.arange(components, dtype=complex)
     return numbers * np.exp(0.1j * numbers**2)

@@ -4,7 +4,7 @@ With the energy shift s taken from G, damping reads −γ G + ν ψ, where ν = 
 """
 
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,7 +78,9 @@ class Dissipation:
             self._last = step.start, step.length, step.shifts + gains / damping
         by_integrand = np.zeros(terms.count)
         by_integrand[terms.losses] = weights @ self._losses(step, sums)
-        lost = {t.column: by_integrand[at].sum() for t, at in terms.places.items() if t.is_loss}
+        lost: dict[str, Any] = {
+            t.column: by_integrand[at].sum() for t, at in terms.places.items() if t.is_loss
+        }
         if self._equation.has_reservoir:
             lost[TO_DAMPING] = -(weights @ sums.mass_changes).sum() - by_integrand.sum()
         lost[ENERGY] = -weights @ (energy_changes + (step.shifts * sums.mass_changes).sum(axis=1))

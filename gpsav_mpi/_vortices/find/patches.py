@@ -64,7 +64,7 @@ class Patches:
 
     def _total(self, values: ArrayLike) -> RealField:
         """Return, for each patch, the sum of ``values`` over its runs."""
-        return np.asarray(np.bincount(self._labels, values, len(self.is_open)), float)
+        return np.bincount(self._labels, np.asarray(values, float), len(self.is_open)).astype(float)
 
     def _roundness(self, rows: Indices, starts: Indices, widths: Indices) -> RealField:
         """Return each patch's area over that of a disc with the same radius of gyration."""
