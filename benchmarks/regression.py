@@ -1,63 +1,83 @@
-"""The cost of a step beside that at another commit, with both packages in one process."""
+"""The cost of a step beside that at another commit.
+
+Each version runs in a process of its own. In one process, numba confuses their named tuples and
+dispatches slowly for whichever came second.
+"""
 
 import importlib
 import os
 import subprocess
 import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from types import ModuleType
+from multiprocessing import get_context
 from typing import Any
 
-import gpsav_mpi
+from gpsav_mpi._space.grid import Field
 
 from .problems import EXAMPLE_1, EXAMPLE_2, EXAMPLE_3, FOLDER, Problem, largest_gap
 from .timing import Timer, seconds, time_ratio
 
 _LAST_RELEASE = "21a658f"
 
+_simulation: Any = None  # that of a worker process
 
-def _package_at(commit: str) -> ModuleType:
-    """Import the package as it was at a commit, under another name."""
+
+def _unpack(commit: str) -> str:
+    """Write out the package as it was at a commit, and return the name to import it by."""
     name = "gpsav_" + subprocess.check_output(["git", "rev-parse", commit], text=True)[:12]
     if not (folder := FOLDER / name).exists():
         archive = subprocess.check_output(["git", "archive", f"{commit}:gpsav_mpi"])
         folder.mkdir(parents=True)
         subprocess.run(["tar", "-x", "-C", str(folder)], input=archive, check=True)
+    return name
+
+
+def _start(name: str, problem: Problem, psi: Field, options: dict[str, Any]) -> None:
+    global _simulation
     sys.path.append(str(FOLDER))
-    return importlib.import_module(name)
-
-
-def _simulation(package: ModuleType, problem: Problem, **options: Any) -> Any:
-    start = problem.state()
+    warnings.simplefilter("ignore", RuntimeWarning)  # the paper's own grids are coarse
+    package = importlib.import_module(name)
     model = package.Model(beta=problem.beta, omega=problem.omega, potential=problem.trap)
-    state = package.State(package.Grid(start.grid.points, start.grid.bounds), start.psi)
-    return package.Simulation(model, state, **options)
+    state = package.State(package.Grid(problem.shape, problem.grid().bounds), psi)
+    _simulation = package.Simulation(model, state, **options)
 
 
-def _timer(simulation: Any, duration: float) -> Timer:
-    return lambda: seconds(lambda: simulation.run(simulation.state.time + duration))
+def _seconds_to_run(duration: float) -> float:
+    return seconds(lambda: _simulation.run(_simulation.state.time + duration))
+
+
+def _psi() -> Field:
+    psi: Field = _simulation.state.psi
+    return psi
+
+
+def _timer(worker: ProcessPoolExecutor, duration: float) -> Timer:
+    return lambda: worker.submit(_seconds_to_run, duration).result()
 
 
 def against_commit() -> dict[str, Any]:
     """Time both schemes, with a fixed step and under a tolerance. Ratios over 1 are slower now."""
-    packages, result = (gpsav_mpi, _package_at(os.environ.get("AGAINST", _LAST_RELEASE))), {}
-    warnings.simplefilter("ignore", RuntimeWarning)  # the paper's own grids are coarse
-    for problem, step, count, turns in (
-        (replace(EXAMPLE_1, name="6.1 at 16³", points=16), 0.01, 8, 100),
-        (EXAMPLE_1, 0.01, 8, 100),
-        (EXAMPLE_2, 0.001, 8, 100),
-        (EXAMPLE_3, 0.002, 2, 40),
-    ):
-        for scheme in ("hsav", "split"):
-            for name, options in (("fixed", {}), ("tolerance", {"tolerance": 1e-6})):
-                new, old = (
-                    _simulation(package, problem, scheme=scheme, step=step, **options)
-                    for package in packages
-                )
-                ratio = time_ratio(_timer(new, count * step), _timer(old, count * step), turns)
-                result[f"{problem.name}, {scheme}, {name}"] = {
-                    "time_ratio": ratio,
-                    "largest_difference": largest_gap(new.state.psi, old.state.psi),
-                }
+    names, result = ("gpsav_mpi", _unpack(os.environ.get("AGAINST", _LAST_RELEASE))), {}
+    spawn = get_context("spawn")
+    with ProcessPoolExecutor(1, spawn) as new, ProcessPoolExecutor(1, spawn) as old:
+        for problem, step, count, turns in (
+            (replace(EXAMPLE_1, name="6.1 at 16³", points=16), 0.01, 8, 100),
+            (EXAMPLE_1, 0.01, 8, 100),
+            (EXAMPLE_2, 0.001, 8, 100),
+            (EXAMPLE_3, 0.002, 2, 40),
+        ):
+            psi = problem.state().psi
+            for scheme in ("hsav", "split"):
+                for control, options in (("fixed", {}), ("tolerance", {"tolerance": 1e-6})):
+                    settings = {"scheme": scheme, "step": step, **options}
+                    for worker, name in zip((new, old), names, strict=True):
+                        worker.submit(_start, name, problem, psi, settings).result()
+                    ratio = time_ratio(_timer(new, count * step), _timer(old, count * step), turns)
+                    ends = (worker.submit(_psi).result() for worker in (new, old))
+                    result[f"{problem.name}, {scheme}, {control}"] = {
+                        "time_ratio": ratio,
+                        "largest_difference": largest_gap(*ends),
+                    }
     return result
