@@ -19,7 +19,18 @@ from . import launcher
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-COMMANDS = ("run", "check", "doctor", "info", "example", "plot", "export", "spectra", "converge")
+COMMANDS = (
+    "run",
+    "check",
+    "doctor",
+    "info",
+    "example",
+    "plot",
+    "export",
+    "spectra",
+    "measure",
+    "converge",
+)
 
 _INTERRUPTED = 130
 _BARRIER_SECONDS = 5

@@ -6,12 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from .._measure.custom.geometry import Geometry
 from .._model.scales import Scales
 from .._model.terms import OPTIONS
 from .._model.traits import Traits
 from .._storage.output_table import STEPS_PER_ROW
 from . import schema
-from .formula.formula import formulas_in, is_zero, map_formulas
+from .formula.formula import Formula, formulas_in, is_zero, map_formulas
 from .gas import Gas
 
 
@@ -35,6 +36,8 @@ class Config:
     output: schema.OutputTable
     vortices: schema.VorticesTable = field(default_factory=schema.VorticesTable)
     fields: Mapping[str, schema.FieldTable] = field(default_factory=dict)
+    observables: Mapping[str, Formula] = field(default_factory=dict)
+    views: Mapping[str, schema.ViewTable] = field(default_factory=dict)
     gas: Gas | None = field(default=None, compare=False)  # the scales and couplings from [units]
     notes: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
@@ -63,6 +66,18 @@ class Config:
     @property
     def continue_from(self) -> Path | None:
         return None if self.initial is None else self.initial.continue_from
+
+    def geometry_of(self, name: str, stride: int | None = None) -> Geometry:
+        """Return the points of a view, with its own stride unless another is given."""
+        view, grid = self.views[name], self.grid
+        at, integrate = view.at or {}, view.integrate or ""
+        return Geometry(grid.points, grid.bounds, view.space, at, integrate, stride or view.stride)
+
+    def definition_of(self, formula: Formula) -> str:
+        """Return a text that changes when the formula, or a parameter or table in it, does."""
+        given = [f"{name} = {value!r}" for name, value in formula.parameters.items()]
+        given += [f"{name} = {self.fields[name].checksum}" for name in formula.fields]
+        return "".join(formula.text.split()) + (f" with {', '.join(given)}" if given else "")
 
 
 def traits_of(table: schema.ModelTable | schema.GroundStateTable) -> Traits:

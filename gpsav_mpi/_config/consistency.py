@@ -11,6 +11,7 @@ from .._stepping.registry import SCHEMES, refusal_of_terms
 from .._vortices.defects import KINDS, placement_fault
 from .config import Config, traits_of
 from .formula.formula import formulas_in, is_zero
+from .quantities import quantity_faults
 from .schema import KEYS, LAYOUT_KEYS, GridTable
 
 Fault = tuple[str, str, str]  # the table, the key, and what is wrong
@@ -46,6 +47,7 @@ def faults(config: Config) -> Iterator[Fault]:
         if not is_zero(getattr(getattr(config, table), "omega", None)):
             yield table, "omega", "nothing can rotate about z in 1D. Give 0, or leave the key out."
     yield from _time_faults(config)
+    yield from quantity_faults(config)
 
 
 def _initial_faults(config: Config) -> Iterator[Fault]:
@@ -72,11 +74,12 @@ def _time_faults(config: Config) -> Iterator[Fault]:
         yield "time", "scheme", refusal
     if refusal := SCHEMES[time.scheme].refusal_of_order(time.order or 2, config.traits):
         yield "time", "order", f"{time.scheme} {refusal}"
-    limits = [("time", "step")]
+    limits = {("time", "step"): time.step}
     if time.tolerance:  # steps then end on the output times
-        limits += [("output", key) for key in config.output.intervals]
-    for table, key in limits:
-        if time.end > (getattr(getattr(config, table), key) or time.end) * MAX_STEPS:
+        limits |= {("output", key): every for key, every in config.output.intervals.items()}
+        limits |= {(f"views.{name}", "every"): view.every for name, view in config.views.items()}
+    for (table, key), interval in limits.items():
+        if time.end > (interval or time.end) * MAX_STEPS:
             yield table, key, f"time.end is over {MAX_STEPS:.0e} steps away. Give a larger value."
 
 

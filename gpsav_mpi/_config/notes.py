@@ -59,8 +59,12 @@ def _keys_without_effect(config: Config) -> Iterator[tuple[str, str, str]]:
             if declared.metadata["is_loss"] and key in config.traits.present:
                 yield "model", key, "without a [time] table"
         yield from (("output", o.key, "without a [time] table") for o in OUTPUTS if o.needs_time)
+        yield from ((f"views.{name}", "every", "without a [time] table") for name in config.views)
     elif SCHEMES[config.time.scheme].is_splitting:
         yield "time", "energy_shift", f"with {config.time.scheme}, which needs no shift"
+    for name in config.views:
+        if not config.geometry_of(name).kept:
+            yield f"views.{name}", "stride", "since the view keeps no axis"
     if config.imprint and config.imprint.seed and not config.imprint.noise:
         yield "imprint", "seed", "without imprint.noise"
     if ndim == 1 or not config.vortices.find:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
+from .._measure.custom.variables import REAL, variables_of
 from .._model.accuracy import DEFAULT_TOLERANCE
 from .._stepping.registry import SCHEMES, schemes_with
 from . import values
@@ -22,7 +23,17 @@ from .gas import Gas
 from .messages import nearest, shown
 from .names import ParametersAndUnits
 from .notes import no_effect_notes, resonance_notes
-from .schema import KEYS, TABLES, FieldTable, GridTable, InitialTable, TimeTable, keys_of
+from .quantities import shadowed_names
+from .schema import (
+    KEYS,
+    FieldTable,
+    GridTable,
+    InitialTable,
+    TimeTable,
+    ViewTable,
+    class_of,
+    keys_of,
+)
 from .toml.decoding import read_text
 from .toml.settings import Setting, TomlTable, collect, override
 from .values import KeyContext, Reader
@@ -66,7 +77,7 @@ def parse_config(
         raise InputError(f"{source}: the config is empty. `gpsav example` has some to start from.")
     for assignment in overrides:
         override(tables, assignment, Path(folder))
-    for always_read in ("grid", "parameters", "model", "vortices", "output"):
+    for always_read in ("grid", "parameters", "model", "vortices", "output", "observables"):
         tables.setdefault(always_read, TomlTable(source))
     tables["output"].settings.setdefault("directory", Setting(f"runs/{name}", source, Path()))
     if "initial" not in tables and "ground_state" not in tables:
@@ -120,6 +131,8 @@ class _ConfigReader:
             vortices=self._table("vortices"),
             output=self._table("output"),
         )
+        observables, views = self._read_observables(config), self._read_views(config)
+        config = replace(config, observables=observables, views=views)
         config = replace(config, time=self._settle_time(config))
         config = self._drop_unused_preparation(config)
         for fault in faults(config):
@@ -129,7 +142,7 @@ class _ConfigReader:
         self._check_new_parameters()
         unused = [name for name in fields if name not in self._used_fields]
         self._notes += [f"no formula uses fields.{name}." for name in unused]
-        notes, warnings = tuple(self._notes), tuple(self._warnings)
+        notes, warnings = tuple(self._notes), (*self._warnings, *shadowed_names(config))
         return replace(config, notes=notes, warnings=warnings, as_written=self._as_written)
 
     def _located(self, table: str, key: str, message: str) -> str:
@@ -197,7 +210,7 @@ class _ConfigReader:
             elif key not in found and declared.default is MISSING:
                 line = f"{key} = {declared.metadata['example']}"
                 raise self._error(name, key, f"missing. Under [{name}], add a line such as {line}")
-        return TABLES.get(name, FieldTable)(**found)
+        return class_of(name)(**found)
 
     def _read_parameters(self) -> None:
         settings = self._tables["parameters"].settings
@@ -234,6 +247,34 @@ class _ConfigReader:
             lookups[name] = lookup_for(heading, fields[name], grid, gas)
         self._context = replace(self._context, fields=lookups)
         return fields
+
+    def _read_observables(self, config: Config) -> dict[str, Formula]:
+        self._offer_quantities(config, REAL)
+        names = self._tables["observables"].settings
+        return {name: self._value("observables", name, values.quantity) for name in names}
+
+    def _read_views(self, config: Config) -> dict[str, ViewTable]:
+        views = {}
+        for heading in [each for each in self._tables if each.startswith("views.")]:
+            name, table = heading.removeprefix("views."), self._tables[heading]
+            if not re.fullmatch(r"\w[\w-]{0,63}", name):
+                raise InputError(
+                    f"{table.origin}: {shown(name)} cannot name a view's file. Choose a short "
+                    "name of letters, digits, _ and -."
+                )
+            space = REAL
+            if "space" in table.settings:
+                space = self._value(heading, "space", keys_of(heading)["space"].metadata["read"])
+            self._offer_quantities(config, space)
+            table.settings.setdefault("quantity", Setting("density", table.origin, Path()))
+            views[name] = self._table(heading)
+        return views
+
+    def _offer_quantities(self, config: Config, space: str) -> None:
+        """Make the variables of ``space`` known to the quantities that are read next."""
+        traps = len(formulas_in(config.model.potential))
+        names = variables_of(space, len(config.grid.points), config.components, traps)
+        self._context = replace(self._context, quantities=names)
 
     def _gas(self, with_couplings: bool) -> Gas:
         """Return the gas of [units]. The gas and its couplings are each worked out only once."""

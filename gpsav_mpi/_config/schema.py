@@ -10,6 +10,7 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from .._measure.custom.variables import MOMENTUM, REAL
 from .._model.terms import TERMS
 from .._model.terms.term import Form, Option, Term
 from .._stepping.registry import DEFAULT_SCHEME, SCHEMES
@@ -206,6 +207,18 @@ class VorticesTable:
     smoothing: float = _key(values.non_negative, 0.0, free=True)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ViewTable:
+    """A [views.NAME] table: a quantity, the points at which it is taken, and how often."""
+
+    every: float | None = _key(values.positive, None, free=True)
+    quantity: Formula = _key(values.quantity, free=True)  # the reader makes the default, density
+    at: dict[str, float] | None = _key(values.place, None, free=True)
+    integrate: str | None = _key(values.some_axes, None, free=True)
+    stride: int = _key(values.whole(1, values.MAX_POINTS), 1, free=True)
+    space: str = _key(values.choice(REAL, MOMENTUM), REAL, free=True)
+
+
 def _with_intervals(table: Any) -> Any:
     """Add each output's key to [output], after the directory."""
     intervals = {kind.key: float | None for kind in OUTPUTS}
@@ -245,10 +258,16 @@ TABLES: dict[str, Any] = {
 KEYS: dict[str, dict[str, Field[Any]]] = {
     name: {key.name: key for key in fields(table)} for name, table in TABLES.items()
 }
-_FIELD_KEYS = {key.name: key for key in fields(FieldTable)}
+# A config may have many of these, as [fields.NAME] and [views.NAME].
+NAMED_TABLES: dict[str, Any] = {"fields": FieldTable, "views": ViewTable}
+OPEN_TABLES = ("parameters", "observables")  # whose keys are names of the user's own
 # The keys that say how an array is laid out in its file. Only [initial] has `components`.
 LAYOUT_KEYS = ("dataset", "components", "axes", "index", "bounds", "endpoints")
 
 
+def class_of(table: str) -> Any:
+    return TABLES.get(table) or NAMED_TABLES[table.partition(".")[0]]
+
+
 def keys_of(table: str) -> dict[str, Field[Any]]:
-    return _FIELD_KEYS if table.startswith("fields.") else KEYS[table]
+    return {key.name: key for key in fields(class_of(table))}

@@ -7,7 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,7 @@ class KeyContext:
     key: str
     parameters: Mapping[str, float]
     axes: tuple[str, ...] = ()
+    quantities: tuple[str, ...] = ()  # the variables of an observable or a view
     fields: Mapping[str, Lookup] = field(default_factory=dict)
     folder: Path = Path()
     used: set[str] = field(default_factory=set)
@@ -152,6 +153,36 @@ def complex_field(value: Any, context: KeyContext, *more_variables: str) -> Form
     """Read a formula in the grid's coordinates and ``more_variables``, which may be complex."""
     expected = 'a formula in quotes, such as "x^2 + y^2"'
     return _formula(value, context, context.axes + more_variables, expected)
+
+
+def quantity(value: Any, context: KeyContext) -> Formula:
+    """Read the real formula of an observable or a view, whose variables hide tables' names."""
+    fields = {name: each for name, each in context.fields.items() if name not in context.quantities}
+    expected = 'a formula in quotes, such as "x * density"'
+    return _real(_formula(value, replace(context, fields=fields), context.quantities, expected))
+
+
+def some_axes(value: Any, context: KeyContext) -> str:
+    """Read some of the grid's axes, such as "yz", and return their letters in order.
+
+    kx is taken for x, and so on, since a view in momentum space calls its axes that.
+    """
+    joined = "".join(map(str, value)) if isinstance(value, list) else str(value)
+    letters = re.sub(r"[\s,]|k(?=[xyz])", "", joined.lower())
+    if not letters or len(set(letters) & set(context.axes)) != len(letters):
+        raise InputError(
+            f"expected axes among {', '.join(context.axes)}, each at most once, such as "
+            f'"{context.axes[-1]}", not {shown(value)}.'
+        )
+    return "".join(sorted(letters))
+
+
+def place(value: Any, context: KeyContext) -> dict[str, float]:
+    """Read a coordinate for each of some axes, such as { y = 0 }."""
+    if not isinstance(value, dict) or len(some_axes(list(value), context)) != len(value):
+        example = f"{{ {context.axes[-1]} = 0 }}"
+        raise InputError(f"expected a coordinate by axis, such as {example}, not {shown(value)}.")
+    return {some_axes(axis, context): number(each, context) for axis, each in value.items()}
 
 
 def number(value: Any, context: KeyContext) -> float:

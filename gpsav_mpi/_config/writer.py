@@ -10,7 +10,7 @@ from .._vortices.defects import Defect
 from . import values
 from .config import Config
 from .formula.formula import Formula, formulas_in
-from .schema import KEYS, VorticesTable
+from .schema import KEYS, NAMED_TABLES, VorticesTable
 from .toml.syntax import quoted
 
 _SCHEME_FEATURES = {"order": "has_orders", "c0": "uses_c0"}  # a key of [time] needs its feature
@@ -49,10 +49,14 @@ def dump_config(config: Config, *, with_directory: bool = True) -> str:
                 value = f"{value!r}".removesuffix(".0") + "s"
             lines.append(line(name, key, value))
         blocks.append(lines)
-    for name, table in config.fields.items():
-        given = {key: value for key, value in vars(table).items() if value is not None}
-        lines = [line(f"fields.{name}", key, value) for key, value in given.items()]
-        blocks.append([f"[fields.{_bare_key(name)}]", *lines])
+    if config.observables:
+        lines = [line("observables", *each) for each in config.observables.items()]
+        blocks.append(["[observables]", *lines])
+    for kind in NAMED_TABLES:
+        for name, table in getattr(config, kind).items():
+            given = {key: value for key, value in vars(table).items() if value is not None}
+            lines = [line(f"{kind}.{name}", key, value) for key, value in given.items()]
+            blocks.append([f"[{kind}.{_bare_key(name)}]", *lines])
     if config.parameters:
         lines = [line("parameters", name, value) for name, value in config.parameters.items()]
         blocks.insert(1, ["[parameters]", *lines])

@@ -16,7 +16,7 @@ from .._model.losses import remnant_weight
 from .._model.model import Model, equation_of
 from .._model.state import State, components_of
 from .._operators.long_range import LongRange
-from .._operators.symbols import Symbol, on_columns, split_symbols
+from .._operators.symbols import Symbol, derivatives, on_columns, split_symbols
 from .._space.grid import Field, Grid, RealField
 from .._space.split_transform import SplitTransform, spectrum_blocks
 from . import box
@@ -30,6 +30,7 @@ class SpectralSums(NamedTuple):
     kinetic: RealField
     angular_momentum: RealField
     near_nyquist: RealField  # the mass in the shortest waves, along the worst axis
+    momentum: RealField  # indexed [component, axis], with no axes unless it was asked for
 
 
 class _Integrals(NamedTuple):
@@ -40,6 +41,7 @@ class _Integrals(NamedTuple):
     angular_momentum: float
     first_moments: RealField
     second_moments: RealField
+    momentum: RealField
 
 
 class Observer:
@@ -58,17 +60,22 @@ class Observer:
         self._high_in_planes = np.array(
             [on_columns(high[axis], axis, block) for axis in range(1, len(high))]
         )
+        slopes = [derivatives(grid, axis)[0] for axis in range(len(high))]
+        in_planes = [on_columns(slopes[axis], axis, block) for axis in range(1, len(high))]
+        self._high_and_slopes = np.array([*self._high_in_planes, *in_planes])
+        along_x = self._symbols[1]
+        self._slope_x = along_x._replace(rows=np.array([slopes[0], 0 * slopes[0]]))
 
     def measure(self, state: State, now: Instant) -> dict[str, float]:
         """Return the observables, keyed by their columns of the diagnostics.
 
-        Energies are totals, while μ, L_z and the moments are per unit mass.
+        Energies are totals, while μ, L_z, the momentum and the moments are per unit mass.
         """
         grid, terms, psi = self._grid, self._equation.terms, state.psi
         periodic = state.internal.accuracy.periodic_axes or box.harmless_axes(grid, psi, now.traps)
         faces = box.face_weights(grid, self._equation, now, periodic)
         edge = box.edge_density(grid, psi, faces)
-        spectral = self.spectral_sums(psi)
+        spectral = self.spectral_sums(psi, with_momentum=True)
         moments = [
             _density_sums(grid, field, now.traps[c % len(now.traps)])
             for c, field in enumerate(components_of(state))
@@ -78,7 +85,14 @@ class Observer:
         energies = now.strengths * self.integrals(psi)
         linear = spectral.kinetic + trap + rotation
         mu = linear + energies @ terms.powers  # by Euler's theorem on homogeneous functions
-        parts: tuple[Any, ...] = (masses, mu, spectral.angular_momentum, means, squares)
+        parts: tuple[Any, ...] = (
+            masses,
+            mu,
+            spectral.angular_momentum,
+            means,
+            squares,
+            spectral.momentum,
+        )
         whole = _per_unit_mass(_Integrals(*(part.sum(axis=0) for part in parts)), math.nan)
         weight, mass = remnant_weight(self._equation, state), whole.pop("mass")
         found = {
@@ -118,26 +132,40 @@ class Observer:
         return float(high / squares) if squares else math.nan
 
     def spectral_sums(
-        self, psi: Field, symbols: tuple[Symbol, Symbol] | None = None
+        self,
+        psi: Field,
+        symbols: tuple[Symbol, Symbol] | None = None,
+        *,
+        with_momentum: bool = False,
     ) -> SpectralSums:
         """Return the kinetic energy, L_z and the mass in the shortest waves, from ψ's spectrum.
 
         ``symbols``, if given, replaces the spectral derivatives.
         """
-        grid = self._grid
-        local = [self._local_sums(f, symbols or self._symbols) for f in grid.layout.planes(psi)]
-        kinetic, rotation, *near_nyquist = grid.layout.sum(local).T * grid.cell_volume
+        grid, symbols = self._grid, symbols or self._symbols
+        local = [self._local_sums(f, symbols, with_momentum) for f in grid.layout.planes(psi)]
+        kinetic, rotation, *by_axis = grid.layout.sum(local).T * grid.cell_volume
         kinetic /= self._equation.particle_masses
-        return SpectralSums(kinetic, -rotation, np.max(near_nyquist, axis=0))
+        near_nyquist, momentum = by_axis[: grid.layout.ndim], by_axis[grid.layout.ndim :]
+        momenta = np.transpose(momentum[-grid.ndim :])  # a 1D grid is stored with an extra axis
+        return SpectralSums(kinetic, -rotation, np.max(near_nyquist, axis=0), momenta)
 
-    def _local_sums(self, source: NDArray[Any], symbols: tuple[Symbol, Symbol]) -> list[float]:
-        """Return this rank's sums: k²/2, −L_z, and the mass near the Nyquist mode of each axis."""
+    def _local_sums(
+        self, source: NDArray[Any], symbols: tuple[Symbol, Symbol], with_momentum: bool = False
+    ) -> list[float]:
+        """Return this rank's sums: k²/2, −L_z, and the mass near the Nyquist mode of each axis.
+
+        The momentum along each axis follows on request.
+        """
         (in_planes, along_x), transform = symbols, self._transform
-        plane_sums, line_sums = np.zeros(2 + len(self._high_in_planes)), np.zeros(3)
+        marks = self._high_and_slopes if with_momentum else self._high_in_planes
+        plane_sums, line_sums, slope_sums = np.zeros(2 + len(marks)), np.zeros(3), np.zeros(2)
 
         def add_lines(tile: Field, first: int) -> None:
             add_spectrum(line_sums, tile, (0, first), along_x, self._no_marks)
             line_sums[2] += density(tile[0, self._high_x]).sum()
+            if with_momentum:
+                add_spectrum(slope_sums, tile, (0, first), self._slope_x, self._no_marks)
 
         is_complex = np.iscomplexobj(source)
         with transform.exchange.in_place(source) if is_complex else nullcontext() as is_put:
@@ -146,11 +174,13 @@ class Observer:
                 if not is_put:
                     transform.exchange.put(tile.values, first)
                 tile.forward()
-                add_spectrum(plane_sums, tile.spectrum, (first, 0), in_planes, self._high_in_planes)
+                add_spectrum(plane_sums, tile.spectrum, (first, 0), in_planes, marks)
             transform.along_x(add_lines, and_back=False)
         kinetic_x, rotation_x, high_x = line_sums * along_x.scale
-        kinetic, rotation, *high = plane_sums * in_planes.scale
-        return [kinetic_x + kinetic, rotation_x + rotation, high_x, *high]
+        kinetic, rotation, *marked = plane_sums * in_planes.scale
+        high, slopes = marked[: len(self._high_in_planes)], marked[len(self._high_in_planes) :]
+        momentum = [slope_sums[0] * along_x.scale, *slopes] if with_momentum else []
+        return [kinetic_x + kinetic, rotation_x + rotation, high_x, *high, *momentum]
 
 
 def measure(model: Model, state: State) -> dict[str, float]:
@@ -192,6 +222,10 @@ def _per_unit_mass(integrals: _Integrals, if_empty: float) -> dict[str, float]:
         "lz": integrals.angular_momentum * per_mass + 0.0,
         **{f"{axis}_mean": mean for axis, mean in zip("xyz", means, strict=False)},
         **{f"{axis}_rms": square**0.5 for axis, square in zip("xyz", squares, strict=False)},
+        **{
+            f"p{axis}_mean": p * per_mass + 0.0
+            for axis, p in zip("xyz", integrals.momentum, strict=False)
+        },
     }
 
 

@@ -33,7 +33,7 @@ class Symbol(NamedTuple):
 def split_symbols(grid: Grid, finite_differences: bool = False) -> tuple[Symbol, Symbol]:
     """Return the symbols within the planes and along x, each on this rank's share of modes."""
     slopes, kinetic = zip(
-        *(_derivatives(grid, axis, finite_differences) for axis in range(grid.layout.ndim)),
+        *(derivatives(grid, axis, finite_differences) for axis in range(grid.layout.ndim)),
         strict=True,
     )
     in_planes, along_x = spectrum_blocks(grid)
@@ -57,7 +57,7 @@ def split_symbols(grid: Grid, finite_differences: bool = False) -> tuple[Symbol,
 def symbol_along_y(grid: Grid) -> Symbol:
     """Return the symbol within the planes without ½kz², for planes transformed along y alone."""
     layout = grid.layout
-    slope, kinetic = _derivatives(grid, 1, False)
+    slope, kinetic = derivatives(grid, 1)
     columns = np.repeat([kinetic, slope], math.prod(layout.block[2:]), axis=1)
     return Symbol(split_symbols(grid)[0].rows, columns, 1 / layout.points[1])
 
@@ -68,7 +68,9 @@ def on_columns(values: NDArray[Any], axis: int, block: list[slice]) -> NDArray[A
     return values[indices[axis - 1].ravel()]
 
 
-def _derivatives(grid: Grid, axis: int, finite_differences: bool) -> tuple[RealField, RealField]:
+def derivatives(
+    grid: Grid, axis: int, finite_differences: bool = False
+) -> tuple[RealField, RealField]:
     """Return the multipliers of −i∂ and of −½∂² along an axis."""
     k, h = grid.layout.wavenumbers(axis), grid.layout.spacing[axis]
     slope = np.sin(k * h) / h if finite_differences else k.copy()

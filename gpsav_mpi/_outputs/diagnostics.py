@@ -3,7 +3,6 @@
 from dataclasses import asdict, dataclass, field
 
 from .._simulation.loop import StepReport
-from .._storage.output_table import STEPS_PER_ROW
 from .._storage.table import GrowingTable
 from .._vortices.find import Vortices
 from .measurements import Measurements, RunContext
@@ -20,6 +19,7 @@ _DRIFTS = {
 }
 # After the terms' columns, so that the columns of an earlier release keep their places.
 _TRAILING = ("error_estimate", "step_size")
+_MOMENTA = ("px_mean", "py_mean", "pz_mean")
 
 
 @dataclass
@@ -41,9 +41,7 @@ class Diagnostics(Output):
         self._history = History(**{key: record[key] for key in asdict(History()) if key in record})
 
     def is_due(self, step: StepReport) -> bool:
-        if self.interval is None:
-            return self.recorder.now.state.step % STEPS_PER_ROW == 0
-        return super().is_due(step)
+        return self.is_due_like_a_row(step)
 
     def write(self, now: Measurements) -> None:
         measured, history = dict(now.observables), self._history
@@ -73,6 +71,8 @@ class Diagnostics(Output):
         row |= {
             f"vortex_charge{s}": int(own.charges.sum()) for s, own in parts.items() if own.ndim == 2
         }
+        momenta = [name for name in row if name.startswith(_MOMENTA)]
+        row |= {name: row.pop(name) for name in (*momenta, *self.run.config.observables)}
         self.run.on_root(lambda: self._table.append(row))
 
         history.rows += 1

@@ -33,6 +33,14 @@ class RunContext:
         """Call ``function`` on rank 0, and give all ranks its result or its error."""
         return on_root(self.grid.comm, function)
 
+    def warn_not_finite(self, key: str, time: float) -> None:
+        """Warn, once in a job, that the user's quantity under ``key`` has given nan."""
+        self.log.warn_once(
+            key,
+            f"{key} is not finite at t = {time:.6g}, and is written as nan wherever that happens. "
+            "Look for a division by zero, an overflow, or a root or logarithm of 0 or less.",
+        )
+
 
 @dataclass
 class Measurements:

@@ -1,6 +1,6 @@
 """The interface of an output, and the recorder that drives all the outputs of a run.
 
-All ranks make the same calls, except to ``cut_after``. Only rank 0 should touch a file of rows.
+All ranks make the same calls, except to the static methods. Only rank 0 should touch a file.
 """
 
 from abc import ABC, abstractmethod
@@ -10,10 +10,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._config import Config
 from .._model.state import State
 from .._simulation.loop import StepReport
 from .._storage.header import EVOLUTION
-from .._storage.output_table import OUTPUTS, OutputKind
+from .._storage.output_table import OUTPUTS, OWN_TABLE_OUTPUTS, STEPS_PER_ROW
+from .._storage.run_folder import RunFolder
 from .._vortices.find import Vortices
 from .measurements import Measurements, RunContext
 
@@ -40,6 +42,11 @@ class Output(ABC):
     def __init__(self, recorder: "Recorder", interval: float | None, record: Record) -> None:
         self.recorder, self.run, self.interval = recorder, recorder.now.run, interval
 
+    @classmethod
+    def from_own_table(cls, recorder: "Recorder", record: Record) -> list["Output"]:
+        """Return the outputs that the config asks for, if this kind has a table of its own."""
+        return []
+
     @abstractmethod
     def write(self, now: Measurements) -> None:
         """Add an entry for the present state. It may wait in memory until ``flush``."""
@@ -48,6 +55,13 @@ class Output(ABC):
     @abstractmethod
     def cut_after(run: RunContext, point: ResumePoint) -> None:
         """Drop the entries after ``point``. Rank 0 calls it on --resume, even if this is off."""
+
+    @staticmethod  # noqa: B027
+    def refuse_change(config: Config, folder: RunFolder, point: ResumePoint) -> None:
+        """Raise InputError if new entries would not mean the same as those up to ``point``.
+
+        Rank 0 calls it on --resume, before anything is changed.
+        """
 
     def flush(self) -> Record:
         """Put all entries safely on the disk, and return what the next state file must keep."""
@@ -59,6 +73,12 @@ class Output(ABC):
 
     def is_due(self, step: StepReport) -> bool:
         return self.interval is not None and step.reaches_multiple(self.interval)
+
+    def is_due_like_a_row(self, step: StepReport) -> bool:
+        """Return whether the interval has passed or, if there is none, a fixed count of steps."""
+        if self.interval is None:
+            return self.recorder.now.state.step % STEPS_PER_ROW == 0
+        return step.reaches_multiple(self.interval)
 
     def finish(self, now: Measurements) -> None:  # noqa: B027
         """Write whatever the last step calls for, though no interval ends there."""
@@ -72,10 +92,12 @@ class Recorder:
         config = now.run.config
         given = config.output.intervals
         outputs = [
-            _class_of(kind)(self, given.get(kind.key), record)
+            _class_of(kind.code)(self, given.get(kind.key), record)
             for kind in OUTPUTS
             if kind.is_always_on or (kind.key in given and (config.time or not kind.needs_time))
         ]
+        for code in OWN_TABLE_OUTPUTS:
+            outputs += _class_of(code).from_own_table(self, record)
         self.outputs = sorted(outputs, key=lambda output: output.writes_state)
         self.intervals = [output.interval for output in outputs if output.interval]
 
@@ -106,12 +128,22 @@ class Recorder:
         return record
 
 
+def refuse_changed_outputs(config: Config, folder: RunFolder, point: ResumePoint) -> None:
+    """Raise InputError if ``config`` changes the meaning of an output. Call it on one rank."""
+    for output in _all_classes():
+        output.refuse_change(config, folder, point)
+
+
 def cut_outputs(run: RunContext, point: ResumePoint) -> None:
     """Drop from every output's files what was written after ``point``. Call it on one rank."""
-    for kind in OUTPUTS:
-        _class_of(kind).cut_after(run, point)
+    for output in _all_classes():
+        output.cut_after(run, point)
 
 
-def _class_of(kind: OutputKind) -> type[Output]:
-    module, name = kind.code.split(".")
+def _all_classes() -> list[type[Output]]:
+    return [_class_of(code) for code in (*(kind.code for kind in OUTPUTS), *OWN_TABLE_OUTPUTS)]
+
+
+def _class_of(code: str) -> type[Output]:
+    module, name = code.split(".")
     return getattr(import_module(f"{__package__}.{module}"), name)

@@ -21,6 +21,8 @@ from .._storage.spectra import read_spectra
 from .._storage.table import read_columns
 from .._storage.tracks import read_events
 from .._storage.transfer import HDF5_ERRORS
+from .._storage.views import read_view
+from .view import View
 
 Columns = dict[str, NDArray[np.float64]]
 
@@ -92,8 +94,10 @@ class Run:
     """The results in the folder of one run, as ``open_run`` returns them.
 
     The attribute ``path`` is the folder. Each part of the results is read when it is first used.
-    The config, the tables, the spectra and the list of snapshots are then kept, so open the folder
-    again to see what a run that is still going has added. A table that the run did not write is
+    The config, the tables, the spectra and the lists of snapshots and views are then kept, so open
+    the folder again to see what a run that is still going has added.
+
+    A table that the run did not write is
     empty. All results are in the equation's units, even if the config has ``[units]``.
 
     The example reads a finished run in ``runs/example``, in which a cloud starts at x = 1 in a
@@ -136,6 +140,29 @@ class Run:
         was measured at those times.
         """
         return read_columns(self._folder.diagnostics)
+
+    @cached_property
+    def measured(self) -> Columns:
+        """The observables that ``gpsav measure`` took from the snapshots, as a dict of columns.
+
+        The column ``t`` holds the times. Those that the run itself took are in ``diagnostics``.
+        """
+        return read_columns(self._folder.measured)
+
+    @cached_property
+    def views(self) -> dict[str, View]:
+        """The views that have entries, as a dict of ``View`` by name.
+
+        A damaged file is skipped with a warning.
+        """
+        views = {}
+        for path in self._folder.view_files():
+            try:
+                if stored := read_view(path):
+                    views[path.stem] = View(path, *stored)
+            except HDF5_ERRORS:
+                warnings.warn(f"skipping {path}, which cannot be read", stacklevel=3)
+        return views
 
     @cached_property
     def tracks(self) -> Columns:

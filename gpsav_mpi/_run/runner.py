@@ -99,7 +99,7 @@ def _refuse_to_lose_files(folder: RunFolder, config: Config, mode: Mode) -> None
 
     An earlier run may be replaced or continued if `mode` asks for that.
     """
-    own = folder.own_files()
+    own = folder.own_files(config.views)
     # A lone run.log is taken as a run's: it is written first, and is empty if the disk was full.
     if (namesakes := [path for path in own if path != folder.log]) and not folder.holds_run():
         raise InputError(
@@ -136,6 +136,10 @@ def _already_finished(start: StartingPoint, folder: RunFolder, config: Config, g
                 keys = ", ".join(start.new_time_keys)
                 warning = f"no step was taken with the new {keys}; --overwrite runs it again."
                 print(f"warning: {warning}", file=sys.stderr)
+            if start.new_outputs:
+                warning = f"nothing was written for {', '.join(start.new_outputs)}"
+                remedy = "`gpsav measure` computes observables and views from the snapshots."
+                print(f"warning: {warning}; {remedy}", file=sys.stderr)
         return True
     if not reached(end, now, step):
         raise InputError(
@@ -149,10 +153,10 @@ def _open_folder(job: Job, start: StartingPoint, mode: Mode, seconds: float | No
     """Make the folder ready for `mode`, begin the log and store the config. Call it on one rank."""
     config, folder, log = job.config, job.folder, job.log
     folder.remove_partial_files()
-    written = sum(path.lstat().st_size for path in folder.own_files())
+    written = sum(path.lstat().st_size for path in folder.own_files(config.views))
     resources.refuse_full_disk(config, reclaimed=written if mode == "overwrite" else 0)
     if mode == "overwrite":
-        remove(*folder.own_files())
+        remove(*folder.own_files(config.views))
         written = 0
 
     now = datetime.now().astimezone()

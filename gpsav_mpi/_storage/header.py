@@ -26,7 +26,7 @@ from .transfer import HDF5_ERRORS
 FORMAT_VERSION = 2
 # The stages of a run that a state file's record names.
 SEARCH, GROUND_STATE, EVOLUTION = "search", "ground_state", "evolution"
-_UNIT_KEYS = ("length_unit_um", "time_unit_ms", "atoms")
+UNIT_KEYS = ("length_unit_um", "time_unit_ms", "atoms")
 _OPTIONAL_RECORDS = ("integrals", "lost")  # attributes of Header that are stored only if not empty
 
 
@@ -97,7 +97,7 @@ def encode_header(header: Header, axes: tuple[np.ndarray, ...]) -> bytes:
         if header.c0 is not None:
             file.attrs["c0"] = float(header.c0)
         if header.scales:
-            file.attrs.update(zip(_UNIT_KEYS, header.scales, strict=True))
+            file.attrs.update(zip(UNIT_KEYS, header.scales, strict=True))
         small = dict(zip("xyz", axes, strict=False))
         records = {"record": json.dumps(header.record), "accuracy": json.dumps(header.accuracy)}
         for name in _OPTIONAL_RECORDS:
@@ -172,7 +172,7 @@ def _decode(file: h5py.File, path: Path) -> Header:
         checksum = file[name].attrs.get("checksum")
         fields[name] = StoredField(file[name].dtype, None if checksum is None else int(checksum))
     config = verified("config").decode()
-    scales = Scales(*(float(attributes[n]) for n in _UNIT_KEYS)) if "atoms" in attributes else None
+    scales = Scales(*(float(attributes[n]) for n in UNIT_KEYS)) if "atoms" in attributes else None
     return Header(
         points=points,
         bounds=tuple((float(low), float(high)) for low, high in attributes["bounds"]),

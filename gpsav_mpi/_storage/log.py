@@ -20,9 +20,10 @@ class RunLog:
     """The writer of a run's messages and progress bar. It is silent unless ``speaks`` is true.
 
     A line that cannot be written is dropped, since that is no reason to lose the computation.
+    Without a ``path``, the lines are only printed.
     """
 
-    def __init__(self, path: Path, *, speaks: bool) -> None:
+    def __init__(self, path: Path | None, *, speaks: bool) -> None:
         self._warned: set[str] = set()
         self._path = path
         self._speaks = speaks
@@ -48,7 +49,7 @@ class RunLog:
 
     def note(self, text: str) -> None:
         """Write to run.log alone."""
-        if self._speaks:
+        if self._speaks and self._path:
             with watched("write", self._path), suppress(OSError), self._path.open("ab") as file:
                 file.write(f"{text}\n".encode(errors="backslashreplace"))
 

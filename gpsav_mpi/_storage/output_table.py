@@ -42,6 +42,9 @@ def _spectra_bytes(points: Points, bounds: Bounds, components: int) -> int:
     return 8 * (1 + 4 * shells)
 
 
+# The outputs that have a config table of their own, and no key in [output].
+OWN_TABLE_OUTPUTS = ("observables.Observables", "views.View")
+
 OUTPUTS = (
     OutputKind(
         "diagnostics_every",

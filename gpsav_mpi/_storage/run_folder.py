@@ -8,7 +8,13 @@ from pathlib import Path
 from .disk import PARTIAL_NAME, storage_errors
 from .output_table import OUTPUTS
 
-_AT_TOP = {"config.toml", "run.log", *(name for kind in OUTPUTS for name in kind.files)}
+VIEW_MARK = "gpsav_view_version"  # an attribute, by which a view is told from a user's own file
+_AT_TOP = {
+    "config.toml",
+    "run.log",
+    "measured.csv",
+    *(name for kind in OUTPUTS for name in kind.files),
+}
 _AT_TOP |= {stem + end for stem in ("ground_state", "final") for end in (".h5", ".vortices.csv")}
 # An HDF5 file may have been set aside as damaged, and one that grows has a redo log.
 _HDF5_COMPANION = re.compile(r"^(.+\.h5)\.damaged$|^\.(.+\.h5)\.redo$")
@@ -54,6 +60,7 @@ class RunFolder:
         self.diagnostics = path / "diagnostics.csv"
         self.tracks, self.events = path / "tracks.csv", path / "events.csv"
         self.track_points, self.spectra = path / "tracks.h5", path / "spectra.h5"
+        self.measured, self.views = path / "measured.csv", path / "views"
         self.log = path / "run.log"
         self.ground_state = path / "ground_state.h5"
         self.final = path / "final.h5"
@@ -61,13 +68,25 @@ class RunFolder:
         self.checkpoints = Series(path / "checkpoints", "psi")
         self.search_checkpoints = Series(path / "checkpoints", "search")
 
-    def own_files(self) -> list[Path]:
-        """Return every finished file in the folder that a run writes, with the log last."""
+    def view(self, name: str) -> Path:
+        return self.views / f"{name}.h5"
+
+    def view_files(self, names: Collection[str] = ()) -> list[Path]:
+        """Return the files that were written as views, and those of the views ``names``."""
+        files = [path for path in _entries(self.views) if path.suffix == ".h5" and path.is_file()]
+        return [path for path in files if path.stem in names or _is_marked(path, VIEW_MARK)]
+
+    def own_files(self, views: Collection[str] = ()) -> list[Path]:
+        """Return every finished file in the folder that a run with these views writes, log last."""
+        names = {path.name for path in (*self.view_files(), *map(self.view, views))}
+        in_views = [
+            p for p in _entries(self.views) if _HDF5_COMPANION.sub(r"\1\2", p.name) in names
+        ]
         numbered = [*_entries(self.checkpoints.folder), *_entries(self.snapshots.folder)]
         entries = _entries(self.path)
         top = [path for path in entries if _HDF5_COMPANION.sub(r"\1\2", path.name) in _AT_TOP]
         top.sort(key=lambda path: (path == self.log, path.stem not in ("final", "ground_state")))
-        return [path for path in numbered if _NUMBERED.fullmatch(path.name)] + top
+        return [path for path in numbered if _NUMBERED.fullmatch(path.name)] + in_views + top
 
     def holds_run(self) -> bool:
         """Return whether a run has written to the folder.
@@ -75,12 +94,9 @@ class RunFolder:
         A file that only has the name of a run's file, such as the user's own config.toml, does not
         count.
         """
-        if self.restart_files():
-            return True
-        if not self.log.is_file():
-            return False
-        with storage_errors("read", self.log), self.log.open("rb") as log:
-            return b"gpsav-mpi" in log.read(2**16)
+        return bool(self.restart_files()) or (
+            self.log.is_file() and _is_marked(self.log, "gpsav-mpi")
+        )
 
     def restart_files(self) -> list[Path]:
         """Return the state files that a run could go on from, the furthest first."""
@@ -94,7 +110,7 @@ class RunFolder:
         return [path for path in reversed(paths) if path.is_file()]
 
     def remove_partial_files(self) -> None:
-        for folder in (self.path, self.snapshots.folder, self.checkpoints.folder):
+        for folder in (self.path, self.views, self.snapshots.folder, self.checkpoints.folder):
             remove(*(path for path in _entries(folder) if PARTIAL_NAME.fullmatch(path.name)))
 
 
@@ -123,6 +139,12 @@ def rename(path: Path, target: Path) -> None:
 def set_aside(path: Path) -> None:
     """Rename a damaged file, so that nothing reads it and nothing of it is lost."""
     rename(path, path.with_name(f"{path.name}.damaged"))
+
+
+def _is_marked(path: Path, text: str) -> bool:
+    """Return whether ``text`` stands somewhere near the start of the file."""
+    with storage_errors("read", path), path.open("rb") as file:
+        return text.encode() in file.read(2**16)
 
 
 def _entries(folder: Path) -> list[Path]:

@@ -8,10 +8,11 @@ from runs import run
 import gpsav_mpi
 from gpsav_mpi._measure.flow import Flow
 from gpsav_mpi._results.run import Run, Snapshot
+from gpsav_mpi._results.view import View
 from gpsav_mpi._vortices.find.result import VortexLine, Vortices
 
 PUBLIC = [getattr(gpsav_mpi, name) for name in gpsav_mpi.__all__ if name != "__version__"]
-RETURNED = [Flow, Run, Snapshot, VortexLine, Vortices]
+RETURNED = [Flow, Run, Snapshot, View, VortexLine, Vortices]
 
 # The run that some examples open as runs/example.
 EXAMPLE = """
@@ -28,6 +29,9 @@ normalize = true
 end = 1
 [output]
 snapshot_every = 0.5
+[views.profile]
+every = 0.5
+integrate = "y"
 """
 
 

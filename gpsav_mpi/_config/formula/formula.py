@@ -74,7 +74,8 @@ def evaluate(program: tuple[Any, ...], **values: ArrayLike) -> Any:
             if isinstance(step, Operation):
                 stack[-step.arity :] = [step.function(*stack[-step.arity :])]
             elif isinstance(step, str):
-                stack.append(np.asarray(values[step], dtype=np.float64))
+                kind = np.complex128 if np.iscomplexobj(values[step]) else np.float64
+                stack.append(np.asarray(values[step], kind))
             else:
                 stack.append(step)
     return np.asarray(stack.pop())[()]

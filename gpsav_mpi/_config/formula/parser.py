@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
+from ..._measure.custom.variables import is_complex
 from ..messages import nearest, shown
 from .operations import (
     COMPARISONS,
@@ -189,7 +190,7 @@ class Parser:
     def _call(self, name: str, depth: int) -> Subformula:
         operation = FUNCTIONS.get(name.lower())
         if operation is None:
-            if name in (*self._parameters, *self._fields, *VARIABLES, *CONSTANTS):
+            if name in (*self._parameters, *self._fields, *self._variables, *VARIABLES, *CONSTANTS):
                 raise InputError(f"{name} is not a function. For a product, write {name}*(...)")
             match = nearest(name, FUNCTIONS)
             remedy = f"Did you mean {match}?" if match else f"Choose from: {' '.join(FUNCTIONS)}."
@@ -225,7 +226,7 @@ class Parser:
             raise InputError(
                 f"this value cannot depend on {spelling}. Use only {allowed} and [parameters]."
             )
-        return Subformula([name])
+        return Subformula([name], is_complex(name))
 
     @cached_property
     def _names_by_lower_case(self) -> dict[str, list[str]]:
@@ -245,7 +246,7 @@ class Parser:
             return matches[0]
         if spelling.lower() in FUNCTIONS:
             raise InputError(f"{spelling} is a function. Write {spelling}(...) with brackets.")
-        known = [*self._parameters, *self._fields, *VARIABLES, *CONSTANTS]
+        known = [*self._parameters, *self._fields, *self._variables, *VARIABLES, *CONSTANTS]
         remedy = "Define it under [parameters]."
         if not matches and (match := nearest(spelling, known)):
             remedy = f"Did you mean {match}? If not, define it under [parameters]."

@@ -9,10 +9,10 @@ from ..._errors import InputError
 from .. import values
 from ..formula.tokens import plain_text
 from ..messages import nearest, shown, suggestion
-from ..schema import KEYS, LAYOUT_KEYS, keys_of
+from ..schema import KEYS, LAYOUT_KEYS, NAMED_TABLES, OPEN_TABLES, keys_of
 from .syntax import LineError, parse_toml
 
-_TABLE_NAMES = ("parameters", *KEYS, "fields")
+_TABLE_NAMES = (*OPEN_TABLES, *KEYS, *NAMED_TABLES)
 # Other codes' names for our keys. They are too unlike ours for a spelling match to find.
 _OTHER_NAMES = {
     "dt": "time.step",
@@ -29,7 +29,10 @@ _OTHER_NAMES = {
     "isotope": "units.species",
     "atom_number": "units.atoms",
 }
-_FIELD_FORM = 'a tabulated field needs a name. Write [fields.speckle], then file = "speckle.npy".'
+_NAME_IS_MISSING = {
+    "fields": 'a tabulated field needs a name. Write [fields.speckle], then file = "speckle.npy".',
+    "views": "a view needs a name. Write [views.top], then its keys.",
+}
 # A --set of one of these keys removes the keys that would conflict with it.
 _REPLACED_BY_OVERRIDE = {
     "psi": ("file", *LAYOUT_KEYS, "continue_from"),
@@ -95,13 +98,13 @@ def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
         if not isinstance(entries, dict):
             raise InputError(f"{origin}: {_stray_key(heading)}")
         name = _table_name(heading, origin)
-        if name != "fields":
+        if name not in NAMED_TABLES:
             add(name, entries, heading)
             continue
-        for field_name, keys in entries.items():
+        for own_name, keys in entries.items():
             if not isinstance(keys, dict):
-                raise InputError(f"{origin_of(heading, field_name)}: {_FIELD_FORM}")
-            add(f"fields.{plain_text(field_name)}", keys, heading, field_name)
+                raise InputError(f"{origin_of(heading, own_name)}: {_NAME_IS_MISSING[name]}")
+            add(f"{name}.{plain_text(own_name)}", keys, heading, own_name)
     return tables
 
 
@@ -115,20 +118,21 @@ def override(tables: dict[str, TomlTable], assignment: str, folder: Path) -> Non
         example = _likely_key(target) or "time.end"
         raise InputError(f"{origin}: write it as table.key=VALUE, such as --set {example}=...")
     name = _table_name(heading, origin)
-    if name == "fields":
-        field_name, dot, spelling = spelling.partition(".")
-        if not field_name or not (dot or removes):
-            raise InputError(f"{origin}: write it as fields.NAME.key=VALUE")
-        name = f"fields.{plain_text(field_name)}"
+    if name in NAMED_TABLES and dot:
+        own_name, dot, spelling = spelling.partition(".")
+        if not own_name or not (dot or removes):
+            raise InputError(f"{origin}: write it as {name}.NAME.key=VALUE")
+        name = f"{name}.{plain_text(own_name)}"
     if not dot:
-        tables.pop(name, None)
+        for removed in [each for each in tables if name in (each, each.partition(".")[0])]:
+            del tables[removed]
         return
     key = _key_name(name, spelling, origin)
     if removes:
         tables.get(name, TomlTable(origin)).settings.pop(key, None)
         return
     settings = tables.setdefault(name, TomlTable(origin)).settings
-    read = None if name == "parameters" else keys_of(name)[key].metadata["read"]
+    read = None if name in OPEN_TABLES else keys_of(name)[key].metadata["read"]
     is_text = read in (values.path, values.text) or (read is values.dataset and text[:1] != "[")
     value = text if is_text and not text.startswith(('"', "'")) else _parse_value(text, origin)
     start = Path()
@@ -175,7 +179,7 @@ def _table_name(heading: str, origin: str) -> str:
 
 def _key_name(table: str, spelling: str, origin: str) -> str:
     """Return the proper name of a key as the user spelled it. Raise InputError if it is unknown."""
-    if table == "parameters":
+    if table in OPEN_TABLES:
         return plain_text(spelling).strip()  # Case is kept: R and r may both be parameters.
     if (key := _folded(spelling)) in keys_of(table):
         return key

@@ -25,6 +25,10 @@ def describe_plan(config: Config, process_grid: tuple[int, int], for_finder: int
         block = wording.shape(largest_block(points, process_grid))
         split = f"{ranks}, as {kind} of up to {block} points"
     snapshots = wording.counted(disk.snapshots, "snapshot")
+    if config.views:
+        snapshots += (
+            f" and {wording.size(disk.views)} in {wording.counted(len(config.views), 'view')}"
+        )
     lines = {
         "Grid": wording.space(points, config.grid.bounds, config.components, config.scales),
         "Ranks": split,

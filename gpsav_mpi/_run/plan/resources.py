@@ -16,6 +16,7 @@ from ..._config.config import traits_of
 from ..._config.formula.formula import Formula, formulas_in
 from ..._errors import InputError, StorageError
 from ..._ground_state.memory import search_bytes
+from ..._measure.custom.variables import MOMENTUM, field_name
 from ..._operators.memory import long_range_fields
 from ..._space.collective import together
 from ..._space.decomposition import largest_block
@@ -29,17 +30,18 @@ from .. import wording
 _INTERPRETER_BYTES = 196 * 2**20
 _PREPARATION_FIELDS = 2.5  # the state, a formula's temporaries, and measuring
 _SAMPLES = 32  # along each axis
-_HEADER_BYTES = 2**14
-_ROW_BYTES = 600
+_HEADER_BYTES, _VIEW_HEADER_BYTES = 2**14, 2**16
+_ROW_BYTES, _CELL_BYTES = 650, 24
 _TYPICAL_STEP = 0.01  # assumed under a tolerance, to guess the number of rows
 
 
 @dataclass(frozen=True)
 class DiskNeeds:
-    """The bytes of one state file, the number of snapshots, and the bytes of the whole run."""
+    """The bytes of one state file, the number of snapshots, and the bytes of views and in all."""
 
     state_file: int
     snapshots: int
+    views: int
     total: int
 
 
@@ -96,8 +98,29 @@ def memory_per_rank(config: Config, process_grid: tuple[int, int]) -> int:
     transform = 2 if math.prod(process_grid) > 1 else 1
     outputs = [kind for kind in OUTPUTS if kind.key in config.output.intervals]
     spare = [kind.spare_fields + (transform if kind.uses_transform else 0) for kind in outputs]
+    spare += _spare_for_quantities(config, transform)
     stages[-1] += round(max(spare, default=0) * field)
     return _INTERPRETER_BYTES + max(stages)
+
+
+def _spare_for_quantities(config: Config, transform: int) -> list[float]:
+    """Return the complex fields that the observables hold while they are measured, and each view.
+
+    ``transform`` is the room for transforming one field across the ranks.
+    """
+    count, traps = config.components, len(formulas_in(config.model.potential))
+
+    def in_real_space(*formulas: Formula) -> float:
+        names = [field_name(name) for each in formulas for name in each.variables]
+        has_traps = any(name and name.kind == "potential" for name in names)
+        crosses_planes = any(name and name.axis == 0 for name in names)
+        return (traps / 2 if has_traps else 0) + (count * transform if crosses_planes else 0)
+
+    in_momentum_space = transform + (count if count > 1 else 0)
+    return [in_real_space(*config.observables.values())] + [
+        in_momentum_space if view.space == MOMENTUM else in_real_space(view.quantity)
+        for view in config.views.values()
+    ]
 
 
 def disk_needs(config: Config) -> DiskNeeds:
@@ -105,20 +128,30 @@ def disk_needs(config: Config) -> DiskNeeds:
     field = 16 * config.components * math.prod(config.grid.points)
     state_file, snapshots, rows = field + _HEADER_BYTES, 0, 1
     total = state_file if config.ground_state is not None else 0
+    view_entries = dict.fromkeys(config.views, 1)
     if time is not None:
         state_file += field * (SCHEMES[time.scheme].time_levels - 1)
         fixed_step = None if time.tolerance else time.step
         steps = count_steps(0.0, time.end, fixed_step) if fixed_step else math.inf
         interval = config.row_interval or STEPS_PER_ROW * _TYPICAL_STEP
         rows += math.ceil(min(steps, time.end / interval))
-        entries = {k: 1 + int(min(steps, time.end / t + 1e-9)) for k, t in output.intervals.items()}
+
+        def count(every: float) -> int:
+            return 1 + int(min(steps, time.end / every + 1e-9))
+
+        entries = {key: count(every) for key, every in output.intervals.items()}
+        view_entries = {name: count(view.every or interval) for name, view in config.views.items()}
         snapshots = entries.get("snapshot_every", 0)
         shape = config.grid.points, config.grid.bounds, config.components
         total += sum(entries.get(kind.key, 0) * kind.entry_bytes(*shape) for kind in OUTPUTS)
     # The final state takes the room of the one extra checkpoint that exists during a write.
     total += (snapshots + output.keep_checkpoints + 1) * state_file
-    total += rows * _ROW_BYTES * config.components
-    return DiskNeeds(state_file, snapshots, total)
+    total += rows * (_ROW_BYTES * config.components + _CELL_BYTES * len(config.observables))
+    views = sum(
+        _VIEW_HEADER_BYTES + 8 * number * (1 + math.prod(config.geometry_of(name).shape))
+        for name, number in view_entries.items()
+    )
+    return DiskNeeds(state_file, snapshots, views, total + views)
 
 
 def machine_memory() -> int:
@@ -187,5 +220,6 @@ def disk_warning(config: Config, *, written: int = 0) -> str | None:
         return None
     return (
         f"the run will write about {wording.size(needed)}, but the disk of {folder} has "
-        f"{wording.size(free)} free. Free some space, or raise output.snapshot_every."
+        f"{wording.size(free)} free. Free some space, or raise output.snapshot_every"
+        + (" or the views' every or stride." if config.views else ".")
     )

@@ -13,7 +13,7 @@ from ..._config.schema import TimeTable
 from ..._errors import InputError
 from ..._model.state import State
 from ..._outputs.measurements import RunContext
-from ..._outputs.output import ResumePoint, cut_outputs
+from ..._outputs.output import ResumePoint, cut_outputs, refuse_changed_outputs
 from ..._space.collective import on_root
 from ..._space.grid import Grid
 from ..._storage.header import EVOLUTION, SEARCH, DamagedFileError, Header, read_header
@@ -33,6 +33,7 @@ class StartingPoint:
     damaged: dict[Path, str] = field(default_factory=dict)  # the files passed over, and why
     time: TimeTable | None = None  # the [time] table of the run so far
     new_time_keys: list[str] = field(default_factory=list)  # those changed since, besides the end
+    new_outputs: list[str] = field(default_factory=list)  # the observables and views added since
 
     @property
     def stage(self) -> str | None:
@@ -41,6 +42,13 @@ class StartingPoint:
     @property
     def needs_search(self) -> bool:
         return self.stage != EVOLUTION and not self.record.get("converged")
+
+    @property
+    def resume_point(self) -> ResumePoint:
+        """How much of the outputs stays. A run at step 0 writes its first entries again."""
+        if self.stage == EVOLUTION and self.state and self.state.step > 0:
+            return ResumePoint(self.state.step, self.state.time, self.record)
+        return ResumePoint(-1, -math.inf, self.record)
 
     def take_state(self) -> State | None:
         """Return the state and forget it, so that its memory is freed when the caller is done."""
@@ -76,9 +84,7 @@ def rewind_folder(run: RunContext, start: StartingPoint) -> None:
     remove(vortex_file(folder.final))
     if not start.needs_search:
         folder.search_checkpoints.keep_last(0)
-    # A run at step 0 writes its first entries, whether or not it is resumed.
-    kept = (state.step, state.time) if state and state.step > 0 else (-1, -math.inf)
-    cut_outputs(run, ResumePoint(*kept, start.record))
+    cut_outputs(run, start.resume_point)
 
 
 def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> StartingPoint:
@@ -94,6 +100,11 @@ def _load(path: Path, folder: RunFolder, config: Config, grid: Grid) -> Starting
         start.search_fields = {name.removeprefix("search/"): fields[name] for name in fields}
     else:
         start.state = read_state(path, header, grid)
+    on_root(grid.comm, lambda: refuse_changed_outputs(config, folder, start.resume_point))
+    before = {*stored.observables, *stored.views}
+    start.new_outputs = [
+        name for name in (*config.observables, *config.views) if name not in before
+    ]
     return start
 
 
