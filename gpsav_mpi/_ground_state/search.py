@@ -128,9 +128,9 @@ def find_ground_state(
     the attributes ``stage``, ``iterations``, ``energy`` and ``residual``, and a method
     ``describe()`` that puts them in one line.
 
-    The result is tested against a small disturbance. If it is a saddle that one of the built-in
-    guesses led to, the search goes on to a minimum. A saddle that ``guess`` led to is returned,
-    with a ``RuntimeWarning`` on rank 0.
+    The result is tested against a small disturbance. Without ``guess``, the search goes on
+    past a saddle to a minimum. If you gave ``guess``, a saddle is returned, with a
+    ``RuntimeWarning`` on rank 0.
 
     An attractive gas with no trap forms the bright soliton ψ = sech(x), with μ = −1/2 and E = −1/3:
 

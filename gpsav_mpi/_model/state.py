@@ -45,9 +45,9 @@ class State:
     coefficients have done so far. ``previous`` is the wave function one step earlier, which the
     schemes "sifd" and "lifp" need, and ``previous_step`` is the length of that step.
 
-    Each argument is kept as an attribute. A change of ``psi``, by assignment or in place, clears
-    ``q`` and ``previous``, since they belonged to the old wave function. The attribute ``internal``
-    is only for the package's own use.
+    Each argument is kept as an attribute. After a change of ``psi``, by assignment or in place, the
+    next step discards ``q`` and ``previous``, since they belonged to the old wave function. The
+    attribute ``internal`` is only for the package's own use.
 
     This mixture has a Gaussian of unit mass in its first component, and nothing in its second:
 

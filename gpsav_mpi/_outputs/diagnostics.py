@@ -7,7 +7,7 @@ from .._storage.output_table import STEPS_PER_ROW
 from .._storage.table import GrowingTable
 from .._vortices.find import Vortices
 from .measurements import Measurements, RunContext
-from .output import Output, Record, Recorder, ResumePoint
+from .output import Output, Record, Recorder, ResumePoint, add_new_keys
 
 _LEADING = (
     *("step", "t", "mass", "modified_energy", "hamiltonian", "chemical_potential", "lz"),
@@ -48,7 +48,7 @@ class Diagnostics(Output):
     def write(self, now: Measurements) -> None:
         measured, history = dict(now.observables), self._history
         for output in self.recorder.outputs:
-            measured |= output.columns(now)
+            add_new_keys(measured, output.columns(now), output)
         if self.run.config.time is None:  # no scheme has an energy of its own, or has done work
             measured |= {"modified_energy": measured["hamiltonian"], "iterations": 0, "work": 0.0}
             measured |= dict.fromkeys(_TRAILING, 0.0)

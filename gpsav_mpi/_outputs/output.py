@@ -35,7 +35,8 @@ class Output(ABC):
     ``record`` is that of the state file that the run resumes from, or empty.
     """
 
-    writes_state = False  # then it comes last, since a run that resumes takes the others as done
+    # An output that saves a state file comes last, since a resume assumes that the others exist.
+    writes_state = False
 
     def __init__(self, recorder: "Recorder", interval: float | None, record: Record) -> None:
         self.recorder, self.run, self.interval = recorder, recorder.now.run, interval
@@ -97,13 +98,20 @@ class Recorder:
         """Flush every output, and return the record for the state file that must follow."""
         record = {"stage": EVOLUTION}
         for output in self.outputs:
-            record |= output.flush()
+            add_new_keys(record, output.flush(), output)
         return record
 
     def save(self, path: Path) -> Record:
         """Write the state and the list of its vortices, and return the record that was stored."""
         self._save_state(path, self.now.state, record := self.flush(), self.now.vortices)
         return record
+
+
+def add_new_keys(shared: dict[str, Any], own: dict[str, Any], output: Output) -> None:
+    """Add an output's columns or record to those of the others, none of which it may replace."""
+    if taken := shared.keys() & own.keys():
+        raise TypeError(f"{type(output).__name__} must rename {min(taken)!r}, which is taken")
+    shared |= own
 
 
 def cut_outputs(run: RunContext, point: ResumePoint) -> None:

@@ -39,6 +39,8 @@ class GrowingTable:
 
     def append(self, row: Mapping[str, float]) -> None:
         """Add a row under the columns that the file already has, and any new ones after them."""
+        if "step" not in row:
+            raise TypeError(f"a row of {self.path.name} needs a step, by which a resume cuts it")
         if not self.path.exists():
             write_table(self.path, list(row), [])
         self._widen(list(row))

@@ -93,7 +93,7 @@ def test_a_full_home_quota_only_costs_time_and_doctor_finds_both_quotas(tmp_path
     env = mock | {"FAULT": "quota", "FAULTY": str(tmp_path), "GPSAV_CACHE": str(tmp_path / "home")}
     code = """
 import gpsav_mpi as gp
-from gpsav_mpi._physics.observables import measure
+from gpsav_mpi._measure.observables import measure
 state = gp.State(gp.Grid((4, 4), [(0, 1), (0, 3)]), lambda x, y: 1)
 print(measure(gp.Model(beta=0), state)["mass"])
 """

@@ -31,7 +31,7 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
     (tmp_path / "file").touch()
     code = """
 from gpsav_mpi import Grid, Model, State
-from gpsav_mpi._physics.observables import measure
+from gpsav_mpi._measure.observables import measure
 print(measure(Model(beta=0), State(Grid((4, 4), [(0, 1), (0, 3)]), lambda x, y: 1))["mass"])
 """
     done = launch.python("-c", code, env={"GPSAV_CACHE": str(tmp_path / "file")})

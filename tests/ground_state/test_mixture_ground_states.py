@@ -73,6 +73,8 @@ def test_rotating_components_keep_their_vortices_apart():
     model = Model(beta=[[60, 45], [45, 60]], omega=0.7, potential=harmonic)
     found = find_vortices(find_ground_state(Grid(*GRID), model, mass=[1, 1]).state)
     first, second = (found.of(c).positions for c in (1, 2))
+    with pytest.raises(ValueError, match="counted from 1"):
+        found.of(0)
     assert min(len(first), len(second)) >= 2 and len(first) + len(second) == found.count
     assert np.linalg.norm(first[:, None] - second, axis=-1).min() > 0.7
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._errors import InputError
+
 
 def _no_numbers() -> NDArray[np.int64]:
     return np.empty(0, np.int64)
@@ -114,6 +116,10 @@ class Vortices:
 
         ``component`` is counted from 1. The result's ``components`` is None.
         """
+        if component < 1:
+            raise InputError(
+                f"components are counted from 1, so there is none numbered {component}."
+            )
         components = np.ones(self.count) if self.components is None else self.components
         own = np.equal(components, component)
         if self.ndim == 3:
