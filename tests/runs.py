@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 from launch import python
 
+from gpsav_mpi import open_run
 from gpsav_mpi._cli.main import main
 
 PLANE = """
@@ -112,7 +113,7 @@ def names(folder):
 
 
 def assert_same_run(folder, reference, tolerance=1e-13):
-    """The same states to `tolerance`, and the same rows, whose sums reach about 10."""
+    """The same states to `tolerance`, and the same rows and views, whose sums reach about 10."""
     assert names(folder / "snapshots") == names(reference / "snapshots")
     snapshots = [path.relative_to(reference) for path in reference.glob("snapshots/*.h5")]
     for name in ["final.h5", *snapshots]:
@@ -127,4 +128,9 @@ def assert_same_run(folder, reference, tolerance=1e-13):
         np.testing.assert_allclose(
             rows[name], expected_rows[name], rtol=10 * tolerance, atol=tolerance, err_msg=name
         )
+    views, expected_views = open_run(folder).views, open_run(reference).views
+    assert list(views) == list(expected_views)
+    for name, view in views.items():
+        assert view.times.tolist() == expected_views[name].times.tolist()
+        np.testing.assert_allclose(view.values, expected_views[name].values, 0, 100 * tolerance)
     assert not list(folder.rglob(".*"))

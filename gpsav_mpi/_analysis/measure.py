@@ -97,7 +97,7 @@ def _is_new(run: RunContext, name: str, frames: Sequence[Frame]) -> bool:
 
 
 def _earlier_rows(run: RunContext, frames: Sequence[Frame]) -> dict[float, Row]:
-    """Return the rows of measured.csv by time. Raise InputError if some would be lost."""
+    """Return an earlier call's rows by time, or raise InputError if some would be lost."""
     rows = {row["t"]: row for row in GrowingTable(run.folder.measured).rows()}
     remedy = "or name another folder with --out."
     if run.config.observables and run.folder.measured.exists() and not rows:

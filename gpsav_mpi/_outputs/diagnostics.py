@@ -71,8 +71,11 @@ class Diagnostics(Output):
         row |= {
             f"vortex_charge{s}": int(own.charges.sum()) for s, own in parts.items() if own.ndim == 2
         }
-        momenta = [name for name in row if name.startswith(_MOMENTA)]
-        row |= {name: row.pop(name) for name in (*momenta, *self.run.config.observables)}
+        for last in (
+            [name for name in row if name.startswith(_MOMENTA)],
+            self.run.config.observables,
+        ):
+            row |= {name: row.pop(name) for name in last}
         self.run.on_root(lambda: self._table.append(row))
 
         history.rows += 1

@@ -12,7 +12,7 @@ VIEW_MARK = "gpsav_view_version"  # an attribute, by which a view is told from a
 _AT_TOP = {
     "config.toml",
     "run.log",
-    "measured.csv",
+    "snapshot_observables.csv",
     *(name for kind in OUTPUTS for name in kind.files),
 }
 _AT_TOP |= {stem + end for stem in ("ground_state", "final") for end in (".h5", ".vortices.csv")}
@@ -60,7 +60,7 @@ class RunFolder:
         self.diagnostics = path / "diagnostics.csv"
         self.tracks, self.events = path / "tracks.csv", path / "events.csv"
         self.track_points, self.spectra = path / "tracks.h5", path / "spectra.h5"
-        self.measured, self.views = path / "measured.csv", path / "views"
+        self.measured, self.views = path / "snapshot_observables.csv", path / "views"
         self.log = path / "run.log"
         self.ground_state = path / "ground_state.h5"
         self.final = path / "final.h5"

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from launch import environment, gpsav, mpirun
+from own_outputs import OBSERVABLES, VIEWS, assert_like_numpy
 from runs import (
     BOX,
     EVERY_STEP,
@@ -24,7 +25,7 @@ from runs import (
     state_in,
 )
 
-from gpsav_mpi import load_state
+from gpsav_mpi import load_state, open_run
 from gpsav_mpi._cli.main import main
 
 
@@ -32,7 +33,8 @@ def kill_and_resume(folder, seed, kills):
     """No launch lives for more than 6 steps, so every one of them is killed."""
     chance = random.Random(seed)
     settings = (f"time.end={0.06 * kills + 0.02:.2f}", "output.diagnostics_every=0.01")
-    assert run(folder / "unbroken", *settings, text=BOX) == 0
+    text = BOX + OBSERVABLES + VIEWS
+    assert run(folder / "unbroken", *settings, text=text) == 0
     for number in range(kills):
         place = ("write", "step")[number % 2]
         fault = f"kill:{place}:{chance.randint(1, 3)}:{chance.random()}:{chance.randint(0, 1)}"
@@ -40,15 +42,16 @@ def kill_and_resume(folder, seed, kills):
         often = [EVERY_STEP] if place == "write" or chance.random() < 0.5 else []
         ranks = 1 + (number + number // 2 + seed) % 2
         killed = run_with_fault(
-            fault, folder / "out", "--resume", *often, *settings, text=BOX, ranks=ranks
+            fault, folder / "out", "--resume", *often, *settings, text=text, ranks=ranks
         )
         assert killed.returncode in (-signal.SIGKILL, 128 + signal.SIGKILL), (fault, killed.stderr)
         assert "damaged" not in killed.stderr
         # If rank 1 dies after its last call, rank 0 rightly gives the complete file its name.
         may_be_whole = ranks == 2 and fault.endswith(":1") and float(fault.split(":")[3]) > 0.9
         assert place == "step" or may_be_whole or list(folder.rglob("*.partial"))
-    assert run(folder / "out", "--resume", *settings, text=BOX) == 0
+    assert run(folder / "out", "--resume", *settings, text=text) == 0
     assert_same_run(folder / "out", folder / "unbroken")
+    assert_like_numpy(folder / "out", open_run(folder / "out").snapshots)
 
 
 @pytest.mark.wide
@@ -74,6 +77,18 @@ def test_a_full_disk_exits_74_with_the_checkpoints_intact(tmp_path, ranks):
     assert not list(out.rglob(".*"))
     assert run(out, "--resume") == 0
     assert run(tmp_path / "unbroken") == 0
+    assert_same_run(out, tmp_path / "unbroken")
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.wide
+def test_a_view_that_fills_the_disk_loses_no_entry(tmp_path, ranks):
+    out, view = tmp_path / "out", "views.all.every=0.01"
+    full = run_with_fault("fill_disk:90000:1", out, view, EVERY_STEP, ranks=ranks)
+    assert full.returncode == 74 and "views/all.h5" in full.stderr, full.stderr
+    assert 1 < len(open_run(out).views["all"].values) < 11
+    assert run(out, view, "--resume") == 0
+    assert run(tmp_path / "unbroken", view) == 0
     assert_same_run(out, tmp_path / "unbroken")
 
 

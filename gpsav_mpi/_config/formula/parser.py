@@ -246,6 +246,8 @@ class Parser:
             return matches[0]
         if spelling.lower() in FUNCTIONS:
             raise InputError(f"{spelling} is a function. Write {spelling}(...) with brackets.")
+        if f"{spelling}_1" in self._variables:
+            raise InputError(f"each component has its own {spelling}. Write {spelling}_1 or so.")
         known = [*self._parameters, *self._fields, *self._variables, *VARIABLES, *CONSTANTS]
         remedy = "Define it under [parameters]."
         if not matches and (match := nearest(spelling, known)):
