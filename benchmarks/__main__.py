@@ -7,7 +7,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from . import hard_cases, regression, search, step_cost, tolerance, vortices, whole_runs
+from . import (
+    hard_cases,
+    own_outputs,
+    regression,
+    search,
+    step_cost,
+    tolerance,
+    vortices,
+    whole_runs,
+)
 from .figure import draw
 from .link import limited_link
 from .precision import work_precision
@@ -34,6 +43,7 @@ _PARTS: dict[str, Callable[[], dict[str, Any]]] = {
     "tracking": vortices.tracking,
     "tracking-rank-0": vortices.left_to_first_rank,
     "tracking-tenfold": vortices.tenfold,
+    "own-outputs": own_outputs.against_a_step,
     "regression": regression.against_commit,
     "large-steps": step_cost.large_steps,
     "hard-walls": hard_cases.hard_walls,

@@ -52,10 +52,8 @@ def test_every_kind_equals_numpy(tmp_path, pencils, process_grid, small_pieces):
 @pytest.mark.parametrize("axis", "xyz")
 def test_no_rank_holds_the_planes_of_a_column_density(axis, process_grid):
     grid = Grid((128, 96, 96), [(0, 1)] * 3, process_grid=process_grid)
-    state, geometry = (
-        State(grid, lambda x, y, z: 2),
-        Geometry(grid.points, grid.bounds, "real", {}, axis, 1),
-    )
+    state = State(grid, lambda x, y, z: 2)
+    geometry = Geometry(grid.points, grid.bounds, "real", {}, axis, 1)
     model, density = Model(beta=0), Formula("density", variables=["density"])
     tracemalloc.start()
     values = view(model, state, density, geometry)

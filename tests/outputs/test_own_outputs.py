@@ -95,7 +95,7 @@ def test_a_mixture_has_each_components_fields_and_their_sums(out):
         "j2": "current_x_2",
         "v": "potential_1 * density_1 + potential_2 * density_2",
         "coherence": "real(conj(psi_1) * psi_2)",
-        "n": "density",
+        "px_mean_free": "density",
     }
     settings = [f"observables.{name}={text}" for name, text in quantities.items()]
     view = ("views.k.space=momentum", "views.k.quantity=density - 2 * density_2")
@@ -108,7 +108,8 @@ def test_a_mixture_has_each_components_fields_and_their_sums(out):
     assert row["j"] == pytest.approx(momenta[0] + momenta[1] / 2, rel=1e-12)
     assert row["px_mean_2"] == pytest.approx(momenta[1] / row["mass_2"], rel=1e-12)
     assert row["px_mean"] == pytest.approx(sum(momenta) / row["mass"], rel=1e-12)
-    assert (row["v"], row["n"]) == pytest.approx((row["trap_energy"], row["mass"]), rel=1e-12)
+    assert row["v"] == pytest.approx(row["trap_energy"], rel=1e-12)
+    assert row["px_mean_free"] == pytest.approx(row["mass"], rel=1e-12)
     assert row["coherence"] == pytest.approx(np.vdot(*last.psi).real * cell, rel=1e-12)
     first, second = (abs(transformed(psi, last.axes)[1]) ** 2 for psi in last.psi)
     np.testing.assert_allclose(found.views["k"][-1], first - second, atol=1e-14)
@@ -160,6 +161,7 @@ def test_a_wrong_one_is_refused_before_anything_is_written(settings, message, ou
     assert message in capsys.readouterr().err and not out.exists()
 
 
+@pytest.mark.wide
 def test_the_names_that_are_refused_cover_the_standard_columns(out):
     lossy = ("model.damping=0.1", "model.chemical_potential=3", "model.three_body_loss=0.1")
     assert run(out, *lossy, "output.spectra_every=1", "time.end=0.01") == 0
@@ -194,8 +196,8 @@ def test_the_stored_config_keeps_them_and_their_parameters():
 
 
 def test_check_counts_their_disk_space(out, capsys):
-    settings = ("views.all.every=0.01", "time.end=1", "--walltime=1h")
-    assert main(["check", *arguments(out, *settings[:2])[1:]]) == 0
+    settings = ("views.all.every=0.01", "time.end=1")
+    assert main(["check", *arguments(out, *settings)[1:]]) == 0
     (predicted,) = re.findall(r"([\d.]+) MiB in 1 view", capsys.readouterr().out)
     assert run(out, *settings) == 0
     assert (out / "views/all.h5").stat().st_size == pytest.approx(
@@ -208,7 +210,8 @@ class TestResuming:
         own = (SHEAR, PROFILE)
         for end, settings in ((0.04, ()), (0.08, own), (0.12, ()), (0.16, own)):
             assert run(out, f"time.end={end}", "--resume", *settings) == 0
-        assert run(whole := out.parent / "whole", "time.end=0.16", *own) == 0
+        whole = out.parent / "whole"
+        assert run(whole, "time.end=0.16", *own) == 0
         rows, view, expected = [3, 4, 7, 8], open_run(out).views["profile"], open_run(whole)
         assert np.flatnonzero(np.isfinite(columns(out)["shear"])).tolist() == rows
         np.testing.assert_allclose(columns(out)["shear"][rows], expected.diagnostics["shear"][rows])
@@ -252,6 +255,7 @@ class TestResuming:
         assert "profile.h5 is damaged" in capsys.readouterr().err
         assert open_run(out).views["profile"].times == pytest.approx([0.06, 0.08, 0.1])
 
+    @pytest.mark.wide
     @pytest.mark.parametrize("stored", ["format_1", "format_2/line", "format_2/mixture"])
     def test_a_run_of_an_earlier_release_takes_them(self, stored, out):
         shutil.copytree(DATA / stored, out)
