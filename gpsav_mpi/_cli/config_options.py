@@ -1,4 +1,4 @@
-"""The arguments with which `run` and `check` name a config."""
+"""The arguments with which `run`, `check` and `scan` name a config."""
 
 import argparse
 import os
@@ -10,11 +10,12 @@ if TYPE_CHECKING:
     from .._config import Config
 
 
-def add_config_arguments(parser: argparse.ArgumentParser) -> None:
+def add_config_arguments(
+    parser: argparse.ArgumentParser,
+    out_help: str = "the run's folder, in place of output.directory",
+) -> None:
     parser.add_argument("config", metavar="CONFIG", help="a TOML file; `gpsav example` has some")
-    parser.add_argument(
-        "--out", metavar="DIR", help="the run's folder, in place of output.directory"
-    )
+    parser.add_argument("--out", metavar="DIR", help=out_help)
     parser.add_argument(
         "--set",
         metavar="table.key=VALUE",
@@ -36,10 +37,16 @@ def read_config(args: argparse.Namespace, comm: "MPI.Intracomm") -> "Config":
     All ranks call it together. One rank reads the file, so that all have the same config even if
     the file is being edited.
     """
-    from .._config.toml.syntax import quoted
-    from .._errors import InputError
     from .._run.restart import stored_config
     from .._space.collective import on_root
+
+    return on_root(comm, lambda: stored_config.read_config(args.config, overrides_of(args)))
+
+
+def overrides_of(args: argparse.Namespace) -> list[str]:
+    """Return what --set, --out and --continue-from say, each as table.key=VALUE."""
+    from .._config.toml.syntax import quoted
+    from .._errors import InputError
 
     overrides = list(args.overrides)
     for option, key, path in (
@@ -50,4 +57,4 @@ def read_config(args: argparse.Namespace, comm: "MPI.Intracomm") -> "Config":
             raise InputError(f"{option} is empty. Give a path, or leave the option out.")
         if path is not None:
             overrides.append(f"{key}={quoted(os.path.abspath(os.path.expanduser(path)))}")
-    return on_root(comm, lambda: stored_config.read_config(args.config, overrides))
+    return overrides

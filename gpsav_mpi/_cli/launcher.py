@@ -27,6 +27,8 @@ _LAUNCHERS = (
     ("PMI_SIZE", "PMI_RANK"),
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+_LAUNCH_PREFIXES = ("OMPI_", "ORTE_", "PRTE_", "PMI_", "PMIX_", "SLURM_")
+_BARRIER_SECONDS = 5
 
 
 class Launch(NamedTuple):
@@ -90,6 +92,26 @@ def check_ranks_are_joined(comm: "MPI.Intracomm") -> None:
         "choices); otherwise use the mpirun of the MPI that mpi4py loads. If one rank is what you "
         f"meant, unset {variable}."
     )
+
+
+def all_arrive(comm: "MPI.Intracomm", *, patient: bool = False) -> bool:
+    """Wait for all ranks. Return False if some do not come soon, unless the wait is `patient`."""
+    arrival, deadline = comm.Ibarrier(), time.monotonic() + _BARRIER_SECONDS
+    while not arrival.Test():
+        if not patient and time.monotonic() > deadline:
+            return False
+        time.sleep(0.001)
+    return True
+
+
+def environment_for_child() -> dict[str, str]:
+    """Return an environment in which a new process starts an MPI of its own, with one rank.
+
+    `os.environ` lacks what starting MPI has added, but has what a launcher told this process.
+    """
+    dropped = _LAUNCH_PREFIXES if read_launch().variable else ()
+    kept = [name for name in os.environ if not name.startswith(dropped) or name == "SLURM_JOB_ID"]
+    return {name: os.environ[name] for name in kept}
 
 
 def should_print(error: Exception) -> bool:

@@ -4,7 +4,6 @@ import argparse
 import io
 import os
 import sys
-import time
 import traceback
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
@@ -19,10 +18,20 @@ from . import launcher
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-COMMANDS = ("run", "check", "doctor", "info", "example", "plot", "export", "spectra", "converge")
+COMMANDS = (
+    "run",
+    "scan",
+    "check",
+    "doctor",
+    "info",
+    "example",
+    "plot",
+    "export",
+    "spectra",
+    "converge",
+)
 
 _INTERRUPTED = 130
-_BARRIER_SECONDS = 5
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -55,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if owns_process:
         launcher.set_up_process()
     with ExitStack() as stack:
-        if arguments[:1] == ["run"]:
+        if arguments[:1] in (["run"], ["scan"]):
             # Catch the stop signals from the start, since by default they kill the process.
             stack.enter_context(stop_signals(ignore_afterwards=owns_process))
         return _parse_and_execute(arguments)
@@ -80,7 +89,7 @@ def _parse_and_execute(arguments: list[str]) -> int:
     if comm is None:
         return 1
     try:
-        if args.command in ("run", "converge"):
+        if args.command in ("run", "scan", "converge"):
             launcher.check_ranks_are_joined(comm)
         code: int = args.execute(args, comm)
         sys.stdout.flush()
@@ -107,13 +116,9 @@ def _parse_and_execute(arguments: list[str]) -> int:
 
 def _report_once(error: GpsavError, comm: "MPI.Intracomm") -> int:
     """Print an error that all ranks should have raised, once, and return its exit code."""
-    # Ranks that did not raise the error never reach this barrier, so abort them after a wait.
-    arrival, deadline = comm.Ibarrier(), time.monotonic() + _BARRIER_SECONDS
-    while not arrival.Test():
-        if time.monotonic() > deadline:
-            _print_error(f"on rank {comm.rank}: {error}")
-            return _end_all_ranks(comm, error.exit_code)
-        time.sleep(0.001)
+    if not launcher.all_arrive(comm):  # ranks that did not raise the error never come
+        _print_error(f"on rank {comm.rank}: {error}")
+        return _end_all_ranks(comm, error.exit_code)
     if comm.rank == 0 and launcher.should_print(error):
         _print_error(str(error))
     comm.Barrier()  # the first non-zero exit makes mpirun kill the rest

@@ -1,7 +1,7 @@
-"""A scan: a folder of runs, such as a job array writes, read as one table. Use it on one rank."""
+"""A scan: a folder of runs, such as `gpsav scan` writes, read as one table. Use it on one rank."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,9 +38,16 @@ class Scan:
     keys: list[str]
     runs: list[ScanRun]
 
+    @property
+    def observables(self) -> list[str]:
+        """The user's own columns: the keys of [observables] in any run's config."""
+        keys = dict.fromkeys(key for run in self.runs for key in run.settings)
+        return [key.partition(".")[2] for key in keys if key.startswith("observables.")]
+
     def table(self) -> str:
         """Return a table to print, with each run's settings, status and last results."""
-        columns = [name for name in RESULTS if any(name in run.diagnostics for run in self.runs)]
+        names = (*RESULTS, *self.observables)
+        columns = [name for name in names if any(name in run.diagnostics for run in self.runs)]
         rows = [["run", *self.keys, "status", *columns]]
         for run in self.runs:
             settings = [as_text(run.settings.get(key)) for key in self.keys]
@@ -56,15 +63,19 @@ def find_scan(path: Path, warn: Callable[[str], None]) -> Scan | None:
         return None
     with storage_errors("list", path):
         folders = sorted(filter(Path.is_dir, path.iterdir()))
+    scan = read_scan(map(RunFolder, folders), warn)
+    return scan if scan.runs else None
+
+
+def read_scan(folders: Iterable[RunFolder], warn: Callable[[str], None]) -> Scan:
+    """Return the runs in these folders as a scan. A folder without a run is left out."""
     runs = []
-    for folder in map(RunFolder, folders):
+    for folder in folders:
         try:
             if folder.holds_run():
                 runs.append(_read_run(folder))
         except GpsavError as error:
             warn(f"skipping {folder.path}: {error}")
-    if not runs:
-        return None
     names = dict.fromkeys(key for run in runs for key in run.settings)
     keys = [k for k in names if len({repr(run.settings.get(k)) for run in runs}) > 1]
     # Numbers come first, since plots go against the first key.
@@ -86,6 +97,18 @@ def as_text(value: Any, digits: int = 10) -> str:
     return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
 
 
+def latest_log(folder: RunFolder) -> str:
+    """Return the part of run.log that the run's latest job wrote, or nothing without a log."""
+    with suppress(OSError):
+        return folder.log.read_text("utf-8", errors="replace").rpartition("\n--- gpsav-mpi")[2]
+    return ""
+
+
+def has_failed(folder: RunFolder) -> bool:
+    """Return whether the run's latest job ended with an error."""
+    return "\nerror: " in latest_log(folder)
+
+
 def _read_run(folder: RunFolder) -> ScanRun:
     run, status = open_run(folder.path), "unfinished"
     if lock_holder(folder.path):
@@ -94,6 +117,8 @@ def _read_run(folder: RunFolder) -> ScanRun:
         status = "finished"
     elif folder.ground_state.exists() and not read_header(folder.ground_state).record["converged"]:
         status = "unconverged"
+    elif has_failed(folder):
+        status = "failed"
     return ScanRun(folder.path.name, status, dict(_settings(run.config)), run.diagnostics)
 
 
