@@ -13,7 +13,7 @@ from .._results.scan import Scan, ScanRun
 from .canvas import label_chart, new_figure, save_figure
 from .labels import literal
 from .owned import only_these_pictures
-from .scan_keys import MOST_IN_LEGEND, Scale, drawn_keys, grouped, is_seed, shortened
+from .scan_keys import MOST_IN_LEGEND, Scale, drawn_keys, grouped, is_seed, short_labels
 
 _LABELS = {
     "hamiltonian": "energy",
@@ -161,13 +161,14 @@ def _small_multiples(
     width = min(len(panels), 5)
     rows = math.ceil(len(panels) / width)
     figure, first = new_figure(12, 1.2 + 2.2 * rows), None
-    for number, (values, own) in enumerate(panels.items()):
+    titles = short_labels(list(panels))
+    for number, own in enumerate(panels.values()):
         axes = figure.add_subplot(rows, width, number + 1, sharex=first, sharey=first)
         first = first or axes
         _draw_curves(axes, colours, own, column)
         label_chart(axes, "t", "" if number % width else label)
         axes.tick_params(labelleft=number % width == 0)
-        axes.set_title(f"{literal(', '.join(keys))}\n{shortened(values)}", fontsize="small")
+        axes.set_title(f"{literal(', '.join(keys))}\n{titles[number]}", fontsize="small")
     colours.explain_colours(figure)
     return figure
 

@@ -1,5 +1,6 @@
 """How the keys of a scan become positions, colours and groups of runs in its pictures."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from .labels import literal
 MOST_IN_LEGEND = 8
 _MOST_TICKS = 10
 _LONGEST_TEXT = 28
+_ROOM = 28  # the characters that fit side by side under a chart
 _LOG_RATIO = 50  # positive values that span this factor may get a logarithmic scale
 _COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))  # no pale yellow
 
@@ -52,10 +54,22 @@ def _is_number(key: str, runs: Sequence[ScanRun]) -> bool:
     return all(isinstance(run.settings.get(key), float) for run in runs)
 
 
-def shortened(text: str) -> str:
-    """Return a value as a label. A long one loses its middle, since values differ at either end."""
+def short_labels(texts: Sequence[str]) -> list[str]:
+    """Return values as labels. Long ones lose the start and the end that they all share."""
+    if len(texts) > 1 and max(map(len, texts)) > _LONGEST_TEXT:
+        words = [re.findall(r"[\w.]+|.", text) for text in texts]
+        start = _shared_words(words)
+        end = _shared_words([each[start:][::-1] for each in words])
+        before, after = ("…" if count else "" for count in (start, end))
+        texts = [before + "".join(each[start : len(each) - end]) + after for each in words]
     half = _LONGEST_TEXT // 2
-    return literal(text if len(text) <= _LONGEST_TEXT else f"{text[:half]}…{text[-half:]}")
+    return [literal(t if len(t) <= _LONGEST_TEXT else f"{t[:half]}…{t[-half:]}") for t in texts]
+
+
+def _shared_words(texts: list[list[str]]) -> int:
+    """Return the number of words with which all the texts begin."""
+    are_same = [len(set(words)) == 1 for words in zip(*texts, strict=False)]
+    return [*are_same, False].index(False)
 
 
 class Scale:
@@ -71,7 +85,7 @@ class Scale:
             runs = sorted(runs, key=lambda run: run.settings[keys[0]])
         groups = grouped(runs, keys) if keys else {run.name: [run] for run in runs}
         self.label = literal(", ".join(keys) or "run")
-        self.texts = list(groups)
+        self.texts = short_labels(list(groups))
         self.is_numeric = are_numbers and not evenly
         self.places: dict[str, Any] = {
             run.name: run.settings[keys[0]] if self.is_numeric else number
@@ -88,10 +102,11 @@ class Scale:
         if self.is_numeric:
             return
         ticks = range(0, len(self.texts), -(-len(self.texts) // _MOST_TICKS))
-        labels = [shortened(self.texts[tick]) for tick in ticks]
-        is_crowded = axis is axis.axes.xaxis and len(labels) * max(map(len, labels)) > 28
-        style = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
-        axis.set_ticks(ticks, labels, fontsize="small", **style)
+        labels = [self.texts[tick] for tick in ticks]
+        is_crowded = axis is axis.axes.xaxis and len(labels) * max(map(len, labels)) > _ROOM
+        axis.set_ticks(ticks, labels, fontsize="small")
+        for label in axis.get_ticklabels() if is_crowded else ():
+            label.set(rotation=45, ha="right", rotation_mode="anchor")
 
     def colour(self, run: ScanRun) -> Any:
         place = self.places[run.name]
@@ -113,7 +128,7 @@ class Scale:
         )
         legend.set_frame_on(False)
         for label, text in zip(legend.get_texts(), self.texts, strict=True):
-            label.set_text(shortened(text))
+            label.set_text(text)
 
     def _rank(self, place: float) -> int:
         return sorted(set(self.places.values())).index(place)

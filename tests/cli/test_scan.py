@@ -21,8 +21,17 @@ LINE = """
 points = [32]
 bounds = [[-8, 8]]
 [model]
+beta = 0
 potential = "x^2 / 2"
 [ground_state]
+"""
+FAULT_ON_RANK_1 = """
+from gpsav_mpi._cli.main import main
+from gpsav_mpi._run.job import Job
+from mpi4py import MPI
+if MPI.COMM_WORLD.rank == 1:
+    Job.save = None
+main()
 """
 ENDLESS = ("--vary=model.beta=1,2,3", "--set=time.end=1e4", "--jobs=2")
 
@@ -200,6 +209,14 @@ def test_groups_of_ranks_share_the_runs_and_survive_failures(tmp_path):
     assert list(statuses(done.stdout).values()) == [*["finished"] * 3, "failed"]
     assert done.stdout.count("started ") == len(names(tmp_path / "scan")) == 4
     assert_same_run(tmp_path / "scan" / "model.beta=10", tmp_path / "alone", 1e-11)
+
+
+@pytest.mark.wide
+def test_a_failure_on_one_rank_of_a_group_ends_the_job_and_is_noted(tmp_path, capsys):
+    done = launch.python("-c", FAULT_ON_RANK_1, *scan(tmp_path, "--vary=model.beta=1"), ranks=2)
+    assert done.returncode == 1 and "other ranks do not answer" in done.stdout
+    assert main(["info", tmp_path / "scan"]) == 0
+    assert statuses(capsys.readouterr().out) == {"model.beta=1": "failed"}
 
 
 @pytest.mark.wide

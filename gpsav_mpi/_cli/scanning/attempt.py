@@ -11,7 +11,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from ..._config import dump_config
-from ..._errors import GpsavError
+from ..._errors import GpsavError, InputError
 from ..._results.scan import latest_log
 from ..._run import wording
 from ..._run.runner import STOPPED_EARLY, Mode, run
@@ -78,7 +78,7 @@ def report_end(member: Member, outcome: Outcome, seconds: float) -> None:
     line = f"{outcome.status:<9} {member.name} after {wording.duration(seconds)}"
     if outcome.status == "failed":
         with suppress(GpsavError, OSError):  # the disk may be the cause of the failure
-            _log_failure(member, outcome.message)
+            _log_failure(member, outcome)
         line += ": " + outcome.message.partition("\n")[0]
     elif count := latest_log(member.folder).count("\nwarning: "):
         line += f", with {wording.counted(count, 'warning')} in its run.log"
@@ -90,10 +90,11 @@ def say(text: str) -> None:
     RunLog(Path(os.devnull), speaks=True).say(text)
 
 
-def _log_failure(member: Member, message: str) -> None:
+def _log_failure(member: Member, outcome: Outcome) -> None:
     """Add the failure to run.log, since a run cannot if it crashes or fails before it begins."""
-    folder, entry = member.folder, f"error: {message}"
-    if lock_holder(folder.path) or entry in latest_log(folder):
+    folder, entry = member.folder, f"error: {outcome.message}"
+    is_another_jobs = outcome.code == InputError.exit_code and lock_holder(folder.path)
+    if is_another_jobs or entry in latest_log(folder):
         return
     if not folder.holds_run():
         if folder.own_files():  # they are the user's, and only have the names of a run's
