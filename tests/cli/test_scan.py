@@ -215,6 +215,7 @@ def test_groups_of_ranks_share_the_runs_and_survive_failures(tmp_path):
 def test_a_failure_on_one_rank_of_a_group_ends_the_job_and_is_noted(tmp_path, capsys):
     done = launch.python("-c", FAULT_ON_RANK_1, *scan(tmp_path, "--vary=model.beta=1"), ranks=2)
     assert done.returncode == 1 and "other ranks do not answer" in done.stdout
+    wait_for(lambda: not lock_holder(tmp_path / "scan" / "model.beta=1"))  # mpirun returns first
     assert main(["info", tmp_path / "scan"]) == 0
     assert statuses(capsys.readouterr().out) == {"model.beta=1": "failed"}
 
