@@ -94,4 +94,4 @@ until [[ $(timeout 2 sinfo --noheader --format=%T 2>/dev/null) == idle ]]; do
     sleep 0.2
 done
 
-.venv/bin/python -m pytest -m slurm tests/project/test_jobscripts.py "$@"
+.venv/bin/python -m pytest -m slurm tests/project/test_{jobscripts,scan_array}.py "$@"

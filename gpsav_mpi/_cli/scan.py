@@ -53,7 +53,7 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     from .._run.stop.deadline import parse_walltime, slurm_seconds_left
     from .._space.collective import on_root
     from .._storage.disk import storage_errors
-    from .scanning.attempt import Terms
+    from .scanning.attempt import ScanOptions
     from .scanning.groups import run_in_groups
     from .scanning.members import read_members
     from .scanning.plan import Plan, make_plan
@@ -64,7 +64,7 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
         seconds = on_root(comm, slurm_seconds_left)
     else:
         seconds = parse_walltime(args.walltime)
-    terms = Terms("overwrite" if args.overwrite else "resume", began, seconds)
+    options = ScanOptions("overwrite" if args.overwrite else "resume", began, seconds)
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     ranks_on_node = comm.allreduce(node.size, MPI.MAX)
     node.Free()
@@ -84,6 +84,8 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
         return plan
 
     plan = on_root(comm, prepare)
-    outcomes = run_in_groups(plan, terms, comm) if comm.size > 1 else run_in_processes(plan, terms)
-    on_root(comm, lambda: summarise(plan, outcomes, terms))
+    outcomes = (
+        run_in_groups(plan, options, comm) if comm.size > 1 else run_in_processes(plan, options)
+    )
+    on_root(comm, lambda: summarise(plan, outcomes, options))
     return exit_code(plan, outcomes)

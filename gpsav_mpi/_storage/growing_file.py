@@ -95,6 +95,7 @@ def editing(path: Path) -> Iterator[h5py.File]:
     """Open or create a file. All changes take effect together at the end, or none does."""
     with disk.storage_errors("write", path):
         if not path.exists():
+            redo_log(path).unlink(missing_ok=True)  # of a file that was moved away
             image = io.BytesIO()
             h5py.File(image, "w", libver=("v108", "v108")).close()
             disk.write_bytes(path, image.getvalue())

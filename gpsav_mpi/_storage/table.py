@@ -43,9 +43,8 @@ class GrowingTable:
             raise TypeError(f"a row of {self.path.name} needs a step, by which a resume cuts it")
         if not self.path.exists():
             write_table(self.path, list(row), [])
-        self._widen(list(row))
+        columns = self._widen(list(row))
         with storage_errors("write", self.path), self.path.open("r+b", buffering=0) as file:
-            columns = _columns(file.read(2**14).partition(b"\n")[0])
             size = file.seek(0, os.SEEK_END)
             line = _line(row.get(name, float("nan")) for name in columns).encode()
             try:
@@ -56,18 +55,19 @@ class GrowingTable:
                     file.truncate(size)
                 raise
 
-    def _widen(self, names: list[str]) -> None:
+    def _widen(self, names: list[str]) -> list[str]:
         """Add the columns among ``names`` that the file lacks, with nan in the existing rows.
 
-        A file from an earlier release may have fewer columns.
+        Return all of the file's columns. An earlier job may have written fewer.
         """
         with storage_errors("read", self.path), self.path.open("rb") as file:
             columns = _columns(file.readline())
             if not (added := [name for name in names if name not in columns]):
-                return
+                return columns
             rows = file.read().decode(errors="replace").splitlines()
         lines = [",".join(columns + added), *(row + ",nan" * len(added) for row in rows)]
         write_text(self.path, "\n".join(lines) + "\n")
+        return columns + added
 
     def sync(self) -> None:
         """Force the rows onto the disk. Call it before writing a state file that relies on them."""

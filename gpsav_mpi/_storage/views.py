@@ -51,6 +51,8 @@ def read_view(path: Path) -> tuple[ViewHeader, Reals] | None:
     def read(file: h5py.File) -> tuple[ViewHeader, Reals] | None:
         if file.attrs.get(VIEW_MARK, 0) > _FORMAT_VERSION:
             raise InputError(f"{path} is from a later release of gpsav-mpi. Upgrade to read it.")
+        if VIEW_MARK not in file.attrs and len(file):
+            raise InputError(f"{path} is not from a run. Move it away, or rename the view.")
         has_entries = VIEW_MARK in file.attrs and len(file["t"])
         return (_read_header(file), file["t"][()]) if has_entries else None
 

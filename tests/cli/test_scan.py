@@ -228,3 +228,13 @@ def test_a_line_runs_in_groups_of_one(tmp_path):
     assert launch.gpsav(*words, ranks=2).returncode == 0
     (folder,) = (tmp_path / "scan").iterdir()
     assert columns(folder)["hamiltonian"] == pytest.approx(1, abs=1e-3)  # half of the frequency 2
+
+
+@pytest.mark.wide
+def test_the_table_has_the_users_columns_and_tells_of_one_added_too_late(tmp_path, capsys):
+    words = scan(tmp_path, "--vary=parameters.a=2,3", "--set=observables.own=a * density")
+    assert main([*words, "--set=time=none"]) == 0
+    header, *rows = (line.split() for line in capsys.readouterr().out.split("\n\n")[1].splitlines())
+    assert header[-1] == "own" and [row[-1] for row in rows] == ["2", "3"]
+    assert main([*words, "--set=time=none", "--set=observables.late=density"]) == 0
+    assert "other values of observables.late" in capsys.readouterr().err

@@ -184,6 +184,12 @@ def test_what_turns_non_finite_gives_nan_and_one_warning(out, capsys):
         assert warnings.count(f"{key} is not finite at t = 0.04") == 1
 
 
+def test_a_thousand_columns_keep_their_values(out):
+    lines = [f'multiple_number_{k} = "{k} * density"' for k in range(1000)]
+    assert run(out, "time=none", text=PLANE + "\n".join(["[observables]", *lines])) == 0
+    assert columns(out)["multiple_number_999"] == pytest.approx([999])
+
+
 def test_the_stored_config_keeps_them_and_their_parameters():
     text = BOX + OBSERVABLES + VIEWS + 'moving = { at = { x = "a" } }\n[parameters]\na = 1'
     config = parse_config(text, folder=".", name="case")
@@ -254,6 +260,14 @@ class TestResuming:
         assert run(out, PROFILE, "--resume") == 0
         assert "profile.h5 is damaged" in capsys.readouterr().err
         assert open_run(out).views["profile"].times == pytest.approx([0.06, 0.08, 0.1])
+
+    def test_a_users_own_file_is_not_taken_for_a_view(self, out, capsys):
+        assert run(out, "time.end=0.02") == 0
+        (out / "views").mkdir()
+        shutil.copy(out / "final.h5", out / "views/profile.h5")
+        before = contents(out)
+        assert run(out, PROFILE, "--resume") == 2
+        assert "is not from a run" in capsys.readouterr().err and contents(out) == before
 
     @pytest.mark.wide
     @pytest.mark.parametrize("stored", ["format_1", "format_2/line", "format_2/mixture"])

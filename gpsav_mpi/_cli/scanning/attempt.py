@@ -1,12 +1,10 @@
 """Carry out one run of a scan quietly, and report its start and its end in a line each."""
 
 import io
-import os
 import time
 import traceback
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from mpi4py import MPI
 
@@ -37,7 +35,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Terms:
+class ScanOptions:
     """What a scan's runs share: their mode, and the `seconds` that all may take from `began`."""
 
     mode: Mode
@@ -56,12 +54,12 @@ class Terms:
         return has_stopped or time.monotonic() > self.began + self.seconds - reserve
 
 
-def attempt(member: Member, terms: Terms, comm: MPI.Intracomm) -> Outcome:
+def attempt(member: Member, options: ScanOptions, comm: MPI.Intracomm) -> Outcome:
     """Carry out the run, which writes to its run.log alone. All ranks of `comm` call it."""
-    now, seconds = time.monotonic(), terms.seconds_left()
+    now, seconds = time.monotonic(), options.seconds_left()
     try:
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), watchdog():
-            code = run(member.config, comm, mode=terms.mode, began=now, seconds=seconds)
+            code = run(member.config, comm, mode=options.mode, began=now, seconds=seconds)
     except GpsavError as error:
         return Outcome(error.exit_code, str(error))
     except Exception as error:
@@ -87,7 +85,7 @@ def report_end(member: Member, outcome: Outcome, seconds: float) -> None:
 
 def say(text: str) -> None:
     """Print a line in one piece. A closed pipe is no reason to end the scan."""
-    RunLog(Path(os.devnull), speaks=True).say(text)
+    RunLog(None, speaks=True).say(text)
 
 
 def _log_failure(member: Member, outcome: Outcome) -> None:

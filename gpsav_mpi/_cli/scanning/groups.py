@@ -13,12 +13,12 @@ from ..._run.stop.signals import received_signal
 from ..._space.collective import on_root
 from ..._storage.disk import storage_errors
 from .. import launcher
-from .attempt import Outcome, Terms, attempt, report_end, report_start, say
+from .attempt import Outcome, ScanOptions, attempt, report_end, report_start, say
 from .members import Member
 from .plan import Plan
 
 
-def run_in_groups(plan: Plan, terms: Terms, comm: MPI.Intracomm) -> dict[int, Outcome]:
+def run_in_groups(plan: Plan, options: ScanOptions, comm: MPI.Intracomm) -> dict[int, Outcome]:
     """Carry out the pending runs, and return the outcome of each that was begun by its index.
 
     All ranks call it together. A group claims a run by making a folder, which only one can do.
@@ -29,10 +29,10 @@ def run_in_groups(plan: Plan, terms: Terms, comm: MPI.Intracomm) -> dict[int, Ou
     assert isinstance(group, MPI.Intracomm)
     outcomes: dict[int, Outcome] = {}
     for member in plan.pending:
-        if group.allreduce(bool(received_signal()) or terms.is_too_late(outcomes), MPI.LOR):
+        if group.allreduce(bool(received_signal()) or options.is_too_late(outcomes), MPI.LOR):
             break
         if on_root(group, partial(_claim, claims / str(member.index))):
-            outcomes[member.index] = _run(member, terms, group, comm)
+            outcomes[member.index] = _run(member, options, group, comm)
             gc.collect()  # free this run's fields before the next one's are made
     group.Free()
     parts = comm.allgather(outcomes)
@@ -56,13 +56,15 @@ def _claim(path: Path) -> bool:
     return True
 
 
-def _run(member: Member, terms: Terms, group: MPI.Intracomm, world: MPI.Intracomm) -> Outcome:
+def _run(
+    member: Member, options: ScanOptions, group: MPI.Intracomm, world: MPI.Intracomm
+) -> Outcome:
     """Carry out one run on the group. End all ranks if it fails on only some of the group's."""
     began = time.monotonic()
     if group.rank == 0:
         report_start(member)
     own = group.Dup()  # so that what a failed run leaves unanswered cannot meet the next one's
-    outcome = attempt(member, terms, own)
+    outcome = attempt(member, options, own)
     if not launcher.all_arrive(group, patient=outcome.status != "failed"):
         report_end(member, outcome, time.monotonic() - began)
         say("That run's other ranks do not answer, so the scan ends. The same command goes on.")

@@ -78,7 +78,7 @@ def check_directory(directory: Path) -> None:
 def is_finished(member: Member, warnings: list[str]) -> bool:
     """Return whether the folder holds the whole run. Raise InputError if it holds another run.
 
-    A finished run that was stepped in another way than the config now asks adds to `warnings`.
+    A finished run that was stepped or measured otherwise than the config asks adds to `warnings`.
     """
     folder, config = member.folder, member.config
     if (found := _furthest_state(folder)) is None:
@@ -96,12 +96,16 @@ def is_finished(member: Member, warnings: list[str]) -> bool:
             "Give the scan another folder with --out, or move that run away. To run the whole "
             "scan again in this folder, add --overwrite."
         )
-    if path != folder.final or not (config.time and stored.time):
-        return path == folder.final
-    if not reached(time, config.time.end, config.time.step):
+    if path != folder.final or (
+        config.time and not reached(time, config.time.end, config.time.step)
+    ):
         return False
-    before, now = vars(stored.time), vars(config.time)
-    if changed := [f"time.{key}" for key in now if key != "end" and before[key] != now[key]]:
+    before, now = (vars(each.time) if each.time else {} for each in (stored, config))
+    changed = [f"time.{key}" for key in now if key != "end" and before[key] != now[key]]
+    for table in ("observables", "views"):
+        before, now = getattr(stored, table), getattr(config, table)
+        changed += [f"{table}.{name}" for name in now if before.get(name) != now[name]]
+    if changed:
         warnings.append(
             f"some finished runs were made with other values of {', '.join(changed)}. "
             "They are kept; --overwrite runs the whole scan again."

@@ -12,7 +12,7 @@ from contextlib import suppress
 from ..._run.runner import STOPPED_EARLY
 from ..._run.stop.signals import received_signal
 from .. import launcher
-from .attempt import Outcome, Terms, report_end, report_start
+from .attempt import Outcome, ScanOptions, report_end, report_start
 from .members import Member
 from .plan import Plan
 
@@ -22,7 +22,7 @@ _POLL_SECONDS = 0.05
 class _Worker:
     """The process of one run."""
 
-    def __init__(self, member: Member, terms: Terms) -> None:
+    def __init__(self, member: Member, options: ScanOptions) -> None:
         self.member, self.began = member, time.monotonic()
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
         self._has_signal = False
@@ -36,7 +36,7 @@ class _Worker:
         # The config goes as it was checked, since its file may be edited while the scan runs.
         assert self._process.stdin is not None
         with suppress(BrokenPipeError):  # `poll` tells why the process has ended
-            pickle.dump((member, terms, sys.orig_argv), self._process.stdin)
+            pickle.dump((member, options, sys.orig_argv), self._process.stdin)
             self._process.stdin.flush()
 
     def poll(self) -> Outcome | None:
@@ -61,18 +61,18 @@ class _Worker:
         self._errors.close()
 
 
-def run_in_processes(plan: Plan, terms: Terms) -> dict[int, Outcome]:
+def run_in_processes(plan: Plan, options: ScanOptions) -> dict[int, Outcome]:
     """Carry out the pending runs, and return the outcome of each that was begun by its index."""
     waiting = list(plan.pending)
     workers: list[_Worker] = []
     outcomes: dict[int, Outcome] = {}
     try:
         while waiting or workers:
-            if received_signal() or terms.is_too_late(outcomes):
+            if received_signal() or options.is_too_late(outcomes):
                 waiting.clear()
             if waiting and len(workers) < plan.jobs:
                 report_start(waiting[0])
-                workers.append(_Worker(waiting.pop(0), terms))
+                workers.append(_Worker(waiting.pop(0), options))
             for worker in list(workers):
                 if outcome := worker.poll():
                     workers.remove(worker)

@@ -9,7 +9,7 @@ from ..._results.scan import ScanRun, read_scan
 from ..._run import wording
 from ..._run.runner import STOPPED_EARLY
 from ..arguments import warn
-from .attempt import Outcome, Terms, say
+from .attempt import Outcome, ScanOptions, say
 from .plan import Plan
 
 
@@ -35,7 +35,7 @@ def exit_code(plan: Plan, outcomes: dict[int, Outcome]) -> int:
     return max((code if code in known else 1 for code in codes), default=0)
 
 
-def summarise(plan: Plan, outcomes: dict[int, Outcome], terms: Terms) -> None:
+def summarise(plan: Plan, outcomes: dict[int, Outcome], options: ScanOptions) -> None:
     """Print the table of the runs, their count by status, and what to do next."""
     statuses = {member.name: "finished" for member in plan.members}
     for member in plan.pending:
@@ -51,7 +51,7 @@ def summarise(plan: Plan, outcomes: dict[int, Outcome], terms: Terms) -> None:
     if counts["failed"]:
         say("A failed run's run.log has the cause.")
     if counts["finished"] < len(statuses):
-        without = " without --overwrite" if terms.mode == "overwrite" else ""
+        without = " without --overwrite" if options.mode == "overwrite" else ""
         say(f"The same command{without} goes on with the runs that are not finished.")
     if counts["finished"]:
         say(f"To see the results: gpsav plot {shlex.quote(str(plan.directory))}")

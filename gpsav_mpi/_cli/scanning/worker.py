@@ -14,13 +14,13 @@ def main() -> int:
     """Carry out the run, print the message of its failure if any, and return its exit code."""
     set_up_process()
     with stop_signals(ignore_afterwards=True):
-        member, terms, sys.orig_argv = pickle.load(sys.stdin.buffer)  # run.log names the command
+        member, options, sys.orig_argv = pickle.load(sys.stdin.buffer)  # run.log names the command
         threading.Thread(target=_stop_when_orphaned, daemon=True).start()
         from mpi4py import MPI
 
         from .attempt import attempt
 
-        outcome = attempt(member, terms, MPI.COMM_WORLD)
+        outcome = attempt(member, options, MPI.COMM_WORLD)
     print(outcome.message, file=sys.stderr)
     return outcome.code
 
