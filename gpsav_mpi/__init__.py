@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ._measure.flow import measure_flow
     from ._model.model import Model
     from ._model.state import State
+    from ._plots.figures import figures
     from ._results.run import open_run
     from ._simulation.simulation import Simulation
     from ._space.grid import Grid
@@ -34,6 +35,7 @@ __all__ = [
     "Stepper",
     "StorageError",
     "__version__",
+    "figures",
     "find_ground_state",
     "find_vortices",
     "imprint",
@@ -51,6 +53,7 @@ _HOMES = {
     "Simulation": "_simulation.simulation",
     "State": "_model.state",
     "Stepper": "_stepping.stepper",
+    "figures": "_plots.figures",
     "find_ground_state": "_ground_state.search",
     "find_vortices": "_vortices.find",
     "imprint": "_vortices.imprint.imprint",

@@ -1,6 +1,7 @@
-"""Draw a run's diagnostics and states into DIR/plots/."""
+"""Draw a run's diagnostics, states and views into DIR/plots/."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,10 +17,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "directory", metavar="DIR", type=Path, help="a run, finished or not, or a folder of runs"
     )
     parser.add_argument(
+        "--only",
+        metavar="NAME",
+        nargs="+",
+        action="extend",
+        default=[],
+        help="draw only these pictures, by name or by a pattern such as 'view-*'",
+    )
+    parser.add_argument(
         "--time",
         metavar="T",
         type=finite_number,
-        help="draw the stored state nearest to this time, in ms if the run has [units] "
+        help="draw the state and the views nearest to this time, in ms if the run has [units] "
         "(default: the latest)",
     )
     parser.add_argument(
@@ -28,7 +37,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=positive_count,
         help="read every Nth point of each axis (default: thin large grids only)",
     )
-    parser.add_argument("--no-animation", action="store_true", help="leave out animation.gif")
+    parser.add_argument(
+        "--at",
+        metavar="AXIS=PLACE",
+        type=_place,
+        nargs="+",
+        action="extend",
+        default=[],
+        help="cut volumes here, such as z=1.5, in µm if the run has [units] (default: the centre)",
+    )
+    parser.add_argument(
+        "--clim",
+        metavar=("LOW", "HIGH"),
+        type=finite_number,
+        nargs=2,
+        help="the ends of the colour scales of densities and views",
+    )
+    parser.add_argument(
+        "--log",
+        action=argparse.BooleanOptionalAction,
+        help="use logarithmic colour scales (default: for momentum views only)",
+    )
+    parser.add_argument(
+        "--format",
+        choices=("png", "pdf", "svg"),
+        default="png",
+        help="the format of the still pictures (default: png)",
+    )
+    parser.add_argument("--no-marks", action="store_true", help="leave the vortices unmarked")
+    parser.add_argument(
+        "--lab-frame", action="store_true", help="show a rotating run from the laboratory"
+    )
+    parser.add_argument("--no-animation", action="store_true", help="leave out the animations")
+    # argparse would take a number such as -1e-3 for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def _place(text: str) -> tuple[str, float]:
+    axis, equals, number = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"needs an axis and a place such as z=1.5, not {text!r}")
+    return axis.strip(), finite_number(number)
 
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
@@ -42,18 +91,37 @@ def _plot(args: argparse.Namespace) -> None:
     from .._plots import require_plot_extra
 
     require_plot_extra()
+    from .._plots.options import Options
     from .._plots.run_pictures import plot_run
     from .._plots.scan import plot_scan
     from .._results.scan import find_scan
 
+    options = Options(
+        only=args.only,
+        time=args.time,
+        stride=args.stride,
+        at=dict(args.at),
+        clim=args.clim,
+        log=args.log,
+        marks=not args.no_marks,
+        lab_frame=args.lab_frame,
+    )
     if scan := find_scan(args.directory, warn):
-        if args.time is not None:
-            raise InputError("--time is for one run. Give that run's folder, or leave it out.")
+        given = {
+            "--only": args.only,
+            "--time": args.time is not None,
+            "--at": args.at,
+            "--clim": args.clim,
+            "--log": args.log,
+            "--format": args.format != "png",
+            "--lab-frame": args.lab_frame,
+        }
+        if flag := next(filter(given.get, given), None):
+            raise InputError(f"{flag} is for one run. Give that run's folder, or leave it out.")
         pictures = plot_scan(scan, args.directory)
     else:
-        pictures = plot_run(
-            args.directory, warn, time=args.time, stride=args.stride, animate=not args.no_animation
-        )
+        animate = not args.no_animation
+        pictures = plot_run(args.directory, warn, options, args.format, animate=animate)
     width = max(len(str(path)) for path, _ in pictures)
     print("Pictures:")
     for path, caption in pictures:

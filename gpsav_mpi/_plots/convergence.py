@@ -3,11 +3,9 @@
 from collections.abc import Iterable
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
 
-from .canvas import label_chart, new_figure
+from .canvas import label_chart, new_figure, plain_log_ticks
 
 _MARKERS = "osD^vP<>"
 
@@ -31,8 +29,8 @@ def convergence_figure(runs: Iterable[tuple[str, float, float, float]]) -> Figur
     label_chart(by_step, r"step $\tau$", r"largest error in $\psi$")
     label_chart(by_time, "seconds", "")
     if curves:
-        _plain_ticks(by_step)
-        _plain_ticks(by_time)
+        plain_log_ticks(by_step)
+        plain_log_ticks(by_time)
         figure.legend(loc="outside upper center", ncols=5, frameon=False)
     return figure
 
@@ -52,14 +50,3 @@ def grid_figure(runs: Iterable[tuple[int, float]], wanted: float) -> Figure:
     label_chart(axes, "points along x", r"relative $L^2$ error in $\psi$")
     axes.legend(frameon=False)
     return figure
-
-
-def _plain_ticks(axes: Axes) -> None:
-    """Label the logarithmic x axis with plain numbers, at 1, 2 and 5 if its range is short.
-
-    Steps and times often span less than a decade, where powers of ten would give too few ticks.
-    """
-    low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())

@@ -1,6 +1,7 @@
 """Charts of diagnostics.csv: the drift of the invariants, and the observables."""
 
 import re
+from collections.abc import Collection
 from itertools import cycle
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._model.rules import MAX_COMPONENTS
 from .._model.scales import Scales
 from .._model.terms import TERMS
 from .._results.run import Columns
+from .._storage.columns import is_standard_column
 from .._storage.frames import Reals
 from .canvas import label_chart, legend_above, new_figure
 from .labels import time_axis, with_unit
@@ -47,6 +49,7 @@ _OBSERVABLES = {
     "chemical potential": {"chemical_potential": "all", **_by_component("chemical_potential")},
     "angular momentum $L_z$": {"lz": "all", **_by_component("lz")},
     "centre of mass": {f"{axis}_mean": f"${axis}$" for axis in "xyz"},
+    "momentum": {f"p{axis}_mean": f"$p_{axis}$" for axis in "xyz"},
     **{f"rms size along ${axis}$": {f"{axis}_rms": ""} for axis in "xyz"},
     "number of vortices": {"vortex_count": "all", **_by_component("vortex_count")},
     "net charge of the vortices": {"vortex_charge": "all", **_by_component("vortex_charge")},
@@ -65,6 +68,7 @@ _UNITS = {
     **dict.fromkeys(("centre of mass", "length of vortex lines"), "µm"),
     **{f"rms size along ${axis}$": "µm" for axis in "xyz"},
     "angular momentum $L_z$": "ħ",
+    "momentum": "ħ/µm",
 }
 
 
@@ -79,17 +83,22 @@ def draw_drift(axes: Axes, times: Reals, change: Reals, label: str) -> None:
 
 
 def in_laboratory_units(table: Columns, scales: Scales | None) -> Columns:
-    """Return the table with times in ms, lengths in µm and energies in h × Hz, given ``scales``."""
+    """Return the table with times in ms, lengths in µm and energies in h × Hz, given ``scales``.
+
+    A user's own columns have no known unit, and stay as they are.
+    """
     if scales is None:
         return table
     factors = {
         "t|step_size": scales.time_ms,
         r"[xyz]_(mean|rms)(_\d+)?|vortex_length(_\d+)?": scales.length_um,
+        r"p[xyz]_mean(_\d+)?": 1 / scales.length_um,
         r".*_energy|hamiltonian|chemical_potential.*|energy_balance": scales.frequency_hz,
     }
-    return {
+    return table | {
         name: values * next((f for kind, f in factors.items() if re.fullmatch(kind, name)), 1)
         for name, values in table.items()
+        if is_standard_column(name)
     }
 
 
@@ -148,12 +157,19 @@ def accuracy_figure(table: Columns, scales: Scales | None = None) -> Figure:
     return figure
 
 
-def observables_figure(table: Columns, scales: Scales | None = None) -> Figure:
-    """Draw a chart over time for each group of observables that the table has."""
+def observables_figure(
+    table: Columns, scales: Scales | None = None, filled: Collection[str] = ()
+) -> Figure:
+    """Draw a chart over time for each group of standard observables that the table has.
+
+    The gas has no centre along the axes that it has ``filled``.
+    """
+    table = {name: values for name, values in table.items() if is_standard_column(name)}
     if "y_mean" not in table and "x_mean" in table:  # in 1D nothing rotates
         table = {n: v for n, v in table.items() if not n.startswith(("lz", "vortex", "rotation"))}
     if "iterations" in table and not table["iterations"].any():  # splitting solves nothing
         table = {n: v for n, v in table.items() if n != "iterations"}
+    table = {n: v for n, v in table.items() if n.removesuffix("_mean") not in filled}
     table = _without_empty_components(table)
     table = {name: values for name, values in table.items() if np.isfinite(values).any()}
     charts = {
@@ -178,7 +194,7 @@ def observables_figure(table: Columns, scales: Scales | None = None) -> Figure:
             axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
         else:
             _hide_round_off(axes, values[np.isfinite(values)])
-        if len(columns) > 1 or label == "mass lost":
+        if len(columns) > 1 or label in ("mass lost", "centre of mass"):
             legend_above(axes)
         y_label = with_unit(label, _UNITS[label], scales) if label in _UNITS else label
         label_chart(axes, time_axis(scales), y_label)

@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from .._results.run import Columns
 from .._storage import growing_file
 from .._storage.frames import Frame, Reals
 from .._storage.polylines import Polyline, cut_at_faces
@@ -16,22 +19,21 @@ from .._storage.spectra import read_spectra
 from .._storage.table import read_columns
 from .._storage.tracks import read_entry, read_events
 from .._storage.transfer import HDF5_ERRORS
-from .canvas import save_figure
 from .fields.history import ANIMATION_FRAMES, evenly_chosen
-from .fields.tangle import SHEET_SCENES, Scene, line_sheet, save_line_animation
+from .fields.shown import shown
+from .fields.tangle import SHEET_SCENES, Scene, line_animation, line_sheet
+from .picture import Animation, Picture, Still
+from .rotation import Rotation, turned
 from .spectra import spectra_figure
+from .track_charts import Events
 from .tracks import tracks_figure
 
 
-def plot_tracks_and_spectra(
-    run: RunFolder,
-    frames: Sequence[Frame],
-    folder: Path,
-    animate: bool,
-    warn: Callable[[str], None],
-) -> Iterator[tuple[Path, str]]:
-    """Save the pictures of the tracks, the lines and the spectra. Yield each file and caption."""
-    frame = frames[-1]
+def vortex_pictures(
+    run: RunFolder, frames: Sequence[Frame], rotation: Rotation | None, warn: Callable[[str], None]
+) -> Iterator[Picture]:
+    """Yield the pictures of the tracks and of the lines, from the laboratory given a rotation."""
+    frame, note = frames[-1], rotation.note if rotation else ""
     unit_length = frame.scales.length_um if frame.scales else 1.0
     factors = dict.fromkeys(("x", "y", "z", "length"), unit_length)
     factors["t"] = frame.scales.time_ms if frame.scales else 1.0
@@ -41,39 +43,64 @@ def plot_tracks_and_spectra(
         events = [
             e | {n: e[n] * f for n, f in factors.items() if n in e} for e in read_events(run.events)
         ]
-        figure = tracks_figure(tracks, events, frames, times)
-        yield save_figure(figure, folder / "tracks.png"), "the vortices' paths, and their events"
-
-    scenes, spectra = [], None
-    with _unless_damaged(run.track_points, warn):
-        scenes = _tracked_scenes(run, frame, factors) if frame.ndim == 3 else []
-    if frame.ndim == 3 and not scenes:
+        draw = partial(_tracks_figure, tracks, events, frames, times, rotation)
+        yield Still("tracks", "the vortices' paths, and their events", draw, note)
+    if frame.ndim < 3:
+        return
+    scenes = []
+    with unless_damaged(run.track_points, warn):
+        scenes = _tracked_scenes(run, frame, factors)
+    if not scenes:
         listed = [each for each in frames if each.has_vortex_list]
         scenes = [_stored_scene(each) for each in evenly_chosen(listed, ANIMATION_FRAMES)]
+    if rotation:
+        scenes = [_turned_scene(scene, rotation) for scene in scenes]
     if len(scenes) > 1 and any(scene.lines for scene in scenes):
-        chosen = evenly_chosen(scenes, SHEET_SCENES)
-        if any(scene.lines for scene in chosen):
-            caption = f"the vortex lines at {len(chosen)} times"
-            yield save_figure(line_sheet(chosen), folder / "lines.png"), caption
-        if animate:
-            caption = f"the vortex lines in {len(scenes)} frames"
-            yield save_line_animation(scenes, folder / "lines.gif"), caption
+        few = evenly_chosen(scenes, SHEET_SCENES)
+        if any(scene.lines for scene in few):
+            caption = f"the vortex lines at {len(few)} times"
+            yield Still("lines", caption, partial(line_sheet, few), note)
+        caption = f"the vortex lines in {len(scenes)} frames"
+        yield Animation("lines", caption, partial(line_animation, scenes), note)
 
-    with _unless_damaged(run.spectra, warn):
-        spectra = read_spectra(run.spectra)
-    if spectra and len(spectra.get("t", ())):
-        figure = spectra_figure(spectra, frame)
-        yield save_figure(figure, folder / "spectra.png"), "the kinetic energy's spectra"
+
+def spectra_pictures(run: RunFolder, frame: Frame, warn: Callable[[str], None]) -> list[Picture]:
+    """Return the picture of the spectra, if there are any. It is the same from the laboratory."""
+    with unless_damaged(run.spectra, warn):
+        if (spectra := read_spectra(run.spectra)) and len(spectra.get("t", ())):
+            draw = partial(spectra_figure, spectra, frame)
+            return [Still("spectra", "the kinetic energy's spectra", draw)]
+    return []
 
 
 @contextmanager
-def _unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
+def unless_damaged(path: Path, warn: Callable[[str], None]) -> Iterator[None]:
     """Abandon the block if the HDF5 file cannot be read, with a warning if the file exists."""
     try:
         yield
     except HDF5_ERRORS:
         if path.exists():
             warn(f"skipping {path}, which is damaged or is being written")
+
+
+def _tracks_figure(
+    tracks: Columns,
+    events: Events,
+    frames: Sequence[Frame],
+    times: Reals,
+    rotation: Rotation | None,
+) -> Figure:
+    if rotation:
+        tracks = rotation.turned_columns(tracks, ("x", "y"))
+        places = np.reshape([(event["x"], event["y"]) for event in events], (-1, 2))
+        places = turned(places, rotation.angle([event["t"] for event in events]))
+        events = [{**e, "x": x, "y": y} for e, (x, y) in zip(events, places, strict=True)]
+    return tracks_figure(tracks, events, [shown(frame, rotation) for frame in frames], times)
+
+
+def _turned_scene(scene: Scene, rotation: Rotation) -> Scene:
+    frame = shown(scene.frame, rotation)
+    return Scene(frame, [(number, frame.turned_line(line)) for number, line in scene.lines])
 
 
 def _entry_times(run: RunFolder) -> Reals:

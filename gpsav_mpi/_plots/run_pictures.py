@@ -1,32 +1,33 @@
 """All the pictures of one run folder."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from .._errors import InputError
+from .._model.scales import Scales
 from .._results.run import Columns
+from .._results.view import View
 from .._storage.frames import Frame, list_frames
 from .._storage.run_folder import RunFolder
 from .._storage.table import read_columns
-from .canvas import save_figure
+from .._storage.views import read_view
+from .canvas import FORMATS, save_figure, save_gif
 from .diagnostics import accuracy_figure, in_laboratory_units, invariants_figure, observables_figure
-from .fields.history import (
-    ANIMATION_FRAMES,
-    SHEET_FRAMES,
-    contact_sheet,
-    evenly_chosen,
-    save_animation,
-)
-from .fields.isosurface import isosurface_figure
-from .fields.mixtures import components_figure
-from .fields.profiles import SPACE_TIME_FRAMES, profile_figure, space_time_figure
-from .fields.slices import read_plane, read_volume
-from .fields.states import columns_figure, density_phase_figure, slices_figure
-from .outputs import plot_tracks_and_spectra
+from .fields.pictures import state_pictures
+from .fields.shown import shown
+from .fields.slices import filled_axes
+from .options import Options
+from .outputs import spectra_pictures, unless_damaged, vortex_pictures
+from .own_columns import own_columns_figure, own_names
 from .owned import only_these_pictures
+from .picture import Picture, Still, chosen, file_name
+from .rotation import NOT_TURNED, Rotation, read_rotation
+from .views.pictures import view_pictures
+from .views.shown import ShownView
 
 _NEEDED_COLUMNS = {"t", "mass", "modified_energy", "hamiltonian"}
 
@@ -34,94 +35,127 @@ _NEEDED_COLUMNS = {"t", "mass", "modified_energy", "hamiltonian"}
 def plot_run(
     directory: Path,
     warn: Callable[[str], None],
+    options: Options,
+    still_format: str = "png",
     *,
-    time: float | None = None,
-    stride: int | None = None,
     animate: bool = True,
 ) -> list[tuple[Path, str]]:
     """Draw what the run has so far into its plots folder; return each file and what it shows."""
-    frames = [frame.in_laboratory_units() for frame in list_frames(directory, warn)]
     folder, run = directory / "plots", RunFolder(directory)
-    table = read_columns(run.diagnostics)
-    has_series = table.keys() >= _NEEDED_COLUMNS and len(table["t"]) > 1
-    if not frames and not has_series:
+    if not (offered := list_pictures(directory, warn, options)):
         with only_these_pictures(folder) if run.holds_run() else nullcontext():
+            raise nothing_to_draw(directory)
+    allowed = [each for each in offered if animate or isinstance(each, Still)]
+    wanted = chosen(allowed, options.only, still_format)
+    current = {file_name(each, ending) for each in offered for ending in FORMATS}
+    started = run.config.stat().st_mtime if run.config.exists() else 0.0
+
+    def is_current(path: Path) -> bool:
+        return path.name in current and path.stat().st_mtime >= started
+
+    with only_these_pictures(folder, is_current) as saved:
+        for picture in wanted:
+            path = folder / file_name(picture, still_format)
+            if not isinstance(picture, Still):
+                saved.append((save_gif(picture.draw(picture.note), path), picture.caption))
+            elif figure := picture.figure():
+                saved.append((save_figure(figure, path), picture.caption))
+    if not saved:
+        raise InputError("the chosen pictures would show no gas. Choose others, or another time.")
+    return saved
+
+
+def nothing_to_draw(directory: Path) -> InputError:
+    return InputError(
+        f"{directory} holds no states, views or diagnostics to draw. Give the folder that "
+        "`gpsav run` wrote to, or wait for that run's first output."
+    )
+
+
+def list_pictures(directory: Path, warn: Callable[[str], None], options: Options) -> list[Picture]:
+    """Return every picture that the run offers so far, without drawing any."""
+    frames = [frame.in_laboratory_units() for frame in list_frames(directory, warn)]
+    run = RunFolder(directory)
+    views, table = _read_views(run, warn, options), read_columns(run.diagnostics)
+    if not (frames or views or table):
+        return []
+    scales = frames[0].scales if frames else views[0].scales if views else None
+    rotation = read_rotation(run, table, scales) if options.lab_frame else None
+    states = [shown(frame, rotation, marked=options.marks) for frame in frames]
+    _check_cuts(options.at, states, views)
+    pictures: list[Picture] = [*_charts(run, table, frames, scales, rotation)]
+    if frames:
+        pictures += state_pictures(states, options, rotation.note if rotation else "")
+        pictures += vortex_pictures(run, frames, rotation, warn)
+        pictures += spectra_pictures(run, frames[-1], warn)
+    return pictures + [picture for view in views for picture in view_pictures(view, rotation)]
+
+
+def _read_views(run: RunFolder, warn: Callable[[str], None], options: Options) -> list[ShownView]:
+    views = []
+    for path in run.view_files():
+        with unless_damaged(path, warn):
+            if stored := read_view(path):
+                views.append(ShownView(View(path, *stored), stored[0].scales, options))
+    return views
+
+
+def _check_cuts(
+    at: Mapping[str, float], frames: Sequence[Frame], views: Sequence[ShownView]
+) -> None:
+    """Raise InputError unless each place in ``at`` lies on an axis of some volume."""
+    spans = {
+        name: (axis[0], axis[-1])
+        for view in views
+        if len(view.axes) == 3
+        for name, axis in view.axes.items()
+    }
+    if frames and frames[0].ndim == 3:
+        spans |= dict(zip("xyz", map(tuple, frames[0].bounds), strict=True))
+    for name, place in at.items():
+        if name not in spans:
+            remedy = f"Choose from {', '.join(spans)}" if spans else "Leave the option out"
+            raise InputError(f"at {name}: the run has no volume to cut along it. {remedy}.")
+        low, high = spans[name]
+        if not low <= place <= high:
             raise InputError(
-                f"{directory} holds no states or diagnostics to draw. Give the folder that "
-                "`gpsav run` wrote to, or wait for that run's first output."
+                f"at {name} = {place:g} is outside the grid. Give {low:g} to {high:g}."
             )
-    with only_these_pictures(folder) as pictures:
-        for name, caption, figure in _figures(table if has_series else {}, frames, time, stride):
-            pictures.append((save_figure(figure, folder / f"{name}.png"), caption))
-        if animate and len(frames) > 1 and frames[0].ndim > 1:
-            for parts in _by_component(evenly_chosen(frames, ANIMATION_FRAMES)):
-                name, caption = _labelled(parts[0], "animation", f"the run in {len(parts)} frames")
-                pictures.append((save_animation(parts, folder / f"{name}.gif", stride), caption))
-        if frames:
-            pictures += plot_tracks_and_spectra(run, frames, folder, animate, warn)
-    return pictures
 
 
-def _figures(
-    table: Columns, frames: Sequence[Frame], time: float | None, stride: int | None
-) -> Iterator[tuple[str, str, Figure]]:
-    """Yield the file name, caption and figure of each chart and each still picture of a state."""
-    scales = frames[0].scales if frames else None
-    if table:
-        table = in_laboratory_units(table, scales)
-        yield "invariants", "drift of the mass and the energies", invariants_figure(table, scales)
-        shown = "energies, sizes and vortices" if "vortex_count" in table else "energies and sizes"
-        yield "observables", f"{shown} over time", observables_figure(table, scales)
-    if "error_estimate" in table and "step_size" in table and (table["error_estimate"] > 0).any():
-        figure = accuracy_figure(table, scales)
-        yield "accuracy", "the estimated error and the step over time", figure
-    if not frames:
-        return
-    frame = frames[-1] if time is None else min(frames, key=lambda each: abs(each.time - time))
-    when = f"at t = {frame.time:.6g}" + (" ms" if frame.scales else "")
-    if frame.ndim == 1:
-        yield "density-phase", f"density and phase {when}", profile_figure(frame, stride)
-        if len(frames) > 1:
-            figure = space_time_figure(evenly_chosen(frames, SPACE_TIME_FRAMES), stride)
-            yield "space-time", "the density over space and time", figure
-        return
-    if frame.components > 1:
-        yield "components", f"all components {when}", components_figure(frame, stride)
-    sheets = _by_component(evenly_chosen(frames, SHEET_FRAMES))
-    for part, sheet in zip(frame.parts(), sheets, strict=True):
-        for name, caption, figure in _component_figures(part, sheet, when, stride):
-            if part.component:
-                figure.supxlabel(f"component {part.component}")
-            yield *_labelled(part, name, caption), figure
+def _charts(
+    run: RunFolder,
+    table: Columns,
+    frames: Sequence[Frame],
+    scales: Scales | None,
+    rotation: Rotation | None,
+) -> Iterator[Still]:
+    """Yield the charts of diagnostics.csv, which is ``table``, and of measured.csv."""
+    table, note = in_laboratory_units(table, scales), NOT_TURNED if rotation else ""
+    if table.keys() >= _NEEDED_COLUMNS and len(table["t"]) > 1:
+        draw = partial(invariants_figure, table, scales)
+        yield Still("invariants", "drift of the mass and the energies", draw)
+        what = "energies, sizes and vortices" if "vortex_count" in table else "energies and sizes"
+        draw = partial(_observables_figure, table, frames, scales, rotation)
+        mixed = f"centre and momentum: {rotation.note}.  Others: rotating frame" if rotation else ""
+        yield Still("observables", f"{what} over time", draw, mixed)
+        if table.keys() >= {"error_estimate", "step_size"} and (table["error_estimate"] > 0).any():
+            draw = partial(accuracy_figure, table, scales)
+            yield Still("accuracy", "the estimated error and the step over time", draw)
+    measured = in_laboratory_units(read_columns(run.measured), scales)
+    for name, caption, columns in (
+        ("own-observables", "the config's [observables] over time", table),
+        ("measured", "the observables from `gpsav measure` over time", measured),
+    ):
+        if "t" in columns and own_names(columns):
+            yield Still(name, caption, partial(own_columns_figure, columns, scales), note)
 
 
-def _component_figures(
-    frame: Frame, sheet: Sequence[Frame], when: str, stride: int | None
-) -> Iterator[tuple[str, str, Figure]]:
-    """Yield the file name, caption and figure of each picture of one component in 2D or 3D.
-
-    ``sheet`` holds the frames for the contact sheet, and ``when`` the time's words in a caption.
-    """
-    if frame.ndim == 2:
-        figure = density_phase_figure(read_plane(frame, stride))
-        shown = "density, phase and vortices" if frame.has_vortex_list else "density and phase"
-        yield "density-phase", f"{shown} {when}", figure
-    elif (volume := read_volume(frame, stride)).density.any():
-        yield "slices", f"density and phase in three planes {when}", slices_figure(volume, stride)
-        yield "columns", f"column densities {when}", columns_figure(volume)
-        shown = "the cloud and its vortex lines" if frame.has_vortex_list else "the cloud"
-        yield "isosurface", f"{shown} {when}", isosurface_figure(volume)
-    if len(sheet) > 1:
-        yield "contact-sheet", f"the density at {len(sheet)} times", contact_sheet(sheet, stride)
-
-
-def _by_component(frames: Sequence[Frame]) -> list[Sequence[Frame]]:
-    """Split the frames into one series over time for each component."""
-    return list(zip(*(frame.parts() for frame in frames), strict=True))
-
-
-def _labelled(part: Frame, name: str, caption: str) -> tuple[str, str]:
-    """Return the file name and the caption, with the component's number if in a mixture."""
-    if part.component is None:
-        return name, caption
-    return f"{name}-{part.component}", f"component {part.component}: {caption}"
+def _observables_figure(
+    table: Columns, frames: Sequence[Frame], scales: Scales | None, rotation: Rotation | None
+) -> Figure:
+    """Draw the observables, without the centre along an axis that the gas fills."""
+    if rotation:
+        table = rotation.turned_columns(table, ("x_mean", "y_mean"), ("px_mean", "py_mean"))
+    filled = filled_axes(frames[0]) & filled_axes(frames[-1]) if frames else set()
+    return observables_figure(table, scales, filled)

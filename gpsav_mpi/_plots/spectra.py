@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from .._storage.frames import Frame
 from .._storage.spectra import SpectraByName
-from .canvas import label_chart, new_figure
+from .canvas import label_chart, new_figure, plain_log_ticks
 from .labels import time_axis, with_unit
 
 _MOST_CURVES, _DECADES = 8, 7
@@ -43,6 +43,7 @@ def spectra_figure(spectra: SpectraByName, frame: Frame) -> Figure:
             axes.legend(frameon=False)
         bottom = max(values[values > 0].min(initial=top) / 3, top / 10**_DECADES)
         axes.set(xscale="log", yscale="log", xlim=(k[0], k[-1]), ylim=(bottom, 10 * top))
+        plain_log_ticks(axes)
         label_chart(axes, with_unit("$k$", "1/µm", scales), f"{name}, per unit of $k$")
     figure.colorbar(colours, ax=charts, label=time_axis(scales), aspect=40)
     return figure

@@ -31,6 +31,7 @@ from .track_charts import (
 
 _FEW = 10  # with more ids than this, a curve for each could not be followed
 _CLOUD_FRAMES, _CLOUD_LEVEL = 4, 0.05  # the cloud is shaded above this share of its peak density
+_MOST_VECTOR_STEPS = 10_000  # more would make a PDF or SVG file slow to open
 _OLDEST_STRENGTH = 0.25  # the strength of a path's colour at the start
 
 
@@ -157,7 +158,9 @@ def _draw_paths(axes: Axes, tracks: Columns, times: Reals, frame: Frame) -> None
     colours = 1 - strength * (1 - full)
     steps = list(np.stack([places[earlier], places[later]], axis=1))
     width = float(np.clip(7 / crowd**0.5, 0.6, 1.8))
-    axes.add_collection(LineCollection(steps, colors=colours, linewidths=width, capstyle="round"))
+    paths = LineCollection(steps, colors=colours, linewidths=width, capstyle="round")
+    paths.set_rasterized(len(steps) > _MOST_VECTOR_STEPS)
+    axes.add_collection(paths)
 
     marks, is_last = np.column_stack([places, tracks["charge"]]), tracks["t"] == times[-1]
     size = float(np.clip(45 / np.sqrt(is_last.sum() + 1), 3, 7))

@@ -129,7 +129,7 @@ def test_no_labels_touch_in_the_sheet_of_lines(tmp_path, half_sides):
         each = [
             [t.label1 for t in a.get_major_ticks()] for a in (axes.xaxis, axes.yaxis, axes.zaxis)
         ]
-        assert all(each) and texts(axes) == ["3"]
+        assert min(map(len, each)) > 1 and texts(axes) == ["3"]
         labels = [
             *each[0],
             *each[1],

@@ -26,7 +26,7 @@ def set_up_3d_axes(axes: Axes3D, box: Reals, frame: Frame, zoom: float, ticks: i
     axes.set_box_aspect(sides, zoom=zoom * (0.9 if is_cigar else 1))
     for axis, name, side, (low, high) in zip(_axes_of(axes), "xyz", sides, box, strict=True):
         bins = max(2, round(ticks * side / sides.max()))
-        places = MaxNLocator(bins, steps=[1, 2, 4, 5, 10], min_n_ticks=1).tick_values(low, high)
+        places = MaxNLocator(bins, steps=[1, 2, 4, 5, 10], min_n_ticks=2).tick_values(low, high)
         axis.set_ticks([place for place in places if low <= place <= high])
         axis.set_label_text(length_axis(name, frame.scales))
         axis.labelpad = 18 if is_cigar and side == sides.max() else 2

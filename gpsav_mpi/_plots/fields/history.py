@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -13,10 +12,19 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ..._storage.frames import Frame
-from ..canvas import new_figure, save_gif
+from ..canvas import new_figure
 from ..labels import time_label
-from .panels import add_density_bar, add_phase_bar, draw_density, draw_phase, panel_size
-from .slices import FlatPicture, cloud_limits, density_range, read_densities
+from ..options import DEFAULTS, Options
+from .panels import (
+    add_density_bar,
+    add_phase_bar,
+    density_scale,
+    draw_density,
+    draw_phase,
+    panel_size,
+    shown_limits,
+)
+from .slices import FlatPicture, read_densities
 
 SHEET_FRAMES = 12
 ANIMATION_FRAMES = 100
@@ -33,21 +41,21 @@ def evenly_chosen(frames: Sequence[Item], most: int) -> list[Item]:
 
 
 def contact_sheet(
-    frames: Sequence[Frame], stride: int | None = None, *, marked: bool = True
+    frames: Sequence[Frame], options: Options = DEFAULTS, *, marked: bool = True
 ) -> Figure:
     """Draw the density of each frame in a grid of panels, with its vortices if ``marked``.
 
     In 3D the panels are column densities, along the axis that shows the most motion.
     """
-    by_frame = [read_densities(frame, stride, [2, 1, 0]) for frame in frames]
+    by_frame = [read_densities(frame, options.stride, [2, 1, 0]) for frame in frames]
     choices = list(zip(*by_frame, strict=True))
     # The picture along z is preferred, unless another shows clearly more motion.
     motions = [_motion(flats) * bias for flats, bias in zip(choices, (1.25, 1, 0.99), strict=False)]
-    flats = _brightened(choices[int(np.argmax(motions))])
+    flats = _brightened(choices[int(np.argmax(motions))], options)
     flats = [replace(flat, title=time_label(flat.frame) + flat.title) for flat in flats]
     if not marked:
         flats = [replace(flat, marks=None) for flat in flats]
-    limits, scale = cloud_limits(flats), density_range(flats)
+    limits, scale = shown_limits(flats, options), density_scale(flats, options)
     rows = -(-len(flats) // _SHEET_COLUMNS)
     columns = -(-len(flats) // rows)
     width, height = panel_size(flats[0], limits, 2.4)
@@ -63,13 +71,13 @@ def contact_sheet(
     return figure
 
 
-def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = None) -> Path:
-    """Save a GIF of density and phase in 2D, or of the column densities along z and y in 3D."""
+def animation(frames: Sequence[Frame], options: Options, note: str) -> list[Image.Image]:
+    """Return images of density and phase in 2D, or of the column densities along z and y in 3D."""
     is_2d = frames[0].ndim == 2
-    sides = zip(*(read_densities(frame, stride, [2, 1]) for frame in frames), strict=True)
-    scenes = list(zip(*map(_brightened, sides), strict=True))
-    limits = cloud_limits([flat for scene in scenes for flat in scene])
-    scales = [density_range(side) for side in zip(*scenes, strict=True)]
+    sides = zip(*(read_densities(frame, options.stride, [2, 1]) for frame in frames), strict=True)
+    scenes = list(zip(*(_brightened(side, options) for side in sides), strict=True))
+    limits = shown_limits([flat for scene in scenes for flat in scene], options)
+    scales = [density_scale(side, options) for side in zip(*scenes, strict=True)]
     left_width, left_height = panel_size(scenes[0][0], limits, 3.4)
     right_width, right_height = panel_size(scenes[0][-1], limits, 3.4)
     figure = new_figure(left_width + right_width + 3.4, max(left_height, right_height) + 1.1)
@@ -94,6 +102,8 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
     else:
         add_density_bar(right, scenes[0][1], scales[1])
     # Axes, labels and colour bars are drawn once: they cost far more than the images.
+    if note:
+        figure.supxlabel(note, fontsize=9)
     clock = figure.suptitle(" ")
     canvas.draw()
     background = canvas.copy_from_bbox(figure.bbox)
@@ -107,14 +117,17 @@ def save_animation(frames: Sequence[Frame], path: Path, stride: int | None = Non
         for artist in (*_content(left), *_content(right), clock):
             figure.draw_artist(artist)
         pictures.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
-    return save_gif(pictures, path)
+    return pictures
 
 
-def _brightened(flats: Sequence[FlatPicture]) -> list[FlatPicture]:
+def _brightened(flats: Sequence[FlatPicture], options: Options) -> list[FlatPicture]:
     """Return the pictures with each dim density scaled up, and the factor as its title.
 
-    A cloud that has thinned would otherwise be black on the common colour scale.
+    A cloud that has thinned would otherwise be black on the common colour scale. A scale that the
+    user has chosen holds for all pictures as it is.
     """
+    if options.clim or options.log:
+        return [replace(flat, title="") for flat in flats]
     top, brightened = max(flat.density.max() for flat in flats), []
     for flat in flats:
         ratio = top / (flat.density.max() or top or 1.0)

@@ -75,7 +75,7 @@ def draw_isosurface(
         edges = faces.copy()  # edges close the tubes' seams, but would show on the isosurface
         edges[: len(surface), 3] = 0
         style = {"facecolors": faces, "edgecolors": edges, "linewidths": 0.3, "clip_on": False}
-        axes.add_collection3d(Poly3DCollection(np.concatenate(triangles), **style))
+        axes.add_collection3d(Poly3DCollection(np.concatenate(triangles), rasterized=True, **style))
     axes.set(xlim=box[0], ylim=box[1], zlim=box[2])
     label_multiple_charges(axes, lines)
 

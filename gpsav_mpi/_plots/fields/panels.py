@@ -1,17 +1,19 @@
 """A flat picture drawn into one pair of axes, in true aspect and with its vortices marked."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from ..._storage.frames import Reals
+from ..colours import drawable, positive_scale
 from ..labels import density_axis, length_axis
+from ..options import Options
 from .marks import draw_arrows, draw_lines, draw_marks
-from .slices import FlatPicture, Limits
+from .slices import VISIBLE, FlatPicture, Limits, cloud_limits, density_range
 
 _DENSITY_MAP = "inferno"
 _DENSITY_MARK = "#5ff0ff"
@@ -28,17 +30,29 @@ def _phase_colours() -> ScalarMappable:
     return ScalarMappable(Normalize(-np.pi, np.pi), "twilight")
 
 
-def draw_density(axes: Axes, flat: FlatPicture, limits: AxisLimits, scale: Limits) -> None:
-    """Draw the density. ``scale`` holds the densities at the two ends of the colour map."""
+def density_scale(flats: Sequence[FlatPicture], options: Options) -> Normalize:
+    """Return one colour scale for all the pictures."""
+    return positive_scale(*density_range(flats), options)
+
+
+def shown_limits(flats: Sequence[FlatPicture], options: Options) -> AxisLimits:
+    """Return limits that hold the cloud, and on a logarithmic scale all that it can show."""
+    if not options.log:
+        return cloud_limits(flats)
+    scale, peak = density_scale(flats, options), density_range(flats)[1]
+    return cloud_limits(flats, min((scale.vmin or 0) / peak, VISIBLE))
+
+
+def draw_density(axes: Axes, flat: FlatPicture, limits: AxisLimits, scale: Normalize) -> None:
+    is_log = isinstance(scale, LogNorm)  # a spline would overshoot to below 0
     axes.imshow(
-        flat.density.T,
+        drawable(flat.density.T, scale),
         origin="lower",
         extent=_extent(flat),
         cmap=_DENSITY_MAP,
-        vmin=scale[0],
-        vmax=scale[1],
-        interpolation="spline36",
-        interpolation_stage="data",
+        norm=scale,
+        interpolation="bilinear" if is_log else "spline36",
+        interpolation_stage="rgba" if is_log else "data",
     )
     _finish(axes, flat, limits, _DENSITY_MARK)
 
@@ -60,11 +74,11 @@ def draw_colours(axes: Axes, flat: FlatPicture, limits: AxisLimits, colours: Rea
     _finish(axes, flat, limits, _PHASE_MARK)
 
 
-def add_density_bar(axes: Axes | list[Axes], flat: FlatPicture, scale: Limits) -> None:
+def add_density_bar(axes: Axes | list[Axes], flat: FlatPicture, scale: Normalize) -> None:
     figure = (axes[0] if isinstance(axes, list) else axes).figure
-    colours = ScalarMappable(Normalize(*scale), _DENSITY_MAP)
+    colours = ScalarMappable(scale, _DENSITY_MAP)
     label = density_axis(flat.frame, flat.along)
-    formatter = ScalarFormatter(useOffset=False)
+    formatter = None if isinstance(scale, LogNorm) else ScalarFormatter(useOffset=False)
     figure.colorbar(colours, ax=axes, label=label, aspect=25, format=formatter)
 
 

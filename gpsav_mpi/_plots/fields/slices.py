@@ -14,7 +14,7 @@ PLANE_POINTS = 512
 VOLUME_POINTS = 128
 
 # Pictures are cropped to where the density is above this share of its peak.
-_VISIBLE = 1e-3
+VISIBLE = 1e-3
 # A gas reaches a face if it has this share of its mean density there. It fills the axis if the
 # first Fourier mode of its profile is also below this share of its mass.
 _FILLED = 0.25
@@ -78,10 +78,14 @@ def read_plane(frame: Frame, stride: int | None = None) -> FlatPicture:
     return FlatPicture(frame, ("x", "y"), x, y, np.abs(psi) ** 2, phase=np.angle(psi), marks=marks)
 
 
-def read_slice(volume: Volume, normal: int, stride: int | None = None) -> FlatPicture:
-    """Return the picture of the grid plane across axis ``normal`` nearest to the gas's centre."""
+def read_slice(
+    volume: Volume, normal: int, stride: int | None = None, at: float | None = None
+) -> FlatPicture:
+    """Return the grid plane across axis ``normal`` nearest to ``at``, or to the gas's centre."""
     frame, kept = volume.frame, _other_axes(normal)
-    index = _central_index(volume, normal)
+    index = (
+        _central_index(volume, normal) if at is None else int(abs(frame.axis(normal) - at).argmin())
+    )
     position = frame.axis(normal)[index]
     selection = thinned(frame, stride, PLANE_POINTS)
     psi = frame.read((*selection[:normal], index, *selection[normal + 1 :]))
@@ -103,12 +107,25 @@ def _central_index(volume: Volume, axis: int) -> int:
     places, profile = volume.axes[axis], volume.profile(axis) + np.finfo(float).tiny
     (low, high), count = volume.frame.bounds[axis], volume.frame.points[axis]
     turns = (places - low) / (high - low)
+    if _fills_axis(profile):
+        return count // 2
     if profile[0] > _FILLED * profile.mean():
         mode = np.average(np.exp(2j * np.pi * turns), weights=profile)
-        if abs(mode) < _FILLED:
-            return count // 2
         turns -= np.round(turns - np.angle(mode) / (2 * np.pi))  # unwrap across the face
     return round(float(np.average(turns, weights=profile)) * count) % count
+
+
+def filled_axes(frame: Frame) -> set[str]:
+    """Return the names of the axes that the gas fills from face to face."""
+    selection, axes = thinned(frame, None, VOLUME_POINTS), range(frame.ndim)
+    density = np.sum([abs(part.read(selection)) ** 2 for part in frame.parts()], axis=0)
+    profiles = (density.sum(axis=tuple(set(axes) - {axis})) for axis in axes)
+    return {name for name, profile in zip("xyz", profiles, strict=False) if _fills_axis(profile)}
+
+
+def _fills_axis(profile: Reals) -> bool:
+    mass, first_mode = abs(np.fft.fft(profile)[:2])
+    return bool(profile[0] > _FILLED * profile.mean() and first_mode < _FILLED * mass)
 
 
 def column_density(volume: Volume, along: int) -> FlatPicture:
@@ -148,7 +165,7 @@ def vortex_paths(frame: Frame) -> list[Reals]:
     return [line.path for line in frame.vortex_lines()]
 
 
-def cloud_limits(flats: Sequence[FlatPicture], level: float = _VISIBLE) -> dict[str, Limits]:
+def cloud_limits(flats: Sequence[FlatPicture], level: float = VISIBLE) -> dict[str, Limits]:
     """Return, for each axis name, a range that holds the cloud in all the pictures."""
     limits: dict[str, Limits] = {}
     for flat in [flat for flat in flats if flat.density.any()] or flats:

@@ -1,27 +1,31 @@
 """Figures of one state: density and phase, and in 3D slices and column densities."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..canvas import new_figure
 from ..labels import time_label
+from ..options import DEFAULTS, Options
 from .marks import signed
 from .panels import (
     AxisLimits,
     add_density_bar,
     add_phase_bar,
+    density_scale,
     draw_density,
     draw_phase,
     panel_size,
+    shown_limits,
     side_lengths,
 )
-from .slices import FlatPicture, Volume, cloud_limits, column_density, density_range, read_slice
+from .slices import FlatPicture, Volume, column_density, read_slice
 
 
-def density_phase_figure(flat: FlatPicture) -> Figure:
-    limits, scale = cloud_limits([flat]), density_range([flat])
+def density_phase_figure(flat: FlatPicture, options: Options = DEFAULTS) -> Figure:
+    limits, scale = shown_limits([flat], options), density_scale([flat], options)
     width, height = panel_size(flat, limits, 4.2)
     figure = new_figure(2 * width + 3.2, height + 0.9, "compressed")
     left, right = figure.subplots(1, 2)
@@ -33,11 +37,13 @@ def density_phase_figure(flat: FlatPicture) -> Figure:
     return figure
 
 
-def slices_figure(volume: Volume, stride: int | None = None) -> Figure:
-    """Draw the density and the phase in three planes through the centre of the gas."""
-    flats = [read_slice(volume, normal, stride) for normal in (2, 1, 0)]
-    limits = cloud_limits([column_density(volume, along) for along in (2, 1)])
-    scale = density_range(flats)
+def slices_figure(volume: Volume, options: Options = DEFAULTS) -> Figure:
+    """Draw the density and the phase in three planes, by default through the gas's centre."""
+    flats = [read_slice(volume, n, options.stride, options.at.get("xyz"[n])) for n in (2, 1, 0)]
+    limits = shown_limits(
+        [column_density(volume, along) for along in (2, 1)], replace(options, clim=None)
+    )
+    scale = density_scale(flats, options)
     figure, (top, bottom) = _three_across(flats, limits, rows=2)
     for flat, upper, lower in zip(flats, top, bottom, strict=True):
         draw_density(upper, flat, limits, scale)
@@ -51,14 +57,15 @@ def slices_figure(volume: Volume, stride: int | None = None) -> Figure:
     return figure
 
 
-def columns_figure(volume: Volume) -> Figure:
+def columns_figure(volume: Volume, options: Options = DEFAULTS) -> Figure:
     """Draw the column densities along z, y and x."""
     flats = [column_density(volume, along) for along in (2, 1, 0)]
-    limits = cloud_limits(flats)
+    limits = shown_limits(flats, options)
     figure, (row,) = _three_across(flats, limits, rows=1, bars=3)
     for flat, axes in zip(flats, row, strict=True):
-        draw_density(axes, flat, limits, density_range([flat]))
-        add_density_bar(axes, flat, density_range([flat]))
+        scale = density_scale([flat], options)
+        draw_density(axes, flat, limits, scale)
+        add_density_bar(axes, flat, scale)
     key = ", with the vortex lines and their vorticity" if volume.frame.vortex_lines() else ""
     figure.suptitle(f"Column densities at {time_label(volume.frame)}{key}")
     return figure

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d import Axes3D  # type: ignore[import-untyped]
 from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
@@ -15,11 +13,12 @@ from PIL import Image
 
 from ..._storage.frames import Frame, Reals
 from ..._storage.polylines import Polyline
-from ..canvas import new_figure, save_gif
+from ..canvas import as_image, new_figure
 from ..labels import time_label
 from .axes3d import label_multiple_charges, separate_labels, set_up_3d_axes, towards_viewer
 
 SHEET_SCENES = 8
+_SHORTEST_SIDE = 0.7  # of the longest; a shorter one has no room for its ticks
 
 
 class Scene(NamedTuple):
@@ -32,35 +31,36 @@ class Scene(NamedTuple):
     lines: list[tuple[int, Polyline]]
 
 
-def save_line_animation(scenes: Sequence[Scene], path: Path) -> Path:
+def line_animation(scenes: Sequence[Scene], note: str) -> list[Image.Image]:
     figure = new_figure(6, 5.6)
     figure.set_dpi(90)
-    canvas, axes = FigureCanvasAgg(figure), figure.add_subplot(projection="3d")
+    figure.supxlabel(note, fontsize=9)
+    axes = figure.add_subplot(projection="3d")
     box, pictures = _box(scenes), []
     set_up_3d_axes(axes, box, scenes[0].frame, zoom=0.92)
     axes.set_title(time_label(scenes[0].frame), fontsize=10)
     separate_labels([axes])
     for scene in scenes:
         _draw(axes, scene, box)
-        canvas.draw()
+        pictures.append(as_image(figure))
         figure.set_layout_engine("none")  # the first frame's layout holds for all
-        pictures.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
         for artist in (*axes.collections, *axes.texts):
             artist.remove()
-    return save_gif(pictures, path)
+    return pictures
 
 
 def line_sheet(scenes: Sequence[Scene]) -> Figure:
     """Draw the scenes in a grid of panels that all show the same box."""
     rows = -(-len(scenes) // 4)
     columns, box = -(-len(scenes) // rows), _box(scenes)
-    figure = new_figure(3.1 * columns, 3.1 * rows)
+    figure = new_figure(3.1 * columns, 3.3 * rows + 0.3)
+    figure.supxlabel(" ")  # keeps room for a note
     panels = [
         figure.add_subplot(rows, columns, place + 1, projection="3d")
         for place in range(len(scenes))
     ]
     for axes, scene in zip(panels, scenes, strict=True):
-        set_up_3d_axes(axes, box, scene.frame, zoom=0.8, ticks=4)
+        set_up_3d_axes(axes, box, scene.frame, zoom=0.78, ticks=4)
         axes.set_title(time_label(scene.frame), fontsize=10)
     separate_labels(panels)
     figure.set_layout_engine("none")  # the labels were fitted to this layout
@@ -74,8 +74,10 @@ def _box(scenes: Sequence[Scene]) -> Reals:
     points = np.concatenate([line.points for scene in scenes for _, line in scene.lines])
     low, high = points.min(axis=0), points.max(axis=0)
     floor, ceiling = scenes[0].frame.bounds.T
-    pad = np.maximum(0.4 * (high - low).max() - (high - low), 0.1 * (high - low)) / 2
-    return np.column_stack([np.maximum(low - pad, floor), np.minimum(high + pad, ceiling)])
+    margin = 0.05 * (high - low)
+    low, high = np.maximum(low - margin, floor), np.minimum(high + margin, ceiling)
+    pad = np.maximum(_SHORTEST_SIDE * (high - low).max() - (high - low), 0) / 2
+    return np.column_stack([low - pad, high + pad])
 
 
 def _draw(axes: Axes3D, scene: Scene, box: Reals) -> None:
