@@ -63,6 +63,7 @@ def last_values(figure, label):
     return [line.get_ydata()[-1] for line in axes.lines]
 
 
+@pytest.mark.wide
 def test_everything_swings_along_a_straight_line(swing):
     drawn = figures(swing, only=["dens*", "view-*[efl]", "tracks", "observables"], lab_frame=True)
     place, momentum = (2 * np.cos(0.8), 0), (-2 * np.sin(0.8), 0)
@@ -89,11 +90,13 @@ def test_the_angle_of_a_continued_run_counts_from_its_start(swing, tmp_path):
     assert figure.get_supxlabel().endswith("from $t$ = 0.8")
 
 
+@pytest.mark.wide
 def test_a_jump_of_omega_is_integrated_exactly(swing):
     rotation = read_rotation(RunFolder(swing), open_run(swing).diagnostics, None)
     assert rotation.angle(0.8) == pytest.approx(ANGLE, abs=1e-12)
 
 
+@pytest.mark.wide
 def test_without_a_config_the_diagnostics_give_the_angle_or_it_is_refused(swing, tmp_path):
     bare, table = RunFolder(tmp_path), open_run(swing).diagnostics
     smooth = {name: values[4:] for name, values in table.items()}

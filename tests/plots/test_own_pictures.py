@@ -30,7 +30,14 @@ quantity = "sqrt(density - 0.01) * (1 - t)"
 [views.tof]
 space = "momentum"
 """
-UNITS = '[units]\nspecies = "Rb87"\natoms = 1000\nfrequency = 50\ntight_frequency = 900\n'
+UNITS = """
+[units]
+species = "Rb87"
+scattering_length = 100
+atoms = 1000
+frequency = 50
+tight_frequency = 900
+"""
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +63,7 @@ def test_each_kind_of_view_shows_its_values_in_fitting_colours(out):
     assert drawn["view-holed"].axes[1].get_ylabel() == "green: no value"
 
 
+@pytest.mark.wide
 def test_a_sheet_has_one_colour_range_and_a_still_reads_one_entry(out, monkeypatch):
     (sheet,) = figures(out, only="view-holed.sheet").values()
     ranges = {axes.images[0].get_clim() for axes in sheet.axes[:-1]}
@@ -68,8 +76,7 @@ def test_a_sheet_has_one_colour_range_and_a_still_reads_one_entry(out, monkeypat
 
 @pytest.mark.wide
 def test_views_are_drawn_without_states_and_their_pictures_go_with_them(out, tmp_path):
-    for name in ("views", "snapshots"):
-        (tmp_path / name).mkdir()
+    (tmp_path / "views").mkdir()
     for name in ("tof", "point"):
         shutil.copy(out / f"views/{name}.h5", tmp_path / "views")
     assert main(["plot", tmp_path]) == 0

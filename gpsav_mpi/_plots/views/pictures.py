@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -71,7 +72,7 @@ def _space_time_figure(view: ShownView) -> Figure:
     figure = new_figure(7, 4.8)
     axes = figure.subplots()
     colours = view.add_bar([axes], [values])
-    style = {"cmap": colours.get_cmap(), "norm": colours.norm, "rasterized": True}
+    style: dict[str, Any] = {"cmap": colours.get_cmap(), "norm": colours.norm, "rasterized": True}
     axes.pcolormesh(places[part], view.times[entries], drawable(values, colours.norm), **style)
     axes.set(xlabel=view.label(name), ylabel=time_axis(view.scales))
     figure.suptitle(view.title, wrap=True)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -57,14 +58,14 @@ class Plane:
         return np.column_stack([places.min(axis=0), places.max(axis=0)])
 
     def draw(self, axes: Axes, entry: int, values: Reals, colours: ScalarMappable) -> None:
+        style: dict[str, Any] = {"cmap": colours.get_cmap(), "norm": colours.norm}
         axes.imshow(
             drawable(values.T, colours.norm),
-            colours.get_cmap(),
-            colours.norm,
             origin="lower",
-            extent=tuple(self.edges.ravel()),
+            extent=self.edges.ravel().tolist(),
             interpolation="nearest",  # or a missing value would spread, and an angle's jump smear
             transform=Affine2D().rotate(self.angle(entry)) + axes.transData,
+            **style,
         )
 
     def set_up(self, axes: Axes, limits: Reals) -> None:
