@@ -15,6 +15,7 @@ from .canvas import label_chart, new_figure
 from .labels import literal, time_axis
 
 _FEW_ROWS = 12
+_ROUND_OFF = 1e-12  # a curve that varies by less than this share is drawn flat
 
 
 def own_names(table: Columns) -> list[str]:
@@ -48,3 +49,5 @@ def draw_curve(axes: Axes, across: Reals, values: Reals) -> None:
     if not known.any():
         axes.text(0.5, 0.5, "no finite value", ha="center", transform=axes.transAxes)
         axes.set_yticks([])
+    elif np.ptp(values[known]) < _ROUND_OFF * abs(level := values[known][0]):
+        axes.set_ylim(level - abs(level) / 10, level + abs(level) / 10)
