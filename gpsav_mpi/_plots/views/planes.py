@@ -58,11 +58,12 @@ class Plane:
         return np.column_stack([places.min(axis=0), places.max(axis=0)])
 
     def draw(self, axes: Axes, entry: int, values: Reals, colours: ScalarMappable) -> None:
+        left, right, bottom, top = self.edges.ravel()
         style: dict[str, Any] = {"cmap": colours.get_cmap(), "norm": colours.norm}
         axes.imshow(
             drawable(values.T, colours.norm),
             origin="lower",
-            extent=self.edges.ravel().tolist(),
+            extent=(left, right, bottom, top),
             interpolation="nearest",  # or a missing value would spread, and an angle's jump smear
             transform=Affine2D().rotate(self.angle(entry)) + axes.transData,
             **style,
