@@ -130,7 +130,7 @@ def _charts(
     scales: Scales | None,
     rotation: Rotation | None,
 ) -> Iterator[Still]:
-    """Yield the charts of diagnostics.csv, which is ``table``, and of measured.csv."""
+    """Yield the charts of diagnostics.csv, which is ``table``, and of `gpsav measure`."""
     table, note = in_laboratory_units(table, scales), NOT_TURNED if rotation else ""
     if table.keys() >= _NEEDED_COLUMNS and len(table["t"]) > 1:
         draw = partial(invariants_figure, table, scales)

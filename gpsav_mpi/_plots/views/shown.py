@@ -45,7 +45,7 @@ class ShownView:
     def is_angle(self) -> bool:
         """Whether the whole formula is one call of angle or atan2, and is not integrated."""
         call = re.fullmatch(
-            r"\s*(?:angle|atan2)\s*\((.*)\)\s*", self.stored.quantity, re.DOTALL | re.I
+            r"\s*(?:angle|arg|atan2|arctan2)\s*\((.*)\)\s*", self.stored.quantity, re.DOTALL | re.I
         )
         if not call or self.stored.integrated:
             return False
