@@ -11,8 +11,8 @@ export OMPI_ALLOW_RUN_AS_ROOT := 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
 endif
 
-.PHONY: run setup test test-wide test-long test-slurm test-hosts test-oldest test-conda \
-	lint docs paper paper-table benchmark
+.PHONY: run setup test test-wide test-long test-slurm test-hosts test-report test-oldest \
+	test-conda lint docs paper paper-table benchmark
 
 run: setup
 	$(MPIRUN) -n $(RUN_RANKS) $(BIN)/gpsav run configs/quickstart.toml --out runs/quickstart --overwrite
@@ -37,6 +37,12 @@ test-slurm: setup
 test-hosts: setup
 	scripts/apt-install.sh iproute2
 	$(BIN)/python -m pytest -q -rs -p no:cacheprovider -m hosts tests/cluster
+
+test-report: setup
+	scripts/apt-install.sh chromium
+	$(BIN)/python -m pip install --quiet "pip>=25.1"
+	$(BIN)/python -m pip install --quiet --group browser
+	$(BIN)/python -m pytest -q -p no:cacheprovider tests/report/in_browser.py
 
 test-oldest: setup
 	$(BIN)/python scripts/test_oldest.py

@@ -26,6 +26,7 @@ COMMANDS = (
     "info",
     "example",
     "plot",
+    "report",
     "export",
     "spectra",
     "measure",
