@@ -57,8 +57,8 @@ function plane(figure) {
   };
   const marks = ({ name, positive, colour, x, y }) => {
     const symbol = positive ? "circle-open" : "square-open";
-    const marker = { symbol, color: positive ? colour : "white", size: 9, line: { width: 2 } };
-    if (report.isMixture) marker.color = colour;
+    const color = positive || report.isMixture ? colour : "white";
+    const marker = { symbol, color, size: 9, line: { width: 2 } };
     return { name: `${name} ${positive ? "+" : "−"}`, x, y, mode: "markers", marker };
   };
   return {
@@ -112,7 +112,7 @@ function volume(figure) {
   const [xaxis, yaxis, zaxis] = ranges.map((range, k) =>
     axis(axes[k].label, { range, showspikes: false }),
   );
-  const camera = { eye: { x: 1.0, y: -1.4, z: 0.85 }, center: { x: 0, y: 0, z: -0.12 } };
+  const camera = { eye: { x: 1.0, y: -1.55, z: 0.7 }, center: { x: 0, y: 0, z: -0.15 } };
   return {
     layout: {
       scene: { xaxis, yaxis, zaxis, camera, aspectmode: "manual", aspectratio: { x, y, z } },

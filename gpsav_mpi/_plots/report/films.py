@@ -90,7 +90,7 @@ def _stored_density(source: Source, frames: Sequence[Frame]) -> Field:
     last = frames[-1]
     whose = f" of component {last.component}" if last.component else ""
     return Field(
-        f"The density{whose} in the stored states",
+        f"The density{whose}",
         source.label("density", _atoms_per(last.ndim)),
         {source.label("xyz"[axis], "µm"): last.axis(axis) for axis in range(last.ndim)},
         np.array([frame.time for frame in frames]),
@@ -141,13 +141,13 @@ def _film(source: Source, field: Field, history: History | None, size: float) ->
     if history:
         times = [frame["t"] for frame in frames]
         vortices, phrases = vortex_frames(source, history, field.component, times, vortex_size)
-        title, thinned = f"{title}, with the vortices from {history.origin}", thinned + phrases
+        title, thinned = f"{title}, with the vortices", thinned + phrases
     figure = {
         "kind": ("line", "plane", "volume")[len(shape) - 1],
         "title": title,
         "label": field.label,
         "axes": [{"label": name, "values": exact(x[::stride])} for name, x in field.axes.items()],
-        "box": source.bounds.tolist() if field.is_cloud else None,
+        "box": source.bounds.tolist() if field.is_cloud and source.ndim == 3 else None,
         "isCloud": field.is_cloud,
         "frames": frames,
         "vortices": vortices,

@@ -30,7 +30,6 @@ class Vortex(NamedTuple):
 class History(NamedTuple):
     """The times at which a run has vortices on file, with each time's file and a reader of it."""
 
-    origin: str
     times: Reals
     files: Sequence[Path]
     read: Callable[[int], list[Vortex]]
@@ -45,7 +44,7 @@ def find_history(source: Source) -> History | None:
             times = read_at_one_moment(path, lambda file: np.array(file.get("t", ())))
             if len(times):
                 times, files = times * source.time_unit, [path] * len(times)
-                return History(path.name, times, files, lambda n: _tracked(source, n))
+                return History(times, files, lambda n: _tracked(source, n))
     frames = [frame for frame in source.frames if frame.has_vortex_list]
 
     def listed(number: int) -> list[Vortex]:
@@ -56,7 +55,7 @@ def find_history(source: Source) -> History | None:
         return [Vortex(c, int(row[2]), row[None, :2]) for c, row in rows]
 
     times, files = np.array([f.time for f in frames]), [vortex_file(f.path) for f in frames]
-    return History("the stored states", times, files, listed) if frames else None
+    return History(times, files, listed) if frames else None
 
 
 def vortex_frames(
