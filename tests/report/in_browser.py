@@ -35,8 +35,9 @@ def opened(browser, folder, width):
     page.on("pageerror", errors.append)
     # A request that the page's own policy blocks shows as an error in the console.
     page.on("console", lambda line: errors.append(line.text) if line.type == "error" else None)
+    page.set_default_timeout(120_000)  # WebGL without a graphics card is slow on a busy machine
     page.goto(address)
-    page.wait_for_selector("body[data-drawn]", timeout=120_000)
+    page.wait_for_selector("body[data-drawn]")
     yield page
     page.close()
     assert errors == []
@@ -102,7 +103,6 @@ def test_the_camera_stays_where_it_is_turned_in_play(page):
     box = plot.bounding_box()
     page.mouse.down()
     page.mouse.move(box["x"] + 0.8 * box["width"], box["y"] + 0.5 * box["height"], steps=3)
-    next_frame()
     page.mouse.up()
     next_frame()
     turned = plot.evaluate(CAMERA)

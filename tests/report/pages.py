@@ -64,11 +64,8 @@ def doubles(text):
 
 def unpacked(frame):
     codes = np.frombuffer(base64.b64decode(frame["codes"]), "<u2")
-    return np.where(codes == 65535, np.nan, np.interp(codes, [0, 65534], _ends(frame)))
-
-
-def _ends(frame):
-    return frame["low"], frame["high"]
+    values = np.interp(codes, [0, 65534], [frame["low"], frame["high"]])
+    return np.where(codes == 65535, np.nan, values)
 
 
 def film(figure):

@@ -101,7 +101,7 @@ def test_runs_of_earlier_releases(name, state, kind, tmp_path):
 
 
 def test_laboratory_units(tmp_path):
-    units = '[units]\nspecies = "87Rb"\natoms = 1000\nfrequency = 100\n'
+    units = '[units]\nspecies = "87Rb"\natoms = 1000\nfrequency = 100\nscattering_length = 100\n'
     settings = ("views.top.integrate=z", "observables.own_energy=density")
     assert run(tmp_path / "run", *settings, text=units + BOX) == 0
     page, table = Page(tmp_path / "run"), open_run(tmp_path / "run").diagnostics
@@ -128,7 +128,7 @@ def test_what_gpsav_measure_found_is_shown(folder):
 
 def test_a_stopped_run_and_a_failed_one(tmp_path):
     folder = tmp_path / "run"
-    assert run(folder, "--max-wall-time=0.001s") == 75
+    assert run(folder, "--walltime=0.001s") == 75
     page = Page(folder)
     assert page.state == "stopped" and "--resume" in page.head
     assert run(folder, "--overwrite", "model.beta=1e7") == 3
@@ -150,14 +150,16 @@ def test_a_live_run_with_no_state_yet(folder):
 
 
 def test_damaged_files_are_skipped_with_a_note(folder):
-    damaged = ("views/cloud.h5", "tracks.h5", "snapshots/psi_00000004.h5", "diagnostics.csv")
-    for name in damaged[:-1]:
+    cut = ("views/cloud.h5", "tracks.h5", "snapshots/psi_00000004.h5")
+    garbled = ("diagnostics.csv", "final.vortices.csv")
+    for name in cut:
         (folder / name).write_bytes((folder / name).read_bytes()[:3000])
-    (folder / damaged[-1]).write_bytes(b"\xff\0\n" * 9)
+    for name in garbled:
+        (folder / name).write_bytes(b"\xff\0\n" * 9)
     page = Page(folder)
-    assert all(name in page.notes for name in damaged)
+    assert all(name in page.notes for name in cut + garbled)
     figure = page.figure("The density")
-    assert len(figure["frames"]) == len(figure["vortices"]) == 3
+    assert (len(figure["frames"]), len(figure["vortices"])) == (3, 2)
 
 
 def test_refusals_touch_nothing(folder, capsys, monkeypatch):

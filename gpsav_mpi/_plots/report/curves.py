@@ -46,12 +46,10 @@ def table_charts(source: Source, path: Path, size: int) -> list[Json]:
     """Return the charts of a table in about ``size`` bytes, with the user's own columns first."""
     with source.skipping(path):
         with path.open("rb") as file:
-            columns, rows = file.readline().count(b",") + 1, sum(1 for _ in file)
+            columns = file.readline().count(b",") + 1
+            rows = sum(line.endswith(b"\n") for line in file)
         stretch = stretch_for(rows, size / columns)
-        curves = _read_curves(path, rows, stretch)
-        if rows > 1 and not curves:
-            raise ValueError("it has no whole row")
-        charts = _charts(source, curves)
+        charts = _charts(source, _read_curves(source, path, rows, stretch))
         return [chart | {"file": path.name, "thinned": thinning(rows, stretch)} for chart in charts]
     return []
 
@@ -68,15 +66,18 @@ def thinning(rows: int, stretch: int) -> str:
     return text if stretch > 1 else ""
 
 
-def _read_curves(path: Path, rows: int, stretch: int) -> dict[str, Reals]:
+def _read_curves(source: Source, path: Path, rows: int, stretch: int) -> dict[str, Reals]:
     """Return the thinned times and values of each column, reading a block of rows at a time."""
     pieces = defaultdict(list)
     unread = islice(GrowingTable(path).rows(), rows)  # a live run may have added more
     while block := list(islice(unread, stretch * math.ceil(_BLOCK_ROWS / stretch))):
+        rows -= len(block)
         table = dict(zip(block[0], np.array([list(row.values()) for row in block]).T, strict=True))
         for name, values in table.items():
             kept = extremes(values, stretch)
             pieces[name].append([table["t"][kept], values[kept]])
+    if rows:
+        source.notes.append(f"skipping {rows} of the rows of {path}, which are damaged")
     return {name: np.hstack(each) for name, each in pieces.items() if name not in ("step", "t")}
 
 

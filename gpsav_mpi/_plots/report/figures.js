@@ -83,6 +83,7 @@ function volume(figure) {
     grid.z.push(z);
   }
   const [cmin, cmax] = rangeOf(frames);
+  const farBelow = cmin - 100 * (cmax - cmin); // stands for nan, with which Plotly draws nothing
   const hidden = { show: false };
   const surface = (frame, share) => {
     // A cloud is measured by its peak at that time, so that it stays in sight as it expands.
@@ -93,7 +94,7 @@ function volume(figure) {
     return {
       type: "isosurface",
       ...grid,
-      value: unpacked(frame),
+      value: unpacked(frame).map((value) => (Number.isNaN(value) ? farBelow : value)),
       isomin: level,
       isomax: cmax + (cmax - cmin), // beyond all values, so that only the lower surface is drawn
       caps: { x: hidden, y: hidden, z: hidden },
@@ -108,9 +109,9 @@ function volume(figure) {
   };
   const ranges = extents(figure);
   const sides = ranges.map(([low, high]) => high - low);
-  const [x, y, z] = sides.map((side) => (1.7 * side) / Math.hypot(...sides));
+  const [x, y, z] = sides.map((side) => (1.6 * side) / Math.hypot(...sides));
   const [xaxis, yaxis, zaxis] = ranges.map((range, k) =>
-    axis(axes[k].label, { range, showspikes: false }),
+    axis(axes[k].label, { range, showspikes: false, nticks: Math.ceil(2 + 6 * [x, y, z][k]) }),
   );
   const camera = { eye: { x: 1.0, y: -1.55, z: 0.7 }, center: { x: 0, y: 0, z: -0.15 } };
   return {

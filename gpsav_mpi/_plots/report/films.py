@@ -70,8 +70,8 @@ def _view(source: Source, path: Path, header: ViewHeader, times: Reals) -> Field
         ndim = len(header.axes) + len(header.at)
         factor, value_unit = source.scales.atoms / length**ndim, _atoms_per(ndim)
     words = [f"{path.stem}: {header.quantity}", *([] if is_real else ["in momentum space"])]
-    for axis, place in header.at.items():
-        words.append(f"at {source.label(axis, unit)} = {place * axis_factor:.4g}")
+    if places := [f"{source.label(a, unit)} = {x * axis_factor:.4g}" for a, x in header.at.items()]:
+        words.append(f"at {', '.join(places)}")
     if header.integrated:
         words.append(f"integrated over {' and '.join(header.integrated)}")
     return Field(
@@ -130,14 +130,17 @@ def _film(source: Source, field: Field, history: History | None, size: float) ->
     count, stride = fit(size - vortex_size, max(total, 1), shape, _MOST_POINTS[len(shape)])
     # HDF5 is slow to skip single values, so whole rows are read and thinned afterwards.
     rows = (*[slice(None, None, stride)] * (len(shape) - 1), slice(None))
-    frames: list[Json] = []
+    frames, has_gaps = list[Json](), False
     for number in evenly(min(count, total), total):
         with source.skipping(field.files[number]):
             values = field.read(number, rows)[..., ::stride]
             frames.append({"t": float(field.times[number]), **packed(values)})
+            has_gaps |= not np.isfinite(values).all()
     thinned = [f"{count} of {total} times"] if count < total else []
     thinned += [f"one in {stride} points along each axis"] if stride > 1 else []
     title, vortices = field.title, list[Json]()
+    if has_gaps and len(shape) == 3:
+        title += ", cut off where it is nan"
     if history:
         times = [frame["t"] for frame in frames]
         vortices, phrases = vortex_frames(source, history, field.component, times, vortex_size)

@@ -4,6 +4,13 @@
 const FRAME_MS = 80;
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, typesetMath: false };
 
+// Films wait while the mouse or a finger is down, since a new frame would upset a drag.
+let isHeld = false;
+for (const type of ["pointerdown", "pointerup", "pointercancel"]) {
+  const note = ({ button }) => (isHeld = type === "pointerdown" && button === 0);
+  addEventListener(type, note, { capture: true });
+}
+
 const commonLayout = () => ({
   margin: { l: 45, r: 10, t: 35, b: 40 },
   font: { family: "system-ui, sans-serif" },
@@ -51,7 +58,7 @@ function start(figure, box) {
     if (times.length) find(".time output").textContent = instant(time);
     if (describeLevel) find(".level output").textContent = describeLevel(share);
     find(".mismatch").textContent = mismatch(figure, time);
-    // Plotly notes the camera only when a drag ends, so a frame in mid-drag would turn it back.
+    // Plotly misses some moves of the camera, such as by touch, and would undo them.
     const camera = plot._fullLayout?.scene?._scene?.getCamera();
     if (camera) layout.scene.camera = camera;
     return Plotly.react(plot, traces(time, share), layout, CONFIG);
@@ -72,10 +79,13 @@ function start(figure, box) {
 function playOnClick(button, slider, draw) {
   let timer = null;
   function advance() {
-    slider.value = (slider.valueAsNumber + 1) % (Number(slider.max) + 1);
-    draw();
+    const count = Number(slider.max) + 1;
+    if (!isHeld) {
+      slider.value = (slider.valueAsNumber + 1) % count;
+      draw();
+    }
     // A short film is played more slowly, so that it lasts two seconds.
-    timer = setTimeout(advance, Math.max(FRAME_MS, 2000 / (Number(slider.max) + 1)));
+    timer = setTimeout(advance, Math.max(FRAME_MS, 2000 / count));
   }
   button.onclick = () => {
     const wasPlaying = timer !== null;

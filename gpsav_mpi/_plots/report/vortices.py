@@ -11,6 +11,7 @@ import numpy as np
 from ..._storage.growing_file import read_at_one_moment
 from ..._storage.polylines import Polyline, cut_at_faces
 from ..._storage.run_folder import vortex_file
+from ..._storage.table import read_columns
 from ..._storage.tracks import read_entry
 from .budget import FRAME_BYTES, PACKED_BYTES, Json, Reals, evenly, fit, packed
 from .source import Source
@@ -48,6 +49,7 @@ def find_history(source: Source) -> History | None:
     frames = [frame for frame in source.frames if frame.has_vortex_list]
 
     def listed(number: int) -> list[Vortex]:
+        _require_whole(vortex_file(frames[number].path))
         parts = list(enumerate(frames[number].parts(), 1))
         if source.ndim == 3:
             return [Vortex(c, v.charge, v.path) for c, part in parts for v in part.vortex_lines()]
@@ -99,6 +101,12 @@ def vortex_frames(
     return frames, [phrase for phrase, applies in thinned.items() if applies]
 
 
+def _require_whole(path: Path) -> None:
+    """Raise ValueError if a vortex list is damaged, which would pass for one of fewer vortices."""
+    if len(path.read_bytes().splitlines()) != 1 + len(read_columns(path).get("x", ())):
+        raise ValueError("some of its rows are damaged")
+
+
 def _tracked(source: Source, number: int) -> list[Vortex]:
     entry = read_at_one_moment(source.folder.track_points, lambda file: read_entry(file, number))
     low, sides = source.bounds[:, 0], np.ptp(source.bounds, axis=1)
@@ -140,7 +148,8 @@ def _thinned(vortices: list[Vortex], room: float) -> tuple[list[Vortex], int]:
 
 def _groups(source: Source, vortices: Sequence[Vortex]) -> list[Json]:
     """Pack the vortices by component, and in 2D by sign, with a missing point after each."""
-    groups, gap = defaultdict(list), np.full((1, source.ndim), np.nan)
+    groups: dict[tuple[int, bool], list[Reals]] = defaultdict(list)
+    gap = np.full((1, source.ndim), np.nan)
     for component, charge, path in vortices:
         groups[component, source.ndim == 3 or charge > 0] += [path, gap]
     return [
