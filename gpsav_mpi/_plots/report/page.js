@@ -14,7 +14,7 @@ for (const type of ["pointerdown", "pointerup", "pointercancel"]) {
 const commonLayout = () => ({
   margin: { l: 45, r: 10, t: 35, b: 40 },
   font: { family: "system-ui, sans-serif" },
-  legend: { orientation: "h", y: 1, yanchor: "bottom" },
+  legend: { orientation: "h", y: 1, yanchor: "bottom", font: { size: 10 } },
   uirevision: "kept", // so that the zoom outlasts a change of frame
 });
 
