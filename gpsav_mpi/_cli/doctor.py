@@ -253,7 +253,7 @@ def _try_locks(comm: "MPI.Intracomm", folder: Path) -> Finding:
 
 
 def _look_for_plots() -> Finding:
-    names = ("matplotlib", "scikit-image")
+    names = ("matplotlib", "scikit-image", "plotly")
     try:
         return Finding("ok", ", ".join(f"{name} {metadata.version(name)}" for name in names))
     except metadata.PackageNotFoundError as error:

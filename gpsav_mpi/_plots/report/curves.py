@@ -1,4 +1,4 @@
-"""The report's charts over time, of the tables diagnostics.csv and measured.csv."""
+"""The report's charts over time, of the diagnostics and of what `gpsav measure` wrote."""
 
 import math
 import re
@@ -28,7 +28,7 @@ _CHARTS = (
     ("Chemical potential", "chemical_potential", _HERTZ),
     ("Angular momentum", "lz", "ħ"),
     ("Centre of mass", "[xyz]_mean", "µm"),
-    ("Momentum", "p[xyz]_mean", OWN_UNITS),
+    ("Momentum", "p[xyz]_mean", "ħ/µm"),
     ("Size (rms)", "[xyz]_rms", "µm"),
     ("Vortices", "vortex_(count|charge)", ""),
     ("Length of the vortex lines", "vortex_length", "µm"),
@@ -91,7 +91,7 @@ def _charts(source: Source, curves: dict[str, Reals]) -> Iterator[Json]:
             continue  # nothing rotates
         title, _, unit = next(c for c in _CHARTS if re.fullmatch(rf"({c[1]})(_\d)?", name))
         groups[title, unit].append(name)
-    factors = {"ms": source.time_unit, "µm": source.length_unit}
+    factors = {"ms": source.time_unit, "µm": source.length_unit, "ħ/µm": 1 / source.length_unit}
     factors[_HERTZ] = source.scales.frequency_hz if source.scales else 1.0
     for (title, unit), names in groups.items():
         is_log, lines = title in (_DRIFT, _ERROR, _CHECKS), []

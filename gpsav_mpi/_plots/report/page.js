@@ -22,7 +22,7 @@ const commonLayout = () => ({
 function addBox(figure) {
   const box = document.getElementById("figure").content.firstElementChild.cloneNode(true);
   const section = document.getElementById(figure.kind === "chart" ? "charts" : "films");
-  const origin = figure.file === "measured.csv" ? ", measured from the snapshots" : "";
+  const origin = figure.file === "snapshot_observables.csv" ? ", from the snapshots" : "";
   box.className = figure.kind;
   box.querySelector("h3").textContent = figure.title + origin;
   if (figure.thinned) box.querySelector(".thinned").textContent = `Thinned: ${figure.thinned}.`;
