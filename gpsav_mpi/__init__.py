@@ -6,7 +6,7 @@ The names in ``__all__`` are the public API. Whatever starts with an underscore 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ._errors import GpsavError, InputError, NumericalError, StorageError
+from ._errors import GpsavError, InputError, NumericalError, RunStopped, StorageError
 from ._version import __version__
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._model.model import Model
     from ._model.state import State
     from ._results.run import open_run
+    from ._run.from_python import run
     from ._simulation.simulation import Simulation
     from ._space.grid import Grid
     from ._stepping.stepper import Stepper
@@ -29,6 +30,7 @@ __all__ = [
     "InputError",
     "Model",
     "NumericalError",
+    "RunStopped",
     "Simulation",
     "State",
     "Stepper",
@@ -40,6 +42,7 @@ __all__ = [
     "load_state",
     "measure_flow",
     "open_run",
+    "run",
     "save_state",
 ]
 
@@ -56,6 +59,7 @@ _HOMES = {
     "imprint": "_vortices.imprint.imprint",
     "measure_flow": "_measure.flow",
     "open_run": "_results.run",
+    "run": "_run.from_python",
     "load_state": "_storage.state_file",
     "save_state": "_storage.state_file",
 }

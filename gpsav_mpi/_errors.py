@@ -1,5 +1,7 @@
 """The failures a user can meet. In a parallel run each is raised on all ranks together."""
 
+from pathlib import Path
+
 
 class GpsavError(Exception):
     """The base class of the package's errors, whose messages name a cause and a remedy.
@@ -74,3 +76,29 @@ class StorageError(GpsavError):
     """
 
     exit_code = 74
+
+
+class RunStopped(SystemExit):
+    """The notice that ``run`` wrote a checkpoint and stopped, on a signal or near its time limit.
+
+    ``path`` is the run's folder. If nothing catches it, the script ends with exit code 75, as the
+    job scripts expect. It is a ``SystemExit`` and no ``GpsavError``, so that a loop which skips
+    failed runs does not skip a stop.
+
+    >>> import gpsav_mpi as gp
+    >>> try:  # doctest: +ELLIPSIS
+    ...     gp.run("runs/example/config.toml", out="runs/brief", walltime=1e-3, overwrite=True)
+    ... except gp.RunStopped as stop:
+    ...     print(stop.path.name, stop.exit_code)
+    gpsav-mpi ...
+    brief 75
+    """
+
+    exit_code = 75
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.path, self.code = path, self.exit_code
+
+    def __str__(self) -> str:
+        return f"{self.path} is not finished. Run it again with resume=True to go on."

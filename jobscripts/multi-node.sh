@@ -3,6 +3,8 @@
 #
 #     sbatch jobscripts/multi-node.sh [CONFIG [more options for gpsav run]]
 #
+# CONFIG is a TOML file, or a Python script that calls gpsav_mpi.run.
+#
 # ---- Site settings -----------------------------------------------------------------------------
 #SBATCH --job-name=vortex-lines-512
 #SBATCH --nodes=8

@@ -3,6 +3,8 @@
 #
 #     sbatch jobscripts/single-node.sh CONFIG [more options for gpsav run]
 #
+# CONFIG is a TOML file, or a Python script that calls gpsav_mpi.run.
+#
 # ---- Site settings -----------------------------------------------------------------------------
 #SBATCH --job-name=gpsav
 #SBATCH --nodes=1

@@ -1,9 +1,14 @@
-"""Run a config: prepare the state, evolve it, and write the results to a folder."""
+"""Run a config or a script: prepare the state, evolve it, and write the results to a folder."""
 
 import argparse
+import os
+import runpy
+import sys
 import time
+import traceback
 from typing import TYPE_CHECKING
 
+from .._errors import GpsavError, InputError, RunStopped
 from .config_options import add_config_arguments, read_config
 
 if TYPE_CHECKING:
@@ -40,6 +45,8 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     from .._run.stop.deadline import parse_walltime, slurm_seconds_left
     from .._space.collective import on_root
 
+    if args.config.endswith(".py"):
+        return _execute_script(args, comm, began)
     config = read_config(args, comm)
     if args.walltime is None:
         seconds = on_root(comm, slurm_seconds_left)
@@ -51,3 +58,37 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
 
     with watchdog():
         return run(config, comm, mode=args.mode or "new", began=began, seconds=seconds)
+
+
+def _execute_script(args: argparse.Namespace, comm: "MPI.Intracomm", began: float) -> int:
+    """Execute a Python script, whose calls of gpsav_mpi.run take the command's options."""
+    from .._run.from_python import Command, under_command
+    from .._run.stop.deadline import parse_walltime
+    from .._space.collective import together
+    from .._storage.watchdog import watchdog
+
+    script = args.config
+    with together(comm):
+        if not os.path.isfile(script):
+            raise InputError(f"there is no script {script}. Give one that every node can read.")
+    deadline = None if args.walltime is None else began + parse_walltime(args.walltime)
+    command = Command(args.mode, args.out, args.continue_from, args.overrides, deadline)
+    before = sys.argv, sys.path
+    sys.argv, sys.path = [script], [os.path.dirname(os.path.realpath(script)), *sys.path]
+    try:
+        with watchdog(), under_command(command):
+            runpy.run_path(script, run_name="__main__")
+    except RunStopped as stop:
+        return stop.exit_code
+    except (GpsavError, MemoryError, BrokenPipeError):
+        raise
+    except Exception:  # the script's own, which other ranks may not have met
+        traceback.print_exc()
+        if comm.size > 1:
+            comm.Abort(1)
+        return 1
+    finally:
+        sys.argv, sys.path = before
+    if not command.runs:
+        raise InputError(f"{script} never called gpsav_mpi.run. Add that, or start it with python.")
+    return 0

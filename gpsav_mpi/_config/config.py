@@ -1,7 +1,7 @@
 """A config once it has been read and checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from .._model.traits import Traits
 from .._storage.output_table import STEPS_PER_ROW
 from . import schema
 from .formula.formula import Formula, formulas_in, is_zero, map_formulas
+from .formula.function import PythonFunction
 from .gas import Gas
 
 
@@ -22,7 +23,7 @@ class Config:
 
     `notes` are remarks, such as on keys that have no effect, and `warnings` are about names that
     may have been misread. `as_written` has, by table.key, the user's own text for each number or
-    list that uses parameters.
+    list that uses parameters. `functions` are the Python functions that stand for formulas.
     """
 
     grid: schema.GridTable
@@ -42,6 +43,7 @@ class Config:
     notes: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
     as_written: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    functions: tuple[PythonFunction, ...] = field(default=(), compare=False)
 
     @cached_property
     def traits(self) -> Traits:
@@ -67,6 +69,18 @@ class Config:
     def continue_from(self) -> Path | None:
         return None if self.initial is None else self.initial.continue_from
 
+    def continued_from(self, path: Path) -> "Config":
+        """Return the config that goes on from a saved state, without what would prepare one."""
+        unused = ("initial.", "ground_state.", "imprint.")
+        functions = tuple(each for each in self.functions if not each.key.startswith(unused))
+        initial = schema.InitialTable(continue_from=path)
+        return replace(self, initial=initial, ground_state=None, imprint=None, functions=functions)
+
+    def refuse_missing_functions(self) -> None:
+        """Raise InputError if this is a stored config that names a Python function."""
+        for function in self.functions:
+            function.refuse_if_missing()
+
     def geometry_of(self, name: str, stride: int | None = None) -> Geometry:
         """Return the points of a view, with its own stride unless another is given."""
         view, grid = self.views[name], self.grid
@@ -75,6 +89,9 @@ class Config:
 
     def definition_of(self, formula: Formula) -> str:
         """Return a text that changes when the formula, or a parameter or table in it, does."""
+        if isinstance(formula, PythonFunction):
+            names = ", ".join(sorted(formula.variables))
+            return f"a Python function of {names} with the fingerprint {formula.fingerprint}"
         given = [f"{name} = {value!r}" for name, value in formula.parameters.items()]
         given += [f"{name} = {self.fields[name].checksum}" for name in formula.fields]
         return "".join(formula.text.split()) + (f" with {', '.join(given)}" if given else "")

@@ -11,6 +11,7 @@ from .._stepping.registry import SCHEMES, refusal_of_terms
 from .._vortices.defects import KINDS, placement_fault
 from .config import Config, traits_of
 from .formula.formula import formulas_in, is_zero
+from .formula.function import can_evaluate
 from .quantities import quantity_faults
 from .schema import KEYS, LAYOUT_KEYS, GridTable
 
@@ -100,6 +101,8 @@ def _value_fault(config: Config, table: str, key: str, value: Any) -> str | None
     formulas = formulas_in(value)
     variables = {name for formula in formulas for name in formula.variables}
     if not (is_matrix or declared["is_non_negative"]) or variables - {"t"}:
+        return None
+    if not all(map(can_evaluate, formulas)):
         return None
     times = np.zeros(1)
     if table == "model" and config.time:

@@ -8,6 +8,8 @@ def shown(value: object, width: int = 70) -> str:
     """Format a user's value for a message: on one line, cut short, without control characters."""
     if isinstance(value, bool):
         return str(value).lower()
+    if callable(value):
+        return "a function"
     try:
         text = repr(value)
     except ValueError:  # Python refuses to print an integer of thousands of digits.

@@ -12,6 +12,7 @@ from .._stepping.split.resonance import SAFE_TURN, fastest_kinetic_rate, rotatio
 from .._storage.output_table import OUTPUTS
 from .config import Config
 from .formula.formula import formulas_in, is_zero
+from .formula.function import can_evaluate
 from .schema import KEYS
 
 _TIMES = 65  # how often Ω(t) is sampled
@@ -33,6 +34,8 @@ def resonance_notes(config: Config) -> Iterator[str]:
     """
     time, model, grid = config.time, config.model, config.grid
     if not (time and time.step and not time.tolerance and SCHEMES[time.scheme].is_splitting):
+        return
+    if not can_evaluate(model.omega):
         return
     lightest = min((float(mass()) for mass in formulas_in(model.particle_mass)), default=1.0)
     fastest = fastest_kinetic_rate(grid.points, grid.bounds, lightest)

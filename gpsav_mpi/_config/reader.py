@@ -17,7 +17,9 @@ from .config import Config
 from .consistency import faults, grid_faults
 from .fields import checksum_of, lookup_for
 from .formula.formula import Formula, formulas_in
+from .formula.function import FunctionError, PythonFunction
 from .formula.operations import CONSTANTS, UNIT_NAMES, VARIABLES
+from .formula.samples import sampled_axes
 from .formula.tokens import KEYWORDS, NAME
 from .gas import Gas
 from .messages import nearest, shown
@@ -28,21 +30,20 @@ from .schema import (
     KEYS,
     FieldTable,
     GridTable,
-    InitialTable,
     TimeTable,
     ViewTable,
     class_of,
     keys_of,
 )
 from .toml.decoding import read_text
-from .toml.settings import Setting, TomlTable, collect, override
+from .toml.settings import Override, Setting, TomlTable, collect, collect_dict, override
 from .values import KeyContext, Reader
 
 MAX_PARAMETERS = 1000
 
 
 def load_config(
-    path: str | os.PathLike[str], overrides: Sequence[str] = (), *, stored: bool = False
+    path: str | os.PathLike[str], overrides: Sequence[Override] = (), *, stored: bool = False
 ) -> Config:
     """Read a config file with `table.key=VALUE` overrides. Raise InputError if it is not valid."""
     file = Path(path)
@@ -57,22 +58,25 @@ def load_config(
 
 
 def parse_config(
-    text: str,
+    text: str | dict[str, Any],
     *,
     folder: str | os.PathLike[str],
     name: str,
-    overrides: Sequence[str] = (),
+    overrides: Sequence[Override] = (),
     source: str | None = None,
     stored: bool = False,
 ) -> Config:
-    """Read a config from its text.
+    """Read a config from its text, or from a dict of the values that the text would give.
 
     Input files are relative to `folder`, and the output directory is runs/`name` by default.
     `source` names the text in messages. `stored` marks a config that a run has saved. It must open
     again, so a name in the wrong letter case then gives only a warning.
     """
     source = source or name
-    tables = collect(text, source, Path(folder))
+    if isinstance(text, str):
+        tables = collect(text, source, Path(folder))
+    else:
+        tables = collect_dict(text, lambda *path: source, Path(folder))
     if not tables:
         raise InputError(f"{source}: the config is empty. `gpsav example` has some to start from.")
     for assignment in overrides:
@@ -106,13 +110,15 @@ class _ConfigReader:
         self._notes: list[str] = []
         self._warnings: list[str] = []
         self._as_written: dict[str, Any] = {}
+        self._functions: list[PythonFunction] = []
 
     def read(self) -> Config:
         self._read_parameters()
         grid = self._table("grid")
         for fault in grid_faults(grid):
             raise self._error(*fault)
-        self._context = replace(self._context, axes=VARIABLES[: len(grid.points)])
+        axes, sampled = VARIABLES[: len(grid.points)], sampled_axes(grid.points, grid.bounds)
+        self._context = replace(self._context, axes=axes, sampled_axes=sampled)
         fields = self._read_fields(grid)
         gas = self._gas(with_couplings=True) if self._has_units else None
         model = self._table("model", **self._default_thickness(gas))
@@ -132,7 +138,8 @@ class _ConfigReader:
             output=self._table("output"),
         )
         observables, views = self._read_observables(config), self._read_views(config)
-        config = replace(config, observables=observables, views=views)
+        functions = tuple(self._functions)
+        config = replace(config, observables=observables, views=views, functions=functions)
         config = replace(config, time=self._settle_time(config))
         config = self._drop_unused_preparation(config)
         for fault in faults(config):
@@ -159,20 +166,20 @@ class _ConfigReader:
         ``changes`` replace attributes of the KeyContext, for this key only.
         """
         setting = self._tables[table].settings[key]
-        context = replace(
-            self._context, key=f"{table}.{key}", folder=setting.folder, used=set(), respelled={}
-        )
+        context = replace(self._context, key=f"{table}.{key}", folder=setting.folder)
+        context = replace(context, used=set(), respelled={}, functions=[])
         if table == "units":  # [units] cannot use the names that it defines
             changes["parameters"] = self._parameters
         try:
             value = read(setting.value, replace(context, **changes))
-        except _LocatedError:
+        except (_LocatedError, FunctionError):
             raise
         except InputError as error:
             raise self._error(table, key, str(error)) from None
         self._context.used.update(context.used)
         self._used_fields.update(name for each in formulas_in(value) for name in each.fields)
-        if context.used and not formulas_in(value):
+        self._functions += context.functions
+        if context.used and not (formulas_in(value) or context.functions):
             self._as_written[context.key] = setting.value
         for spelling, name in context.respelled.items():
             self._check_letter_case(table, key, spelling, name)
@@ -347,8 +354,7 @@ class _ConfigReader:
         unused += [f"initial.{key}" for key in given if key != "continue_from"]
         if unused:
             self._notes.append(f"the state is continued as it is, without {', '.join(unused)}.")
-        initial = InitialTable(continue_from=config.continue_from)
-        return replace(config, initial=initial, ground_state=None, imprint=None)
+        return config.continued_from(config.continue_from)
 
     def _settle_time(self, config: Config) -> TimeTable | None:
         """Return [time] with its defaults filled in, and the keys that its scheme ignores reset."""

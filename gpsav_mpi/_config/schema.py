@@ -121,6 +121,7 @@ class ModelTable:
     particle_mass: Formulas = _key(values.positive_formula, None, form="list")
     damping: Formula | None = _key(values.coefficient, None, form="number", is_loss=True)
     chemical_potential: Formulas = _key(values.coefficient, None, form="list")
+    switch_times: tuple[float, ...] | None = _key(values.times, None, free=True)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ from .._errors import InputError
 from .._model.rules import MAX_COMPONENTS
 from .durations import seconds_in
 from .formula.formula import Formula
+from .formula.function import PythonFunction, arguments_of, name_of
 from .formula.operations import Lookup
+from .formula.samples import examine
 from .formula.tokens import plain_text
 from .messages import shown, suggestion
 
@@ -28,18 +31,21 @@ _SIZES = tuple(range(1, MAX_COMPONENTS + 1))
 class KeyContext:
     """What is needed to read one key: the names its formulas may use, and the folder of its paths.
 
-    Reading fills in two attributes. `used` collects the parameters that the formulas name, and
-    `respelled` the names that they write in another letter case.
+    Reading fills in three attributes. `used` collects the parameters that the formulas name,
+    `respelled` the names that they write in another letter case, and `functions` the Python
+    functions that stand for formulas.
     """
 
     key: str
     parameters: Mapping[str, float]
     axes: tuple[str, ...] = ()
+    sampled_axes: tuple[Any, ...] = ()  # where a Python function is tried
     quantities: tuple[str, ...] = ()  # the variables of an observable or a view
     fields: Mapping[str, Lookup] = field(default_factory=dict)
     folder: Path = Path()
     used: set[str] = field(default_factory=set)
     respelled: dict[str, str] = field(default_factory=dict)
+    functions: list[PythonFunction] = field(default_factory=list)
 
 
 Reader = Callable[[Any, KeyContext], Any]
@@ -47,6 +53,11 @@ Reader = Callable[[Any, KeyContext], Any]
 
 def _formula(value: Any, context: KeyContext, variables: tuple[str, ...], expected: str) -> Formula:
     """Compile a number or a text to a Formula in ``variables``. ``expected`` is for the message."""
+    if variables and (callable(value) or (isinstance(value, dict) and "python" in value)):
+        read = _function if callable(value) else _stored_function
+        context.functions.append(function := read(value, context, variables))
+        context.used.update(function.parameters)
+        return function
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise InputError(f"expected {expected}, not {shown(value)}.")
     if not isinstance(value, str) and not abs(value) <= sys.float_info.max:
@@ -61,6 +72,30 @@ def _formula(value: Any, context: KeyContext, variables: tuple[str, ...], expect
     context.used.update(formula.parameters)
     context.respelled.update(formula.respelled)
     return formula
+
+
+def _function(value: Any, context: KeyContext, variables: tuple[str, ...]) -> PythonFunction:
+    """Read a Python function of some of ``variables``, which may take parameters too."""
+    names = arguments_of(value, (*variables, *context.parameters))
+    if not (own := [name for name in names if name in variables]):
+        raise InputError(f"the function takes none of {', '.join(variables)}. Give its value.")
+    parameters = {name: context.parameters[name] for name in names if name not in own}
+    known = partial(
+        PythonFunction, context.key, name_of(value), own, function=value, parameters=parameters
+    )
+    return known(**examine(known(is_complex=True), context.sampled_axes)._asdict())
+
+
+def _stored_function(value: Any, context: KeyContext, variables: tuple[str, ...]) -> PythonFunction:
+    """Read the inline table by which a stored config names a Python function."""
+    match value:
+        case {"python": str(name), "of": [_, *_] as own, "fingerprint": str(fingerprint)}:
+            if all(each in variables for each in own):
+                return PythonFunction(context.key, name, own, fingerprint)
+    raise InputError(
+        f"{shown(value)} is not as a run stores a function. Give a formula, or pass the function "
+        "itself to gpsav_mpi.run."
+    )
 
 
 def _real(formula: Formula) -> Formula:
@@ -104,6 +139,11 @@ def numbers(count: int, expected: str) -> Reader:
         return tuple(number(each, context) for each in _list(value, (count,), expected))
 
     return read
+
+
+def times(value: Any, context: KeyContext) -> tuple[float, ...]:
+    """Read one time, or a list of any length."""
+    return tuple(number(each, context) for each in (value if isinstance(value, list) else [value]))
 
 
 def along_curve(value: Any, context: KeyContext) -> Formula:

@@ -10,6 +10,7 @@ from .._vortices.defects import Defect
 from . import values
 from .config import Config
 from .formula.formula import Formula, formulas_in
+from .formula.function import PythonFunction
 from .schema import KEYS, NAMED_TABLES, VorticesTable
 from .toml.syntax import quoted
 
@@ -68,6 +69,8 @@ def _bare_key(name: str) -> str:
 
 
 def _toml(value: Any) -> str:
+    if isinstance(value, PythonFunction):
+        return _toml(value.stored_form)
     if isinstance(value, Formula):
         return value.text if _NUMBER.fullmatch(value.text) else quoted(value.text)
     if isinstance(value, Defect):
@@ -103,7 +106,8 @@ def _changed_keys(key: str, before: Any, after: Any, defined: Collection[str]) -
     default was taken from, or ``key`` itself.
     """
     old, new = formulas_in(before), formulas_in(after)
-    if [each.text for each in old] != [each.text for each in new] or not old:
+    has_function = any(isinstance(each, PythonFunction) for each in old)
+    if [each.text for each in old] != [each.text for each in new] or not old or has_function:
         return [(new or old)[0].key if new or old else key]
     pairs = list(zip(old, new, strict=True))
     tables = [n for was, now in pairs for n in now.fields if was.fields.get(n) != now.fields[n]]

@@ -17,6 +17,7 @@ _DRIFTS = {
     "energy_drift": "modified_energy",
     "hamiltonian_drift": "hamiltonian",
 }
+_BALANCES = ("energy_balance", "mass_balance")
 # After the terms' columns, so that the columns of an earlier release keep their places.
 _TRAILING = ("error_estimate", "step_size")
 _MOMENTA = ("px_mean", "py_mean", "pz_mean")
@@ -39,11 +40,27 @@ class Diagnostics(Output):
         super().__init__(recorder, recorder.now.run.config.row_interval, record)
         self._table = GrowingTable(self.run.folder.diagnostics)
         self._history = History(**{key: record[key] for key in asdict(History()) if key in record})
+        self._latest_row: dict[str, float] = {}
 
     def is_due(self, step: StepReport) -> bool:
         return self.is_due_like_a_row(step)
 
     def write(self, now: Measurements) -> None:
+        row, history = self.row_of(now), self._history
+        self.run.on_root(lambda: self._table.append(row))
+        history.rows += 1
+        history.last_row_step = int(row["step"])
+        for column in (*_DRIFTS, *_BALANCES):
+            if column in row:
+                history.largest[column] = max(abs(row[column]), history.largest.get(column, 0.0))
+
+    def row_of(self, now: Measurements) -> dict[str, float]:
+        """Return the present state's row, which is measured only once. Collective."""
+        if self._latest_row.get("step") != now.state.step:
+            self._latest_row = self._measure_row(now)
+        return self._latest_row
+
+    def _measure_row(self, now: Measurements) -> dict[str, float]:
         measured, history = dict(now.observables), self._history
         for output in self.recorder.outputs:
             add_new_keys(measured, output.columns(now), output)
@@ -73,12 +90,7 @@ class Diagnostics(Output):
         }
         momenta = [name for name in row if name.startswith(_MOMENTA)]
         row |= {name: row.pop(name) for name in (*momenta, *self.run.config.observables)}
-        self.run.on_root(lambda: self._table.append(row))
-
-        history.rows += 1
-        history.last_row_step = int(row["step"])
-        for column, value in departures.items():
-            history.largest[column] = max(abs(value), history.largest.get(column, 0.0))
+        return row
 
     def finish(self, now: Measurements) -> None:
         if self._history.last_row_step != now.state.step:

@@ -4,13 +4,14 @@ All ranks make the same calls, except to the static methods. Only rank 0 should 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._config import Config
+from .._config.formula.function import FunctionError
 from .._model.state import State
 from .._simulation.loop import StepReport
 from .._storage.header import EVOLUTION
@@ -86,9 +87,18 @@ class Output(ABC):
 
 
 class Recorder:
-    """The outputs that a run's config asks for. ``now`` has the figures of the present state."""
+    """The outputs that a run's config asks for. ``now`` has the figures of the present state.
 
-    def __init__(self, now: Measurements, record: Record, save_state: SaveState) -> None:
+    Each of ``others`` makes a further output, such as a callback.
+    """
+
+    def __init__(
+        self,
+        now: Measurements,
+        record: Record,
+        save_state: SaveState,
+        others: Sequence[Callable[["Recorder"], Output]] = (),
+    ) -> None:
         self.now, self._save_state = now, save_state
         config = now.run.config
         given = config.output.intervals
@@ -99,6 +109,7 @@ class Recorder:
         ]
         for code in OWN_TABLE_OUTPUTS:
             outputs += _class_of(code).from_own_table(self, record)
+        outputs += [make(self) for make in others]
         self.outputs = sorted(outputs, key=lambda output: output.writes_state)
         self.intervals = [output.interval for output in outputs if output.interval]
 
@@ -108,9 +119,15 @@ class Recorder:
 
     def after_step(self, step: StepReport) -> None:
         self.now = replace(self.now)  # a copy in which nothing has been measured
+        failures = []
         for output in self.outputs:
-            if output.is_due(step):
-                output.write(self.now)
+            try:
+                if output.is_due(step):
+                    output.write(self.now)
+            except FunctionError as error:  # a resume will not come back for the other outputs
+                failures.append(error)
+        if failures:
+            raise failures[0]
 
     def finish(self) -> None:
         for output in self.outputs:

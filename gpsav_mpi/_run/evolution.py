@@ -4,6 +4,7 @@ import math
 import time
 from pathlib import Path
 
+from .._config.formula.function import FunctionError
 from .._config.schema import TimeTable
 from .._errors import NumericalError
 from .._measure.box import periodic_axes
@@ -11,7 +12,7 @@ from .._measure.observables import measure
 from .._model.model import Model, equation_of
 from .._model.state import State
 from .._outputs.measurements import Measurements, refuse_overflow
-from .._outputs.output import Record, Recorder
+from .._outputs.output import Record
 from .._simulation.box_watch import note_figures
 from .._simulation.loop import ControlledLoop, StepReport
 from .._stepping.schedule import count_steps, reached
@@ -29,7 +30,7 @@ def finish_without_evolution(job: Job, state: State) -> None:
     """End a run that has no [time] table: each output gets one entry, and the state is final."""
     model, accuracy = build_model(job.config.model), state.internal.accuracy
     values = refuse_overflow({"step": 0, "t": 0.0, **measure(model, state)})
-    recorder = Recorder(Measurements(job, model, state, lambda: values), {}, job.save)
+    recorder = job.recorder(Measurements(job, model, state, lambda: values), {})
     recorder.write_all()
     equation = equation_of(model)
     now = equation.instant(job.grid, 0.0)
@@ -70,7 +71,7 @@ class Evolution:
             old, new = (_modified_energy(model, state, each) for each in (before, table))
             record["initial"]["modified_energy"] += new - old
         self._loop = ControlledLoop(model, state, step_settings(table), job.log.warn)
-        self._recorder = Recorder(Measurements(job, model, state, self._observe), record, job.save)
+        self._recorder = job.recorder(Measurements(job, model, state, self._observe), record)
         self._steps = self._sweeps = self._halved_steps = 0
         self._stepping_seconds = 0.0
         self._resumed_at = state.time
@@ -81,12 +82,12 @@ class Evolution:
         """Step to time.end and write final.h5.
 
         Raise StoppedEarly on a signal or near the wall-time limit, and NumericalError if a step
-        fails. A checkpoint is written first in both cases.
+        or a user's function fails. A checkpoint is written first in both cases.
         """
         job, state = self._job, self._state
         try:
             reason = self._step_to_the_end()
-        except NumericalError as error:
+        except (NumericalError, FunctionError) as error:
             path = self._checkpoint(self._recorder.flush())
             raise NumericalError(
                 f"{error}\nThe last good state (t = {state.time:.10g}, step {state.step}) "

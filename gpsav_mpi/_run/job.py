@@ -1,8 +1,9 @@
 """What the stages of one `gpsav run` share, and how they write state files."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ import numpy as np
 
 from .._config import dump_config
 from .._model.state import State
-from .._outputs.measurements import RunContext
+from .._outputs.callbacks import Callback, CallbackRequest
+from .._outputs.measurements import Measurements, RunContext
+from .._outputs.output import Record, Recorder
 from .._storage.run_folder import Series, vortex_file
 from .._storage.state_file import write_state
 from .._storage.table import write_table
@@ -24,12 +27,18 @@ class Job(RunContext):
     """The context of one `gpsav run`, with the means to write its state files and to time that."""
 
     timer: CheckpointTimer
+    callbacks: Sequence[CallbackRequest] = ()
     writing_seconds: float = 0.0
 
     @property
     def config_text(self) -> str:
         """The config as it is stored in the folder and in state files, without its directory."""
         return dump_config(self.config, with_directory=False)
+
+    def recorder(self, now: Measurements, record: Record) -> Recorder:
+        """Return a recorder of the config's outputs and of the callbacks."""
+        callbacks = [partial(Callback, request=each) for each in self.callbacks]
+        return Recorder(now, record, self.save, callbacks)
 
     def report(self, label: str, text: str) -> None:
         """Print and log a line of text with a label in front."""

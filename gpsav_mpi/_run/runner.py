@@ -6,8 +6,8 @@ import resource
 import shlex
 import sys
 import time
+from collections.abc import Sequence
 from datetime import datetime
-from functools import partial
 from importlib.metadata import version
 from typing import Literal
 
@@ -15,7 +15,8 @@ import h5py
 from mpi4py import MPI
 
 from .._config import Config
-from .._errors import GpsavError, InputError, NumericalError
+from .._errors import GpsavError, InputError, NumericalError, RunStopped
+from .._outputs.callbacks import CallbackRequest
 from .._space.collective import on_root
 from .._space.decomposition import choose_process_grid
 from .._space.grid import Grid
@@ -42,11 +43,17 @@ from .stop.checkpoint_timer import CheckpointTimer, StoppedEarly
 
 Mode = Literal["new", "resume", "overwrite"]
 
-STOPPED_EARLY = 75
+STOPPED_EARLY = RunStopped.exit_code
 
 
 def run(
-    config: Config, comm: MPI.Intracomm, *, mode: Mode, began: float, seconds: float | None
+    config: Config,
+    comm: MPI.Intracomm,
+    *,
+    mode: Mode,
+    began: float,
+    seconds: float | None,
+    callbacks: Sequence[CallbackRequest] = (),
 ) -> int:
     """Carry out the run that `config` describes, and return the exit code.
 
@@ -54,8 +61,10 @@ def run(
     ranks call it together.
     """
     table, folder = config.grid, RunFolder(config.output.directory)
-    if mode == "resume":
-        config = on_root(comm, partial(as_continued, config, folder))
+    if mode == "resume":  # only the path is sent, since the config may hold Python functions
+        source = on_root(comm, lambda: as_continued(config, folder).continue_from)
+        config = config if source is None else config.continued_from(source)
+    config.refuse_missing_functions()
     process_grid = choose_process_grid(table.points, comm.size, table.process_grid)
     resources.check_memory(config, process_grid, comm)
     grid = build_grid(config, comm)
@@ -78,7 +87,7 @@ def run(
         deadline = None if seconds is None else began + seconds
         file_bytes = resources.disk_needs(config).state_file
         timer = CheckpointTimer(comm, deadline, config.output.checkpoint_every, file_bytes)
-        job = Job(config, grid, folder, RunLog(folder.log, speaks=comm.rank == 0), timer)
+        job = Job(config, grid, folder, RunLog(folder.log, speaks=comm.rank == 0), timer, callbacks)
         job.on_root(lambda: _open_folder(job, start, mode, seconds))
         for line in messages.lines:
             job.log.say(line)

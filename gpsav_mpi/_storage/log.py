@@ -27,7 +27,7 @@ class RunLog:
         self._warned: set[str] = set()
         self._path = path
         self._speaks = speaks
-        self._on_terminal = speaks and _on_terminal()
+        self._on_terminal = speaks and (_in_notebook() or _on_terminal())
         self._bar_length = 0
         self._drawn_at = self._line_due = 0.0
         self._tenths: int | None = None
@@ -61,8 +61,8 @@ class RunLog:
     def progress(self, text: str, fraction: float | None = None) -> None:
         """Report progress, with the ``fraction`` of the stage that is done if it is known.
 
-        A line is logged every minute and at every tenth of the stage. A terminal shows a bar in
-        place of these lines.
+        A line is logged every minute and at every tenth of the stage. A terminal or a notebook
+        shows a bar in place of these lines.
         """
         if not self._speaks:
             return
@@ -101,6 +101,11 @@ def _write(stream: TextIO, text: str) -> None:
         # Discard further output, or the buffered text would fail at exit and change the exit code.
         with suppress(OSError), open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _in_notebook() -> bool:
+    """Return whether the output goes to Jupyter, which also redraws a line after a return."""
+    return type(sys.stdout).__module__.startswith("ipykernel.")
 
 
 def _on_terminal() -> bool:

@@ -51,10 +51,10 @@ def slurm(*command, cwd=None, **variables):
 
 
 class Job:
-    def __init__(self, folder, script, *arguments, options=(), **variables):
+    def __init__(self, folder, script, *arguments, options=(), suffix="toml", **variables):
         self.folder = folder
         command = ("sbatch", "--parsable", *TWO_RANKS, *options, ROOT / "jobscripts" / script)
-        self.id = slurm(*command, f"{NAME}.toml", *arguments, cwd=folder, **variables).strip()
+        self.id = slurm(*command, f"{NAME}.{suffix}", *arguments, cwd=folder, **variables).strip()
 
     def output(self):
         return "".join(path.read_text() for path in sorted(self.folder.glob("slurm-*.out")))
@@ -125,6 +125,22 @@ def test_multi_node_requeues_itself_until_finished(tmp_path, run, unbroken):
     slurm("scancel", "--signal=USR1", job.id)
     assert job.outcome() == (0, 1), job.output()
     assert re.search(r"(?s)Ranks +2,.*requeueing.*Resuming", job.output()), job.output()
+    assert_same_run(run, unbroken)
+
+
+def test_a_python_script_is_requeued_like_a_config(tmp_path, run, unbroken):
+    (tmp_path / f"{NAME}.py").write_text(
+        "import tomllib\nimport gpsav_mpi\n"
+        f"config = tomllib.loads({CONFIG!r})\n"
+        "config['model']['potential'] = lambda x, y, z: (x**2 + 1.2 * y**2 + z**2) / 2\n"
+        "print('analysed at', gpsav_mpi.run(config).times[-1])\n"
+    )
+    job = Job(tmp_path, "multi-node.sh", suffix="py")
+    job.wait_until_stepping(run)
+    slurm("scancel", "--signal=USR1", job.id)
+    assert job.outcome() == (0, 1), job.output()
+    assert re.search(r"(?s)requeueing.*Resuming.*analysed at", job.output()), job.output()
+    assert "analysed" not in job.output().partition("Resuming")[0]
     assert_same_run(run, unbroken)
 
 

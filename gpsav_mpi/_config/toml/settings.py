@@ -1,6 +1,7 @@
 """A config's keys under their proper names, each with its origin, before any value is read."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from ..formula.tokens import plain_text
 from ..messages import nearest, shown, suggestion
 from ..schema import KEYS, LAYOUT_KEYS, NAMED_TABLES, OPEN_TABLES, keys_of
 from .syntax import LineError, parse_toml
+
+Override = str | tuple[str, Any]  # table.key=VALUE as --set gives it, or the two apart
 
 _TABLE_NAMES = (*OPEN_TABLES, *KEYS, *NAMED_TABLES)
 # Other codes' names for our keys. They are too unlike ours for a spelling match to find.
@@ -79,6 +82,13 @@ def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
         line = first_lines.get(path) or first_lines.get(path[:2]) or first_lines[path[:1]]
         return f"{source}, line {line}"
 
+    return collect_dict(document, origin_of, folder)
+
+
+def collect_dict(
+    document: dict[str, Any], origin_of: Callable[..., str], folder: Path
+) -> dict[str, TomlTable]:
+    """Return the tables of a parsed config. `origin_of` says where a table or a key was given."""
     tables: dict[str, TomlTable] = {}
 
     def add(name: str, entries: dict[str, Any], *path: str) -> None:
@@ -108,33 +118,40 @@ def collect(text: str, source: str, folder: Path) -> dict[str, TomlTable]:
     return tables
 
 
-def override(tables: dict[str, TomlTable], assignment: str, folder: Path) -> None:
-    """Apply one `--set table.key=VALUE`. The value `none` removes a key or a whole table."""
-    origin = f"--set {shown(assignment)}"
-    target, equals, text = (part.strip() for part in assignment.partition("="))
+def override(tables: dict[str, TomlTable], assignment: Override, folder: Path) -> None:
+    """Apply one override. The value `none` removes a key or a whole table, and {} adds a table."""
+    if isinstance(assignment, str):
+        origin = f"--set {shown(assignment)}"
+        target, equals, text = (part.strip() for part in assignment.partition("="))
+        value: Any = None if text.lower() == "none" else text
+    else:
+        origin, equals, (target, value) = "overrides", "=", assignment
     heading, dot, spelling = target.partition(".")
-    removes = text.lower() == "none"
-    if not equals or not (dot or removes):
+    suits_a_table = value in (None, {})
+    if not equals or not (dot or suits_a_table):
         example = _likely_key(target) or "time.end"
         raise InputError(f"{origin}: write it as table.key=VALUE, such as --set {example}=...")
     name = _table_name(heading, origin)
     if name in NAMED_TABLES and dot:
         own_name, dot, spelling = spelling.partition(".")
-        if not own_name or not (dot or removes):
+        if not own_name or not (dot or suits_a_table):
             raise InputError(f"{origin}: write it as {name}.NAME.key=VALUE")
         name = f"{name}.{plain_text(own_name)}"
+    if not dot and value is not None:
+        if name not in NAMED_TABLES:
+            tables.setdefault(name, TomlTable(origin))
+        return
     if not dot:
         for removed in [each for each in tables if name in (each, each.partition(".")[0])]:
             del tables[removed]
         return
     key = _key_name(name, spelling, origin)
-    if removes:
+    if value is None:
         tables.get(name, TomlTable(origin)).settings.pop(key, None)
         return
     settings = tables.setdefault(name, TomlTable(origin)).settings
-    read = None if name in OPEN_TABLES else keys_of(name)[key].metadata["read"]
-    is_text = read in (values.path, values.text) or (read is values.dataset and text[:1] != "[")
-    value = text if is_text and not text.startswith(('"', "'")) else _parse_value(text, origin)
+    if isinstance(assignment, str) and not _is_bare_text(name, key, value):
+        value = _parse_value(value, origin)
     start = Path()
     if _names_input_files(name):
         for other in _REPLACED_BY_OVERRIDE.get(key, ()):
@@ -145,6 +162,13 @@ def override(tables: dict[str, TomlTable], assignment: str, folder: Path) -> Non
             start = folder if beside_config else start
     is_new = key not in settings or settings[key].is_new_override
     settings[key] = Setting(value, origin, start, True, is_new)
+
+
+def _is_bare_text(table: str, key: str, text: str) -> bool:
+    """Return whether a --set gives a name or a path without quotes."""
+    read = None if table in OPEN_TABLES else keys_of(table)[key].metadata["read"]
+    is_text = read in (values.path, values.text) or (read is values.dataset and text[:1] != "[")
+    return is_text and not text.startswith(('"', "'"))
 
 
 def _names_input_files(table: str) -> bool:

@@ -56,8 +56,8 @@ def describe_model(config: Config) -> str:
 
 
 def _as_text(value: Formulas) -> str:
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str | float):
+        return str(value)
     return f"[{', '.join(map(_as_text, value))}]" if isinstance(value, tuple) else value.text
 
 

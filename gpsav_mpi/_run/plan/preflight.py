@@ -29,6 +29,7 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
 
     Raise InputError if the run could not start.
     """
+    config.refuse_missing_functions()
     process_grid = choose_process_grid(config.grid.points, ranks, config.grid.process_grid)
     per_rank = resources.memory_per_rank(config, process_grid)
     resources.refuse_too_little_memory(config, per_rank, ranks_on_node=1)

@@ -1,15 +1,15 @@
 """Build a Model from the formulas of [model] or [ground_state]."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 from ..._config.formula.formula import Formula, is_zero, map_formulas
+from ..._config.formula.function import FunctionError, PythonFunction
 from ..._config.formula.timeline import landmarks_at, special_times
 from ..._config.schema import KEYS, GroundStateTable, ModelTable
+from ..._errors import NumericalError
 from ..._ground_state.trap import with_traps_lent
 from ..._model.model import Model
-from ..._space.grid import RealField
 
 
 def build_model(table: ModelTable | GroundStateTable) -> Model:
@@ -34,21 +34,31 @@ def _as_argument(formula: Formula, in_space: bool) -> Any:
 class _FormulaFunction:
     """A formula as a function, whose signature tells Model what it depends on.
 
-    `key` is the config key that Model names in its errors.
+    `key` is the config key that Model names in its errors. Only a true formula has the means to be
+    searched for switches and pulses, so the stepping takes a Python function as opaque.
     """
 
     def __init__(self, formula: Formula) -> None:
         self.formula, self.key = formula, formula.key
+        if not isinstance(formula, PythonFunction):
+            self.special_times = partial(special_times, formula)
+            self.landmarks_at = partial(landmarks_at, formula)
 
-    def special_times(self, start: float, end: float) -> tuple[RealField, RealField]:
-        return special_times(self.formula, start, end)
+    def _at(self, time: float, *coordinates: Any) -> Any:
+        try:
+            return self.formula(*coordinates, t=time)  # type: ignore[misc]  # at most x, y and z
+        except FunctionError as error:
+            if time == 0:
+                raise
+            # As for a value that is not finite, the step fails and the last good state is kept.
+            raise NumericalError(str(error)) from error
 
 
 class _Ramp(_FormulaFunction):
     """A formula of time alone."""
 
     def __call__(self, t: float) -> Any:
-        return self.formula(t=t)
+        return self._at(t)
 
 
 class _Field(_FormulaFunction):
@@ -62,7 +72,4 @@ class _MovingField(_FormulaFunction):
     """A formula of position and time."""
 
     def __call__(self, *coordinates: Any, t: float) -> Any:
-        return self.formula(*coordinates, t=t)  # type: ignore[misc]  # at most x, y and z
-
-    def landmarks_at(self, place: Sequence[float], start: float, end: float) -> RealField:
-        return landmarks_at(self.formula, place, start, end)
+        return self._at(t, *coordinates)

@@ -4,20 +4,19 @@ import os
 import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from ..._config import Config, load_config, parse_config
 from ..._config.toml.decoding import read_text
-from ..._config.toml.settings import TomlTable, collect
+from ..._config.toml.settings import Override, TomlTable, collect
 from ..._config.toml.syntax import quoted
 from ..._errors import GpsavError, InputError
 from ..._storage.header import read_header
 from ..._storage.run_folder import RunFolder
 
 
-def read_config(path: str | os.PathLike[str], overrides: Sequence[str]) -> Config:
-    """Read a config file, with overrides. Call it on one rank.
+def read_config(path: str | os.PathLike[str], overrides: Sequence[Override]) -> Config:
+    """Read a config file, with overrides. It does not communicate.
 
     The config.toml in a run's folder acts on that folder, wherever the folder now lies.
     """
@@ -57,7 +56,7 @@ def as_continued(config: Config, folder: RunFolder) -> Config:
             text = folder.config.read_text("utf-8", errors="replace")
             stored = parse_stored(text, folder.path.name, folder.path)
             if stored.continue_from is not None:
-                return replace(config, initial=stored.initial, ground_state=None, imprint=None)
+                return config.continued_from(stored.continue_from)
     return config
 
 

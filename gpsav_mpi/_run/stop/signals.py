@@ -46,7 +46,10 @@ def stop_signals(*, ignore_afterwards: bool) -> Iterator[None]:
         signal.signal(signal.SIGCONT, on_waking or signal.SIG_DFL)
         _wakings.clear()
         for number, handler in previous.items():
-            signal.signal(number, signal.SIG_IGN if ignore_afterwards else handler)
+            # A handler that was not set from Python is None, and cannot be put back.
+            signal.signal(
+                number, signal.SIG_IGN if ignore_afterwards else handler or signal.SIG_DFL
+            )
         _arrivals.clear()
 
 
