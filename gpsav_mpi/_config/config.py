@@ -89,12 +89,13 @@ class Config:
 
     def definition_of(self, formula: Formula) -> str:
         """Return a text that changes when the formula, or a parameter or table in it, does."""
-        if isinstance(formula, PythonFunction):
+        text = "".join(formula.text.split())
+        if isinstance(formula, PythonFunction):  # whose name does not matter
             names = ", ".join(sorted(formula.variables))
-            return f"a Python function of {names} with the fingerprint {formula.fingerprint}"
+            text = f"a Python function of {names} (fingerprint {formula.fingerprint})"
         given = [f"{name} = {value!r}" for name, value in formula.parameters.items()]
         given += [f"{name} = {self.fields[name].checksum}" for name in formula.fields]
-        return "".join(formula.text.split()) + (f" with {', '.join(given)}" if given else "")
+        return text + (f" with {', '.join(given)}" if given else "")
 
 
 def traits_of(table: schema.ModelTable | schema.GroundStateTable) -> Traits:

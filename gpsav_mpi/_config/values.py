@@ -8,7 +8,6 @@ import re
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +15,10 @@ from .._errors import InputError
 from .._model.rules import MAX_COMPONENTS
 from .durations import seconds_in
 from .formula.formula import Formula
-from .formula.function import PythonFunction, arguments_of, name_of
+from .formula.function import PythonFunction
 from .formula.operations import Lookup
-from .formula.samples import examine
 from .formula.tokens import plain_text
+from .functions import read_function
 from .messages import shown, suggestion
 
 MAX_POINTS = 2**20
@@ -54,8 +53,10 @@ Reader = Callable[[Any, KeyContext], Any]
 def _formula(value: Any, context: KeyContext, variables: tuple[str, ...], expected: str) -> Formula:
     """Compile a number or a text to a Formula in ``variables``. ``expected`` is for the message."""
     if variables and (callable(value) or (isinstance(value, dict) and "python" in value)):
-        read = _function if callable(value) else _stored_function
-        context.functions.append(function := read(value, context, variables))
+        function = read_function(
+            value, context.key, variables, context.parameters, context.sampled_axes
+        )
+        context.functions.append(function)
         context.used.update(function.parameters)
         return function
     if isinstance(value, bool) or not isinstance(value, int | float | str):
@@ -72,30 +73,6 @@ def _formula(value: Any, context: KeyContext, variables: tuple[str, ...], expect
     context.used.update(formula.parameters)
     context.respelled.update(formula.respelled)
     return formula
-
-
-def _function(value: Any, context: KeyContext, variables: tuple[str, ...]) -> PythonFunction:
-    """Read a Python function of some of ``variables``, which may take parameters too."""
-    names = arguments_of(value, (*variables, *context.parameters))
-    if not (own := [name for name in names if name in variables]):
-        raise InputError(f"the function takes none of {', '.join(variables)}. Give its value.")
-    parameters = {name: context.parameters[name] for name in names if name not in own}
-    known = partial(
-        PythonFunction, context.key, name_of(value), own, function=value, parameters=parameters
-    )
-    return known(**examine(known(is_complex=True), context.sampled_axes)._asdict())
-
-
-def _stored_function(value: Any, context: KeyContext, variables: tuple[str, ...]) -> PythonFunction:
-    """Read the inline table by which a stored config names a Python function."""
-    match value:
-        case {"python": str(name), "of": [_, *_] as own, "fingerprint": str(fingerprint)}:
-            if all(each in variables for each in own):
-                return PythonFunction(context.key, name, own, fingerprint)
-    raise InputError(
-        f"{shown(value)} is not as a run stores a function. Give a formula, or pass the function "
-        "itself to gpsav_mpi.run."
-    )
 
 
 def _real(formula: Formula) -> Formula:

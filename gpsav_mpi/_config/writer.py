@@ -106,8 +106,7 @@ def _changed_keys(key: str, before: Any, after: Any, defined: Collection[str]) -
     default was taken from, or ``key`` itself.
     """
     old, new = formulas_in(before), formulas_in(after)
-    has_function = any(isinstance(each, PythonFunction) for each in old)
-    if [each.text for each in old] != [each.text for each in new] or not old or has_function:
+    if [each.text for each in old] != [each.text for each in new] or not old:
         return [(new or old)[0].key if new or old else key]
     pairs = list(zip(old, new, strict=True))
     tables = [n for was, now in pairs for n in now.fields if was.fields.get(n) != now.fields[n]]

@@ -1,5 +1,6 @@
 """A user's callbacks, which are shown the state and its row as the run goes."""
 
+import inspect
 import math
 import sys
 import time
@@ -10,7 +11,9 @@ from typing import Any, NamedTuple
 
 from mpi4py import MPI
 
+from .._config import Config
 from .._config.formula.function import FunctionError, describe_exception, name_of
+from .._config.formula.samples import examine, sampled_axes
 from .._errors import InputError, NumericalError
 from .._model.state import State
 from .._simulation.loop import StepReport
@@ -43,7 +46,18 @@ def callback_requests(given: Any) -> list[CallbackRequest]:
                     f"callbacks: {entry!r} is neither a function nor a pair of a positive interval "
                     "and a function. Give a list such as [report, (0.5, draw)]."
                 )
+        _refuse_signature(requests[-1].function)
     return requests
+
+
+def _refuse_signature(function: Callable[..., object]) -> None:
+    try:
+        inspect.signature(function).bind("state", "row")
+    except ValueError:  # compiled functions have no signature
+        return
+    except TypeError:
+        message = f"callbacks: {name_of(function)} must take two arguments, the state and the row."
+        raise InputError(message) from None
 
 
 class Callback(Output):
@@ -65,9 +79,10 @@ class Callback(Output):
         comm, self._called_at = self.run.grid.comm, now.state.step
         row = comm.bcast(dict(self._diagnostics.row_of(now)))  # only rank 0 has the vortices
         shown = _read_only(now.state)
-        psi, meeting, fault = shown.psi, comm.Dup(), None
+        psi, meeting = shown.psi, comm.Dup()
         try:
             self._function(shown, row)
+            fault = _changed_model(self.run.config)
         except (Exception, SystemExit) as error:
             fault = describe_exception(error)
         if shown.psi is not psi or (fault and "read-only" in fault):
@@ -89,6 +104,18 @@ class Callback(Output):
     @staticmethod
     def cut_after(run: RunContext, point: ResumePoint) -> None:
         """Do nothing, since what a callback keeps is its own."""
+
+
+def _changed_model(config: Config) -> str | None:
+    """Return a fault if a function of [model] has changed, though the run samples it only once."""
+    for function in config.functions:
+        if function.key.startswith("model.") and "t" not in function.variables:
+            axes = sampled_axes(config.grid.points, config.grid.bounds)
+            if examine(function, axes).fingerprint != function.fingerprint:
+                return (
+                    f"changed {function.key}, which does not take t. Write it as a function of t."
+                )
+    return None
 
 
 def _read_only(state: State) -> State:

@@ -31,7 +31,7 @@ PathLike = str | os.PathLike[str]
 
 @dataclass
 class Command:
-    """The options of `gpsav run SCRIPT.py`, which take the place of the script's own keywords.
+    """The options of a `gpsav run` of a script, which take the place of the script's keywords.
 
     ``deadline`` is on the monotonic clock. ``runs`` counts the script's calls of ``run``.
     """

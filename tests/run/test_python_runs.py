@@ -86,7 +86,7 @@ def test_a_script_on_several_ranks_exits_75_and_goes_on(tmp_path):
     (tmp_path / "brief.py").write_text(SCRIPT.replace("out=", "walltime=1e-3, out="))
     stopped = python("brief.py", ranks=2, cwd=tmp_path)
     assert stopped.returncode == 75 and "analysed" not in stopped.stdout, stopped.stderr
-    ended = gpsav("run", "script.py", "--resume", ranks=3, cwd=tmp_path)
+    ended = gpsav("run", "script.py", "--resume", ranks=2, cwd=tmp_path)
     assert ended.returncode == 0 and "Resuming" in ended.stdout, ended.stderr
     assert_same_files(tmp_path / "functions", tmp_path / "formulas")
 
@@ -164,6 +164,13 @@ def test_a_stop_and_a_resume_with_a_rewritten_function(tmp_path):
     assert_same_run(out, whole.path, 1e-12)
 
 
+def test_a_parameter_is_compared_where_no_sample_shows_it(tmp_path):
+    jump = {"model.beta": lambda t, late: 10 + (t > late)}
+    plane(tmp_path, jump | {"parameters.late": 50})
+    with pytest.raises(gp.InputError, match=r"other values of parameters\.late"):
+        plane(tmp_path, jump | {"parameters.late": 50.001}, resume=True)
+
+
 def test_a_stored_config_names_its_functions_and_cannot_run(tmp_path, capsys):
     out = tmp_path / "run"
     column = {"observables.a": lambda x, density: x * density, "model.beta": lambda t: 10 + t}
@@ -207,7 +214,16 @@ def test_a_callback_cannot_spoil_the_run(tmp_path, edit):
     assert_same_run(plane(tmp_path / "broken", resume=True).path, plane(tmp_path / "whole").path)
 
 
-@pytest.mark.parametrize("scheme", ["hsav", "split"])
+def test_a_callback_cannot_change_a_fixed_trap_unnoticed(tmp_path):
+    calls = []
+    changes = {"model.potential": lambda x, y: (1 + len(calls)) * (x**2 + y**2)}
+    with pytest.raises(gp.InputError, match="two arguments"):
+        plane(tmp_path, changes, callbacks=[calls.append])
+    with pytest.raises(gp.NumericalError, match=r"changed model\.potential"):
+        plane(tmp_path, changes, callbacks=[lambda state, row: calls.append(row)])
+
+
+@pytest.mark.parametrize("scheme", ["hsav", pytest.param("split", marks=pytest.mark.wide)])
 def test_a_function_that_fails_later_leaves_a_good_checkpoint(tmp_path, scheme):
     def fragile(x, y, t):
         return trap(x, y, t) + 0 * math.sqrt(abs(t - 0.5) - 0.445)

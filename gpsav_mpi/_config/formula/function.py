@@ -1,6 +1,5 @@
 """A user's Python function in the place of a formula."""
 
-import inspect
 import traceback
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
@@ -20,8 +19,8 @@ class FunctionError(InputError):
 class PythonFunction(Formula):
     """A function that is called with its ``variables`` and ``parameters``, by name.
 
-    Two are equal if their ``fingerprint`` is, which sums up their values at fixed points. One from
-    a stored config has no ``function``, so it can be compared but not called.
+    Two are equal if these and their ``fingerprint`` are, which sums up their values at fixed
+    points. One from a stored config has no ``function``, so it cannot be called.
     """
 
     def __init__(
@@ -36,22 +35,24 @@ class PythonFunction(Formula):
     ) -> None:
         self.key, self.name, self.function, self.fingerprint = key, name, function, fingerprint
         self.variables, self.parameters = frozenset(variables), dict(parameters or {})
-        self._arguments = list(variables)
+        self._variables_in_order = list(variables)
         self.text = f"{name}({', '.join(variables)})"
         self.fields, self.respelled, self.is_complex = {}, {}, is_complex
-        self.program = (self.variables, fingerprint)  # what Formula compares
+        # What Formula compares.
+        self.program = (self.variables, fingerprint, *sorted(self.parameters.items()))
 
     @property
     def stored_form(self) -> dict[str, Any]:
         """The inline table that stands for the function in a stored config."""
-        return {"python": self.name, "of": self._arguments, "fingerprint": self.fingerprint}
+        names = [*self._variables_in_order, *self.parameters]
+        return {"python": self.name, "of": names, "fingerprint": self.fingerprint}
 
     def refuse_if_missing(self) -> None:
         """Raise InputError if only the function's name is known."""
         if self.function is None:
             raise InputError(
                 f"{self.key} was the Python function {self.text}, which a stored config only "
-                "names. Use the script that has it, as in `gpsav run SCRIPT.py --resume`, or give "
+                "names. Use the script that has it, as in `gpsav run SCRIPT --resume`, or give "
                 "the key another value with --set."
             )
 
@@ -101,7 +102,7 @@ class PythonFunction(Formula):
         return FunctionError(f"{self.key}: the function {self.text}{when} {fault}")
 
     def __reduce__(self) -> tuple[Callable[[], Formula], tuple[()]]:
-        known = (self.key, self.name, self._arguments, self.fingerprint, self.function)
+        known = (self.key, self.name, self._variables_in_order, self.fingerprint, self.function)
         return partial(PythonFunction, *known, self.parameters, self.is_complex), ()
 
 
@@ -126,28 +127,3 @@ def describe_exception(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)[1:]  # the first is the caller's
     place = f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""
     return f"raised {type(error).__name__}: {str(error).rstrip('.')}{place}."
-
-
-def arguments_of(function: Callable[..., Any], known: Collection[str]) -> list[str]:
-    """Return the function's parameters that are among the ``known`` names.
-
-    Raise InputError if it has another that lacks a default, or cannot be called by name.
-    """
-    by_name = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-    try:
-        parameters = inspect.signature(function).parameters
-    except ValueError:  # compiled functions have no signature
-        parameters = None
-    if parameters is None or any(each.kind not in by_name for each in parameters.values()):
-        raise InputError(
-            f"the parameters of {name_of(function)} do not say what it depends on. Call it from "
-            f"a lambda whose parameters are among {', '.join(known)}."
-        )
-    bound = function.keywords if isinstance(function, partial) else {}
-    for name, parameter in parameters.items():
-        if name not in known and parameter.default is parameter.empty:
-            raise InputError(
-                f"the function's parameter {name!r} is unknown. Give it a default, or choose "
-                f"from: {', '.join(known)}."
-            )
-    return [name for name in parameters if name in known and name not in bound]
