@@ -130,6 +130,8 @@ def override(tables: dict[str, TomlTable], assignment: Override, folder: Path) -
     suits_a_table = value in (None, {})
     if not equals or not (dot or suits_a_table):
         example = _likely_key(target) or "time.end"
+        if not isinstance(assignment, str):
+            raise InputError(f"{origin}: {shown(target)} is no table.key, such as {example}.")
         raise InputError(f"{origin}: write it as table.key=VALUE, such as --set {example}=...")
     name = _table_name(heading, origin)
     if name in NAMED_TABLES and dot:
