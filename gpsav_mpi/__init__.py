@@ -6,7 +6,7 @@ The names in ``__all__`` are the public API. Whatever starts with an underscore 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ._errors import GpsavError, InputError, NumericalError, StorageError
+from ._errors import GpsavError, InputError, NumericalError, RunStopped, StorageError
 from ._version import __version__
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._model.state import State
     from ._plots.figures import figures
     from ._results.run import open_run
+    from ._run.from_python import run
     from ._simulation.simulation import Simulation
     from ._space.grid import Grid
     from ._stepping.stepper import Stepper
@@ -30,6 +31,7 @@ __all__ = [
     "InputError",
     "Model",
     "NumericalError",
+    "RunStopped",
     "Simulation",
     "State",
     "Stepper",
@@ -42,6 +44,7 @@ __all__ = [
     "load_state",
     "measure_flow",
     "open_run",
+    "run",
     "save_state",
 ]
 
@@ -59,6 +62,7 @@ _HOMES = {
     "imprint": "_vortices.imprint.imprint",
     "measure_flow": "_measure.flow",
     "open_run": "_results.run",
+    "run": "_run.from_python",
     "load_state": "_storage.state_file",
     "save_state": "_storage.state_file",
 }

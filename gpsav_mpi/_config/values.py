@@ -15,8 +15,10 @@ from .._errors import InputError
 from .._model.rules import MAX_COMPONENTS
 from .durations import seconds_in
 from .formula.formula import Formula
+from .formula.function import PythonFunction
 from .formula.operations import Lookup
 from .formula.tokens import plain_text
+from .functions import read_function
 from .messages import shown, suggestion
 
 MAX_POINTS = 2**20
@@ -28,18 +30,21 @@ _SIZES = tuple(range(1, MAX_COMPONENTS + 1))
 class KeyContext:
     """What is needed to read one key: the names its formulas may use, and the folder of its paths.
 
-    Reading fills in two attributes. `used` collects the parameters that the formulas name, and
-    `respelled` the names that they write in another letter case.
+    Reading fills in three attributes. `used` collects the parameters that the formulas name,
+    `respelled` the names that they write in another letter case, and `functions` the Python
+    functions that stand for formulas.
     """
 
     key: str
     parameters: Mapping[str, float]
     axes: tuple[str, ...] = ()
+    sampled_axes: tuple[Any, ...] = ()  # where a Python function is tried
     quantities: tuple[str, ...] = ()  # the variables of an observable or a view
     fields: Mapping[str, Lookup] = field(default_factory=dict)
     folder: Path = Path()
     used: set[str] = field(default_factory=set)
     respelled: dict[str, str] = field(default_factory=dict)
+    functions: list[PythonFunction] = field(default_factory=list)
 
 
 Reader = Callable[[Any, KeyContext], Any]
@@ -47,6 +52,13 @@ Reader = Callable[[Any, KeyContext], Any]
 
 def _formula(value: Any, context: KeyContext, variables: tuple[str, ...], expected: str) -> Formula:
     """Compile a number or a text to a Formula in ``variables``. ``expected`` is for the message."""
+    if variables and (callable(value) or (isinstance(value, dict) and "python" in value)):
+        function = read_function(
+            value, context.key, variables, context.parameters, context.sampled_axes
+        )
+        context.functions.append(function)
+        context.used.update(function.parameters)
+        return function
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise InputError(f"expected {expected}, not {shown(value)}.")
     if not isinstance(value, str) and not abs(value) <= sys.float_info.max:
@@ -104,6 +116,11 @@ def numbers(count: int, expected: str) -> Reader:
         return tuple(number(each, context) for each in _list(value, (count,), expected))
 
     return read
+
+
+def times(value: Any, context: KeyContext) -> tuple[float, ...]:
+    """Read one time, or a list of any length."""
+    return tuple(number(each, context) for each in (value if isinstance(value, list) else [value]))
 
 
 def along_curve(value: Any, context: KeyContext) -> Formula:

@@ -10,6 +10,7 @@ from .._vortices.defects import Defect
 from . import values
 from .config import Config
 from .formula.formula import Formula, formulas_in
+from .formula.function import PythonFunction
 from .schema import KEYS, NAMED_TABLES, VorticesTable
 from .toml.syntax import quoted
 
@@ -68,6 +69,8 @@ def _bare_key(name: str) -> str:
 
 
 def _toml(value: Any) -> str:
+    if isinstance(value, PythonFunction):
+        return _toml(value.stored_form)
     if isinstance(value, Formula):
         return value.text if _NUMBER.fullmatch(value.text) else quoted(value.text)
     if isinstance(value, Defect):

@@ -14,6 +14,7 @@ from mpi4py import MPI
 from ..._config import Config
 from ..._config.config import traits_of
 from ..._config.formula.formula import Formula, formulas_in
+from ..._config.formula.function import FunctionError
 from ..._errors import InputError, StorageError
 from ..._ground_state.memory import search_bytes
 from ..._measure.custom.variables import MOMENTUM, field_name
@@ -61,7 +62,10 @@ def uniform_axes(config: Config, counts: Sequence[int]) -> list[np.ndarray]:
 def _is_sum(trap: Formula, config: Config) -> bool:
     """Return whether the trap has the form V_x(x) + V_yz(y, z), judging by a coarse sample."""
     shape = (_SAMPLES,) * len(config.grid.points)
-    sampled = trap(*np.ix_(*uniform_axes(config, shape)), t=1.0)  # type: ignore[misc]
+    try:
+        sampled = trap(*np.ix_(*uniform_axes(config, shape)), t=1.0)  # type: ignore[misc]
+    except FunctionError:  # a Python function may be defined only for the run's own times
+        return False
     values = np.broadcast_to(sampled, shape).reshape(_SAMPLES, -1)
     with np.errstate(all="ignore"):  # a trap that is not finite is reported when it is built
         rest = values - values[:, :1]
