@@ -35,7 +35,7 @@ diagnostics_every = 0.25
 @pytest.fixture(autouse=True)
 def package_with_the_term(tmp_path):
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    (code,) = re.findall(r"```python\n(.*?class Quintic.*?)```", page, re.DOTALL)
+    (code,) = re.findall(r"```python\n([^`]*?class Quintic.*?)```", page, re.DOTALL)
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "gpsav_mpi", tmp_path / "gpsav_mpi", ignore=ignored)
     (package / "_model/terms/quintic.py").write_text(code, encoding="utf-8")
