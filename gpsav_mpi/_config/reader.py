@@ -10,8 +10,6 @@ from typing import Any
 
 from .._errors import InputError
 from .._measure.custom.variables import REAL, variables_of
-from .._model.accuracy import DEFAULT_TOLERANCE
-from .._stepping.registry import SCHEMES, schemes_with
 from . import values
 from .config import Config
 from .consistency import faults, grid_faults
@@ -30,11 +28,11 @@ from .schema import (
     KEYS,
     FieldTable,
     GridTable,
-    TimeTable,
     ViewTable,
     class_of,
     keys_of,
 )
+from .time_defaults import settled_time
 from .toml.decoding import read_text
 from .toml.settings import Override, Setting, TomlTable, collect, collect_dict, override
 from .values import KeyContext, Reader
@@ -140,7 +138,7 @@ class _ConfigReader:
         observables, views = self._read_observables(config), self._read_views(config)
         functions = tuple(self._functions)
         config = replace(config, observables=observables, views=views, functions=functions)
-        config = replace(config, time=self._settle_time(config))
+        config = replace(config, time=settled_time(config, self._notes))
         config = self._drop_unused_preparation(config)
         for fault in faults(config):
             raise self._error(*fault)
@@ -355,27 +353,3 @@ class _ConfigReader:
         if unused:
             self._notes.append(f"the state is continued as it is, without {', '.join(unused)}.")
         return config.continued_from(config.continue_from)
-
-    def _settle_time(self, config: Config) -> TimeTable | None:
-        """Return [time] with its defaults filled in, and the keys that its scheme ignores reset."""
-        if (time := config.time) is None:
-            return None
-        if time.step is None and time.tolerance is None:
-            time = replace(time, tolerance=DEFAULT_TOLERANCE)
-        # A key that the scheme ignores is no error, but the stored config must not claim to use it.
-        name, scheme = time.scheme, SCHEMES[time.scheme]
-        if not scheme.has_orders:
-            if time.order not in (None, 2):
-                self._notes.append(
-                    f"time.order = {time.order} applies to {schemes_with('has_orders')} only; "
-                    f"{name} runs at order 2."
-                )
-            time = replace(time, order=2)
-        if time.c0 and not scheme.uses_c0:
-            self._notes.append(
-                f"time.c0 applies to {schemes_with('uses_c0')} only; {name} does not use it."
-            )
-            time = replace(time, c0=0.0)
-        if time.order or time.tolerance:
-            return time
-        return replace(time, order=scheme.order_for(None, config.traits))
