@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from mpi4py import MPI
 
 from .._config import Config, physics_differences
+from .._config.formula.function import can_evaluate
 from .._errors import InputError
 from .._outputs.measurements import Measurements, RunContext
 from .._outputs.observables import measure_observables
@@ -38,6 +40,7 @@ def measure_snapshots(
     They go into that folder, or into ``out``. All ranks call it together.
     """
     target, log = RunFolder(out or source.path), RunLog(None, speaks=comm.rank == 0)
+    config = _without_functions(config, log.warn)
     frames = on_root(comm, lambda: _checked_frames(config, source, log.warn))
     run = RunContext(config, build_grid(config, comm), target, log)
     with ExitStack() as stack:
@@ -59,6 +62,15 @@ def measure_snapshots(
     return [f"Wrote {path}, from {count}" for path in (*written, *map(target.view, views))] + [
         f"Kept {path}, which has times that the snapshots lack" for path in kept
     ]
+
+
+def _without_functions(config: Config, warn: Callable[[str], None]) -> Config:
+    """Leave out the quantities that were Python functions, which a stored config only names."""
+    observables = {name: each for name, each in config.observables.items() if can_evaluate(each)}
+    views = {name: each for name, each in config.views.items() if can_evaluate(each.quantity)}
+    if left := [*config.observables.keys() - observables, *config.views.keys() - views]:
+        warn(f"leaving out {', '.join(sorted(left))}: a stored config has no Python functions.")
+    return replace(config, observables=observables, views=views)
 
 
 def _checked_frames(config: Config, source: RunFolder, warn: Callable[[str], None]) -> list[Frame]:

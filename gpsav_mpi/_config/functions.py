@@ -1,9 +1,11 @@
 """Read a Python function that stands for a formula, or the table that a run stored for one."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from .._errors import InputError
 from .formula.function import PythonFunction, name_of
@@ -22,7 +24,7 @@ def read_function(
     known = (*variables, *parameters)
     match value:
         case _ if callable(value):
-            name, names = name_of(value), _arguments_of(value, known)
+            name, names = name_of(value), _arguments_of(value, variables, parameters)
         case {"python": str(name), "of": list(names), "fingerprint": str()} if all(
             each in known for each in names
         ):
@@ -42,11 +44,14 @@ def read_function(
     return make(function=value, **findings._asdict())
 
 
-def _arguments_of(function: Callable[..., Any], known: Collection[str]) -> list[str]:
-    """Return the function's parameters that are among the ``known`` names.
+def _arguments_of(
+    function: Callable[..., Any], variables: Sequence[str], numbers: Mapping[str, float]
+) -> list[str]:
+    """Return the function's parameters that name one of the ``variables`` or ``numbers``.
 
     Raise InputError if it has another that lacks a default, or cannot be called by name.
     """
+    known = (*variables, *numbers)
     by_name = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     try:
         parameters = inspect.signature(function).parameters
@@ -61,7 +66,17 @@ def _arguments_of(function: Callable[..., Any], known: Collection[str]) -> list[
     for name, parameter in parameters.items():
         if name not in known and parameter.default is parameter.empty:
             raise InputError(
-                f"the function's parameter {name!r} is unknown. Give it a default, or choose "
-                f"from: {', '.join(known)}."
+                f"the function's parameter {name!r} is unknown. Give it a default, or call the "
+                f"function from a lambda whose parameters are among {', '.join(known)}."
+            )
+        has_own_value = parameter.default is not parameter.empty and name not in bound
+        if (
+            has_own_value
+            and name in numbers
+            and not np.array_equal(parameter.default, numbers[name])
+        ):
+            raise InputError(
+                f"the function has {name} = {shown(parameter.default)}, but the config has "
+                f"{name} = {numbers[name]:g}. Remove the default, or rename the parameter."
             )
     return [name for name in parameters if name in known and name not in bound]

@@ -77,6 +77,8 @@ def _formula(value: Any, context: KeyContext, variables: tuple[str, ...], expect
 
 def _real(formula: Formula) -> Formula:
     """Return ``formula``, or raise InputError if it is complex."""
+    if formula.is_complex and isinstance(formula, PythonFunction):
+        raise InputError(f"the value must be real, but {formula.text} is complex. Take its .real.")
     if formula.is_complex:
         raise InputError(
             f"the value must be real, but {shown(formula.text)} is complex. "
@@ -138,6 +140,11 @@ def one_or_list(read: Reader) -> Reader:
         if not isinstance(value, list):
             return read(value, context)
         expected = f"one value, or a list of up to {MAX_COMPONENTS}"
+        if len(value) > 2 * MAX_COMPONENTS or any(isinstance(entry, list) for entry in value):
+            raise InputError(
+                f"expected {expected}. An array of values on the grid goes in a file, under "
+                "[fields.NAME] or initial.file."
+            )
         return tuple(read(entry, context) for entry in _list(value, _SIZES, expected))
 
     return read_each

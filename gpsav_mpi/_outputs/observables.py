@@ -39,7 +39,7 @@ class Observables(Output):
         self._definitions = record.get("observables", {}) | _definitions(self.run.config)
 
     @classmethod
-    def from_own_table(cls, recorder: Recorder, record: Record) -> list[Output]:
+    def for_config(cls, recorder: Recorder, record: Record) -> list[Output]:
         return [cls(recorder, record)]
 
     def columns(self, now: Measurements) -> dict[str, float]:

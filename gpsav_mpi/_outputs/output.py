@@ -15,7 +15,7 @@ from .._config.formula.function import FunctionError
 from .._model.state import State
 from .._simulation.loop import StepReport
 from .._storage.header import EVOLUTION
-from .._storage.output_table import OUTPUTS, OWN_TABLE_OUTPUTS, STEPS_PER_ROW
+from .._storage.output_table import KEYLESS_OUTPUTS, OUTPUTS, STEPS_PER_ROW
 from .._storage.run_folder import RunFolder
 from .._vortices.find import Vortices
 from .measurements import Measurements, RunContext
@@ -45,8 +45,8 @@ class Output(ABC):
         self.recorder, self.run, self.interval = recorder, recorder.now.run, interval
 
     @classmethod
-    def from_own_table(cls, recorder: "Recorder", record: Record) -> list["Output"]:
-        """Return the outputs that the config asks for, if this kind has a table of its own."""
+    def for_config(cls, recorder: "Recorder", record: Record) -> list["Output"]:
+        """Return the outputs that the config asks for, if this kind has no key in [output]."""
         return []
 
     @abstractmethod
@@ -107,8 +107,8 @@ class Recorder:
             for kind in OUTPUTS
             if kind.is_always_on or (kind.key in given and (config.time or not kind.needs_time))
         ]
-        for code in OWN_TABLE_OUTPUTS:
-            outputs += _class_of(code).from_own_table(self, record)
+        for code in KEYLESS_OUTPUTS:
+            outputs += _class_of(code).for_config(self, record)
         outputs += [make(self) for make in others]
         self.outputs = sorted(outputs, key=lambda output: output.writes_state)
         self.intervals = [output.interval for output in outputs if output.interval]
@@ -166,7 +166,7 @@ def cut_outputs(run: RunContext, point: ResumePoint) -> None:
 
 
 def _all_classes() -> list[type[Output]]:
-    return [_class_of(code) for code in (*(kind.code for kind in OUTPUTS), *OWN_TABLE_OUTPUTS)]
+    return [_class_of(code) for code in (*(kind.code for kind in OUTPUTS), *KEYLESS_OUTPUTS)]
 
 
 def _class_of(code: str) -> type[Output]:

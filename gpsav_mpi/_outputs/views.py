@@ -57,7 +57,7 @@ class View(BufferedOutput):
         self._waiting: list[tuple[float, Reals]] = []
 
     @classmethod
-    def from_own_table(cls, recorder: Recorder, record: Record) -> list[Output]:
+    def for_config(cls, recorder: Recorder, record: Record) -> list[Output]:
         return [cls(recorder, name, record) for name in recorder.now.run.config.views]
 
     def is_due(self, step: StepReport) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,11 @@ from .._results.run import Columns
 from .._run.restart.stored_config import parse_stored
 from .._storage.frames import Reals
 from .._storage.run_folder import RunFolder
+from .._storage.table import read_columns
 
 NOT_TURNED = "rotating frame, not turned"
 
 _INTERVALS = 4096  # of the quadrature, which adds the times at which Ω jumps or peaks
-_LEAST_LZ = 1e-9  # below it, the diagnostics hold only round-off
-_MOST_ERROR = 0.01  # of an angle that is taken from the diagnostics, in radians
 
 
 @dataclass(frozen=True)
@@ -72,16 +70,12 @@ def turned(points: Reals, angle: Any) -> Reals:
 def read_rotation(run: RunFolder, table: Columns, scales: Scales | None) -> Rotation | None:
     """Return the run's rotation, or None if Ω is always 0. ``table`` holds its diagnostics."""
     try:
-        omega, knots = _from_config(run, table)
+        omega, knots = _from_angles(run) or _from_config(run, table)
     except (GpsavError, OSError) as error:
-        if not (found := _from_diagnostics(table)):
-            raise InputError(
-                f"the laboratory frame needs Ω over time. The diagnostics do not determine it, as "
-                "they would with L_z ≠ 0 and close rows, and the stored config does not give it "
-                f"({str(error).rstrip('.')}). Draw the rotating frame, or run with model.omega as "
-                "a formula."
-            ) from None
-        omega, knots = found
+        raise InputError(
+            f"the laboratory frame needs Ω over time, from {run.config} or {run.frame_angle}, and "
+            f"neither gives it. Put the file back, or draw the rotating frame. The cause: {error}"
+        ) from None
     rotation = Rotation(omega, knots, scales)
     return rotation if np.any(omega(knots)) else None
 
@@ -99,14 +93,10 @@ def _from_config(run: RunFolder, table: Columns) -> tuple[Callable[[Reals], Any]
     return lambda times: formula(t=times), np.unique(knots.clip(start, end))
 
 
-def _from_diagnostics(table: Columns) -> tuple[Callable[[Reals], Any], Reals] | None:
-    """Return Ω from the rotation's energy, −Ω L_z, or None if the rows do not determine it."""
-    if not table.keys() >= {"t", "lz", "mass", "rotation_energy"} or len(table["t"]) < 3:
+def _from_angles(run: RunFolder) -> tuple[Callable[[Reals], Any], Reals] | None:
+    """Return each step's mean Ω, if the run has recorded its angle, as with a Python function."""
+    if not (table := read_columns(run.frame_angle)):
         return None
-    if not (abs(table["lz"]) > _LEAST_LZ).all():
-        return None
-    times, omegas = table["t"], -table["rotation_energy"] / (table["lz"] * table["mass"])
-    gaps = np.diff(times)
-    # This is the worst that a jump between two rows can do, and more than a smooth Ω does.
-    error = abs(np.diff(np.diff(omegas) / gaps)) @ np.maximum(gaps[1:], gaps[:-1]) ** 2 / 4
-    return (partial(np.interp, xp=times, fp=omegas), times) if error < _MOST_ERROR else None
+    times = table["t"]
+    means = np.append(np.diff(table["angle"]) / np.diff(times), 0.0)
+    return lambda at: means[np.searchsorted(times, at, "right") - 1], times

@@ -68,7 +68,7 @@ def plot_run(
 def nothing_to_draw(directory: Path) -> InputError:
     return InputError(
         f"{directory} holds no states, views or diagnostics to draw. Give the folder that "
-        "`gpsav run` wrote to, or wait for that run's first output."
+        "one run wrote to, or wait for that run's first output."
     )
 
 

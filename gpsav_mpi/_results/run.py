@@ -274,5 +274,5 @@ def open_run(path: str | os.PathLike[str]) -> Run:
     """
     folder = RunFolder(Path(path))
     if not folder.holds_run():
-        raise InputError(f"{path} holds no run. Give a folder that `gpsav run` wrote.")
+        raise InputError(f"{path} holds no run. Give the folder that one run wrote to.")
     return Run(folder)

@@ -42,8 +42,8 @@ def _spectra_bytes(points: Points, bounds: Bounds, components: int) -> int:
     return 8 * (1 + 4 * shells)
 
 
-# The outputs that have a config table of their own, and no key in [output].
-OWN_TABLE_OUTPUTS = ("observables.Observables", "views.View")
+# The outputs that have no key in [output]. Each reads from the config whether it is wanted.
+KEYLESS_OUTPUTS = ("frame_angle.FrameAngle", "observables.Observables", "views.View")
 
 OUTPUTS = (
     OutputKind(

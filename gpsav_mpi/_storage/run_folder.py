@@ -13,6 +13,7 @@ _AT_TOP = {
     "config.toml",
     "run.log",
     "snapshot_observables.csv",
+    "frame_angle.csv",
     *(name for kind in OUTPUTS for name in kind.files),
 }
 _AT_TOP |= {stem + end for stem in ("ground_state", "final") for end in (".h5", ".vortices.csv")}
@@ -61,6 +62,7 @@ class RunFolder:
         self.tracks, self.events = path / "tracks.csv", path / "events.csv"
         self.track_points, self.spectra = path / "tracks.h5", path / "spectra.h5"
         self.measured, self.views = path / "snapshot_observables.csv", path / "views"
+        self.frame_angle = path / "frame_angle.csv"
         self.log = path / "run.log"
         self.ground_state = path / "ground_state.h5"
         self.final = path / "final.h5"

@@ -132,9 +132,9 @@ def test_finished_runs_are_kept_and_other_physics_is_refused(tmp_path, capsys, m
 
     code, text = again("--vary=model.beta=1e1", "--set=time.step=0.005")
     assert code == 0 and "1 finished already" in text and "other values of time.step" in text
-    for key, value in (("model.omega", 0.1), ("time.end", 0.05)):
-        code, text = again("--vary=model.beta=5,10", f"--set={key}={value}")
-        assert code == 2 and f"other values of {key}" in text
+    for change, cause in (("model.omega=0.1", "of model.omega"), ("time.end=0.05", "at t = 0.1")):
+        code, text = again("--vary=model.beta=5,10", f"--set={change}")
+        assert code == 2 and cause in text
     code, text = again("--vary=model.beta=5,10", "--walltime=0.001s")
     assert code == 75
     assert statuses(text) == {"model.beta=10": "finished", "model.beta=5": "not begun"}

@@ -1,13 +1,14 @@
 """A rotating run from the laboratory, where a displaced state in a round trap swings along x."""
 
 import re
+import tomllib
 
 import numpy as np
 import pytest
 import runs
 from synthetic_runs import field, write_run
 
-from gpsav_mpi import InputError, figures, open_run
+from gpsav_mpi import InputError, figures, open_run, run
 from gpsav_mpi._plots.fields import shown as shown_module
 from gpsav_mpi._plots.rotation import Rotation, read_rotation
 from gpsav_mpi._storage.frames import open_frame
@@ -97,13 +98,22 @@ def test_a_jump_of_omega_is_integrated_exactly(swing):
 
 
 @pytest.mark.wide
-def test_without_a_config_the_diagnostics_give_the_angle_or_it_is_refused(swing, tmp_path):
-    bare, table = RunFolder(tmp_path), open_run(swing).diagnostics
-    smooth = {name: values[4:] for name, values in table.items()}
-    assert read_rotation(bare, smooth, None).angle(0.8) == pytest.approx(1.5 * 0.4 + 0.24)
-    for rows in (table, smooth | {"lz": 0 * smooth["lz"]}):
-        with pytest.raises(InputError, match="do not determine it"):
-            read_rotation(bare, rows, None)
+def test_a_function_for_omega_gives_the_angle_between_rows_and_across_a_resume(tmp_path):
+    def omega(t):  # it is 0 at every row
+        return 4 * np.sin(2.5 * np.pi * t) ** 2 + (0.123 < t < 0.3)
+
+    changes = {"model.omega": omega, "model.switch_times": [0.123, 0.3]}
+    changes["output.diagnostics_every"] = 0.4
+    for end in (0.2, 0.8):
+        run(tomllib.loads(SWING), out=tmp_path, resume=True, overrides=changes | {"time.end": end})
+    assert read_rotation(RunFolder(tmp_path), {}, None).angle(0.8) == pytest.approx(
+        1.777, abs=1e-12
+    )
+    (figure,) = figures(tmp_path, only="density-phase", lab_frame=True).values()
+    assert centre(figure.axes[0]) == pytest.approx((2 * np.cos(0.8), 0), abs=1e-3)
+    (tmp_path / "frame_angle.csv").unlink()
+    with pytest.raises(InputError, match="needs Ω over time"):
+        figures(tmp_path, lab_frame=True)
 
 
 @pytest.mark.parametrize("selection", [np.s_[::2, ::2, ::3], np.s_[:, 50, :], np.s_[:, :, 5]])

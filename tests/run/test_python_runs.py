@@ -180,11 +180,19 @@ def test_a_stored_config_names_its_functions_and_cannot_run(tmp_path, capsys):
     for command in ("info", "spectra", "export"):
         assert main([command, str(out)]) == 0
     stored, before = str(out / "config.toml"), contents(out)
-    for words in (["run", stored, "--overwrite"], ["check", stored], ["measure", str(out)]):
+    trapped = ["measure", str(out), "--set=observables.v=potential*density"]
+    for words in (["run", stored, "--overwrite"], ["check", stored], trapped):
         assert main(words) == 2
         assert "was the Python function" in capsys.readouterr().err
     assert contents(out) == before
-    assert main(["measure", str(out), "--set=observables.a=x*density"]) == 0
+    assert main(["measure", str(out), "--set=observables.b=x*density"]) == 0
+    assert "leaving out a:" in capsys.readouterr().err
+    assert list(gp.open_run(out).measured) == ["step", "t", "b"]
+
+
+def test_a_default_is_never_replaced_by_a_parameter_unnoticed(tmp_path):
+    with pytest.raises(gp.InputError, match="has rate = 4, but the config has rate = 1"):
+        plane(tmp_path, {"parameters.rate": 1})
 
 
 def test_callbacks_see_the_rows_and_the_exact_motion(tmp_path):
@@ -247,6 +255,7 @@ def test_a_function_that_fails_later_leaves_a_good_checkpoint(tmp_path, scheme):
         ("model.potential", lambda x, t: t * x / x.max(), "point by point"),
         ("model.potential", lambda x: np.random.default_rng().random(x.shape), "each time"),
         ("model.potential", lambda x: x.__iadd__(1), "read-only"),
+        ("model.potential", np.ones((40, 36)), "goes in a file"),
         ("model.omega", np.sin, "do not say"),
         ("model.damping", lambda t: 0.05 - t, "negative"),
         ("observables.a", lambda density: density / density.max(), "point by point"),

@@ -89,7 +89,10 @@ def is_finished(member: Member, warnings: list[str]) -> bool:
     if path == folder.final and old and new and old.tolerance != new.tolerance:
         keys.append("ground_state.tolerance")
     if config.time and not reached(config.time.end, time, config.time.step):
-        keys.append("time.end")
+        raise InputError(
+            f"time.end: {folder.path} is already at t = {time:.10g}. Give an end no earlier than "
+            "that, or give the scan another folder with --out."
+        )
     if keys:
         raise InputError(
             f"{folder.path} was run with other values of {', '.join(keys)} (see its config.toml). "

@@ -40,7 +40,8 @@ def summarise(plan: Plan, outcomes: dict[int, Outcome], options: ScanOptions) ->
     statuses = {member.name: "finished" for member in plan.members}
     for member in plan.pending:
         outcome = outcomes.get(member.index)
-        statuses[member.name] = outcome.status if outcome else "not begun"
+        waiting = "not resumed" if member.folder.holds_run() else "not begun"
+        statuses[member.name] = outcome.status if outcome else waiting
     scan = read_scan([member.folder for member in plan.members], warn)
     found = {run.name: run for run in scan.runs}
     absent = [ScanRun(name, "", {}, {}) for name in statuses if name not in found]

@@ -52,8 +52,8 @@ class PythonFunction(Formula):
         if self.function is None:
             raise InputError(
                 f"{self.key} was the Python function {self.text}, which a stored config only "
-                "names. Use the script that has it, as in `gpsav run SCRIPT --resume`, or give "
-                "the key another value with --set."
+                "names. To run it, use the script that has it. To measure with it, write its "
+                "formula out."
             )
 
     def __call__(
