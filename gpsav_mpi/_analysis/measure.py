@@ -8,11 +8,12 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from .._config import Config, physics_differences
+from .._config import Config, dump_config, physics_differences
 from .._config.formula.function import can_evaluate
 from .._errors import InputError
 from .._outputs.measurements import Measurements, RunContext
-from .._outputs.observables import measure_observables
+from .._outputs.observables import Observables, measure_observables
+from .._outputs.output import ResumePoint
 from .._outputs.views import header_of, measure_view
 from .._run.prepare.inputs import check_tables
 from .._run.prepare.model import build_model
@@ -37,9 +38,12 @@ def measure_snapshots(
 ) -> list[str]:
     """Write the observables and views of the states in ``source``, and return lines to print.
 
-    They go into that folder, or into ``out``. All ranks call it together.
+    They go into that folder, or into the new folder ``out``. All ranks call it together.
     """
     target, log = RunFolder(out or source.path), RunLog(None, speaks=comm.rank == 0)
+    is_elsewhere = target.path.resolve() != source.path.resolve()
+    if is_elsewhere:
+        on_root(comm, lambda: _refuse_unless_new(target.path))
     config = _without_functions(config, log.warn)
     frames = on_root(comm, lambda: _checked_frames(config, source, log.warn))
     run = RunContext(config, build_grid(config, comm), target, log)
@@ -55,6 +59,8 @@ def measure_snapshots(
             stack.callback(disk.discard, draft)
         rows = [_measure(run, frame, drafts) for frame in frames]
         run.on_root(lambda: _publish(run, drafts, earlier, rows))
+        if is_elsewhere:
+            run.on_root(lambda: _name_the_source(run, source))
 
     written = [target.measured] if config.observables else []
     count = f"{len(frames)} state{'s' if len(frames) > 1 else ''}"
@@ -62,6 +68,21 @@ def measure_snapshots(
     return [f"Wrote {path}, from {count}" for path in (*written, *map(target.view, views))] + [
         f"Kept {path}, which has times that the snapshots lack" for path in kept
     ]
+
+
+def _refuse_unless_new(out: Path) -> None:
+    with disk.storage_errors("read", out):
+        if out.exists() and (out.is_file() or any(out.iterdir())):
+            raise InputError(
+                f"--out: {out} is not empty, and could hold another run's results. Name a new "
+                "folder, or remove that one."
+            )
+
+
+def _name_the_source(run: RunContext, source: RunFolder) -> None:
+    """Write a config and a log, so that the folder opens like a run's and tells its origin."""
+    disk.write_text(run.folder.config, dump_config(run.config, with_directory=False))
+    disk.write_text(run.folder.log, f"--- gpsav-mpi measured {source.path.resolve()}\n")
 
 
 def _without_functions(config: Config, warn: Callable[[str], None]) -> Config:
@@ -82,12 +103,14 @@ def _checked_frames(config: Config, source: RunFolder, warn: Callable[[str], Non
         )
     if not (frames := list_frames(source.path, warn)):
         raise InputError(f"{source.path} holds no states yet. Wait for its first snapshot.")
-    stored = parse_stored(read_header(frames[-1].path).config, frames[-1].path, source.path)
+    header = read_header(frames[-1].path)
+    stored = parse_stored(header.config, frames[-1].path, source.path)
     if keys := physics_differences(stored, as_continued(config, source)):
         raise InputError(
-            f"{source.path} was run with other values of {', '.join(keys)}. Give those of "
-            f"{source.config}, or leave out CONFIG and add the formulas with --set."
+            f"{source.path} was run with other values of {', '.join(keys)}. Keep those of "
+            f"{source.config}, and give a new value a name of its own."
         )
+    Observables.refuse_change(config, source, ResumePoint(header.step, header.time, header.record))
     check_tables(config)
     for warning in config.warnings:
         warn(warning)

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         dest="overrides",
         help="override one key of the config, such as observables.NAME; may be repeated",
     )
-    parser.add_argument("--out", metavar="DIR", type=Path, help="another folder to write to")
+    parser.add_argument("--out", metavar="DIR", type=Path, help="a new folder to write to")
 
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:

@@ -82,7 +82,7 @@ def _real(formula: Formula) -> Formula:
     if formula.is_complex:
         raise InputError(
             f"the value must be real, but {shown(formula.text)} is complex. "
-            "Remove i, or take real(...) or abs(...) of the complex part."
+            "Take real(...) or abs(...) of the complex part, or remove any stray i."
         )
     return formula
 

@@ -58,7 +58,7 @@ class Observables(Output):
             if stored.get(name, new) != new:
                 raise InputError(
                     f"observables.{name}: this column of {folder.diagnostics} holds "
-                    f"{stored[name]}, and cannot go on with {new}. Give the new one another name."
+                    f"{stored[name]}, and a name has one meaning. Give {new} another name."
                 )
 
     @staticmethod

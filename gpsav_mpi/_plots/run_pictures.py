@@ -81,6 +81,8 @@ def list_pictures(directory: Path, warn: Callable[[str], None], options: Options
         return []
     scales = frames[0].scales if frames else views[0].scales if views else None
     rotation = read_rotation(run, table, scales) if options.lab_frame else None
+    if options.lab_frame and rotation is None:
+        warn("Ω is 0 in this run, so nothing is turned, even if it continues one that rotated.")
     states = [shown(frame, rotation, marked=options.marks) for frame in frames]
     _check_cuts(options.at, states, views)
     pictures: list[Picture] = [*_charts(run, table, frames, scales, rotation)]

@@ -45,7 +45,6 @@ def test_every_kind_equals_numpy(tmp_path, pencils, process_grid, small_pieces):
     if WORLD.rank == 0:
         snapshots = open_run(folder / "out").snapshots
         assert_like_numpy(folder / "out", snapshots)
-        (folder / "later/run.log").write_text("gpsav-mpi")
         assert_like_numpy(folder / "later", snapshots, open_run(folder / "later").measured)
 
 

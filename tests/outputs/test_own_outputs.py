@@ -131,6 +131,9 @@ def test_tables_and_parameters_enter_but_cannot_hide_a_field(out, capsys):
     [
         (["observables.a=x * psi"], "must be real"),
         (["views.a.quantity=psi"], "must be real"),
+        (["observables.a=|psi|^2"], "abs(...)"),
+        (["observables.a=kx * density"], "Only a view"),
+        (["views.a.at.x=1"], "at={x = ...}"),
         (["observables.a=psi > 0"], "needs real arguments"),
         (["observables.a=densty"], "Did you mean density"),
         (["observables.a=current_z"], "'current_z' is unknown"),
@@ -320,7 +323,13 @@ class TestAfterwards:
         assert measure(out, "views=none") == 2
         assert contents(out) == before and (out / "views/profile.h5").read_bytes() == own
         assert measure(out, "views.profile.integrate=x", f"--out={out.parent / 'other'}") == 0
-        assert names(out.parent / "other/views") == ["profile.h5"]
+        assert open_run(out.parent / "other").views["profile"].integrated == ("x",)
+        assert measure(out, SHEAR, f"--out={out.parent / 'other'}") == 2
+
+    def test_a_column_of_the_run_keeps_its_meaning(self, out, capsys):
+        assert run(out, SHEAR) == 0
+        assert measure(out, "observables.shear=density") == 2
+        assert "holds x*y*density" in capsys.readouterr().err
 
     def test_a_continued_run_and_one_without_time_can_be_measured(self, out):
         assert run(out, "time=none") == 0 and measure(out, "observables.n=density") == 0

@@ -100,6 +100,10 @@ def test_units_change_the_axes_and_not_a_users_values(tmp_path):
     assert axes.get_xlabel() == "$k_x$ (1/µm)"
     assert np.ptp(axes.get_xlim()) == pytest.approx(2 * np.pi * 40 / 14 / length, rel=1e-3)
     assert axes.images[0].get_array().max() == run.views["tof"][-1].max()
+    (axes,) = figures(run, only="view-point")["view-point"].axes
+    atoms = run.views["point"].values * 1000 / length**2
+    assert axes.get_ylabel() == "atoms per µm²"
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), atoms, rtol=1e-4)
 
 
 @pytest.mark.wide

@@ -115,6 +115,12 @@ def test_laboratory_units(tmp_path):
         assert figure["frames"][-1]["t"] == pytest.approx(0.1 * ms)
 
 
+def test_the_states_are_shown_if_a_view_of_the_density_was_dropped(tmp_path):
+    assert run(tmp_path / "r", "views.cloud.every=0.01", "time.end=0.02") == 0
+    assert run(tmp_path / "r", "--resume") == 0
+    assert Page(tmp_path / "r").figure("The density")["frames"][-1]["t"] == 0.1
+
+
 def test_a_run_without_time(tmp_path):
     assert run(tmp_path / "run", text=PLANE.partition("[time]")[0]) == 0
     page = Page(tmp_path / "run")

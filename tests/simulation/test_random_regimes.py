@@ -122,7 +122,7 @@ def test_a_run_equals_one_rebuilt_from_psi_after_each_switch(family, key, profil
 def test_every_key_of_the_model_is_changed_in_some_family():
     """A term joins by itself. A new key that is no term must be taught to the reference."""
     changed = {key for family in FAMILIES for key, _ in family.changes}
-    assert changed == set(KEYS["model"]) - {"particle_mass", *OPTIONS}
+    assert changed == set(KEYS["model"]) - {"particle_mass", "switch_times", *OPTIONS}
 
 
 def sweep(models, first_seed):

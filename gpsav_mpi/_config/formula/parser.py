@@ -39,6 +39,11 @@ _NAME_REMEDIES = {
     ),
     **dict.fromkeys(("inf", "infinity", "nan"), "Every number must be finite."),
 }
+_QUANTITY_REMEDIES = {
+    "phase": "The phase is angle(psi).",
+    **dict.fromkeys(("kx", "ky", "kz"), 'Only a view with space = "momentum" has wave numbers.'),
+    **dict.fromkeys(("omega", "beta"), "Make it a parameter, and use that in [model] too."),
+}
 
 
 @dataclass
@@ -185,6 +190,8 @@ class Parser:
         if text == "not":
             return _apply("not", NOT, self._expression(_NOT, depth))
         place = "at the end" if kind == "end" else f"before {shown(text)}"
+        if text == "or":
+            raise InputError("a value is missing before 'or' or '|'. A magnitude is abs(...).")
         raise InputError(f"a value is missing {place}. Add a number or a name there.")
 
     def _call(self, name: str, depth: int) -> Subformula:
@@ -253,4 +260,6 @@ class Parser:
         if not matches and (match := nearest(spelling, known)):
             remedy = f"Did you mean {match}? If not, define it under [parameters]."
         remedy = _NAME_REMEDIES.get(spelling.lower(), remedy)
+        if "density" in self._variables:
+            remedy = _QUANTITY_REMEDIES.get(spelling.lower(), remedy)
         raise InputError(f"the name {shown(spelling)} is unknown. {remedy}")

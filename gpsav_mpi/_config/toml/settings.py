@@ -211,6 +211,8 @@ def _key_name(table: str, spelling: str, origin: str) -> str:
         return key
     match = _likely_key(key, table) if table in KEYS else nearest(key, keys_of(table))
     remedy = f"Did you mean {match}?" if match else f"[{table}] takes {', '.join(keys_of(table))}."
+    if key.startswith("at."):
+        remedy = f"Write it as at={{{key[3:]} = ...}}."
     if table == "model" and not match:
         remedy += " Names of your own go under [parameters]."
     raise InputError(f"{origin}: unknown key {shown(f'{table}.{spelling}')}. {remedy}")

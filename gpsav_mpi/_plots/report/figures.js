@@ -45,14 +45,17 @@ function line({ axes, frames, label }) {
 function plane(figure) {
   const { axes, frames, label } = figure;
   const [x, y] = axes.map(({ values }) => exact(values));
-  const [zmin, zmax] = rangeOf(frames);
+  const [low, high] = rangeOf(frames);
+  const isSigned = low < -1e-12 * Math.abs(high); // then 0 is in the middle of the colours
+  const [zmin, zmax] = isSigned ? [Math.min(low, -high), Math.max(-low, high)] : [low, high];
+  const colorscale = isSigned ? "RdBu" : "Viridis";
   const [across, up] = extents(figure).map((range, k) =>
     axis(axes[k].label, { range, constrain: "domain", showgrid: false, zeroline: false }),
   );
   const image = (frame) => {
     const values = unpacked(frame);
     const z = Array.from(x, (_, i) => values.slice(i * y.length, (i + 1) * y.length));
-    const look = { colorscale: "Viridis", colorbar: colourBar(label), zhoverformat: ".4g" };
+    const look = { colorscale, colorbar: colourBar(label), zhoverformat: ".4g" };
     return { type: "heatmap", name: "", x, y, z, transpose: true, zmin, zmax, ...look };
   };
   const marks = ({ name, positive, colour, x, y }) => {

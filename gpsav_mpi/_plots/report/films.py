@@ -1,7 +1,6 @@
 """The report's films: each view, and the density with its vortices."""
 
 import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,13 +10,13 @@ import numpy as np
 
 from ..._storage.frames import Frame
 from ..._storage.views import ViewHeader, read_values, read_view
+from ..view_units import DENSITY, atoms_per, value_unit
 from .budget import Json, Part, Reals, evenly, exact, extremes, fit, packed
-from .curves import OWN_UNITS, stretch_for, thinning
+from .curves import stretch_for, thinning
 from .source import Source
 from .vortices import History, find_history, vortex_frames
 
 _MOST_POINTS = {1: 8192, 2: 512**2, 3: 48**3}  # in a frame, beyond which playing gets slow
-_DENSITY = re.compile(r"density(?:_(\d))?")
 
 
 class Field(NamedTuple):
@@ -36,7 +35,11 @@ class Field(NamedTuple):
 def film_parts(source: Source) -> list[Part]:
     """Return a part of the page for each view, and for each density that no view shows."""
     fields = list(_views(source))
-    shown = {field.component for field in fields if field.is_cloud}
+    shown = {
+        field.component
+        for field in fields
+        if field.is_cloud and _covers_the_states(field, source.frames)
+    }
     if None not in shown:
         for frames in zip(*(frame.parts() for frame in source.frames), strict=True):
             if frames[0].component not in shown:
@@ -64,11 +67,8 @@ def _views(source: Source) -> Iterator[Field]:
 def _view(source: Source, path: Path, header: ViewHeader, times: Reals) -> Field:
     is_real, length = header.space == "real", source.length_unit
     unit, axis_factor = ("µm", length) if is_real else ("1/µm", 1 / length)
-    density = _DENSITY.fullmatch(header.quantity.strip()) if is_real else None
-    factor, value_unit = 1.0, OWN_UNITS
-    if density and source.scales:
-        ndim = len(header.axes) + len(header.at)
-        factor, value_unit = source.scales.atoms / length**ndim, _atoms_per(ndim)
+    density = DENSITY.fullmatch(header.quantity) if is_real else None
+    factor, own_unit = value_unit(header, source.scales)
     words = [f"{path.stem}: {header.quantity}", *([] if is_real else ["in momentum space"])]
     if places := [f"{source.label(a, unit)} = {x * axis_factor:.4g}" for a, x in header.at.items()]:
         words.append(f"at {', '.join(places)}")
@@ -76,7 +76,7 @@ def _view(source: Source, path: Path, header: ViewHeader, times: Reals) -> Field
         words.append(f"integrated over {' and '.join(header.integrated)}")
     return Field(
         ", ".join(words),
-        source.label(path.stem, value_unit),
+        source.label(path.stem, own_unit),
         {source.label(name, unit): axis * axis_factor for name, axis in header.axes.items()},
         times * source.time_unit,
         [path] * len(times),
@@ -91,7 +91,7 @@ def _stored_density(source: Source, frames: Sequence[Frame]) -> Field:
     whose = f" of component {last.component}" if last.component else ""
     return Field(
         f"The density{whose}",
-        source.label("density", _atoms_per(last.ndim)),
+        source.label("density", atoms_per(last.ndim)),
         {source.label("xyz"[axis], "µm"): last.axis(axis) for axis in range(last.ndim)},
         np.array([frame.time for frame in frames]),
         [frame.path for frame in frames],
@@ -107,8 +107,10 @@ def _empty_box(source: Source) -> Field:
     return Field("The box", "", axes, np.empty(0), [], lambda *_: np.empty(0), is_cloud=True)
 
 
-def _atoms_per(ndim: int) -> str:
-    return ("atoms", "atoms per µm", "atoms per µm²", "atoms per µm³")[ndim]
+def _covers_the_states(field: Field, frames: Sequence[Frame]) -> bool:
+    """Return whether a view spans the run, unlike one that a resume added or dropped."""
+    first, last = field.times[[0, -1]] + np.diff(field.times).max(initial=0) * np.array([-1, 1])
+    return all(first <= frame.time <= last for frame in frames)
 
 
 def _point(source: Source, field: Field, size: int) -> list[Json]:

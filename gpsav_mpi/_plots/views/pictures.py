@@ -54,11 +54,11 @@ def _curve_figure(view: ShownView) -> Figure:
     across, label, title = view.times, time_axis(view.scales), view.title
     for name, places in view.axes.items():
         across, label, title = places, view.label(name), f"{title}, {view.time_label(0)}"
-    values = view.stored.values.ravel()
+    values = view.read(...).ravel()
     draw_curve(axes, across, values)
     if view.options.log and (values > 0).any() and not (values < 0).any():
         axes.set_yscale("log", nonpositive="mask")
-    label_chart(axes, label, "")
+    label_chart(axes, label, view.unit)
     figure.suptitle(title, wrap=True)
     return figure
 
@@ -68,7 +68,7 @@ def _space_time_figure(view: ShownView) -> Figure:
     ((name, places),) = view.axes.items()
     entries = evenly_chosen(range(len(view.times)), SPACE_TIME_FRAMES)
     part = view.thinned(name, LINE_POINTS)
-    values = np.array([view.stored[entry, part] for entry in entries])
+    values = np.array([view.read((entry, part)) for entry in entries])
     figure = new_figure(7, 4.8)
     axes = figure.subplots()
     colours = view.add_bar([axes], [values])

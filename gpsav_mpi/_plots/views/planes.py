@@ -34,7 +34,7 @@ class Plane:
     def read(self, entry: int) -> Reals:
         view = self.view
         parts = (self.cut.get(name, view.thinned(name, PLANE_POINTS)) for name in view.axes)
-        return np.asarray(view.stored[entry, *parts])
+        return view.read((entry, *parts))
 
     @property
     def where(self) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from textwrap import shorten
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -20,6 +21,7 @@ from ..colours import positive_scale, signed_scale
 from ..fields.slices import colour_range
 from ..labels import literal, with_unit
 from ..options import Options
+from ..view_units import value_unit
 
 _MISSING = "#7f9f8a"  # a dull green, which none of the colour maps has
 _ROUND_OFF = 1e-12  # a negative value below this share of the largest does not count
@@ -27,7 +29,7 @@ _ROUND_OFF = 1e-12  # a negative value below this share of the largest does not 
 
 @dataclass(frozen=True)
 class ShownView:
-    """A view whose times and coordinates are in the pictures' units. Its values are as stored."""
+    """A view whose times and coordinates are in the pictures' units, and a density's values too."""
 
     stored: View
     scales: Scales | None
@@ -79,11 +81,18 @@ class ShownView:
         at = [self.place(name, value * self._factor) for name, value in self.stored.at.items()]
         return ", ".join(parts + (["at " + ", ".join(at)] if at else []))
 
+    def read(self, selection: Any) -> Reals:
+        return np.asarray(self.stored[selection]) * value_unit(self.stored, self.scales)[0]
+
+    @property
+    def unit(self) -> str:
+        return value_unit(self.stored, self.scales)[1]
+
     def label(self, axis: str) -> str:
-        return with_unit(_symbol(axis), self._unit, self.scales)
+        return with_unit(_symbol(axis), self._axis_unit, self.scales)
 
     def place(self, axis: str, value: float) -> str:
-        unit = f" {self._unit}" if self.scales else ""
+        unit = f" {self._axis_unit}" if self.scales else ""
         return f"{_symbol(axis)} = {round(value, 9) + 0:.3g}{unit}"
 
     def time_label(self, entry: int) -> str:
@@ -112,7 +121,9 @@ class ShownView:
     def add_bar(self, panels: list[Axes], arrays: Sequence[Reals]) -> ScalarMappable:
         """Add a colour bar for all the values beside the panels, and return its colours."""
         colours = self._colours(arrays)
-        label = "" if all(np.isfinite(each).all() for each in arrays) else "green: no value"
+        notes = [self.unit] if self.unit and not self.is_angle else []
+        notes += [] if all(np.isfinite(each).all() for each in arrays) else ["green: no value"]
+        label = "; ".join(notes)
         bar = panels[0].figure.colorbar(colours, ax=panels, aspect=25, label=label)
         if self.is_angle:
             bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
@@ -124,7 +135,7 @@ class ShownView:
         return 1 / length if self.is_momentum else length
 
     @property
-    def _unit(self) -> str:
+    def _axis_unit(self) -> str:
         return "1/µm" if self.is_momentum else "µm"
 
 
