@@ -56,6 +56,7 @@ def test_observables_of_a_vortex_have_their_exact_values():
             "x_mean": 0,
             "y_mean": 0,
             "z_mean": 0.5,
+            **dict.fromkeys(("px_mean", "py_mean", "pz_mean"), 0),
             "x_rms": 1,
             "y_rms": 1,
             "z_rms": 0.75**0.5,
