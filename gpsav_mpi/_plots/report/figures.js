@@ -117,9 +117,12 @@ function volume(figure) {
     axis(axes[k].label, { range, showspikes: false, nticks: Math.ceil(2 + 6 * [x, y, z][k]) }),
   );
   const camera = { eye: { x: 1.0, y: -1.55, z: 0.7 }, center: { x: 0, y: 0, z: -0.15 } };
+  // In its default mode Plotly ignores the mouse for half a second after each frame.
+  const scene = { xaxis, yaxis, zaxis, camera, dragmode: "orbit" };
   return {
+    firstLevel: cmin < -0.1 * Math.abs(cmax) ? 65 : 10, // for signed values, a little above 0
     layout: {
-      scene: { xaxis, yaxis, zaxis, camera, aspectmode: "manual", aspectratio: { x, y, z } },
+      scene: { ...scene, aspectmode: "manual", aspectratio: { x, y, z } },
       margin: { l: 0, r: 0, t: 0, b: 0 },
       showlegend: report.isMixture,
       legend: { orientation: "h", y: 0 },

@@ -49,7 +49,7 @@ function mismatch({ frames = [], vortices = [] }, time) {
 function start(figure, box) {
   const find = (selector) => box.querySelector(selector);
   const [plot, slider, level] = [".plot", ".time input", ".level input"].map(find);
-  const { layout: own, traces, describeLevel } = KINDS[figure.kind](figure);
+  const { layout: own, traces, describeLevel, firstLevel } = KINDS[figure.kind](figure);
   const layout = { ...commonLayout(), ...own };
   const times = timesOf(figure);
 
@@ -69,6 +69,7 @@ function start(figure, box) {
   find(".mismatch").hidden = !figure.vortices?.length;
   slider.max = Math.max(times.length - 1, 0);
   slider.value = slider.max;
+  level.value = firstLevel;
   slider.disabled = find("button").disabled = times.length < 2;
   slider.oninput = level.oninput = draw;
   playOnClick(find("button"), slider, draw);
