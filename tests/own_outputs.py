@@ -21,7 +21,7 @@ VIEWS = """
 top = { integrate = "z" }
 side = { integrate = "x", quantity = "current_y * potential" }
 profile = { integrate = "xz", stride = 2 }
-cut = { at = { y = 0.4 }, quantity = "angle(psi)" }
+cut = { at = { y = 0.4 }, quantity = "angle(psi) * abs(psi)" }
 across = { at = { x = 1 }, stride = 3, quantity = "current_x + t" }
 line = { at = { x = -1, z = 1 }, integrate = "y" }
 ray = { at = { x = 1, y = 0 } }
@@ -83,7 +83,7 @@ def expected(snapshot):
         "top": n.sum(2) * hz,
         "side": (jy * trap).sum(0) * hx,
         "profile": n.sum((0, 2))[::2] * hx * hz,
-        "cut": np.angle(psi[:, near(y, 0.4)]),
+        "cut": (np.angle(psi) * abs(psi))[:, near(y, 0.4)],
         "across": jx[near(x, 1), ::3, ::3] + t,
         "line": n[near(x, -1), :, near(z, 1)].sum() * hy,
         "ray": n[near(x, 1), near(y, 0)],

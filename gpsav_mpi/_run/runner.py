@@ -2,7 +2,6 @@
 
 import os
 import platform
-import resource
 import shlex
 import sys
 import time
@@ -203,8 +202,7 @@ def _run_and_report(job: Job, start: StartingPoint, began: float) -> int:
     finally:
         job.log.clear_bar()
 
-    own_peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak = job.grid.comm.allreduce(own_peak, MPI.MAX) * (1 if sys.platform == "darwin" else 1024)
+    peak = job.grid.comm.allreduce(resources.peak_memory(), MPI.MAX)
     cost = (
         f"{wording.duration(time.monotonic() - began)} in all, "
         f"{wording.duration(job.writing_seconds)} of it writing; "

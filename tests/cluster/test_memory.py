@@ -37,6 +37,12 @@ def mebibytes(label, said):
     return float(amount) * {"M": 1, "G": 1024}[unit]
 
 
+def test_the_peak_leaves_out_the_process_that_started_the_run():
+    held = np.ones(2**26)  # 512 MiB
+    code = "from gpsav_mpi._run.plan.resources import peak_memory; print(peak_memory())"
+    assert 2**24 < int(launch.python("-c", code).stdout) < held.nbytes / 2
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize("text", [SEARCH, LINES], ids=["search", "finder"])
 def test_the_figure_is_within_15_per_cent(tmp_path, text, ranks):

@@ -2,7 +2,10 @@
 
 import math
 import os
+import re
+import resource
 import shutil
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -171,6 +174,16 @@ def machine_memory() -> int:
                 with suppress(OSError, ValueError):  # absent, or "max"
                     limits.append(int(Path("/sys/fs/cgroup", controllers, level, name).read_text()))
     return min(limits)
+
+
+def peak_memory() -> int:
+    """Return the most memory that this process has held, in bytes."""
+    # getrusage comes second, since on Linux it also counts the process that started this one.
+    with suppress(OSError):
+        if found := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return 1024 * int(found[1])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
 
 
 def refuse_too_little_memory(config: Config, per_rank: int, ranks_on_node: int) -> None:
