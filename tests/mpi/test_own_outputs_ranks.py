@@ -34,10 +34,10 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(tiling, "_PENCIL_TILE_VALUES", 200)
 
 
-@pytest.mark.parametrize("pencils", ["none", f"[1, {WORLD.size}]", "2 by 2"])
-def test_every_kind_equals_numpy(tmp_path, pencils, process_grid, small_pieces):
+@pytest.mark.parametrize("only_along_z", [False, True])
+def test_every_kind_equals_numpy(tmp_path, only_along_z, process_grid, small_pieces):
     folder, text = WORLD.bcast(tmp_path), BOX + OBSERVABLES + VIEWS
-    split = pencils.replace("2 by 2", str(list(process_grid or (WORLD.size, 1))))
+    split = [1, WORLD.size] if only_along_z else list(process_grid or (WORLD.size, 1))
     settings = (f"grid.process_grid={split}", "imprint.noise=0.3", "output.snapshot_every=0.02")
     assert command(lambda: arguments(folder / "out", "time.end=0.04", *settings, text=text)) == 0
     later = ["measure", str(folder / "out"), "--out", str(folder / "later")]
