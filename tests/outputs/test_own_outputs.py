@@ -168,7 +168,7 @@ def test_a_wrong_one_is_refused_before_anything_is_written(settings, message, ou
 def test_the_names_that_are_refused_cover_the_standard_columns(out):
     lossy = ("model.damping=0.1", "model.chemical_potential=3", "model.three_body_loss=0.1")
     assert run(out, *lossy, "output.spectra_every=1", "time.end=0.01") == 0
-    stored = [path.read_text().partition("\n")[0] for path in DATA.rglob("diagnostics.csv")]
+    stored = [path.read_text().partition("\n")[0] for path in DATA.glob("format_*/**/diag*.csv")]
     page = (DATA.parents[1] / "docs/files.md").read_text().split("## ")[2]
     documented = re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| (.*?) \|", page)))
     known = [*columns(out), *",".join(stored).split(","), *documented]
