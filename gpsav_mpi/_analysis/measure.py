@@ -11,10 +11,12 @@ from mpi4py import MPI
 from .._config import Config, dump_config, physics_differences
 from .._config.formula.function import can_evaluate
 from .._errors import InputError
+from .._model.model import Model
 from .._outputs.measurements import Measurements, RunContext
 from .._outputs.observables import Observables, measure_observables
 from .._outputs.output import ResumePoint
 from .._outputs.views import header_of, measure_view
+from .._run import wording
 from .._run.prepare.inputs import check_tables
 from .._run.prepare.model import build_model
 from .._run.prepare.state import build_grid
@@ -57,13 +59,14 @@ def measure_snapshots(
         drafts = {name: disk.partial_path(target.view(name)) for name in views}
         for draft in drafts.values() if comm.rank == 0 else ():
             stack.callback(disk.discard, draft)
-        rows = [_measure(run, frame, drafts) for frame in frames]
+        model = build_model(config.model)
+        rows = [_measure(run, model, frame, drafts) for frame in frames]
         run.on_root(lambda: _publish(run, drafts, earlier, rows))
         if is_elsewhere:
             run.on_root(lambda: _name_the_source(run, source))
 
     written = [target.measured] if config.observables else []
-    count = f"{len(frames)} state{'s' if len(frames) > 1 else ''}"
+    count = wording.counted(len(frames), "state")
     kept = [target.view(name) for name in config.views if name not in views]
     return [f"Wrote {path}, from {count}" for path in (*written, *map(target.view, views))] + [
         f"Kept {path}, which has times that the snapshots lack" for path in kept
@@ -147,10 +150,10 @@ def _earlier_rows(run: RunContext, frames: Sequence[Frame]) -> dict[float, Row]:
     return rows
 
 
-def _measure(run: RunContext, frame: Frame, drafts: dict[str, Path]) -> Row:
+def _measure(run: RunContext, model: Model, frame: Frame, drafts: dict[str, Path]) -> Row:
     """Add a state's entry to each view's draft, and return its row of observables."""
     state = read_state(frame.path, run.on_root(lambda: read_header(frame.path)), run.grid)
-    now = Measurements(run, build_model(run.config.model), state, dict)
+    now = Measurements(run, model, state, dict)
     entries = {name: measure_view(now, name) for name in drafts}
 
     def append() -> None:

@@ -28,7 +28,7 @@ _LAUNCHERS = (
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
 _LAUNCH_PREFIXES = ("OMPI_", "ORTE_", "PRTE_", "PMI_", "PMIX_", "SLURM_")
-_BARRIER_SECONDS = 5
+BARRIER_SECONDS = 5  # that a rank with an error waits for the others
 
 
 class Launch(NamedTuple):
@@ -92,16 +92,6 @@ def check_ranks_are_joined(comm: "MPI.Intracomm") -> None:
         "choices); otherwise use the mpirun of the MPI that mpi4py loads. If one rank is what you "
         f"meant, unset {variable}."
     )
-
-
-def all_arrive(comm: "MPI.Intracomm", *, patient: bool = False) -> bool:
-    """Wait for all ranks. Return False if some do not come soon, unless the wait is `patient`."""
-    arrival, deadline = comm.Ibarrier(), time.monotonic() + _BARRIER_SECONDS
-    while not arrival.Test():
-        if not patient and time.monotonic() > deadline:
-            return False
-        time.sleep(0.001)
-    return True
 
 
 def environment_for_child() -> dict[str, str]:

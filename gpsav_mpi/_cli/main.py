@@ -118,7 +118,9 @@ def _parse_and_execute(arguments: list[str]) -> int:
 
 def _report_once(error: GpsavError, comm: "MPI.Intracomm") -> int:
     """Print an error that all ranks should have raised, once, and return its exit code."""
-    if not launcher.all_arrive(comm):  # ranks that did not raise the error never come
+    from .._space.collective import all_arrive
+
+    if not all_arrive(comm, launcher.BARRIER_SECONDS):  # ranks without the error never come
         _print_error(f"on rank {comm.rank}: {error}")
         return _end_all_ranks(comm, error.exit_code)
     if comm.rank == 0 and launcher.should_print(error):

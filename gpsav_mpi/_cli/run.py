@@ -42,16 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     began = time.monotonic()
-    from .._run.stop.deadline import parse_walltime, slurm_seconds_left
-    from .._space.collective import on_root
+    from .._run.stop.deadline import time_limit
 
     if args.config.endswith(".py"):
         return _execute_script(args, comm, began)
     config = read_config(args, comm)
-    if args.walltime is None:
-        seconds = on_root(comm, slurm_seconds_left)
-    else:
-        seconds = parse_walltime(args.walltime)
+    seconds = time_limit(args.walltime, comm)
 
     from .._run.runner import run
     from .._storage.watchdog import watchdog

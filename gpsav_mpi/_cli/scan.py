@@ -50,8 +50,8 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     began = time.monotonic()
     from mpi4py import MPI
 
-    from .._run.stop.deadline import parse_walltime, slurm_seconds_left
-    from .._space.collective import on_root
+    from .._run.stop.deadline import time_limit
+    from .._space.collective import on_root, ranks_on_node
     from .._storage.disk import storage_errors
     from .scanning.attempt import ScanOptions
     from .scanning.groups import run_in_groups
@@ -60,14 +60,9 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
     from .scanning.processes import run_in_processes
     from .scanning.summary import announce, exit_code, summarise
 
-    if args.walltime is None:
-        seconds = on_root(comm, slurm_seconds_left)
-    else:
-        seconds = parse_walltime(args.walltime)
+    seconds = time_limit(args.walltime, comm)
     options = ScanOptions("overwrite" if args.overwrite else "resume", began, seconds)
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    ranks_on_node = comm.allreduce(node.size, MPI.MAX)
-    node.Free()
+    most_on_a_node = comm.allreduce(ranks_on_node(comm), MPI.MAX)
 
     def prepare() -> Plan:
         plan = make_plan(
@@ -76,7 +71,7 @@ def execute(args: argparse.Namespace, comm: "MPI.Intracomm") -> int:
             jobs=args.jobs,
             overwrite=args.overwrite,
             ranks=comm.size,
-            ranks_on_node=ranks_on_node,
+            ranks_on_node=most_on_a_node,
         )
         with storage_errors("write to", plan.directory):
             plan.directory.mkdir(parents=True, exist_ok=True)

@@ -3,7 +3,6 @@
 import inspect
 import math
 import sys
-import time
 from collections.abc import Callable
 from copy import deepcopy
 from numbers import Real
@@ -17,7 +16,7 @@ from .._config.formula.samples import examine, sampled_axes
 from .._errors import InputError, NumericalError
 from .._model.state import State
 from .._simulation.loop import StepReport
-from .._space.collective import together
+from .._space.collective import all_arrive, together
 from .diagnostics import Diagnostics
 from .measurements import Measurements, RunContext
 from .output import Output, Recorder, ResumePoint
@@ -132,11 +131,7 @@ def _meet(comm: MPI.Intracomm, fault: str | None) -> None:
 
     The others may be waiting inside it for a rank that has failed, which then ends them all.
     """
-    arrival, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
-    while fault and not arrival.Test():
-        if time.monotonic() > deadline:
-            print(f"error: on rank {comm.rank}, {fault}", file=sys.stderr, flush=True)
-            comm.Abort(NumericalError.exit_code)
-        time.sleep(0.001)
-    arrival.Wait()
+    if not all_arrive(comm, _PATIENCE_SECONDS if fault else None):
+        print(f"error: on rank {comm.rank}, {fault}", file=sys.stderr, flush=True)
+        comm.Abort(NumericalError.exit_code)
     comm.Free()

@@ -88,7 +88,7 @@ class FileLayout:
 
     @property
     def has_ends(self) -> tuple[bool, ...]:
-        """For each axis, whether the file has one more point, on the upper face."""
+        """Whether the file's grid includes the upper face of the box, for each axis."""
         return tuple(extent.has_ends for extent in self.entries[0].extents)
 
     @property

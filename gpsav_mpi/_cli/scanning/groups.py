@@ -10,7 +10,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from ..._run.stop.signals import received_signal
-from ..._space.collective import on_root
+from ..._space.collective import all_arrive, on_root
 from ..._storage.disk import storage_errors
 from .. import launcher
 from .attempt import Outcome, ScanOptions, attempt, report_end, report_start, say
@@ -65,7 +65,7 @@ def _run(
         report_start(member)
     own = group.Dup()  # so that what a failed run leaves unanswered cannot meet the next one's
     outcome = attempt(member, options, own)
-    if not launcher.all_arrive(group, patient=outcome.status != "failed"):
+    if not all_arrive(group, launcher.BARRIER_SECONDS if outcome.status == "failed" else None):
         report_end(member, outcome, time.monotonic() - began)
         say("That run's other ranks do not answer, so the scan ends. The same command goes on.")
         world.Abort(1)

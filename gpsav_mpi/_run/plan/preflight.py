@@ -32,7 +32,7 @@ def preflight(config: Config, ranks: int) -> tuple[list[str], list[str]]:
     config.refuse_missing_functions()
     process_grid = choose_process_grid(config.grid.points, ranks, config.grid.process_grid)
     per_rank = resources.memory_per_rank(config, process_grid)
-    resources.refuse_too_little_memory(config, per_rank, ranks_on_node=1)
+    resources.refuse_too_little_memory(config, per_rank, sharing=1)
     start = find_continued_file(config).header.time if config.continue_from else 0.0
     tables = check_tables(config)
     _check_formulas(config, start)

@@ -22,7 +22,7 @@ from ..._errors import InputError, StorageError
 from ..._ground_state.memory import search_bytes
 from ..._measure.custom.variables import MOMENTUM, field_name
 from ..._operators.memory import long_range_fields
-from ..._space.collective import together
+from ..._space.collective import ranks_on_node, together
 from ..._space.decomposition import largest_block
 from ..._stepping.memory import MemorySettings, stepping_bytes
 from ..._stepping.registry import SCHEMES
@@ -186,12 +186,12 @@ def peak_memory() -> int:
     return peak if sys.platform == "darwin" else 1024 * peak
 
 
-def refuse_too_little_memory(config: Config, per_rank: int, ranks_on_node: int) -> None:
-    needed, memory = per_rank * ranks_on_node, machine_memory()
+def refuse_too_little_memory(config: Config, per_rank: int, sharing: int) -> None:
+    needed, memory = per_rank * sharing, machine_memory()
     if needed > memory:
         raise InputError(
             f"grid.points: a {wording.shape(config.grid.points)} grid needs about "
-            f"{wording.size(needed)} of memory for {wording.counted(ranks_on_node, 'rank')} on "
+            f"{wording.size(needed)} of memory for {wording.counted(sharing, 'rank')} on "
             f"this node, which allows {wording.size(memory)}. Use fewer points, a lower time.order "
             "or more nodes; `gpsav check CONFIG --ranks N` shows what each of N ranks needs."
         )
@@ -199,11 +199,9 @@ def refuse_too_little_memory(config: Config, per_rank: int, ranks_on_node: int) 
 
 def check_memory(config: Config, process_grid: tuple[int, int], comm: MPI.Intracomm) -> None:
     """Raise InputError if a node has too little memory for its ranks. All ranks call it."""
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    ranks_on_node = node.size
-    node.Free()
+    sharing = ranks_on_node(comm)
     with together(comm):
-        refuse_too_little_memory(config, memory_per_rank(config, process_grid), ranks_on_node)
+        refuse_too_little_memory(config, memory_per_rank(config, process_grid), sharing)
 
 
 def free_disk(folder: Path) -> int | None:

@@ -4,8 +4,16 @@ import os
 import subprocess
 import time
 
+from mpi4py import MPI
+
 from ..._config.durations import seconds_in
 from ..._errors import InputError
+from ..._space.collective import on_root
+
+
+def time_limit(walltime: str | None, comm: MPI.Comm) -> float | None:
+    """Return the seconds of --walltime, or else those left of a SLURM job. Collective."""
+    return on_root(comm, slurm_seconds_left) if walltime is None else parse_walltime(walltime)
 
 
 def parse_walltime(text: str) -> float:
